@@ -1,0 +1,73 @@
+"""Online gap filling and forecasting for live multivariate feeds.
+
+The names in `__all__` are the public interface. They load on first use, so that importing the
+package, and the command line's help, stay quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._codec import StateError
+    from ._engine.engine import Engine
+    from ._engine.messages import Record, Tick
+    from ._engine.settings import Settings
+    from ._models.answers import Interval, Joint
+    from ._models.base import Model
+    from ._models.components import Level, Matrices, Noise, Regression, Season, Trend
+    from ._models.distributions import MIW, MatrixT
+    from ._models.loading import from_bytes
+    from ._models.miw import MIWDLM
+    from ._models.pspp import PSPP
+    from ._models.wrappers import Imputer, Regressor
+
+__all__ = [
+    "MIW",
+    "MIWDLM",
+    "PSPP",
+    "Engine",
+    "Imputer",
+    "Interval",
+    "Joint",
+    "Level",
+    "Matrices",
+    "MatrixT",
+    "Model",
+    "Noise",
+    "Record",
+    "Regression",
+    "Regressor",
+    "Season",
+    "Settings",
+    "StateError",
+    "Tick",
+    "Trend",
+    "from_bytes",
+]
+
+_HOMES = {
+    "_codec": ["StateError"],
+    "_engine.engine": ["Engine"],
+    "_engine.messages": ["Record", "Tick"],
+    "_engine.settings": ["Settings"],
+    "_models.answers": ["Interval", "Joint"],
+    "_models.base": ["Model"],
+    "_models.components": ["Level", "Matrices", "Noise", "Regression", "Season", "Trend"],
+    "_models.distributions": ["MIW", "MatrixT"],
+    "_models.loading": ["from_bytes"],
+    "_models.miw": ["MIWDLM"],
+    "_models.pspp": ["PSPP"],
+    "_models.wrappers": ["Imputer", "Regressor"],
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)
+            return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

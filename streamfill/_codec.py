@@ -1,0 +1,79 @@
+"""The container for everything that streamfill saves: a JSON header, arrays and a checksum.
+
+    "SFIL" | version: u16 | header length: u32 | header | arrays | CRC-32 of all before it: u32
+
+All numbers are little-endian. Nothing in it is ever executed.
+"""
+
+import contextlib
+import json
+import math
+import struct
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+VERSION = 1
+
+_MAGIC = b"SFIL"
+_PREFIX = struct.Struct("<4sHI")
+_CHECKSUM = struct.Struct("<I")
+_DTYPES = ("<f8", "<f4", "<i8", "|u1")
+
+Arrays = Mapping[str, NDArray[Any]]
+
+
+class StateError(ValueError):
+    """Saved state that is damaged, of another kind, or from a newer streamfill."""
+
+
+def encode(kind: str, header: Mapping[str, Any], arrays: Arrays) -> bytes:
+    stored = {
+        name: np.asarray(array, array.dtype.newbyteorder("<"), order="C")
+        for name, array in arrays.items()
+    }
+    index = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
+    text = json.dumps({"kind": kind, "arrays": index, **header}, separators=(",", ":")).encode()
+    parts = [array.tobytes() for array in stored.values()]
+    body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *parts])
+    return body + _CHECKSUM.pack(zlib.crc32(body))
+
+
+@contextlib.contextmanager
+def decode(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], Arrays]]:
+    """Yield the header and read-only arrays. Whatever the block can't make sense of is damage."""
+    body = _verified(data)
+    try:
+        offset = _PREFIX.size + _PREFIX.unpack_from(body)[2]
+        header = json.loads(bytes(body[_PREFIX.size : offset]))
+        if header["kind"] != kind:
+            raise StateError(f"these bytes hold a saved {header['kind']}, not a saved {kind}")
+        arrays = {}
+        for name, dtype, shape in header["arrays"]:
+            if dtype not in _DTYPES or min(shape, default=0) < 0:
+                raise ValueError(f"array {name!r} has an impossible type or shape")
+            arrays[name] = np.frombuffer(body, dtype, math.prod(shape), offset).reshape(shape)
+            offset += arrays[name].nbytes
+        yield header, arrays
+    except StateError:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as e:
+        raise StateError(f"the saved state is damaged: {e}") from e
+
+
+def _verified(data: bytes) -> memoryview:
+    view = memoryview(data)
+    if len(view) < _PREFIX.size + _CHECKSUM.size or view[: len(_MAGIC)] != _MAGIC:
+        raise StateError("these bytes are not a saved streamfill state")
+    body, version = view[: -_CHECKSUM.size], _PREFIX.unpack_from(view)[1]
+    if version > VERSION:
+        raise StateError(
+            f"the saved state has format version {version}, and this streamfill reads up to "
+            f"{VERSION}: it is from a newer version, so upgrade streamfill"
+        )
+    if _CHECKSUM.unpack_from(view, len(body))[0] != zlib.crc32(body):
+        raise StateError("the saved state is damaged or cut short: its checksum does not match")
+    return body

@@ -1,0 +1,1 @@
+"""Compiled numerical code. Kernels work in place on arrays that the models own."""

@@ -1,0 +1,169 @@
+"""Exact Gaussian prediction and conditioning on a partial vector, for both models."""
+
+import math
+
+from ..._types import Floats
+from ..jit import kernel
+from ..linalg import add_product, add_row, clear, whiten
+from ..ports import report
+from .state import Belief, Dlm, Scratch, Structure
+
+LARGEST_SCORE = 1e12
+
+
+@kernel
+def load_design(model: Dlm, row: int) -> None:
+    """Put this tick's regressors into B, and predict: f = B a."""
+    structure, belief, scratch = model.structure, model.belief, model.scratch
+    for j in range(belief.scale.size):
+        total = 0.0
+        for entry in range(structure.design_starts[j], structure.design_starts[j + 1]):
+            loading, feature = structure.design[row, entry], structure.design_features[entry]
+            if feature >= 0:
+                value = model.ports.inputs[feature]
+                if math.isnan(value):
+                    value = belief.feature_value[feature]
+                offset, unit = value - belief.feature_origin[feature], belief.feature_scale[feature]
+                if unit == 0.0:
+                    unit = abs(offset)
+                loading = offset / unit if abs(offset) > 0.0 else 0.0
+                loading = min(max(loading, -1e30), 1e30)
+            scratch.loading[entry] = loading
+            total += loading * belief.mean[structure.design_columns[entry]]
+        scratch.predicted[j] = total
+
+
+@kernel
+def remember_features(belief: Belief, inputs: Floats) -> None:
+    """A regressor is measured from its first value, in units of its first move."""
+    for k in range(inputs.size):
+        if not math.isnan(inputs[k]):
+            belief.feature_value[k] = inputs[k]
+            if math.isnan(belief.feature_origin[k]):
+                belief.feature_origin[k] = inputs[k]
+            if belief.feature_scale[k] == 0.0:
+                belief.feature_scale[k] = abs(inputs[k] - belief.feature_origin[k])
+
+
+@kernel
+def project(structure: Structure, scratch: Scratch, covariance: Floats, noise: Floats) -> None:
+    """Q = B R B' + V"""
+    starts, columns = structure.design_starts, structure.design_columns
+    clear(scratch.cross)
+    for i in range(noise.shape[0]):
+        for entry in range(starts[i], starts[i + 1]):
+            add_row(scratch.cross, i, scratch.loading[entry], covariance, columns[entry])
+    for j in range(noise.shape[0]):
+        for i in range(j, noise.shape[0]):
+            total = structure.row_variance * noise[i, j]
+            for entry in range(starts[j], starts[j + 1]):
+                total += scratch.cross[i, columns[entry]] * scratch.loading[entry]
+            scratch.spread[i, j] = scratch.spread[j, i] = total
+        # V is a lower bound that rounding in a vague R must not undercut.
+        scratch.spread[j, j] = max(scratch.spread[j, j], structure.row_variance * noise[j, j])
+
+
+@kernel
+def measure_errors(model: Dlm, scaled: bool) -> int:
+    """e = y - f in units of the scale. Returns how many series were observed."""
+    belief, scratch, tick = model.belief, model.scratch, model.ports.tick
+    count = 0
+    for j in range(tick.size):
+        scratch.unit[j], scratch.error[j] = belief.scale[j], 0.0
+        if math.isnan(tick[j]):
+            continue
+        scratch.observed[count] = j
+        count += 1
+        if math.isnan(belief.origin[j]):
+            continue
+        error = tick[j] - belief.origin[j] - scratch.predicted[j]
+        if scaled and (belief.dof[j] <= 0.0 or abs(error) > 1e50 * belief.scale[j]):
+            # No usable scale yet: this error sets it.
+            scratch.unit[j] = abs(error) / math.sqrt(scratch.spread[j, j] * max(belief.dof[j], 1.0))
+        if scratch.unit[j] > 0.0:
+            scratch.error[j] = error / scratch.unit[j]
+    return count
+
+
+@kernel
+def condition(scratch: Scratch, noise: Floats, count: int) -> None:
+    """With o the observed series and Q_oo = L L', the rows of the panel become
+
+        [ L' | L^-1 e_o | L^-1 Q_o. | L^-1 reach V_o. | L^-1 | L^-1 (B R)_o ]
+
+    Every conditional mean and covariance is a product of two of these blocks.
+    """
+    p, n = scratch.cross.shape
+    panel = scratch.panel[:count, : 2 * count + 2 * p + n + 1]
+    clear(panel)
+    for row in range(count):
+        j = scratch.observed[row]
+        for column in range(count):
+            panel[row, column] = scratch.spread[j, scratch.observed[column]]
+        panel[row, count] = scratch.error[j]
+        panel[row, count + 1 + 2 * p + row] = 1.0
+    for row in range(count):
+        j = scratch.observed[row]
+        add_row(panel[:, count + 1 : count + 1 + p], row, 1.0, scratch.spread, j)
+        add_row(panel[:, count + 1 + p : count + 1 + 2 * p], row, scratch.reach[j], noise, j)
+        add_row(panel[:, 2 * count + 1 + 2 * p :], row, 1.0, scratch.cross, j)
+    whiten(panel)
+
+
+@kernel
+def report_series(model: Dlm, answer: Floats, j: int, shift: float, variance: float) -> None:
+    belief, quantiles = model.belief, model.ports.quantiles
+    mean = belief.origin[j] + (model.scratch.predicted[j] + belief.scale[j] * shift)
+    std = belief.scale[j] * math.sqrt(max(variance, 0.0) * belief.multiplier[0])
+    report(answer, j, mean, std, quantiles[int(min(max(belief.dof[j], 1.0), quantiles.size)) - 1])
+
+
+@kernel
+def report_fills(model: Dlm, count: int, borrow: bool) -> None:
+    """E[y_m | y_o] = f_m + Q_mo Q_oo^-1 e_o, with variance Q_mm - Q_mo Q_oo^-1 Q_om."""
+    tick, panel = model.ports.tick, model.scratch.panel
+    for j in range(tick.size):
+        if not math.isnan(tick[j]):
+            report(model.ports.filled, j, tick[j], 0.0, 0.0)
+            continue
+        shift, variance = 0.0, model.scratch.spread[j, j]
+        for row in range(count if borrow else 0):
+            shift += panel[row, count + 1 + j] * panel[row, count]
+            variance -= panel[row, count + 1 + j] ** 2
+        report_series(model, model.ports.filled, j, shift, variance)
+
+
+@kernel
+def surprise(scratch: Scratch, count: int, multiplier: float) -> float:
+    """The largest leave-one-out error in standard deviations, |Q^-1 e|_j / sqrt((Q^-1)_jj)."""
+    panel, first = scratch.panel, count + 1 + 2 * scratch.error.size
+    largest = 0.0
+    for column in range(count):
+        weighted, precision = 0.0, 0.0
+        for row in range(column, count):
+            weighted += panel[row, first + column] * panel[row, count]
+            precision += panel[row, first + column] ** 2
+        if weighted**2 > largest * precision:
+            largest = weighted**2 / precision
+    return min(math.sqrt(largest / multiplier), LARGEST_SCORE) if multiplier > 0.0 else 0.0
+
+
+@kernel
+def update_covariance(scratch: Scratch, covariance: Floats, count: int) -> None:
+    """P = R - R B' Q^-1 B R"""
+    p, n = scratch.cross.shape
+    first = 2 * count + 1 + 2 * p
+    gain = scratch.panel[:count, first : first + n]
+    add_product(covariance, -1.0, gain, gain)
+
+
+@kernel
+def update_mean(model: Dlm, count: int) -> None:
+    """m = a + R B' Q^-1 e"""
+    scratch, mean = model.scratch, model.belief.mean
+    first = 2 * count + 1 + 2 * scratch.error.size
+    for i in range(mean.size):
+        shift = 0.0
+        for row in range(count):
+            shift += scratch.panel[row, first + i] * scratch.panel[row, count]
+        mean[i] += scratch.unit[model.structure.owner[i]] * shift

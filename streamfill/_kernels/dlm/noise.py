@@ -1,0 +1,108 @@
+"""Learning the noise covariance from partial vectors."""
+
+import math
+
+from ..._types import Floats
+from ..jit import kernel
+from ..linalg import add_product, copy
+from .state import Belief, Dlm, Scratch
+
+LEAST_WORTH = 0.2
+SETTLED = 3.0  # observations that a scale from the data needs before errors in its units count
+
+
+@kernel
+def complete_errors(scratch: Scratch, noise: Floats, count: int) -> None:
+    """The expected outer product of a whole, gap-free error, given the errors that were seen:
+
+        T = V + V g (Q^-1 e e' Q^-1 - Q^-1) g V
+
+    The diagonal g (`reach`) is such that g V g is the part of Q that is new in this step. T is
+    positive semi-definite, has mean V, and is e e' / q when nothing is or was missing.
+    """
+    p = noise.shape[0]
+    whitened = scratch.panel[:count, count + 1 + p : count + 1 + 2 * p]
+    copy(scratch.target, noise)
+    add_product(scratch.target, -1.0, whitened, whitened)
+    expected = scratch.weight
+    for j in range(p):
+        expected[j] = 0.0
+        for row in range(count):
+            expected[j] += whitened[row, j] * scratch.panel[row, count]
+    for i in range(p):
+        for j in range(p):
+            scratch.target[i, j] += expected[i] * expected[j]
+
+
+@kernel
+def age_series(model: Dlm, j: int, worth: float) -> None:
+    """Count a step of this worth behind the correlations of series j, and set its weight in `blend`."""
+    structure, belief = model.structure, model.belief
+    model.scratch.weight[j] = 0.0
+    if belief.dof[j] >= SETTLED or not structure.scale_from_data:
+        belief.age[j] = structure.variance_discount * belief.age[j] + worth
+        model.scratch.weight[j] = 1.0 / belief.age[j]
+
+
+@kernel
+def blend(noise: Floats, scratch: Scratch) -> None:
+    """N^1/2 S N^1/2 += T, where `weight` is the diagonal of 1 / N (MIW-DLM, equation 15)."""
+    added, kept = scratch.weight, scratch.square[0]
+    for j in range(added.size):
+        kept[j], added[j] = math.sqrt(1.0 - added[j]), math.sqrt(added[j])
+    for i in range(added.size):
+        for j in range(added.size):
+            noise[i, j] *= kept[i] * kept[j]
+            noise[i, j] += added[i] * added[j] * scratch.target[i, j]
+
+
+@kernel
+def normalise(noise: Floats, spare: Floats) -> None:
+    """Turn a covariance into a correlation matrix that stays clear of singular."""
+    for j in range(noise.shape[0]):
+        spare[0, j] = (1.0 - 1e-13) / math.sqrt(noise[j, j])
+    for i in range(noise.shape[0]):
+        for j in range(noise.shape[0]):
+            noise[i, j] *= spare[0, i] * spare[0, j]
+        noise[i, i] = 1.0
+
+
+@kernel
+def learn_scales(belief: Belief, scratch: Scratch, count: int, discount: float) -> None:
+    """n_j = n_j + 1 and n_j s_j^2 += e_j^2 / Q_jj for each observed series (equations 14, 15).
+
+    Degrees of freedom start below zero, to pass over the errors that only settle a vague prior.
+    """
+    for row in range(count):
+        j = scratch.observed[row]
+        belief.dof[j] = (discount if belief.dof[j] > 0.0 else 1.0) * belief.dof[j] + 1.0
+        squared = scratch.error[j] ** 2 / scratch.spread[j, j]
+        belief.scale[j] = scratch.unit[j] * math.sqrt(
+            1.0 + (squared - 1.0) / max(belief.dof[j], 1.0)
+        )
+
+
+@kernel
+def blend_completed(model: Dlm, count: int) -> None:
+    """One step of online EM toward the completed errors.
+
+    A step with gaps counts only for the share of a pair's information that it brings. Counted in
+    full, it would make the weights fall faster than the prior is forgotten.
+    """
+    scratch, noise = model.scratch, model.belief.noise
+    complete_errors(scratch, noise, count)
+    share = 0.0
+    for row in range(count):
+        j = scratch.observed[row]
+        share += scratch.reach[j] ** 2 * noise[j, j] / scratch.spread[j, j] / noise.shape[0]
+    for j in range(noise.shape[0]):
+        age_series(model, j, max(share**2, LEAST_WORTH))
+    blend(model.belief.noise, model.scratch)
+
+
+@kernel
+def learn_conditional(model: Dlm, count: int) -> None:
+    """Correlations from the completed errors, and each scale from the series' own errors."""
+    blend_completed(model, count)
+    normalise(model.belief.noise, model.scratch.square)
+    learn_scales(model.belief, model.scratch, count, model.structure.variance_discount)

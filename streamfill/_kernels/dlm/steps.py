@@ -1,0 +1,97 @@
+"""One step of either model, and a run of steps over a table."""
+
+import math
+
+import numba
+
+from ..._types import Floats
+from ..jit import entry, kernel
+from ..linalg import copy
+from ..ports import FILL, LEARN, PREDICT, forget, in_range, read_row, repeats
+from . import kalman, miw, pspp
+from .state import DROP, PAPER, PSPP_SCALED, Dlm
+
+# Beside the actions of `ports`: a row that is not its step's last, and the prior's first evolution.
+LEARN_ROW, START = 3, 4
+
+
+@kernel
+def observe(model: Dlm, row: int, scored: bool) -> int:
+    """Condition on the tick, and write its fills and score. Returns how many series it had."""
+    structure, belief, scratch = model.structure, model.belief, model.scratch
+    kalman.load_design(model, row)
+    kalman.project(structure, scratch, belief.covariance, belief.noise)
+    count = kalman.measure_errors(model, structure.rule <= PSPP_SCALED)
+    if structure.rule <= DROP:
+        miw.set_reach(model)
+    else:
+        pspp.set_reach(model)
+    kalman.condition(scratch, belief.noise, count)
+    kalman.report_fills(model, count, structure.rule != PAPER and structure.rule != DROP)
+    if scored:
+        model.ports.score[0] = kalman.surprise(scratch, count, belief.multiplier[0])
+    return count
+
+
+@kernel
+def look_ahead(model: Dlm, row: int) -> None:
+    forget(model.ports)
+    kalman.load_design(model, row)
+    kalman.project(model.structure, model.scratch, model.belief.covariance, model.belief.noise)
+    for j in range(model.belief.scale.size):
+        kalman.report_series(model, model.ports.forecast, j, 0.0, model.scratch.spread[j, j])
+
+
+@kernel
+def take(model: Dlm, row: int, last_row: bool, scored: bool) -> None:
+    """Learn from one row of a step, and move on to the next step after its last."""
+    belief, tick = model.belief, model.ports.tick
+    if scored and row == 0 and repeats(model.ports):
+        count = model.scratch.seen[0]
+    else:
+        count = observe(model, row, scored)
+    forget(model.ports)
+    kalman.remember_features(belief, model.ports.inputs)
+    for j in range(tick.size):
+        if math.isnan(belief.origin[j]):
+            belief.origin[j] = tick[j] - model.scratch.predicted[j]
+    if model.structure.rule > DROP:
+        pspp.absorb(model, count)
+        pspp.evolve(model)
+        return
+    miw.absorb(model, count)
+    if last_row:
+        miw.evolve(model)
+    else:
+        miw.recombine(model)
+
+
+@entry
+def step(model: Dlm, action: int, row: int) -> bool:
+    """Do `action` with the tick in the ports. False, and no change, if it is out of range."""
+    if action != PREDICT and not in_range(model.ports.tick):
+        return False
+    if action == PREDICT:
+        look_ahead(model, row)
+    elif action == FILL:
+        repeats(model.ports)
+        model.scratch.seen[0] = observe(model, row, numba.boolean(True))
+    elif action != START:
+        take(model, row, action == LEARN, numba.boolean(True))
+    elif model.structure.rule <= DROP:
+        miw.evolve(model)
+    else:
+        pspp.evolve(model)
+    return True
+
+
+@entry
+def run(model: Dlm, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats) -> None:
+    """Learn from each row, and keep the leading rows of its answers that there is room for."""
+    for row in range(table.shape[0]):
+        read_row(model.ports, table, inputs, row)
+        if forecasts.shape[1]:
+            look_ahead(model, numba.intp(0))
+            copy(forecasts[row], model.ports.forecast)
+        take(model, numba.intp(0), numba.boolean(True), numba.boolean(False))
+        copy(fills[row], model.ports.filled)

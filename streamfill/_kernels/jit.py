@@ -1,0 +1,113 @@
+"""How kernels are compiled, cached and called.
+
+Kernels run without numba's memory manager: they cannot allocate, and passing arrays costs no
+reference counting. Python calls an `entry`; everything that an entry calls is a `kernel`.
+"""
+
+import contextlib
+import functools
+import logging
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import compiler, event
+from numba.core.compiler_lock import global_compiler_lock
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_log = logging.getLogger("streamfill")
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    options = {"no_cpython_wrapper": True, "pipeline_class": _LinkOnly, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
+
+
+def entry(function: Function) -> Function:
+    """Compile a function that Python calls, at its first call, and cache it on disk.
+
+    Later calls skip numba's type dispatch, which takes longer than a whole tick. So every call
+    must pass the same types, and arrays must be C-contiguous.
+    """
+    compiled: Callable[..., Any] | None = None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = _compile(function, arguments)
+        return compiled(*arguments)
+
+    return cast(Function, call)
+
+
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    # RuntimeError: neither the installation nor the user's cache folder can be written.
+    with contextlib.suppress(RuntimeError):
+        dispatcher.enable_caching()
+        # numba watches only the entry's own file, and would run stale copies of its callees.
+        dispatcher._cache._cache_file._source_stamp = _source_stamp()
+    signature = tuple(numba.typeof(argument) for argument in arguments)
+    with event.install_listener("numba:compile", _Notice()), _short_loops():
+        try:
+            compiled: Callable[..., Any] = dispatcher.compile(signature)
+        except OSError:  # a full disk: the code is compiled, and only storing it failed
+            compiled = dispatcher.get_overload(signature)
+    return compiled
+
+
+@contextlib.contextmanager
+def _short_loops() -> Iterator[None]:
+    """Turn off LLVM's vectoriser, whose set-up before each loop costs more than our loops do."""
+    with global_compiler_lock:
+        before, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, False
+        try:
+            yield
+        finally:
+            numba.config.LOOP_VECTORIZE = before
+
+
+@functools.cache
+def _source_stamp() -> int:
+    files = sorted(Path(__file__).parent.rglob("*.py"))
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))
+
+
+@functools.cache
+def _announce() -> None:
+    _log.warning("Compiling the numerical kernels. This takes some seconds, on first use only.")
+
+
+class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
+    """Compiles a kernel to unoptimised LLVM code, for entries to link.
+
+    Left alone, numba optimises a function and makes machine code for it again in every caller,
+    up the whole chain of calls, which doubles the wait on first use.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        context = self.state.targetctx
+        library = self.state.library = context.codegen().create_library(function.__qualname__)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.flags.no_compile = True
+        # The entry point is never called. numba needs a distinct built-in to file the code under.
+        result = super().compile_extra(function)._replace(entry_point=object().__sizeof__)
+        context.insert_user_function(result.entry_point, result.fndesc, [library])
+        return result
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Explains the wait when the cache has no code."""
+
+    def on_start(self, _: object) -> None:
+        _announce()
+
+    def on_end(self, _: object) -> None:
+        pass

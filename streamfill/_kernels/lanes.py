@@ -1,0 +1,108 @@
+"""Eight floats at a time.
+
+LLVM does not vectorise loops as short as ours (ten series), so `linalg` spells the vectors out.
+Loads and stores are masked at the end of a row, and LLVM lowers them to what the processor has.
+A matrix may be a slice, but its rows must be contiguous.
+"""
+
+from collections.abc import Callable
+from typing import Any, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+WIDTH = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDICES = ir.VectorType(ir.IntType(64), WIDTH)
+_ALIGNMENT = ir.Constant(ir.IntType(32), 8)
+_ZEROS = ir.Constant(_VECTOR, None)
+
+
+class _Lanes(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__(name="Lanes")
+
+
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+register_model(_Lanes)(_LanesModel)
+_LANES = _Lanes()
+
+
+def _operation(define: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(define))
+
+
+def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
+    signature = ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _splat(builder: Any, scalar: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(scalar.type, WIDTH), None)
+    first = builder.insert_element(empty, scalar, ir.Constant(ir.IntType(32), 0))
+    return builder.shuffle_vector(
+        first, empty, ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), None)
+    )
+
+
+def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
+    """The address of matrix[row, column], and which lanes from there lie inside the row."""
+    kind, (matrix, row, column) = signature.args[0], arguments[:3]
+    array = context.make_array(kind)(context, builder, matrix)
+    first = cgutils.get_item_pointer(context, builder, kind, array, [row, column.type(0)])
+    remaining = builder.sub(builder.extract_value(array.shape, 1), column)
+    lanes = ir.Constant(_INDICES, list(range(WIDTH)))
+    mask = builder.icmp_signed("<", lanes, _splat(builder, remaining))
+    return builder.bitcast(builder.gep(first, [column]), _VECTOR.as_pointer()), mask
+
+
+@_operation
+def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """matrix[row, column : column + 8], with zeros past the end of the row."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, mask = _locate(context, builder, signature, arguments)
+        name = "llvm.masked.load.v8f64.p0"
+        return _call(builder, name, _VECTOR, address, _ALIGNMENT, mask, _ZEROS)
+
+    return _LANES(matrix, types.intp, types.intp), build
+
+
+@_operation
+def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """matrix[row, column : column + 8] = lanes, up to the end of the row."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, mask = _locate(context, builder, signature, arguments)
+        name = "llvm.masked.store.v8f64.p0"
+        _call(builder, name, ir.VoidType(), arguments[3], address, _ALIGNMENT, mask)
+        return context.get_dummy_value()
+
+    return types.none(matrix, types.intp, types.intp, _LANES), build
+
+
+@_operation
+def splat(_: Any, value: Any) -> Any:
+    """One value in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _splat(builder, arguments[0])
+
+    return _LANES(types.float64), build
+
+
+@_operation
+def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """left * right + addend, lane by lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, *arguments)
+
+    return _LANES(_LANES, _LANES, _LANES), build

@@ -1,0 +1,117 @@
+"""Passing a named tuple of arrays to kernels as one pointer.
+
+numba passes a tuple by value, seven words for each array at every call. With a model's fifty
+arrays that multiplies both the compile time and the cost of a tick. `Pinned` instead writes the
+arrays' addresses and shapes into a table once, and a kernel reads just the fields that it uses.
+"""
+
+from typing import Any, Self
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    typeof_impl,
+    unbox,
+)
+from numba.np.arrayobj import populate_array
+
+_WORD = ir.IntType(64)
+
+
+class Pinned(int):
+    """A named tuple of C-contiguous arrays, numbers and such tuples, with the same attributes.
+
+    As an integer it is the address of its table. It keeps the table and the arrays alive.
+    """
+
+    contents: Any
+
+    def __new__(cls, contents: Any) -> Self:
+        table = np.array(_words(contents), np.int64)
+        self = super().__new__(cls, table.ctypes.data)
+        vars(self).update(contents._asdict(), contents=contents, _table=table)
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Pinned, (self.contents,)
+
+
+def _words(value: Any) -> list[int]:
+    if isinstance(value, tuple):
+        return [word for field in value for word in _words(field)]
+    if isinstance(value, np.ndarray):
+        if not (value.flags.c_contiguous and value.flags.writeable):
+            raise ValueError("kernels need writable, C-contiguous arrays")
+        return [value.ctypes.data, *value.shape]
+    return [int(np.float64(value).view(np.int64)) if isinstance(value, float) else int(value)]
+
+
+def _length(kind: Any) -> int:
+    """How many words `_words` gives for a value of this numba type."""
+    if isinstance(kind, types.BaseTuple):
+        return sum(map(_length, kind))
+    return int(1 + kind.ndim) if isinstance(kind, types.Array) else 1
+
+
+class _Table(types.Type):  # type: ignore[misc]
+    def __init__(self, contents: Any) -> None:
+        self.contents = contents
+        super().__init__(name=f"Pinned{contents.instance_class.__name__}")
+
+    @property
+    def key(self) -> Any:
+        return self.contents
+
+
+class _TableModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: _Table) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+class _Fields(AttributeTemplate):  # type: ignore[misc]
+    key = _Table
+
+    def generic_resolve(self, kind: _Table, name: str) -> Any:
+        field = kind.contents[kind.contents.fields.index(name)]
+        return _Table(field) if isinstance(field, types.BaseTuple) else field
+
+
+def _unbox(kind: _Table, value: Any, context: Any) -> Any:
+    address = context.pyapi.long_as_voidptr(value)
+    return NativeValue(context.builder.bitcast(address, _WORD.as_pointer()))
+
+
+def _read_field(context: Any, builder: Any, kind: _Table, table: Any, name: str) -> Any:
+    position = kind.contents.fields.index(name)
+    field, first = kind.contents[position], sum(map(_length, kind.contents.types[:position]))
+    if isinstance(field, types.BaseTuple):
+        return builder.gep(table, [_WORD(first)])
+    words = [builder.load(builder.gep(table, [_WORD(first + i)])) for i in range(_length(field))]
+    for word in words:  # the table never changes, so its loads can be lifted out of loops
+        word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if isinstance(field, types.Float):
+        return builder.bitcast(words[0], ir.DoubleType())
+    if not isinstance(field, types.Array):
+        return context.cast(builder, words[0], types.int64, field)
+    array = context.make_array(field)(context, builder)
+    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(field.dtype)))]
+    for size in reversed(words[2:]):
+        strides.insert(0, builder.mul(strides[0], size))
+    data = builder.inttoptr(words[0], array.data.type)
+    populate_array(array, data, words[1:], strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
+register_model(_Table)(_TableModel)
+infer_getattr(_Fields)
+unbox(_Table)(_unbox)
+lower_getattr_generic(_Table)(_read_field)
+typeof_impl.register(Pinned)(lambda value, _: _Table(numba.typeof(value.contents)))

@@ -1,0 +1,64 @@
+"""The arrays through which every model's kernels take a tick and give their answers."""
+
+import math
+from typing import NamedTuple
+
+from .._types import LARGEST_VALUE, Floats
+from .jit import kernel
+
+MEAN, STD, LOWER, UPPER = range(4)
+FILL, PREDICT, LEARN = range(3)  # what a model's `step` entry can do
+
+
+class Ports(NamedTuple):
+    tick: Floats  # [series], NaN where missing
+    inputs: Floats  # [features], NaN where missing
+    filled: Floats  # [4, series]: MEAN, STD, LOWER and UPPER of this step
+    forecast: Floats  # [4, series]: the same, before the step is seen
+    score: Floats  # [1]
+    memo: Floats  # [1 + series + features] a flag, and the tick that was last conditioned on
+    quantiles: Floats  # Student's t for 1, 2, ... degrees of freedom; the last is the normal's
+
+
+@kernel
+def in_range(values: Floats) -> bool:
+    valid = True
+    for i in range(values.size):
+        valid &= not abs(values[i]) > LARGEST_VALUE
+    return valid
+
+
+@kernel
+def repeats(ports: Ports) -> bool:
+    """Whether the work for this very tick is still at hand, as when `learn_one` follows `fill_one`.
+
+    Remembers the tick. Whatever spoils the work must call `forget`.
+    """
+    same = ports.memo[0] > 0.0
+    for i in range(ports.memo.size - 1):
+        value = ports.tick[i] if i < ports.tick.size else ports.inputs[i - ports.tick.size]
+        before, ports.memo[1 + i] = ports.memo[1 + i], value
+        same &= (value == before) | (math.isnan(value) & math.isnan(before))
+    ports.memo[0] = 1.0
+    return bool(same)
+
+
+@kernel
+def forget(ports: Ports) -> None:
+    ports.memo[0] = 0.0
+
+
+@kernel
+def report(answer: Floats, series: int, mean: float, std: float, quantile: float) -> None:
+    answer[MEAN, series] = mean
+    answer[STD, series] = std
+    answer[LOWER, series] = mean - quantile * std
+    answer[UPPER, series] = mean + quantile * std
+
+
+@kernel
+def read_row(ports: Ports, table: Floats, inputs: Floats, row: int) -> None:
+    for j in range(ports.tick.size):
+        ports.tick[j] = table[row, j]
+    for k in range(ports.inputs.size):
+        ports.inputs[k] = inputs[row, k]

@@ -1,0 +1,1 @@
+"""The online models, their components, and their River wrappers."""

@@ -1,0 +1,45 @@
+"""A model's arguments: as River clones them, as JSON, and back."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .components import Level, Matrices, Noise, Regression, Season, Trend
+
+_CLASSES = {cls.__name__: cls for cls in (Level, Matrices, Noise, Regression, Season, Trend)}
+
+
+def listed(value: Any) -> Any:
+    """An argument as River can clone it: an empty tuple breaks `clone`."""
+    return list(value) if isinstance(value, tuple) else value
+
+
+def dump_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _dump(value) for name, value in parameters.items()}
+
+
+def load_parameters(saved: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _load(value) for name, value in saved.items()}
+
+
+def _dump(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        return {type(value).__name__: dump_parameters(vars(value))}
+    if isinstance(value, Mapping):  # as pairs, since JSON would turn integer keys into text
+        return {"dict": [[key, _dump(item)] for key, item in value.items()]}
+    if isinstance(value, list | tuple):
+        return [_dump(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def _load(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_load(item) for item in value]
+    if isinstance(value, dict):
+        [(kind, content)] = value.items()
+        if kind == "dict":
+            return {key: _load(item) for key, item in content}
+        return _CLASSES[kind](**load_parameters(content))
+    return value

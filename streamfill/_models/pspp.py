@@ -1,0 +1,163 @@
+"""The filter with a partially specified prior and posterior."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from .._kernels.dlm.state import (
+    PSPP_MATRIX,
+    PSPP_SCALAR,
+    PSPP_SCALED,
+    VAGUE,
+    Belief,
+    Dlm,
+    Structure,
+)
+from .._types import Floats, Name
+from .components import Component, Noise, as_periods, check_covariance, frozen
+from .dlm import DynamicLinearModel, carry
+from .parameters import listed
+from .structure import Layout, compose, outputs
+
+Components = Component | Sequence[Component]
+
+
+class PSPP(DynamicLinearModel):
+    """Series with components of their own and correlated noise (Triantafyllopoulos and Harrison).
+
+    Parameters
+    ----------
+    components
+        `Level`, `Trend`, `Season`, `Regression` or `Matrices` objects, of which each series gets a
+        copy; or a dict of them by series. By default, and for series that the dict lacks, a level
+        that learns its own speed, and a coefficient on every regressor.
+    period
+        Adds to each series a `Season` of this many steps, or one for each of several periods.
+    variance
+        "matrix" learns the whole noise covariance V, and a component's `W` and `covariance` are in
+        the data's units. "scalar" learns one number that multiplies them and `noise`.
+    variance_discount
+        The share of what is known about V that survives a step.
+    noise
+        The prior for V. By default it comes from the data, or from `W` where that is given.
+    kronecker
+        The paper's K_0, which adds the doubt about V to the states' covariance: a number, or a
+        matrix over the lower triangle of V by columns. It needs `noise`, and fixes the series.
+
+    Examples
+    --------
+    >>> import streamfill
+    >>> from streamfill import Level, Season, Trend
+    >>> model = streamfill.PSPP({"sales": [Trend(damping=1)], "heat": [Level(), Season(4)]})
+    >>> for t in range(100):
+    ...     model.learn_one({"sales": 2 * t, "heat": [5, 9, 7, 1][t % 4]})
+    >>> {name: round(value, 1) for name, value in model.predict_one().items()}
+    {'sales': 200.0, 'heat': 5.0}
+    """
+
+    def __init__(
+        self,
+        components: Components | Mapping[Any, Components] | None = None,
+        period: float | Sequence[float] | None = None,
+        variance: Literal["matrix", "scalar"] = "matrix",
+        variance_discount: float = 0.999,
+        noise: Noise | None = None,
+        kronecker: Any = None,
+    ) -> None:
+        if variance not in ("matrix", "scalar"):
+            raise ValueError(f"variance must be 'matrix' or 'scalar', got {variance!r}")
+        self.components, self.period = listed(components), listed(period)
+        self.variance, self.kronecker = variance, frozen(kronecker, "kronecker")
+        periods = as_periods(period)
+        by_series = components if isinstance(components, Mapping) else {}
+        common = compose(None if isinstance(components, Mapping) else components, periods)
+        self._own = {name: compose(own, periods) for name, own in by_series.items()}
+        self._common = [component for component in common if outputs(component) == 1]
+        self._shared = [component for component in common if outputs(component) > 1]
+        own = [component for listing in self._own.values() for component in listing]
+        width = len(noise.series) if isinstance(noise, Noise) else 0
+        if any(outputs(c) > 1 for c in own) or any(outputs(c) != width for c in self._shared):
+            raise ValueError("an F with several columns needs one for each series of `noise`")
+        if kronecker is not None and (noise is None or variance == "scalar"):
+            raise ValueError("kronecker needs `noise` and the matrix variance model")
+        has_units = any(c.W is not None or c.covariance is not None for c in common + own)
+        self._rule = PSPP_MATRIX if noise is not None or has_units else PSPP_SCALED
+        if variance == "scalar":
+            self._rule = PSPP_SCALAR
+        super().__init__(common + own, variance_discount, noise)
+
+    @classmethod
+    def _kind(cls) -> str:
+        return "PSPP"
+
+    def _check_size(self, series: list[Name], features: list[Name]) -> None:
+        fixed = self.noise if self._shared or self.kronecker is not None else None
+        if fixed and series != list(fixed.series):
+            raise ValueError(f"this model's matrices fix its series at {list(fixed.series)}")
+        super()._check_size(series, features)
+        if self._rule == PSPP_MATRIX:
+            self._starting_variances(self._lay_out(series, features))
+
+    def _lay_out(self, series: Sequence[Name], features: Sequence[Name]) -> Layout:
+        own = [self._own.get(name, self._common) for name in series]
+        return Layout(series, features, own, self._shared)
+
+    def _prior(self, layout: Layout) -> tuple[Structure, Belief]:
+        structure = self._structure(
+            layout,
+            self._rule,
+            scale_from_data=self._rule == PSPP_SCALED,
+            kronecker=self._kronecker_matrix(len(layout.series)),
+        )
+        if (evolution := layout.matrix("W", np.zeros(layout.size))).any():
+            structure = structure._replace(evolution=evolution)
+        belief = self._belief(layout, structure)
+        unscaled = belief.scale == 0.0
+        if self._rule == PSPP_MATRIX:
+            belief.noise[unscaled, unscaled] = self._starting_variances(layout)[unscaled]
+            belief.dof[unscaled] = belief.age[unscaled] = 1.0
+        elif self._rule == PSPP_SCALAR and self._series:
+            belief.dof[:] = self._state.belief.dof[0]
+        elif self._rule == PSPP_SCALAR:
+            belief.dof[:] = belief.dof.min() if self.noise else belief.dof.sum()
+            belief.multiplier[:] = 1.0 if self.noise else 0.0
+        if self._rule != PSPP_SCALED:
+            belief.scale[:] = 1.0
+        vague = VAGUE * belief.noise.diagonal()[structure.owner]
+        belief.covariance[:] = layout.matrix("covariance", vague)
+        structure.ceiling[:] = 100 * np.maximum(belief.covariance.diagonal(), vague)
+        if np.any(structure.inflation != 1.0):
+            belief = belief._replace(complete=belief.covariance.copy())
+        return structure, belief
+
+    def _starting_variances(self, layout: Layout) -> Floats:
+        """Noise variances in the data's units, from `noise` or else the size of W."""
+        variances = np.zeros(len(layout.series))
+        evolution = layout.matrix("W", np.zeros(layout.size)).diagonal()
+        np.maximum.at(variances, layout.owners(), evolution)
+        if self.noise:
+            carry(variances, layout.series, np.diag(self.noise.covariance), self.noise.series)
+        if not variances.all():
+            raise ValueError(
+                f"series {layout.series[int(variances.argmin())]!r} has no scale, in a model that "
+                "was given numbers in the data's units: list it in `noise`, or give it a W"
+            )
+        return variances
+
+    def _kronecker_matrix(self, p: int) -> Floats:
+        if self.kronecker is None:
+            return np.empty((0, 0))
+        size = p * (p + 1) // 2
+        matrix: Floats = np.array(self.kronecker)
+        matrix = matrix if matrix.ndim else matrix * np.eye(size)
+        if matrix.shape != (size, size):
+            raise ValueError(f"kronecker must be a number or a {size} by {size} matrix")
+        check_covariance(matrix, "kronecker", definite=False)
+        return matrix
+
+    def _carry_companions(self, state: Dlm, layout: Layout) -> None:
+        old: Belief = self._state.belief
+        if state.belief.complete.size:
+            source = old.complete if old.complete.size else old.covariance
+            carry(state.belief.complete, layout.keys, source, self._keys)

@@ -1,0 +1,36 @@
+"""Checking the values of a tick, with errors that name the cause."""
+
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any
+
+from .._types import LARGEST_VALUE, Name
+
+
+def observed(values: Any, noun: str) -> dict[Name, float]:
+    """The entries that are not missing, as floats. `noun` is what an error calls a key."""
+    if not isinstance(values, Mapping):
+        raise TypeError(f"expected a dict of {noun} values, got {reprlib.repr(values)}")
+    numbers = {name: _number(value, noun, name) for name, value in values.items()}
+    return {name: value for name, value in numbers.items() if not math.isnan(value)}
+
+
+def _number(value: Any, noun: str, name: Name) -> float:
+    if type(value) is not float:
+        if value is None or type(value).__name__ == "NAType":
+            return math.nan
+        try:
+            if hasattr(value, "__len__"):  # float() would parse text and unwrap small arrays
+                raise TypeError
+            value = float(value)
+        except TypeError:
+            problem = f"{noun} {name!r} is {reprlib.repr(value)}; expected a number or None"
+            raise TypeError(problem) from None
+        except OverflowError:
+            value = math.inf
+    if abs(value) > LARGEST_VALUE:
+        raise ValueError(
+            f"{noun} {name!r} is {value}; values must be finite and within ±{LARGEST_VALUE:g}"
+        )
+    return float(value)

@@ -1,0 +1,97 @@
+"""Arrays and data frames as float matrices, and back as the kind that they came in."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from ._types import LARGEST_VALUE, Floats, Name
+
+
+class Table:
+    """The numeric columns of an array, or of a pandas or polars frame or series.
+
+    An array's columns are named 0, 1, ... Other columns of a frame, and its index, pass through.
+    """
+
+    def __init__(self, table: Any) -> None:
+        native = nw.from_native(table, eager_only=True, allow_series=True, pass_through=True)
+        self._frame: nw.DataFrame[Any] | None = None
+        self._series_name: Any = None
+        self.flat = isinstance(native, nw.Series)
+        self.names: list[Name]
+        if self.flat:
+            self._series_name = native.name
+            native = native.alias("y").to_frame()
+        if isinstance(native, nw.DataFrame):
+            self._frame = native
+            self.names, self.values = _from_frame(native)
+        else:
+            self.values = _from_array(table)
+            self.flat = self.values.ndim == 1
+            if self.flat:
+                self.values = self.values[:, None]
+            self.names = list(range(self.values.shape[1]))
+        self._check_range()
+
+    @property
+    def named(self) -> bool:
+        return self._frame is not None
+
+    def like(self, values: Floats) -> Any:
+        """A table of the original kind, with these values in its numeric columns."""
+        if self._frame is None:
+            return values[:, 0].copy() if self.flat else values.copy()
+        changed = [
+            nw.new_series(name, column, backend=self._frame.implementation).fill_nan(None)  # type: ignore[arg-type]
+            for name, column, before in zip(self.names, values.T, self.values.T, strict=True)
+            if not np.array_equal(column, before)
+        ]
+        frame = self._frame.with_columns(*changed) if changed else self._frame.clone()
+        return (frame["y"].alias(self._series_name) if self.flat else frame).to_native()
+
+    def _check_range(self) -> None:
+        wild = np.abs(self.values) > LARGEST_VALUE
+        if wild.any():
+            row, column = np.argwhere(wild)[0]
+            raise ValueError(
+                f"column {self.names[column]!r} has {self.values[row, column]} in row {row}; "
+                f"values must be finite and within ±{LARGEST_VALUE:g}"
+            )
+
+
+def warn_of_empty(names: Iterable[Name]) -> None:
+    if listed := ", ".join(map(repr, names)):
+        warnings.warn(f"no value was observed in {listed}, so it stays empty", stacklevel=3)
+
+
+def _from_frame(frame: nw.DataFrame[Any]) -> tuple[list[Name], Floats]:
+    columns = [
+        column
+        for column in frame.iter_columns()
+        if column.dtype.is_numeric() or 0 < len(column) == column.null_count()
+    ]
+    if not columns and len(frame):
+        raise ValueError("the table has no numeric column")
+    values = np.full((len(frame), len(columns)), np.nan)
+    for index, column in enumerate(columns):
+        if column.dtype.is_numeric():
+            values[:, index] = column.cast(nw.Float64).to_numpy()
+    return [column.name for column in columns], values
+
+
+def _from_array(table: Any) -> Floats:
+    try:
+        array = np.ma.asarray(table) if np.ma.isMaskedArray(table) else np.asarray(table)
+        if array.dtype.kind not in "biufO" or (
+            array.dtype.kind == "O" and any(isinstance(cell, str) for cell in array.flat)
+        ):
+            raise TypeError("it holds text or other values that are not numbers")
+        values: Floats = np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"expected a data frame or an array of numbers: {error}") from None
+    if array.ndim not in (1, 2):
+        raise ValueError(f"expected a table of rows by series, got {array.ndim} dimensions")
+    return values

@@ -1,0 +1,83 @@
+"""Data and oracles that several test modules use."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def shared(name):
+    """A file of real data. It is not part of the project, so tests skip without it."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs ../shared/data/{name}")
+    return path
+
+
+def correlation(size, rho):
+    return np.full((size, size), rho) + (1 - rho) * np.eye(size)
+
+
+def local_level(rows, noise, evolution, seed=0):
+    random, zero = np.random.default_rng(seed), np.zeros(len(noise))
+    level = random.multivariate_normal(zero, evolution, rows).cumsum(axis=0)
+    return level + random.multivariate_normal(zero, noise, rows)
+
+
+def related(rows, series=3, seed=0):
+    """Wandering series with correlation 0.8, whose one-step errors have an sd near 1.3."""
+    return local_level(rows, correlation(series, 0.8), 0.3 * correlation(series, 0.8), seed)
+
+
+def with_holes(values, share=0.2, seed=1):
+    return np.where(np.random.default_rng(seed).random(values.shape) < share, np.nan, values)
+
+
+def as_ticks(values, names="abcdefghij"):
+    return [dict(zip(names, row, strict=False)) for row in values.tolist()]
+
+
+def learn(model, ticks):
+    for tick in ticks:
+        model.learn_one(tick)
+    return model
+
+
+def kalman(values, design, transition, noise, evolution, mean, covariance):
+    """statsmodels' filter and smoother. The prior is one step before the first row."""
+    size = len(transition)
+    oracle = KalmanSmoother(len(design), size, size, tolerance=0)
+    oracle.bind(np.ascontiguousarray(values))
+    oracle["design"], oracle["transition"], oracle["selection"] = design, transition, np.eye(size)
+    oracle["obs_cov"], oracle["state_cov"] = noise, evolution
+    oracle.initialize_known(transition @ mean, transition @ covariance @ transition.T + evolution)
+    return oracle.smooth()
+
+
+def conditional(mean, covariance, row):
+    """The mean and sd of each entry of a Gaussian vector, given those that are not NaN."""
+    seen = ~np.isnan(row)
+    weights = covariance[:, seen] @ np.linalg.inv(covariance[np.ix_(seen, seen)])
+    variance = np.diag(covariance - weights @ covariance[seen])
+    return mean + weights @ (row - mean)[seen], np.sqrt(np.where(seen, 0.0, variance))
+
+
+def assert_equals_kalman(model, values, design, noise, oracle):
+    """Every joint forecast and every fill, to 1e-8."""
+    for t, tick in enumerate(as_ticks(values)):
+        mean = design @ oracle.predicted_state[:, t]
+        covariance = design @ oracle.predicted_state_cov[:, :, t] @ design.T + noise
+        joint = model.predict_joint()
+        np.testing.assert_allclose(joint.mean, mean, rtol=0, atol=1e-8)
+        np.testing.assert_allclose(joint.covariance, covariance, rtol=0, atol=1e-8)
+        fills = np.array(list(model.fill_one(tick, with_interval=True).values()))
+        expected = conditional(mean, covariance, values[t])
+        np.testing.assert_allclose(fills[:, :2].T, expected, rtol=0, atol=1e-8)
+        model.learn_one(tick)
+
+
+def coverage(interval, truth, where):
+    return ((interval.lower <= truth) & (truth <= interval.upper))[where].mean()
