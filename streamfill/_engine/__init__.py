@@ -1,0 +1,1 @@
+"""Ticks to records: tick -> clock -> model -> record. Nothing here does I/O."""

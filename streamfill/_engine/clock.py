@@ -1,0 +1,151 @@
+"""When the slots of one stream close. The clock knows slot numbers, and nothing of models."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Iterator, Set
+from typing import Any, NamedTuple
+
+from .settings import Settings
+from .slot import Slot
+from .times import Time, parse_time, to_json
+
+FAR = 256  # a tick that jumps more slots than this waits for a second one to confirm it
+MAX_HELD = 10_000
+
+
+class Arrival(NamedTuple):
+    slot: int
+    fraction: float
+    time: Time
+    values: dict[str, float]
+    features: dict[str, float]
+    tag: Any
+
+
+class Closed(NamedTuple):
+    number: int
+    slot: Slot
+    skipped: int  # slots before this one that were crossed and not filled
+
+
+Discarder = Callable[[Arrival, Any], None]
+
+
+class Clock:
+    def __init__(self, settings: Settings) -> None:
+        self._aggregate, self.grace = settings.aggregate, settings._grace()
+        self._max_gap = settings.max_gap
+        self.open: dict[int, Slot] = {}
+        self.held: list[Arrival] = []  # far-off ticks of one time, not yet believed
+        self.latest: Time | None = None  # the newest time that is believed
+        self.newest = (0, 0.0)  # its slot and fraction
+        self.due = 0  # the first slot that has not closed
+        self.closed: int | None = None  # the last slot that was handed on
+        self.empty_run = 0
+
+    def accept(self, tick: Arrival, expected: Set[str], discard: Discarder) -> Iterator[Closed]:
+        """Take a tick, and yield the slots that close. `expected` are the active series."""
+        if self.held:
+            if tick.time == self.held[0].time and len(self.held) < MAX_HELD:
+                self.held.append(tick)
+                return
+            if self._confirms(tick):
+                yield from self._believe_held(expected, discard)
+            elif tick.slot >= self.due or self._is_far(tick):
+                self._drop_held(discard)
+        if self._is_far(tick):
+            self.held.append(tick)
+        else:
+            yield from self._place(tick, expected, discard)
+
+    def reach(self, slot: int, fraction: float, expected: Set[str]) -> Iterator[Closed]:
+        """Close what is due when the time comes to this point."""
+        return self._close(self._passed(slot, fraction), expected)
+
+    def flush(self, expected: Set[str], discard: Discarder, *, final: bool) -> Iterator[Closed]:
+        """Close every open slot. At the very end, nothing can contradict a held tick any more."""
+        if final and self.held and self.held[0].slot > self.due:
+            yield from self._believe_held(expected, discard)
+        elif final:
+            self._drop_held(discard)
+        if self.open:
+            yield from self._close(max(self.open) + 1, expected)
+
+    def _is_far(self, tick: Arrival) -> bool:
+        if self.latest is None:
+            return False
+        if self.closed is None and tick.slot < self.due - FAR - self.grace:
+            return True  # it may be the very first tick that was absurd
+        return tick.slot > max(self.due, self.newest[0]) + FAR
+
+    def _confirms(self, tick: Arrival) -> bool:
+        jump = tick.slot - self.held[0].slot
+        return self._is_far(tick) and jump >= -FAR and (jump <= FAR or tick.slot > self.due)
+
+    def _believe_held(self, expected: Set[str], discard: Discarder) -> Iterator[Closed]:
+        held, self.held = self.held, []
+        if held[0].slot < self.due and self.latest is not None:
+            discard(Arrival(*self.newest, self.latest, {}, {}, None), "absurd time")
+            self.open, self.latest = {}, None
+        for tick in held:
+            yield from self._place(tick, expected, discard)
+
+    def _drop_held(self, discard: Discarder) -> None:
+        held, self.held = self.held, []
+        for tick in held:
+            discard(tick, "absurd time")
+
+    def _place(self, tick: Arrival, expected: Set[str], discard: Discarder) -> Iterator[Closed]:
+        in_time = self.closed is None and self._passed(*self.newest) <= tick.slot
+        if self.latest is None or (in_time and tick.slot < self.due):
+            self.due = tick.slot
+        if tick.slot < self.due:
+            discard(tick, "late")
+            return
+        if self.latest is None or tick[:2] >= self.newest:
+            self.newest, self.latest = tick[:2], tick.time
+        slot = self.open.get(tick.slot) or self.open.setdefault(tick.slot, Slot())
+        slot.merge(tick.values, tick.features, tick.fraction, self._aggregate)
+        yield from self.reach(*self.newest, expected)
+
+    def _passed(self, slot: int, fraction: float) -> int:
+        """The first slot that is not over at this point, grace included."""
+        return slot + math.floor(fraction - self.grace + 1e-9)
+
+    def _close(self, passed: int, expected: Set[str]) -> Iterator[Closed]:
+        while self.due < passed or self._is_complete(expected):
+            slot = self.open.pop(self.due, None)
+            if slot is None and self.empty_run >= self._max_gap:
+                self.due = min([passed, *self.open])
+                continue
+            self.empty_run = 0 if slot else self.empty_run + 1
+            skipped = 0 if self.closed is None else self.due - self.closed - 1
+            self.closed, self.due = self.due, self.due + 1
+            yield Closed(self.closed, slot or Slot(), skipped)
+
+    def _is_complete(self, expected: Set[str]) -> bool:
+        """The first slot never is: it shows which series there are."""
+        slot = self.open.get(self.due)
+        if slot is None or self._aggregate or self.closed is None or not expected:
+            return False
+        return len(slot.totals) >= len(expected) and slot.totals.keys() >= expected
+
+    def dump(self) -> dict[str, Any]:
+        return {
+            "open": [[number, *dataclasses.astuple(slot)] for number, slot in self.open.items()],
+            "held": [tick._replace(time=to_json(tick.time)) for tick in self.held],  # type: ignore[arg-type]
+            "latest": to_json(self.latest),
+            "newest": self.newest,
+            "due": self.due,
+            "closed": self.closed,
+            "empty_run": self.empty_run,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.open = {int(number): Slot(*map(dict, parts)) for number, *parts in saved["open"]}
+        held = [Arrival(*fields) for fields in saved["held"]]
+        self.held = [tick._replace(time=parse_time(tick.time)) for tick in held]
+        self.latest = None if saved["latest"] is None else parse_time(saved["latest"])
+        self.newest = (int(saved["newest"][0]), float(saved["newest"][1]))
+        self.due, self.empty_run = int(saved["due"]), int(saved["empty_run"])
+        self.closed = None if saved["closed"] is None else int(saved["closed"])

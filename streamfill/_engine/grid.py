@@ -1,0 +1,90 @@
+"""Which slot a time falls in, and when a slot begins."""
+
+import calendar
+import math
+from datetime import date, timedelta
+
+from .times import DAY, EPOCH, Span, Time, instant, spell
+
+_MONDAY = -3 * DAY  # the one before 1970-01-01, so that weeks begin on Mondays
+_FIRST, _LAST = instant(date(100, 1, 1)), instant(date(9900, 1, 1))
+
+
+class Grid:
+    """Numbered slots of one step.
+
+    With no `origin`, slots begin at round times and a time belongs to the slot that it falls in.
+    With one, slots lie at whole steps from it and a time belongs to the nearest. Steps of whole
+    days follow the clock on the wall, so that a day of 23 or 25 hours is one slot.
+    """
+
+    def __init__(self, step: Span, origin: Time | None = None) -> None:
+        self.step = step
+        self._local = step.unit != "duration" or step.size % DAY == 0
+        self._lead = 0.0 if origin is None else 0.5
+        self._origin: float = _MONDAY if step.unit == "duration" else 0
+        self._day_of_month, self._time_of_day = 1, 0
+        if origin is not None and step.unit == "number":
+            self._origin = self._number(origin)
+        elif origin is not None:
+            self._origin = moment = instant(origin, local=self._local)
+            if step.unit != "duration":
+                self._origin = self._calendar_units(moment)[0]
+                self._day_of_month, self._time_of_day = _date(moment).day, moment % DAY
+
+    def locate(self, time: Time) -> tuple[int, float]:
+        """The slot's number, and how far through the slot the time is."""
+        unit, size = self.step
+        if unit == "number":
+            position = (self._number(time) - self._origin) / size + self._lead
+            if not abs(position) < 2**53:
+                raise ValueError(f"time {time} is too many steps of {size} from zero")
+            slot = math.floor(position + max(1e-9, abs(position) * 4e-16))
+            return slot, max(position - slot, 0.0)
+        moment = instant(time, local=self._local)
+        if not _FIRST <= moment < _LAST:
+            raise ValueError(f"time {time} is outside the years 100 to 9900")
+        if unit == "duration":
+            whole, rest = divmod(moment - self._origin + int(self._lead * size), size)
+            return int(whole), rest / size
+        units, fraction = self._calendar_units(moment)
+        whole, rest = divmod(units - self._origin, size)
+        return int(whole), (rest + fraction) / size
+
+    def start(self, slot: int, like: Time) -> Time:
+        """The slot's own time, written the way `like` is."""
+        unit, size = self.step
+        position = self._origin + slot * size
+        if unit == "number":
+            return position if isinstance(position, int) else float(f"{position:.15g}")
+        moment = int(position)
+        if unit == "weekday":
+            weeks, days = divmod(moment, 5)
+            moment = _MONDAY + (7 * weeks + days) * DAY + self._time_of_day
+        elif unit == "month":
+            year, month = moment // 12, moment % 12 + 1
+            day = min(self._day_of_month, calendar.monthrange(year, month)[1])
+            moment = instant(date(year, month, day)) + self._time_of_day
+        return spell(moment, like, local=self._local)
+
+    def _calendar_units(self, moment: int) -> tuple[int, float]:
+        """Whole weekdays or months, and the part of one. A weekend belongs to its Friday."""
+        if self.step.unit == "weekday":
+            weeks, rest = divmod(moment - _MONDAY, 7 * DAY)
+            days = min(rest / DAY, 4.999)
+            return 5 * weeks + int(days), days % 1
+        day = _date(moment)
+        days = day.day - 1 + moment % DAY / DAY
+        return 12 * day.year + day.month - 1, days / calendar.monthrange(day.year, day.month)[1]
+
+    def _number(self, time: Time) -> float:
+        if isinstance(time, date):
+            raise ValueError(
+                f"time {time} is a date, but the step is the plain number {self.step}: "
+                "give the step a unit, such as 1s or 1d"
+            )
+        return time
+
+
+def _date(moment: int) -> date:
+    return EPOCH.date() + timedelta(days=moment // DAY)

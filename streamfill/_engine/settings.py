@@ -1,0 +1,70 @@
+"""How a stream is modelled and clocked."""
+
+from datetime import timedelta
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from .grid import Grid
+from .messages import AnyTime
+from .times import Span, parse_span
+
+MAX_GAP = 1_000_000
+
+
+def _canonical(value: Any) -> str:
+    return str(parse_span(value))
+
+
+def _several(value: Any) -> Any:
+    if isinstance(value, str):
+        return value.split(",")
+    return [value] if isinstance(value, int | float | timedelta) else value
+
+
+_Span = Annotated[Any, BeforeValidator(_canonical)]
+
+
+class Settings(BaseModel):
+    """The engine's settings. A span is a number of steps, or a duration such as "5m" or "1d".
+
+    >>> Settings(step="60m", period=["1d", 168]).step
+    '1h'
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    model: Literal["miw", "pspp"] = "miw"
+    period: Annotated[tuple[_Span, ...], BeforeValidator(_several)] = ()
+    step: _Span | None = None
+    origin: AnyTime | None = None
+    grace: _Span = "0"
+    aggregate: Literal["last", "mean", "sum"] | None = None
+    max_gap: int = Field(default=1_000, ge=0, le=MAX_GAP)
+    retire_after: int = Field(default=10_000, ge=1)
+    max_streams: int = Field(default=100_000, ge=1)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (step := self._step()) and step.size <= 0:
+            raise ValueError("step must be above zero")
+        if step is None and (self.aggregate or self.origin is not None or self._grace()):
+            raise ValueError("aggregate, grace and origin need a step")
+        if not all(2 <= period <= 1e9 for period in self._periods()):
+            raise ValueError(f"a period must be from 2 to 1e9 steps, got {', '.join(self.period)}")
+        if self._grace() > MAX_GAP:
+            raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
+        self._grid()
+        return self
+
+    def _step(self) -> Span | None:
+        return None if self.step is None else parse_span(self.step)
+
+    def _grid(self) -> Grid | None:
+        return Grid(step, self.origin) if (step := self._step()) else None
+
+    def _grace(self) -> float:
+        return parse_span(self.grace).in_steps(self._step())
+
+    def _periods(self) -> list[float]:
+        return [parse_span(period).in_steps(self._step()) for period in self.period]

@@ -1,0 +1,92 @@
+"""Saved bytes: refused when damaged, and opened by every later release."""
+
+import json
+import math
+import random
+import struct
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import streamfill
+from streamfill import MIWDLM, PSPP, Level, Matrices, Noise, Regression, Season, StateError, Trend
+from tests.support import as_ticks, learn, related
+
+SAMPLES = Path(__file__).parent / "samples"
+DATA = learn(MIWDLM(period=4), as_ticks(related(30))).to_bytes()
+
+
+def resealed(body):
+    return bytes(body) + struct.pack("<I", zlib.crc32(body))
+
+
+def test_every_argument_survives():
+    components = {1: [Trend(0.9, discount=[0.8, 0.9]), Regression(["x"])], "b": Season(7.5, W=0.1)}
+    models = [
+        PSPP(components, (4, 6), noise=Noise([1, "b"], np.eye(2), [2, math.inf]), kronecker=0.1),
+        MIWDLM(
+            [Level(), Matrices(np.eye(2), np.eye(2))], partial="paper", row_covariance=np.eye(2)
+        ),
+    ]
+    for model in models:
+        model.learn_one({1: 1.0, "b": 2.0}, {"x": 3.0})
+        loaded = streamfill.from_bytes(model.to_bytes())
+        assert repr(loaded) == repr(model)
+        assert loaded.predict_one({"x": 1.0}) == model.predict_one({"x": 1.0})
+
+
+def test_any_flipped_bit_or_cut_is_refused():
+    for position in range(0, len(DATA), 7):
+        flipped = bytearray(DATA)
+        flipped[position] ^= 1 << position % 8
+        for damaged in bytes(flipped), DATA[:position]:
+            with pytest.raises(StateError):
+                streamfill.from_bytes(damaged)
+
+
+def test_a_newer_version_and_another_kind_are_named():
+    with pytest.raises(StateError, match="newer version"):
+        streamfill.from_bytes(resealed(DATA[:4] + struct.pack("<H", 999) + DATA[6:-4]))
+    with pytest.raises(StateError, match="saved engine, not a saved model"):
+        streamfill.from_bytes(streamfill.Engine().to_bytes())
+
+
+def test_a_name_that_cannot_be_saved_is_named():
+    with pytest.raises(TypeError, match=r"\('a', 1\)"):
+        learn(MIWDLM(), [{("a", 1): 1.0}]).to_bytes()
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.model")), ids=lambda path: path.name)
+def test_fuzzed_bytes_with_a_valid_checksum_never_crash(path):
+    chance, data, refused = random.Random(0), path.read_bytes(), 0
+    header_end = 10 + struct.unpack_from("<I", data, 6)[0]
+    for turn in range(400):
+        body = bytearray(data[:-4])
+        for _ in range(chance.randint(1, 3)):
+            position = chance.randrange(6, header_end if turn % 2 else len(body))
+            body[position] = chance.choice(b'0123456789-e.,"[]{}\x00\x7f\xff')
+        try:
+            model = streamfill.from_bytes(resealed(body))
+        except StateError:
+            refused += 1
+        else:
+            learn(model, [{"a": 1.0}, {}, {"b": 2.0}]).predict_one()
+    assert 50 < refused < 400
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.model")), ids=lambda path: path.name)
+def test_models_of_each_format_version_still_open(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    model = streamfill.from_bytes(path.read_bytes())
+    assert model.predict_one() == pytest.approx(expected["forecast"])
+    assert model.fill_one({"a": 1.0}) == pytest.approx(expected["fill"])
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.engine")), ids=lambda path: path.name)
+def test_engines_of_each_format_version_still_open(path):
+    expected = json.loads(path.with_suffix(".json").read_text())
+    records = streamfill.Engine.from_bytes(path.read_bytes()).flush()
+    assert [record.model_dump(mode="json")["time"] for record in records] == expected["times"]
+    assert records[0].values == pytest.approx(expected["values"])
