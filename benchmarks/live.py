@@ -1,0 +1,87 @@
+"""Speed of the live models, as ratios to River and statsmodels in the same run."""
+
+import functools
+import resource
+
+import numpy as np
+from feeds import race, table, ticks, verdict
+from river.time_series import SNARIMAX
+from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
+
+import streamfill
+
+ROWS = 5_000
+
+
+def river_loop(feed):
+    models = {name: SNARIMAX(p=3, d=0, q=0) for name in feed[0]}
+    for tick in feed:
+        for name, value in tick.items():
+            guess = models[name].forecast(1)[0]
+            models[name].learn_one(guess if value is None else value)
+
+
+def streamfill_loop(model, feed):
+    for tick in feed:
+        model.fill_one(tick)
+        model.learn_one(tick)
+        model.predict_one()
+
+
+def statsmodels_filter(values):
+    eye = np.eye(values.shape[1])
+    matrices = {"design": eye, "transition": eye, "selection": eye, "state_cov": eye}
+    kalman = KalmanFilter(len(eye), len(eye), obs_cov=eye + 0.5, **matrices)
+    kalman.bind(values)
+    kalman.initialize_known(np.zeros(len(eye)), eye)
+    return kalman.filter
+
+
+def against(peer, contestant, models, job):
+    entrants = {model: functools.partial(contestant, model) for model in models}
+    seconds = race({"peer": peer, **entrants})
+    print(f"{job}: the peer takes {seconds['peer'] / ROWS * 1e6:.1f} us a row")
+    for model, target in models.items():
+        what = f"  {model.__name__}, {seconds[model] / ROWS * 1e6:.1f} us"
+        verdict(what, seconds["peer"] / seconds[model], at_least=target, unit="x")
+
+
+def million_ticks(make, feed):
+    young, old, memory = make(), make(), []
+    for _ in range(1_000_000 // len(feed)):
+        streamfill_loop(old, feed)
+        memory.append(resident_megabytes())
+    loops = {model: functools.partial(streamfill_loop, model, feed) for model in (young, old)}
+    seconds = race(loops)
+    slowdown = seconds[old] / seconds[young]
+    verdict(f"  {make.__name__}, cost of a tick over a new model's", slowdown, at_most=1.2)
+    verdict(f"  {make.__name__}, growth in memory", memory[-1] - memory[0], at_most=1, unit="MB")
+
+
+def resident_megabytes():
+    with open("/proc/self/statm") as status:  # noqa: PTH123
+        return int(status.read().split()[1]) * resource.getpagesize() / 1e6
+
+
+def main():
+    values = table(ROWS)
+    feed = ticks(values)
+    against(
+        lambda: river_loop(feed),
+        lambda model: streamfill_loop(model(), feed),
+        {streamfill.MIWDLM: 12, streamfill.PSPP: 8},
+        "fill_one + learn_one + predict_one, against ten River SNARIMAX",
+    )
+    against(
+        statsmodels_filter(values),
+        lambda model: model().fill_many(values),
+        {streamfill.MIWDLM: 6, streamfill.PSPP: 3},
+        "fill_many, against statsmodels' Kalman filter",
+    )
+    print("A million ticks")
+    for model in streamfill.MIWDLM, streamfill.PSPP:
+        million_ticks(model, feed)
+
+
+if __name__ == "__main__":
+    main()

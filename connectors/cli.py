@@ -1,0 +1,81 @@
+"""The `streamfill` command. Heavy imports wait until a command runs, so that help is quick."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Annotated, Any
+
+import typer
+
+from . import errors, flags
+from .flags import with_flags
+from .terminal import say
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Input = Annotated[
+    str, typer.Argument(metavar="INPUT", help="CSV, JSON Lines, Parquet or xlsx; - for a pipe.")
+]
+Output = Annotated[
+    str, typer.Option("--output", "-o", metavar="OUT", help="A .csv or .jsonl file; - for a pipe.")
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("streamfill", version("streamfill"))
+        raise typer.Exit
+
+
+@app.callback()
+def streamfill(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Fill the holes in live feeds, forecast the next step, and repair gaps once they close."""
+
+
+@app.command()
+@with_flags(flags.MODEL)
+def demo(config: Any) -> None:
+    """Fill a simulated sensor feed with outages, and compare with the truth."""
+    from .commands.demo import demo
+
+    raise typer.Exit(demo(config))
+
+
+@app.command()
+@with_flags(
+    flags.STATE, flags.FORMAT, flags.MODEL, flags.SEASON, flags.CLOCK, flags.FIELDS, flags.FILE
+)
+def run(config: Any, path: Input, output: Output = "-") -> None:
+    """Fill and forecast each step, using only the past."""
+    from .commands.run import run
+
+    raise typer.Exit(run(path, output, config))
+
+
+def main() -> None:
+    logging.basicConfig(format="%(message)s")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # to clean up drafts
+    try:
+        app()
+    except errors.UserError as error:
+        _fail(str(error))
+    except OSError as error:
+        _fail(f"{error.filename or 'standard output'}: {error.strerror or error}")
+    except MemoryError:
+        _fail("out of memory")
+
+
+def _fail(message: str) -> None:
+    say(f"Error: {message}{'' if message.endswith(('.', '?', ',')) else '.'}")
+    try:
+        sys.stdout.flush()
+    except OSError:  # or Python would report it once more, as it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    sys.exit(errors.FAILED)

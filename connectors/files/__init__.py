@@ -1,0 +1,1 @@
+"""Files and pipes: `source` reads them as ticks, and `sinks` writes records."""

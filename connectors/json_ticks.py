@@ -1,0 +1,98 @@
+"""A JSON message as a tick, for JSON Lines and for Kafka alike."""
+
+from typing import Any
+
+import pydantic_core
+
+from streamfill._engine.messages import Tick
+
+from .config import Reading
+
+MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops at 200 levels
+
+_TIME_KEYS = ("time", "timestamp", "datetime", "date", "ts")
+_ABSENT = object()
+
+
+class TickParser:
+    """Reads the two forms of a tick under mapped field names, and flat objects of numbers."""
+
+    def __init__(self, options: Reading) -> None:
+        self._options = options
+        self._paths = {
+            "stream": options.stream_field,
+            "time": next(iter(options.time_field), None),
+            "series": options.series_field,
+            "values": options.values_field,
+            "value": next(iter(options.value_field), None) if options.series_field else None,
+        }
+        self._missing = {
+            number for text in options.missing if (number := _number(text)) is not None
+        }
+        mapped = any(self._paths.values()) or options.value_field or options.feature
+        self._plain = not (mapped or options.missing)
+
+    def parse(self, text: str | bytes, stream: str | None = None, time: Any = None) -> Tick:
+        """`stream` and `time` are the defaults. Raises ValueError with the cause."""
+        if len(text) > MAX_MESSAGE:
+            raise ValueError(f"too large: the limit is {MAX_MESSAGE // 2**20} MiB")
+        try:
+            message = pydantic_core.from_json(text)
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"not JSON: {error}") from None
+        return self.convert(message, stream, time)
+
+    def convert(self, message: Any, stream: str | None = None, time: Any = None) -> Tick:
+        if not isinstance(message, dict):
+            raise ValueError("expected a JSON object")
+        if not (self._plain and "time" in message and ("values" in message or "series" in message)):
+            message = self._mapped(message)
+        if "series" in message and "value" not in message:
+            raise ValueError("a tick with a `series` must have a `value`")
+        if message.get("stream") is None:
+            message["stream"] = stream or "default"
+        if message.get("time") is None:
+            message["time"] = time
+        return Tick.model_validate(message)
+
+    def _mapped(self, message: dict[str, Any]) -> dict[str, Any]:
+        paths = {field: path or field for field, path in self._paths.items()}
+        if not self._paths["time"]:
+            paths["time"] = next((key for key in message if key.lower() in _TIME_KEYS), "time")
+        tick = {field: _take(message, path) for field, path in paths.items()}
+        if absent := [self._paths[f] for f in tick if self._paths[f] and tick[f] is _ABSENT]:
+            raise ValueError(f"there is no field {absent[0]!r}")
+        tick = {field: value for field, value in tick.items() if value is not _ABSENT}
+        features = message.pop("features", None)
+        if "values" not in tick and "series" not in tick:
+            tick["values"] = message | ({"value": tick.pop("value")} if "value" in tick else {})
+        if isinstance(values := tick.get("values"), dict):
+            if self._options.feature and isinstance(features or {}, dict):
+                found = {n: values.pop(n, message.get(n)) for n in self._options.feature}
+                features = found | (features or {})
+            if self._options.value_field:
+                values = {name: values.get(name) for name in self._options.value_field}
+            tick["values"] = {name: self._unless_missing(value) for name, value in values.items()}
+        if "value" in tick:
+            tick["value"] = self._unless_missing(tick["value"])
+        return tick | {"features": features}
+
+    def _unless_missing(self, value: Any) -> Any:
+        if isinstance(value, str):
+            return None if value in self._options.missing else value
+        return None if isinstance(value, int | float) and value in self._missing else value
+
+
+def _take(message: Any, path: str) -> Any:
+    """Remove and return the field at a key, or at a dotted path of keys."""
+    while isinstance(message, dict) and path not in message and "." in path:
+        key, path = path.split(".", 1)
+        message = message.get(key)
+    return message.pop(path, _ABSENT) if isinstance(message, dict) else _ABSENT
+
+
+def _number(text: str) -> float | None:
+    try:
+        return float(text)
+    except ValueError:
+        return None
