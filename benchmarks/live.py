@@ -2,6 +2,7 @@
 
 import functools
 import resource
+import time
 
 import numpy as np
 from feeds import race, table, ticks, verdict
@@ -11,6 +12,10 @@ from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 import streamfill
 
 ROWS = 5_000
+
+
+def daily_auto():
+    return streamfill.Auto(period=24)
 
 
 def river_loop(feed):
@@ -63,13 +68,37 @@ def resident_megabytes():
         return int(status.read().split()[1]) * resource.getpagesize() / 1e6
 
 
+def slowest_ticks(feed):
+    """The least time of each tick over five runs, which leaves out the machine's own pauses."""
+    least = np.full(len(feed), np.inf)
+    for _ in range(5):
+        model, stamps = streamfill.Auto(), [time.perf_counter()]
+        for tick in feed:
+            streamfill_loop(model, [tick])
+            stamps.append(time.perf_counter())
+        least = np.minimum(least, np.diff(stamps))
+    return np.quantile(least, 0.999) / np.median(least), np.quantile(np.diff(stamps), [0.999, 0.5])
+
+
+def auto_at_scale(feed):
+    print("Auto")
+    own, (tail, median) = slowest_ticks(ticks(table(20_000)))
+    verdict("  99.9th percentile tick over the median, in one run", tail / median, at_most=10, unit="x")
+    verdict("  the same, with each tick's least time in five runs", own, at_most=10, unit="x")
+    feeds = {width: ticks(table(1500, width)) for width in (20, 200)}
+    seconds = race({w: lambda f=f: streamfill_loop(daily_auto(), f) for w, f in feeds.items()}, 5)
+    verdict("  200 series over 20", seconds[200] / seconds[20], at_most=15, unit="x")
+    streamfill_loop(model := daily_auto(), feed)
+    verdict("  saved state, period 24", len(model.to_bytes()) / 1000, at_most=100, unit="KB")
+
+
 def main():
     values = table(ROWS)
     feed = ticks(values)
     against(
         lambda: river_loop(feed),
         lambda model: streamfill_loop(model(), feed),
-        {streamfill.MIWDLM: 12, streamfill.PSPP: 8},
+        {streamfill.Auto: 3, daily_auto: 3, streamfill.MIWDLM: 12, streamfill.PSPP: 8},
         "fill_one + learn_one + predict_one, against ten River SNARIMAX",
     )
     against(
@@ -78,8 +107,9 @@ def main():
         {streamfill.MIWDLM: 6, streamfill.PSPP: 3},
         "fill_many, against statsmodels' Kalman filter",
     )
+    auto_at_scale(feed)
     print("A million ticks")
-    for model in streamfill.MIWDLM, streamfill.PSPP:
+    for model in streamfill.Auto, streamfill.MIWDLM, streamfill.PSPP:
         million_ticks(model, feed)
 
 

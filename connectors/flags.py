@@ -31,7 +31,7 @@ CONFIG = _group(
 FORMAT = _group("Options", ("--format", str, "csv|jsonl", "The output's, if its name doesn't say."))
 STATE = _group("Options", ("--state", Path, "FILE", "Resume from this file, and save to it."))
 
-MODEL = _group("Model", ("--model", str, "miw|pspp", "The live model."))
+MODEL = _group("Model", ("--model", str, "auto|miw|pspp", "The live model. Default: auto."), ("--bounds", list[str], "[NAME=]LOW:HIGH", "Such as 0: for never negative. Repeatable."))
 SEASON = _group(
     "Model", ("--period", list[str], "N", "A cycle, in steps or as a duration (1d). Repeatable.")
 )

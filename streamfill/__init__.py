@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._engine.messages import Record, Tick
     from ._engine.settings import Settings
     from ._models.answers import Interval, Joint
+    from ._models.auto.model import Auto
     from ._models.base import Model
     from ._models.components import Level, Matrices, Noise, Regression, Season, Trend
     from ._models.distributions import MIW, MatrixT
@@ -25,6 +26,7 @@ __all__ = [
     "MIW",
     "MIWDLM",
     "PSPP",
+    "Auto",
     "Engine",
     "Imputer",
     "Interval",
@@ -51,6 +53,7 @@ _HOMES = {
     "_engine.messages": ["Record", "Tick"],
     "_engine.settings": ["Settings"],
     "_models.answers": ["Interval", "Joint"],
+    "_models.auto.model": ["Auto"],
     "_models.base": ["Model"],
     "_models.components": ["Level", "Matrices", "Noise", "Regression", "Season", "Trend"],
     "_models.distributions": ["MIW", "MatrixT"],

@@ -64,6 +64,13 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], Arrays]]:
         raise StateError(f"the saved state is damaged: {e}") from e
 
 
+def fitting(arrays: Arrays, name: str, like: NDArray[Any]) -> NDArray[Any]:
+    """A saved array, if it has the shape and kind that kernels, which check nothing, expect."""
+    if arrays[name].shape != like.shape or arrays[name].dtype.kind != like.dtype.kind:
+        raise ValueError(f"array {name!r} does not fit the model")
+    return arrays[name]
+
+
 def _verified(data: bytes) -> memoryview:
     view = memoryview(data)
     if len(view) < _PREFIX.size + _CHECKSUM.size or view[: len(_MAGIC)] != _MAGIC:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _codec
+from .._models.auto.model import Auto
 from .._models.base import Model
 from .._models.loading import from_bytes
 from .._models.miw import MIWDLM
@@ -138,7 +139,12 @@ class Engine:
 
 def new_model(settings: Settings) -> Model:
     periods = settings._periods() or None
-    return MIWDLM(period=periods) if settings.model == "miw" else PSPP(period=periods)
+    if settings.model != "auto":
+        return MIWDLM(period=periods) if settings.model == "miw" else PSPP(period=periods)
+    model = Auto(periods, settings.bounds or None)
+    if periods is None and (likely := settings._likely_period()):
+        model._suppose(likely)
+    return model
 
 
 def _validated(records: Iterable[RecordData]) -> list[Record]:

@@ -1,13 +1,15 @@
 """How a stream is modelled and clocked."""
 
+import math
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from .._models.bounds import EVERY, limits_of
 from .grid import Grid
 from .messages import AnyTime
-from .times import Span, parse_span
+from .times import DAY, Span, parse_span
 
 MAX_GAP = 1_000_000
 
@@ -22,6 +24,21 @@ def _several(value: Any) -> Any:
     return [value] if isinstance(value, int | float | timedelta) else value
 
 
+def _by_series(value: Any) -> Any:
+    """From a dict, one pair for all, or texts such as "0:" and "humidity=0:100"."""
+    texts = value.split(",") if isinstance(value, str) else value
+    if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
+        parts = [text.rpartition("=") for text in texts]
+        return {name or EVERY: [end or None for end in pair.split(":")] for name, _, pair in parts}
+    return {EVERY: value} if isinstance(value, list | tuple) else value
+
+
+def _open_ends(pair: tuple[float | None, float | None]) -> tuple[float | None, ...]:
+    limits_of(pair, [None])
+    return tuple(None if end is None or math.isinf(end) else end for end in pair)
+
+
+_Pair = Annotated[tuple[float | None, float | None], AfterValidator(_open_ends)]
 _Span = Annotated[Any, BeforeValidator(_canonical)]
 
 
@@ -34,8 +51,9 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    model: Literal["miw", "pspp"] = "miw"
+    model: Literal["auto", "miw", "pspp"] = "auto"
     period: Annotated[tuple[_Span, ...], BeforeValidator(_several)] = ()
+    bounds: Annotated[dict[str, _Pair], BeforeValidator(_by_series)] = {}
     step: _Span | None = None
     origin: AnyTime | None = None
     grace: _Span = "0"
@@ -54,6 +72,8 @@ class Settings(BaseModel):
             raise ValueError(f"a period must be from 2 to 1e9 steps, got {', '.join(self.period)}")
         if self._grace() > MAX_GAP:
             raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
+        if self.bounds and self.model != "auto":
+            raise ValueError("only the auto model keeps to bounds")
         self._grid()
         return self
 
@@ -68,3 +88,13 @@ class Settings(BaseModel):
 
     def _periods(self) -> list[float]:
         return [parse_span(period).in_steps(self._step()) for period in self.period]
+
+    def _likely_period(self) -> float | None:
+        """The cycle that the calendar suggests for this step: a day, a week or a year."""
+        step = self._step()
+        if step is None or step.unit == "number":
+            return None
+        daily = step.microseconds() <= DAY / 4
+        cycle = "1d" if daily else "1w" if step.microseconds() < 2 * DAY else "1y"
+        steps = round(parse_span(cycle).in_steps(step), 6)
+        return steps if 2 <= steps <= 86_400 else None

@@ -28,7 +28,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
-def entry(function: Function) -> Function:
+def entry(function: Function, *, nogil: bool = False) -> Function:
     """Compile a function that Python calls, at its first call, and cache it on disk.
 
     Later calls skip numba's type dispatch, which takes longer than a whole tick. So every call
@@ -40,14 +40,19 @@ def entry(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = _compile(function, arguments)
+            compiled = _compile(function, arguments, nogil)
         return compiled(*arguments)
 
     return cast(Function, call)
 
 
-def _compile(function: Callable[..., Any], arguments: tuple[Any, ...]) -> Callable[..., Any]:
-    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+def parallel_entry(function: Function) -> Function:
+    """An entry that lets other threads run meanwhile."""
+    return entry(function, nogil=True)
+
+
+def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], nogil: bool) -> Callable[..., Any]:
+    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
     # RuntimeError: neither the installation nor the user's cache folder can be written.
     with contextlib.suppress(RuntimeError):
         dispatcher.enable_caching()

@@ -68,3 +68,43 @@ def whiten(panel: Floats) -> bool:
                 total = multiply_add(splat(-panel[earlier, row]), term, total)
             store(panel, row, column, multiply_add(weight, total, splat(0.0)))
     return definite
+
+
+@kernel
+def normalise(covariance: Floats, spare: Floats) -> None:
+    """Turn a covariance into a correlation matrix that stays clear of singular."""
+    for j in range(covariance.shape[0]):
+        spare[0, j] = (1.0 - 1e-13) / math.sqrt(covariance[j, j])
+    for i in range(covariance.shape[0]):
+        for j in range(covariance.shape[0]):
+            covariance[i, j] *= spare[0, i] * spare[0, j]
+        covariance[i, i] = 1.0
+
+
+@kernel
+def mix(target: Floats, kept: float, source: Floats, weight: float) -> None:
+    """target = kept * target + weight * source"""
+    for row in range(target.shape[0]):
+        for column in range(0, target.shape[1], WIDTH):
+            total = multiply_add(splat(kept), load(target, row, column), splat(0.0))
+            store(target, row, column, multiply_add(splat(weight), load(source, row, column), total))
+
+
+@kernel
+def fade_and_add(target: Floats, kept: float, left: Floats, right: Floats) -> None:
+    """target = kept * target + left' right, for `left` and `right` of one row."""
+    for column in range(0, target.shape[1], WIDTH):
+        term = load(right, 0, column)
+        for row in range(target.shape[0]):
+            total = multiply_add(splat(left[0, row]), term, splat(0.0))
+            store(target, row, column, multiply_add(splat(kept), load(target, row, column), total))
+
+
+@kernel
+def back_substitute(panel: Floats, column: int, solution: Floats) -> None:
+    """After `whiten`, solve L' x = panel[:, column]. A repeated row gets 0."""
+    for row in range(panel.shape[0] - 1, -1, -1):
+        total = panel[row, column]
+        for later in range(row + 1, panel.shape[0]):
+            total -= panel[row, later] * solution[later]
+        solution[row] = total / panel[row, row] if panel[row, row] > 0.0 else 0.0

@@ -15,6 +15,7 @@ from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
     infer_getattr,
+    intrinsic,
     lower_getattr_generic,
     models,
     register_model,
@@ -26,6 +27,10 @@ from numba.np.arrayobj import populate_array
 _WORD = ir.IntType(64)
 
 
+class Many(tuple[Any, ...]):
+    """Named tuples of one type, as a field of a pinned one. A kernel picks one with `nth`."""
+
+
 class Pinned(int):
     """A named tuple of C-contiguous arrays, numbers and such tuples, with the same attributes.
 
@@ -35,18 +40,24 @@ class Pinned(int):
     contents: Any
 
     def __new__(cls, contents: Any) -> Self:
-        table = np.array(_words(contents), np.int64)
-        self = super().__new__(cls, table.ctypes.data)
-        vars(self).update(contents._asdict(), contents=contents, _table=table)
+        tables: list[Any] = []
+        self = super().__new__(cls, _new_table(_words(contents, tables), tables))
+        vars(self).update(contents._asdict(), contents=contents, _tables=tables)
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Pinned, (self.contents,)
 
 
-def _words(value: Any) -> list[int]:
+def _new_table(words: list[int], tables: list[Any]) -> int:
+    tables.append(np.array(words, np.int64))
+    return int(tables[-1].ctypes.data)
+
+
+def _words(value: Any, tables: list[Any]) -> list[int]:
     if isinstance(value, tuple):
-        return [word for field in value for word in _words(field)]
+        words = [word for field in value for word in _words(field, tables)]
+        return [_new_table(words, tables)] if isinstance(value, Many) else words
     if isinstance(value, np.ndarray):
         if not (value.flags.c_contiguous and value.flags.writeable):
             raise ValueError("kernels need writable, C-contiguous arrays")
@@ -97,6 +108,8 @@ def _read_field(context: Any, builder: Any, kind: _Table, table: Any, name: str)
     words = [builder.load(builder.gep(table, [_WORD(first + i)])) for i in range(_length(field))]
     for word in words:  # the table never changes, so its loads can be lifted out of loops
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
+    if isinstance(field, _Table):
+        return builder.inttoptr(words[0], _WORD.as_pointer())
     if isinstance(field, types.Float):
         return builder.bitcast(words[0], ir.DoubleType())
     if not isinstance(field, types.Array):
@@ -110,6 +123,16 @@ def _read_field(context: Any, builder: Any, kind: _Table, table: Any, name: str)
     return array._getvalue()
 
 
+def _nth(_: Any, many: Any, index: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.gep(arguments[0], [builder.mul(arguments[1], _WORD(_length(many.contents)))])
+
+    return many(many, types.intp), build
+
+
+nth: Any = intrinsic(_nth)
+
+typeof_impl.register(Many)(lambda value, _: _Table(numba.typeof(value[0])))
 register_model(_Table)(_TableModel)
 infer_getattr(_Fields)
 unbox(_Table)(_unbox)

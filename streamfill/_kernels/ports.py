@@ -7,6 +7,7 @@ from .._types import LARGEST_VALUE, Floats
 from .jit import kernel
 
 MEAN, STD, LOWER, UPPER = range(4)
+LARGEST_SCORE = 1e12
 FILL, PREDICT, LEARN = range(3)  # what a model's `step` entry can do
 
 

@@ -158,6 +158,7 @@ class Model(Forecaster):
             "series": self._series,
             "features": self._features,
             "scalar": self._scalar,
+            "plan": self._plan_to_save(),
         }
         return _codec.encode("model", header, self._saved() if self._series else {})
 
@@ -203,12 +204,19 @@ class Model(Forecaster):
     @abc.abstractmethod
     def _skip(self, steps: int) -> None: ...
 
+    def _plan_to_save(self) -> Any:
+        """What else decides the shape of the state, as JSON."""
+
+    def _adopt(self, plan: Any) -> None:
+        """Take up a saved plan, before the state is built."""
+
+    def _run_rows(self, level: float, table: Floats, inputs: Floats, *answers: Floats) -> None:
+        self._run(self._at_level(level), table, inputs, *answers)
+
     def _restore(self, arrays: _codec.Arrays) -> None:
         """Fill a new state of the right size from `_saved` arrays."""
         for name, array in self._saved().items():
-            if arrays[name].shape != array.shape or arrays[name].dtype.kind != array.dtype.kind:
-                raise ValueError(f"array {name!r} does not fit the model")
-            array[...] = arrays[name]
+            array[...] = _codec.fitting(arrays, name, array)
 
     # Ticks into the ports, and answers out of them.
 
@@ -305,9 +313,12 @@ class Model(Forecaster):
 
     def _arrange(self, series: list[Name], features: list[Name]) -> None:
         self._check_size(series, features)
-        self._state = Pinned(self._rebuild(series, features)) if series else None
+        self._pin(self._rebuild(series, features) if series else None)
         self._series, self._features = series, features
         self._known, self._layout = frozenset(series), f"{len(series)}d"
+
+    def _pin(self, state: Any) -> None:
+        self._state = state and Pinned(state)
 
 
 def new_ports(series: int, features: int) -> Ports:

@@ -66,7 +66,7 @@ def run(
             answers = [np.empty((stop - start, depth, len(model._series))) for depth in depths]
             table = _select(values[start:stop], names, model._series)
             known = _select(inputs[start:stop], features, model._features)
-            model._run(model._at_level(level), table, known, *answers)
+            model._run_rows(level, table, known, *answers)
             model._has_inputs = bool(model._features)
             fills[start:stop] = _select(answers[0], model._series, names)
             forecasts[start:stop] = _select(answers[1], model._series, names)

@@ -13,6 +13,7 @@ from .._kernels.pinned import Pinned
 from .._kernels.ports import LEARN
 from .._types import Floats, Name
 from .base import Model, new_ports
+from .carrying import carry_by
 from .components import Component, Noise, Regression
 from .structure import Layout
 
@@ -78,14 +79,14 @@ class DynamicLinearModel(Model):
         old: Belief | None = self._state and self._state.belief
         if old:
             for name in (*_BY_SERIES, "noise"):
-                carry(getattr(belief, name), series, getattr(old, name), self._series)
+                carry_by(getattr(belief, name), series, getattr(old, name), self._series)
             for name in _BY_FEATURE:
-                carry(getattr(belief, name), features, getattr(old, name), self._features)
+                carry_by(getattr(belief, name), features, getattr(old, name), self._features)
             belief.multiplier[:] = old.multiplier
         self._step(Pinned(state), kernels.START, 0)
         if old:
-            carry(belief.mean, layout.keys, old.mean, self._keys)
-            carry(belief.covariance, layout.keys, old.covariance, self._keys)
+            carry_by(belief.mean, layout.keys, old.mean, self._keys)
+            carry_by(belief.covariance, layout.keys, old.covariance, self._keys)
             self._carry_companions(state, layout)
         self._keys = layout.keys
         return state
@@ -152,10 +153,10 @@ class DynamicLinearModel(Model):
             if self._series:
                 named = [name if name in self._known else object() for name in named]
             weight = np.broadcast_to(self.noise.weight, len(named))
-            carry(belief.noise, layout.series, np.array(self.noise.covariance), named)
-            carry(belief.dof, layout.series, weight, named)
-            carry(belief.age, layout.series, weight, named)
-            carry(belief.scale, layout.series, np.ones(len(named)), named)
+            carry_by(belief.noise, layout.series, np.array(self.noise.covariance), named)
+            carry_by(belief.dof, layout.series, weight, named)
+            carry_by(belief.age, layout.series, weight, named)
+            carry_by(belief.scale, layout.series, np.ones(len(named)), named)
         return belief
 
     def _saved(self) -> dict[str, Any]:
@@ -190,14 +191,6 @@ class DynamicLinearModel(Model):
             growth = np.maximum(belief.covariance.diagonal() - before, 0.0) / EXACT_SKIP
             vague = self._state.structure.ceiling / 100
             belief.covariance[np.diag_indices(len(before))] += np.minimum(growth * rest, vague)
-
-
-def carry(new: Floats, new_keys: Sequence[Any], old: Floats, old_keys: Sequence[Any]) -> None:
-    """Copy the entries whose keys occur in both, along every axis."""
-    places = {key: place for place, key in enumerate(old_keys)}
-    kept = np.array([place for place, key in enumerate(new_keys) if key in places], int)
-    source = np.array([places[new_keys[place]] for place in kept], int)
-    new[np.ix_(*[kept] * new.ndim)] = old[np.ix_(*[source] * new.ndim)]
 
 
 def _scratch(p: int, structure: Structure, belief: Belief) -> Scratch:

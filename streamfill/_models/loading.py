@@ -1,12 +1,13 @@
 """Opening a saved model."""
 
 from .. import _codec
+from .auto.model import Auto
 from .base import Model
 from .miw import MIWDLM
 from .parameters import load_parameters
 from .pspp import PSPP
 
-_MODELS: dict[str, type[Model]] = {model._kind(): model for model in (MIWDLM, PSPP)}
+_MODELS: dict[str, type[Model]] = {model._kind(): model for model in (Auto, MIWDLM, PSPP)}
 
 
 def from_bytes(data: bytes) -> Model:
@@ -20,6 +21,7 @@ def from_bytes(data: bytes) -> Model:
         series, features = list(header["series"]), list(header["features"])
         if len(set(series)) < len(series) or len(set(features)) < len(features):
             raise ValueError("a name occurs twice")
+        model._adopt(header.get("plan"))
         model._arrange(series, features)
         model._scalar = bool(header["scalar"])
         if series:

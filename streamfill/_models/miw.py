@@ -12,7 +12,8 @@ from .._kernels.ports import LEARN, PREDICT
 from .._types import Floats, Name
 from .base import Features
 from .components import Component, Matrices, Noise, as_periods, check_covariance, frozen
-from .dlm import DynamicLinearModel, carry
+from .carrying import carry_by
+from .dlm import DynamicLinearModel
 from .parameters import listed
 from .structure import Layout, compose, outputs
 
@@ -187,8 +188,8 @@ class MIWDLM(DynamicLinearModel):
         old, new, d = self._state.belief, state.belief, state.structure.block
         roles = [key[1:] for key in layout.keys[:d]]
         old_roles = [key[1:] for key in self._keys[: self._state.structure.block]]
-        carry(new.complete, roles, old.complete, old_roles)
-        carry(new.shared, roles, old.shared, old_roles)
+        carry_by(new.complete, roles, old.complete, old_roles)
+        carry_by(new.shared, roles, old.shared, old_roles)
         state.scratch.filtered[...] = new.shared
         for j, name in enumerate(layout.series):
             if name not in self._known:  # its covariance is Sigma (x) P, and its prior in excess

@@ -16,7 +16,8 @@ from .._kernels.dlm.state import (
 )
 from .._types import Floats, Name
 from .components import Component, Noise, as_periods, check_covariance, frozen
-from .dlm import DynamicLinearModel, carry
+from .carrying import carry_by
+from .dlm import DynamicLinearModel
 from .parameters import listed
 from .structure import Layout, compose, outputs
 
@@ -137,7 +138,7 @@ class PSPP(DynamicLinearModel):
         evolution = layout.matrix("W", np.zeros(layout.size)).diagonal()
         np.maximum.at(variances, layout.owners(), evolution)
         if self.noise:
-            carry(variances, layout.series, np.diag(self.noise.covariance), self.noise.series)
+            carry_by(variances, layout.series, np.diag(self.noise.covariance), self.noise.series)
         if not variances.all():
             raise ValueError(
                 f"series {layout.series[int(variances.argmin())]!r} has no scale, in a model that "
@@ -160,4 +161,4 @@ class PSPP(DynamicLinearModel):
         old: Belief = self._state.belief
         if state.belief.complete.size:
             source = old.complete if old.complete.size else old.covariance
-            carry(state.belief.complete, layout.keys, source, self._keys)
+            carry_by(state.belief.complete, layout.keys, source, self._keys)

@@ -6,7 +6,7 @@ from typing import Any
 from river import base
 
 from .base import Model
-from .miw import MIWDLM
+from .auto.model import Auto
 
 
 class Imputer(base.Transformer):
@@ -15,7 +15,7 @@ class Imputer(base.Transformer):
     Parameters
     ----------
     model
-        The model that fills. By default, `MIWDLM()`.
+        The model that fills. By default, `Auto()`.
 
     Examples
     --------
@@ -57,7 +57,7 @@ class Imputer(base.Transformer):
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
-        yield {"model": MIWDLM()}
+        yield {"model": Auto()}
 
 
 class Regressor(base.MultiTargetRegressor):
@@ -66,7 +66,7 @@ class Regressor(base.MultiTargetRegressor):
     Parameters
     ----------
     model
-        The model that forecasts. By default, `MIWDLM()`.
+        The model that forecasts. By default, `Auto()`.
     """
 
     def __init__(self, model: Model | None = None) -> None:
@@ -80,13 +80,13 @@ class Regressor(base.MultiTargetRegressor):
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
-        yield {"model": MIWDLM()}
+        yield {"model": Auto()}
 
 
 def _or_default(model: Model | None) -> Model:
     if model is not None and not isinstance(model, Model):
         raise TypeError(f"model must be a streamfill model, got {model!r}")
-    return MIWDLM() if model is None else model
+    return Auto() if model is None else model
 
 
 def _same(left: dict[Any, Any], right: dict[Any, Any]) -> bool:

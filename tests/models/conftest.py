@@ -5,6 +5,7 @@ import pytest
 import streamfill
 
 MODELS = {
+    "auto": streamfill.Auto,
     "miw": streamfill.MIWDLM,
     "miw-paper": functools.partial(streamfill.MIWDLM, partial="paper"),
     "miw-drop": functools.partial(streamfill.MIWDLM, partial="drop"),
@@ -20,7 +21,7 @@ def make(request):
     return MODELS[request.param]
 
 
-@pytest.fixture(params=["miw", "pspp"])
+@pytest.fixture(params=["auto", "miw", "pspp"])
 def default(request):
     """Each model with its default arguments."""
     return MODELS[request.param]

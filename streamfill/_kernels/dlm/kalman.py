@@ -3,12 +3,13 @@
 import math
 
 from ..._types import Floats
+from ..conditioning import forecast_block, left_out
 from ..jit import kernel
 from ..linalg import add_product, add_row, clear, whiten
-from ..ports import report
+from ..ports import LARGEST_SCORE, report
+from ..regressors import standardised
 from .state import Belief, Dlm, Scratch, Structure
 
-LARGEST_SCORE = 1e12
 
 
 @kernel
@@ -20,29 +21,10 @@ def load_design(model: Dlm, row: int) -> None:
         for entry in range(structure.design_starts[j], structure.design_starts[j + 1]):
             loading, feature = structure.design[row, entry], structure.design_features[entry]
             if feature >= 0:
-                value = model.ports.inputs[feature]
-                if math.isnan(value):
-                    value = belief.feature_value[feature]
-                offset, unit = value - belief.feature_origin[feature], belief.feature_scale[feature]
-                if unit == 0.0:
-                    unit = abs(offset)
-                loading = offset / unit if abs(offset) > 0.0 else 0.0
-                loading = min(max(loading, -1e30), 1e30)
+                loading = standardised(belief, model.ports.inputs, feature)
             scratch.loading[entry] = loading
             total += loading * belief.mean[structure.design_columns[entry]]
         scratch.predicted[j] = total
-
-
-@kernel
-def remember_features(belief: Belief, inputs: Floats) -> None:
-    """A regressor is measured from its first value, in units of its first move."""
-    for k in range(inputs.size):
-        if not math.isnan(inputs[k]):
-            belief.feature_value[k] = inputs[k]
-            if math.isnan(belief.feature_origin[k]):
-                belief.feature_origin[k] = inputs[k]
-            if belief.feature_scale[k] == 0.0:
-                belief.feature_scale[k] = abs(inputs[k] - belief.feature_origin[k])
 
 
 @kernel
@@ -86,31 +68,6 @@ def measure_errors(model: Dlm, scaled: bool) -> int:
 
 
 @kernel
-def condition(scratch: Scratch, noise: Floats, count: int) -> None:
-    """With o the observed series and Q_oo = L L', the rows of the panel become
-
-        [ L' | L^-1 e_o | L^-1 Q_o. | L^-1 reach V_o. | L^-1 | L^-1 (B R)_o ]
-
-    Every conditional mean and covariance is a product of two of these blocks.
-    """
-    p, n = scratch.cross.shape
-    panel = scratch.panel[:count, : 2 * count + 2 * p + n + 1]
-    clear(panel)
-    for row in range(count):
-        j = scratch.observed[row]
-        for column in range(count):
-            panel[row, column] = scratch.spread[j, scratch.observed[column]]
-        panel[row, count] = scratch.error[j]
-        panel[row, count + 1 + 2 * p + row] = 1.0
-    for row in range(count):
-        j = scratch.observed[row]
-        add_row(panel[:, count + 1 : count + 1 + p], row, 1.0, scratch.spread, j)
-        add_row(panel[:, count + 1 + p : count + 1 + 2 * p], row, scratch.reach[j], noise, j)
-        add_row(panel[:, 2 * count + 1 + 2 * p :], row, 1.0, scratch.cross, j)
-    whiten(panel)
-
-
-@kernel
 def report_series(model: Dlm, answer: Floats, j: int, shift: float, variance: float) -> None:
     belief, quantiles = model.belief, model.ports.quantiles
     mean = belief.origin[j] + (model.scratch.predicted[j] + belief.scale[j] * shift)
@@ -122,37 +79,23 @@ def report_series(model: Dlm, answer: Floats, j: int, shift: float, variance: fl
 def report_fills(model: Dlm, count: int, borrow: bool) -> None:
     """E[y_m | y_o] = f_m + Q_mo Q_oo^-1 e_o, with variance Q_mm - Q_mo Q_oo^-1 Q_om."""
     tick, panel = model.ports.tick, model.scratch.panel
+    first = forecast_block(tick.size, count)
     for j in range(tick.size):
         if not math.isnan(tick[j]):
             report(model.ports.filled, j, tick[j], 0.0, 0.0)
             continue
         shift, variance = 0.0, model.scratch.spread[j, j]
         for row in range(count if borrow else 0):
-            shift += panel[row, count + 1 + j] * panel[row, count]
-            variance -= panel[row, count + 1 + j] ** 2
+            shift += panel[row, first + j] * panel[row, count]
+            variance -= panel[row, first + j] ** 2
         report_series(model, model.ports.filled, j, shift, variance)
-
-
-@kernel
-def surprise(scratch: Scratch, count: int, multiplier: float) -> float:
-    """The largest leave-one-out error in standard deviations, |Q^-1 e|_j / sqrt((Q^-1)_jj)."""
-    panel, first = scratch.panel, count + 1 + 2 * scratch.error.size
-    largest = 0.0
-    for column in range(count):
-        weighted, precision = 0.0, 0.0
-        for row in range(column, count):
-            weighted += panel[row, first + column] * panel[row, count]
-            precision += panel[row, first + column] ** 2
-        if weighted**2 > largest * precision:
-            largest = weighted**2 / precision
-    return min(math.sqrt(largest / multiplier), LARGEST_SCORE) if multiplier > 0.0 else 0.0
 
 
 @kernel
 def update_covariance(scratch: Scratch, covariance: Floats, count: int) -> None:
     """P = R - R B' Q^-1 B R"""
     p, n = scratch.cross.shape
-    first = 2 * count + 1 + 2 * p
+    first = forecast_block(p, count) + p
     gain = scratch.panel[:count, first : first + n]
     add_product(covariance, -1.0, gain, gain)
 
@@ -161,9 +104,20 @@ def update_covariance(scratch: Scratch, covariance: Floats, count: int) -> None:
 def update_mean(model: Dlm, count: int) -> None:
     """m = a + R B' Q^-1 e"""
     scratch, mean = model.scratch, model.belief.mean
-    first = 2 * count + 1 + 2 * scratch.error.size
+    first = forecast_block(scratch.error.size, count) + scratch.error.size
     for i in range(mean.size):
         shift = 0.0
         for row in range(count):
             shift += scratch.panel[row, first + i] * scratch.panel[row, count]
         mean[i] += scratch.unit[model.structure.owner[i]] * shift
+
+
+@kernel
+def surprise(scratch: Scratch, count: int, multiplier: float) -> float:
+    """The largest leave-one-out error, in standard deviations."""
+    largest = 0.0
+    for row in range(count):
+        weighted, precision = left_out(scratch, count, row)
+        if weighted**2 > largest * precision:
+            largest = weighted**2 / precision
+    return min(math.sqrt(largest / multiplier), LARGEST_SCORE) if multiplier > 0.0 else 0.0

@@ -9,7 +9,7 @@ import math
 
 from ..._types import Floats
 from ..jit import kernel
-from ..linalg import add_row, clear, copy
+from ..linalg import add_row, clear, copy, normalise
 from . import evolution, kalman, noise
 from .state import CONDITIONAL, DROP, Dlm, Scratch, Structure
 
@@ -103,7 +103,7 @@ def absorb_as_printed(model: Dlm, count: int) -> None:
     for row in range(count):
         noise.age_series(model, scratch.observed[row], 1.0)
     noise.blend(belief.noise, scratch)
-    noise.normalise(belief.noise, scratch.square)
+    normalise(belief.noise, scratch.square)
     noise.learn_scales(belief, scratch, count, structure.variance_discount)
 
 

@@ -3,8 +3,9 @@
 import math
 
 from ..._types import Floats
+from ..conditioning import complete_errors
 from ..jit import kernel
-from ..linalg import add_product, copy
+from ..linalg import normalise
 from .state import Belief, Dlm, Scratch
 
 LEAST_WORTH = 0.2
@@ -12,31 +13,8 @@ SETTLED = 3.0  # observations that a scale from the data needs before errors in 
 
 
 @kernel
-def complete_errors(scratch: Scratch, noise: Floats, count: int) -> None:
-    """The expected outer product of a whole, gap-free error, given the errors that were seen:
-
-        T = V + V g (Q^-1 e e' Q^-1 - Q^-1) g V
-
-    The diagonal g (`reach`) is such that g V g is the part of Q that is new in this step. T is
-    positive semi-definite, has mean V, and is e e' / q when nothing is or was missing.
-    """
-    p = noise.shape[0]
-    whitened = scratch.panel[:count, count + 1 + p : count + 1 + 2 * p]
-    copy(scratch.target, noise)
-    add_product(scratch.target, -1.0, whitened, whitened)
-    expected = scratch.weight
-    for j in range(p):
-        expected[j] = 0.0
-        for row in range(count):
-            expected[j] += whitened[row, j] * scratch.panel[row, count]
-    for i in range(p):
-        for j in range(p):
-            scratch.target[i, j] += expected[i] * expected[j]
-
-
-@kernel
 def age_series(model: Dlm, j: int, worth: float) -> None:
-    """Count a step of this worth behind the correlations of series j, and set its weight in `blend`."""
+    """Count a step behind the correlations of series j, and set its weight in `blend`."""
     structure, belief = model.structure, model.belief
     model.scratch.weight[j] = 0.0
     if belief.dof[j] >= SETTLED or not structure.scale_from_data:
@@ -54,17 +32,6 @@ def blend(noise: Floats, scratch: Scratch) -> None:
         for j in range(added.size):
             noise[i, j] *= kept[i] * kept[j]
             noise[i, j] += added[i] * added[j] * scratch.target[i, j]
-
-
-@kernel
-def normalise(noise: Floats, spare: Floats) -> None:
-    """Turn a covariance into a correlation matrix that stays clear of singular."""
-    for j in range(noise.shape[0]):
-        spare[0, j] = (1.0 - 1e-13) / math.sqrt(noise[j, j])
-    for i in range(noise.shape[0]):
-        for j in range(noise.shape[0]):
-            noise[i, j] *= spare[0, i] * spare[0, j]
-        noise[i, i] = 1.0
 
 
 @kernel
@@ -90,7 +57,7 @@ def blend_completed(model: Dlm, count: int) -> None:
     full, it would make the weights fall faster than the prior is forgotten.
     """
     scratch, noise = model.scratch, model.belief.noise
-    complete_errors(scratch, noise, count)
+    complete_errors(scratch, noise, count, 1.0)
     share = 0.0
     for row in range(count):
         j = scratch.observed[row]

@@ -2,6 +2,7 @@
 
 import math
 
+from ..conditioning import condition
 from ..jit import kernel
 from ..linalg import add_product, clear, copy, whiten
 from . import evolution, kalman, noise
@@ -33,7 +34,7 @@ def absorb(model: Dlm, count: int) -> None:
             learn_matrix(model, count)
             # The paper's gain uses the new V.
             kalman.project(structure, scratch, belief.covariance, belief.noise)
-            kalman.condition(scratch, belief.noise, count)
+            condition(scratch, belief.noise, count)
         kalman.update_mean(model, count)
         kalman.update_covariance(scratch, belief.covariance, count)
         if structure.kronecker.size:
@@ -47,7 +48,7 @@ def absorb(model: Dlm, count: int) -> None:
         for j in range(belief.scale.size):
             scratch.observed[j] = j
         kalman.project(structure, scratch, belief.complete, belief.noise)
-        kalman.condition(scratch, belief.noise, belief.scale.size)
+        condition(scratch, belief.noise, belief.scale.size)
         kalman.update_covariance(scratch, belief.complete, belief.scale.size)
 
 

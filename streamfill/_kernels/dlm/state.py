@@ -72,13 +72,13 @@ class Scratch(NamedTuple):
     unit: Floats  # [p] the scale, or a first guess at it
     observed: Ints  # [p] indices of the observed series
     seen: Ints  # [1] how many of them
-    reach: Floats  # [p] see `noise.complete_errors`
+    reach: Floats  # [p] see `conditioning.complete_errors`
     weight: Floats  # [p]
     amplitude: Floats  # [n]
     cross: Floats  # [p, n] B R
     spread: Floats  # [p, p] Q_t
     target: Floats  # [p, p]
-    panel: Floats  # [p, 4p + n + 1] see `kalman.condition`
+    panel: Floats  # [p, 4p + n + 1] see `conditioning.condition`
     square: Floats  # [n, n]
     filtered: Floats  # [d, d] `shared`, as if every series had been seen
     share: Floats  # [1] u_t

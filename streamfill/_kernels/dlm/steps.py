@@ -5,6 +5,8 @@ import math
 import numba
 
 from ..._types import Floats
+from ..conditioning import condition
+from ..regressors import remember
 from ..jit import entry, kernel
 from ..linalg import copy
 from ..ports import FILL, LEARN, PREDICT, forget, in_range, read_row, repeats
@@ -26,7 +28,7 @@ def observe(model: Dlm, row: int, scored: bool) -> int:
         miw.set_reach(model)
     else:
         pspp.set_reach(model)
-    kalman.condition(scratch, belief.noise, count)
+    condition(scratch, belief.noise, count)
     kalman.report_fills(model, count, structure.rule != PAPER and structure.rule != DROP)
     if scored:
         model.ports.score[0] = kalman.surprise(scratch, count, belief.multiplier[0])
@@ -51,7 +53,7 @@ def take(model: Dlm, row: int, last_row: bool, scored: bool) -> None:
     else:
         count = observe(model, row, scored)
     forget(model.ports)
-    kalman.remember_features(belief, model.ports.inputs)
+    remember(belief, model.ports.inputs)
     for j in range(tick.size):
         if math.isnan(belief.origin[j]):
             belief.origin[j] = tick[j] - model.scratch.predicted[j]

@@ -1,0 +1,1 @@
+"""Kernels of `Auto`, a mixture of three Kalman filters. `steps` has the entries."""

@@ -1,0 +1,197 @@
+"""One expert's Kalman filter: z_t = A state + signals + noise, with missing values as unknowns."""
+
+import math
+
+from ..conditioning import condition, forecast_block, left_out
+from ..jit import kernel
+from ..linalg import add_product, add_row, clear, copy, mix
+from .signals import mean_rate
+from .state import (
+    CROSS_TERMS,
+    FAST_RATE,
+    JOINT,
+    MINUS,
+    PLUS,
+    SIGNAL,
+    SLOW_RATE,
+    Design,
+    Expert,
+    Group,
+)
+
+CALM = 0.2  # the share of the usual noise variance that remains in the calmest spell
+ROUNDING = 0.05  # noise variance in squared resolutions, which keeps a flat series from collapsing
+OUTLYING = 6.0  # an error counts for at most this many sds, toward the other series
+
+
+@kernel
+def shared_width(design: Design, p: int) -> int:
+    """s, the number of shared terms, counting those of each series."""
+    return design.shared_terms + (CROSS_TERMS * (p - 1) if design.shared_terms else 0)
+
+
+@kernel
+def term_column(design: Design, p: int, term: int, series: int) -> int:
+    """Where a series' term stands among the coefficients."""
+    if design.shared_terms == 0:
+        return term
+    return term * p + series if term < CROSS_TERMS else term + CROSS_TERMS * (p - 1)
+
+
+@kernel
+def is_on(design: Design, group: Group, term: int, j: int) -> bool:
+    signal = design.terms[term, SIGNAL]
+    return signal < 0 or not math.isnan(group.scratch.signals[signal, j])
+
+
+@kernel
+def evaluate_terms(expert: Expert, group: Group, offset: int) -> None:
+    """The terms' values, from the state (`offset` 0) or from `after`, which has a block more."""
+    design, values = expert.design, expert.scratch.values
+    state = expert.scratch.after if offset else expert.belief.mean
+    for term in range(values.shape[0]):
+        plus, minus = design.terms[term, PLUS], design.terms[term, MINUS]
+        signal = design.terms[term, SIGNAL]
+        for j in range(values.shape[1]):
+            value = group.scratch.signals[signal, j] if signal >= 0 else 0.0
+            value += state[plus + offset, j] if plus >= 0 else 0.0
+            value -= state[minus + offset, j] if minus >= 0 else 0.0
+            values[term, j] = 0.0 if math.isnan(value) else value
+
+
+@kernel
+def predict_means(expert: Expert, group: Group, walk: Expert) -> None:
+    """The forecast and its matrix A. An equation that runs away falls back on the random walk."""
+    design, belief, scratch = expert.design, expert.belief, expert.scratch
+    p, series = group.members.size, group.series
+    evaluate_terms(expert, group, 0)
+    clear(scratch.transition)
+    for j in range(p):
+        mean = belief.mean[0, j]
+        for term in range(design.terms.shape[0]):
+            plus, minus = design.terms[term, PLUS], design.terms[term, MINUS]
+            crossing = design.shared_terms > 0 and term < CROSS_TERMS
+            for i in range(0 if crossing else j, p if crossing else j + 1):
+                coefficient = belief.coefficients[j, term_column(design, p, term, i)]
+                mean += coefficient * scratch.values[term, i]
+                if plus >= 0 and is_on(design, group, term, i):
+                    scratch.transition[plus * p + i, j] += coefficient
+                    if minus >= 0:
+                        scratch.transition[minus * p + i, j] -= coefficient
+        low = min(series.low[j], walk.belief.mean[0, j])
+        high = max(series.high[j], walk.belief.mean[0, j])
+        low, high = low - (high - low) / 2, high + (high - low) / 2
+        if not (low <= mean <= high and belief.covariance[j, j] <= (high - low) ** 2):
+            mean = min(max(mean, low), high) if not math.isnan(mean) else walk.belief.mean[0, j]
+            for row in range(scratch.transition.shape[0]):
+                scratch.transition[row, j] = 0.0
+        scratch.transition[j, j] += 1.0
+        scratch.predicted[0, j] = mean
+
+
+@kernel
+def predict_covariance(expert: Expert, group: Group) -> None:
+    """Q = A P A' + V"""
+    design, belief, scratch = expert.design, expert.belief, expert.scratch
+    p = group.members.size
+    for j in range(p):
+        recent = belief.common[0] * belief.slow[j]
+        recent += design.individual * (belief.fast[j] - recent)
+        variance = CALM * belief.slow[j] ** 2 + (1.0 - CALM) * recent**2
+        scratch.deviation[j] = math.sqrt(variance + ROUNDING * group.series.resolution[j] ** 2)
+    for i in range(p):
+        for j in range(p):
+            scale = scratch.deviation[i] * scratch.deviation[j]
+            scratch.noise[i, j] = belief.correlation[i, j] * scale
+        scratch.noise[i, i] *= 1.0 + 1e-8
+    clear(scratch.cross)
+    if design.kind == JOINT:
+        add_product(scratch.cross, 1.0, scratch.transition, belief.covariance)
+    else:
+        for j in range(p):
+            for row in range(j, scratch.transition.shape[0], p):
+                add_row(scratch.cross, j, scratch.transition[row, j], belief.covariance, row)
+    copy(scratch.spread, scratch.noise)
+    add_product(scratch.spread, 1.0, scratch.cross.T, scratch.transition)
+    for j in range(p):
+        scratch.predicted[1, j] = max(scratch.spread[j, j], scratch.noise[j, j])
+        for i in range(j):
+            scratch.spread[j, i] = scratch.spread[i, j]
+
+
+@kernel
+def observe(expert: Expert, group: Group) -> None:
+    """Estimate each series from the others in this tick, whether it was observed or not."""
+    scratch, z, p = expert.scratch, group.scratch.z, group.members.size
+    count = 0
+    for j in range(p):
+        scratch.error[j] = 0.0 if math.isnan(z[j]) else z[j] - scratch.predicted[0, j]
+        scratch.spread[j, j] = max(scratch.predicted[1, j], (scratch.error[j] / OUTLYING) ** 2)
+        scratch.observed[count] = j
+        count += not math.isnan(z[j])
+    condition(scratch, scratch.noise, count)
+    first = forecast_block(p, count)
+    for j in range(p):
+        mean, variance = scratch.predicted[0, j], scratch.predicted[1, j]
+        for row in range(count):
+            mean += scratch.panel[row, first + j] * scratch.panel[row, count]
+            variance -= scratch.panel[row, first + j] ** 2
+        scratch.estimated[0, j], scratch.estimated[1, j] = mean, max(variance, 0.0)
+    for row in range(count):
+        j = scratch.observed[row]
+        weighted, precision = left_out(scratch, count, row)
+        if precision > 0.0:
+            inflation = scratch.spread[j, j] - scratch.predicted[1, j]
+            scratch.estimated[0, j] = z[j] - weighted / precision
+            scratch.estimated[1, j] = max(1.0 / precision - inflation, 0.0)
+
+
+@kernel
+def update(expert: Expert, group: Group) -> None:
+    """The mean and covariance of the new z and the old state together, given the tick."""
+    belief, scratch, count = expert.belief, expert.scratch, group.scratch.seen[0]
+    p, n = scratch.cross.shape
+    first, joint = forecast_block(p, count), scratch.joint
+    gain = scratch.panel[:count, first : first + p + n]
+    shift = scratch.gathered[:1, : p + n]
+    clear(shift)
+    add_product(shift, 1.0, scratch.panel[:count, count : count + 1], gain)
+    for j in range(p):
+        z = group.scratch.z[j]
+        scratch.after[0, j] = scratch.estimated[0, j] if math.isnan(z) else z
+        for block in range(belief.mean.shape[0]):
+            scratch.after[block + 1, j] = belief.mean[block, j] + shift[0, (block + 1) * p + j]
+    copy(joint[:p, :p], scratch.spread)
+    copy(joint[:p, p:], scratch.cross)
+    copy(joint[p:, p:], belief.covariance)
+    add_product(joint[:p, :], -1.0, gain[:, :p], gain)
+    add_product(joint[p:, p:], -1.0, gain[:, p:], gain[:, p:])
+    for row in range(count):  # what was observed is certain, rounding aside
+        j = scratch.observed[row]
+        clear(joint[j : j + 1, :])
+        for i in range(p):
+            joint[i, j] = 0.0
+    for column in range(p, p + n):
+        for j in range(p):
+            joint[column, j] = joint[j, column]
+
+
+@kernel
+def advance(expert: Expert, group: Group) -> None:
+    """The new z becomes the first lag and enters the running means. The oldest lag leaves."""
+    belief, after, joint = expert.belief, expert.scratch.after, expert.scratch.joint
+    p, lags, blocks = group.members.size, expert.design.lags, expert.belief.mean.shape[0]
+    for block in range(lags + 1, blocks + 1):
+        rate = mean_rate(FAST_RATE if block == lags + 1 else SLOW_RATE, group.common.age[0])
+        mix(after[block : block + 1, :], 1.0 - rate, after[:1, :], rate)
+        mix(joint[block * p : (block + 1) * p, :], 1.0 - rate, joint[:p, :], rate)
+        mix(joint[:, block * p : (block + 1) * p], 1.0 - rate, joint[:, :p], rate)
+    copy(belief.mean[:lags, :], after[:lags, :])
+    copy(belief.mean[lags:, :], after[lags + 1 :, :])
+    kept, rest, covariance = lags * p, (lags + 1) * p, belief.covariance
+    copy(covariance[:kept, :kept], joint[:kept, :kept])
+    copy(covariance[:kept, kept:], joint[:kept, rest:])
+    copy(covariance[kept:, :kept], joint[rest:, :kept])
+    for i in range(kept, blocks * p):
+        for j in range(i, blocks * p):
+            covariance[i, j] = covariance[j, i] = joint[i + p, j + p]

@@ -1,0 +1,151 @@
+"""What a value is taken for: an ordinary one, a spike, a shift, or a start in new units."""
+
+import math
+
+from ..jit import kernel
+from ..linalg import clear
+from ..pinned import nth
+from .filtering import term_column
+from .mixing import AHEAD, calibrate
+from .state import ABSENT, CROSS_TERMS, EXPERTS, FRESH, SHIFT, SPIKE, USED, Group
+
+OUTLIER = 8.0  # sds of the forecast
+YOUNG = 8  # values before which a forecast's sd means little
+SENTINEL, SENTINEL_PATIENCE = 1e6, 16  # a jump of so many ranges must last so many steps
+WHISPERS = 6  # changes in a row, far below the noise, that show the unit to be wrong
+
+
+@kernel
+def internal(group: Group, j: int, value: float) -> float:
+    series = group.series
+    return series.base[j] + (value - series.anchor[j]) / series.unit[j] if series.unit[j] else 0.0
+
+
+@kernel
+def classify(group: Group, j: int, value: float) -> int:
+    """Changes nothing. An outlier is held back until the next value shows whether it lasts,
+    unless the series' outliers usually do."""
+    series = group.series
+    if math.isnan(value):
+        return ABSENT
+    if series.unit[j] == 0.0:
+        return USED if value == series.anchor[j] else FRESH
+    if series.whispers[j] >= WHISPERS and value != series.last[j]:
+        return FRESH
+    z, span = internal(group, j, value), series.high[j] - series.low[j]
+    error = z - group.scratch.mixed[AHEAD, 0, j]
+    beyond = max(z - series.high[j], series.low[j] - z) / span
+    if abs(error) <= OUTLIER * group.scratch.mixed[AHEAD, 1, j] and beyond < SENTINEL:
+        return USED
+    steady = abs(value - series.last[j]) / series.unit[j] < abs(error) / 2
+    if beyond >= SENTINEL:
+        if series.strikes[j] < (SENTINEL_PATIENCE if value == series.last[j] else 3):
+            return SPIKE
+        return SHIFT if value == series.last[j] else FRESH
+    if series.count[j] < YOUNG or (series.lasting[j] > 0.5 and beyond < 1.0):
+        return USED
+    if series.strikes[j] == 0:
+        return SPIKE
+    if steady and beyond > 0.5:
+        return SHIFT
+    return USED if steady or series.strikes[j] >= 2 else SPIKE
+
+
+@kernel
+def record(group: Group, j: int, value: float) -> None:
+    """Take note of a value that the experts have had their turn with."""
+    series, verdict = group.series, group.scratch.verdict[j]
+    series.gap[j] += 1.0
+    if verdict == ABSENT:
+        return
+    if verdict == FRESH:
+        restart(group, j, value)
+    elif series.unit[j] > 0.0:
+        z = internal(group, j, value)
+        series.gap[j] -= 1.0
+        count_strikes(group, j, z)
+        calibrate(group, j, z)
+        if verdict == SHIFT:  # the experts see no move at all
+            series.anchor[j], series.base[j] = value, group.scratch.mixed[0, 0, j]
+        elif verdict == USED:
+            note_change(group, j, z, abs(value - series.last[j]) / series.unit[j])
+    else:
+        series.count[j] += 1.0
+    series.gap[j] = series.gap[j] + 1.0 if verdict == SPIKE else 0.0
+    series.last[j] = value
+
+
+@kernel
+def count_strikes(group: Group, j: int, z: float) -> None:
+    series, forecast = group.series, group.scratch.mixed[AHEAD, :, j]
+    error = z - forecast[0]
+    if series.strikes[j] == 1:
+        left = abs(z - internal(group, j, series.last[j]))
+        series.lasting[j] += 0.15 * ((left < abs(z - series.jump[j])) - series.lasting[j])
+    if series.strikes[j] == 0:
+        series.jump[j] = forecast[0]
+    outlying = abs(error) > OUTLIER * forecast[1] or group.scratch.verdict[j] == SPIKE
+    series.strikes[j] = series.strikes[j] + 1.0 if outlying else 0.0
+    if group.scratch.verdict[j] == SHIFT:
+        series.strikes[j] = 0.0
+    elif series.strikes[j] >= 3 and group.scratch.verdict[j] == USED:  # the noise itself has grown
+        for k in range(EXPERTS):
+            belief = nth(group.experts, k).belief
+            belief.fast[j] = max(belief.fast[j], abs(error) / 2)
+            belief.slow[j] = max(belief.slow[j], abs(error) / OUTLIER)
+
+
+@kernel
+def note_change(group: Group, j: int, z: float, change: float) -> None:
+    series = group.series
+    series.count[j] += 1.0
+    series.low[j], series.high[j] = min(series.low[j], z), max(series.high[j], z)
+    change = min(change, series.high[j] - series.low[j])
+    rate = max(0.002, 1.0 / (series.count[j] + 1.0))
+    series.movement[j] += rate * (change**2 + 1e-6 * series.resolution[j] ** 2 - series.movement[j])
+    if change > 0.0:
+        faint = change < (1e-3 if series.count[j] < 50 else 1e-7) * math.sqrt(series.movement[j])
+        series.whispers[j] = series.whispers[j] + 1.0 if faint else 0.0
+        series.resolution[j] = max(min(series.resolution[j], change), 1e-9 * abs(z), 1e-12)
+
+
+@kernel
+def restart(group: Group, j: int, value: float) -> None:
+    """Forget series j, and take its move from the last value to this one as its unit."""
+    series, p = group.series, group.members.size
+    moved = value - series.last[j]
+    series.unit[j] = abs(moved) if abs(moved) > 1e-200 else 0.0
+    series.anchor[j], series.base[j] = value, 0.0
+    series.low[j], series.high[j] = (-1.0, 0.0) if moved > 0.0 else (0.0, 1.0)
+    series.movement[j] = series.resolution[j] = 1.0
+    series.count[j] = series.strikes[j] = series.lasting[j] = series.whispers[j] = 0.0
+    series.widening[0, j] = series.widening[1, j] = 0.5
+    for kind in range(series.trials.shape[0]):
+        series.trials[kind, j] = 0.0
+        for k in range(EXPERTS):
+            series.errors[kind, k, j] = 1.0
+    for row in range(series.profiles.shape[0]):
+        series.profiles[row, j] = math.nan
+    for season in range(series.seasonal.shape[0]):
+        for part in range(4):
+            series.pending[season, part // 2, part % 2, j] = 0.0
+            series.seasonal[season, part % 3, j] = math.nan
+    for k in range(EXPERTS):
+        expert = nth(group.experts, k)
+        belief = expert.belief
+        belief.slow[j] = belief.fast[j] = 1.0
+        clear(belief.own_sums[j][:, :])
+        clear(belief.coefficients[j : j + 1, :])
+        for i in range(p):
+            belief.correlation[i, j] = belief.correlation[j, i] = i == j
+        for block in range(belief.mean.shape[0]):
+            belief.mean[block, j] = belief.shadow[block, j] = 0.0
+            clear(belief.covariance[block * p + j : block * p + j + 1, :])
+            clear(belief.covariance[:, block * p + j : block * p + j + 1])
+        for term in range(CROSS_TERMS if expert.design.shared_terms else 0):
+            column = term_column(expert.design, p, term, j)
+            clear(belief.shared_sums[column : column + 1, :])
+            clear(belief.shared_sums[:, column : column + 1])
+            clear(belief.coefficients[:, column : column + 1])
+            for i in range(p):
+                clear(belief.own_sums[i][:, column : column + 1])

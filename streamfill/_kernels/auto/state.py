@@ -1,0 +1,165 @@
+"""The arrays of `Auto`. Series are modelled in groups, and p is the size of one.
+
+Inside a group a value y is z = base + (y - anchor) / unit, so nothing depends on the data's units.
+An expert's state has m blocks of p: the last few z, newest first, and then a fast and a slow
+running mean. Only the entries that a gap touches have any variance.
+"""
+
+from typing import Any, NamedTuple
+
+from ..._types import Floats, Ints
+from ..ports import Ports
+
+WALK, OWN, JOINT = range(3)
+EXPERTS = 3
+
+FAST_RATE, SLOW_RATE = 0.15, 0.008  # of the two running means
+
+# A term of a regression is state[PLUS] - state[MINUS] + signal[SIGNAL], where -1 is nothing.
+# PRIOR says what its prior sd is a multiple of: 1, the noise, or the scale of a regressor (>= 0).
+PLUS, MINUS, SIGNAL, PRIOR = range(4)
+AS_GIVEN, BY_NOISE = -1, -2
+CROSS_TERMS = 3  # the joint expert's first terms, which it takes from every series
+
+# Rows of the signals: a constant, these for each season, and then these for each regressor.
+SEASON_CHANGE, SEASON_LEVEL, SEASON_LAST_CHANGE, SEASON_SWING, SEASON_WAVES = range(5)
+HARMONICS = 3
+SEASON_SIGNALS, REGRESSOR_SIGNALS = SEASON_WAVES + 2 * HARMONICS, 3
+
+GAP_CLASSES = 5  # gaps under 2, 4, 8 and 16 steps, and longer ones
+FORECASTS = GAP_CLASSES  # the class of forecasts for a series with no gap
+
+# What a value is taken for.
+ABSENT, USED, SPIKE, SHIFT, FRESH = range(5)
+
+
+class Design(NamedTuple):
+    kind: int
+    lags: int
+    individual: float  # how far a series' volatility is its own, and not the group's
+    terms: Ints  # [terms, 4]
+    prior: Floats  # [terms] sd of a coefficient on the series' own term
+    cross_prior: Floats  # [CROSS_TERMS] and on another series'
+    shared_terms: int  # the leading terms that are one for all series, CROSS_TERMS among them
+
+
+class ExpertBelief(NamedTuple):
+    mean: Floats  # [m, p]
+    covariance: Floats  # [m p, m p]
+    correlation: Floats  # [p, p] of the noise
+    slow: Floats  # [p] noise sd, over hundreds of steps
+    fast: Floats  # [p] and over the last few
+    common: Floats  # [1] the group's recent noise over its usual
+    shared_sums: Floats  # [s, s] products of the shared terms (upper triangle)
+    own_sums: Floats  # [p, k + 1, s + k + 1] own terms and the target, times all of those
+    coefficients: Floats  # [p, s + k]
+    shadow: Floats  # [m, p] the state of each series had it been in a gap for a while
+
+
+class ExpertScratch(NamedTuple):
+    transition: Floats  # [m p, p] A', how the forecast depends on the state
+    values: Floats  # [terms, p]
+    deviation: Floats  # [p] noise sd now
+    noise: Floats  # [p, p]
+    predicted: Floats  # [2, p] mean and variance of the forecast
+    estimated: Floats  # [2, p] and of the estimate from the other series in this tick
+    after: Floats  # [m + 1, p] the new z and the old state, given the tick
+    joint: Floats  # their covariance
+    gathered: Floats  # [2, the larger of (m + 1) p and s + k + 1]
+    system: Floats  # [s + k, s + k + 1] normal equations
+    observed: Ints  # from here on, a `conditioning.Workspace`
+    error: Floats
+    spread: Floats
+    cross: Floats
+    reach: Floats
+    weight: Floats
+    target: Floats
+    panel: Floats
+
+
+class Expert(NamedTuple):
+    design: Design
+    belief: ExpertBelief
+    scratch: ExpertScratch
+
+
+class Series(NamedTuple):
+    """What is known of each series apart from the experts. The last axis is p."""
+
+    anchor: Floats  # NaN until the first value
+    base: Floats
+    unit: Floats  # 0 until the series has moved
+    last: Floats  # the last value, as it came
+    count: Floats  # values since the unit was set, or of the flat spell before
+    gap: Floats  # steps since the last value
+    low: Floats  # the range of z
+    high: Floats
+    movement: Floats  # mean squared change of z
+    resolution: Floats  # its smallest change
+    strikes: Floats  # outliers in a row
+    jump: Floats  # the forecast that the first of them missed
+    lasting: Floats  # the share of outliers that turned out to last
+    whispers: Floats  # changes in a row that were far below the unit
+    errors: Floats  # [GAP_CLASSES + 1, EXPERTS, p] mean absolute errors
+    trials: Floats  # [GAP_CLASSES + 1, p]
+    widening: Floats  # [2, p] log factors on the sd of fills and of forecasts
+    profiles: Any  # [bins of all seasons, p] float32, NaN until visited
+    pending: Floats  # [seasons, 2, 2, p] sum and count for the open bin and the one before
+    seasonal: Floats  # [seasons, 3, p] the profile one and two steps ago, and its running mean
+
+
+class Common(NamedTuple):
+    """What is known of a group as a whole."""
+
+    age: Ints  # [1] steps that it has learned from
+    gap_widening: Floats  # [2, GAP_CLASSES] more log factors, by the length of the gap
+    pending_bins: Ints  # [seasons, 2]
+
+
+class GroupScratch(NamedTuple):
+    user: Ints  # [1] the group whose work this holds; models of one shape share their scratch
+    asked: Floats  # [p + features] the tick and regressors that the work is for
+    signals: Floats  # [signals, p]
+    profile: Floats  # [seasons, p] now
+    z: Floats  # [p] NaN where the experts get nothing
+    verdict: Ints  # [p]
+    seen: Ints  # [1]
+    weights: Floats  # [2, EXPERTS, p] for fills and forecasts
+    mixed: Floats  # [2, 2, p] their means and sds
+    pooled: Floats  # [GAP_CLASSES + 1, EXPERTS]
+
+
+class Group(NamedTuple):
+    members: Ints  # [p] places in the model's ports
+    limits: Floats  # [2, p] the user's bounds
+    stage: Ints  # [1] how far the work in the scratch has come
+    series: Series
+    common: Common
+    experts: Any  # Many of Expert
+    scratch: GroupScratch
+
+
+class Calendar(NamedTuple):
+    periods: Floats  # [seasons]
+    rates: Floats  # [seasons] of the profiles
+    bins: Ints  # [seasons + 1] where each season's bins begin
+
+
+class Shared(NamedTuple):
+    """What all groups have in common."""
+
+    clock: Ints  # [1]
+    feature_value: Floats
+    feature_origin: Floats
+    feature_scale: Floats
+    feature_past: Floats  # [4, features] last, fast mean, slow mean, mean squared change
+    search: Ints  # [3] steps until the period is next looked for, steps recorded, steps to a row
+    history: Any  # [rows, channels] float32 changes to look for it in, or empty
+
+
+class Auto(NamedTuple):
+    size: int
+    groups: Any  # Many of Group
+    calendar: Calendar
+    shared: Shared
+    ports: Ports

@@ -1,0 +1,167 @@
+"""One step of `Auto`, and a run of steps over a table."""
+
+import math
+
+import numba
+
+from ..._types import Floats
+from ..jit import entry, kernel
+from ..linalg import add_product, clear, copy
+from ..pinned import nth
+from ..ports import LARGEST_SCORE, LEARN, PREDICT, in_range, read_row, report
+from . import filtering, learning, mixing, screening, signals
+from .mixing import AHEAD, FILLS
+from .state import EXPERTS, FRESH, JOINT, OWN, USED, WALK, Auto, Group
+
+IDLE, PREDICTED, OBSERVED = range(3)  # the stages of a group's work
+EARLY = 150  # steps during which coefficients move fast, and are solved for more often
+
+
+@kernel
+def reusable_stage(model: Auto, group: Group) -> int:
+    """How much of the work in the scratch is for this group, these regressors and this tick."""
+    scratch, p, address = group.scratch, group.members.size, group.stage.ctypes.data
+    stage = group.stage[0] if scratch.user[0] == address else IDLE
+    scratch.user[0] = address
+    for i in range(scratch.asked.size):
+        value = model.ports.tick[group.members[i]] if i < p else model.ports.inputs[i - p]
+        before, scratch.asked[i] = scratch.asked[i], value
+        if value != before and not (math.isnan(value) and math.isnan(before)):
+            stage = min(stage, PREDICTED if i < p else IDLE)
+    return int(stage)
+
+
+@kernel
+def predict(model: Auto, group: Group) -> None:
+    signals.read(model, group)
+    for k in range(EXPERTS):
+        filtering.predict_means(nth(group.experts, k), group, nth(group.experts, WALK))
+        filtering.predict_covariance(nth(group.experts, k), group)
+    mixing.pool_errors(group)
+    mixing.combine(group, AHEAD)
+
+
+@kernel
+def observe(model: Auto, group: Group) -> None:
+    scratch = group.scratch
+    scratch.seen[0] = 0
+    for j in range(group.members.size):
+        value = model.ports.tick[group.members[j]]
+        scratch.verdict[j] = screening.classify(group, j, value)
+        scratch.z[j] = screening.internal(group, j, value) if scratch.verdict[j] == USED else math.nan
+        scratch.seen[0] += scratch.verdict[j] == USED
+    for k in range(EXPERTS):
+        filtering.observe(nth(group.experts, k), group)
+    mixing.combine(group, FILLS)
+
+
+@kernel
+def answer(model: Auto, group: Group, task: int) -> None:
+    """Write the mixture to the ports, in the data's units and within the user's bounds."""
+    series, mixed, ports = group.series, group.scratch.mixed[task], model.ports
+    rows = ports.forecast if task == AHEAD else ports.filled
+    for j in range(group.members.size):
+        place, unit = group.members[j], series.unit[j]
+        mean, std = series.anchor[j] + unit * (mixed[0, j] - series.base[j]), unit * mixed[1, j]
+        value = ports.tick[place]
+        if task == FILLS and not math.isnan(value):
+            report(rows, place, value, 0.0, 0.0)
+            if abs(value - mean) > ports.score[0] * std:
+                # With no scale yet, a move is as surprising as the flat spell was long.
+                score = abs(value - mean) / std if std else math.sqrt(series.count[j])
+                ports.score[0] = max(ports.score[0], min(score, LARGEST_SCORE))
+            continue
+        report(rows, place, mean, std, ports.quantiles[-1])
+        for row in range(4):
+            if row != 1:
+                rows[row, place] = min(max(rows[row, place], group.limits[0, j]), group.limits[1, j])
+
+
+@kernel
+def learn(model: Auto, group: Group) -> None:
+    count, age, p = group.scratch.seen[0], group.common.age[0], group.members.size
+    for k in range(EXPERTS):
+        expert = nth(group.experts, k)
+        if k == JOINT:  # Q^-1, for `follow_shadow`
+            inverse_root = expert.scratch.panel[:count, count + 1 + p : 2 * count + 1 + p]
+            clear(expert.scratch.target[:, :])
+            add_product(expert.scratch.target[:count, :count], 1.0, inverse_root, inverse_root)
+        mixing.judge(expert, group)
+        filtering.update(expert, group)
+        if count:
+            if k == OWN:
+                learning.sum_observed(expert, group)
+            elif k == JOINT:
+                learning.sum_expected(expert, group)
+            learning.learn_noise(expert, group)
+        filtering.advance(expert, group)
+    # One regression a step keeps the latency flat.
+    turns = 0 if count == 0 or age < 4 else 4 if age < EARLY else 1
+    for turn in range(age * turns, (age + 1) * turns):
+        learning.solve(model, nth(group.experts, OWN + turn % 2), group, turn // 2 % p)
+    signals.learn_seasons(model, group)
+    write_history(model, group)
+    for j in range(p):
+        value, mixed = model.ports.tick[group.members[j]], group.scratch.mixed[FILLS]
+        if not abs(mixed[0, j]) + mixed[1, j] < 1e100 and not math.isnan(value):
+            group.scratch.verdict[j] = FRESH  # the last resort
+        screening.record(group, j, value)
+    group.common.age[0] += count > 0
+
+
+@kernel
+def write_history(model: Auto, group: Group) -> None:
+    """Add each series' standardised change to one of a few channels, to find the period in."""
+    history, search = model.shared.history, model.shared.search
+    row = search[1] // max(search[2], 1)
+    if 0 <= row < history.shape[0]:
+        lags = nth(group.experts, OWN).belief.mean
+        for j in range(group.members.size):
+            change = (lags[1, j] - lags[2, j]) / math.sqrt(group.series.movement[j])
+            if abs(change) < 1e6:
+                history[row, group.members[j] % history.shape[1]] += min(max(change, -4.0), 4.0)
+
+
+@kernel
+def act(model: Auto, action: int, forecast_too: bool) -> None:
+    if action != PREDICT:
+        model.ports.score[0] = 0.0
+    for index in range(model.size):
+        group = nth(model.groups, index)
+        stage = reusable_stage(model, group)
+        if stage == IDLE:
+            predict(model, group)
+        if action != PREDICT and stage != OBSERVED:
+            observe(model, group)
+        for task in range(2):
+            if (action != PREDICT) if task == FILLS else (action == PREDICT or forecast_too):
+                answer(model, group, task)
+        group.stage[0] = max(stage, PREDICTED) if action == PREDICT else OBSERVED
+        if action == LEARN:
+            learn(model, group)
+            group.stage[0] = IDLE
+    if action == LEARN:
+        signals.learn_regressors(model, model.shared.clock[0])
+        model.shared.clock[0] += 1
+        if model.shared.history.size:
+            model.shared.search[0] -= 1
+            model.shared.search[1] += 1
+
+
+@entry
+def step(model: Auto, action: int, row: int) -> bool:
+    """Do `action` with the tick in the ports. False, and no change, if it is out of range."""
+    if action != PREDICT and not in_range(model.ports.tick):
+        return False
+    act(model, action, numba.boolean(False))
+    return True
+
+
+@entry
+def run(model: Auto, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats) -> None:
+    """Learn from each row, and keep the leading rows of its answers that there is room for."""
+    for row in range(table.shape[0]):
+        read_row(model.ports, table, inputs, row)
+        act(model, numba.intp(LEARN), forecasts.shape[1] > 0)
+        copy(fills[row], model.ports.filled)
+        copy(forecasts[row], model.ports.forecast)

@@ -1,0 +1,257 @@
+"""The model that needs no tuning."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ... import _codec
+from ..._kernels.auto import state as k
+from ..._kernels.auto import steps as kernels
+from ..._kernels.pinned import Many
+from ..._kernels.ports import FILL, LEARN
+from ..._types import Floats, Name
+from ..answers import LEVEL
+from ..base import Features, Model, new_ports
+from ..bounds import Bounds, limits_of
+from ..carrying import carry
+from ..components import as_periods
+from ..parameters import listed
+from . import layout, periods
+
+MAX_SERIES, MAX_FEATURES, MAX_PERIODS = 5_000, 64, 6
+EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
+
+_EXPERTS = ("walk", "own", "joint")
+
+
+class Auto(Model):
+    """The default model: three Kalman filters, weighted for each series by their recent errors.
+
+    One is a random walk, one regresses each series on its own past and seasons, and one on the
+    other series' past too. All three fill a gap from the rest of the tick.
+
+    Parameters
+    ----------
+    period
+        The length of a cycle in steps, or of several. By default the model looks for one.
+    bounds
+        `(low, high)` for every series, or a dict of them by series. Either may be None. Fills,
+        forecasts and intervals stay within them.
+
+    Examples
+    --------
+    >>> import streamfill
+    >>> model = streamfill.Auto(bounds=(0, None))
+    >>> for t in range(500):
+    ...     model.learn_one({"a": t % 7, "b": 2 * (t % 7)})
+    >>> round(model.fill_one({"a": 3, "b": None})["b"], 1)
+    6.0
+    >>> model.explain()["periods"]
+    [7.0]
+    """
+
+    _step: Any = staticmethod(kernels.step)
+    _run: Any = staticmethod(kernels.run)
+
+    def __init__(self, period: float | Sequence[float] | None = None, bounds: Bounds = None) -> None:
+        super().__init__()
+        self.period, self.bounds = listed(period), listed(bounds)
+        self._plan = layout.Plan([], [], as_periods(period))
+        if len(self._plan.periods) > MAX_PERIODS:
+            raise ValueError(f"the limit is {MAX_PERIODS} periods")
+        limits_of(bounds, list(bounds) if isinstance(bounds, Mapping) else [None])
+        self._searching = not self._plan.periods
+
+    def learn_one(self, y: Any, x: Features = None) -> None:
+        """Learn from a tick and advance one step. Bad input raises, and changes nothing."""
+        super().learn_one(y, x)
+        if self._searching and self._series and self._state.shared.search[0] <= 0:
+            self._review()
+
+    def explain(self) -> dict[str, Any]:
+        """What the model has learned. Changes nothing.
+
+        `periods` are the cycles in use. `fill_weights` and `forecast_weights` give each series'
+        weights on the experts "walk", "own" and "joint" for the next step. `correlation` is that
+        of the series' one-step errors, in the order of `series`.
+        """
+        weights = np.zeros((2, len(self._series), k.EXPERTS))
+        correlation = np.zeros((len(self._series),) * 2)
+        self._load_carefully({}, None)
+        self._ask(FILL, False, LEVEL)
+        for group in self._groups():
+            weights[:, group.members] = group.scratch.weights.transpose(0, 2, 1)
+            block = group.experts[k.JOINT].belief.correlation
+            correlation[np.ix_(group.members, group.members)] = block
+        fills, forecasts = (
+            {n: dict(zip(_EXPERTS, row, strict=True)) for n, row in zip(self._series, task, strict=True)}
+            for task in weights.tolist()
+        )
+        return {
+            "periods": [float(period) for period in self._plan.seasons],
+            "fill_weights": fills,
+            "forecast_weights": forecasts,
+            "correlation": correlation,
+        }
+
+    @classmethod
+    def _kind(cls) -> str:
+        return "Auto"
+
+    def _suppose(self, period: float) -> None:
+        """Start with this period, which the search may still overrule."""
+        self._plan = self._plan._replace(periods=[period])
+
+    def _uses(self, feature: Name) -> bool:
+        return True
+
+    def _check_size(self, series: list[Name], features: list[Name]) -> None:
+        if len(series) > MAX_SERIES:
+            raise ValueError(f"{len(series):,} series are past the limit of {MAX_SERIES:,} a stream")
+        if len(features) > MAX_FEATURES:
+            raise ValueError(f"{len(features):,} regressors are past the limit of {MAX_FEATURES}")
+
+    def _groups(self) -> Sequence[k.Group]:
+        return self._state.groups if self._state else ()
+
+    def _rebuild(
+        self, series: list[Name], features: list[Name], cycles: list[float] | None = None
+    ) -> k.Auto:
+        before = self._plan
+        grouped = layout.regroup(before.groups, series)
+        plan = layout.Plan(grouped, features, before.periods if cycles is None else cycles)
+        places = {name: place for place, name in enumerate(series)}
+        homes = {name: index for index, group in enumerate(before.groups) for name in group}
+        groups = []
+        for index, names in enumerate(plan.groups):
+            limits = limits_of(self.bounds, names)
+            groups.append(layout.new_group(plan, index, [places[n] for n in names], limits))
+            if self._state and (home := homes.get(names[0])) is not None:
+                old = self._state.groups[home]
+                layout.carry_group(groups[-1], plan, names, old, before, before.groups[home])
+        shared = self._new_shared(features)
+        self._plan = plan
+        ports = new_ports(len(series), len(features))
+        return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, ports)
+
+    def _new_shared(self, features: list[Name]) -> k.Shared:
+        size = len(features)
+        shared = k.Shared(
+            clock=np.zeros(1, np.int64),
+            feature_value=np.full(size, np.nan),
+            feature_origin=np.full(size, np.nan),
+            feature_scale=np.zeros(size),
+            feature_past=np.zeros((4, size)),
+            search=np.array([periods.REVIEWS[0], 0, 1], np.int64),
+            history=np.zeros((periods.ROWS * self._searching, periods.CHANNELS), np.float32),
+        )
+        for name, array in shared._asdict().items() if self._state else ():
+            by_feature = {array.ndim - 1: (features, self._features)} if "feature" in name else {}
+            carry(array, getattr(self._state.shared, name), by_feature)
+        return shared
+
+    def _review(self) -> None:
+        """Look for the period in the record so far, and set the next time to."""
+        search, history = self._state.shared.search, self._state.shared.history
+        _, steps, width = search.tolist()
+        current = next(iter(self._plan.periods), None)
+        found = periods.find_period(history[: steps // width].astype(float), width, current)
+        if steps // width >= periods.ROWS:
+            if found is not None and periods.ROWS * width > 12 * found:
+                self._searching = False
+            elif width < periods.WIDEST_ROW:
+                halved = history[::2] + history[1::2]
+                history[: len(halved)], history[len(halved) :], width = halved, 0, 2 * width
+            else:
+                history[:], steps, width = 0, 0, 1
+        due = min(rows * width for rows in periods.REVIEWS if rows * width > steps or not self._searching)
+        search[:] = due - steps, steps, width
+        if found != current or not self._searching:
+            cycles = [] if found is None else [found]
+            answers = self._state.ports
+            self._pin(self._rebuild(self._series, self._features, cycles)._replace(ports=answers))
+
+    def _run_rows(self, level: float, table: Floats, inputs: Floats, *answers: Floats) -> None:
+        start = 0
+        while start < len(table):
+            stop = start + (max(self._state.shared.search[0], 1) if self._searching else len(table))
+            super()._run_rows(level, *(part[start:stop] for part in (table, inputs, *answers)))
+            if self._searching and self._state.shared.search[0] <= 0:
+                self._review()
+            start = stop
+
+    def _skip(self, steps: int) -> None:
+        """Filter enough of the silence to end in phase. For the rest, make the levels uncertain."""
+        if not self._series:
+            return
+        cycle = next(iter(self._plan.periods), math.inf)
+        filtered = min(steps, EXACT_SKIP)
+        filtered += round(math.fmod(steps - filtered, cycle)) if cycle <= layout.MAX_BINS * 4 else 0
+        shared, rest = self._state.shared, max(steps - filtered, 0)
+        shared.clock[0] = (int(shared.clock[0]) + rest) % 2**52
+        self._load_carefully({}, None)
+        for group in self._groups():
+            group.stage[0] = kernels.IDLE
+        for _ in range(steps - rest):
+            self._step(self._state, LEARN, 0)
+        shared.search[:], shared.history[:] = (periods.REVIEWS[0], 0, 1), 0
+        for group in self._groups():
+            span = group.series.high - group.series.low
+            for expert in group.experts:
+                drift = np.diag(np.minimum(rest * expert.belief.slow**2, span**2))
+                expert.belief.covariance[:] += np.tile(drift, (len(expert.belief.mean),) * 2)
+
+    def _noise_covariance(self) -> Floats:
+        covariance = np.zeros((len(self._series),) * 2)
+        for group in self._groups():
+            belief = group.experts[k.JOINT].belief
+            deviation = belief.slow * group.series.unit
+            block = belief.correlation * np.outer(deviation, deviation)
+            covariance[np.ix_(group.members, group.members)] = block
+        return covariance
+
+    def _forecast_covariance(self) -> Floats:
+        """The mixture's own sds, with the correlations of the joint expert's forecast."""
+        covariance = np.zeros((len(self._series),) * 2)
+        for group in self._groups():
+            scratch = group.experts[k.JOINT].scratch
+            spread = scratch.spread.copy()
+            np.fill_diagonal(spread, scratch.predicted[1])
+            scale = self._state.ports.forecast[1, group.members] / np.sqrt(scratch.predicted[1])
+            covariance[np.ix_(group.members, group.members)] = spread * np.outer(scale, scale)
+        return covariance
+
+    def _plan_to_save(self) -> Any:
+        groups = self._plan.groups if self._series else []
+        return {"groups": groups, "periods": self._plan.periods, "searching": self._searching}
+
+    def _adopt(self, plan: Any) -> None:
+        groups = [list(group) for group in plan["groups"]]
+        names = [name for group in groups for name in group]
+        too_large = any(len(group) > layout.LONE_GROUP for group in groups)
+        if too_large or len(set(names)) < len(names) or len(plan["periods"]) > MAX_PERIODS:
+            raise ValueError("its groups or periods are impossible")
+        self._plan = layout.Plan(groups, [], as_periods(plan["periods"]))
+        self._searching = bool(plan["searching"])
+
+    def _parts(self) -> list[tuple[str, Any, Any]]:
+        parts = [(name, array, ...) for name, array in self._state.shared._asdict().items()]
+        for index, group in enumerate(self._groups()):
+            parts += [(f"{index}.{n}", a, part) for n, a, part in layout.learned_arrays(group)]
+        return parts
+
+    def _saved(self) -> dict[str, Any]:
+        return {name: array[part] for name, array, part in self._parts()}
+
+    def _restore(self, arrays: _codec.Arrays) -> None:
+        for name, array, part in self._parts():
+            array[part] = _codec.fitting(arrays, name, array[part])
+            if name.endswith(("covariance", "correlation")):
+                array.T[part] = arrays[name]
+        _, steps, width = self._state.shared.search
+        ages = [self._state.shared.clock[0], *(group.common.age[0] for group in self._groups())]
+        counted = all(0 <= age < 2**53 for age in ages) and 1 <= width <= periods.WIDEST_ROW
+        if not counted or not 0 <= steps + self._state.shared.search[0] <= periods.ROWS * width:
+            raise ValueError("its clock is impossible")

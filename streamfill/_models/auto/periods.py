@@ -1,0 +1,76 @@
+"""Finding the period of a feed in a record of its changes."""
+
+import numpy as np
+
+from ..._types import Floats
+
+ROWS, CHANNELS = 1024, 4
+REVIEWS = (96, 192, 384, 768, ROWS)  # rows of the record at which it is searched
+WIDEST_ROW = 32  # steps; a full record halves its resolution, until this
+
+_PADDING = 16
+_HARMONICS = 12
+_CYCLES = 2.9  # that the record must hold
+_EVIDENCE = 14.0  # a score that noise alone rarely reaches
+_WEEK_IN_MINUTES = 7 * 24 * 60
+
+
+def find_period(changes: Floats, steps_per_row: int, current: float | None) -> float | None:
+    """The period in steps: `current`, unless the record clearly speaks for another.
+
+    A candidate scores the power at its harmonics, over the power around each, less a price for
+    each harmonic. So it beats its fractions, which miss some, and its multiples, which waste some.
+    """
+    power = _whitened_power(changes)
+    if power is None:
+        return current
+    longest = len(changes) / _CYCLES
+    fine = 1 / np.arange(1 / longest, 0.5, 1 / (_PADDING * len(changes)))
+    whole = np.arange(2 * steps_per_row, longest * steps_per_row).round()
+    candidates = np.concatenate([[current or 2.0 * steps_per_row], whole, fine * steps_per_row])
+    scores = _scores(power, candidates / steps_per_row)
+    # Whole periods are likelier than others, and those that divide a week in minutes more so.
+    favour = 1.0 + 0.15 * (candidates % 1 == 0) + 0.15 * (_WEEK_IN_MINUTES % candidates == 0)
+    best = int(np.argmax(scores * favour))
+    if scores[best] < _EVIDENCE:
+        return current
+    if current is not None:
+        cycles = len(changes) * steps_per_row / current
+        ratio = max(current, candidates[best]) / min(current, candidates[best])
+        related = round(ratio) > 1 and abs(ratio / round(ratio) - 1) < 0.02
+        visible = cycles >= _CYCLES and current >= 4 * steps_per_row - 2
+        beaten = scores[best] * favour[best] > (1.5 if related else 1.2) * scores[0] * favour[0]
+        if not beaten or (not visible and (related or cycles >= _CYCLES)):
+            return current
+    return float(candidates[best])
+
+
+def _whitened_power(changes: Floats) -> Floats | None:
+    """The periodogram over its local median, scaled so that noise has mean 0 and sd about 1."""
+    centred = changes - changes.mean(axis=0)
+    centred = centred[:, np.abs(centred).max(axis=0) > 0]
+    if not centred.size:
+        return None
+    rows = len(centred)
+    power = np.abs(np.fft.rfft(centred, _PADDING * rows, axis=0)) ** 2
+    plain = power[_PADDING::_PADDING]
+    edges = np.unique(np.geomspace(1, len(plain), 14).astype(int))
+    bands = [plain[max(0, edge - max(4, edge // 2)) : edge + max(6, edge // 2)] for edge in edges]
+    medians = np.log([np.median(band, axis=0) + 1e-9 * plain.mean(axis=0) for band in bands])
+    places = np.log(np.maximum(np.arange(len(power)) / _PADDING, 1))
+    floor = np.exp([np.interp(places, np.log(edges), column) for column in medians.T]).T
+    ratio = (power / floor * np.log(2)).mean(axis=1)
+    # Channels of related series are not independent, so the spread of noise is measured.
+    spread = max(2 * (np.quantile(ratio, 0.75) - np.median(ratio)), 0.5)
+    whitened: Floats = (ratio - 1) / spread
+    return whitened
+
+
+def _scores(power: Floats, periods: Floats) -> Floats:
+    frequencies = np.arange(1, _HARMONICS + 1) / periods[:, None]
+    bins = np.minimum(np.round(frequencies * 2 * (len(power) - 1)), len(power) - 1).astype(int)
+    # One towering peak must not drown the rest, nor its side lobes pass for harmonics.
+    heights = np.where(power > 25, 10 * np.sqrt(np.abs(power)) - 25, power)[bins]
+    gains = np.where(frequencies <= 0.5, heights - 2.5 - 0.02 * heights.max(), 0.0)
+    best: Floats = gains.cumsum(axis=1).max(axis=1)
+    return best
