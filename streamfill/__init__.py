@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     from ._models.miw import MIWDLM
     from ._models.pspp import PSPP
     from ._models.wrappers import Imputer, Regressor
+    from ._repair.backfill import Repair, backfill
+    from ._repair.control import bridge
+    from ._repair.diagnostics import Pooled, pool
+    from ._repair.smoothing import Smoothed, smooth
 
 __all__ = [
     "MIW",
@@ -36,15 +40,22 @@ __all__ = [
     "MatrixT",
     "Model",
     "Noise",
+    "Pooled",
     "Record",
     "Regression",
     "Regressor",
+    "Repair",
     "Season",
     "Settings",
+    "Smoothed",
     "StateError",
     "Tick",
     "Trend",
+    "backfill",
+    "bridge",
     "from_bytes",
+    "pool",
+    "smooth",
 ]
 
 _HOMES = {
@@ -61,6 +72,10 @@ _HOMES = {
     "_models.miw": ["MIWDLM"],
     "_models.pspp": ["PSPP"],
     "_models.wrappers": ["Imputer", "Regressor"],
+    "_repair.backfill": ["Repair", "backfill"],
+    "_repair.control": ["bridge"],
+    "_repair.diagnostics": ["Pooled", "pool"],
+    "_repair.smoothing": ["Smoothed", "smooth"],
 }
 
 

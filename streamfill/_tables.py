@@ -40,14 +40,14 @@ class Table:
     def named(self) -> bool:
         return self._frame is not None
 
-    def like(self, values: Floats) -> Any:
+    def like(self, values: Any) -> Any:
         """A table of the original kind, with these values in its numeric columns."""
         if self._frame is None:
             return values[:, 0].copy() if self.flat else values.copy()
         changed = [
-            nw.new_series(name, column, backend=self._frame.implementation).fill_nan(None)  # type: ignore[arg-type]
+            _column(name, column, self._frame.implementation)
             for name, column, before in zip(self.names, values.T, self.values.T, strict=True)
-            if not np.array_equal(column, before)
+            if column.dtype != before.dtype or not np.array_equal(column, before)
         ]
         frame = self._frame.with_columns(*changed) if changed else self._frame.clone()
         return (frame["y"].alias(self._series_name) if self.flat else frame).to_native()
@@ -65,6 +65,11 @@ class Table:
 def warn_of_empty(names: Iterable[Name]) -> None:
     if listed := ", ".join(map(repr, names)):
         warnings.warn(f"no value was observed in {listed}, so it stays empty", stacklevel=3)
+
+
+def _column(name: Any, values: Any, backend: Any) -> nw.Series[Any]:
+    column = nw.new_series(name, np.ascontiguousarray(values), backend=backend)
+    return column if values.dtype == bool else column.fill_nan(None)
 
 
 def _from_frame(frame: nw.DataFrame[Any]) -> tuple[list[Name], Floats]:

@@ -32,8 +32,8 @@ Discarder = Callable[[Arrival, Any], None]
 
 
 class Clock:
-    def __init__(self, settings: Settings) -> None:
-        self._aggregate, self.grace = settings.aggregate, settings._grace()
+    def __init__(self, settings: Settings, least_grace: float = 0.0) -> None:
+        self._aggregate, self.grace = settings.aggregate, max(settings._grace(), least_grace)
         self._max_gap = settings.max_gap
         self.open: dict[int, Slot] = {}
         self.held: list[Arrival] = []  # far-off ticks of one time, not yet believed

@@ -110,8 +110,7 @@ class Engine:
         stream = self._streams.get(tick.stream)
         if stream is not None:
             return stream.push(tick, now, tag)
-        if len(self._streams) >= self.settings.max_streams:
-            raise ValueError(f"there are {len(self._streams):,} streams already (max_streams)")
+        self.settings._check_streams(len(self._streams))
         model = (
             new_model(self.settings) if self._template is None else copy.deepcopy(self._template)
         )

@@ -98,3 +98,18 @@ class Settings(BaseModel):
         cycle = "1d" if daily else "1w" if step.microseconds() < 2 * DAY else "1y"
         steps = round(parse_span(cycle).in_steps(step), 6)
         return steps if 2 <= steps <= 86_400 else None
+
+    def _periods_or_likely(self) -> list[float]:
+        likely = self._likely_period()
+        return self._periods() or ([likely] if likely else [])
+
+    def _difference(self, other: "Settings") -> str | None:
+        """The first setting that the other has changed, in words."""
+        for name in type(self).model_fields:
+            if (before := getattr(self, name)) != (after := getattr(other, name)):
+                return f"{name} {before}, not {after}"
+        return None
+
+    def _check_streams(self, present: int) -> None:
+        if present >= self.max_streams:
+            raise ValueError(f"there are {present:,} streams already, the limit (max_streams)")

@@ -19,6 +19,7 @@ from numba.core.compiler_lock import global_compiler_lock
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_loaded: list[Any] = []  # keeps cached machine code alive
 _log = logging.getLogger("streamfill")
 
 
@@ -51,14 +52,20 @@ def parallel_entry(function: Function) -> Function:
     return entry(function, nogil=True)
 
 
-def _compile(function: Callable[..., Any], arguments: tuple[Any, ...], nogil: bool) -> Callable[..., Any]:
+def _compile(
+    function: Callable[..., Any], arguments: tuple[Any, ...], nogil: bool
+) -> Callable[..., Any]:
     dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    signature = tuple(numba.typeof(argument) for argument in arguments)
     # RuntimeError: neither the installation nor the user's cache folder can be written.
     with contextlib.suppress(RuntimeError):
         dispatcher.enable_caching()
         # numba watches only the entry's own file, and would run stale copies of its callees.
         dispatcher._cache._cache_file._source_stamp = _source_stamp()
-    signature = tuple(numba.typeof(argument) for argument in arguments)
+        # Its own way to the cache first loads the whole compiler, which takes a third of a second.
+        if cached := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
+            _loaded.append(cached)
+            return cast(Callable[..., Any], cached.entry_point)
     with event.install_listener("numba:compile", _Notice()), _short_loops():
         try:
             compiled: Callable[..., Any] = dispatcher.compile(signature)

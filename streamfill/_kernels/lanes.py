@@ -99,6 +99,20 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @_operation
+def pick(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """matrix[row, column] in every lane, without the cost of allowing negative indices."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        address = cgutils.get_item_pointer(
+            context, builder, signature.args[0], array, arguments[1:]
+        )
+        return _splat(builder, builder.load(address))
+
+    return _LANES(matrix, types.intp, types.intp), build
+
+
+@_operation
 def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     """left * right + addend, lane by lane."""
 

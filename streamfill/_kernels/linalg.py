@@ -4,7 +4,7 @@ import math
 
 from .._types import Floats
 from .jit import kernel
-from .lanes import WIDTH, load, multiply_add, splat, store
+from .lanes import WIDTH, load, multiply_add, pick, splat, store
 
 # A pivot below this share of its diagonal entry means that the row repeats earlier ones.
 PIVOT_FLOOR = 1e-11
@@ -36,14 +36,27 @@ def add_row(target: Floats, row: int, weight: float, source: Floats, source_row:
 
 @kernel
 def add_product(target: Floats, weight: float, left: Floats, right: Floats) -> None:
-    """target += weight * left' right"""
-    for column in range(0, target.shape[1], WIDTH):
-        for row in range(target.shape[0]):
-            total = splat(0.0)
+    """target += weight * left' right, four rows at a time so that their sums overlap."""
+    last, scale = target.shape[0] - 1, splat(weight)
+    for a in range(0, last + 1, 4):
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        for column in range(0, target.shape[1], WIDTH):
+            first = second = third = fourth = splat(0.0)
             for inner in range(left.shape[0]):
-                total = multiply_add(splat(left[inner, row]), load(right, inner, column), total)
-            total = multiply_add(splat(weight), total, load(target, row, column))
-            store(target, row, column, total)
+                term = load(right, inner, column)
+                first = multiply_add(pick(left, inner, a), term, first)
+                second = multiply_add(pick(left, inner, b), term, second)
+                third = multiply_add(pick(left, inner, c), term, third)
+                fourth = multiply_add(pick(left, inner, d), term, fourth)
+            # Past the end the last row repeats, so all are read before any is written.
+            first = multiply_add(scale, first, load(target, a, column))
+            second = multiply_add(scale, second, load(target, b, column))
+            third = multiply_add(scale, third, load(target, c, column))
+            fourth = multiply_add(scale, fourth, load(target, d, column))
+            store(target, a, column, first)
+            store(target, b, column, second)
+            store(target, c, column, third)
+            store(target, d, column, fourth)
 
 
 @kernel
@@ -84,10 +97,12 @@ def normalise(covariance: Floats, spare: Floats) -> None:
 @kernel
 def mix(target: Floats, kept: float, source: Floats, weight: float) -> None:
     """target = kept * target + weight * source"""
-    for row in range(target.shape[0]):
-        for column in range(0, target.shape[1], WIDTH):
+    for column in range(0, target.shape[1], WIDTH):
+        for row in range(target.shape[0]):
             total = multiply_add(splat(kept), load(target, row, column), splat(0.0))
-            store(target, row, column, multiply_add(splat(weight), load(source, row, column), total))
+            store(
+                target, row, column, multiply_add(splat(weight), load(source, row, column), total)
+            )
 
 
 @kernel
@@ -96,7 +111,7 @@ def fade_and_add(target: Floats, kept: float, left: Floats, right: Floats) -> No
     for column in range(0, target.shape[1], WIDTH):
         term = load(right, 0, column)
         for row in range(target.shape[0]):
-            total = multiply_add(splat(left[0, row]), term, splat(0.0))
+            total = multiply_add(pick(left, 0, row), term, splat(0.0))
             store(target, row, column, multiply_add(splat(kept), load(target, row, column), total))
 
 
@@ -108,3 +123,13 @@ def back_substitute(panel: Floats, column: int, solution: Floats) -> None:
         for later in range(row + 1, panel.shape[0]):
             total -= panel[row, later] * solution[later]
         solution[row] = total / panel[row, row] if panel[row, row] > 0.0 else 0.0
+
+
+@kernel
+def subtract_product(target: Floats, source: Floats, row: int, left: Floats, right: Floats) -> None:
+    """target[row] = source[row] - (left' right)[row]"""
+    for column in range(0, target.shape[1], WIDTH):
+        total = splat(0.0)
+        for inner in range(left.shape[0]):
+            total = multiply_add(pick(left, inner, row), load(right, inner, column), total)
+        store(target, row, column, multiply_add(splat(-1.0), total, load(source, row, column)))

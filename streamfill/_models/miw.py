@@ -11,8 +11,8 @@ from .._kernels.dlm.steps import LEARN_ROW
 from .._kernels.ports import LEARN, PREDICT
 from .._types import Floats, Name
 from .base import Features
-from .components import Component, Matrices, Noise, as_periods, check_covariance, frozen
 from .carrying import carry_by
+from .components import Component, Matrices, Noise, as_periods, check_covariance, frozen
 from .dlm import DynamicLinearModel
 from .parameters import listed
 from .structure import Layout, compose, outputs

@@ -15,8 +15,8 @@ from .._kernels.dlm.state import (
     Structure,
 )
 from .._types import Floats, Name
-from .components import Component, Noise, as_periods, check_covariance, frozen
 from .carrying import carry_by
+from .components import Component, Noise, as_periods, check_covariance, frozen
 from .dlm import DynamicLinearModel
 from .parameters import listed
 from .structure import Layout, compose, outputs

@@ -5,8 +5,8 @@ from typing import Any
 
 from river import base
 
-from .base import Model
 from .auto.model import Auto
+from .base import Model
 
 
 class Imputer(base.Transformer):

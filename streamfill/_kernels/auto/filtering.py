@@ -2,9 +2,11 @@
 
 import math
 
+import numba
+
 from ..conditioning import condition, forecast_block, left_out
 from ..jit import kernel
-from ..linalg import add_product, add_row, clear, copy, mix
+from ..linalg import add_product, add_row, clear, copy, mix, subtract_product
 from .signals import mean_rate
 from .state import (
     CROSS_TERMS,
@@ -21,6 +23,7 @@ from .state import (
 
 CALM = 0.2  # the share of the usual noise variance that remains in the calmest spell
 ROUNDING = 0.05  # noise variance in squared resolutions, which keeps a flat series from collapsing
+NEGLIGIBLE = 1e-80  # a variance that is fading toward the slow, denormal numbers
 OUTLYING = 6.0  # an error counts for at most this many sds, toward the other series
 
 
@@ -60,33 +63,46 @@ def evaluate_terms(expert: Expert, group: Group, offset: int) -> None:
 
 
 @kernel
-def predict_means(expert: Expert, group: Group, walk: Expert) -> None:
-    """The forecast and its matrix A. An equation that runs away falls back on the random walk."""
-    design, belief, scratch = expert.design, expert.belief, expert.scratch
-    p, series = group.members.size, group.series
-    evaluate_terms(expert, group, 0)
-    clear(scratch.transition)
+def predict_means(expert: Expert, group: Group) -> None:
+    """The forecast, and the matrix A that gives its dependence on the state."""
+    design, coefficients, scratch = expert.design, expert.belief.coefficients, expert.scratch
+    p, means, transition = group.members.size, scratch.predicted[0], scratch.transition
+    evaluate_terms(expert, group, numba.intp(0))
+    clear(transition[:, :])
     for j in range(p):
-        mean = belief.mean[0, j]
-        for term in range(design.terms.shape[0]):
-            plus, minus = design.terms[term, PLUS], design.terms[term, MINUS]
-            crossing = design.shared_terms > 0 and term < CROSS_TERMS
-            for i in range(0 if crossing else j, p if crossing else j + 1):
-                coefficient = belief.coefficients[j, term_column(design, p, term, i)]
-                mean += coefficient * scratch.values[term, i]
-                if plus >= 0 and is_on(design, group, term, i):
-                    scratch.transition[plus * p + i, j] += coefficient
-                    if minus >= 0:
-                        scratch.transition[minus * p + i, j] -= coefficient
-        low = min(series.low[j], walk.belief.mean[0, j])
-        high = max(series.high[j], walk.belief.mean[0, j])
+        means[j], transition[j, j] = expert.belief.mean[0, j], 1.0
+    for term in range(design.terms.shape[0]):
+        plus, minus = design.terms[term, PLUS] * p, design.terms[term, MINUS] * p
+        values, column = scratch.values[term], term_column(design, p, term, numba.intp(0))
+        if design.shared_terms and term < CROSS_TERMS:
+            for i in range(p):
+                for j in range(p):
+                    coefficient = coefficients[j, column + i]
+                    means[j] += coefficient * values[i]
+                    transition[plus + i, j] += coefficient
+                    transition[minus + i, j] -= coefficient
+            continue
+        for j in range(p):
+            means[j] += coefficients[j, column] * values[j]
+        for j in range(p if plus >= 0 else 0):
+            if is_on(design, group, term, j):
+                transition[plus + j, j] += coefficients[j, column]
+                if minus >= 0:
+                    transition[minus + j, j] -= coefficients[j, column]
+
+
+@kernel
+def rein_in(expert: Expert, group: Group, walk: Expert) -> None:
+    """An equation whose forecast or variance runs far out of range becomes a random walk."""
+    scratch, series = expert.scratch, group.series
+    for j in range(group.members.size):
+        mean, steady = scratch.predicted[0, j], walk.belief.mean[0, j]
+        low, high = min(series.low[j], steady), max(series.high[j], steady)
         low, high = low - (high - low) / 2, high + (high - low) / 2
-        if not (low <= mean <= high and belief.covariance[j, j] <= (high - low) ** 2):
-            mean = min(max(mean, low), high) if not math.isnan(mean) else walk.belief.mean[0, j]
+        if not (low <= mean <= high and expert.belief.covariance[j, j] <= (high - low) ** 2):
+            scratch.predicted[0, j] = steady if math.isnan(mean) else min(max(mean, low), high)
             for row in range(scratch.transition.shape[0]):
-                scratch.transition[row, j] = 0.0
-        scratch.transition[j, j] += 1.0
-        scratch.predicted[0, j] = mean
+                scratch.transition[row, j] = row == j
 
 
 @kernel
@@ -107,10 +123,12 @@ def predict_covariance(expert: Expert, group: Group) -> None:
     clear(scratch.cross)
     if design.kind == JOINT:
         add_product(scratch.cross, 1.0, scratch.transition, belief.covariance)
-    else:
-        for j in range(p):
-            for row in range(j, scratch.transition.shape[0], p):
-                add_row(scratch.cross, j, scratch.transition[row, j], belief.covariance, row)
+    else:  # a series depends on its own states alone
+        for first in range(0, scratch.transition.shape[0], p):
+            for row in range(first, first + p):
+                if belief.covariance[row, row] > 0.0:
+                    weight = scratch.transition[row, row - first]
+                    add_row(scratch.cross, row - first, weight, belief.covariance, row)
     copy(scratch.spread, scratch.noise)
     add_product(scratch.spread, 1.0, scratch.cross.T, scratch.transition)
     for j in range(p):
@@ -161,19 +179,25 @@ def update(expert: Expert, group: Group) -> None:
         scratch.after[0, j] = scratch.estimated[0, j] if math.isnan(z) else z
         for block in range(belief.mean.shape[0]):
             scratch.after[block + 1, j] = belief.mean[block, j] + shift[0, (block + 1) * p + j]
-    copy(joint[:p, :p], scratch.spread)
-    copy(joint[:p, p:], scratch.cross)
-    copy(joint[p:, p:], belief.covariance)
-    add_product(joint[:p, :], -1.0, gain[:, :p], gain)
-    add_product(joint[p:, p:], -1.0, gain[:, p:], gain[:, p:])
-    for row in range(count):  # what was observed is certain, rounding aside
-        j = scratch.observed[row]
-        clear(joint[j : j + 1, :])
-        for i in range(p):
-            joint[i, j] = 0.0
-    for column in range(p, p + n):
-        for j in range(p):
-            joint[column, j] = joint[j, column]
+    # What was observed is certain, so most rows are zero. Only the others are worked out.
+    clear(joint[:, :])
+    for i in range(n):
+        if belief.covariance[i, i] <= NEGLIGIBLE and belief.covariance[i, i] != 0.0:
+            clear(belief.covariance[i : i + 1, :])
+            clear(belief.covariance[:, i : i + 1])
+            clear(scratch.cross[:, i : i + 1])
+            clear(gain[:, p + i : p + i + 1])
+    for i in range(n):
+        if belief.covariance[i, i] > 0.0:
+            subtract_product(joint[p:, p:], belief.covariance, i, gain[:, p:], gain[:, p:])
+    for j in range(p):
+        if math.isnan(group.scratch.z[j]):
+            subtract_product(joint[:, p:], scratch.cross, j, gain[:, :], gain[:, p:])
+            subtract_product(joint[:, :p], scratch.spread, j, gain[:, :], gain[:, :p])
+            for row in range(count):
+                joint[j, scratch.observed[row]] = 0.0
+            for column in range(p, p + n):
+                joint[column, j] = joint[j, column]
 
 
 @kernel

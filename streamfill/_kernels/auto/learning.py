@@ -1,10 +1,15 @@
 """How an expert learns its noise and its coefficients."""
 
 import math
+from typing import Any
 
+import numba
+
+from ..._types import Floats
 from ..conditioning import complete_errors
 from ..jit import kernel
-from ..linalg import add_row, back_substitute, clear, copy, fade_and_add, normalise, whiten
+from ..lanes import WIDTH, load, multiply_add, splat, store
+from ..linalg import back_substitute, copy, fade_and_add, normalise, whiten
 from .filtering import CALM, OUTLYING, evaluate_terms, is_on, shared_width, term_column
 from .state import (
     BY_NOISE,
@@ -13,6 +18,7 @@ from .state import (
     PLUS,
     PRIOR,
     Auto,
+    Design,
     Expert,
     Group,
 )
@@ -53,7 +59,9 @@ def learn_noise(expert: Expert, group: Group) -> None:
         if group.series.unit[j] > 0.0:
             seen = group.series.count[j]
             size = abs(scratch.error[j]) / math.sqrt(scratch.predicted[1, j])
-            size = SD_PER_ABSOLUTE * scratch.deviation[j] * (min(size, OUTLYING) if seen > 5 else size)
+            size = (
+                SD_PER_ABSOLUTE * scratch.deviation[j] * (min(size, OUTLYING) if seen > 5 else size)
+            )
             total, moving = total + min(size / belief.slow[j], 10.0), moving + 1
             belief.fast[j] += max(FAST_NOISE_RATE, 1.0 / (seen + 2.0)) * (size - belief.fast[j])
             belief.slow[j] += max(SLOW_NOISE_RATE, 2.0 / (seen + 4.0)) * (size - belief.slow[j])
@@ -97,8 +105,10 @@ def sum_expected(expert: Expert, group: Group) -> None:
     """
     design, belief, scratch = expert.design, expert.belief, expert.scratch
     p, kept = group.members.size, retention(group.common.age[0])
-    weight = tick_trust(expert, group.scratch.seen[0]) / (CALM + (1.0 - CALM) * belief.common[0] ** 2)
-    evaluate_terms(expert, group, 1)
+    weight = tick_trust(expert, group.scratch.seen[0]) / (
+        CALM + (1.0 - CALM) * belief.common[0] ** 2
+    )
+    evaluate_terms(expert, group, numba.intp(1))
     shared, width = shared_width(design, p), belief.own_sums.shape[2]
     plain, weighted = scratch.gathered[:1, :width], scratch.gathered[1:, :width]
     for term in range(design.shared_terms):
@@ -114,46 +124,61 @@ def sum_expected(expert: Expert, group: Group) -> None:
         for column in range(shared, width):
             weighted[0, column] = weight * plain[0, column]
         fade_and_add(belief.own_sums[j][:, :], kept, weighted[:, shared:], plain)
-    for j in range(p):
-        add_covariances(expert, group, j, weight)
+    for term in range(design.terms.shape[0] + 1):
+        if term == design.terms.shape[0] or design.terms[term, PLUS] >= 0:
+            add_covariances(expert, group, term, weight)
 
 
 @kernel
-def blocks_of(expert: Expert, group: Group, term: int, j: int) -> tuple[int, int]:
-    """The blocks of `after` whose difference a term is, or -1. The last term is the target."""
-    if term == expert.design.terms.shape[0]:
-        return 0, 1
-    plus, minus = expert.design.terms[term, PLUS], expert.design.terms[term, MINUS]
-    if plus < 0 or not is_on(expert.design, group, term, j):
-        return -1, -1
-    return plus + 1, minus + 1 if minus >= 0 else -1
+def blocks_of(design: Design, term: int, p: int) -> tuple[int, int, float]:
+    """Where in `joint` the two blocks of a term begin, and the sign of the second, which is 0 if
+    there is none. The term after the last is the target."""
+    if term == design.terms.shape[0]:
+        return 0, p, -1.0
+    minus = design.terms[term, MINUS]
+    return (design.terms[term, PLUS] + 1) * p, (minus + 1) * p, -1.0 if minus >= 0 else 0.0
 
 
 @kernel
-def add_covariances(expert: Expert, group: Group, j: int, weight: float) -> None:
-    """Add the covariances of series j's terms, which gaps make uncertain, to their products."""
+def add_covariances(expert: Expert, group: Group, term: int, weight: float) -> None:
+    """Add the covariances of a term with those after it, which gaps cause, to their products."""
     design, belief, joint = expert.design, expert.belief, expert.scratch.joint
-    p, terms = group.members.size, design.terms.shape[0]
-    shared, row = shared_width(design, p), expert.scratch.gathered[:1, : joint.shape[0]]
-    for term in range(terms + 1):
-        plus, minus = blocks_of(expert, group, term, j)
-        if plus < 0:
-            continue
-        clear(row)
-        add_row(row, 0, weight, joint, plus * p + j)
-        if minus >= 0:
-            add_row(row, 0, -weight, joint, minus * p + j)
-        sums = belief.shared_sums if term < CROSS_TERMS else belief.own_sums[j]
-        place = term * p + j if term < CROSS_TERMS else term - design.shared_terms
-        for other in range(CROSS_TERMS):
-            plus, minus = design.terms[other, PLUS] + 1, design.terms[other, MINUS] + 1
-            add_row(sums[:, other * p : (other + 1) * p], place, 1.0, row[:, plus * p :], 0)
-            add_row(sums[:, other * p : (other + 1) * p], place, -1.0, row[:, minus * p :], 0)
-        for other in range(term if term >= CROSS_TERMS else terms + 1, terms + 1):
-            plus, minus = blocks_of(expert, group, other, j)
-            covariance = row[0, plus * p + j] if plus >= 0 else 0.0
-            covariance -= row[0, minus * p + j] if minus >= 0 else 0.0
-            sums[place, shared + other - design.shared_terms] += covariance
+    p, terms, weights = group.members.size, design.terms.shape[0], expert.scratch.weight
+    plus, minus, sign = blocks_of(design, term, p)
+    for j in range(p):
+        weights[j] = weight if term == terms or is_on(design, group, term, j) else 0.0
+    place, shared = term - design.shared_terms, shared_width(design, p)
+    sums = (
+        belief.shared_sums[term * p : (term + 1) * p, :]
+        if place < 0
+        else belief.own_sums[:, place, :]
+    )
+    for other in range(term if place < 0 else 0, CROSS_TERMS):
+        first, second, _ = blocks_of(design, other, p)
+        block = sums[:, other * p : (other + 1) * p]
+        for column in range(0, p, WIDTH):
+            for j in range(p):
+                upper = difference(joint, plus + j, first + column, second + column)
+                lower = difference(joint, minus + j, first + column, second + column)
+                total = multiply_add(splat(sign), lower, upper)
+                store(
+                    block, j, column, multiply_add(splat(weights[j]), total, load(block, j, column))
+                )
+    for other in range(term if place >= 0 else terms + 1, terms + 1):
+        if other == terms or design.terms[other, PLUS] >= 0:
+            first, second, other_sign = blocks_of(design, other, p)
+            for j in range(p):
+                near = joint[plus + j, first + j] + other_sign * joint[plus + j, second + j]
+                far = joint[minus + j, first + j] + other_sign * joint[minus + j, second + j]
+                if other == terms or is_on(design, group, other, j):
+                    sums[j, shared + other - design.shared_terms] += weights[j] * (
+                        near + sign * far
+                    )
+
+
+@kernel
+def difference(matrix: Floats, row: int, first: int, second: int) -> Any:
+    return multiply_add(splat(-1.0), load(matrix, row, second), load(matrix, row, first))
 
 
 @kernel

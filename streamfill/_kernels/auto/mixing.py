@@ -9,7 +9,7 @@ from .state import EXPERTS, FAST_RATE, FORECASTS, GAP_CLASSES, JOINT, SLOW_RATE,
 
 FILLS, AHEAD = 0, 1  # the two tasks
 
-SHARPNESS, GAP_SHARPNESS = 24, 10  # a weight is the error to minus this power
+SHARPNESS, GAP_SHARPNESS = 40, 10  # a weight is the error to minus this power
 POOLING = 0.3  # the share of the whole group's errors in a series' weights
 ERROR_RATE, GAP_ERROR_RATE = 0.01, 0.06
 SHADOW_GAP = 32  # steps of a pretended gap
@@ -20,6 +20,12 @@ WIDENING_RATE, GAP_WIDENING_RATE = 0.04, 0.06
 @kernel
 def gap_class(gap: float) -> int:
     return 0 if gap < 2 else 1 if gap < 4 else 2 if gap < 8 else 3 if gap < 16 else 4
+
+
+@kernel
+def gap_depth(gap: float) -> float:
+    """From 0 with no gap toward 1 in a long one."""
+    return max(gap - 1.0, 0.0) / (gap + 5.0)
 
 
 @kernel
@@ -56,7 +62,15 @@ def combine(group: Group, task: int) -> None:
             weights[k, j] /= total
             mean += weights[k, j] * moments[0, j]
             deviation += weights[k, j] * math.sqrt(moments[1, j])
-        widening = series.widening[task, j] + group.common.gap_widening[task, gap]
+        discord = 0.0
+        for k in range(EXPERTS):
+            expert = nth(group.experts, k).scratch
+            estimate = expert.predicted[0, j] if task == AHEAD else expert.estimated[0, j]
+            discord += weights[k, j] * (estimate - mean) ** 2
+        deviation = math.sqrt(deviation**2 + discord)
+        widening = (
+            series.widening[task, j] + gap_depth(series.gap[j]) * group.common.gap_widening[task]
+        )
         scratch.mixed[task, 0, j], scratch.mixed[task, 1, j] = mean, deviation * math.exp(widening)
 
 
@@ -66,17 +80,15 @@ def calibrate(group: Group, j: int, z: float) -> None:
 
     Long gaps end too rarely to teach each series, so the group learns those together.
     """
-    series, mixed, gap = group.series, group.scratch.mixed, gap_class(group.series.gap[j])
+    series, common, depth = group.series, group.common, gap_depth(group.series.gap[j])
+    common.gaps_ended[0] += depth
     for task in range(2):
-        excess = (abs(z - mixed[task, 0, j]) > HALF_WIDTH * mixed[task, 1, j]) - MISS_RATE
-        if gap == 0:
-            rate = max(WIDENING_RATE, 3.0 / (series.count[j] + 10.0))
-            series.widening[task, j] = min(max(series.widening[task, j] + rate * excess, -3.0), 4.0)
-            continue
-        widening = group.common.gap_widening[task]
-        for other in range(1, GAP_CLASSES):
-            rate = GAP_WIDENING_RATE / (1 + abs(other - gap)) ** 2
-            widening[other] = min(max(widening[other] + rate * excess, -2.0), 3.0)
+        mean, deviation = group.scratch.mixed[task, 0, j], group.scratch.mixed[task, 1, j]
+        excess = (abs(z - mean) > HALF_WIDTH * deviation) - MISS_RATE
+        rate = max(WIDENING_RATE, 4.0 / (series.count[j] + 10.0))
+        series.widening[task, j] = min(max(series.widening[task, j] + rate * excess, -3.0), 4.0)
+        rate = depth * max(GAP_WIDENING_RATE, 6.0 / (common.gaps_ended[0] + 12.0))
+        common.gap_widening[task] = min(max(common.gap_widening[task] + rate * excess, -0.7), 3.0)
 
 
 @kernel
@@ -135,7 +147,9 @@ def follow_shadow(expert: Expert, group: Group, j: int, row: int, depth: int) ->
             difference = shadow[block, j] - belief.mean[block, j]
             shift += scratch.transition[block * p + j, j] * difference
     low, high = group.series.low[j], group.series.high[j]
-    fill = min(max(scratch.estimated[0, j] + shift, low - (high - low) / 2), high + (high - low) / 2)
+    fill = min(
+        max(scratch.estimated[0, j] + shift, low - (high - low) / 2), high + (high - low) / 2
+    )
     for block in range(lags, blocks):
         rate = mean_rate(FAST_RATE if block == lags else SLOW_RATE, group.common.age[0])
         shadow[block, j] += rate * (fill - shadow[block, j])

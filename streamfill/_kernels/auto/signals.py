@@ -90,7 +90,9 @@ def learn_seasons(model: Auto, group: Group) -> None:
         pending, past = series.pending[season], series.seasonal[season]
         for j in range(group.members.size):
             now = scratch.profile[season, j]
-            past[2, j] = now if math.isnan(past[2, j]) else past[2, j] + FAST_RATE * (now - past[2, j])
+            past[2, j] = (
+                now if math.isnan(past[2, j]) else past[2, j] + FAST_RATE * (now - past[2, j])
+            )
             past[0, j], past[1, j] = now, past[0, j]
             pending[0, 0, j] += scratch.mixed[0, 0, j] if math.isnan(scratch.z[j]) else scratch.z[j]
             pending[0, 1, j] += 1.0
@@ -117,7 +119,9 @@ def commit(model: Auto, group: Group, season: int) -> None:
         if done[1, j] > 0.0:
             value, usual = done[0, j] / done[1, j], series.profiles[row, j]
             share = max(rate, 1.0 / (1.0 + series.count[j] / calendar.periods[season]))
-            series.profiles[row, j] = value if math.isnan(usual) else usual + share * (value - usual)
+            series.profiles[row, j] = (
+                value if math.isnan(usual) else usual + share * (value - usual)
+            )
             done[0, j] = done[1, j] = 0.0
 
 

@@ -112,7 +112,8 @@ class Common(NamedTuple):
     """What is known of a group as a whole."""
 
     age: Ints  # [1] steps that it has learned from
-    gap_widening: Floats  # [2, GAP_CLASSES] more log factors, by the length of the gap
+    gap_widening: Floats  # [2] what a long gap adds to the log factors of `widening`
+    gaps_ended: Floats  # [1] how many long gaps that has been learned from
     pending_bins: Ints  # [seasons, 2]
 
 

@@ -35,7 +35,8 @@ def reusable_stage(model: Auto, group: Group) -> int:
 def predict(model: Auto, group: Group) -> None:
     signals.read(model, group)
     for k in range(EXPERTS):
-        filtering.predict_means(nth(group.experts, k), group, nth(group.experts, WALK))
+        filtering.predict_means(nth(group.experts, k), group)
+        filtering.rein_in(nth(group.experts, k), group, nth(group.experts, WALK))
         filtering.predict_covariance(nth(group.experts, k), group)
     mixing.pool_errors(group)
     mixing.combine(group, AHEAD)
@@ -48,7 +49,9 @@ def observe(model: Auto, group: Group) -> None:
     for j in range(group.members.size):
         value = model.ports.tick[group.members[j]]
         scratch.verdict[j] = screening.classify(group, j, value)
-        scratch.z[j] = screening.internal(group, j, value) if scratch.verdict[j] == USED else math.nan
+        scratch.z[j] = (
+            screening.internal(group, j, value) if scratch.verdict[j] == USED else math.nan
+        )
         scratch.seen[0] += scratch.verdict[j] == USED
     for k in range(EXPERTS):
         filtering.observe(nth(group.experts, k), group)
@@ -74,7 +77,9 @@ def answer(model: Auto, group: Group, task: int) -> None:
         report(rows, place, mean, std, ports.quantiles[-1])
         for row in range(4):
             if row != 1:
-                rows[row, place] = min(max(rows[row, place], group.limits[0, j]), group.limits[1, j])
+                rows[row, place] = min(
+                    max(rows[row, place], group.limits[0, j]), group.limits[1, j]
+                )
 
 
 @kernel
@@ -95,7 +100,7 @@ def learn(model: Auto, group: Group) -> None:
                 learning.sum_expected(expert, group)
             learning.learn_noise(expert, group)
         filtering.advance(expert, group)
-    # One regression a step keeps the latency flat.
+    # Solving the regressions in turn, one a step, keeps the latency flat.
     turns = 0 if count == 0 or age < 4 else 4 if age < EARLY else 1
     for turn in range(age * turns, (age + 1) * turns):
         learning.solve(model, nth(group.experts, OWN + turn % 2), group, turn // 2 % p)

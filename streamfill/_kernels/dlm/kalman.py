@@ -5,11 +5,10 @@ import math
 from ..._types import Floats
 from ..conditioning import forecast_block, left_out
 from ..jit import kernel
-from ..linalg import add_product, add_row, clear, whiten
+from ..linalg import add_product, add_row, clear
 from ..ports import LARGEST_SCORE, report
 from ..regressors import standardised
-from .state import Belief, Dlm, Scratch, Structure
-
+from .state import Dlm, Scratch, Structure
 
 
 @kernel

@@ -6,10 +6,10 @@ import numba
 
 from ..._types import Floats
 from ..conditioning import condition
-from ..regressors import remember
 from ..jit import entry, kernel
 from ..linalg import copy
 from ..ports import FILL, LEARN, PREDICT, forget, in_range, read_row, repeats
+from ..regressors import remember
 from . import kalman, miw, pspp
 from .state import DROP, PAPER, PSPP_SCALED, Dlm
 

@@ -80,7 +80,9 @@ def terms(plan: Plan, kind: int) -> tuple[int, list[Term], list[Term]]:
             own.append(Term((period, "swing"), 0.1, signal=row + k.SEASON_SWING))
         waves = min(2 * k.HARMONICS, 2 * int(period / 2)) if period in plan.periods else 0
         for wave in range(waves):
-            common.append(Term((period, wave), 0.2, -1, -1, row + k.SEASON_WAVES + wave, k.BY_NOISE))
+            common.append(
+                Term((period, wave), 0.2, -1, -1, row + k.SEASON_WAVES + wave, k.BY_NOISE)
+            )
     for index, name in enumerate(plan.features):
         row = 1 + len(plan.seasons) * k.SEASON_SIGNALS + index * k.REGRESSOR_SIGNALS
         for part, prior in enumerate((0.5, 0.2, 0.2)):
@@ -109,14 +111,18 @@ def new_group(plan: Plan, index: int, places: list[int], limits: Floats) -> k.Gr
             "seasonal": np.full((seasons, 3, p), np.nan),
         }
     )
-    common = k.Common(_integers(1), np.zeros((2, k.GAP_CLASSES)), _integers((seasons, 2)))
+    common = k.Common(_integers(1), np.zeros(2), np.zeros(1), _integers((seasons, 2)))
     designs, scratches, scratch = _workplace(p, tuple(plan.periods), features, index)
     beliefs = [_new_belief(design, p) for design in designs]
     experts = Many(map(k.Expert, designs, beliefs, scratches))
-    return k.Group(np.array(places, np.int64), limits, _integers(1), series, common, experts, scratch)
+    return k.Group(
+        np.array(places, np.int64), limits, _integers(1), series, common, experts, scratch
+    )
 
 
-def carry_group(new: k.Group, plan: Plan, names: list[Name], old: k.Group, before: Plan, was: list[Name]) -> None:
+def carry_group(
+    new: k.Group, plan: Plan, names: list[Name], old: k.Group, before: Plan, was: list[Name]
+) -> None:
     def bins(of: Plan) -> list[Any]:
         return [(s, b) for s, count in zip(of.seasons, of.bins, strict=True) for b in range(count)]
 
@@ -125,8 +131,8 @@ def carry_group(new: k.Group, plan: Plan, names: list[Name], old: k.Group, befor
     for name, array in new.series._asdict().items():
         axes = {0: special[name]} if name in special else {}
         carry(array, getattr(old.series, name), axes | {array.ndim - 1: series})
-    new.common.age[:], new.common.gap_widening[:] = old.common.age, old.common.gap_widening
-    carry(new.common.pending_bins, old.common.pending_bins, {0: seasons})
+    for array, source in zip(new.common, old.common, strict=True):
+        carry(array, source, {0: seasons} if array is new.common.pending_bins else {})
     for kind, (expert, source) in enumerate(zip(new.experts, old.experts, strict=True)):
         belief, known = expert.belief, source.belief
         blocks = range(len(belief.mean))

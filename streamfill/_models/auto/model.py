@@ -55,7 +55,9 @@ class Auto(Model):
     _step: Any = staticmethod(kernels.step)
     _run: Any = staticmethod(kernels.run)
 
-    def __init__(self, period: float | Sequence[float] | None = None, bounds: Bounds = None) -> None:
+    def __init__(
+        self, period: float | Sequence[float] | None = None, bounds: Bounds = None
+    ) -> None:
         super().__init__()
         self.period, self.bounds = listed(period), listed(bounds)
         self._plan = layout.Plan([], [], as_periods(period))
@@ -63,6 +65,7 @@ class Auto(Model):
             raise ValueError(f"the limit is {MAX_PERIODS} periods")
         limits_of(bounds, list(bounds) if isinstance(bounds, Mapping) else [None])
         self._searching = not self._plan.periods
+        self._supposed: float | None = None
 
     def learn_one(self, y: Any, x: Features = None) -> None:
         """Learn from a tick and advance one step. Bad input raises, and changes nothing."""
@@ -86,7 +89,10 @@ class Auto(Model):
             block = group.experts[k.JOINT].belief.correlation
             correlation[np.ix_(group.members, group.members)] = block
         fills, forecasts = (
-            {n: dict(zip(_EXPERTS, row, strict=True)) for n, row in zip(self._series, task, strict=True)}
+            {
+                n: dict(zip(_EXPERTS, row, strict=True))
+                for n, row in zip(self._series, task, strict=True)
+            }
             for task in weights.tolist()
         )
         return {
@@ -102,6 +108,7 @@ class Auto(Model):
 
     def _suppose(self, period: float) -> None:
         """Start with this period, which the search may still overrule."""
+        self._supposed = period
         self._plan = self._plan._replace(periods=[period])
 
     def _uses(self, feature: Name) -> bool:
@@ -109,7 +116,9 @@ class Auto(Model):
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
         if len(series) > MAX_SERIES:
-            raise ValueError(f"{len(series):,} series are past the limit of {MAX_SERIES:,} a stream")
+            raise ValueError(
+                f"{len(series):,} series are past the limit of {MAX_SERIES:,} a stream"
+            )
         if len(features) > MAX_FEATURES:
             raise ValueError(f"{len(features):,} regressors are past the limit of {MAX_FEATURES}")
 
@@ -158,6 +167,7 @@ class Auto(Model):
         _, steps, width = search.tolist()
         current = next(iter(self._plan.periods), None)
         found = periods.find_period(history[: steps // width].astype(float), width, current)
+        found = found or self._supposed
         if steps // width >= periods.ROWS:
             if found is not None and periods.ROWS * width > 12 * found:
                 self._searching = False
@@ -166,7 +176,9 @@ class Auto(Model):
                 history[: len(halved)], history[len(halved) :], width = halved, 0, 2 * width
             else:
                 history[:], steps, width = 0, 0, 1
-        due = min(rows * width for rows in periods.REVIEWS if rows * width > steps or not self._searching)
+        due = min(
+            rows * width for rows in periods.REVIEWS if rows * width > steps or not self._searching
+        )
         search[:] = due - steps, steps, width
         if found != current or not self._searching:
             cycles = [] if found is None else [found]
@@ -225,7 +237,12 @@ class Auto(Model):
 
     def _plan_to_save(self) -> Any:
         groups = self._plan.groups if self._series else []
-        return {"groups": groups, "periods": self._plan.periods, "searching": self._searching}
+        return {
+            "groups": groups,
+            "periods": self._plan.periods,
+            "searching": self._searching,
+            "supposed": self._supposed,
+        }
 
     def _adopt(self, plan: Any) -> None:
         groups = [list(group) for group in plan["groups"]]
@@ -235,6 +252,7 @@ class Auto(Model):
             raise ValueError("its groups or periods are impossible")
         self._plan = layout.Plan(groups, [], as_periods(plan["periods"]))
         self._searching = bool(plan["searching"])
+        self._supposed = next(iter(as_periods(plan["supposed"])), None)
 
     def _parts(self) -> list[tuple[str, Any, Any]]:
         parts = [(name, array, ...) for name, array in self._state.shared._asdict().items()]

@@ -16,7 +16,7 @@ _WEEK_IN_MINUTES = 7 * 24 * 60
 
 
 def find_period(changes: Floats, steps_per_row: int, current: float | None) -> float | None:
-    """The period in steps: `current`, unless the record clearly speaks for another.
+    """The period in steps: `current`, unless the record clearly speaks for another or for none.
 
     A candidate scores the power at its harmonics, over the power around each, less a price for
     each harmonic. So it beats its fractions, which miss some, and its multiples, which waste some.
@@ -33,7 +33,8 @@ def find_period(changes: Floats, steps_per_row: int, current: float | None) -> f
     favour = 1.0 + 0.15 * (candidates % 1 == 0) + 0.15 * (_WEEK_IN_MINUTES % candidates == 0)
     best = int(np.argmax(scores * favour))
     if scores[best] < _EVIDENCE:
-        return current
+        testable = current and 4 * steps_per_row - 2 <= current <= longest * steps_per_row
+        return None if testable and scores[0] < _EVIDENCE / 3 else current
     if current is not None:
         cycles = len(changes) * steps_per_row / current
         ratio = max(current, candidates[best]) / min(current, candidates[best])

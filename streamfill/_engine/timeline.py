@@ -1,0 +1,58 @@
+"""One stream's ticks as rows for repair. Slots stay open for long, so late ticks land in them."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from .._models import ticks
+from .._models.auto.model import MAX_SERIES
+from .clock import Arrival, Clock, Closed
+from .messages import Discard, Tick
+from .settings import Settings
+from .times import Time
+
+_NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
+
+
+class Timeline:
+    """With no step, each tick has a slot of its own."""
+
+    def __init__(
+        self, name: str, settings: Settings, patience: int, discard: Callable[[Discard], None]
+    ) -> None:
+        self.name, self.settings, self._report = name, settings, discard
+        self.grid = settings._grid()
+        self.clock = Clock(settings, patience)
+        self.names: dict[str, None] = {}
+        self.count = 0  # ticks so far
+        self.times: dict[int, Time] = {}  # of the slots, with no step
+
+    def place(self, tick: Tick, tag: Any) -> Arrival:
+        """Check a tick, and find its slot. A bad one raises ValueError and changes nothing."""
+        values: dict[Any, float] = ticks.observed(tick.values, "series")
+        if self.grid is not None and tick.time is None:
+            raise ValueError("the tick has no time, which a stream with a step needs")
+        time = self.count if tick.time is None else tick.time
+        slot, fraction = self.grid.locate(time) if self.grid else (self.count, 0.0)
+        if not values.keys() <= self.names.keys():
+            if len(names := self.names | dict.fromkeys(values)) > MAX_SERIES:
+                raise ValueError(
+                    f"{len(names):,} series are past the limit of {MAX_SERIES:,} a stream"
+                )
+            self.names = names
+        if self.grid is None:
+            self.times[slot] = time
+        self.count += 1
+        return Arrival(slot, fraction, time, values, {}, tag)
+
+    def accept(self, tick: Arrival) -> Iterator[Closed]:
+        return self.clock.accept(tick, _NOBODY, self._discard)
+
+    def flush(self) -> Iterator[Closed]:
+        return self.clock.flush(_NOBODY, self._discard, final=True)
+
+    def time_of(self, slot: int) -> Time:
+        assert self.clock.latest is not None
+        return self.grid.start(slot, self.clock.latest) if self.grid else self.times[slot]
+
+    def _discard(self, tick: Arrival, reason: Any) -> None:
+        self._report(Discard(self.name, tick.time, reason, tick.tag))

@@ -1,0 +1,1 @@
+"""Kernels that look at a table from both sides."""

@@ -1,0 +1,1 @@
+"""Repairing gaps from both sides."""

@@ -1,0 +1,62 @@
+"""Small operations on tables with holes, which the repair methods share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Floats
+
+
+class Estimate(NamedTuple):
+    """A method's answer for a table. Where a value was observed, it is the mean and the sd is 0."""
+
+    mean: Floats
+    std: Floats
+    draws: Floats  # [draws, rows, series]
+
+
+def interpolated(values: Floats) -> Floats:
+    """Linear between values, and level beyond the first and the last. An empty column is 0."""
+    rows, filled = np.arange(len(values)), np.zeros_like(values)
+    for j, seen in enumerate(~np.isnan(values).T):
+        if seen.any():
+            filled[:, j] = np.interp(rows, rows[seen], values[seen, j])
+    return filled
+
+
+def neighbours(missing: Any) -> tuple[Any, Any]:
+    """For each cell, the rows of the last and the next value: -1 and len() where there is none."""
+    rows = np.arange(len(missing))[:, None]
+    before = np.maximum.accumulate(np.where(missing, -1, rows))
+    after = np.minimum.accumulate(np.where(missing, len(missing), rows)[::-1])[::-1]
+    return before, after
+
+
+def blurred(values: Floats, width: int) -> Floats:
+    """A moving average along the rows, with triangular weights."""
+    once = ndimage.uniform_filter1d(values, width, axis=0, mode="reflect")
+    twice: Floats = ndimage.uniform_filter1d(once, width, axis=0, mode="reflect")
+    return twice
+
+
+def waves(rows: int, periods: list[float], harmonics: int = 4) -> Floats:
+    """A constant, and the first sine waves of each period that the rows hold twice."""
+    columns = [np.ones(rows)]
+    for period in periods:
+        for harmonic in range(1, min(harmonics, int(period / 2)) + 1) if rows >= 2 * period else ():
+            angle = 2 * np.pi * harmonic / period * np.arange(rows)
+            columns += [np.cos(angle), np.sin(angle)]
+    return np.column_stack(columns)
+
+
+def mean_and_seasons(values: Floats, periods: list[float]) -> Floats:
+    """Each series' mean and seasonal waves. The waves are fitted around its moving level."""
+    design, filled = waves(len(values), periods)[:, 1:], interpolated(values)
+    fitted = np.zeros_like(values)
+    if design.size:
+        local = filled - blurred(filled, min(round(max(periods)), len(values) // 2))
+        for j, seen in enumerate(~np.isnan(values).T):
+            ridge = design[seen].T @ design[seen] + 2 * np.eye(design.shape[1])
+            fitted[:, j] = design @ np.linalg.solve(ridge, design[seen].T @ local[seen, j])
+    return fitted + (filled - fitted).mean(axis=0)

@@ -1,0 +1,247 @@
+"""A vector autoregression, fitted to a table with holes by EM, that fills them from both sides."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._kernels.pinned import Pinned
+from .._kernels.repair import band
+from .._types import Floats
+from .arrays import Estimate, blurred
+
+SEGMENT = 128  # rows that share a correlation matrix
+CROSS = 0.15  # prior sd of a coefficient on another series' last value
+LOCAL, LOCAL_SEGMENTS = 0.5, 2.0  # the share of the nearby segments in a correlation; their span
+FAST, SLOW = 15, 301  # rows behind the recent and the usual volatility
+NOW, CALM = 0.15, 0.2  # a residual's share in its own volatility; the usual one's in any
+QUIETEST = 3e-5  # the least noise sd, in sds of the series
+
+
+@dataclass(frozen=True)
+class Form:
+    """What an autoregression looks like, and how much its noise may vary."""
+
+    own_lags: int  # 0 is the random walk, with nothing to fit
+    cross_lags: int = 0
+    individual: float = 0.0  # how far a series' volatility is its own, and not the table's
+    drifting: bool = True  # whether volatility and correlation change at all
+    shrunk: bool = True  # toward the random walk
+
+
+class Autoregression:
+    """Works on standardised values. `fill` is the E-step and `refit` the M-step."""
+
+    def __init__(self, form: Form, guess: Floats, seasons: list[float]) -> None:
+        self.form, self.filled, self._seasons = form, guess.copy(), seasons
+        rows, p = guess.shape
+        self._order = max(form.own_lags, 1)
+        self._lags = np.zeros((self._order + 1, p, p))
+        self._lags[0], self._lags[1] = np.eye(p), -np.eye(p)
+        self._offsets = np.zeros((rows, p))
+        self._weights = np.ones((rows, p))
+        self._sd = np.ones((rows, p))
+        self._correlations = np.tile(np.eye(p), (-(-rows // SEGMENT), 1, 1))
+        self._sums: band.Problem | None = None
+
+    def start(self, missing: Floats, after: "Autoregression | None" = None) -> None:
+        """Fit from another model's last E-step, or else from the rows that have few holes."""
+        if after is not None and after._sums is not None:
+            self._sd, self._correlations = after._sd, after._correlations
+            self._weights = self._row_weights(after._sd)
+            self._lags[:] = 0.0
+            self._lags[: len(after._lags)] = after._lags[: len(self._lags)]
+            self._offsets = after._offsets
+            self.fill(missing)
+            self.refit()
+            return
+        holes = sum(self._lagged(missing.astype(float)))
+        clean = (holes == 0) & ((holes == 0).sum(axis=0) > 15 * (self._order + 2))
+        usable = np.where(clean.any(axis=0), clean, ~missing.astype(bool))
+        self._weights = usable * 1.0 if self.form.cross_lags == 0 else np.ones_like(self._sd)
+        change = np.diff(self.filled, axis=0, prepend=self.filled[:1])
+        self._sd[:] = _root_mean_square(change, usable)
+        for _ in range(2 if self.form.own_lags else 0):
+            self._regress(self._weights / self._sd)
+            self._sd[:] = _root_mean_square(self._residuals(), usable)
+        self._weights = self._row_weights(self._sd)
+        standard = np.clip(self._residuals() / self._sd, -4, 4) * usable
+        self._correlations[:] = _as_correlation(standard.T @ standard, len(standard))
+
+    def fill(self, missing: Floats, noise: Floats | None = None) -> Estimate:
+        """Solve for the missing cells. With `noise`, a row for each draw, skip the sums for EM."""
+        problem = self._problem(missing)
+        shocks = np.empty((0, len(problem.shift))) if noise is None else noise.copy()
+        band.solve(Pinned(problem), shocks, noise is None)
+        cells = problem.row, problem.series
+        self.filled[cells] += problem.shift
+        std, draws = np.zeros_like(self.filled), np.tile(self.filled, (len(shocks), 1, 1))
+        std[cells] = np.sqrt(problem.covariance[:, 0])
+        draws[:, *cells] += shocks
+        self._sums = problem._replace(factor=std[:0], covariance=std[:0])
+        return Estimate(self.filled.copy(), std, draws)
+
+    def refit(self) -> None:
+        assert self._sums is not None
+        standard = self._residuals() / self._sd
+        squares = standard**2 + self._sums.variance
+        squares[0] = squares[min(1, len(squares) - 1)]
+        self._learn_correlations(standard)
+        if self.form.own_lags:
+            self._regress(self._weights, self._sums.products)
+        self._sd = self._volatility(squares * self._sd**2)
+        self._weights = self._row_weights(self._sd)
+
+    def deviance(self) -> float:
+        """-2 log likelihood of the completed table, but for a constant, if nothing drifts."""
+        logdet = np.linalg.slogdet(self._correlations[0]).logabsdet
+        return float(len(self._sd) * (logdet + 2 * np.log(self._sd[0]).sum()))
+
+    def _lagged(self, table: Floats) -> list[Floats]:
+        padded = np.concatenate([np.repeat(table[:1], self._order, axis=0), table])
+        return [padded[self._order - lag :][: len(table)] for lag in range(self._order + 1)]
+
+    def _residuals(self) -> Floats:
+        residuals = -self._offsets
+        for lag, values in zip(self._lags, self._lagged(self.filled), strict=True):
+            residuals += values @ lag.T
+        return residuals
+
+    def _problem(self, missing: Floats) -> band.Problem:
+        (rows, p), order = missing.shape, self._order
+        row, series = map(np.ascontiguousarray, np.nonzero(missing))
+        first = np.concatenate([[0], np.cumsum(missing.sum(axis=1))]).astype(np.int64)
+        width = first[np.minimum(row + order + 1, rows)] - np.arange(len(row))
+        widest = max(width.max(initial=0), p) + 1
+        factor = np.zeros((len(row), widest))
+        factor[:, 0] = 1e-6  # ties a cell that no equation reaches to its guess
+        return band.Problem(
+            first=first,
+            row=row,
+            series=series,
+            width=width,
+            lags=self._lags,
+            residuals=self._residuals(),
+            inverse_sd=1 / self._sd,
+            precisions=np.linalg.inv(self._correlations),
+            weights=self._weights,
+            segment=SEGMENT,
+            factor=factor,
+            covariance=np.zeros_like(factor),
+            shift=np.zeros(len(row)),
+            products=np.zeros(((order + 1) * p,) * 2),
+            spread=np.zeros_like(self._correlations),
+            variance=np.zeros((rows, p)),
+            design=np.zeros((p, widest)),
+            weighted=np.zeros((widest, widest)),
+            local=np.zeros((widest, widest)),
+        )
+
+    def _signals(self) -> list[Floats]:
+        """Own regressors that count as known: a constant, and the seasonal profiles."""
+        signals = [np.ones_like(self.filled)]
+        for index, period in enumerate(self._seasons):
+            if len(self.filled) >= 2.5 * period:
+                signals += self._lagged(_profile(self.filled, period))[: 3 - min(index, 1)]
+        return signals
+
+    def _regress(self, roots: Floats, extra: Floats | None = None) -> None:
+        """Ridge regression for each series. `roots` are the square roots of the rows' weights."""
+        form, (rows, p), order = self.form, self.filled.shape, self._order
+        signals = self._signals()
+        terms = (
+            np.stack([*self._lagged(self.filled), *signals], axis=1)[order:] * roots[order:, None]
+        )
+        size = terms.shape[1]
+        if form.cross_lags:
+            flat = terms.reshape(len(terms), -1)
+            sums = flat.T @ flat
+        else:
+            sums = np.zeros((size, p, size, p))
+            own = np.ascontiguousarray(terms.transpose(2, 1, 0))
+            sums[:, range(p), :, range(p)] = own @ own.transpose(0, 2, 1)
+            sums = sums.reshape(size * p, -1)
+        if extra is not None:
+            sums[: len(extra), : len(extra)] += extra
+        term, series = np.divmod(np.arange(size * p), p)
+        moves = _root_mean_square(np.diff(self.filled, axis=0), True)
+        noise = np.mean((roots * self._sd) ** 2, axis=0) + 1e-30
+        self._lags[1:], self._offsets = 0.0, np.zeros((rows, p))
+        for j in range(p):
+            used = np.flatnonzero((term > 0) & ((series == j) | (term <= form.cross_lags)))
+            lag, other = term[used], series[used]
+            prior = np.where(other == j, 1.0, CROSS * moves[j] / moves[other] / lag)
+            prior = np.where(lag > order, 0.3, prior) if form.shrunk else np.full(len(used), 1e3)
+            normal = sums[np.ix_(used, used)]
+            ridge = noise[j] / prior**2 + 1e-11 * normal.diagonal()
+            walk = (lag == 1) & (other == j)
+            solution = np.linalg.solve(normal + np.diag(ridge), sums[used, j] + ridge * walk)
+            self._lags[lag[lag <= order], j, other[lag <= order]] = -solution[lag <= order]
+            for signal, coefficient in zip(signals, solution[lag > order], strict=True):
+                self._offsets[:, j] += coefficient * signal[:, j]
+
+    def _learn_correlations(self, standard: Floats) -> None:
+        assert self._sums is not None
+        rows, p = standard.shape
+        if self.form.drifting:
+            standard = standard / np.sqrt(np.maximum(np.mean(standard**2, axis=1) / 2, 1))[:, None]
+        padded = np.zeros((len(self._correlations), SEGMENT, p))
+        padded.reshape(-1, p)[1:rows] = standard[1:]
+        sums = padded.transpose(0, 2, 1) @ padded + self._sums.spread
+        overall = _as_correlation(sums.sum(axis=0), rows)
+        self._correlations = np.tile(overall, (len(sums), 1, 1))
+        if self.form.drifting and len(sums) > 4:
+            local = _as_correlation(ndimage.gaussian_filter1d(sums, LOCAL_SEGMENTS, axis=0), rows)
+            self._correlations += LOCAL * (local - overall)
+
+    def _volatility(self, squares: Floats) -> Floats:
+        """The noise sd of each cell, from the expected squared residuals around it."""
+        usual = np.maximum(squares.mean(axis=0), QUIETEST**2)
+        if not self.form.drifting:
+            return np.tile(np.sqrt(usual), (len(squares), 1))
+        sizes = np.sqrt(squares)
+        slow = 0.8 * np.abs(blurred(sizes, SLOW)) + 0.2 * sizes.mean(axis=0) + QUIETEST
+        own = NOW * sizes + (1 - NOW) * np.abs(blurred(sizes, FAST))
+        common = (own / slow).mean(axis=1, keepdims=True)
+        recent = self.form.individual * own + (1 - self.form.individual) * common * slow
+        sd = np.sqrt(CALM * slow**2 + recent**2)
+        scale = np.sqrt(np.mean(np.minimum(squares / sd**2, 30), axis=0))
+        floored: Floats = np.maximum(sd * scale, QUIETEST)
+        return floored
+
+    def _row_weights(self, sd: Floats) -> Floats:
+        """With cross terms the equations share their weights, so that their errors agree."""
+        if not self.form.cross_lags:
+            return 1 / sd
+        common = (sd / sd.mean(axis=0)).mean(axis=1, keepdims=True)
+        return np.repeat(1 / common, sd.shape[1], axis=1)
+
+
+def _profile(values: Floats, period: float) -> Floats:
+    """What the series did around its level at the same phase of the nearby cycles, but this one."""
+    rows = len(values)
+    local = values - blurred(values, round(period))
+    total, weight = np.zeros_like(values), np.full((rows, 1), 1e-9)
+    for cycle in range(1, 9):
+        shift, share = round(cycle * period), 0.8**cycle
+        if shift < rows:
+            total[shift:] += share * local[:-shift]
+            total[:-shift] += share * local[shift:]
+            weight[shift:] += share
+            weight[:-shift] += share
+    return total / weight
+
+
+def _root_mean_square(values: Floats, where: Floats | bool) -> Floats:
+    counts = np.maximum(np.broadcast_to(where, values.shape).sum(axis=0), 1)
+    size: Floats = np.sqrt((values**2 * where).sum(axis=0) / counts)
+    return np.maximum(size, QUIETEST)
+
+
+def _as_correlation(sums: Floats, rows: int) -> Floats:
+    p = sums.shape[-1]
+    scale = np.sqrt(np.maximum(np.einsum("...ii->...i", sums), 1e-12))
+    shrink = 1 - min(1e-6 + (p / (rows + p)) ** 2, 0.5)
+    correlation: Floats = shrink * sums / (scale[..., :, None] * scale[..., None, :])
+    correlation[..., range(p), range(p)] = 1.0
+    return correlation

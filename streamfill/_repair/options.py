@@ -1,0 +1,21 @@
+"""What a repair is asked for."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+Method = Literal["auto", "ffbs", "bridge"]
+
+MAX_DRAWS = 1_000
+
+
+class Options(NamedTuple):
+    method: Method = "auto"
+    periods: Sequence[float] = ()
+    draws: int = 0
+    replace_suspects: bool = False
+
+    def check(self) -> None:
+        if self.method not in ("auto", "ffbs", "bridge"):
+            raise ValueError(f"method must be 'auto', 'ffbs' or 'bridge', got {self.method!r}")
+        if not 0 <= self.draws <= MAX_DRAWS:
+            raise ValueError(f"draws must be from 0 to {MAX_DRAWS:,}, got {self.draws!r}")
