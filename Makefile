@@ -15,6 +15,7 @@ test: $(READY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/live.py
+	$(BIN)/python benchmarks/repair.py
 	$(BIN)/python benchmarks/startup.py
 
 $(READY): pyproject.toml constraints.txt

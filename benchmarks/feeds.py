@@ -7,7 +7,7 @@ import numpy as np
 
 
 def table(rows, series=10, missing=0.2, seed=0):
-    """Correlated, persistent series with a daily cycle, and cells missing at random."""
+    """Correlated, persistent series with a daily cycle, and inner cells missing at random."""
     random = np.random.default_rng(seed)
     shocks = 0.8 * random.normal(size=(rows, 1)) + 0.6 * random.normal(size=(rows, series))
     values = np.zeros((rows, series))
@@ -15,7 +15,8 @@ def table(rows, series=10, missing=0.2, seed=0):
         values[row] = 0.95 * values[row - 1] + 0.3 * shocks[row]
     values += np.sin(2 * np.pi * np.arange(rows)[:, None] / 24 + random.uniform(0, 6, series))
     values += 0.2 * random.normal(size=values.shape)
-    return np.where(random.random(values.shape) < missing, np.nan, values)
+    values[1:-1][random.random(values[1:-1].shape) < missing] = np.nan
+    return values
 
 
 def ticks(values):

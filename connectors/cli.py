@@ -40,7 +40,7 @@ def streamfill(
 
 
 @app.command()
-@with_flags(flags.MODEL)
+@with_flags(flags.REPORT, flags.MODEL)
 def demo(config: Any) -> None:
     """Fill a simulated sensor feed with outages, and compare with the truth."""
     from .commands.demo import demo
@@ -49,14 +49,30 @@ def demo(config: Any) -> None:
 
 
 @app.command()
-@with_flags(
-    flags.STATE, flags.FORMAT, flags.MODEL, flags.SEASON, flags.CLOCK, flags.FIELDS, flags.FILE
-)
+@with_flags(flags.STATE, flags.FORMAT, flags.REPORT, flags.MODEL, flags.STREAMS, flags.FILE)
 def run(config: Any, path: Input, output: Output = "-") -> None:
     """Fill and forecast each step, using only the past."""
     from .commands.run import run
 
     raise typer.Exit(run(path, output, config))
+
+
+@app.command()
+@with_flags(flags.FORMAT, flags.REPORT, flags.SEED, flags.REPAIR, flags.STREAMS, flags.FILE)
+def backfill(config: Any, path: Input, output: Output = "-") -> None:
+    """Repair each gap, using what came after it too."""
+    from .commands.backfill import backfill
+
+    raise typer.Exit(backfill(path, output, config))
+
+
+@app.command()
+@with_flags(flags.FORMAT, flags.REPORT, flags.SEED, flags.STREAMS, flags.FILE)
+def evaluate(config: Any, path: Input) -> None:
+    """Hide known values of your data, and rank the methods and the usual baselines on them."""
+    from .commands.evaluate import evaluate
+
+    raise typer.Exit(evaluate(path, config))
 
 
 def main() -> None:

@@ -7,10 +7,18 @@ import zoneinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ValidationError, create_model
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    ValidationError,
+    create_model,
+)
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
 from streamfill._engine.settings import Settings
+from streamfill._repair.options import MAX_DRAWS, Options
 
 from .errors import UserError, explain
 from .terminal import say
@@ -62,6 +70,11 @@ class Config(BaseSettings, Reading, _Unchecked):  # type: ignore[misc]
     )
 
     state: Path | None = None
+    report: Path | None = None
+    method: Literal["auto", "ffbs", "bridge"] = "auto"
+    draws: int = Field(default=0, ge=0, le=MAX_DRAWS)
+    seed: int | None = Field(default=None, ge=0)
+    replace_suspects: bool = False
     format: Literal["csv", "jsonl"] | None = None
 
     def given(self) -> dict[str, Any]:
@@ -76,6 +89,11 @@ class Config(BaseSettings, Reading, _Unchecked):  # type: ignore[misc]
             return Settings(**defaults | self.given())
         except ValidationError as error:
             raise UserError(f"invalid setting: {explain(error)}") from None
+
+    def repair_options(self, settings: Settings) -> Options:
+        return Options(
+            self.method, settings._periods_or_likely(), self.draws, self.replace_suspects
+        )
 
 
 def load(flags: dict[str, Any]) -> Config:

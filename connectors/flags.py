@@ -29,9 +29,21 @@ CONFIG = _group(
     "Options", ("--config", Path, "FILE", "A TOML file of settings, named as the flags.")
 )
 FORMAT = _group("Options", ("--format", str, "csv|jsonl", "The output's, if its name doesn't say."))
+REPORT = _group("Options", ("--report", Path, "FILE.html", "Also write a page to look at."))
+SEED = _group("Options", ("--seed", int, "N", "Makes what is random repeatable."))
+REPAIR = _group(
+    "Repair",
+    ("--method", str, "auto|ffbs|bridge", "Default: auto."),
+    ("--draws", int, "M", "Also draw so many completions, which carry the uncertainty."),
+    ("--replace-suspects", bool, "", "Replace observed values that all the others contradict."),
+)
 STATE = _group("Options", ("--state", Path, "FILE", "Resume from this file, and save to it."))
 
-MODEL = _group("Model", ("--model", str, "auto|miw|pspp", "The live model. Default: auto."), ("--bounds", list[str], "[NAME=]LOW:HIGH", "Such as 0: for never negative. Repeatable."))
+MODEL = _group("Model", ("--model", str, "auto|miw|pspp", "The live model. Default: auto."))
+BOUNDS = _group(
+    "Model",
+    ("--bounds", list[str], "[NAME=]LOW:HIGH", "Such as 0: for never negative. Repeatable."),
+)
 SEASON = _group(
     "Model", ("--period", list[str], "N", "A cycle, in steps or as a duration (1d). Repeatable.")
 )
@@ -64,6 +76,8 @@ FILE = _group(
     ("--timezone", str, "ZONE", "The zone of times that have none, such as Europe/Berlin."),
     ("--sheet", str, "NAME", "The sheet of an xlsx workbook."),
 )
+
+STREAMS = SEASON + BOUNDS + CLOCK + FIELDS  # what every command that takes ticks needs
 
 
 def with_flags(*groups: list[inspect.Parameter]) -> Callable[[Command], Command]:

@@ -11,7 +11,7 @@ from .terminal import count, listing, say
 class Summary:
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._steps = self._fills = 0
+        self._steps = self._fills = self._suspects = 0
         self._unseen: dict[str, None] = {}
         if isinstance(reader := source.reader, TableReader) and not reader.long:
             self._unseen = dict.fromkeys(reader.columns.names[c] for c in reader.columns.values)
@@ -19,6 +19,7 @@ class Summary:
     def add(self, record: RecordData) -> None:
         self._steps += 1
         self._fills += len(record["filled"])
+        self._suspects += len(record.get("suspect", ()))
         if self._unseen:
             self._unseen = {name: None for name in self._unseen if name not in record["values"]}
 
@@ -40,6 +41,10 @@ class Summary:
         where = "" if output == "-" else f" to {output}"
         filled = count(self._fills, "value")
         say(f"Wrote {count(self._steps, 'step')}{where}, {filled} filled{self._source.outcome()}.")
+        if self._suspects:
+            say(
+                f"{count(self._suspects, 'suspect value')}, named in .jsonl records and in --report."
+            )
         if self._source.faults["late"]:
             say(
                 "Late lines were left out. --grace waits for stragglers, --aggregate combines the "

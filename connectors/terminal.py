@@ -1,8 +1,9 @@
-"""Messages and progress, on standard error."""
+"""What the terminal shows: messages and progress on standard error, and tables."""
 
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 
 def say(message: str) -> None:
@@ -31,3 +32,24 @@ def progress(label: str, *, shown: bool = True) -> Iterator[Callable[[float], No
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda done: bar.update(task, completed=done)
+
+
+class Grid(NamedTuple):
+    """A table of texts, for the terminal and for the report."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
+
+
+def print_grid(grid: Grid) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(grid.headings[0], title=grid.title, title_justify="left", box=box.SIMPLE_HEAD)
+    for heading in grid.headings[1:]:
+        table.add_column(heading, justify="right")
+    for row in grid.rows:
+        table.add_row(*row)
+    Console(highlight=False, markup=False).print(table)

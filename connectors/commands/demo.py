@@ -2,17 +2,19 @@
 
 import itertools
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 from statistics import fmean
-
-from rich.console import Console
-from rich.table import Table
 
 from streamfill._engine.engine import Engine
 
 from .. import simulation
 from ..config import Config
+from ..report.page import open_report
+from ..report.trace import Traces
+from ..terminal import Grid, print_grid, say
 
 DAYS, WARM_UP_DAYS = 60, 7
+REPORT = Path("streamfill-demo.html")
 
 
 def demo(config: Config) -> int:
@@ -22,10 +24,7 @@ def demo(config: Config) -> int:
     records = [record for tick in ticks for record in engine._push(tick)]
     records += engine._flush(final=True)
 
-    table = Table("sensor", title=f"{DAYS} days of a simulated plant, hourly, filled live")
-    for heading in "gaps", "mean error", "last value's", "in 95% interval":
-        table.add_column(heading, justify="right")
-    ratios = []
+    rows, ratios = [], []
     for name in simulation.SENSORS:
         errors, held_errors, covered, held = [], [], [], 0.0
         for index, (record, truth) in enumerate(zip(records, truths, strict=True)):
@@ -39,11 +38,17 @@ def demo(config: Config) -> int:
         error, held_error = fmean(errors), fmean(held_errors)
         ratios.append(error / held_error)
         figures = f"{error:.3g}", f"{held_error:.3g}", f"{fmean(covered):.0%}"
-        table.add_row(name, str(len(errors)), *figures)
-    console = Console(highlight=False)
-    console.print(table)
-    console.print(
-        f"Fills have {fmean(ratios):.0%} of the error of carrying the last value forward."
-    )
-    console.print("Now try your own data: streamfill run data.csv -o filled.csv")
+        rows.append([name, str(len(errors)), *figures])
+    headings = ["sensor", "gaps", "mean error", "last value's", "in 95% interval"]
+    grid = Grid("Fills against the truth", headings, rows)
+    print_grid(grid)
+    print(f"Fills have {fmean(ratios):.0%} of the error of carrying the last value forward.")
+    with open_report(
+        config.report or REPORT, f"{DAYS} days of a simulated plant, filled live"
+    ) as report:
+        traces = Traces()
+        for record, truth in zip(records, truths, strict=True):
+            traces.add(record, truth)
+        report.show(traces, engine.streams, [grid])
+    say("Now try your own data: streamfill run data.csv -o filled.csv --report filled.html")
     return 0

@@ -1,12 +1,13 @@
 """Records as JSON Lines, or as the input table with its gaps filled."""
 
 import abc
+import collections
 import contextlib
 import csv
 import gzip
 import io
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any
 
@@ -87,19 +88,23 @@ class WideTable(_SameTable):
     ) -> None:
         super().__init__(file, separator, reader)
         self._grid, self._snapped = settings._grid(), settings.origin is not None
-        self._rows: dict[tuple[str, int], Entry] = {}
+        # By stream and slot; or, with no step, each stream's rows in order under slot 0.
+        self._rows: dict[tuple[str, int], collections.deque[Entry]] = {}
 
     def expect(self, entry: Entry) -> None:
         with contextlib.suppress(ValueError):  # the engine will refuse this time too
-            self._rows.setdefault(self._key(entry.tick.stream, entry.tick.time), entry)
+            key = self._key(entry.tick.stream, entry.tick.time)
+            rows = self._rows.setdefault(key, collections.deque())
+            if self._grid is None or not rows:
+                rows.append(entry)
 
     def forget(self, stream: str, time: Time, line: int) -> None:
         with contextlib.suppress(ValueError, KeyError):
-            if self._rows[key := self._key(stream, time)].line == line:
-                del self._rows[key]
+            if self._rows[key := self._key(stream, time)][-1].line == line:
+                self._take(key, collections.deque.pop)
 
     def write(self, record: RecordData) -> None:
-        entry = self._rows.pop(self._key(record["stream"], record["time"]), None)
+        entry = self._take(self._key(record["stream"], record["time"]), collections.deque.popleft)
         original = entry and entry.cells
         on_time = entry and (self._snapped or entry.tick.time == record["time"])
         row = self._start_row(record, original if on_time else None)
@@ -117,6 +122,13 @@ class WideTable(_SameTable):
                 if (entry.tick.features or {})[self._columns.names[column]] is not None:
                     row[column] = self._reader.numbers[column].plain(original[column])
         self._put([row[column] for column in self._kept])
+
+    def _take(self, key: tuple[str, int], end: Callable[[Any], Entry]) -> Entry | None:
+        if (rows := self._rows.get(key)) is None:
+            return None
+        if len(rows) == 1:
+            del self._rows[key]
+        return end(rows)
 
     def _key(self, stream: str, time: Time | None) -> tuple[str, int]:
         return stream, self._grid.locate(time)[0] if self._grid and time is not None else 0
@@ -163,9 +175,33 @@ class NewTable(_Csv):
                 self._put([as_text(stream), str(time), *numbers][first:])
 
 
+class WithDraws(Sink):
+    """The table of means, and one more table for each draw."""
+
+    def __init__(self, means: Sink, draws: list[Sink]) -> None:
+        self._means, self._draws = means, draws
+
+    def expect(self, entry: Entry) -> None:
+        for sink in self._means, *self._draws:
+            sink.expect(entry)
+
+    def forget(self, stream: str, time: Time, line: int) -> None:
+        for sink in self._means, *self._draws:
+            sink.forget(stream, time, line)
+
+    def write(self, record: RecordData) -> None:
+        self._means.write(record)
+        for index, sink in enumerate(self._draws):
+            drawn = {name: values[index] for name, values in record["draws"].items()}
+            sink.write(record | {"values": record["values"] | drawn})
+
+    def finish(self) -> None:
+        self._means.finish()
+
+
 @contextlib.contextmanager
 def open_sink(
-    path: str, form: str | None, reader: Reader, settings: Settings
+    path: str, form: str | None, reader: Reader, settings: Settings, draws: int
 ) -> Iterator[tuple[Sink, IO[bytes]]]:
     """The sink for a path, by its extension, or else like the input. Also yields its file."""
     zipped = path.lower().endswith(".gz")
@@ -174,6 +210,8 @@ def open_sink(
         raise UserError(f"the output can be .csv, .tsv or .jsonl, and not {suffix}")
     table = reader if isinstance(reader, TableReader) else None
     form = form or _FORMATS.get(suffix, "csv" if table else "jsonl")
+    if draws and form == "csv" and path == "-":
+        raise UserError("draws need --format jsonl, or an output file to number their tables after")
     separator = "\t" if suffix == ".tsv" else ","
     with replacing(path) as raw, contextlib.ExitStack() as stack:
         file: Any = stack.enter_context(gzip.GzipFile("", "wb", 6, raw, 0)) if zipped else raw
@@ -186,6 +224,11 @@ def open_sink(
             sink = LongTable(file, separator, table)
         else:
             sink = WideTable(file, separator, table, settings)
+        if draws and form == "csv":
+            stem = path[: len(path) - len(suffix) - 3 * zipped]
+            paths = [f"{stem}.draw{n + 1}{path[len(stem) :]}" for n in range(draws)]
+            others = [stack.enter_context(open_sink(p, form, reader, settings, 0)) for p in paths]
+            sink = WithDraws(sink, [other for other, _ in others])
         yield sink, file
         sink.finish()
 

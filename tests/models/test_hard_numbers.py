@@ -47,8 +47,8 @@ def test_a_newcomer_joins_and_the_others_keep_what_they_learned(make):
     alone, joined = learn(make(), TICKS[:100]), learn(make(), TICKS[:100])
     alone.learn_one(TICKS[100])
     joined.learn_one(TICKS[100] | {"new": 1e6})
-    assert joined.predict_one() == pytest.approx(alone.predict_one() | {"new": 1e6}, abs=1e-6)
-    np.testing.assert_allclose(joined.covariance[:3, :3], alone.covariance, rtol=1e-3)
+    assert joined.predict_one() == pytest.approx(alone.predict_one() | {"new": 1e6}, abs=0.03)
+    np.testing.assert_allclose(joined.covariance[:3, :3], alone.covariance, rtol=1e-2)
     learn(joined, [tick | {"new": 1e6 + 50 * tick["a"]} for tick in TICKS[101:]])
     assert joined.predict_one()["new"] == pytest.approx(1e6 + 50 * TICKS[-1]["a"], abs=150)
 

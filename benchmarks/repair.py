@@ -1,0 +1,49 @@
+"""Speed of the repair methods, as ratios to statsmodels in the same run."""
+
+import warnings
+
+import numpy as np
+from feeds import race, table, verdict
+from statsmodels.tsa.api import DynamicFactorMQ
+from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
+
+import streamfill
+from streamfill._repair import ffbs, local_level
+
+ROWS = 5_000
+
+
+def statsmodels_draw(values):
+    eye = np.eye(values.shape[1])
+    matrices = {"design": eye, "transition": eye, "selection": eye, "state_cov": eye}
+    model = SimulationSmoother(len(eye), len(eye), obs_cov=eye + 0.5, **matrices)
+    model.bind(values)
+    model.initialize_known(np.zeros(len(eye)), eye)
+    return model.simulation_smoother().simulate
+
+
+def main():
+    warnings.simplefilter("ignore")
+    values, longer = table(ROWS), table(10 * ROWS)
+    sampler = ffbs.Sampler(values, *local_level.fit(values), np.random.default_rng(0))
+    seconds = race({"peer": statsmodels_draw(values), "sweep": sampler.sweep})
+    print(
+        f"One draw of statsmodels' simulation smoother: {seconds['peer'] / ROWS * 1e6:.1f} us a row"
+    )
+    what = f"  one FFBS sweep, {seconds['sweep'] / ROWS * 1e6:.1f} us"
+    verdict(what, seconds["peer"] / seconds["sweep"], at_least=3, unit="x")
+    factors = DynamicFactorMQ(values, factors=3, standardize=False)
+    contestants = {
+        "peer": lambda: factors.fit(maxiter=10, disp=False),
+        "auto": lambda: streamfill.backfill(values),
+        "longer": lambda: streamfill.backfill(longer),
+    }
+    seconds = race(contestants, 3)
+    print(f"DynamicFactorMQ(factors=3).fit(maxiter=10): {seconds['peer']:.1f} s")
+    what = f"  backfill, {seconds['auto']:.2f} s"
+    verdict(what, seconds["peer"] / seconds["auto"], at_least=5, unit="x")
+    verdict("  ten times the rows", seconds["longer"] / seconds["auto"], at_most=12, unit="x")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""`streamfill backfill`: repair the gaps of a file from both sides."""
+
+from collections.abc import Iterable, Iterator
+
+from streamfill._engine.backfiller import Backfiller
+from streamfill._engine.messages import RecordData, Tick
+from streamfill._repair.backfill import POOR_MIXING
+
+from ..config import Config
+from ..files.source import open_source
+from ..pipeline import open_pipeline
+from ..report.page import open_report
+from ..terminal import say
+
+
+def backfill(path: str, output: str, config: Config) -> int:
+    streams: dict[str, Backfiller] = {}
+    with open_source(path, config) as source:
+        settings = source.settings()
+        options = config.repair_options(settings)
+        with (
+            open_report(config.report, f"Repairs of {source.file.name}") as report,
+            open_pipeline(source, settings, output, config, options.draws) as pipeline,
+        ):
+
+            def push(tick: Tick, line: int) -> Iterable[RecordData]:
+                if tick.stream not in streams:
+                    settings._check_streams(len(streams))
+                    seed = None if config.seed is None else [config.seed, len(streams)]
+                    streams[tick.stream] = Backfiller(
+                        tick.stream, settings, options, seed, pipeline.discard
+                    )
+                return streams[tick.stream].push(tick, line)
+
+            def finish() -> Iterator[RecordData]:
+                for stream in streams.values():
+                    yield from stream.finish()
+
+            pipeline.feed(push, finish, None if output == "-" else "Repairing")
+            report.show(pipeline.traces, {})
+    for name, stream in streams.items():
+        if (checked := stream.windows.diagnostics) and checked.poor:
+            say(f"Warning: in stream {name!r}, {POOR_MIXING.format(checked)}.")
+        elif checked:
+            say(f"R-hat {checked.r_hat:.2f}, effective sample size {checked.effective_size:.0f}.")
+    return pipeline.summary.finish(output)

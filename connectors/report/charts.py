@@ -1,0 +1,94 @@
+"""The report's pictures. Series are inline SVG, so hundreds of them stay small and sharp."""
+
+import base64
+import io
+from collections.abc import Sequence
+from html import escape
+from typing import Any
+
+import numpy as np
+from matplotlib import image
+
+from streamfill._engine.times import Time
+from streamfill._types import Floats
+
+from . import trace as layer
+
+_WIDTH, _HEIGHT = 1200, 200  # of the drawing's own grid, which the page stretches
+
+
+def series_chart(low: Floats, high: Floats, times: Sequence[Time]) -> str:
+    """`low` and `high` are [steps or buckets, layers] of one series."""
+    values = np.concatenate(
+        [t[:, [layer.OBSERVED, layer.FILL, layer.TRUTH]].ravel() for t in (low, high)]
+    )
+    if np.isnan(values).all():
+        return "<p class=note>No values here.</p>"
+    bottom, top = np.nanmin(values), np.nanmax(values)
+    margin = 0.12 * (top - bottom) or abs(top) * 0.1 or 1.0
+    x = ((np.arange(len(low)) + 0.5) * _WIDTH / len(low)).round().astype(int)
+    lows, highs = (
+        np.clip((top + margin - t) / (top - bottom + 2 * margin) * _HEIGHT, -5, _HEIGHT + 5)
+        .round()
+        .T
+        for t in (low, high)
+    )
+    single = np.array_equal(low, high, equal_nan=True)
+    paths = {
+        "ahead": _band(x, lows[layer.AHEAD_LOWER], highs[layer.AHEAD_UPPER]) if single else "",
+        "band": _band(x, lows[layer.LOWER], highs[layer.UPPER]),
+        "forecast": _line(x, lows[layer.FORECAST]) if single else "",
+    }
+    for name, index in ("truth", layer.TRUTH), ("seen", layer.OBSERVED), ("fill", layer.FILL):
+        paths[name] = _line(x, lows[index]) if single else _band(x, lows[index], highs[index])
+    drawn = "".join(f'<path class="{name}" d="{path}"/>' for name, path in paths.items() if path)
+    return (
+        f'<div class="chart{"" if single else " range"}"><div class=scale><span>{top:.4g}</span>'
+        f'<span>{bottom:.4g}</span></div><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" '
+        f'preserveAspectRatio="none" role="img">{drawn}</svg>{time_axis(times)}</div>'
+    )
+
+
+def time_axis(times: Sequence[Time]) -> str:
+    labels = (
+        str(time).removesuffix("+00:00").removesuffix(":00") for time in (times[0], times[-1])
+    )
+    return f"<div class=axis>{''.join(f'<span>{escape(label)}</span>' for label in labels)}</div>"
+
+
+def heat_map(
+    values: Floats, names: list[str], colours: str, lowest: float, footer: str = ""
+) -> str:
+    """A row for each series, named where there is room."""
+    file = io.BytesIO()
+    image.imsave(file, values, vmin=lowest, vmax=1.0, cmap=colours, format="png")
+    source = base64.b64encode(file.getvalue()).decode()
+    labels = "".join(f"<span>{escape(name)}</span>" for name in names[:: -(-len(names) // 30)])
+    height = 18 * min(len(names), 30)
+    return (
+        f'<div class=heat><div class=labels style="height:{height}px">{labels}</div>'
+        f'<img alt="" style="height:{height}px" src="data:image/png;base64,{source}">{footer}</div>'
+    )
+
+
+def _runs(present: Any) -> list[slice]:
+    edges = np.flatnonzero(np.diff(present, prepend=False, append=False)).tolist()
+    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+
+
+def _points(x: Any, y: Floats) -> str:
+    return " ".join(map(str, np.column_stack([x, y]).astype(int).ravel().tolist()))
+
+
+def _line(x: Any, y: Floats) -> str:
+    """A lone value becomes a dot."""
+    return "".join(f"M{_points(x[run], y[run])}h0" for run in _runs(~np.isnan(y)))
+
+
+def _band(x: Any, lower: Floats, upper: Floats) -> str:
+    half, parts = max(_WIDTH // len(x) // 2, 1), []
+    for run in _runs(~np.isnan(lower + upper)):
+        xs = np.r_[x[run][0] - half, x[run], x[run][-1] + half]
+        ends = [np.r_[y[run][0], y[run], y[run][-1]] for y in (upper, lower)]
+        parts.append(f"M{_points(np.r_[xs, xs[::-1]], np.r_[ends[0], ends[1][::-1]])}z")
+    return "".join(parts)

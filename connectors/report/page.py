@@ -1,0 +1,156 @@
+"""Putting the report together. Every text from a user is escaped, and the page runs no script."""
+
+import contextlib
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from html import escape
+from importlib import resources
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from streamfill._models.base import Model
+from streamfill._types import Floats
+
+from ..files.atomic import replacing
+from ..terminal import Grid, count, say
+from . import trace as layer
+from .trace import Trace, Traces
+
+OPEN_SERIES = 24  # further ones are folded away
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_KEYS = {
+    "seen": (layer.OBSERVED, "observed"),
+    "fill": (layer.FILL, "filled"),
+    "band": (layer.LOWER, "its 95% interval"),
+    "truth": (layer.TRUTH, "the hidden truth"),
+    "forecast": (layer.FORECAST, "one-step forecast"),
+    "ahead": (layer.AHEAD_LOWER, "its 95% interval"),
+}
+
+
+class Report:
+    def __init__(self, file: IO[bytes] | None, title: str) -> None:
+        self._file, self._title = file, escape(title)
+
+    def show(
+        self, traces: Traces | None, models: Mapping[str, Model], grids: Sequence[Grid] = ()
+    ) -> None:
+        if self._file is None or traces is None:
+            return
+        style = resources.files(__package__).joinpath("style.css").read_text()
+        parts = [
+            f"<!doctype html><html lang=en><meta charset=utf-8><title>{self._title}</title>",
+            f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
+            '<meta name=viewport content="width=device-width">',
+            f"<style>{style}</style><h1>{self._title}</h1>",
+            *map(_table, grids),
+        ]
+        for name, trace in traces.streams.items():
+            trace.settle()
+            parts += [f"<h1>Stream {escape(name)}</h1>"] * (len(traces.streams) > 1)
+            parts += _stream(trace, models.get(name)) if trace.names else ["<p>No values.</p>"]
+        if traces.left_out:
+            parts.append(f"<p class=note>Only the first {layer.MAX_STREAMS} streams are shown.</p>")
+        self._file.write("\n".join(parts).encode(errors="replace"))
+
+
+@contextlib.contextmanager
+def open_report(path: Path | None, title: str) -> Iterator[Report]:
+    """Opened before the work, so that a path that can't be written fails at once."""
+    with replacing(path) if path else contextlib.nullcontext() as file:
+        yield Report(file, title)
+    if path:
+        say(f"The report is in {path}.")
+
+
+def _stream(trace: Trace, model: Model | None) -> Iterator[str]:
+    from . import charts
+
+    names, used = list(trace.names), len(trace.times)
+    values, gaps = trace.sums[layer.VALUES].sum(), trace.sums[layer.GAPS].sum()
+    cut = " (the first ones)" * (len(names) >= layer.MAX_SERIES)
+    yield (
+        f"<h2>Series</h2><p class=note>{count(trace.steps, 'step')} of {count(len(names), 'series')}"
+        f"{cut}; {count(int(gaps), 'value')} filled ({gaps / max(values + gaps, 1):.1%})."
+    )
+    long = trace.steps > 1.5 * layer.RECENT
+    if long:
+        yield f"On the left the whole run, and on the right its last {layer.RECENT} steps."
+    yield "</p><p>"
+    for style, (index, label) in _KEYS.items():
+        if not np.isnan(trace.low[:, index]).all():
+            shape = "M0 0H26V12H0z" if style in ("band", "ahead") else "M0 6H26"
+            yield f'<span class=key><svg><path class="{style}" d="{shape}"/></svg>{label}</span>'
+    yield "</p>"
+    for j, name in enumerate(names):
+        if j == OPEN_SERIES:
+            yield f"<details><summary>{len(names) - j} more series</summary>"
+        whole = [*trace.times[:1], trace.recent_times[-1]]
+        pair = charts.series_chart(trace.low[:used, :, j], trace.high[:used, :, j], whole)
+        if long:
+            pair += charts.series_chart(
+                trace.recent[:, :, j], trace.recent[:, :, j], trace.recent_times
+            )
+        filled = f"{trace.sums[layer.GAPS, j]:,.0f} filled"
+        yield f"<div class=series><h3>{escape(name)} <small>{filled}</small></h3>"
+        yield f"<div class=pair>{pair}</div></div>"
+    yield "</details>" * (len(names) > OPEN_SERIES)
+    yield "<h2>Gaps</h2><p class=note>The darker, the more was missing.</p>"
+    axis = charts.time_axis([trace.times[0], trace.recent_times[-1]])
+    yield charts.heat_map(trace.gaps[:used].T / trace.width, names, "Oranges", 0.0, axis)
+    if trace.sums[layer.JUDGED].any():
+        yield _table(_accuracy(trace))
+    if len(names) > 1:
+        source = "The model's, of its noise" if model else "Of the series' changes"
+        yield f"<h2>Correlations</h2><p class=note>{source}: blue is +1, white 0 and red -1. "
+        yield "Columns are in the order of the rows.</p><div class=square>"
+        yield charts.heat_map(_correlations(trace, model), names, "RdBu", -1.0) + "</div>"
+    yield _table(_outliers(trace)) if trace.flags else "<h2>Outliers</h2><p>None were flagged.</p>"
+
+
+def _accuracy(trace: Trace) -> Grid:
+    rows = []
+    for name, sums in zip(trace.names, trace.sums.T, strict=True):
+        if judged := sums[layer.JUDGED]:
+            error, held = sums[layer.ERROR], sums[layer.HELD_ERROR]
+            ratio = f"{error / held:.2f}" if held else ""
+            covered = f"{sums[layer.COVERED] / judged:.1%}"
+            rows.append([name, f"{error / judged:.4g}", f"{held / judged:.4g}", ratio, covered])
+    headings = ["series", "mean error", "last value's", "ratio", "in 95% interval"]
+    return Grid("One-step forecasts beside the last value", headings, rows)
+
+
+def _outliers(trace: Trace) -> Grid:
+    rows = [
+        [
+            name,
+            time,
+            f"{value:.6g}",
+            "by all other values" if math.isinf(size) else f"{size:.3g} sds",
+        ]
+        for size, time, name, value in sorted(trace.flags, reverse=True)
+    ]
+    title = f"Outliers (at most {layer.MAX_FLAGS})"
+    return Grid(title, ["series", "time", "value", "contradicted"], rows)
+
+
+def _correlations(trace: Trace, model: Model | None) -> Floats:
+    matrix = trace.products
+    learned = model is not None and set(trace.names) <= set(model.series)
+    if model is not None and learned:
+        order = [model.series.index(name) for name in trace.names]
+        matrix = model.covariance[np.ix_(order, order)]
+    scale = np.sqrt(matrix.diagonal()) + 1e-150
+    correlations: Floats = matrix / scale / scale[:, None]
+    return correlations if learned else np.sin(np.pi / 2 * correlations)  # from agreeing signs
+
+
+def _table(grid: Grid) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(cell)}' for cell in cells)}"
+
+    body = row("th", grid.headings) + "".join(row("td", cells) for cells in grid.rows)
+    return f"<h2>{escape(grid.title)}</h2><div class=scroll><table>{body}</table></div>"

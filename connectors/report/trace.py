@@ -1,0 +1,163 @@
+"""A sketch of each series in bounded memory, however many records there are."""
+
+import collections
+import heapq
+import math
+from typing import Any
+
+import numpy as np
+
+from streamfill._engine.messages import RecordData
+from streamfill._engine.times import Time
+from streamfill._types import Floats
+
+BUCKETS = 600  # a longer stream is drawn as buckets of several steps
+RECENT = 200  # steps that are also kept one by one
+MAX_STREAMS, MAX_SERIES, MAX_FLAGS = 12, 400, 50
+OUTLIER = 5.0  # sds of the forecast
+_CHUNK = 512
+
+# Layers of a step. A bucket keeps the lowest and the highest of each.
+OBSERVED, FILL, LOWER, UPPER, FORECAST, AHEAD_LOWER, AHEAD_UPPER, TRUTH = range(8)
+# Sums by series.
+VALUES, GAPS, JUDGED, ERROR, HELD_ERROR, COVERED = range(6)
+
+
+class Trace:
+    """One stream."""
+
+    def __init__(self) -> None:
+        self.names: dict[str, None] = {}
+        self.steps, self.width = 0, 1  # the latter is steps to a bucket
+        self.times: list[Time] = []  # of the buckets
+        self.low, self.high = np.full((2, BUCKETS, 8, 0), np.nan)
+        self.gaps = np.zeros((BUCKETS, 0))
+        self.sums = np.zeros((6, 0))
+        self.recent, self.recent_times = np.empty((0, 8, 0)), collections.deque[Time](maxlen=RECENT)
+        self.flags: list[tuple[float, str, str, float]] = []  # sds, time, series, value
+        self.products = np.zeros((0, 0))  # of the signs of changes, for correlations
+        self._held = np.zeros(0)
+        self._ahead: dict[str, Any] = {}
+        self._pending: list[tuple[Time, list[tuple[float, ...]]]] = []
+
+    def add(self, record: RecordData, truth: dict[str, float] | None = None) -> None:
+        values, filled = record["values"], record["filled"]
+        if len(self.names) < MAX_SERIES and not values.keys() <= self.names.keys():
+            self.settle()
+            self.names = dict.fromkeys(list(self.names | dict.fromkeys(values))[:MAX_SERIES])
+        row, nan = [], math.nan
+        for name in self.names:
+            value, band, ahead = values.get(name, nan), filled.get(name), self._ahead.get(name)
+            real = truth.get(name, nan) if truth and band else nan
+            now = (nan, value, band["lower"], band["upper"]) if band else (value, nan, nan, nan)
+            then = (ahead["mean"], ahead["lower"], ahead["upper"]) if ahead else (nan, nan, nan)
+            row.append((*now, *then, real))
+        for name in record.get("suspect", ()):
+            self._flag(math.inf, record["time"], name, values[name])
+        self._ahead = record.get("forecast", {})
+        self._pending.append((record["time"], row))
+        if len(self._pending) >= _CHUNK:
+            self.settle()
+
+    def settle(self) -> None:
+        """Fold the steps that are waiting into the sketch."""
+        if self._pending:
+            times, rows = zip(*self._pending, strict=True)
+            self._pending = []
+            steps = np.array(rows, float).reshape(len(rows), len(self.names), 8)
+            self.absorb(list(times), steps.transpose(0, 2, 1))
+
+    def absorb(self, times: list[Time], steps: Floats) -> None:
+        """`steps` is [steps, layers, series]."""
+        self._widen(steps.shape[2])
+        while self.steps + len(steps) > BUCKETS * self.width:
+            self._halve()
+        numbers = self.steps + np.arange(len(steps))
+        buckets, starts = np.unique(numbers // self.width, return_index=True)
+        self.low[buckets] = np.fmin(self.low[buckets], np.fmin.reduceat(steps, starts))
+        self.high[buckets] = np.fmax(self.high[buckets], np.fmax.reduceat(steps, starts))
+        self.gaps[buckets] += np.add.reduceat(1.0 * ~np.isnan(steps[:, FILL]), starts)
+        self.times += [times[i] for i in np.flatnonzero(numbers % self.width == 0)]
+        self.recent = np.concatenate([self.recent, steps])[-RECENT:]
+        self.recent_times.extend(times)
+        self._judge(times, steps)
+        self.steps += len(steps)
+
+    def _judge(self, times: list[Time], steps: Floats) -> None:
+        seen = steps[:, OBSERVED]
+        held = np.vstack([self._held, seen])
+        last = np.maximum.accumulate(np.where(np.isnan(held), 0, np.arange(len(held))[:, None]))
+        held = np.take_along_axis(held, last, axis=0)
+        self._held, change = held[-1], seen - held[:-1]
+        signs = np.nan_to_num(np.sign(change))
+        self.products += signs.T @ signs
+        error = np.abs(seen - steps[:, FORECAST])
+        warm = (self.steps + np.arange(len(steps)) >= 20)[:, None]
+        judged = ~np.isnan(error + change) & warm
+        inside = (steps[:, AHEAD_LOWER] <= seen) & (seen <= steps[:, AHEAD_UPPER])
+        parts = [~np.isnan(seen), ~np.isnan(steps[:, FILL]), judged]
+        parts += [np.where(judged, part, 0.0) for part in (error, np.abs(change), inside)]
+        self.sums += np.sum(parts, axis=1)
+        sd = (steps[:, AHEAD_UPPER] - steps[:, AHEAD_LOWER]) / 3.92
+        names = list(self.names)
+        for row, j in np.argwhere(judged & (sd > 0) & (error > OUTLIER * sd)):
+            self._flag(error[row, j] / sd[row, j], times[row], names[j], seen[row, j])
+
+    def _flag(self, size: float, time: Time, name: str, value: float) -> None:
+        push = heapq.heappushpop if len(self.flags) >= MAX_FLAGS else heapq.heappush
+        push(self.flags, (size, str(time), name, value))
+
+    def _widen(self, p: int) -> None:
+        if more := p - len(self._held):
+            fillers = dict.fromkeys(("low", "high", "recent", "_held"), np.nan) | {
+                "gaps": 0,
+                "sums": 0,
+            }
+            for name, filler in fillers.items():
+                array = getattr(self, name)
+                padding = [(0, 0)] * (array.ndim - 1) + [(0, more)]
+                setattr(self, name, np.pad(array, padding, constant_values=filler))
+            self.products = np.pad(self.products, (0, more))
+
+    def _halve(self) -> None:
+        for array, merge, empty in (
+            (self.low, np.fmin, np.nan),
+            (self.high, np.fmax, np.nan),
+            (self.gaps, np.add, 0),
+        ):
+            array[: BUCKETS // 2] = merge(array[::2], array[1::2])
+            array[BUCKETS // 2 :] = empty
+        self.times, self.width = self.times[::2], 2 * self.width
+
+
+class Traces:
+    def __init__(self) -> None:
+        self.streams: dict[str, Trace] = {}
+        self.left_out = False
+
+    def add(self, record: RecordData, truth: dict[str, float] | None = None) -> None:
+        if record["stream"] in self.streams or len(self.streams) < MAX_STREAMS:
+            trace = self.streams.get(record["stream"]) or self.streams.setdefault(
+                record["stream"], Trace()
+            )
+            trace.add(record, truth)
+        else:
+            self.left_out = True
+
+    def add_table(
+        self,
+        names: list[str],
+        times: list[Time],
+        seen: Floats,
+        fills: Floats,
+        forecasts: Floats,
+        truth: Floats,
+    ) -> None:
+        """From a model's answers for a whole table."""
+        in_gaps = [
+            np.where(np.isnan(seen), layer, np.nan) for layer in (*fills.swapaxes(0, 1), truth)
+        ]
+        layers = [seen, in_gaps[0], *in_gaps[2:4], *forecasts.swapaxes(0, 1)[[0, 2, 3]], in_gaps[4]]
+        trace = self.streams["default"] = Trace()
+        trace.names = dict.fromkeys(names[:MAX_SERIES])
+        trace.absorb(times, np.stack(layers, axis=1)[:, :, :MAX_SERIES])
