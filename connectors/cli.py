@@ -75,6 +75,38 @@ def evaluate(config: Any, path: Input) -> None:
     raise typer.Exit(evaluate(path, config))
 
 
+@app.command()
+@with_flags(flags.KAFKA, flags.WORKER, flags.MODEL, flags.STREAMS)
+def serve(config: Any) -> None:
+    """Fill and forecast the ticks of a Kafka topic, exactly once."""
+    from .commands.service import serve
+
+    raise typer.Exit(serve(config))
+
+
+@app.command()
+@with_flags(flags.SEED, flags.KAFKA, flags.WORKER, flags.REPAIR, flags.PERIODIC, flags.STREAMS)
+def repair(config: Any) -> None:
+    """Publish repairs for the gaps of a Kafka topic as they close, and revise them."""
+    from .commands.service import repair
+
+    raise typer.Exit(repair(config))
+
+
+@app.command()
+@with_flags(flags.RATE, flags.KAFKA, flags.FIELDS, flags.FILE)
+def replay(
+    config: Any,
+    path: Annotated[
+        str, typer.Argument(metavar="INPUT", help="As for run; or demo: for a live simulated feed.")
+    ],
+) -> None:
+    """Publish a file as ticks."""
+    from .commands.replay import replay
+
+    raise typer.Exit(replay(path, config))
+
+
 def main() -> None:
     logging.basicConfig(format="%(message)s")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # to clean up drafts

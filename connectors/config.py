@@ -21,6 +21,7 @@ from streamfill._engine.settings import Settings
 from streamfill._repair.options import MAX_DRAWS, Options
 
 from .errors import UserError, explain
+from .kafka.options import Service
 from .terminal import say
 
 PREFIX = "STREAMFILL_"
@@ -64,7 +65,7 @@ class Reading(BaseModel):
 _Unchecked: Any = create_model("_Unchecked", **dict.fromkeys(Settings.model_fields, (Any, None)))  # type: ignore[call-overload]
 
 
-class Config(BaseSettings, Reading, _Unchecked):  # type: ignore[misc]
+class Config(BaseSettings, Reading, Service, _Unchecked):  # type: ignore[misc]
     model_config = SettingsConfigDict(
         env_prefix=PREFIX, env_ignore_empty=True, enable_decoding=False, hide_input_in_errors=True
     )
@@ -85,15 +86,19 @@ class Config(BaseSettings, Reading, _Unchecked):  # type: ignore[misc]
         return {name: value for name, value in values.items() if value is not None}
 
     def settings(self, **defaults: Any) -> Settings:
-        try:
-            return Settings(**defaults | self.given())
-        except ValidationError as error:
-            raise UserError(f"invalid setting: {explain(error)}") from None
+        return checked_settings(defaults | self.given())
 
     def repair_options(self, settings: Settings) -> Options:
         return Options(
             self.method, settings._periods_or_likely(), self.draws, self.replace_suspects
         )
+
+
+def checked_settings(values: dict[str, Any], where: str = "") -> Settings:
+    try:
+        return Settings(**values)
+    except ValidationError as error:
+        raise UserError(f"invalid setting{where}: {explain(error)}") from None
 
 
 def load(flags: dict[str, Any]) -> Config:

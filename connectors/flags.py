@@ -77,6 +77,43 @@ FILE = _group(
     ("--sheet", str, "NAME", "The sheet of an xlsx workbook."),
 )
 
+KAFKA = _group(
+    "Kafka",
+    ("--bootstrap", str, "HOST:PORT", "Brokers to start from, separated by commas."),
+    ("--name", str, "NAME", "What topics and groups are named after. Default: streamfill."),
+    ("--ticks-topic", str, "TOPIC", "Default: NAME.ticks."),
+    ("--partitions", int, "N", "Of topics that have to be created. Default: 6."),
+    ("--replication", int, "N", "Of those topics. Default: the broker's."),
+    ("--security-protocol", str, "NAME", "PLAINTEXT, SSL, SASL_PLAINTEXT or SASL_SSL."),
+    ("--sasl-mechanism", str, "NAME", "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."),
+    ("--sasl-username", str, "NAME", "The user."),
+    ("--sasl-password", str, "SECRET", "Better set as STREAMFILL_SASL_PASSWORD."),
+    ("--ssl-cafile", Path, "FILE", "Certificates to trust."),
+    ("--ssl-certfile", Path, "FILE", "This client's certificate."),
+    ("--ssl-keyfile", Path, "FILE", "Its key."),
+    ("--ssl-password", str, "SECRET", "The key's. Better set as STREAMFILL_SSL_PASSWORD."),
+)
+WORKER = _group(
+    "Worker",
+    ("--output-topic", str, "TOPIC", "Default: NAME.filled or NAME.repaired."),
+    ("--rejected-topic", str, "TOPIC", "Default: NAME.rejected."),
+    ("--state-topic", str, "TOPIC", "Default: NAME.serve-state or NAME.repair-state."),
+    ("--group", str, "NAME", "The consumer group. Default: NAME.serve or NAME.repair."),
+    ("--commit-interval", float, "SECONDS", "Default: 0.1."),
+    ("--session-timeout", float, "SECONDS", "Until a silent worker is replaced. Default: 15."),
+    ("--max-streams", int, "N", "On one partition. Default: 100000."),
+    ("--reset-state", bool, "", "Restart streams whose state is unreadable or has other settings."),
+    ("--once", bool, "", "Stop after the ticks that are there now."),
+    ("--metrics-port", int, "PORT", "Serve /metrics, /healthz and /readyz."),
+    ("--metrics-host", str, "ADDRESS", "Default: all interfaces."),
+)
+PERIODIC = _group(
+    "Repair",
+    ("--interval", float, "SECONDS", "Between two repairs of a stream. Default: 10."),
+    ("--history", int, "STEPS", "How far back a stream is kept and revised. Default: 1000."),
+)
+RATE = _group("Options", ("--rate", float, "N", "Ticks a second. Default: no limit."))
+
 STREAMS = SEASON + BOUNDS + CLOCK + FIELDS  # what every command that takes ticks needs
 
 

@@ -1,5 +1,6 @@
 """A JSON message as a tick, for JSON Lines and for Kafka alike."""
 
+from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import pydantic_core
@@ -12,6 +13,7 @@ MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops a
 
 _TIME_KEYS = ("time", "timestamp", "datetime", "date", "ts")
 _ABSENT = object()
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 class TickParser:
@@ -32,17 +34,14 @@ class TickParser:
         mapped = any(self._paths.values()) or options.value_field or options.feature
         self._plain = not (mapped or options.missing)
 
-    def parse(self, text: str | bytes, stream: str | None = None, time: Any = None) -> Tick:
-        """`stream` and `time` are the defaults. Raises ValueError with the cause."""
+    def parse(self, text: str | bytes, stream: str | None = None, sent: int = -1) -> Tick:
+        """`stream` and `sent`, in epoch ms, are the defaults. Raises ValueError with the cause."""
         if len(text) > MAX_MESSAGE:
             raise ValueError(f"too large: the limit is {MAX_MESSAGE // 2**20} MiB")
         try:
             message = pydantic_core.from_json(text)
         except (ValueError, TypeError) as error:
             raise ValueError(f"not JSON: {error}") from None
-        return self.convert(message, stream, time)
-
-    def convert(self, message: Any, stream: str | None = None, time: Any = None) -> Tick:
         if not isinstance(message, dict):
             raise ValueError("expected a JSON object")
         if not (self._plain and "time" in message and ("values" in message or "series" in message)):
@@ -51,8 +50,8 @@ class TickParser:
             raise ValueError("a tick with a `series` must have a `value`")
         if message.get("stream") is None:
             message["stream"] = stream or "default"
-        if message.get("time") is None:
-            message["time"] = time
+        if message.get("time") is None and 0 <= sent < 10**14:
+            message["time"] = _EPOCH + timedelta(milliseconds=sent)
         return Tick.model_validate(message)
 
     def _mapped(self, message: dict[str, Any]) -> dict[str, Any]:

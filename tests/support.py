@@ -81,3 +81,20 @@ def assert_equals_kalman(model, values, design, noise, oracle):
 
 def coverage(interval, truth, where):
     return ((interval.lower <= truth) & (truth <= interval.upper))[where].mean()
+
+
+def feed(steps, streams=4, start=0):
+    """Ticks with holes and absent steps, whose first and last step are whole."""
+    ticks = []
+    tables = [
+        (related(start + steps, seed=s), with_holes(related(start + steps, seed=s)))
+        for s in range(streams)
+    ]
+    for t in range(start, start + steps):
+        for stream, (whole, holed) in enumerate(tables):
+            edge = t in (start, start + steps - 1)
+            row = (whole if edge else holed)[t].round(3).tolist()
+            if edge or (t + stream) % 17:
+                values = {n: None if v != v else v for n, v in zip("abc", row, strict=True)}
+                ticks.append({"stream": f"s{stream}", "time": t, "values": values})
+    return ticks

@@ -44,6 +44,15 @@ class Source:
         self._describe(settings)
         return settings
 
+    def introduce(self) -> dict[str, Any]:
+        """Say what was understood, for a command with no clock. Returns the step, if one shows."""
+        try:
+            inferred = self._inferred()
+        except UserError:
+            inferred = {}
+        self._describe(Settings(**inferred))
+        return inferred
+
     def __iter__(self) -> Iterator[Entry]:
         entries: Iterable[Entry] = self.reader.entries(self.complain)
         if self._unsorted:

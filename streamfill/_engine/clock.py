@@ -1,6 +1,5 @@
 """When the slots of one stream close. The clock knows slot numbers, and nothing of models."""
 
-import dataclasses
 import math
 from collections.abc import Callable, Iterator, Set
 from typing import Any, NamedTuple
@@ -60,7 +59,7 @@ class Clock:
 
     def reach(self, slot: int, fraction: float, expected: Set[str]) -> Iterator[Closed]:
         """Close what is due when the time comes to this point."""
-        return self._close(self._passed(slot, fraction), expected)
+        return self.close_before(self._passed(slot, fraction), expected)
 
     def flush(self, expected: Set[str], discard: Discarder, *, final: bool) -> Iterator[Closed]:
         """Close every open slot. At the very end, nothing can contradict a held tick any more."""
@@ -69,7 +68,7 @@ class Clock:
         elif final:
             self._drop_held(discard)
         if self.open:
-            yield from self._close(max(self.open) + 1, expected)
+            yield from self.close_before(max(self.open) + 1, expected)
 
     def _is_far(self, tick: Arrival) -> bool:
         if self.latest is None:
@@ -112,7 +111,7 @@ class Clock:
         """The first slot that is not over at this point, grace included."""
         return slot + math.floor(fraction - self.grace + 1e-9)
 
-    def _close(self, passed: int, expected: Set[str]) -> Iterator[Closed]:
+    def close_before(self, passed: int, expected: Set[str]) -> Iterator[Closed]:
         while self.due < passed or self._is_complete(expected):
             slot = self.open.pop(self.due, None)
             if slot is None and self.empty_run >= self._max_gap:
@@ -132,7 +131,7 @@ class Clock:
 
     def dump(self) -> dict[str, Any]:
         return {
-            "open": [[number, *dataclasses.astuple(slot)] for number, slot in self.open.items()],
+            "open": [[n, slot.totals, slot.features, slot.marks] for n, slot in self.open.items()],
             "held": [tick._replace(time=to_json(tick.time)) for tick in self.held],  # type: ignore[arg-type]
             "latest": to_json(self.latest),
             "newest": self.newest,

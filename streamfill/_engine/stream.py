@@ -32,8 +32,7 @@ class Stream:
         self._next_retirement = 0
         self._heard: float | None = None  # the wall clock at the last tick
         self._newest_heard: float | None = None  # and at the newest one, if that was live
-        timed = self._grid and self._grid.step.unit != "number"
-        self._seconds = self._grid.step.microseconds() / SECOND if self._grid and timed else 0.0
+        self._seconds, self._patience = _step_seconds(settings), idle_seconds(settings)
 
     def push(self, tick: Tick, now: float | None, tag: Any) -> Iterable[RecordData]:
         """Check the tick at once, changing nothing if it is bad. The records are made lazily."""
@@ -57,12 +56,20 @@ class Stream:
             time = spell(instant(self._clock.latest) + waited, self._clock.latest)
             yield from self._records(self._clock.reach(*self._grid.locate(time), self._seen.keys()))
 
+    @property
+    def due(self) -> int:
+        """The first slot that has not closed."""
+        return self._clock.due
+
+    def close_before(self, slot: int) -> Iterator[RecordData]:
+        """Do again what `advance` did when it left this slot due."""
+        return self._records(self._clock.close_before(slot, self._seen.keys()))
+
     def flush(self, *, final: bool) -> Iterator[RecordData]:
         return self._records(self._clock.flush(self._seen.keys(), self._discard, final=final))
 
     def is_idle(self, now: float) -> bool:
-        patience = self.settings.retire_after * (self._seconds or IDLE_STEP)
-        return self._heard is not None and now - self._heard > patience
+        return self._heard is not None and now - self._heard > self._patience
 
     @property
     def waiting(self) -> int:
@@ -128,26 +135,8 @@ class Stream:
         self._seen.update(dict.fromkeys(values, self._steps))
         if self._steps >= self._next_retirement:
             self._retire()
-        fills, forecasts, score = self.model._advance(values, features or None)
-        complete, filled, forecast = {}, {}, {}
-        for name, fill, ahead in zip(self.model._series, fills, forecasts, strict=True):
-            if fill[0] != fill[0]:  # a series that the model lists, but has never seen
-                continue
-            complete[name] = fill[0]
-            if name not in values:
-                filled[name] = {"std": fill[1], "lower": fill[2], "upper": fill[3]}
-            mean, std, lower, upper = ahead
-            forecast[name] = {"mean": mean, "std": std, "lower": lower, "upper": upper}
-        record = {
-            "stream": self.name,
-            "time": time,
-            "values": complete,
-            "filled": filled,
-            "forecast_time": then,
-            "forecast": forecast,
-            "score": score,
-        }
-        return [record]
+        answer = self.model._record(values, values, features or None)
+        return [{"stream": self.name, "time": time, **answer, "forecast_time": then}]
 
     def _retire(self) -> None:
         patience = self.settings.retire_after
@@ -157,3 +146,13 @@ class Stream:
         if leaving := [name for name in silent if name in self.model._known]:
             self.model.drop(*leaving)
         self._next_retirement = min(self._seen.values(), default=self._steps) + patience + 1
+
+
+def idle_seconds(settings: Settings) -> float:
+    """How long a stream may be silent before it is dropped."""
+    return settings.retire_after * (_step_seconds(settings) or IDLE_STEP)
+
+
+def _step_seconds(settings: Settings) -> float:
+    step = settings._step()
+    return step.microseconds() / SECOND if step and step.unit != "number" else 0.0

@@ -8,7 +8,7 @@ from .._models.auto.model import MAX_SERIES
 from .clock import Arrival, Clock, Closed
 from .messages import Discard, Tick
 from .settings import Settings
-from .times import Time
+from .times import Time, parse_time, to_json
 
 _NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
 
@@ -53,6 +53,20 @@ class Timeline:
     def time_of(self, slot: int) -> Time:
         assert self.clock.latest is not None
         return self.grid.start(slot, self.clock.latest) if self.grid else self.times[slot]
+
+    def dump(self) -> dict[str, Any]:
+        times = [[slot, to_json(time)] for slot, time in self.times.items()]
+        return {
+            "clock": self.clock.dump(),
+            "names": list(self.names),
+            "count": self.count,
+            "times": times,
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self.clock.restore(saved["clock"])
+        self.names, self.count = dict.fromkeys(saved["names"]), int(saved["count"])
+        self.times = {int(slot): parse_time(time) for slot, time in saved["times"]}
 
     def _discard(self, tick: Arrival, reason: Any) -> None:
         self._report(Discard(self.name, tick.time, reason, tick.tag))

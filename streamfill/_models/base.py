@@ -3,7 +3,7 @@
 import abc
 import copy
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from math import isnan, nan
 from typing import Any
 
@@ -162,15 +162,33 @@ class Model(Forecaster):
         }
         return _codec.encode("model", header, self._saved() if self._series else {})
 
-    def _advance(self, y: dict[Any, float], x: Features) -> tuple[Any, Any, float]:
-        """A whole step, for the engine: [mean, std, lower, upper] by series for the tick and for
-        the next one, and the score."""
+    def _record(self, y: Any, observed: Container[Any], x: Features) -> dict[str, Any]:
+        """Learn from a tick, and give the model's part of its record."""
         self.learn_one(y, x)
-        if not self._series:
-            return [], [], 0.0
-        ports: Ports = self._state.ports
-        self._step(self._state, PREDICT, 0)
-        return ports.filled.T.tolist(), ports.forecast.T.tolist(), ports.score.item()
+        values, filled, forecast, score = {}, {}, {}, 0.0
+        if self._series:
+            ports: Ports = self._state.ports
+            self._step(self._state, PREDICT, 0)
+            fills, aheads, score = (
+                ports.filled.T.tolist(),
+                ports.forecast.T.tolist(),
+                ports.score.item(),
+            )
+            for name, fill, (mean, std, lower, upper) in zip(
+                self._series, fills, aheads, strict=True
+            ):
+                if mean == mean:  # else the model lists the series, but has never seen it
+                    values[name] = fill[0]
+                    forecast[name] = {"mean": mean, "std": std, "lower": lower, "upper": upper}
+                    if name not in observed:
+                        filled[name] = {"std": fill[1], "lower": fill[2], "upper": fill[3]}
+        return {
+            "values": values,
+            "filled": filled,
+            "forecast_time": None,
+            "forecast": forecast,
+            "score": score,
+        }
 
     # What each model supplies.
 

@@ -1,6 +1,8 @@
 """A vector autoregression, fitted to a table with holes by EM, that fills them from both sides."""
 
+import copy
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -44,20 +46,18 @@ class Autoregression:
         self._correlations = np.tile(np.eye(p), (-(-rows // SEGMENT), 1, 1))
         self._sums: band.Problem | None = None
 
-    def start(self, missing: Floats, after: "Autoregression | None" = None) -> None:
-        """Fit from another model's last E-step, or else from the rows that have few holes."""
-        if after is not None and after._sums is not None:
-            self._sd, self._correlations = after._sd, after._correlations
-            self._weights = self._row_weights(after._sd)
-            self._lags[:] = 0.0
-            self._lags[: len(after._lags)] = after._lags[: len(self._lags)]
-            self._offsets = after._offsets
-            self.fill(missing)
-            self.refit()
-            return
+    def continued_as(self, form: Form) -> "Autoregression":
+        """A model of the same order and another form, which starts where this one is."""
+        other = copy.copy(self)
+        other.form, other.filled, other._lags = form, self.filled.copy(), self._lags.copy()
+        other._weights = other._row_weights(self._sd)
+        return other
+
+    def start(self, missing: Any) -> None:
+        """A first fit, from the rows that have no holes if there are enough of them."""
         holes = sum(self._lagged(missing.astype(float)))
         clean = (holes == 0) & ((holes == 0).sum(axis=0) > 15 * (self._order + 2))
-        usable = np.where(clean.any(axis=0), clean, ~missing.astype(bool))
+        usable = np.where(clean.any(axis=0), clean, ~missing)
         self._weights = usable * 1.0 if self.form.cross_lags == 0 else np.ones_like(self._sd)
         change = np.diff(self.filled, axis=0, prepend=self.filled[:1])
         self._sd[:] = _root_mean_square(change, usable)
@@ -68,11 +68,11 @@ class Autoregression:
         standard = np.clip(self._residuals() / self._sd, -4, 4) * usable
         self._correlations[:] = _as_correlation(standard.T @ standard, len(standard))
 
-    def fill(self, missing: Floats, noise: Floats | None = None) -> Estimate:
-        """Solve for the missing cells. With `noise`, a row for each draw, skip the sums for EM."""
+    def fill(self, missing: Any, noise: Floats | None = None, work: int = band.SUMS) -> Estimate:
+        """Solve for the missing cells. `noise` has a row of normals for each draw."""
         problem = self._problem(missing)
         shocks = np.empty((0, len(problem.shift))) if noise is None else noise.copy()
-        band.solve(Pinned(problem), shocks, noise is None)
+        band.solve(Pinned(problem), shocks, work)
         cells = problem.row, problem.series
         self.filled[cells] += problem.shift
         std, draws = np.zeros_like(self.filled), np.tile(self.filled, (len(shocks), 1, 1))
@@ -107,7 +107,7 @@ class Autoregression:
             residuals += values @ lag.T
         return residuals
 
-    def _problem(self, missing: Floats) -> band.Problem:
+    def _problem(self, missing: Any) -> band.Problem:
         (rows, p), order = missing.shape, self._order
         row, series = map(np.ascontiguousarray, np.nonzero(missing))
         first = np.concatenate([[0], np.cumsum(missing.sum(axis=1))]).astype(np.int64)
@@ -132,6 +132,7 @@ class Autoregression:
             products=np.zeros(((order + 1) * p,) * 2),
             spread=np.zeros_like(self._correlations),
             variance=np.zeros((rows, p)),
+            places=np.zeros(widest, np.uint64),
             design=np.zeros((p, widest)),
             weighted=np.zeros((widest, widest)),
             local=np.zeros((widest, widest)),
@@ -147,7 +148,7 @@ class Autoregression:
 
     def _regress(self, roots: Floats, extra: Floats | None = None) -> None:
         """Ridge regression for each series. `roots` are the square roots of the rows' weights."""
-        form, (rows, p), order = self.form, self.filled.shape, self._order
+        form, p, order = self.form, self.filled.shape[1], self._order
         signals = self._signals()
         terms = (
             np.stack([*self._lagged(self.filled), *signals], axis=1)[order:] * roots[order:, None]
@@ -164,21 +165,33 @@ class Autoregression:
         if extra is not None:
             sums[: len(extra), : len(extra)] += extra
         term, series = np.divmod(np.arange(size * p), p)
-        moves = _root_mean_square(np.diff(self.filled, axis=0), True)
-        noise = np.mean((roots * self._sd) ** 2, axis=0) + 1e-30
-        self._lags[1:], self._offsets = 0.0, np.zeros((rows, p))
-        for j in range(p):
-            used = np.flatnonzero((term > 0) & ((series == j) | (term <= form.cross_lags)))
-            lag, other = term[used], series[used]
-            prior = np.where(other == j, 1.0, CROSS * moves[j] / moves[other] / lag)
-            prior = np.where(lag > order, 0.3, prior) if form.shrunk else np.full(len(used), 1e3)
-            normal = sums[np.ix_(used, used)]
-            ridge = noise[j] / prior**2 + 1e-11 * normal.diagonal()
-            walk = (lag == 1) & (other == j)
-            solution = np.linalg.solve(normal + np.diag(ridge), sums[used, j] + ridge * walk)
-            self._lags[lag[lag <= order], j, other[lag <= order]] = -solution[lag <= order]
-            for signal, coefficient in zip(signals, solution[lag > order], strict=True):
-                self._offsets[:, j] += coefficient * signal[:, j]
+        # One unknown for each equation and each column that it uses.
+        equation, used = np.nonzero(
+            (term > 0) & ((series == np.c_[:p]) | (term <= form.cross_lags))
+        )
+        lag, other, moves = (
+            term[used],
+            series[used],
+            _root_mean_square(np.diff(self.filled, axis=0), True),
+        )
+        prior = np.where(other == equation, 1.0, CROSS * moves[equation] / moves[other] / lag)
+        prior = np.where(lag > order, 0.3, prior) if form.shrunk else np.full(len(used), 1e3)
+        noise = np.sqrt(np.mean((roots * self._sd) ** 2, axis=0) + 1e-30)
+        # With cross terms the equations are solved together, weighted by the errors' precision.
+        correlation = self._correlations.mean(axis=0) if form.cross_lags else np.eye(p)
+        precision = np.linalg.inv(correlation) / np.outer(noise, noise)
+        system = np.empty((len(used), len(used) + 1))
+        system[:, :-1] = sums[used][:, used] * precision[equation][:, equation]
+        ridge = 1 / prior**2 + 1e-11 * system.diagonal()
+        system[:, -1] = (sums[used, :p] * precision[equation]).sum(axis=1)
+        system[:, -1] += ridge * ((lag == 1) & (other == equation))
+        system[range(len(used)), range(len(used))] += ridge
+        solution, lagged = np.zeros(len(used)), lag <= order
+        band.solve_dense(system, solution)
+        self._lags[1:] = 0.0
+        self._lags[lag[lagged], equation[lagged], other[lagged]] = -solution[lagged]
+        slopes = solution[~lagged].reshape(p, -1).T
+        self._offsets = sum(slope * signal for slope, signal in zip(slopes, signals, strict=True))
 
     def _learn_correlations(self, standard: Floats) -> None:
         assert self._sums is not None

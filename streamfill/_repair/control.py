@@ -186,7 +186,7 @@ def repair(values: Floats, periods: list[float], draws: int, random: Any) -> Est
     guess, lowest = interpolated(values - base), np.inf
     for order in range(1, min(MAX_ORDER, rows // (4 * (p + 1))) + 1) or [0]:
         model = Autoregression(Form(order, order, drifting=False, shrunk=False), guess, [])
-        model.start(missing, best)
+        model.start(missing)
         for _ in range(4):
             model.fill(missing)
             model.refit()

@@ -1,10 +1,12 @@
 """The `auto` repair: several candidates, weighted by their errors on values hidden from them."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
+from .._kernels.repair import band
 from .._models.auto.layout import Plan
 from .._types import Floats
 from .arrays import Estimate, interpolated, mean_and_seasons, neighbours
@@ -13,7 +15,7 @@ from .autoregression import Autoregression, Form
 WALK = Form(own_lags=0, individual=1.0)
 OWN = Form(own_lags=6, individual=0.7)
 JOINT = Form(own_lags=6, cross_lags=3, individual=0.4)
-ROUNDS = 2
+ROUNDS = {WALK: 2, OWN: 1, JOINT: 3}  # of EM; OWN has had one more, which JOINT starts from
 
 HELD_OUT = 0.1  # the share of the table that is hidden to judge the candidates
 DEPTHS = (1, 4)  # cells up to these distances from a value, and beyond, are weighted apart
@@ -26,24 +28,21 @@ def repair(values: Floats, periods: list[float], draws: int, random: Any) -> Est
     hidden = _hide(missing)
     rehearsal = np.where(hidden, np.nan, values)
     base = mean_and_seasons(rehearsal, periods)
-    models = _fit(rehearsal - base, Plan([], [], periods).seasons)
-    trials = _estimates(models, rehearsal, base, np.empty((0, (missing | hidden).sum())))
+    noise = random.standard_normal((draws, missing.sum()))
+    models = _started(rehearsal - base, Plan([], [], periods).seasons)
+    with ThreadPoolExecutor(2) as threads:
+        runs = list(threads.map(lambda model: _run(model, values - base, hidden, noise), models))
+    trials, finals = (
+        _tamed([run[index] for run in runs], table, base)
+        for index, table in enumerate((rehearsal, values))
+    )
     weights = _weights(trials, values, hidden, _classes(missing | hidden))
     widening = _widening(_mix(trials, weights, missing | hidden), values, hidden, missing)
-
-    stds = []
-    for model in models:
-        model.filled[hidden] = (values - base)[hidden]
-        stds.append(model.fill(missing).std)  # under the parameters that were just calibrated
-        model.refit()
-    noise = random.standard_normal((draws, missing.sum()))
-    finals = _estimates(models, values, base, noise)
+    mean, std = _mix(finals, weights, missing)
+    std = np.where(missing, std * widening, 0.0)
     # The draws have the shape of the best model's, around the mixture's mean and with its sd.
     best = finals[int(weights[:, : len(models)].sum(axis=(0, 2)).argmax())]
     shapes = (best.draws - best.mean) / np.where(missing, best.std, 1.0)
-    finals = [e._replace(std=std) for e, std in zip(finals, [*stds, stds[0]], strict=True)]
-    mean, std = _mix(finals, weights, missing)
-    std = np.where(missing, std * widening, 0.0)
     return Estimate(mean, std, mean + std * shapes)
 
 
@@ -62,33 +61,44 @@ def _hide(missing: Any) -> Any:
     return hidden & ((~missing & ~hidden).sum(axis=0) >= 2)
 
 
-def _fit(values: Floats, seasons: list[float]) -> list[Autoregression]:
+def _started(values: Floats, seasons: list[float]) -> list[Autoregression]:
+    """The candidates that the table is large enough for, the slowest first."""
     missing, guess = np.isnan(values), interpolated(values)
-    models: list[Autoregression] = []
-    for form in (WALK, OWN, JOINT)[: 1 if len(values) < 30 else 2 if values.shape[1] < 2 else 3]:
-        warm = models[-1] if form.cross_lags else None
-        model = Autoregression(form, warm.filled if warm else guess, seasons)
-        model.start(missing, warm)
-        for _ in range(ROUNDS):
-            model.fill(missing)
-            model.refit()
-        models.append(model)
+    models = [Autoregression(form, guess, seasons) for form in (OWN, WALK)[len(values) < 30 :]]
+    for model in models:
+        model.start(missing)
+    if len(models) > 1:
+        models[0].fill(missing)
+        models[0].refit()
+        if values.shape[1] > 1:
+            models.insert(0, models[0].continued_as(JOINT))
     return models
 
 
-def _estimates(
-    models: list[Autoregression], values: Floats, base: Floats, noise: Floats
-) -> list[Estimate]:
-    """Each model's, kept near the range of the values, and last the straight line's."""
+def _run(model: Autoregression, values: Floats, hidden: Any, noise: Floats) -> list[Estimate]:
+    """The model's estimate without the hidden values, and then with them."""
+    missing = np.isnan(values)
+    for _ in range(ROUNDS[model.form]):
+        model.fill(missing | hidden)
+        model.refit()
+    trial = model.fill(missing | hidden, work=band.STDS)
+    model.filled[hidden] = values[hidden]
+    # The spread is taken now, under the parameters that the trial calibrates.
+    mean, std, draws = model.fill(missing, noise)
+    model.refit()
+    better = model.fill(missing, work=band.MEANS).mean
+    return [trial, Estimate(better, std, draws - mean + better)]
+
+
+def _tamed(estimates: list[Estimate], values: Floats, base: Floats) -> list[Estimate]:
+    """Each estimate kept near the range of the values, and last the straight line."""
     low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    line, estimates = interpolated(values), []
-    for model in models:
-        mean, std, draws = model.fill(np.isnan(values), noise)
+    line, tamed = interpolated(values), []
+    for mean, std, draws in estimates:
         sound = np.isfinite(mean) & np.isfinite(std)
         kept = np.where(sound, np.clip(mean + base, 2 * low - high, 2 * high - low), line)
-        std = np.where(sound, std, 1.0)
-        estimates.append(Estimate(kept, std, np.nan_to_num(draws - mean) + kept))
-    return [*estimates, estimates[0]._replace(mean=line)]
+        tamed.append(Estimate(kept, np.where(sound, std, 1.0), np.nan_to_num(draws - mean) + kept))
+    return [*tamed, tamed[-1]._replace(mean=line)]
 
 
 def _classes(missing: Any) -> Any:

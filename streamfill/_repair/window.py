@@ -12,7 +12,7 @@ from .diagnostics import Diagnostics
 from .options import Options
 
 LONE_GROUP, GROUP = 24, 16  # series that are modelled together
-SUSPECT, GROSS = 6.0, 25.0  # a suspect this far out would spoil the fit, and is kept out of it
+SUSPECT, GROSS = 6.0, 12.0  # a suspect this far out would spoil the fit, and is kept out of it
 SHORTEST_SCREENED = 20  # rows
 
 
@@ -25,7 +25,7 @@ class Block(NamedTuple):
     filled: Any  # which cells are estimates
     suspect: Any
 
-    def rows(self, part: slice) -> "Block":
+    def rows(self, part: Any) -> "Block":
         return Block(*(table[..., part, :] for table in self))
 
 

@@ -54,20 +54,37 @@ def learn_noise(expert: Expert, group: Group) -> None:
             belief.correlation[i, j] += rate * (target - belief.correlation[i, j])
     normalise(belief.correlation, scratch.gathered)
     total, moving = 0.0, 0
-    for row in range(count):
-        j = scratch.observed[row]
+    for j in range(inverse.size):
         if group.series.unit[j] > 0.0:
-            seen = group.series.count[j]
-            size = abs(scratch.error[j]) / math.sqrt(scratch.predicted[1, j])
-            size = (
-                SD_PER_ABSOLUTE * scratch.deviation[j] * (min(size, OUTLYING) if seen > 5 else size)
-            )
-            total, moving = total + min(size / belief.slow[j], 10.0), moving + 1
+            seen, size = group.series.count[j], error_size(expert, group, j)
+            if seen > 5:
+                size = min(size, OUTLYING * SD_PER_ABSOLUTE * scratch.deviation[j])
+            if not math.isnan(group.scratch.z[j]):
+                total, moving = total + min(size / belief.slow[j], 10.0), moving + 1
             belief.fast[j] += max(FAST_NOISE_RATE, 1.0 / (seen + 2.0)) * (size - belief.fast[j])
             belief.slow[j] += max(SLOW_NOISE_RATE, 2.0 / (seen + 4.0)) * (size - belief.slow[j])
             belief.slow[j] = max(belief.slow[j], 0.01 * group.series.resolution[j])
     if moving:
         belief.common[0] += FAST_NOISE_RATE * (total / moving - belief.common[0])
+
+
+@kernel
+def error_size(expert: Expert, group: Group, j: int) -> float:
+    """The sd that this step's error suggests for series j.
+
+    A missing series takes it from the others as far as they explain it. Otherwise its sd would
+    stand still while theirs moved, and its slope on them would drift through a gap.
+    """
+    scratch, belief = expert.scratch, expert.belief
+    if not math.isnan(group.scratch.z[j]):
+        size = abs(scratch.error[j]) / math.sqrt(scratch.predicted[1, j])
+        return SD_PER_ABSOLUTE * scratch.deviation[j] * size
+    count, expected, explained = group.scratch.seen[0], 0.0, 0.0
+    for row in range(count):
+        slope = scratch.panel[row, count + 1 + j] / scratch.deviation[j]
+        expected, explained = expected + slope * scratch.panel[row, count], explained + slope**2
+    implied = SD_PER_ABSOLUTE * scratch.deviation[j] * abs(expected) / math.sqrt(explained + 1e-12)
+    return float(belief.slow[j] + explained * (implied - belief.slow[j]))
 
 
 @kernel

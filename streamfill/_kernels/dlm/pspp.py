@@ -133,9 +133,19 @@ def evolve(model: Dlm) -> None:
     evolution.advance_covariance(structure, belief.complete, scratch.square)
     evolution.discount(structure, belief.complete, belief.covariance, scratch.square)
     evolution.set_amplitudes(structure, belief, scratch.amplitude)
+    typical, levels = 0.0, 0
+    for a in range(belief.mean.size):
+        if structure.drift[a] < 0.0:
+            typical, levels = typical + scratch.amplitude[a], levels + 1
     for a in range(belief.mean.size):
         for b in range(belief.mean.size):
             extra = structure.evolution[a, b] if structure.evolution.size else 0.0
+            if a == b and structure.drift[a] < 0.0:
+                # Levels of different speeds can't move wholly together. If they did, closely
+                # related series would seem to tell noise from level exactly, and gains would soar.
+                own, owner = scratch.amplitude[a], structure.owner[a]
+                apart = min(abs(own * levels / typical - 1.0), 1.0)
+                extra += (apart * own) ** 2 * belief.noise[owner, owner]
             if structure.role[a] == structure.role[b]:
                 noise_between = belief.noise[structure.owner[a], structure.owner[b]]
                 extra += scratch.amplitude[a] * scratch.amplitude[b] * noise_between

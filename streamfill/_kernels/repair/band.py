@@ -5,11 +5,13 @@ only the unknowns of a few rows, so the normal matrix H is banded. Row i of a ba
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._types import Floats, Ints
 from ..jit import kernel, parallel_entry
-from ..linalg import add_product, add_row, clear
+from ..linalg import add_product, add_row, back_substitute, clear, whiten
+
+MEANS, STDS, SUMS = range(3)  # how much `solve` works out
 
 
 class Problem(NamedTuple):
@@ -29,6 +31,7 @@ class Problem(NamedTuple):
     products: Floats  # [(L + 1) p] squared: summed covariances of the lagged values
     spread: Floats  # [segments, p, p] summed covariances of the standardised residuals
     variance: Floats  # [rows, p] of the standardised residuals
+    places: Any  # [band + 1] unsigned scratch
     design: Floats  # [p, band + 1] scratch
     weighted: Floats  # [band + 1, band + 1 or p] scratch
     local: Floats  # [band + 1, band + 1] scratch
@@ -133,13 +136,17 @@ def expect(problem: Problem) -> None:
         start, count = load_design(problem, t)
         gather(problem, start, count)
         design = problem.design[:, :count]
+        places, weights = problem.places, problem.weighted[0]
         for k in range(count):
             series = problem.series[start + k]
-            place, weight = (t - problem.row[start + k]) * p + series, problem.weights[t, series]
+            places[k], weights[k] = (
+                (t - problem.row[start + k]) * p + series,
+                problem.weights[t, series],
+            )
+        for k in range(count):
+            sums, covariances, weight = problem.products[places[k]], problem.local[k], weights[k]
             for other in range(count):
-                series = problem.series[start + other]
-                value = weight * problem.weights[t, series] * problem.local[k, other]
-                problem.products[place, (t - problem.row[start + other]) * p + series] += value
+                sums[places[other]] += weight * weights[other] * covariances[other]
         moved = problem.weighted[:p, :count]
         clear(moved)
         add_product(moved, 1.0, design.T, problem.local[:count, :count])
@@ -154,12 +161,20 @@ def expect(problem: Problem) -> None:
 
 
 @parallel_entry
-def solve(problem: Problem, noise: Floats, with_sums: bool) -> None:
+def solve(problem: Problem, noise: Floats, work: int) -> None:
     """Solve for the unknowns and their covariance, and turn each row of noise into a draw's."""
     assemble(problem)
     factorise(problem)
     for draw in range(noise.shape[0] + 1):
         substitute(problem, noise[draw] if draw < noise.shape[0] else problem.shift)
-    invert(problem)
-    if with_sums:
+    if work >= STDS:
+        invert(problem)
+    if work >= SUMS:
         expect(problem)
+
+
+@parallel_entry
+def solve_dense(system: Floats, solution: Floats) -> None:
+    """[A | b], with A positive definite. LAPACK's rounding would depend on its threads."""
+    whiten(system[:, :])
+    back_substitute(system, solution.size, solution)

@@ -188,7 +188,7 @@ def _design(plan: Plan, kind: int) -> k.Design:
     return k.Design(
         kind=kind,
         lags=lags,
-        individual=(1.0, 0.5, 0.0)[kind],
+        individual=(0.3, 0.5, 0.0)[kind],
         terms=np.array([term[2:] for term in shared + own], np.int64).reshape(-1, 4),
         prior=np.array([term.prior for term in shared + own], float),
         cross_prior=np.array([0.1, 0.1, 0.05]),

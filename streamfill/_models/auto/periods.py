@@ -32,6 +32,10 @@ def find_period(changes: Floats, steps_per_row: int, current: float | None) -> f
     # Whole periods are likelier than others, and those that divide a week in minutes more so.
     favour = 1.0 + 0.15 * (candidates % 1 == 0) + 0.15 * (_WEEK_IN_MINUTES % candidates == 0)
     best = int(np.argmax(scores * favour))
+    if (fine_best := int(np.argmax(scores))) != best and candidates[fine_best] < 0.6 * candidates[
+        best
+    ]:
+        best = fine_best  # being whole is no reason to take a multiple
     if scores[best] < _EVIDENCE:
         testable = current and 4 * steps_per_row - 2 <= current <= longest * steps_per_row
         return None if testable and scores[0] < _EVIDENCE / 3 else current

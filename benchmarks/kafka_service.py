@@ -1,0 +1,169 @@
+"""The Kafka worker against a bare transactional loop, on a real broker in the same run."""
+
+import json
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from kafka import OffsetAndMetadata, TopicPartition
+from streamfill.connectors.kafka.cluster import Cluster, Topics
+from streamfill.connectors.kafka.options import Service
+
+from benchmarks.feeds import table, ticks, verdict
+from tests.broker.launch import Broker, free_port
+from tests.kafka.harness import Deployment, eventually, fetch
+
+INTERVAL, STREAMS, STEPS = 0.1, 100, 1_000
+FEED = [json.dumps({n: v and round(v, 4) for n, v in t.items()}) for t in ticks(table(5_000))]
+
+
+def messages(streams, steps):
+    for step in steps:
+        for stream in range(streams):
+            values = FEED[(step + 37 * stream) % len(FEED) if step else 0]
+            yield f'{{"time":{step},"values":{values}}}'.encode(), f"s{stream}".encode()
+
+
+def load(site, streams, steps):
+    for value, key in messages(streams, steps):
+        site.send_raw(value, key)
+    site.producer.flush()
+
+
+def forward(address, name, size, total):
+    """The peer: consume, and produce a record of the same size, in transactions. Prints ticks/s."""
+    cluster = Cluster(Service(bootstrap=address, name=name))
+    topics = Topics.of(cluster.options, "serve")
+    cluster.ensure(topics, "serve")
+    consumer, producer = cluster.consumer(group_id="bare"), cluster.producer(transactional=True)
+    producer.init_transactions()
+    consumer.subscribe([topics.ticks])
+    record, waiting, offsets, done, start, due = b"x" * size, [], {}, 0, None, 0.0
+    while done < total:
+        for where, batch in consumer.poll(1000 if start is None else 10).items():
+            start = start or time.monotonic()
+            waiting += [message.key for message in batch]
+            offsets[where] = OffsetAndMetadata(batch[-1].offset + 1, "", -1)
+        if waiting and time.monotonic() >= due:
+            due = time.monotonic() + INTERVAL
+            producer.begin_transaction()
+            for key in waiting:
+                producer.send(topics.output, record, key)
+            producer.flush()
+            producer.send_offsets_to_transaction(offsets, consumer.group_metadata())
+            producer.commit_transaction()
+            done, waiting = done + len(waiting), []
+    print(total / (time.monotonic() - start))
+
+
+class Served:
+    def __init__(self, site, model):
+        self.port = free_port()
+        flags = "--step", "1", "--model", model, "--period", "24", "--commit-interval", INTERVAL
+        flags = flags if model == "auto" else flags[:4] + flags[6:]
+        status = "--metrics-port", self.port, "--metrics-host", "127.0.0.1"
+        self.process = site.start("serve", *flags, *status, "--session-timeout", "30")
+        eventually(lambda: '"restored"' in self.process.log(), 600)
+
+    def metric(self, name):
+        lines = re.findall(rf"(?m)^streamfill_{name}\S* (\S+)", fetch(self.port, "/metrics")[1])
+        return sum(map(float, lines))
+
+    def await_ticks(self, total):
+        while self.metric("tick_latency_seconds_count") < total:
+            time.sleep(0.25)
+
+    def megabytes(self):
+        status = Path(f"/proc/{self.process.pid}/status").read_text()
+        return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1000
+
+
+def throughput(broker, folder, model, target):
+    site, total = Deployment(broker.address, folder, 6), STREAMS * STEPS
+    load(site, STREAMS, range(STEPS))
+    worker, start = Served(site, model), time.monotonic()
+    worker.await_ticks(total)
+    rate = total / (time.monotonic() - start)
+    delays = latencies(site, rate / 2)
+    worker.process.kill()
+    bare = [
+        sys.executable,
+        "-m",
+        __spec__.name,
+        site.address,
+        site.name,
+        str(delays.pop()),
+        str(total),
+    ]
+    peer = float(subprocess.check_output(bare))
+    print(f"{model}: {rate:,.0f} ticks a second, and the bare loop {peer:,.0f}")
+    verdict("  throughput over the bare loop's", rate / peer, at_least=target, unit="x")
+    what = "  at half that load, 99th percentile from tick to record, in intervals"
+    verdict(what, np.quantile(delays, 0.99) / INTERVAL, at_most=2, unit="x")
+    site.close(quietly=True)
+
+
+def latencies(site, rate, seconds=15):
+    """From sending a tick to reading its record, on one partition. Last comes a record's size."""
+    reader = Cluster(Service(bootstrap=site.address)).consumer(fetch_max_wait_ms=5)
+    reader.assign([where := TopicPartition(f"{site.name}.filled", 0)])
+    reader.seek(where, reader.end_offsets([where])[where])
+    sent, delays, start, size = {}, [], time.monotonic(), 0
+    for step in range(STEPS, STEPS + int(seconds * rate / STREAMS)):
+        while (wait := start + (step - STEPS) * STREAMS / rate - time.monotonic()) > 0:
+            for message in reader.poll(1000 * wait).get(where, ()):
+                size, record = len(message.value), json.loads(message.value)
+                # A step with a gap can close only when the next tick comes, so time runs from that.
+                closing = record["time"] + bool(record["filled"])
+                delays += [time.monotonic() - sent[closing]] if closing in sent else []
+        sent[step] = time.monotonic()
+        for value, key in messages(STREAMS, [step]):
+            site.send_raw(value, key)
+    return [*delays[len(delays) // 10 :], size]
+
+
+def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
+    site, memory = Deployment(broker.address, folder, 6), []
+    worker = Served(site, "auto")
+    for turn in range(rounds):
+        load(site, streams, range(turn * steps, (turn + 1) * steps))
+        worker.await_ticks(streams * steps * (turn + 1))
+        memory.append(worker.megabytes())
+    print(f"{streams:,} streams of Auto over {streams * steps * rounds:,} ticks")
+    verdict("  memory", max(memory) / 1000, at_most=2, unit="GB")
+    verdict("  the last round's over the second's", memory[-1] / memory[1], at_most=1.05, unit="x")
+    print(
+        f"  state written: {worker.metric('state_bytes_total') / (streams * steps * rounds):,.0f} bytes a tick"
+    )
+    worker.process.terminate()
+    worker.process.wait()
+    worker = Served(site, "auto")
+    print(
+        f"  restore: {worker.metric('last_restore_duration_seconds'):.0f} s, to {worker.megabytes() / 1000:.2f} GB"
+    )
+    site.close(quietly=True)
+
+
+def main(parts):
+    with tempfile.TemporaryDirectory() as folder:
+        broker = Broker(folder, free_port())
+        try:
+            broker.start()
+            for model, target in ("miw", 0.6), ("auto", 0.35):
+                if model in parts:
+                    throughput(broker, folder, model, target)
+            if "many" in parts:
+                many_streams(broker, folder)
+        finally:
+            broker.stop()
+
+
+if __name__ == "__main__":
+    if len(sys.argv) == 5:
+        forward(*sys.argv[1:3], *map(int, sys.argv[3:]))
+    else:
+        main(sys.argv[1:] or ["miw", "auto", "many"])

@@ -1,0 +1,72 @@
+"""`streamfill replay`: publish a file as ticks."""
+
+import collections
+import logging
+import time
+from collections.abc import Iterable, Iterator
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from streamfill._engine.messages import Tick
+from streamfill._engine.times import to_json
+
+from .. import simulation
+from ..config import Config
+from ..errors import BAD_LINES, UserError
+from ..files.source import open_source
+from ..kafka.cluster import TROUBLE, Cluster, Topics, close_quietly, describe, within
+from ..terminal import count, say
+
+SIMULATED = "demo:"
+
+
+def replay(path: str, config: Config) -> int:
+    logging.getLogger("kafka").setLevel(logging.CRITICAL)
+    cluster, topic = Cluster(config), Topics.of(config, "serve").ticks
+    if path == SIMULATED:
+        say(f"Publishing a simulated plant to {topic}: serve it with --step 1s --period 24.")
+        _publish(cluster, topic, _live_plant(), None)
+        return 0
+    with open_source(path, config) as source:
+        inferred = source.introduce()
+        total = _publish(cluster, topic, (entry.tick for entry in source), config.rate)
+    say(f"Published {count(total, 'tick')} to {topic}{source.outcome()}.")
+    if inferred:
+        flags = f"--step {inferred['step']} --origin {to_json(inferred['origin'])}"
+        say(f"For the records that `run` gives, serve them with {flags}.")
+    return BAD_LINES if source.faults["bad"] else 0
+
+
+def _publish(cluster: Cluster, topic: str, ticks: Iterable[Tick], rate: float | None) -> int:
+    steps, total, producer = collections.Counter[str](), 0, None
+    waiting: collections.deque[Any] = collections.deque()
+    try:
+        within(30, lambda: cluster.ensure_input(topic))
+        producer, start = cluster.producer(transactional=False), time.monotonic()
+        for total, tick in enumerate(ticks, 1):
+            if rate:
+                time.sleep(max(start + (total - 1) / rate - time.monotonic(), 0.0))
+            if tick.time is None:  # or the time of sending would become its time
+                tick = tick.model_copy(update={"time": steps[tick.stream]})
+                steps[tick.stream] += 1
+            value = tick.model_dump_json(exclude={"features"} if tick.features is None else None)
+            waiting.append(producer.send(topic, value.encode(), tick.stream.encode()))
+            while waiting and (len(waiting) > 20_000 or waiting[0].is_done):
+                waiting.popleft().get(60)
+        for future in waiting:
+            future.get(60)
+    except TROUBLE as error:
+        done = max(total - len(waiting) - 1, 0)
+        where = f"Kafka at {cluster.options.bootstrap}, after {count(done, 'tick')}"
+        raise UserError(f"{where}: {describe(error)}") from None
+    finally:
+        if producer:
+            close_quietly(producer.close)
+    return total
+
+
+def _live_plant() -> Iterator[Tick]:
+    start = datetime.now(UTC).replace(microsecond=0)
+    for second, (tick, _) in enumerate(simulation.plant(start, timedelta(seconds=1))):
+        time.sleep(max(start.timestamp() + second - time.time(), 0.0))
+        yield tick

@@ -1,0 +1,32 @@
+"""`streamfill serve` and `streamfill repair`: the two Kafka workers."""
+
+import signal
+
+import prometheus_client
+
+from ..config import Config
+from ..kafka.jobs import Job, Repair, Serve
+from ..kafka.status import log_as_json, serve_status
+from ..kafka.worker import Worker
+from ..metrics import Metrics
+
+
+def serve(config: Config) -> int:
+    return _work(Serve(config))
+
+
+def repair(config: Config) -> int:
+    return _work(Repair(config))
+
+
+def _work(job: Job) -> int:
+    metrics, config = Metrics(worker=True), job.config
+    worker = Worker(job, metrics)
+    log_as_json()
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: worker.stopping.set())
+    if config.metrics_port is not None:
+        prometheus_client.REGISTRY.register(metrics)
+        serve_status(metrics, config.metrics_host, config.metrics_port, 180 if job.live else 1_800)
+    worker.run()
+    return 0

@@ -1,0 +1,132 @@
+"""What `serve` and `repair` each do with a stream. All else about them is the same."""
+
+import abc
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+import pydantic_core
+
+from streamfill._engine.engine import new_model
+from streamfill._engine.messages import Discard, RecordData
+from streamfill._engine.reviser import Reviser
+from streamfill._engine.stream import Stream
+from streamfill._engine.times import Time
+from streamfill._repair.window import repair_window
+
+from ..config import Config
+from .rules import Rules
+
+Discarder = Callable[[Discard], None]
+
+
+class Timed(NamedTuple):
+    """What the passing of time did to a stream."""
+
+    records: list[RecordData]
+    event: int | None = None  # enough for `redo` to do it again; without one, a snapshot is needed
+    idle: bool = False
+
+
+class Job(abc.ABC):
+    name: str
+    live: bool  # whether it writes the rejected topic, and its records can be made again cheaply
+
+    def __init__(self, config: Config) -> None:
+        self.config, self.rules = config, Rules.of(config)
+
+    @abc.abstractmethod
+    def warm_up(self) -> None:
+        """Compile the kernels before joining the group, which would not wait."""
+
+    @abc.abstractmethod
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Any: ...
+
+    @abc.abstractmethod
+    def load(self, data: bytes, discard: Discarder) -> Any: ...
+
+    @abc.abstractmethod
+    def pass_time(self, stream: Any, now: float, *, last: bool) -> Timed:
+        """`last` is the end of a run with --once."""
+
+    def redo(self, stream: Any, event: int) -> None:  # noqa: B027
+        """Repeat an event of `pass_time`."""
+
+    def change(self, stream: Any) -> str | None:
+        """How the stream's saved settings differ from today's, in words."""
+        difference: str | None = stream.settings._difference(self.rules.settings(stream.name))
+        return difference
+
+    def key(self, record: RecordData) -> bytes:
+        return str(record["stream"]).encode()
+
+
+class Serve(Job):
+    name, live = "serve", True
+
+    def warm_up(self) -> None:
+        for settings in self.rules.all_settings:
+            new_model(settings).learn_one(1.0)
+
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Stream:
+        settings = rules.settings(name)
+        return Stream(name, settings, new_model(settings), discard)
+
+    def load(self, data: bytes, discard: Discarder) -> Stream:
+        return Stream.from_bytes(data, discard)
+
+    def pass_time(self, stream: Stream, now: float, *, last: bool) -> Timed:
+        if stream.is_idle(now):
+            return Timed([*stream.advance(now), *stream.flush(final=True)], idle=True)
+        records = list(stream.flush(final=False) if last else stream.advance(now))
+        return Timed(records, stream.due)
+
+    def redo(self, stream: Stream, event: int) -> None:
+        for _ in stream.close_before(event):
+            pass
+
+
+class Repair(Job):
+    name, live = "repair", False
+
+    def warm_up(self) -> None:
+        values = np.sin(np.arange(120.0)).reshape(60, 2)
+        values[30, 0] = np.nan
+        options = self.config.repair_options(self.rules.all_settings[0])
+        repair_window(values, options._replace(periods=[]), np.random.default_rng(0))
+
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
+        return self._equipped(Reviser(name, rules.settings(name), rules.history, discard))
+
+    def load(self, data: bytes, discard: Discarder) -> Reviser:
+        return self._equipped(Reviser.from_bytes(data, discard))
+
+    def pass_time(self, stream: Reviser, now: float, *, last: bool) -> Timed:
+        idle = stream.heard is not None and now - stream.heard > stream.patience
+        if not (last or idle) and now - stream.checked < self.config.interval:
+            return Timed([])
+        stream.checked = now
+        return Timed(list(stream.repair()) if stream.has_work() else [], idle=idle)
+
+    def change(self, stream: Reviser) -> str | None:
+        if stream.history != self.rules.history:
+            return f"history {stream.history}, not {self.rules.history}"
+        wanted = self.rules.settings(stream.name).model_copy(
+            update={"model": stream.settings.model}
+        )
+        return stream.settings._difference(wanted)
+
+    def key(self, record: RecordData) -> bytes:
+        """The time is in UTC, so that every revision of a step has the same key."""
+        return f"{record['stream']}@{in_utc(record['time'])}".encode()
+
+    def _equipped(self, stream: Reviser) -> Reviser:
+        stream.options = self.config.repair_options(stream.settings)
+        stream.seed = self.config.seed or 0
+        return stream
+
+
+def in_utc(time: Time) -> Any:
+    zoned = isinstance(time, datetime) and time.tzinfo is not None
+    return pydantic_core.to_jsonable_python(time.astimezone(UTC) if zoned else time)  # type: ignore[union-attr]

@@ -1,0 +1,102 @@
+"""The records of a state partition. Each value is in the container of saved state.
+
+    checkpoint          the next input offset, where replay starts, and the rules in force
+    stream/I/NAME       piece I of a snapshot: a stream's state, and the offset that it is at
+    events/NAME         what the wall clock did to the stream since, each with its offset
+
+A stream is its snapshot, plus its ticks since, plus those events. So a large model is written
+rarely, and a commit costs little.
+"""
+
+import collections
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamfill import _codec
+
+CHECKPOINT = b"checkpoint"
+PIECE = 900_000  # bytes, below the usual limit of a message
+
+Pair = tuple[bytes, bytes | None]  # a key and a value; None deletes
+
+
+class Checkpoint(NamedTuple):
+    offset: int
+    replay_from: int
+    rules: dict[str, Any]
+
+    def pair(self) -> Pair:
+        return CHECKPOINT, _codec.encode("checkpoint", self._asdict(), {})
+
+
+def snapshot_pairs(name: str, offset: int, state: bytes, size: int, had: int) -> list[Pair]:
+    """Empty `state` marks a stream that was dropped. `had` is the number of pieces before."""
+    whole = _codec.encode("snapshot", {"offset": offset}, {"state": np.frombuffer(state, np.uint8)})
+    pieces: list[bytes | None] = [whole[at : at + size] for at in range(0, len(whole), size)]
+    pieces += [None] * (had - len(pieces))
+    return [(f"stream/{index}/{name}".encode(), piece) for index, piece in enumerate(pieces)]
+
+
+def deletion_pairs(name: str, had: int) -> list[Pair]:
+    return [(f"stream/{index}/{name}".encode(), None) for index in range(had)]
+
+
+def events_pair(name: str, events: list[tuple[int, int]]) -> Pair:
+    value = _codec.encode("events", {"events": events}, {}) if events else None
+    return f"events/{name}".encode(), value
+
+
+class Saved:
+    """The latest value of each key, as a partition is read."""
+
+    def __init__(self) -> None:
+        self._checkpoint: bytes | None = None
+        self._pieces: dict[str, dict[int, bytes]] = collections.defaultdict(dict)
+        self._events: dict[str, bytes] = {}
+
+    def take(self, key: bytes | None, value: bytes | None) -> None:
+        kind, _, rest = (key or b"").decode(errors="replace").partition("/")
+        index, _, name = rest.partition("/")
+        if key == CHECKPOINT:
+            self._checkpoint = value
+        elif kind == "events":
+            _put(self._events, rest, value)
+        elif kind == "stream" and index.isdecimal():
+            _put(self._pieces[name], int(index), value)
+        else:
+            raise _codec.StateError(f"it has a record with the key {key!r:.60}, which is no state")
+
+    def checkpoint(self) -> Checkpoint | None:
+        if self._checkpoint is None:
+            return None
+        with _codec.decode("checkpoint", self._checkpoint) as (header, _):
+            return Checkpoint(
+                int(header["offset"]), int(header["replay_from"]), dict(header["rules"])
+            )
+
+    def streams(self) -> Iterator[tuple[str, int]]:
+        """Each name, and how many pieces it has."""
+        for name in dict.fromkeys([*self._pieces, *self._events]):
+            if self._pieces[name] or name in self._events:
+                yield name, max(self._pieces[name], default=-1) + 1
+
+    def pop(self, name: str) -> tuple[int, bytes, list[tuple[int, int]]]:
+        """A stream's offset, state and events. Its bytes are let go, to make room for its model."""
+        pieces, offset, state, events = self._pieces.pop(name), 0, b"", []
+        if pieces:
+            whole = b"".join(piece for _, piece in sorted(pieces.items()))
+            with _codec.decode("snapshot", whole) as (header, arrays):
+                offset, state = int(header["offset"]), arrays["state"].tobytes()
+        if name in self._events:
+            with _codec.decode("events", self._events.pop(name)) as (header, _):
+                events = [(int(at), int(event)) for at, event in header["events"]]
+        return offset, state, events
+
+
+def _put(values: dict[Any, bytes], key: Any, value: bytes | None) -> None:
+    if value is None:
+        values.pop(key, None)
+    else:
+        values[key] = value

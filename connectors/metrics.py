@@ -1,0 +1,214 @@
+"""Prometheus metrics. A tick only adds to plain numbers, which a scrape then reads."""
+
+import bisect
+import collections
+import itertools
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.registry import Collector
+
+from streamfill._engine.messages import RecordData
+
+MAX_STREAMS, MAX_SERIES = 100, 200  # with labels of their own
+OTHER = "_other"
+
+_SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0)
+_SCORES = (1.0, 2.0, 3.0, 4.0, 6.0, 10.0, 30.0)
+
+_BY_STREAM = {
+    "ticks": "Ticks taken.",
+    "late_ticks": "Ticks for a step that had closed.",
+    "records": "Records made.",
+    "fills": "Values filled in those records.",
+}
+_BY_SERIES = {
+    "forecasts": "One-step forecasts whose value then came.",
+    "forecasts_covered": "Those whose value lay in the 95% interval.",
+    "forecast_absolute_error": "Their summed absolute error, in the series' units.",
+    "baseline_absolute_error": "The same for carrying the last value forward.",
+}
+_OF_WORKER = {
+    "failures": "Times that Kafka failed and the worker started over.",
+    "restores": "Restores of state, after a start or a rebalance.",
+    "state_bytes": "Bytes written to the state topic.",
+    "repairs": "Steps repaired for the first time.",
+    "revisions": "Repairs that were revised.",
+}
+_REJECTIONS = ("unreadable", "refused", "absurd_time", "failed")
+
+
+class _Histogram:
+    def __init__(self, bounds: Sequence[float]) -> None:
+        self.bounds, self.counts, self.total = bounds, [0] * (len(bounds) + 1), 0.0
+
+    def add(self, value: float) -> None:
+        self.counts[bisect.bisect_left(self.bounds, value)] += 1
+        self.total += value
+
+    def add_all(self, values: Any) -> None:
+        counts = np.bincount(np.searchsorted(self.bounds, values), minlength=len(self.counts))
+        self.counts, self.total = (counts + self.counts).tolist(), self.total + float(values.sum())
+
+    def family(self, name: str, text: str) -> HistogramMetricFamily:
+        edges = [*map(str, self.bounds), "+Inf"]
+        buckets = list(zip(edges, itertools.accumulate(self.counts), strict=True))
+        return HistogramMetricFamily(f"streamfill_{name}", text, buckets, self.total)
+
+
+class _Watched:
+    """A stream with labels of its own."""
+
+    def __init__(self) -> None:
+        self.counts = [0] * len(_BY_STREAM)
+        self.score = 0.0
+        self.series: dict[str, list[Any]] = {}  # the sums of `_BY_SERIES`, and the last value
+        self.forecast: dict[str, Any] = {}
+
+
+class Metrics(Collector):
+    def __init__(self, *, worker: bool) -> None:
+        self._worker = worker
+        self._streams: dict[str, _Watched] = {}
+        self._other, self._series_left = _Watched(), MAX_SERIES
+        self._gaps: dict[str, int] = {}
+        self._counts: collections.Counter[tuple[str, str]] = collections.Counter()
+        self._scores, self._latency, self._commits = map(_Histogram, (_SCORES, _SECONDS, _SECONDS))
+        self._gauges = {"partitions": 0, "streams": 0, "unreadable_streams": 0, "restore": 0.0}
+        self._lags: dict[int, int | None] = {}
+        self._beat, self.ready = time.monotonic(), False
+
+    def tick(self, stream: str) -> None:
+        self._watched(stream).counts[0] += 1
+
+    def late(self, stream: str) -> None:
+        self._watched(stream).counts[1] += 1
+
+    def count(self, name: str, label: str = "", by: int = 1) -> None:
+        self._counts[name, label] += by
+
+    def record(self, record: RecordData) -> None:
+        watched, filled = self._watched(record["stream"]), record["filled"]
+        watched.counts[2] += 1
+        watched.counts[3] += len(filled)
+        if "revision" in record:
+            self.count("repairs" if record["revision"] == 1 else "revisions")
+            return
+        self._gaps[record["stream"]], watched.score = len(filled), record["score"]
+        self._scores.add(record["score"])
+        if watched is not self._other and (watched.series or self._series_left):
+            self._judge(watched, record)
+
+    def forget(self, stream: str) -> None:
+        self._gaps.pop(stream, None)
+        if watched := self._streams.pop(stream, None):
+            self._series_left += len(watched.series)
+
+    def beat(self) -> float:
+        self._beat = time.monotonic()
+        return self._beat
+
+    def silence(self) -> float:
+        return time.monotonic() - self._beat
+
+    def assigned(self, partitions: int | None, seconds: float = 0.0) -> None:
+        """After a restore, or with None when the partitions are lost."""
+        self.ready, self._gauges["partitions"] = partitions is not None, partitions or 0
+        if self.ready:
+            self._gauges["restore"] = seconds
+            self.count("restores")
+            return
+        self._gaps = {}
+        self.levels({}, 0, 0)
+        for watched in self._streams.values():
+            watched.forecast = {}
+
+    def levels(self, lags: dict[int, int | None], streams: int, unreadable: int) -> None:
+        self._lags = lags
+        self._gauges |= {"streams": streams, "unreadable_streams": unreadable}
+
+    def committed(self, seconds: float, sent: list[int]) -> None:
+        """`sent` has the Kafka timestamps of the ticks in the commit."""
+        self._commits.add(seconds)
+        self._latency.add_all(np.maximum(time.time() - np.array(sent, float) / 1000, 0.0))
+
+    def collect(self) -> Iterator[Any]:
+        streams = dict(self._streams) | {OTHER: self._other}
+        for index, (name, text) in enumerate(_BY_STREAM.items()):
+            values = {(stream,): watched.counts[index] for stream, watched in streams.items()}
+            yield _family(CounterMetricFamily, name, text, values, "stream")
+        series = {(s, n): sums for s, w in streams.items() for n, sums in dict(w.series).items()}
+        for index, (name, text) in enumerate(_BY_SERIES.items()):
+            values = {labels: sums[index] for labels, sums in series.items()}  # type: ignore[misc]
+            yield _family(CounterMetricFamily, name, text, values, "stream", "series")
+        gaps = collections.Counter({(OTHER,): 0})
+        for stream, number in dict(self._gaps).items():
+            gaps[stream if stream in streams else OTHER,] += number
+        yield _family(
+            GaugeMetricFamily, "open_gaps", "Series missing in the last step.", gaps, "stream"
+        )
+        scores = {(stream,): watched.score for stream, watched in streams.items()}
+        yield _family(
+            GaugeMetricFamily, "last_anomaly_score", "Of the last step.", scores, "stream"
+        )
+        yield self._scores.family("anomaly_score", "How surprising each step was, in sds.")
+        if self._worker:
+            yield from self._collect_worker()
+
+    def _collect_worker(self) -> Iterator[Any]:
+        for name, text in _OF_WORKER.items():
+            yield CounterMetricFamily(f"streamfill_{name}", text, self._counts[name, ""])
+        rejected = {(kind,): self._counts["rejected", kind] for kind in _REJECTIONS}
+        yield _family(
+            CounterMetricFamily, "rejected_messages", "Messages not used.", rejected, "reason"
+        )
+        lags = {(str(number),): lag for number, lag in self._lags.items() if lag is not None}
+        yield _family(
+            GaugeMetricFamily, "consumer_lag_messages", "Not yet taken.", lags, "partition"
+        )
+        for name, value, text in (
+            ("ready", self.ready, "Whether the worker has its partitions and their state."),
+            ("assigned_partitions", self._gauges["partitions"], "Partitions of this worker."),
+            ("streams", self._gauges["streams"], "Streams of this worker."),
+            (
+                "unreadable_streams",
+                self._gauges["unreadable_streams"],
+                "Those with unreadable state.",
+            ),
+            ("last_restore_duration_seconds", self._gauges["restore"], "Of the last restore."),
+        ):
+            yield GaugeMetricFamily(f"streamfill_{name}", text, value)
+        yield self._commits.family("commit_duration_seconds", "Of each committed transaction.")
+        yield self._latency.family("tick_latency_seconds", "From a tick's timestamp to its commit.")
+
+    def _watched(self, stream: str) -> _Watched:
+        watched = self._streams.get(stream)
+        if watched is None and len(self._streams) < MAX_STREAMS and stream != OTHER:
+            watched = self._streams[stream] = _Watched()
+        return watched or self._other
+
+    def _judge(self, watched: _Watched, record: RecordData) -> None:
+        forecasts, watched.forecast, filled = watched.forecast, record["forecast"], record["filled"]
+        for name, value in record["values"].items():
+            sums = watched.series.get(name)
+            if name in filled or (sums is None and not self._series_left):
+                continue
+            if sums is None:
+                sums = watched.series[name] = [0, 0, 0.0, 0.0, value]
+                self._series_left -= 1
+            elif forecast := forecasts.get(name):
+                sums[0] += 1
+                sums[1] += forecast["lower"] <= value <= forecast["upper"]
+                sums[2] += abs(value - forecast["mean"])
+                sums[3] += abs(value - sums[4])
+            sums[4] = value
+
+
+def _family(kind: Any, name: str, text: str, values: dict[Any, Any], *labels: str) -> Any:
+    family = kind(f"streamfill_{name}", text, labels=labels)
+    for key, value in values.items():
+        family.add_metric([str(part) for part in key], value)
+    return family

@@ -1,0 +1,43 @@
+"""The service's metrics for a model in your own program. `instrument` is public."""
+
+import weakref
+from typing import Any
+
+from prometheus_client import REGISTRY, CollectorRegistry
+
+from streamfill._models.base import Features, Model
+
+from .metrics import Metrics
+
+__all__ = ["instrument"]
+
+_collectors: weakref.WeakKeyDictionary[CollectorRegistry, Metrics] = weakref.WeakKeyDictionary()
+
+
+class _Instrumented:
+    def __init__(self, model: Model, stream: str, metrics: Metrics) -> None:
+        self.model, self._stream, self._metrics = model, stream, metrics
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "model":  # while being copied
+            raise AttributeError(name)
+        return getattr(self.model, name)
+
+    def learn_one(self, y: Any, x: Features = None) -> None:
+        observed = self.model._checked(y)
+        record = self.model._record(y, observed, x)
+        self._metrics.tick(self._stream)
+        self._metrics.record(record | {"stream": self._stream})
+
+
+def instrument(
+    model: Model, stream: str = "default", registry: CollectorRegistry = REGISTRY
+) -> Any:
+    """A stand-in for the model, whose `learn_one` also updates the metrics, labelled `stream`.
+
+    The model itself is its attribute `model`.
+    """
+    if registry not in _collectors:
+        _collectors[registry] = Metrics(worker=False)
+        registry.register(_collectors[registry])
+    return _Instrumented(model, stream, _collectors[registry])

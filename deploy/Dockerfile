@@ -1,0 +1,22 @@
+# Build from the project's root: docker build -f deploy/Dockerfile -t streamfill .
+FROM python:3.11-slim AS build
+COPY pyproject.toml constraints.txt README.md LICENSE /source/
+COPY streamfill /source/streamfill
+COPY connectors /source/connectors
+RUN python -m venv /opt/streamfill \
+    && /opt/streamfill/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+
+FROM python:3.11-slim
+COPY --from=build /opt/streamfill /opt/streamfill
+# Kernels are compiled for the building processor. On another kind they are compiled again at
+# start-up, into this cache.
+ENV PATH=/opt/streamfill/bin:$PATH NUMBA_CACHE_DIR=/var/cache/streamfill OPENBLAS_NUM_THREADS=1
+RUN useradd --uid 10001 --create-home streamfill \
+    && install -d -o streamfill /var/cache/streamfill
+USER 10001
+WORKDIR /home/streamfill
+COPY deploy/compile.py /opt/compile.py
+RUN python /opt/compile.py
+EXPOSE 9464
+ENTRYPOINT ["streamfill"]
+CMD ["serve", "--metrics-port", "9464"]

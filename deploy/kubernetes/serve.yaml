@@ -1,0 +1,45 @@
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: streamfill-serve
+spec:
+  replicas: 2 # more than the topic has partitions would idle
+  selector:
+    matchLabels: { app: streamfill-serve }
+  template:
+    metadata:
+      labels: { app: streamfill-serve }
+      annotations: { prometheus.io/scrape: "true", prometheus.io/port: "9464" }
+    spec:
+      enableServiceLinks: false # they would add STREAMFILL_* variables
+      automountServiceAccountToken: false
+      terminationGracePeriodSeconds: 45
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile: { type: RuntimeDefault }
+      containers:
+        - name: serve
+          image: streamfill
+          args: [serve, --config, /etc/streamfill/streamfill.toml, --metrics-port, "9464"]
+          envFrom:
+            - secretRef: { name: streamfill, optional: true } # STREAMFILL_SASL_PASSWORD
+          ports:
+            - { name: metrics, containerPort: 9464 }
+          livenessProbe:
+            httpGet: { path: /healthz, port: metrics }
+            initialDelaySeconds: 15
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: { path: /readyz, port: metrics }
+            timeoutSeconds: 5
+          resources:
+            requests: { cpu: "1", memory: 512Mi }
+            limits: { memory: 3Gi }
+          securityContext:
+            allowPrivilegeEscalation: false
+            capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: config, mountPath: /etc/streamfill, readOnly: true }
+      volumes:
+        - name: config
+          configMap: { name: streamfill }

@@ -1,0 +1,69 @@
+groups:
+  - name: streamfill
+    rules:
+      - alert: StreamfillWorkerDown
+        expr: up{job=~"streamfill.*"} == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Prometheus can't reach a worker.
+      - alert: StreamfillNotReady
+        expr: streamfill_ready == 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: A worker can't reach Kafka, or never ends its restore.
+      - alert: StreamfillUnreadableState
+        expr: streamfill_unreadable_streams > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A stream's state can't be read, so its ticks are being rejected.
+      - alert: StreamfillFallingBehind
+        expr: >-
+          streamfill_consumer_lag_messages > 10000
+          and deriv(streamfill_consumer_lag_messages[10m]) >= 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A partition's backlog is large and is not shrinking.
+      - alert: StreamfillRestartingOften
+        expr: increase(streamfill_failures_total[15m]) > 5
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Transactions keep failing.
+      - alert: StreamfillRejectingMessages
+        expr: sum by (job, reason) (rate(streamfill_rejected_messages_total[5m])) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Messages keep being rejected. The rejected topic has them, with reasons.
+      - alert: StreamfillManyLateTicks
+        expr: rate(streamfill_late_ticks_total[10m]) > 0.05 * rate(streamfill_ticks_total[10m])
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Over 5% of a stream's ticks are late. Raise grace, or set an aggregate.
+      - alert: StreamfillLongGap
+        expr: min_over_time(streamfill_open_gaps[30m]) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: A stream has had a series missing for half an hour.
+      - alert: StreamfillPoorCoverage
+        expr: >-
+          increase(streamfill_forecasts_covered_total[30m]) < 0.85 * increase(streamfill_forecasts_total[30m])
+          and increase(streamfill_forecasts_total[30m]) > 200
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A series' 95% intervals hold under 85% of its values.
+      - alert: StreamfillWorseThanLastValue
+        expr: >-
+          increase(streamfill_forecast_absolute_error_total[30m]) > 1.25 * increase(streamfill_baseline_absolute_error_total[30m])
+          and increase(streamfill_baseline_absolute_error_total[30m]) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: A series' forecasts are well behind carrying the last value forward.

@@ -1,0 +1,9 @@
+global:
+  scrape_interval: 5s
+  evaluation_interval: 15s
+rule_files: [alerts.yml]
+scrape_configs:
+  - job_name: streamfill-serve
+    static_configs: [{ targets: ["serve:9464"] }]
+  - job_name: streamfill-repair
+    static_configs: [{ targets: ["repair:9464"] }]

@@ -1,0 +1,39 @@
+import pytest
+from prometheus_client import CollectorRegistry, generate_latest
+from streamfill.connectors.prometheus import instrument
+
+import streamfill
+from tests.support import as_ticks, learn, related, with_holes
+
+
+def test_an_instrumented_model_learns_alike_and_reports_its_errors():
+    registry, plain, error = CollectorRegistry(), streamfill.Auto(), 0.0
+    model, ticks = (
+        instrument(streamfill.Auto(), "plant", registry),
+        as_ticks(with_holes(related(300))),
+    )
+    for tick in ticks:
+        if "a" in plain.series and tick["a"] == tick["a"]:
+            error += abs(plain.predict_one()["a"] - tick["a"])
+        plain.learn_one(tick)
+        model.learn_one(tick)
+
+    def value(name, **labels):
+        return registry.get_sample_value(f"streamfill_{name}_total", {"stream": "plant", **labels})
+
+    assert model.predict_one() == plain.predict_one()
+    assert value("ticks") == 300
+    assert value("forecast_absolute_error", series="a") == pytest.approx(error)
+    assert value("forecasts_covered", series="a") / value("forecasts", series="a") > 0.9
+
+
+def test_labels_are_capped_and_escaped():
+    registry = CollectorRegistry()
+    for stream in range(150):
+        model = instrument(streamfill.MIWDLM(), f's{stream}"\n', registry)
+        learn(model, [{"a": 1, "b": 2, "c": 3}] * 2)
+    text = generate_latest(registry).decode()
+    assert text.count("\nstreamfill_ticks_total{") == 101
+    assert text.count("\nstreamfill_forecasts_total{") == 200
+    assert 'streamfill_ticks_total{stream="_other"} 100.0' in text
+    assert 'stream="s0\\"\\n"' in text

@@ -1,0 +1,32 @@
+from streamfill import Settings, Tick
+from streamfill._engine.reviser import Reviser
+
+
+def push(reviser, steps, without=()):
+    ticks = [
+        Tick(time=t, values={"a": t % 9} | ({} if t in without else {"b": 2 * t})) for t in steps
+    ]
+    return [record for tick in ticks for record in reviser.push(tick, None, None)]
+
+
+def test_a_backlog_is_repaired_before_it_leaves_the_history():
+    reviser, gaps = Reviser("s", Settings(step=1), 60, print), set(range(5, 990, 7))
+    records = push(reviser, range(1000), gaps) + list(reviser.repair())
+    assert [(r["time"], r["revision"]) for r in records] == [(t, 1) for t in sorted(gaps)]
+    assert len(reviser.to_bytes()) < 6000
+    assert not reviser.has_work()
+
+
+def test_a_gap_longer_than_the_history_is_repaired_from_its_far_side():
+    reviser = Reviser("s", Settings(step=1), 30, print)
+    records = push(reviser, range(100), range(10, 99)) + list(reviser.repair())
+    assert [record["time"] for record in records] == list(range(69, 99))
+    assert all(record["one_sided"] == ["b"] for record in records)
+
+
+def test_a_tick_older_than_the_history_is_late_and_a_new_series_has_no_past():
+    discards = []
+    reviser = Reviser("s", Settings(step=1), 30, discards.append)
+    push(reviser, [*range(100), 3], range(90))
+    assert [(discard.time, discard.reason) for discard in discards] == [(3, "late")]
+    assert not reviser.has_work()

@@ -1,0 +1,84 @@
+"""The real Prometheus against both workers, and what can be checked of `deploy/` without Docker."""
+
+import json
+import subprocess
+import urllib.parse
+
+import pytest
+import yaml
+from streamfill.connectors import config
+from streamfill.connectors.kafka.rules import Rules
+
+from tests.broker.launch import free_port
+from tests.kafka.harness import COMMAND, eventually, fetch, require
+from tests.support import ROOT, feed
+
+DEPLOY = ROOT / "deploy"
+
+
+def test_prometheus_scrapes_both_workers_and_every_panel_has_data(site, tmp_path):
+    require("prometheus", "promtool")
+    ports, web = {"serve": free_port(), "repair": free_port()}, free_port()
+    for job, port in ports.items():
+        flags = ["--step", "1", "--metrics-port", port, "--metrics-host", "127.0.0.1"]
+        site.start(job, *flags, *["--interval", "0.5"] * (job == "repair"))
+    jobs = [
+        {"job_name": j, "static_configs": [{"targets": [f"127.0.0.1:{p}"]}]}
+        for j, p in ports.items()
+    ]
+    (tmp_path / "p.yml").write_text(
+        json.dumps({"global": {"scrape_interval": "1s"}, "scrape_configs": jobs})
+    )
+    flags = [
+        "--config.file=p.yml",
+        "--storage.tsdb.path=data",
+        f"--web.listen-address=127.0.0.1:{web}",
+    ]
+    site.processes.append(server := subprocess.Popen(["prometheus", *flags], cwd=tmp_path))
+    server.log = str
+    dashboard = json.loads((DEPLOY / "grafana/dashboard.json").read_text())
+    queries = {target["expr"] for panel in dashboard["panels"] for target in panel["targets"]}
+    ticks = iter(feed(20_000, 1))
+
+    def all_answered():
+        site.send([next(ticks) for _ in range(10)])
+        for query in list(queries):
+            text = urllib.parse.quote(query.replace("$__rate_interval", "1m"))
+            status, body = fetch(web, f"/api/v1/query?query={text}")
+            if status == 200 and any(
+                r["value"][1] != "NaN" for r in json.loads(body)["data"]["result"]
+            ):
+                queries.remove(query)
+        return not queries
+
+    eventually(all_answered, 90)
+    for port in ports.values():
+        eventually(lambda port=port: fetch(port, "/readyz")[0] == 200)
+        subprocess.run(
+            ["promtool", "check", "metrics"],
+            input=fetch(port, "/metrics")[1],
+            text=True,
+            check=True,
+        )
+
+
+@pytest.mark.parametrize("check", ["test rules alerts.test.yml", "check config prometheus.yml"])
+def test_promtool_passes_the_rules(check):
+    require("promtool")
+    assert subprocess.run(["promtool", *check.split()], cwd=DEPLOY / "prometheus").returncode == 0
+
+
+def test_deployments_use_real_flags_and_settings():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
+    commands = [service["command"] for service in services if "command" in service]
+    for job in "serve", "repair":
+        manifest = yaml.safe_load((DEPLOY / f"kubernetes/{job}.yaml").read_text())
+        commands.append(manifest["spec"]["template"]["spec"]["containers"][0]["args"])
+    for command in commands:
+        assert subprocess.run([COMMAND, *command, "--help"], capture_output=True).returncode == 0
+    for volume in (volume for service in services for volume in service.get("volumes", ())):
+        assert (DEPLOY / volume.partition(":")[0]).exists()
+    settings = Rules.of(config.load({"config": DEPLOY / "kubernetes/streamfill.toml"})).settings(
+        "any"
+    )
+    assert settings.step == "1m"

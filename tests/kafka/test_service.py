@@ -1,0 +1,187 @@
+"""`serve`, `repair` and `replay` on a real broker."""
+
+import json
+import signal
+import subprocess
+import time
+
+from tests.broker.launch import free_port
+from tests.kafka.harness import COMMAND, by_stream, eventually, fetch, require, run_offline
+from tests.support import feed
+
+
+def test_the_output_equals_run_across_a_clean_restart(site, tmp_path):
+    ticks = feed(150) + feed(150, start=150)
+    expected = run_offline(tmp_path, ticks, "--step", "1")
+    assert site.finish("replay", tmp_path / "ticks.jsonl").returncode == 0
+    worker = site.start("serve", "--step", "1")
+    site.records(at_least=100)
+    worker.send_signal(signal.SIGTERM)
+    assert worker.wait(30) == 0
+    assert all(json.loads(line)["level"] != "error" for line in worker.log().splitlines())
+    site.send(more := feed(50, start=300))
+    assert site.finish("serve", "--step", "1", "--once").returncode == 0
+    assert by_stream(site.records()) == run_offline(tmp_path, ticks + more, "--step", "1")
+    assert len(expected) == 1200
+
+
+def test_kcat_can_feed_it_and_read_it_with_no_flags(site):
+    require("kcat")
+    kcat = ["kcat", "-b", site.address, "-q"]
+    site.start("serve")
+    lines = 'plant:{"values": {"a": 1, "b": 2}}\nplant:{"series": "a", "value": 3}\n'
+    subprocess.run(
+        [*kcat, "-P", "-K:", "-t", f"{site.name}.ticks"], input=lines, text=True, check=True
+    )
+    site.records(at_least=2)
+    read = subprocess.run(
+        [*kcat, "-C", "-e", "-t", f"{site.name}.filled"], capture_output=True, check=True
+    )
+    last = json.loads(read.stdout.splitlines()[-1])
+    assert (last["stream"], last["values"], list(last["filled"])) == (
+        "plant",
+        {"a": 3, "b": 2},
+        ["b"],
+    )
+    assert last["time"].endswith("Z")
+
+
+def test_a_silent_feed_gets_its_fills_once_even_through_a_crash(site):
+    flags = "--step", "200ms", "--max-gap", "40", "--grace", "2"
+    worker = site.start("serve", *flags)
+    eventually(lambda: "restored" in worker.log())
+    now = int(time.time() * 5) * 200
+    site.send([{"stream": "live", "time": now + 200 * n, "values": {"a": n}} for n in range(-2, 1)])
+    site.send([{"stream": "old", "time": 10**12 + 200 * n, "values": {"a": n}} for n in range(3)])
+    site.records(at_least=10)
+    worker.kill()
+    site.start("serve", *flags)
+    site.records(at_least=43)
+    time.sleep(1)
+    assert [r["time"] for r in site.records()] == [now + 200 * n for n in range(-2, 41)]
+
+
+def test_bad_messages_are_rejected_and_stop_nothing(site):
+    good = [json.dumps({"time": t, "values": {"a": t}}).encode() for t in range(9)]
+    bad = {
+        b"\xff not json": "not JSON",
+        b"[1, 2]": "object",
+        b'{"time": 1, "values": {"a": "x"}}': "values.a",
+        b"[" * 5000: "not JSON",
+        json.dumps({"time": 1, "values": {f"s{n}": 1 for n in range(6000)}}).encode(): "limit",
+        b'{"time": 1e15, "values": {"a": 1}}': "far from",
+        b"": "not JSON",
+    }
+    for message in [
+        good[0],
+        *(m for pair in zip(bad, good[1:], strict=False) for m in pair),
+        good[8],
+    ]:
+        site.send_raw(message, b"k")
+    site.producer.flush()
+    assert site.finish("serve", "--step", "1", "--once").returncode == 0
+    assert [record["values"]["a"] for record in site.records(at_least=9)] == list(range(9))
+    eventually(lambda: len(site.messages("rejected")) >= len(bad))
+    for index, (message, (value, cause)) in enumerate(
+        zip(site.messages("rejected"), bad.items(), strict=True)
+    ):
+        headers = dict(message.headers)
+        assert (message.key, message.value, int(headers["offset"])) == (b"k", value, 1 + 2 * index)
+        assert cause in headers["reason"].decode()
+
+
+def test_changed_settings_and_unreadable_state_need_an_explicit_reset(site):
+    site.send(feed(20, 2))
+    site.finish("serve", "--step", "1", "--once")
+    changed = site.finish("serve", "--step", "1", "--model", "miw", "--once")
+    assert changed.returncode == 1
+    assert "saved with model auto, not miw" in changed.log()
+    assert "--reset-state" in changed.log()
+
+    state = next(m for m in site.messages("serve-state") if m.key == b"stream/0/s0")
+    site.send_raw(state.value[:-50], state.key, "serve-state", partition=state.partition)
+    site.send(feed(10, 2, start=20))
+    assert "can't be read" in site.finish("serve", "--step", "1", "--once").log()
+    assert [r["stream"] for r in site.records(at_least=50)].count("s1") == 30
+    assert {message.key for message in eventually(lambda: site.messages("rejected"))} == {b"s0"}
+
+    site.send(feed(10, 2, start=30))
+    assert "reset a stream" in site.finish("serve", "--step", "1", "--once", "--reset-state").log()
+    steps = [record["time"] for record in site.records(at_least=70) if record["stream"] == "s0"]
+    assert steps == [*range(20), *range(30, 40)]
+
+
+def test_a_state_larger_than_a_message_and_settings_by_pattern(site, tmp_path):
+    (tmp_path / "c.toml").write_text('step = 1\n[streams."w*"]\nperiod = 24\nbounds = [0, 3]\n')
+    ticks = [
+        {"stream": "wide", "time": t, "values": {f"s{n}": (t * n) % 7 for n in range(250)}}
+        for t in range(12)
+    ]
+    for part in ticks[:6], ticks[6:]:
+        site.send(part)
+        assert site.finish("serve", "--config", tmp_path / "c.toml", "--once").returncode == 0
+    eventually(lambda: b"stream/1/wide" in {m.key for m in site.messages("serve-state")})
+    flags = "--step", "1", "--period", "24", "--bounds", "0:3"
+    assert site.records(at_least=12) == run_offline(tmp_path, ticks, *flags)
+
+
+def test_a_partition_mismatch_stops_the_start(site):
+    site.finish("serve", "--once")
+    other = site.finish(
+        "serve", "--ticks-topic", f"{site.name}.more", "--partitions", "2", "--once"
+    )
+    assert other.returncode == 1
+    assert "has 3 partitions" in other.log()
+
+
+def test_a_gap_is_repaired_once_it_closes_and_revised_after_a_late_tick(site):
+    def tick(t, **values):
+        return {"stream": "p", "time": t, "values": {"a": t} | values}
+
+    flags = "--step", "1", "--interval", "0.2", "--draws", "2"
+    site.send([tick(t, b=2 * t) for t in range(40)] + [tick(t) for t in (40, 41, 42)])
+    assert site.finish("repair", *flags, "--once").returncode == 0
+    assert site.records("repaired") == []
+
+    worker = site.start("repair", *flags)
+    site.send([tick(43, b=86)])
+    first = site.records("repaired", at_least=3)
+    assert [(r["time"], r["revision"], round(r["values"]["b"])) for r in first] == [
+        (t, 1, 2 * t) for t in (40, 41, 42)
+    ]
+    assert len(first[0]["draws"]["b"]) == 2
+    worker.kill()
+    site.start("repair", *flags)
+    site.send([tick(41, b=83)])
+    revised = site.records("repaired", at_least=6)[3:]
+    assert [(r["time"], r["revision"]) for r in revised] == [(40, 2), (41, 2), (42, 2)]
+    assert (revised[1]["values"]["b"], revised[1]["filled"]) == (83, {})
+    assert [m.key for m in site.messages("repaired")] == [b"p@40", b"p@41", b"p@42"] * 2
+
+
+def test_tls_with_sasl_and_no_secret_in_a_log(site, broker):
+    flags = ["--bootstrap", broker.secure_address, "--security-protocol", "SASL_SSL"]
+    flags += ["--ssl-cafile", broker.folder / "ca.pem", "--sasl-username", "filler"]
+    site.send(feed(5, 1))
+    worker = site.finish("serve", *flags, "--once", env={"STREAMFILL_SASL_PASSWORD": "open-sesame"})
+    assert (worker.returncode, len(site.records(at_least=5))) == (0, 5)
+    refused = site.start("serve", *flags, env={"STREAMFILL_SASL_PASSWORD": "not-sesame"})
+    eventually(lambda: "retrying" in refused.log())
+    assert "uthentication" in refused.log()
+    assert "sesame" not in worker.log() + refused.log()
+
+
+def test_an_unreachable_broker_is_reported_and_retried(tmp_path):
+    port, log = free_port(), tmp_path / "log"
+    flags = ["--bootstrap", f"127.0.0.1:{free_port()}", "--metrics-port", str(port)]
+    with log.open("w") as file:
+        worker = subprocess.Popen(
+            [COMMAND, "serve", *flags, "--metrics-host", "127.0.0.1"], stderr=file
+        )
+    try:
+        eventually(lambda: log.read_text().count("retrying") >= 2)
+        assert (fetch(port, "/healthz")[0], fetch(port, "/readyz")[0]) == (200, 503)
+        worker.terminate()
+        assert worker.wait(20) == 0
+    finally:
+        worker.kill()
