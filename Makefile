@@ -3,8 +3,11 @@ BIN := .venv/bin
 READY := .venv/.installed
 
 PORT ?= 9092
+TABLES ?= ../shared/data
+PERIODS ?= air_quality=24 beijing_pm25=24 electricity=24 etth1=24 metr_la=288 rivers=0 \
+	server=288 world_indices=0
 
-.PHONY: demo test bench bench-kafka broker chaos
+.PHONY: demo test bench bench-kafka accuracy broker chaos test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -22,6 +25,13 @@ bench: $(READY)
 
 bench-kafka: $(READY)
 	$(BIN)/python -m benchmarks.kafka_service
+
+accuracy: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
+	$(BIN)/python benchmarks/accuracy.py $(TABLES) $(PERIODS)
+
+test-lowest:
+	$(PYTHON) tests/lowest.py
 
 broker:
 	exec $(PYTHON) tests/broker/launch.py $(PORT)

@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from kafka import OffsetAndMetadata, TopicPartition
+from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
 from streamfill.connectors.kafka.cluster import Cluster, Topics
 from streamfill.connectors.kafka.options import Service
 
@@ -34,12 +34,15 @@ def load(site, streams, steps):
     site.producer.flush()
 
 
-def forward(address, name, size, total):
+def forward(address, name, size, total, interval):
     """The peer: consume, and produce a record of the same size, in transactions. Prints ticks/s."""
     cluster = Cluster(Service(bootstrap=address, name=name))
     topics = Topics.of(cluster.options, "serve")
     cluster.ensure(topics, "serve")
-    consumer, producer = cluster.consumer(group_id="bare"), cluster.producer(transactional=True)
+    consumer, producer = (
+        cluster.consumer(group_id=f"bare{interval}", max_poll_records=1_000),
+        cluster.producer(transactional=True),
+    )
     producer.init_transactions()
     consumer.subscribe([topics.ticks])
     record, waiting, offsets, done, start, due = b"x" * size, [], {}, 0, None, 0.0
@@ -49,7 +52,7 @@ def forward(address, name, size, total):
             waiting += [message.key for message in batch]
             offsets[where] = OffsetAndMetadata(batch[-1].offset + 1, "", -1)
         if waiting and time.monotonic() >= due:
-            due = time.monotonic() + INTERVAL
+            due = time.monotonic() + interval
             producer.begin_transaction()
             for key in waiting:
                 producer.send(topics.output, record, key)
@@ -62,7 +65,7 @@ def forward(address, name, size, total):
 
 class Served:
     def __init__(self, site, model):
-        self.port = free_port()
+        self.site, self.port = site, free_port()
         flags = "--step", "1", "--model", model, "--period", "24", "--commit-interval", INTERVAL
         flags = flags if model == "auto" else flags[:4] + flags[6:]
         status = "--metrics-port", self.port, "--metrics-host", "127.0.0.1"
@@ -74,8 +77,14 @@ class Served:
         return sum(map(float, lines))
 
     def await_ticks(self, total):
-        while self.metric("tick_latency_seconds_count") < total:
-            time.sleep(0.25)
+        """By the group's offsets. Scraping this often would slow the worker."""
+        admin, group = (
+            KafkaAdminClient(bootstrap_servers=self.site.address),
+            f"{self.site.name}.serve",
+        )
+        while sum(at.offset for at in admin.list_group_offsets(group)[group].values()) < total:
+            time.sleep(0.1)
+        admin.close()
 
     def megabytes(self):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
@@ -99,9 +108,12 @@ def throughput(broker, folder, model, target):
         str(delays.pop()),
         str(total),
     ]
-    peer = float(subprocess.check_output(bare))
+    peer, patient = (float(subprocess.check_output([*bare, str(s)])) for s in (INTERVAL, 1.0))
     print(f"{model}: {rate:,.0f} ticks a second, and the bare loop {peer:,.0f}")
     verdict("  throughput over the bare loop's", rate / peer, at_least=target, unit="x")
+    print(
+        f"  {rate / patient:.2f} x if that too commits once a second, as a worker with a backlog does"
+    )
     what = "  at half that load, 99th percentile from tick to record, in intervals"
     verdict(what, np.quantile(delays, 0.99) / INTERVAL, at_most=2, unit="x")
     site.close(quietly=True)
@@ -136,15 +148,13 @@ def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
     print(f"{streams:,} streams of Auto over {streams * steps * rounds:,} ticks")
     verdict("  memory", max(memory) / 1000, at_most=2, unit="GB")
     verdict("  the last round's over the second's", memory[-1] / memory[1], at_most=1.05, unit="x")
-    print(
-        f"  state written: {worker.metric('state_bytes_total') / (streams * steps * rounds):,.0f} bytes a tick"
-    )
+    written = worker.metric("state_bytes_total") / (streams * steps * rounds)
+    print(f"  state written: {written:,.0f} bytes a tick")
     worker.process.terminate()
     worker.process.wait()
     worker = Served(site, "auto")
-    print(
-        f"  restore: {worker.metric('last_restore_duration_seconds'):.0f} s, to {worker.megabytes() / 1000:.2f} GB"
-    )
+    seconds = worker.metric("last_restore_duration_seconds")
+    print(f"  restore: {seconds:.0f} s, to {worker.megabytes() / 1000:.2f} GB")
     site.close(quietly=True)
 
 
@@ -163,7 +173,7 @@ def main(parts):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) == 5:
-        forward(*sys.argv[1:3], *map(int, sys.argv[3:]))
+    if len(sys.argv) == 6:
+        forward(*sys.argv[1:3], *map(int, sys.argv[3:5]), float(sys.argv[5]))
     else:
         main(sys.argv[1:] or ["miw", "auto", "many"])

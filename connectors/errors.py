@@ -1,10 +1,5 @@
 """Errors that are the user's to fix, and how they are worded."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from pydantic import ValidationError
-
 FAILED, BAD_LINES = 1, 3  # exit statuses
 
 
@@ -12,7 +7,7 @@ class UserError(Exception):
     """Stops a command with its message and no traceback."""
 
 
-def explain(error: "ValueError | TypeError | ValidationError") -> str:
+def explain(error: Exception) -> str:
     """One line that names the field. It never repeats a value, which may be a secret."""
     if not hasattr(error, "errors"):
         return str(error)

@@ -54,6 +54,7 @@ CLOCK = _group(
     ("--aggregate", str, "last|mean|sum", "Combine the ticks of one step."),
     ("--grace", str, "SPAN", "How long a step waits for stragglers."),
     ("--max-gap", int, "N", "The most empty steps to fill in a row. Default: 1000."),
+    ("--max-streams", int, "N", "In a file, or on one partition. Default: 100000."),
     ("--retire-after", int, "N", "Drop a series after so many silent steps. Default: 10000."),
 )
 FIELDS = _group(
@@ -101,7 +102,6 @@ WORKER = _group(
     ("--group", str, "NAME", "The consumer group. Default: NAME.serve or NAME.repair."),
     ("--commit-interval", float, "SECONDS", "Default: 0.1."),
     ("--session-timeout", float, "SECONDS", "Until a silent worker is replaced. Default: 15."),
-    ("--max-streams", int, "N", "On one partition. Default: 100000."),
     ("--reset-state", bool, "", "Restart streams whose state is unreadable or has other settings."),
     ("--once", bool, "", "Stop after the ticks that are there now."),
     ("--metrics-port", int, "PORT", "Serve /metrics, /healthz and /readyz."),

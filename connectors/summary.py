@@ -42,9 +42,7 @@ class Summary:
         filled = count(self._fills, "value")
         say(f"Wrote {count(self._steps, 'step')}{where}, {filled} filled{self._source.outcome()}.")
         if self._suspects:
-            say(
-                f"{count(self._suspects, 'suspect value')}, named in .jsonl records and in --report."
-            )
+            say(f"{count(self._suspects, 'suspect value')}, named in .jsonl and --report.")
         if self._source.faults["late"]:
             say(
                 "Late lines were left out. --grace waits for stragglers, --aggregate combines the "

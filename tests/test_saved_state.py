@@ -1,5 +1,6 @@
 """Saved bytes: refused when damaged, and opened by every later release."""
 
+import base64
 import json
 import math
 import random
@@ -9,9 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from streamfill.connectors.kafka import store
+from streamfill.connectors.kafka.jobs import Repair, Serve
 
 import streamfill
 from streamfill import MIWDLM, PSPP, Level, Matrices, Noise, Regression, Season, StateError, Trend
+from tests.kafka.offline import as_messages, new_partition
 from tests.support import as_ticks, learn, related
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -88,5 +92,29 @@ def test_models_of_each_format_version_still_open(path):
 def test_engines_of_each_format_version_still_open(path):
     expected = json.loads(path.with_suffix(".json").read_text())
     records = streamfill.Engine.from_bytes(path.read_bytes()).flush()
-    assert [record.model_dump(mode="json")["time"] for record in records] == expected["times"]
+    assert [records[n].model_dump(mode="json")["time"] for n in (0, -1)] == expected["times"]
+    assert len(records) == expected["steps"]
     assert records[0].values == pytest.approx(expected["values"])
+
+
+@pytest.mark.parametrize("job", [Serve, Repair])
+def test_state_topics_of_each_format_version_still_open(job):
+    """The samples hold a partition's ticks and state records, and what the next tick then gave."""
+    paths = sorted(SAMPLES.glob(f"*.{job.name}-topic"))
+    for path in paths:
+        sample, saved = json.loads(path.read_text()), store.Saved()
+        for key, value in sample["state"]:
+            saved.take(key.encode(), value and base64.b64decode(value))
+        partition, outbox = new_partition(job, sample["settings"])
+        partition.load(saved, checkpoint := saved.checkpoint())
+        *replayed, last = as_messages(sample["ticks"])[checkpoint.replay_from :]
+        for message in replayed:
+            partition.replay(message)
+        partition.resume(checkpoint.offset, lost=False)
+        partition.take(last, 0.0)
+        partition.pass_time(0.0, math.inf, last=True)
+        records = [json.loads(message[1]) for message in outbox.messages]
+        assert [[r["time"], r.get("revision"), list(r["filled"])] for r in records] == sample[
+            "next"
+        ]
+    assert paths

@@ -57,8 +57,8 @@ def evaluate(path: str, config: Config) -> int:
     for grid in () if config.format == "jsonl" else grids:
         print_grid(grid)
     say(
-        f"{count(len(truth), 'step')} of {count(len(names), 'series')}{source.outcome()}. Errors are "
-        "mean absolute, in standard deviations of each series; coverage is of the 95% interval."
+        f"{count(len(truth), 'step')} of {count(len(names), 'series')}{source.outcome()}. "
+        "Errors are mean absolute, in each series' sds; coverage is of the 95% interval."
     )
     return BAD_LINES if source.faults["bad"] else 0
 

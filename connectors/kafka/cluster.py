@@ -55,6 +55,7 @@ class Cluster:
             "security_protocol": options.security_protocol,
             "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
             "reconnect_backoff_max_ms": 1000,
+            "retry_backoff_ms": 10,  # a transaction often has to wait a moment for the last to end
         }
         if options.security_protocol.startswith("SASL"):
             if options.sasl_username is None or options.sasl_password is None:
@@ -109,9 +110,9 @@ class Cluster:
             self._ensure(admin, topics.rejected, partitions, large)
             if (found := self._ensure(admin, topics.state, partitions, state)) != partitions:
                 raise UserError(
-                    f"{topics.state} has {found} partitions and {topics.ticks} has {partitions}, and "
-                    "they must match. Streams move when partitions are added, so start with a new "
-                    "--state-topic"
+                    f"{topics.state} has {found} partitions and {topics.ticks} has {partitions}, "
+                    "and they must match. Streams move when partitions are added, so start with "
+                    "a new --state-topic"
                 )
             configs = _configs(admin, topics[1:])
         if configs.get(topics.state, {}).get("cleanup.policy", "compact") != "compact":

@@ -79,8 +79,9 @@ class Serve(Job):
     def pass_time(self, stream: Stream, now: float, *, last: bool) -> Timed:
         if stream.is_idle(now):
             return Timed([*stream.advance(now), *stream.flush(final=True)], idle=True)
+        before = stream.due
         records = list(stream.flush(final=False) if last else stream.advance(now))
-        return Timed(records, stream.due)
+        return Timed(records, None if stream.due == before else stream.due)
 
     def redo(self, stream: Stream, event: int) -> None:
         for _ in stream.close_before(event):

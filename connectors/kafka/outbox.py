@@ -12,7 +12,7 @@ from .jobs import Job
 
 
 class Origin(NamedTuple):
-    """A message of the input. As JSON it can wait in a stream's state, so bytes are Latin-1 text."""
+    """A message of the input. Its bytes are Latin-1 text, so that it can be saved as JSON."""
 
     offset: int
     key: str | None

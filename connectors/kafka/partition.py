@@ -78,7 +78,7 @@ class Partition:
                 return  # a replay, and the snapshot has it
             if lane.fault:
                 raise ValueError(f"the stream's state can't be read: {lane.fault}")
-            stream = lane.stream or self._new_stream(name)
+            stream = lane.stream or self._new_stream(name, keyed=bool(key))
             records = stream.push(tick, now, origin)
             lane.stream, self.lanes[name], kind = stream, lane, "failed"
             if name not in self._unsaved:
@@ -94,7 +94,7 @@ class Partition:
                 )
             self._reject(
                 origin, kind if expected else "failed", explain(error) if expected else repr(error)
-            )  # type: ignore[arg-type]
+            )
 
     def pass_time(self, now: float, deadline: float, *, last: bool = False) -> bool:
         """Give streams their turn until the deadline. Returns whether all have had one."""
@@ -110,10 +110,10 @@ class Partition:
                 self._metrics.count("rejected", "failed")
                 self._urgent.add(name)
                 continue
-            self._publish(name, records, (self.offset, name, ""))
+            self._publish(name, records, (self.offset, name.encode().decode("latin-1"), ""))
             if idle:
                 self._drop(name)
-            elif records and event is not None:
+            elif event is not None:
                 lane.events.append((self.offset, event))
                 self._unsaved.setdefault(name, (self.offset, now))
                 (self._urgent if len(lane.events) > SNAPSHOT_EVENTS else self._eventful).add(name)
@@ -203,7 +203,10 @@ class Partition:
                 self._job.redo(stream, event)
                 self._unsaved.setdefault(name, (at, time.time()))
 
-    def _new_stream(self, name: str) -> Any:
+    def _new_stream(self, name: str, *, keyed: bool) -> Any:
+        if not (keyed or self.lanes or self._replaying):
+            warning = "ticks have no key; a stream spread over partitions gets a model on each"
+            _log.warning(warning, extra={"stream": name, "partition": self.number})
         self._rules.settings(name)._check_streams(len(self.lanes))
         return self._job.new(name, self._rules, self._discard)
 

@@ -3,6 +3,7 @@
 Whatever fails, the answer is the same: forget the clients and the memory, and restore.
 """
 
+import gc
 import logging
 import threading
 import time
@@ -19,6 +20,7 @@ from .partition import Partition
 from .restoring import Restorer
 
 LARGEST_COMMIT = 16 * 2**20  # bytes in the outbox that bring a commit forward
+BACKLOG = 5_000  # messages
 LONGEST_TURN = 1.0  # seconds of work between two polls
 SHUTDOWN_SECONDS = 15.0  # for snapshots, which make the next start quick
 
@@ -55,6 +57,10 @@ class Worker:
 
     def run(self) -> None:
         self._job.warm_up()
+        # A commit's records are many short-lived objects with no cycles. On the usual thresholds
+        # they set off full collections, which pause the loop for longer than an interval.
+        gc.freeze()
+        gc.set_threshold(50_000, 20, 100)
         failures = 0
         while not self.stopping.is_set():
             started = self._metrics.beat()
@@ -88,6 +94,7 @@ class Worker:
             session_timeout_ms=session,
             heartbeat_interval_ms=min(session // 4, 1_000),
             max_poll_interval_ms=max(session, 60_000 if self._job.live else 1_800_000),
+            max_poll_records=1_000,
             request_timeout_ms=session + 15_000,
             fetch_max_wait_ms=max(int(250 * min(self._options.commit_interval, 0.4)), 1),
         )
@@ -178,7 +185,7 @@ class Worker:
         due = polled = steady = time.monotonic()
         sent: list[int] = []
         while not self.stopping.is_set():
-            batches = self._poll(max(due - time.monotonic(), 0.001))
+            batches = self._poll(min(max(due - time.monotonic(), 0.001), 0.5))
             self._take(batches, sent)
             now = time.monotonic()
             if now - polled > 2 * LONGEST_TURN + interval:
@@ -186,7 +193,10 @@ class Worker:
             polled = now
             if now < due and self._outbox.size < LARGEST_COMMIT:
                 continue
-            due, lags = now + interval, self._lags()
+            lags = self._lags()
+            # Far behind, latency is lost already, and fewer commits catch up sooner.
+            behind = sum(lag or 0 for lag in lags.values()) > BACKLOG
+            due = now + (max(interval, min(10 * interval, LONGEST_TURN)) if behind else interval)
             if once and all(self._position(where) >= end for where, end in ends.items()):
                 self._finish_once()
                 break

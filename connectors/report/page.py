@@ -73,8 +73,9 @@ def _stream(trace: Trace, model: Model | None) -> Iterator[str]:
     values, gaps = trace.sums[layer.VALUES].sum(), trace.sums[layer.GAPS].sum()
     cut = " (the first ones)" * (len(names) >= layer.MAX_SERIES)
     yield (
-        f"<h2>Series</h2><p class=note>{count(trace.steps, 'step')} of {count(len(names), 'series')}"
-        f"{cut}; {count(int(gaps), 'value')} filled ({gaps / max(values + gaps, 1):.1%})."
+        f"<h2>Series</h2><p class=note>{count(trace.steps, 'step')} of "
+        f"{count(len(names), 'series')}{cut}; "
+        f"{count(int(gaps), 'value')} filled ({gaps / max(values + gaps, 1):.1%})."
     )
     long = trace.steps > 1.5 * layer.RECENT
     if long:

@@ -92,7 +92,7 @@ def records(
             }
             for j in gaps
         }
-        record = {
+        record: RecordData = {
             "stream": timeline.name,
             "time": time,
             "values": values,

@@ -115,7 +115,9 @@ class Clock:
         while self.due < passed or self._is_complete(expected):
             slot = self.open.pop(self.due, None)
             if slot is None and self.empty_run >= self._max_gap:
-                self.due = min([passed, *self.open])
+                if not self.open:  # nothing is written for the rest of a silence, so none is late
+                    return
+                self.due = min(passed, *self.open)
                 continue
             self.empty_run = 0 if slot else self.empty_run + 1
             skipped = 0 if self.closed is None else self.due - self.closed - 1

@@ -32,6 +32,7 @@ class Stream:
         self._next_retirement = 0
         self._heard: float | None = None  # the wall clock at the last tick
         self._newest_heard: float | None = None  # and at the newest one, if that was live
+        self._quiet_until = 0.0  # the wall clock can close no slot before this
         self._seconds, self._patience = _step_seconds(settings), idle_seconds(settings)
 
     def push(self, tick: Tick, now: float | None, tag: Any) -> Iterable[RecordData]:
@@ -50,11 +51,16 @@ class Stream:
         return self._place(Arrival(*place, tick.time, values, features, tag), now)
 
     def advance(self, now: float) -> Iterator[RecordData]:
+        if now < self._quiet_until:
+            return
         if self._newest_heard is not None and self._grid and self._clock.latest is not None:
             # The feed's own time, run on by the wall clock, so that skew between them is harmless.
             waited = round(max(now - self._newest_heard, 0.0) * SECOND)
             time = spell(instant(self._clock.latest) + waited, self._clock.latest)
-            yield from self._records(self._clock.reach(*self._grid.locate(time), self._seen.keys()))
+            slot, fraction = self._grid.locate(time)
+            left = (1.0 - (fraction - self._clock.grace) % 1.0) * self._seconds
+            self._quiet_until = now + min(left - 0.001, 60.0)  # months and days vary in length
+            yield from self._records(self._clock.reach(slot, fraction, self._seen.keys()))
 
     @property
     def due(self) -> int:
@@ -114,7 +120,7 @@ class Stream:
         if self._clock.latest is tick.time and tick.time != before:
             slack = LIVE_SLACK + (2 + self._clock.grace) * self._seconds
             live = now and self._seconds and abs(now - instant(tick.time) / SECOND) <= slack
-            self._newest_heard = now if live else None
+            self._newest_heard, self._quiet_until = now if live else None, 0.0
 
     def _discard(self, tick: Arrival, reason: Any) -> None:
         self._report(Discard(self.name, tick.time, reason, tick.tag))

@@ -5,7 +5,7 @@ arrays that multiplies both the compile time and the cost of a tick. `Pinned` in
 arrays' addresses and shapes into a table once, and a kernel reads just the fields that it uses.
 """
 
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 import numba
 import numpy as np
@@ -23,6 +23,8 @@ from numba.extending import (
     unbox,
 )
 from numba.np.arrayobj import populate_array
+
+Contents = TypeVar("Contents")
 
 _WORD = ir.IntType(64)
 
@@ -47,6 +49,11 @@ class Pinned(int):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Pinned, (self.contents,)
+
+
+def pin(contents: Contents) -> Contents:
+    """`Pinned`, under the type that a kernel's annotation gives it."""
+    return cast(Contents, Pinned(contents))
 
 
 def _new_table(words: list[int], tables: list[Any]) -> int:

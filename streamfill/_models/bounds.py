@@ -16,7 +16,7 @@ EVERY = "*"  # in a dict of bounds, stands for all series that it does not name
 
 def limits_of(bounds: Bounds, names: Sequence[Name]) -> Floats:
     """The lowest and the highest value of each series, as two rows."""
-    by_name = bounds if isinstance(bounds, Mapping) else {EVERY: bounds}
+    by_name: Mapping[Any, Any] = bounds if isinstance(bounds, Mapping) else {EVERY: bounds}
     pairs = [_checked(by_name.get(name, by_name.get(EVERY))) for name in names]
     return np.array(pairs, float).reshape(-1, 2).T.copy()
 

@@ -10,10 +10,13 @@ from .._types import LARGEST_VALUE, Name
 
 def observed(values: Any, noun: str) -> dict[Name, float]:
     """The entries that are not missing, as floats. `noun` is what an error calls a key."""
-    if not isinstance(values, Mapping):
+    if type(values) is not dict and not isinstance(values, Mapping):
         raise TypeError(f"expected a dict of {noun} values, got {reprlib.repr(values)}")
-    numbers = {name: _number(value, noun, name) for name, value in values.items()}
-    return {name: value for name, value in numbers.items() if not math.isnan(value)}
+    numbers = {}
+    for name, value in values.items():
+        if (type(value) is float and -LARGEST_VALUE <= value <= LARGEST_VALUE) or (value is not None and not math.isnan(value := _number(value, noun, name))):
+            numbers[name] = value
+    return numbers
 
 
 def _number(value: Any, noun: str, name: Name) -> float:

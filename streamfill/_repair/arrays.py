@@ -59,4 +59,5 @@ def mean_and_seasons(values: Floats, periods: list[float]) -> Floats:
         for j, seen in enumerate(~np.isnan(values).T):
             ridge = design[seen].T @ design[seen] + 2 * np.eye(design.shape[1])
             fitted[:, j] = design @ np.linalg.solve(ridge, design[seen].T @ local[seen, j])
-    return fitted + (filled - fitted).mean(axis=0)
+    fitted += (filled - fitted).mean(axis=0)
+    return fitted

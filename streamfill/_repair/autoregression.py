@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._kernels.pinned import Pinned
+from .._kernels.pinned import pin
 from .._kernels.repair import band
 from .._types import Floats
 from .arrays import Estimate, blurred
@@ -55,7 +55,7 @@ class Autoregression:
 
     def start(self, missing: Any) -> None:
         """A first fit, from the rows that have no holes if there are enough of them."""
-        holes = sum(self._lagged(missing.astype(float)))
+        holes = np.sum(self._lagged(missing), axis=0)
         clean = (holes == 0) & ((holes == 0).sum(axis=0) > 15 * (self._order + 2))
         usable = np.where(clean.any(axis=0), clean, ~missing)
         self._weights = usable * 1.0 if self.form.cross_lags == 0 else np.ones_like(self._sd)
@@ -72,7 +72,7 @@ class Autoregression:
         """Solve for the missing cells. `noise` has a row of normals for each draw."""
         problem = self._problem(missing)
         shocks = np.empty((0, len(problem.shift))) if noise is None else noise.copy()
-        band.solve(Pinned(problem), shocks, work)
+        band.solve(pin(problem), shocks, work)
         cells = problem.row, problem.series
         self.filled[cells] += problem.shift
         std, draws = np.zeros_like(self.filled), np.tile(self.filled, (len(shocks), 1, 1))
@@ -123,7 +123,7 @@ class Autoregression:
             lags=self._lags,
             residuals=self._residuals(),
             inverse_sd=1 / self._sd,
-            precisions=np.linalg.inv(self._correlations),
+            precisions=np.linalg.inv(self._correlations).astype(float),
             weights=self._weights,
             segment=SEGMENT,
             factor=factor,
@@ -191,7 +191,7 @@ class Autoregression:
         self._lags[1:] = 0.0
         self._lags[lag[lagged], equation[lagged], other[lagged]] = -solution[lagged]
         slopes = solution[~lagged].reshape(p, -1).T
-        self._offsets = sum(slope * signal for slope, signal in zip(slopes, signals, strict=True))
+        self._offsets = np.einsum("kj,ktj->tj", slopes, signals)
 
     def _learn_correlations(self, standard: Floats) -> None:
         assert self._sums is not None
@@ -242,7 +242,8 @@ def _profile(values: Floats, period: float) -> Floats:
             total[:-shift] += share * local[shift:]
             weight[shift:] += share
             weight[:-shift] += share
-    return total / weight
+    total /= weight
+    return total
 
 
 def _root_mean_square(values: Floats, where: Floats | bool) -> Floats:

@@ -21,7 +21,7 @@ from .windows import Windows
 
 POOR_MIXING = (
     "the sampler's chains mixed poorly (R-hat {0.r_hat:.2f}, effective sample size "
-    "{0.effective_size:.0f}), so its estimates are rough; the auto method may suit this table better"
+    "{0.effective_size:.0f}), so its estimates are rough; try the auto method"
 )
 
 

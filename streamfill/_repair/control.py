@@ -176,7 +176,9 @@ def _noise(errors: Floats, p: int) -> Floats:
     covariance: Floats = errors.T @ errors / max(len(errors), 1)
     variances = covariance.diagonal()
     floor = np.where(variances > 0, 1e-12 * variances, 1e-24 if len(errors) else 1.0)
-    return (covariance if len(errors) > p else np.diag(variances)) + np.diag(floor)
+    covariance = covariance if len(errors) > p else np.diag(variances)
+    covariance += np.diag(floor)
+    return covariance
 
 
 def repair(values: Floats, periods: list[float], draws: int, random: Any) -> Estimate:

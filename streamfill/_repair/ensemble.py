@@ -122,7 +122,8 @@ def _weights(trials: list[Estimate], values: Floats, hidden: Any, classes: Any) 
     pooled = ((shares * counts).sum(axis=2) + 1 / len(trials)) / (counts.sum(axis=2) + 1)
     own = (1 - POOLING) * counts / (counts + 20) + POOLING * counts / (counts + 500)
     weights: Floats = (own * shares + (1 - own) * pooled[..., None]) ** -SHARPNESS
-    return weights / weights.sum(axis=1, keepdims=True)
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights
 
 
 def _mix(estimates: list[Estimate], weights: Floats, missing: Any) -> tuple[Floats, Floats]:

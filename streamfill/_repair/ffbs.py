@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.pinned import Pinned
+from .._kernels.pinned import pin
 from .._kernels.repair import gibbs
 from .._types import Floats
 from . import local_level
@@ -41,7 +41,7 @@ class Sampler:
             square=np.zeros((p, p)),
             vectors=np.zeros((2, p)),
         )
-        self._pinned: Any = Pinned(self.chain)
+        self._pinned = pin(self.chain)
 
     def sweep(self, *, with_covariances: bool = True) -> Floats:
         """Draw the states and the missing values, and then the covariances."""
@@ -78,7 +78,7 @@ def repair(
 
     with ThreadPoolExecutor(min(CHAINS, os.cpu_count() or 1)) as pool:
         sums, traces, saved = zip(*pool.map(run, random.spawn(CHAINS)), strict=True)
-    first, second = sum(sums) / (CHAINS * kept)
+    first, second = np.sum(sums, axis=0) / (CHAINS * kept)
     mean, std, tables = centred.copy(), np.zeros_like(values), np.tile(centred, (draws, 1, 1))
     mean[missing], std[missing] = first, np.sqrt(np.maximum(second - first**2, 0.0))
     for index, table in enumerate(tables):

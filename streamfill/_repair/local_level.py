@@ -29,7 +29,7 @@ def fit(values: Floats) -> tuple[float, Floats]:
 def spikes(values: Floats) -> Floats:
     """Each value's leave-one-out residual, in the usual size of those around it.
 
-    It is 0 unless the value also stands out from both its neighbours, as the edge of a step doesn't.
+    It is 0 unless the value also stands out from both its neighbours. A step's edge doesn't.
     """
     gain, covariance = fit(values)
     eye, missing = np.eye(len(covariance)), np.isnan(values)

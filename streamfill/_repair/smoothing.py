@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._kernels.pinned import Pinned
+from .._kernels.pinned import pin
 from .._kernels.repair import smoother as kernels
 from .._models.components import check_covariance
 from .._tables import Table
@@ -37,7 +37,7 @@ class Smoothed:
     _model: Any = field(repr=False)
 
     def dummy_log_likelihood(self) -> float:
-        """The same likelihood, from a table with zeros in its gaps and a dummy variable for each."""
+        """The same likelihood, with zeros in the gaps and a dummy variable for each."""
         values, design, transition, *rest = self._model
         rows, series = np.nonzero(np.isnan(values))
         if len(rows) > MAX_DUMMIES:
@@ -118,5 +118,5 @@ def run(values: Floats, *model: Floats, with_states: bool) -> kernels.Smoother:
         vectors=np.zeros((3, most)),
     )
     work.means[0], work.covariances[0] = mean, covariance
-    kernels.smooth(Pinned(work))
+    kernels.smooth(pin(work))
     return work

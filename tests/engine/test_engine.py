@@ -143,7 +143,8 @@ def test_a_silent_live_feed_gets_fills_up_to_max_gap():
     assert engine.advance(NOW + 8.5) == []
     assert times(engine.advance(NOW + 10.5)) == [NOW + 3, NOW + 4]
     assert times(engine.advance(NOW + 900)) == list(range(NOW + 5, NOW + 23))
-    assert times(engine.push(tick(NOW + 896, a=1), now=NOW + 901)) == [NOW + 895 + 1]
+    back = [engine.push(tick(NOW + second, a=1), now=NOW + second + 5) for second in (896, 897)]
+    assert list(map(times, back)) == [[], [NOW + 896, NOW + 897]]
 
 
 def test_replaying_old_data_never_trips_the_timer():

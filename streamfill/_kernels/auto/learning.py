@@ -56,7 +56,7 @@ def learn_noise(expert: Expert, group: Group) -> None:
     total, moving = 0.0, 0
     for j in range(inverse.size):
         if group.series.unit[j] > 0.0:
-            seen, size = group.series.count[j], error_size(expert, group, j)
+            seen, size = group.series.seen[j], error_size(expert, group, j)
             if seen > 5:
                 size = min(size, OUTLYING * SD_PER_ABSOLUTE * scratch.deviation[j])
             if not math.isnan(group.scratch.z[j]):
@@ -78,7 +78,7 @@ def error_size(expert: Expert, group: Group, j: int) -> float:
     scratch, belief = expert.scratch, expert.belief
     if not math.isnan(group.scratch.z[j]):
         size = abs(scratch.error[j]) / math.sqrt(scratch.predicted[1, j])
-        return SD_PER_ABSOLUTE * scratch.deviation[j] * size
+        return float(SD_PER_ABSOLUTE * scratch.deviation[j] * size)
     count, expected, explained = group.scratch.seen[0], 0.0, 0.0
     for row in range(count):
         slope = scratch.panel[row, count + 1 + j] / scratch.deviation[j]
@@ -111,7 +111,7 @@ def sum_observed(expert: Expert, group: Group) -> None:
         plain[0, terms] = group.scratch.z[j] - belief.mean[0, j]
         for term in range(terms + 1):
             weighted[0, term] = weight * plain[0, term]
-        fade_and_add(belief.own_sums[j][:, :], retention(group.series.count[j]), weighted, plain)
+        fade_and_add(belief.own_sums[j][:, :], retention(group.series.seen[j]), weighted, plain)
 
 
 @kernel

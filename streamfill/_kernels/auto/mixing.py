@@ -85,7 +85,7 @@ def calibrate(group: Group, j: int, z: float) -> None:
     for task in range(2):
         mean, deviation = group.scratch.mixed[task, 0, j], group.scratch.mixed[task, 1, j]
         excess = (abs(z - mean) > HALF_WIDTH * deviation) - MISS_RATE
-        rate = max(WIDENING_RATE, 4.0 / (series.count[j] + 10.0))
+        rate = max(WIDENING_RATE, 4.0 / (series.seen[j] + 10.0))
         series.widening[task, j] = min(max(series.widening[task, j] + rate * excess, -3.0), 4.0)
         rate = depth * max(GAP_WIDENING_RATE, 6.0 / (common.gaps_ended[0] + 12.0))
         common.gap_widening[task] = min(max(common.gap_widening[task] + rate * excess, -0.7), 3.0)

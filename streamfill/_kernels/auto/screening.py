@@ -42,7 +42,7 @@ def classify(group: Group, j: int, value: float) -> int:
         if series.strikes[j] < (SENTINEL_PATIENCE if value == series.last[j] else 3):
             return SPIKE
         return SHIFT if value == series.last[j] else FRESH
-    if series.count[j] < YOUNG or (series.lasting[j] > 0.5 and beyond < 1.0):
+    if series.seen[j] < YOUNG or (series.lasting[j] > 0.5 and beyond < 1.0):
         return USED
     if series.strikes[j] == 0:
         return SPIKE
@@ -70,7 +70,7 @@ def record(group: Group, j: int, value: float) -> None:
         elif verdict == USED:
             note_change(group, j, z, abs(value - series.last[j]) / series.unit[j])
     else:
-        series.count[j] += 1.0
+        series.seen[j] += 1.0
     series.gap[j] = series.gap[j] + 1.0 if verdict == SPIKE else 0.0
     series.last[j] = value
 
@@ -98,13 +98,13 @@ def count_strikes(group: Group, j: int, z: float) -> None:
 @kernel
 def note_change(group: Group, j: int, z: float, change: float) -> None:
     series = group.series
-    series.count[j] += 1.0
+    series.seen[j] += 1.0
     series.low[j], series.high[j] = min(series.low[j], z), max(series.high[j], z)
     change = min(change, series.high[j] - series.low[j])
-    rate = max(0.002, 1.0 / (series.count[j] + 1.0))
+    rate = max(0.002, 1.0 / (series.seen[j] + 1.0))
     series.movement[j] += rate * (change**2 + 1e-6 * series.resolution[j] ** 2 - series.movement[j])
     if change > 0.0:
-        faint = change < (1e-3 if series.count[j] < 50 else 1e-7) * math.sqrt(series.movement[j])
+        faint = change < (1e-3 if series.seen[j] < 50 else 1e-7) * math.sqrt(series.movement[j])
         series.whispers[j] = series.whispers[j] + 1.0 if faint else 0.0
         series.resolution[j] = max(min(series.resolution[j], change), 1e-9 * abs(z), 1e-12)
 
@@ -118,7 +118,7 @@ def restart(group: Group, j: int, value: float) -> None:
     series.anchor[j], series.base[j] = value, 0.0
     series.low[j], series.high[j] = (-1.0, 0.0) if moved > 0.0 else (0.0, 1.0)
     series.movement[j] = series.resolution[j] = 1.0
-    series.count[j] = series.strikes[j] = series.lasting[j] = series.whispers[j] = 0.0
+    series.seen[j] = series.strikes[j] = series.lasting[j] = series.whispers[j] = 0.0
     series.widening[0, j] = series.widening[1, j] = 0.5
     for kind in range(series.trials.shape[0]):
         series.trials[kind, j] = 0.0

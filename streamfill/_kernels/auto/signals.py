@@ -118,7 +118,7 @@ def commit(model: Auto, group: Group, season: int) -> None:
     for j in range(group.members.size):
         if done[1, j] > 0.0:
             value, usual = done[0, j] / done[1, j], series.profiles[row, j]
-            share = max(rate, 1.0 / (1.0 + series.count[j] / calendar.periods[season]))
+            share = max(rate, 1.0 / (1.0 + series.seen[j] / calendar.periods[season]))
             series.profiles[row, j] = (
                 value if math.isnan(usual) else usual + share * (value - usual)
             )

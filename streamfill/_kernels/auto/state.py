@@ -90,7 +90,7 @@ class Series(NamedTuple):
     base: Floats
     unit: Floats  # 0 until the series has moved
     last: Floats  # the last value, as it came
-    count: Floats  # values since the unit was set, or of the flat spell before
+    seen: Floats  # values since the unit was set, or of the flat spell before
     gap: Floats  # steps since the last value
     low: Floats  # the range of z
     high: Floats

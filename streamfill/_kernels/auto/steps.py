@@ -71,7 +71,7 @@ def answer(model: Auto, group: Group, task: int) -> None:
             report(rows, place, value, 0.0, 0.0)
             if abs(value - mean) > ports.score[0] * std:
                 # With no scale yet, a move is as surprising as the flat spell was long.
-                score = abs(value - mean) / std if std else math.sqrt(series.count[j])
+                score = abs(value - mean) / std if std else math.sqrt(series.seen[j])
                 ports.score[0] = max(ports.score[0], min(score, LARGEST_SCORE))
             continue
         report(rows, place, mean, std, ports.quantiles[-1])

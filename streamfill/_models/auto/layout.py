@@ -98,8 +98,8 @@ def new_calendar(plan: Plan) -> k.Calendar:
 
 def new_group(plan: Plan, index: int, places: list[int], limits: Floats) -> k.Group:
     p, seasons, features = len(places), len(plan.seasons), len(plan.features)
-    series = k.Series(
-        **{name: np.zeros(p) for name in k.Series._fields}
+    arrays: dict[str, Any] = (
+        {name: np.zeros(p) for name in k.Series._fields}
         | {name: np.full(p, np.nan) for name in ("anchor", "last")}
         | {name: np.ones(p) for name in ("high", "movement", "resolution")}
         | {
@@ -111,6 +111,7 @@ def new_group(plan: Plan, index: int, places: list[int], limits: Floats) -> k.Gr
             "seasonal": np.full((seasons, 3, p), np.nan),
         }
     )
+    series = k.Series(**arrays)
     common = k.Common(_integers(1), np.zeros(2), np.zeros(1), _integers((seasons, 2)))
     designs, scratches, scratch = _workplace(p, tuple(plan.periods), features, index)
     beliefs = [_new_belief(design, p) for design in designs]
@@ -141,7 +142,7 @@ def carry_group(
         shared, own = (tuple(pair[part] for pair in keys) for part in (0, 1))
         columns = tuple(pair[0] + pair[1] for pair in keys)
         with_target = [tuple([*key, "target"] for key in pair) for pair in (own, columns)]
-        for name, axes in {
+        layouts: dict[str, Any] = {
             "mean": {1: series},
             "shadow": {1: series},
             "covariance": {0: states, 1: states},
@@ -152,7 +153,8 @@ def carry_group(
             "shared_sums": {0: shared, 1: shared},
             "own_sums": {0: series, 1: with_target[0], 2: with_target[1]},
             "coefficients": {0: series, 1: columns},
-        }.items():
+        }
+        for name, axes in layouts.items():
             carry(getattr(belief, name), getattr(known, name), axes)
 
 

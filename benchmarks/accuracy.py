@@ -1,0 +1,70 @@
+"""streamfill's error over the best peer's, on a folder of tables. Prints a Markdown table.
+
+    python benchmarks/accuracy.py FOLDER [NAME=PERIOD ...]
+
+Each NAME.csv has a time column and then the series. With no names, all tables run with no period.
+"""
+
+import sys
+import warnings
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+import pandas as pd
+from peers import PEERS
+from streamfill.connectors import contest
+
+from streamfill import Settings
+
+ROWS = 5_000
+TASKS = (contest.LIVE, contest.FORECAST, contest.BACKFILL)
+
+
+def compare(truth, pattern, period):
+    """By task: the ratio, the best peer and our coverage. Then live ratios when told no period."""
+    seen, scores = contest.hide(truth, pattern, seed=0), []
+    centre, scale = np.nanmean(seen, axis=0), np.nanstd(seen, axis=0)
+    for name, peer in PEERS.items():
+        try:
+            answers = peer((seen - centre) / scale, period)
+        except (ValueError, np.linalg.LinAlgError) as error:
+            print(f"{name} failed: {error}", file=sys.stderr)
+            continue
+        restored = {task: (answer * scale + centre)[:, None] for task, answer in answers.items()}
+        scores += contest.scores(name, pattern, restored, truth, seen)
+    best = {task: min((s.error, s.method) for s in scores if s.task == task) for task in TASKS}
+    periods, names = [period] if period else [], list(range(truth.shape[1]))
+    told = contest.methods(names, Settings(period=periods), periods, 0)
+    untold = contest.methods(names, Settings(), [], 0)
+    return [
+        (score.error / best[score.task][0], best[score.task][1], score.coverage)
+        for method in (told["Auto"], told["auto"], untold["Auto"])
+        for score in contest.scores("", pattern, method(seen), truth, seen)
+    ]
+
+
+def main(folder, *named):
+    warnings.simplefilter("ignore")
+    periods = dict(entry.split("=") for entry in named)
+    periods = periods or {path.stem: 0 for path in sorted(Path(folder).glob("*.csv"))}
+    print(
+        "| table | hidden | live fill | forecast | backfill | coverage of each | told no period |"
+    )
+    print("| --- " * 7 + "|")
+    ratios = []
+    for name, period in periods.items():
+        truth = pd.read_csv(Path(folder, f"{name}.csv"), index_col=0, nrows=ROWS).to_numpy(float)
+        for pattern in contest.PATTERNS:
+            results = compare(np.ascontiguousarray(truth), pattern, int(period))
+            ratios.append([ratio for ratio, _, _ in results])
+            cells = [f"{ratio:.2f} {peer}" for ratio, peer, _ in results[:3]]
+            cells.append(", ".join(f"{100 * covered:.1f}" for _, _, covered in results[:3]))
+            cells.append(", ".join(f"{ratio:.2f}" for ratio in ratios[-1][3:]))
+            print(f"| {name} | {pattern} | {' | '.join(cells)} |", flush=True)
+    means = [f"**{geometric_mean(column):.3f}**" for column in zip(*ratios, strict=True)]
+    print(f"| geometric mean | | {' | '.join(means[:3])} | | {', '.join(means[3:])} |")
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

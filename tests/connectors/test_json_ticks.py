@@ -1,0 +1,57 @@
+import json
+import random
+
+from streamfill.connectors.config import Reading
+from streamfill.connectors.json_ticks import TickParser
+
+from streamfill import Engine, Settings
+
+ODD = [
+    None,
+    True,
+    0,
+    -1,
+    1.5,
+    1e18,
+    1e300,
+    10**30,
+    "",
+    "x",
+    "2026-01-01",
+    "0001-01-01T00:00+14:00",
+    [],
+    {},
+]
+
+
+def test_fuzzed_messages_give_a_record_or_a_value_error():
+    chance, outcomes = random.Random(0), set()
+    parsers = (
+        TickParser(Reading()),
+        TickParser(Reading(feature=["a"], missing=["0"], time_field=["a.b"])),
+    )
+    engines = [Engine(Settings(step=step, max_gap=2)) for step in (None, 1, "1s", "1b", "1mo")]
+
+    def anything(depth):
+        if depth == 0 or chance.random() < 0.4:
+            return chance.choice(ODD)
+        keys = chance.sample(
+            ["stream", "time", "values", "series", "value", "features", "a", "b"], 2
+        )
+        return {key: anything(depth - 1) for key in keys}
+
+    for _ in range(6000):
+        message = anything(3)
+        if isinstance(message, dict) and chance.random() < 0.5:
+            message = {"time": chance.choice(ODD), "values": {"a": chance.choice(ODD)}}
+        try:
+            tick = chance.choice(parsers).parse(
+                json.dumps(message), "key", chance.choice([-1, 2**62, 5])
+            )
+            for record in chance.choice(engines).push(tick):
+                json.dumps(record.model_dump(mode="json"), allow_nan=False)
+                outcomes.add("record")
+        except ValueError as error:
+            assert "JSON compliant" not in str(error)
+            outcomes.add("refused")
+    assert outcomes == {"record", "refused"}

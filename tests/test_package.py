@@ -1,0 +1,95 @@
+"""The package as a whole: its boundaries, its promises, and its installation."""
+
+import ast
+import inspect
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import typer
+from streamfill.connectors.cli import app
+from streamfill.connectors.config import Config
+from streamfill.connectors.metrics import Metrics
+
+import streamfill
+from tests.support import ROOT
+
+
+def test_the_library_imports_no_connector_and_nothing_that_does_io():
+    banned = {"connectors", "kafka", "prometheus_client", "typer", "rich", "matplotlib", "socket"}
+    for path in (ROOT / "streamfill").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                names = [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
+                assert not banned & set(".".join(names).split(".")), path
+
+
+def surface():
+    for name in streamfill.__all__:
+        yield from members(name, getattr(streamfill, name))
+    for command in typer.main.get_command(app).commands.values():
+        flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
+        yield from (f"command {command.name} {flag}" for flag in flags if flag.startswith("-"))
+    yield from (f"setting {name}" for name in Config.model_fields)
+    yield from (f"metric {family.name}" for family in Metrics(worker=True).collect())
+
+
+def members(name, thing):
+    yield name
+    if callable(thing) and name != "StateError":
+        parameters = inspect.signature(thing).parameters.values()
+        for place, parameter in enumerate(p for p in parameters if not p.name.startswith("_")):
+            position = f" at {place}" * (parameter.kind == parameter.POSITIONAL_OR_KEYWORD)
+            yield f"{name}({parameter.name}{position})"
+    if inspect.isclass(thing):
+        for key, value in vars(thing).items():
+            if not key.startswith("_") and (
+                inspect.isfunction(value) or isinstance(value, property)
+            ):
+                yield from members(f"{name}.{key}", value)
+
+
+def test_the_public_surface_is_the_promised_one():
+    """Add a line to the file for each new promise. A line may never be taken out."""
+    assert set(surface()) == set((ROOT / "tests/samples/surface.txt").read_text().splitlines())
+
+
+def test_a_wheel_runs_read_only_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info"))
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    subprocess.run([*pip, "wheel", "--no-deps", "-w", tmp_path, source], check=True)
+    wheel = next(tmp_path.glob("*.whl"))
+    subprocess.run(
+        [*pip, "install", "--no-deps", "--no-compile", "--target", site, wheel], check=True
+    )
+    installed = {
+        path.relative_to(site / "streamfill") for path in (site / "streamfill").rglob("*.py")
+    }
+    assert installed == {
+        path.relative_to(source / "streamfill") for path in (source / "streamfill").rglob("*.py")
+    } | {path.relative_to(source) for path in (source / "connectors").rglob("*.py")}
+    # Permissions don't bind root, so files stand where each cache folder would go.
+    for package in site.glob("streamfill/**/__init__.py"):
+        package.with_name("__pycache__").touch()
+    environment = {"PYTHONPATH": str(site), "HOME": os.devnull, "MPLCONFIGDIR": str(tmp_path)}
+    script = "import streamfill.connectors.cli as cli; print(cli.__file__); cli.main()"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "demo"],
+        cwd=tmp_path,
+        env=environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.startswith(str(site))
+    assert "Compiling" in done.stderr
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / Path(target)).exists(), (page, target)
