@@ -27,6 +27,16 @@ def ticks(values):
     ]
 
 
+def statsmodels_level(kind, values):
+    """One of statsmodels' state-space classes, set up as a local level for each series."""
+    eye = np.eye(values.shape[1])
+    matrices = {"design": eye, "transition": eye, "selection": eye, "state_cov": eye}
+    model = kind(len(eye), len(eye), obs_cov=eye + 0.5, **matrices)
+    model.bind(values)
+    model.initialize_known(np.zeros(len(eye)), eye)
+    return model
+
+
 def race(contestants, rounds=7):
     """Median seconds of each function. They take turns, so that all share the machine's moods."""
     times = {name: [] for name in contestants}

@@ -112,7 +112,7 @@ def throughput(broker, folder, model, target):
     print(f"{model}: {rate:,.0f} ticks a second, and the bare loop {peer:,.0f}")
     verdict("  throughput over the bare loop's", rate / peer, at_least=target, unit="x")
     print(
-        f"  {rate / patient:.2f} x if that too commits once a second, as a worker with a backlog does"
+        f"  {rate / patient:.2f} x if that commits once a second, as a worker with a backlog does"
     )
     what = "  at half that load, 99th percentile from tick to record, in intervals"
     verdict(what, np.quantile(delays, 0.99) / INTERVAL, at_most=2, unit="x")

@@ -5,7 +5,7 @@ import resource
 import time
 
 import numpy as np
-from feeds import race, table, ticks, verdict
+from feeds import race, statsmodels_level, table, ticks, verdict
 from river.time_series import SNARIMAX
 from statsmodels.tsa.statespace.kalman_filter import KalmanFilter
 
@@ -31,15 +31,6 @@ def streamfill_loop(model, feed):
         model.fill_one(tick)
         model.learn_one(tick)
         model.predict_one()
-
-
-def statsmodels_filter(values):
-    eye = np.eye(values.shape[1])
-    matrices = {"design": eye, "transition": eye, "selection": eye, "state_cov": eye}
-    kalman = KalmanFilter(len(eye), len(eye), obs_cov=eye + 0.5, **matrices)
-    kalman.bind(values)
-    kalman.initialize_known(np.zeros(len(eye)), eye)
-    return kalman.filter
 
 
 def against(peer, contestant, models, job):
@@ -104,7 +95,7 @@ def main():
         "fill_one + learn_one + predict_one, against ten River SNARIMAX",
     )
     against(
-        statsmodels_filter(values),
+        statsmodels_level(KalmanFilter, values).filter,
         lambda model: model().fill_many(values),
         {streamfill.MIWDLM: 6, streamfill.PSPP: 3},
         "fill_many, against statsmodels' Kalman filter",

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from feeds import race, table, verdict
+from feeds import race, statsmodels_level, table, verdict
 from statsmodels.tsa.api import DynamicFactorMQ
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
@@ -13,20 +13,12 @@ from streamfill._repair import ffbs, local_level
 ROWS = 5_000
 
 
-def statsmodels_draw(values):
-    eye = np.eye(values.shape[1])
-    matrices = {"design": eye, "transition": eye, "selection": eye, "state_cov": eye}
-    model = SimulationSmoother(len(eye), len(eye), obs_cov=eye + 0.5, **matrices)
-    model.bind(values)
-    model.initialize_known(np.zeros(len(eye)), eye)
-    return model.simulation_smoother().simulate
-
-
 def main():
     warnings.simplefilter("ignore")
     values, longer = table(ROWS), table(10 * ROWS)
     sampler = ffbs.Sampler(values, *local_level.fit(values), np.random.default_rng(0))
-    seconds = race({"peer": statsmodels_draw(values), "sweep": sampler.sweep})
+    smoother = statsmodels_level(SimulationSmoother, values).simulation_smoother()
+    seconds = race({"peer": smoother.simulate, "sweep": sampler.sweep})
     print(
         f"One draw of statsmodels' simulation smoother: {seconds['peer'] / ROWS * 1e6:.1f} us a row"
     )

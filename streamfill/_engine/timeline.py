@@ -33,8 +33,9 @@ class Timeline:
             raise ValueError("the tick has no time, which a stream with a step needs")
         time = self.count if tick.time is None else tick.time
         slot, fraction = self.grid.locate(time) if self.grid else (self.count, 0.0)
-        if not values.keys() <= self.names.keys():
-            if len(names := self.names | dict.fromkeys(values)) > MAX_SERIES:
+        named = values if self.count else tick.values  # a first row keeps the columns in order
+        if not named.keys() <= self.names.keys():
+            if len(names := self.names | dict.fromkeys(named)) > MAX_SERIES:
                 raise ValueError(
                     f"{len(names):,} series are past the limit of {MAX_SERIES:,} a stream"
                 )

@@ -14,7 +14,9 @@ def observed(values: Any, noun: str) -> dict[Name, float]:
         raise TypeError(f"expected a dict of {noun} values, got {reprlib.repr(values)}")
     numbers = {}
     for name, value in values.items():
-        if (type(value) is float and -LARGEST_VALUE <= value <= LARGEST_VALUE) or (value is not None and not math.isnan(value := _number(value, noun, name))):
+        if type(value) is not float or not -LARGEST_VALUE <= value <= LARGEST_VALUE:
+            value = math.nan if value is None else _number(value, noun, name)
+        if value == value:
             numbers[name] = value
     return numbers
 

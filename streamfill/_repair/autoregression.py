@@ -17,6 +17,7 @@ CROSS = 0.15  # prior sd of a coefficient on another series' last value
 LOCAL, LOCAL_SEGMENTS = 0.5, 2.0  # the share of the nearby segments in a correlation; their span
 FAST, SLOW = 15, 301  # rows behind the recent and the usual volatility
 NOW, CALM = 0.15, 0.2  # a residual's share in its own volatility; the usual one's in any
+CYCLES, FADE = 8, 0.8  # on each side of a seasonal profile, and the weight of each over the last
 QUIETEST = 3e-5  # the least noise sd, in sds of the series
 
 
@@ -235,8 +236,8 @@ def _profile(values: Floats, period: float) -> Floats:
     rows = len(values)
     local = values - blurred(values, round(period))
     total, weight = np.zeros_like(values), np.full((rows, 1), 1e-9)
-    for cycle in range(1, 9):
-        shift, share = round(cycle * period), 0.8**cycle
+    for cycle in range(1, CYCLES + 1):
+        shift, share = round(cycle * period), FADE**cycle
         if shift < rows:
             total[shift:] += share * local[:-shift]
             total[:-shift] += share * local[shift:]

@@ -173,3 +173,10 @@ def test_models_that_share_scratch_space_do_not_disturb_each_other():
 
 def test_the_state_of_ten_hourly_series_fits_in_100_kb():
     assert len(learn(Auto(period=24), as_ticks(related(50, 10))).to_bytes()) <= 100_000
+
+
+def test_a_series_that_often_switches_is_followed_at_once():
+    switches = np.random.default_rng(0).random(4000) < 0.02
+    values = 5.0 * (switches.cumsum() % 2) + 0.01 * noise(4000)
+    errors = np.abs(forecasts(Auto(), values)[1000:, 0, 0] - values[1000:])
+    assert errors.mean() < 1.05 * np.abs(np.diff(values[999:])).mean()

@@ -12,6 +12,7 @@ FILLS, AHEAD = 0, 1  # the two tasks
 SHARPNESS, GAP_SHARPNESS = 40, 10  # a weight is the error to minus this power
 POOLING = 0.3  # the share of the whole group's errors in a series' weights
 ERROR_RATE, GAP_ERROR_RATE = 0.01, 0.06
+FAVOUR_RATE, FAVOUR_DECAY = 0.15, 0.003
 SHADOW_GAP = 32  # steps of a pretended gap
 MISS_RATE, HALF_WIDTH = 0.05, 1.959963984540054
 WIDENING_RATE, GAP_WIDENING_RATE = 0.04, 0.06
@@ -53,7 +54,10 @@ def combine(group: Group, task: int) -> None:
         scale, total = (1.0 - POOLING) / (errors[0, j] + errors[1, j] + errors[2, j]), 0.0
         for k in range(EXPERTS):
             share = max(scale * errors[k, j] + POOLING * scratch.pooled[kind, k], 1e-6)
-            weights[k, j] = 1.0 / (share**GAP_SHARPNESS if gap else share**SHARPNESS)
+            if gap:
+                weights[k, j] = 1.0 / share**GAP_SHARPNESS
+            else:
+                weights[k, j] = math.exp(series.favour[task, k, j]) / share**SHARPNESS
             total += weights[k, j]
         mean = deviation = 0.0
         for k in range(EXPERTS):
@@ -88,7 +92,27 @@ def calibrate(group: Group, j: int, z: float) -> None:
         rate = max(WIDENING_RATE, 4.0 / (series.seen[j] + 10.0))
         series.widening[task, j] = min(max(series.widening[task, j] + rate * excess, -3.0), 4.0)
         rate = depth * max(GAP_WIDENING_RATE, 6.0 / (common.gaps_ended[0] + 12.0))
+        excess += 0.004  # misses come in runs within a gap, so err on the wide side
         common.gap_widening[task] = min(max(common.gap_widening[task] + rate * excess, -0.7), 3.0)
+
+
+@kernel
+def lean(group: Group, j: int, z: float) -> None:
+    """Favour the experts that lay on the value's side of the mixture, which lowers its error.
+
+    Errors alone can't see that a little of a good expert spoils one that is often exactly right.
+    """
+    series = group.series
+    for task in range(2):
+        mean, errors = group.scratch.mixed[task, 0, j], series.errors[FORECASTS * task]
+        rate = math.copysign(
+            3 * FAVOUR_RATE / (errors[0, j] + errors[1, j] + errors[2, j]), z - mean
+        )
+        for k in range(EXPERTS):
+            expert = nth(group.experts, k).scratch
+            estimate = expert.predicted[0, j] if task == AHEAD else expert.estimated[0, j]
+            step = min(max(rate * (estimate - mean), -FAVOUR_RATE), FAVOUR_RATE)
+            series.favour[task, k, j] += step - FAVOUR_DECAY * series.favour[task, k, j]
 
 
 @kernel

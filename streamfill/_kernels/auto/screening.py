@@ -6,7 +6,7 @@ from ..jit import kernel
 from ..linalg import clear
 from ..pinned import nth
 from .filtering import term_column
-from .mixing import AHEAD, calibrate
+from .mixing import AHEAD, calibrate, lean
 from .state import ABSENT, CROSS_TERMS, EXPERTS, FRESH, SHIFT, SPIKE, USED, Group
 
 OUTLIER = 8.0  # sds of the forecast
@@ -42,7 +42,9 @@ def classify(group: Group, j: int, value: float) -> int:
         if series.strikes[j] < (SENTINEL_PATIENCE if value == series.last[j] else 3):
             return SPIKE
         return SHIFT if value == series.last[j] else FRESH
-    if series.seen[j] < YOUNG or (series.lasting[j] > 0.5 and beyond < 1.0):
+    if series.seen[j] < YOUNG:
+        return USED
+    if series.lasting[j] > 0.5 and (beyond < 1.0 or abs(error) < 2 * series.leap[j]):
         return USED
     if series.strikes[j] == 0:
         return SPIKE
@@ -63,8 +65,10 @@ def record(group: Group, j: int, value: float) -> None:
     elif series.unit[j] > 0.0:
         z = internal(group, j, value)
         series.gap[j] -= 1.0
-        count_strikes(group, j, z)
+        count_strikes(group, j, value, z)
         calibrate(group, j, z)
+        if verdict == USED and series.gap[j] < 2:
+            lean(group, j, z)
         if verdict == SHIFT:  # the experts see no move at all
             series.anchor[j], series.base[j] = value, group.scratch.mixed[0, 0, j]
         elif verdict == USED:
@@ -76,14 +80,16 @@ def record(group: Group, j: int, value: float) -> None:
 
 
 @kernel
-def count_strikes(group: Group, j: int, z: float) -> None:
+def count_strikes(group: Group, j: int, value: float, z: float) -> None:
     series, forecast = group.series, group.scratch.mixed[AHEAD, :, j]
     error = z - forecast[0]
     if series.strikes[j] == 1:
-        left = abs(z - internal(group, j, series.last[j]))
-        series.lasting[j] += 0.15 * ((left < abs(z - series.jump[j])) - series.lasting[j])
+        lasted = abs(value - series.last[j]) < abs(value - series.before[j])
+        series.lasting[j] += 0.15 * (lasted - series.lasting[j])
+        if lasted and group.scratch.verdict[j] != SPIKE:
+            series.leap[j] = max(series.leap[j], abs(value - series.before[j]) / series.unit[j])
     if series.strikes[j] == 0:
-        series.jump[j] = forecast[0]
+        series.before[j] = series.last[j]
     outlying = abs(error) > OUTLIER * forecast[1] or group.scratch.verdict[j] == SPIKE
     series.strikes[j] = series.strikes[j] + 1.0 if outlying else 0.0
     if group.scratch.verdict[j] == SHIFT:
@@ -117,9 +123,11 @@ def restart(group: Group, j: int, value: float) -> None:
     series.unit[j] = abs(moved) if abs(moved) > 1e-200 else 0.0
     series.anchor[j], series.base[j] = value, 0.0
     series.low[j], series.high[j] = (-1.0, 0.0) if moved > 0.0 else (0.0, 1.0)
-    series.movement[j] = series.resolution[j] = 1.0
+    series.movement[j] = series.resolution[j] = series.leap[j] = 1.0
     series.seen[j] = series.strikes[j] = series.lasting[j] = series.whispers[j] = 0.0
     series.widening[0, j] = series.widening[1, j] = 0.5
+    for k in range(EXPERTS):
+        series.favour[0, k, j] = series.favour[1, k, j] = 0.0
     for kind in range(series.trials.shape[0]):
         series.trials[kind, j] = 0.0
         for k in range(EXPERTS):

@@ -97,11 +97,13 @@ class Series(NamedTuple):
     movement: Floats  # mean squared change of z
     resolution: Floats  # its smallest change
     strikes: Floats  # outliers in a row
-    jump: Floats  # the forecast that the first of them missed
+    before: Floats  # the last value before them
     lasting: Floats  # the share of outliers that turned out to last
+    leap: Floats  # the largest of those
     whispers: Floats  # changes in a row that were far below the unit
     errors: Floats  # [GAP_CLASSES + 1, EXPERTS, p] mean absolute errors
     trials: Floats  # [GAP_CLASSES + 1, p]
+    favour: Floats  # [2, EXPERTS, p] log factors on the weights of fills and of forecasts
     widening: Floats  # [2, p] log factors on the sd of fills and of forecasts
     profiles: Any  # [bins of all seasons, p] float32, NaN until visited
     pending: Floats  # [seasons, 2, 2, p] sum and count for the open bin and the one before

@@ -106,6 +106,7 @@ def new_group(plan: Plan, index: int, places: list[int], limits: Floats) -> k.Gr
             "errors": np.ones((k.GAP_CLASSES + 1, k.EXPERTS, p)),
             "trials": np.zeros((k.GAP_CLASSES + 1, p)),
             "widening": np.zeros((2, p)),
+            "favour": np.zeros((2, k.EXPERTS, p)),
             "profiles": np.full((sum(plan.bins), p), np.nan, np.float32),
             "pending": np.zeros((seasons, 2, 2, p)),
             "seasonal": np.full((seasons, 3, p), np.nan),
