@@ -4,7 +4,6 @@ from streamfill._engine.messages import Discard, RecordData
 
 from .errors import BAD_LINES, UserError
 from .files.source import Source
-from .files.table_reader import TableReader
 from .terminal import count, listing, say
 
 
@@ -12,9 +11,7 @@ class Summary:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._steps = self._fills = self._suspects = 0
-        self._unseen: dict[str, None] = {}
-        if isinstance(reader := source.reader, TableReader) and not reader.long:
-            self._unseen = dict.fromkeys(reader.columns.names[c] for c in reader.columns.values)
+        self._unseen = dict.fromkeys(source.names)
 
     def add(self, record: RecordData) -> None:
         self._steps += 1

@@ -21,7 +21,7 @@ def is_json(lines: list[Line], name: str) -> bool:
     if texts and texts[0][0] == "[" and texts[0][1:].lstrip()[:1] in ("", "{"):
         raise UserError("it is one JSON array, and JSON Lines has one object a line (jq -c '.[]')")
     named = name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson", ".json"))
-    return named or any(text.startswith('{"') or text.endswith("}") for text in texts[:3])
+    return named or any(text.startswith("{") for text in texts[:3])
 
 
 class JsonReader(Reader):

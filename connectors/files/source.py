@@ -44,6 +44,11 @@ class Source:
         self._describe(settings)
         return settings
 
+    @property
+    def names(self) -> list[str]:
+        """The series that the first rows name, with a value or without."""
+        return list(dict.fromkeys(name for entry in self._sample for name in entry.tick.values))
+
     def introduce(self) -> dict[str, Any]:
         """Say what was understood, for a command with no clock. Returns the step, if one shows."""
         try:

@@ -67,14 +67,20 @@ class Worker:
             try:
                 self._connect()
                 self._work()
-            except TROUBLE as error:
+            except UserError:
+                raise
+            except Exception as error:  # the client can fail in any way while a rebalance runs
                 failures = failures + 1 if time.monotonic() - started < 30 else 1
                 if self._options.once and failures >= 5:
                     raise UserError(
                         f"Kafka at {self._options.bootstrap}: {describe(error)}"
                     ) from None
                 facts = {"bootstrap": self._options.bootstrap, "reason": describe(error)}
-                _log.warning("Kafka can't be reached or refused; retrying", extra=facts)
+                _log.warning(
+                    "Kafka can't be reached or refused; retrying",
+                    extra=facts,
+                    exc_info=not isinstance(error, TROUBLE),
+                )
                 self._metrics.count("failures")
             finally:
                 self._disconnect()

@@ -17,7 +17,7 @@ CROSS = 0.15  # prior sd of a coefficient on another series' last value
 LOCAL, LOCAL_SEGMENTS = 0.5, 2.0  # the share of the nearby segments in a correlation; their span
 FAST, SLOW = 15, 301  # rows behind the recent and the usual volatility
 NOW, CALM = 0.15, 0.2  # a residual's share in its own volatility; the usual one's in any
-CYCLES, FADE = 8, 0.8  # on each side of a seasonal profile, and the weight of each over the last
+CYCLES, FADE = 14, 0.9  # on each side, in a seasonal profile; and how their weights fall
 QUIETEST = 3e-5  # the least noise sd, in sds of the series
 
 

@@ -15,7 +15,7 @@ from .autoregression import Autoregression, Form
 WALK = Form(own_lags=0, individual=1.0)
 OWN = Form(own_lags=6, individual=0.7)
 JOINT = Form(own_lags=6, cross_lags=3, individual=0.4)
-ROUNDS = {WALK: 2, OWN: 1, JOINT: 3}  # of EM; OWN has had one more, which JOINT starts from
+ROUNDS = {WALK: 2, OWN: 1, JOINT: 4}  # of EM; OWN has had one more, which JOINT starts from
 
 HELD_OUT = 0.1  # the share of the table that is hidden to judge the candidates
 DEPTHS = (1, 4)  # cells up to these distances from a value, and beyond, are weighted apart
