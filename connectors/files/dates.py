@@ -191,7 +191,7 @@ def _ambiguous(text: str) -> str:
 
 
 def _are_serials(name: str, texts: list[str]) -> bool:
-    """Days since 1900, as spreadsheets keep dates: named a date, or on whole minutes of a day."""
+    """Days since 1900, as in spreadsheets: named a date, or all weekdays or whole minutes."""
     try:
         days = [float(text.replace(",", ".")) for text in texts]
     except ValueError:
@@ -199,4 +199,5 @@ def _are_serials(name: str, texts: list[str]) -> bool:
     if not days or not all(20_000 < day < 80_000 for day in days):
         return False
     minutes = all(abs(day * 1440 - round(day * 1440)) < 0.1 for day in days)
-    return "dat" in name.lower() or (minutes and any(day % 1 for day in days))
+    weekdays = all(day % 7 >= 2 for day in days) and 6 < max(days) - min(days) < 2 * len(days)
+    return "dat" in name.lower() or weekdays or (minutes and any(day % 1 for day in days))

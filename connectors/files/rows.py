@@ -7,6 +7,7 @@ import itertools
 import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 from ..errors import UserError
@@ -102,7 +103,7 @@ def from_xlsx(file: Input, sheet: str | None, notes: list[str]) -> Iterator[Row]
         names = [page.title for page in book.worksheets]
         if sheet is not None and sheet not in names:
             raise UserError(f"{file.name} has no sheet {sheet!r}; it has {', '.join(names)}")
-        page = book[sheet or names[0]]
+        page = book[sheet] if sheet else max(book.worksheets, key=_numbers_at_the_top)
         note = f"sheet {page.title!r} of {len(names)} (--sheet picks another)"
         if len(names) > 1 and sheet is None and note not in notes:
             notes.append(note)
@@ -113,6 +114,11 @@ def from_xlsx(file: Input, sheet: str | None, notes: list[str]) -> Iterator[Row]
             yield Row(number, [*map(_text, row), *[""] * (width - len(row))])
     except (zipfile.BadZipFile, LookupError, ValueError, SyntaxError, OSError) as error:
         raise UserError(f"{file.name} is not a readable xlsx workbook: {error}") from None
+
+
+def _numbers_at_the_top(page: Any) -> int:
+    rows = itertools.islice(page.iter_rows(values_only=True), 100)
+    return sum(cells.kind(_text(value)) == cells.NUMBER for row in rows for value in row)
 
 
 def from_parquet(file: Input) -> Iterator[Row]:
@@ -140,6 +146,8 @@ def _python_values(arrow: Any, column: Any) -> Any:
 def _text(value: Any) -> str:
     if isinstance(value, date | datetime | time):
         return value.isoformat()
+    if isinstance(value, float | Decimal) and str(value)[-4:-3] == "." and "e" not in str(value):
+        return f"{value}0"  # so that its point can't be taken for a thousands mark
     return "" if value is None else str(value).strip()
 
 

@@ -108,8 +108,8 @@ class TableReader(Reader):
     ) -> dict[int, cells.Numbers]:
         names = {c: self.columns.names[c] for c in self.columns.values + self.columns.features}
         marks: dict[str, str]
-        if options.decimal or separator is None:
-            marks = dict.fromkeys(names.values(), options.decimal or ".")
+        if options.decimal:
+            marks = dict.fromkeys(names.values(), options.decimal)
         else:
             some = sample[:: 1 + len(sample) * len(names) // 30_000]
             marks = cells.decimal_marks(

@@ -115,7 +115,7 @@ class Input:
         for name, half in ("utf-16-le", chunk[1:200:2]), ("utf-16-be", chunk[:200:2]):
             if half.count(0) > 0.6 * len(half) and chunk[:200].strip(b"\0"):
                 return name
-        if b"\0" in chunk[:200]:
+        if chunk[:200].count(0) > 2:
             raise UserError(f"{self.name} is not text, gzip, Parquet or xlsx")
         decoder = codecs.getincrementaldecoder("utf-8")()
         for _ in range(32):  # far enough for nearly any file, and quick for a huge one
@@ -123,6 +123,9 @@ class Input:
                 if not decoder.decode(chunk).isascii():
                     break
             except UnicodeDecodeError:
+                text = chunk.decode(errors="replace")
+                if len(re.findall("[^\0-\x7f]", text)) > 4 * text.count("\ufffd"):
+                    break  # UTF-8 with a stray byte
                 self.guessed_encoding = _code_page(chunk)
                 return self.guessed_encoding
             chunk = stream.read(HEAD)

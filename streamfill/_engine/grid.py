@@ -65,7 +65,8 @@ class Grid:
             year, month = moment // 12, moment % 12 + 1
             day = min(self._day_of_month, calendar.monthrange(year, month)[1])
             moment = instant(date(year, month, day)) + self._time_of_day
-        return spell(moment, like, local=self._local)
+        timed = not self._local and type(like) is date  # some exports leave out a midnight
+        return spell(moment, EPOCH if timed else like, local=self._local)
 
     def _calendar_units(self, moment: int) -> tuple[int, float]:
         """Whole weekdays or months, and the part of one. A weekend belongs to its Friday."""
