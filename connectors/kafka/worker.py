@@ -148,8 +148,7 @@ class Worker:
         restorer = Restorer(self._cluster, self._topics, self._breathe)
         try:
             for where in mine:
-                # Asking waits out a transaction that holds this partition's offset.
-                committed = self._consumer.committed(where, timeout_ms=60_000)
+                committed = self._committed(where)
                 partition = self._partitions[where] = Partition(
                     where.partition, self._job, self._outbox, self._metrics
                 )
@@ -168,6 +167,16 @@ class Worker:
             "seconds": round(seconds, 2),
         }
         _log.info("restored", extra=facts)
+
+    def _committed(self, where: Any) -> int | None:
+        """The group's offset, once no earlier owner's transaction holds it."""
+        while True:
+            try:
+                offset: int | None = self._consumer.committed(where, timeout_ms=60_000)
+                return offset
+            except errors.UnstableOffsetCommitError:
+                self.stopping.wait(0.1)
+                self._breathe()
 
     def _breathe(self) -> None:
         self._poll(0)

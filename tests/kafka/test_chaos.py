@@ -1,5 +1,6 @@
 """Exactly once, whatever happens to the workers and the broker. `make chaos` is the long form."""
 
+import itertools
 import os
 import random
 import signal
@@ -13,12 +14,17 @@ KILLS = int(os.environ.get("CHAOS_KILLS", "3"))
 
 
 def test_every_step_comes_once_through_kills_freezes_and_a_broker_restart(site, broker, tmp_path):
-    chance, ticks, calm = random.Random(KILLS), feed(400 * (KILLS + 6), 6), threading.Event()
+    chance, ticks, calm = random.Random(KILLS), [], threading.Event()
 
     def produce():
-        for start in range(0, len(ticks), 20):
-            site.send(ticks[start : start + 20])
-            calm.wait(0.05)
+        """Blocks that end on a whole step, until the trouble is over."""
+        for first in itertools.count(0, 100):
+            ticks.extend(block := feed(100, 6, first))
+            for at in range(0, len(block), 20):
+                site.send(block[at : at + 20])
+                calm.wait(0.05)
+            if calm.is_set():
+                return
 
     def start(command="serve"):
         own = ["--interval", "2", "--history", "200"] * (command == "repair")
@@ -26,7 +32,7 @@ def test_every_step_comes_once_through_kills_freezes_and_a_broker_restart(site, 
 
     def await_progress():
         seen = len(site.messages("filled"))
-        eventually(lambda: len(site.messages("filled")) > seen or not producer.is_alive(), 90)
+        eventually(lambda: len(site.messages("filled")) > seen, 90)
         time.sleep(chance.uniform(0, 0.5))
 
     workers, repairer = [start(), start()], start("repair")
@@ -52,11 +58,11 @@ def test_every_step_comes_once_through_kills_freezes_and_a_broker_restart(site, 
     eventually(lambda: "restored" in workers[-1].log(), 90)
     workers.pop(1).terminate()
     await_progress()
-    assert producer.is_alive(), "the feed must outlast the trouble"
     broker.process.terminate()
     broker.process.wait()
     broker.start()
 
+    await_progress()
     calm.set()
     producer.join()
     expected = run_offline(tmp_path, ticks, "--step", "1")
