@@ -1,5 +1,6 @@
 """The Kafka worker against a bare transactional loop, on a real broker in the same run."""
 
+import gc
 import json
 import re
 import subprocess
@@ -45,13 +46,15 @@ def forward(address, name, size, total, interval):
     )
     producer.init_transactions()
     consumer.subscribe([topics.ticks])
+    gc.freeze()  # as the worker does
+    gc.set_threshold(50_000, 20, 100)
     record, waiting, offsets, done, start, due = b"x" * size, [], {}, 0, None, 0.0
     while done < total:
         for where, batch in consumer.poll(1000 if start is None else 10).items():
             start = start or time.monotonic()
             waiting += [message.key for message in batch]
             offsets[where] = OffsetAndMetadata(batch[-1].offset + 1, "", -1)
-        if waiting and time.monotonic() >= due:
+        if waiting and (time.monotonic() >= due or done + len(waiting) >= total):
             due = time.monotonic() + interval
             producer.begin_transaction()
             for key in waiting:

@@ -197,7 +197,7 @@ class Worker:
     def _serve(self) -> None:
         interval, once = self._options.commit_interval, self._options.once
         ends = self._consumer.end_offsets(list(self._partitions), timeout_ms=10_000) if once else {}
-        due = polled = steady = time.monotonic()
+        due = latest = polled = steady = time.monotonic()
         sent: list[int] = []
         while not self.stopping.is_set():
             batches = self._poll(min(max(due - time.monotonic(), 0.001), 0.5))
@@ -211,7 +211,9 @@ class Worker:
             lags = self._lags()
             # Far behind, latency is lost already, and fewer commits catch up sooner.
             behind = sum(lag or 0 for lag in lags.values()) > BACKLOG
-            due = now + (max(interval, min(10 * interval, LONGEST_TURN)) if behind else interval)
+            if behind and now < latest and self._outbox.size < LARGEST_COMMIT:
+                continue
+            due, latest = now + interval, now + min(10 * interval, LONGEST_TURN)
             if once and all(self._position(where) >= end for where, end in ends.items()):
                 self._finish_once()
                 break
