@@ -326,7 +326,8 @@ class Model(Forecaster):
     def _with(self, series: list[Name], features: list[Name]) -> tuple[list[Name], list[Name]]:
         return (
             list(dict.fromkeys(self._series + series)),
-            list(dict.fromkeys(self._features + features)),
+            # Sorted, so that the order of a dict does not even change the rounding.
+            list(dict.fromkeys(self._features + sorted(features, key=repr))),
         )
 
     def _arrange(self, series: list[Name], features: list[Name]) -> None:

@@ -202,3 +202,11 @@ def test_limits_are_refused_quickly(default):
     with pytest.raises(ValueError, match="period"):
         default(period=1)
     assert model.to_bytes() == before
+
+
+def test_the_order_of_regressors_does_not_matter(default):
+    forward, backward = default(), default()
+    for tick, x in zip(TICKS[:50], as_ticks(related(50, seed=2), "uvw"), strict=True):
+        forward.learn_one(tick, x)
+        backward.learn_one(tick, dict(reversed(x.items())))
+    assert forward.to_bytes() == backward.to_bytes()
