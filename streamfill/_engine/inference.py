@@ -56,7 +56,7 @@ def _calendar_steps(times: Sequence[Time], gaps: list[float]) -> Iterator[tuple[
         return
     if typical >= 27 and not all(gap % (7 * DAY) == 0 for gap in gaps[1:] or [1]):
         months = [12 * day.year + day.month for day in days]
-        same_part = len({day.day <= 4 or (day.day >= 26 and 31) or day.day for day in days}) == 1
+        same_part = len(set(map(_part_of_month, days))) == 1
         if same_part and (size := math.gcd(*(month - months[0] for month in months))):
             usual = statistics.mode(day.day for day in days)
             origin = max(days, key=lambda day: day.day if usual >= 26 else day.day == usual)
@@ -64,6 +64,11 @@ def _calendar_steps(times: Sequence[Time], gaps: list[float]) -> Iterator[tuple[
     weekends = (max(days) - min(days)).days + min(days).weekday() >= 7
     if 0.9 < min(gaps) / DAY < 1.1 and weekends and all(day.weekday() < 5 for day in days):
         yield Span("weekday", 1), times[0]
+
+
+def _part_of_month(day: date) -> int:
+    """First and last working days wander, so the days near either end count as one."""
+    return 1 if day.day <= 4 else 31 if day.day >= 26 else day.day
 
 
 def _fixed_steps(
@@ -82,7 +87,7 @@ def _fixed_steps(
         rounds = rounds if plain else [s * SECOND for s in _ROUND_SECONDS] + rounds
         sizes = [size for size in rounds if abs(size - typical) < 0.1 * size] + sizes
     for size in dict.fromkeys(sizes):
-        if typical <= 4 * size or len(gaps) < 4 and size == min(counts):  # noqa: RUF021
+        if typical <= 4 * size or (len(gaps) < 4 and size == min(counts)):
             size = int(size) if float(size).is_integer() else size
             step = Span("number" if plain else "duration", size)
             for origin in _origins(step, times):

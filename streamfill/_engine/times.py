@@ -83,7 +83,7 @@ def parse_time(value: Any) -> Time:
 
 def _from_text(text: str) -> Time | None:
     try:
-        if text[4:5] == "-" and text[:4].isdigit() or "T" in text:  # noqa: RUF021
+        if (text[4:5] == "-" and text[:4].isdigit()) or "T" in text:
             return date.fromisoformat(text) if len(text) == 10 else datetime.fromisoformat(text)
         return int(text) if text.lstrip("-").isdigit() else float(text)
     except ValueError:

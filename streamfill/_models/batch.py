@@ -27,7 +27,7 @@ def fill_many(model: "Model", table: Any, x: Any, with_interval: bool, level: fl
         if len(inputs) != len(source.values):
             raise ValueError(f"x has {len(inputs)} rows for a table of {len(source.values)}")
     if source.flat:
-        model._checked(None)
+        model._checked(None)  # refuses plain numbers, if the model has named series
     depth = 4 if with_interval else 1
     fills, _ = run(model, names, source.values, features, inputs, (depth, 0), level)
     model._scalar = source.flat

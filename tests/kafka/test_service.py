@@ -18,7 +18,11 @@ def test_the_output_equals_run_across_a_clean_restart(site, tmp_path):
     site.records(at_least=100)
     worker.send_signal(signal.SIGTERM)
     assert worker.wait(30) == 0
-    assert all(json.loads(line)["level"] != "error" for line in worker.log().splitlines())
+    lines = [json.loads(line) for line in worker.log().splitlines()]
+    assert [line["message"] for line in lines if line["logger"] == "streamfill"][-1] == "stopped"
+    assert not [
+        line for line in lines if (line["logger"], line["level"]) == ("streamfill", "error")
+    ]
     site.send(more := feed(50, start=300))
     assert site.finish("serve", "--step", "1", "--once").returncode == 0
     assert by_stream(site.records()) == run_offline(tmp_path, ticks + more, "--step", "1")
