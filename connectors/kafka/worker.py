@@ -108,12 +108,8 @@ class Worker:
 
     def _disconnect(self) -> None:
         self._forget()
-        producer, consumer, self._producer, self._consumer = (
-            self._producer,
-            self._consumer,
-            None,
-            None,
-        )
+        producer, consumer = self._producer, self._consumer
+        self._producer = self._consumer = None
         if producer:
             close_quietly(lambda: producer.close(timeout=1))
         if consumer:

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _codec
-from .._repair.arrays import neighbours
+from .._repair.arrays import beyond_ends, neighbours
 from .._repair.options import Options
 from .._repair.window import repair_window
 from .._types import Floats
@@ -55,8 +55,7 @@ class Reviser:
         block, _ = repair_window(values, self.options, random)
         slots = first + np.arange(len(values))[:, None]
         block.mean[slots < [self._spans[name][0] for name in names]] = np.nan  # not begun yet
-        before, after = neighbours(np.isnan(values))
-        one_sided = ((before < 0) | (after == len(values))) & ~np.isnan(block.mean)
+        one_sided = beyond_ends(values) & ~np.isnan(block.mean)
         numbers = (first + due).tolist()
         times = [self._timeline.time_of(slot) for slot in numbers]
         made = records(

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from .._models import ticks
-from .._models.auto.model import MAX_SERIES
+from .._models.auto.model import check_series_count
 from .clock import Arrival, Clock, Closed
 from .messages import Discard, Tick
 from .settings import Settings
@@ -35,10 +35,8 @@ class Timeline:
         slot, fraction = self.grid.locate(time) if self.grid else (self.count, 0.0)
         named = values if self.count else tick.values  # a first row keeps the columns in order
         if not named.keys() <= self.names.keys():
-            if len(names := self.names | dict.fromkeys(named)) > MAX_SERIES:
-                raise ValueError(
-                    f"{len(names):,} series are past the limit of {MAX_SERIES:,} a stream"
-                )
+            names = self.names | dict.fromkeys(named)
+            check_series_count(len(names))
             self.names = names
         if self.grid is None:
             self.times[slot] = time

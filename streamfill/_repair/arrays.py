@@ -33,6 +33,12 @@ def neighbours(missing: Any) -> tuple[Any, Any]:
     return before, after
 
 
+def beyond_ends(values: Floats) -> Any:
+    """The cells before a series' first value or after its last."""
+    before, after = neighbours(np.isnan(values))
+    return (before < 0) | (after == len(values))
+
+
 def blurred(values: Floats, width: int) -> Floats:
     """A moving average along the rows, with triangular weights."""
     once = ndimage.uniform_filter1d(values, width, axis=0, mode="reflect")

@@ -170,11 +170,8 @@ class Autoregression:
         equation, used = np.nonzero(
             (term > 0) & ((series == np.c_[:p]) | (term <= form.cross_lags))
         )
-        lag, other, moves = (
-            term[used],
-            series[used],
-            _root_mean_square(np.diff(self.filled, axis=0), True),
-        )
+        lag, other = term[used], series[used]
+        moves = _root_mean_square(np.diff(self.filled, axis=0), True)
         prior = np.where(other == equation, 1.0, CROSS * moves[equation] / moves[other] / lag)
         prior = np.where(lag > order, 0.3, prior) if form.shrunk else np.full(len(used), 1e3)
         noise = np.sqrt(np.mean((roots * self._sd) ** 2, axis=0) + 1e-30)

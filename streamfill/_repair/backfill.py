@@ -13,7 +13,7 @@ from .._models.bounds import Bounds, limits_of
 from .._models.components import as_periods
 from .._tables import Table, warn_of_empty
 from .._types import Floats
-from .arrays import neighbours
+from .arrays import beyond_ends
 from .diagnostics import Diagnostics
 from .options import Method, Options
 from .window import Block
@@ -106,11 +106,8 @@ def backfill(
         warn_of_empty(n for n, v in zip(source.names, whole.mean[0], strict=True) if np.isnan(v))
     if windows.diagnostics and windows.diagnostics.poor:
         warnings.warn(POOR_MIXING.format(windows.diagnostics), stacklevel=2)
-    before, after = neighbours(np.isnan(values))
     mean, lower, upper, *tables = within_limits(whole, half_width, limits)
-    masks = map(
-        source.like, (((before < 0) | (after == len(values))) & ~np.isnan(mean), whole.suspect)
-    )
+    masks = map(source.like, (beyond_ends(values) & ~np.isnan(mean), whole.suspect))
     estimates = map(source.like, (mean, whole.std, lower, upper))
     return Repair(*estimates, *masks, list(map(source.like, tables)), windows.diagnostics)  # type: ignore[call-arg]
 

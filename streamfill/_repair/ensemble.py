@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from .._kernels.auto.mixing import HALF_WIDTH
 from .._kernels.repair import band
 from .._models.auto.layout import Plan
 from .._types import Floats
@@ -20,7 +21,6 @@ ROUNDS = {WALK: 2, OWN: 1, JOINT: 4}  # of EM; OWN has had one more, which JOINT
 HELD_OUT = 0.1  # the share of the table that is hidden to judge the candidates
 DEPTHS = (1, 4)  # cells up to these distances from a value, and beyond, are weighted apart
 SHARPNESS, POOLING = 16, 0.4
-HALF_WIDTH = 1.959963984540054
 
 
 def repair(values: Floats, periods: list[float], draws: int, random: Any) -> Estimate:
@@ -47,7 +47,7 @@ def repair(values: Floats, periods: list[float], draws: int, random: Any) -> Est
 
 
 def _hide(missing: Any) -> Any:
-    """Hide values in gaps as long as the table's own, where they have values on both sides."""
+    """Hide values in gaps as long as the table's own, in series that keep two values or more."""
     random = np.random.default_rng(0)  # the repair itself does not depend on the seed
     (rows, p), (before, after) = missing.shape, neighbours(missing)
     lengths = (after - before - 1)[missing & (before == np.arange(rows)[:, None] - 1)]

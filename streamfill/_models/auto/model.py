@@ -26,6 +26,11 @@ EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a par
 _EXPERTS = ("walk", "own", "joint")
 
 
+def check_series_count(count: int) -> None:
+    if count > MAX_SERIES:
+        raise ValueError(f"{count:,} series are past the limit of {MAX_SERIES:,} a stream")
+
+
 class Auto(Model):
     """The default model: three Kalman filters, weighted for each series by their recent errors.
 
@@ -115,10 +120,7 @@ class Auto(Model):
         return True
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
-        if len(series) > MAX_SERIES:
-            raise ValueError(
-                f"{len(series):,} series are past the limit of {MAX_SERIES:,} a stream"
-            )
+        check_series_count(len(series))
         if len(features) > MAX_FEATURES:
             raise ValueError(f"{len(features):,} regressors are past the limit of {MAX_FEATURES}")
 
