@@ -34,10 +34,12 @@ class _Seldom(logging.Filter):
 
     def __init__(self) -> None:
         super().__init__()
-        self._last: dict[tuple[str, int], float] = {}
+        self._last: dict[tuple[Any, ...], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        place = record.pathname, record.lineno
+        # One line of the client reports many causes, and the first must not hide the others.
+        causes = [type(part) for part in record.args or () if isinstance(part, Exception)]
+        place = record.pathname, record.lineno, *causes
         if record.name.startswith("kafka") and record.created - self._last.get(place, 0.0) < 60:
             return False
         self._last[place] = record.created

@@ -76,6 +76,9 @@ class Worker:
                         f"Kafka at {self._options.bootstrap}: {describe(error)}"
                     ) from None
                 facts = {"bootstrap": self._options.bootstrap, "reason": describe(error)}
+                if self._options.sasl_username and isinstance(error, errors.KafkaTimeoutError):
+                    # The client often loses the broker's refusal, and then only times out.
+                    facts["hint"] = "failed authentication can look like this: check the password"
                 _log.warning(
                     "Kafka can't be reached or refused; retrying",
                     extra=facts,

@@ -172,6 +172,7 @@ def test_tls_with_sasl_and_no_secret_in_a_log(site, broker):
     refused = site.start("serve", *flags, env={"STREAMFILL_SASL_PASSWORD": "not-sesame"})
     eventually(lambda: "retrying" in refused.log())
     assert "uthentication" in refused.log()
+    eventually(lambda: "Invalid username or password" in refused.log())
     assert "sesame" not in worker.log() + refused.log()
 
 

@@ -1,0 +1,14 @@
+import logging
+
+from connectors.kafka.status import _Seldom
+
+
+def test_a_repeated_complaint_is_held_back_but_a_new_cause_is_not():
+    seldom = _Seldom()
+
+    def passes(cause):
+        record = logging.LogRecord("kafka.net", logging.ERROR, "x.py", 1, "%s", (cause,), None)
+        return seldom.filter(record)
+
+    causes = [OSError("closed"), OSError("closed"), PermissionError("refused")]
+    assert [passes(cause) for cause in causes] == [True, False, True]
