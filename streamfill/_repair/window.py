@@ -10,6 +10,7 @@ from . import control, ensemble, ffbs, local_level
 from .arrays import interpolated
 from .diagnostics import Diagnostics
 from .options import Options
+from .threads import one_blas_thread
 
 LONE_GROUP, GROUP = 24, 16  # series that are modelled together
 SUSPECT, GROSS = 6.0, 12.0  # a suspect this far out would spoil the fit, and is kept out of it
@@ -29,6 +30,7 @@ class Block(NamedTuple):
         return Block(*(table[..., part, :] for table in self))
 
 
+@one_blas_thread()
 def repair_window(
     values: Floats, options: Options, random: np.random.Generator
 ) -> tuple[Block, list[Diagnostics]]:

@@ -9,9 +9,10 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import ndimage
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from streamfill import backfill
-from streamfill._repair import windows
+from streamfill._repair import ensemble, windows
 from streamfill._repair.arrays import interpolated
 from tests.support import ROOT, coverage, related, shared, with_holes
 
@@ -164,6 +165,22 @@ for method in "auto", "ffbs", "bridge":
     ]
     assert outputs[0] == outputs[1]
     assert not np.array_equal(*(backfill(VALUES, draws=1, seed=seed).draws for seed in (1, 2)))
+
+
+def test_blas_has_one_thread_during_a_repair_and_its_own_number_after(monkeypatch):
+    def threads():
+        return min(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+
+    def spy(*arguments):
+        during.append(threads())
+        return repair(*arguments)
+
+    during, repair = [], ensemble.repair
+    monkeypatch.setattr(ensemble, "repair", spy)
+    with threadpool_limits(2):
+        before = threads()
+        backfill(VALUES)
+        assert (during, threads()) == ([1], before)
 
 
 @pytest.mark.parametrize(("share", "ceiling"), [(0.1, 0.100), (0.5, 0.163)])
