@@ -12,6 +12,7 @@ from .._tables import Table
 from .._types import Floats
 
 MAX_DUMMIES = 2_000
+VAGUE = 1e4  # a prior this many times the noise would cost the filter its precision
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,18 @@ class Smoothed:
 
     def dummy_log_likelihood(self) -> float:
         """The same likelihood, with zeros in the gaps and a dummy variable for each."""
-        values, design, transition, *rest = self._model
+        values, design, transition, *rest, covariance = self._model
         rows, series = np.nonzero(np.isnan(values))
         if len(rows) > MAX_DUMMIES:
             raise ValueError(f"{len(rows):,} gaps are past this form's limit of {MAX_DUMMIES:,}")
-        work = run(np.nan_to_num(values), design, transition, *rest, with_states=False)
+        kept, vague = _split_prior(rest[0], rest[1], covariance)
+        work = run(np.nan_to_num(values), design, transition, *rest, kept, with_states=False)
         (p, n), count = design.shape, len(rows)
-        # The dummies go through the same filter, and their innovations explain the table's.
-        states, products, slopes = np.zeros((n, count)), np.zeros((count, count)), np.zeros(count)
+        # The dummies go through the same filter, and their innovations explain the table's. So do
+        # the directions of a vague prior, which unlike them have a prior of their own.
+        states = np.hstack([np.zeros((n, count)), transition @ vague])
+        rows, series = (np.pad(a, (0, vague.shape[1]), constant_values=-1) for a in (rows, series))
+        products, slopes = np.diag(1.0 * (rows < 0)), np.zeros(len(rows))
         for t, saved in enumerate(work.whitened):
             error, root, loading, gain = np.split(saved, [1, 1 + p, 1 + p + n], axis=1)
             innovations = root[:, series] * (rows == t) - loading @ states
@@ -53,7 +58,7 @@ class Smoothed:
             products += innovations.T @ innovations
             slopes += innovations.T @ error[:, 0]
         explained = slopes @ np.linalg.solve(products, slopes)
-        logdet = np.linalg.slogdet(products / (2 * np.pi)).logabsdet
+        logdet = np.linalg.slogdet(products).logabsdet - count * np.log(2 * np.pi)
         return float(work.likelihood[0] - (logdet - explained) / 2)
 
 
@@ -88,12 +93,57 @@ def smooth(
         if name in ("noise", "evolution", "covariance"):
             check_covariance(matrices[-1], name, definite=False)
     model = (source.values.copy(), *matrices)
-    work = run(*model, with_states=True)
+    kept, vague = _split_prior(matrices[2], matrices[3], matrices[5])
+    work = run(*model[:-1], kept, with_states=True)
+    if vague.size:
+        _add_vague_prior(work, vague, *matrices[:4], kept)
+    work.residuals[2] *= work.residuals[0]
     residuals, std, influence = map(source.like, work.residuals)
     likelihood = float(work.likelihood[0])
     return Smoothed(
         work.means[1:], work.covariances[1:], likelihood, residuals, std, influence, model
     )
+
+
+def _split_prior(noise: Floats, evolution: Floats, covariance: Floats) -> tuple[Floats, Floats]:
+    """The part of the prior that the filter can bear, and L with L L' the rest, if there is any."""
+    usual, largest = max(noise.max(), evolution.max()), covariance.max()
+    if not largest > VAGUE * usual > 0:
+        return covariance, covariance[:, :0]
+    scale = np.sqrt(np.where(covariance.diagonal() > 0, covariance.diagonal(), 1.0))
+    sizes, directions = np.linalg.eigh(covariance / scale / scale[:, None])
+    root = (scale[:, None] * directions * np.sqrt(np.maximum(sizes, 0.0)))[:, sizes > 0]
+    return covariance * (usual / largest), root * np.sqrt(1 - usual / largest)
+
+
+def _add_vague_prior(work: kernels.Smoother, vague: Floats, *model: Floats) -> None:
+    """Let the prior mean be off by L d, with d standard normal (de Jong's augmented filter).
+
+    All that the smoother gives is linear in d. A pass over zeros shows the effect of each of its
+    entries, and least squares on the innovations gives its posterior, with no large differences.
+    """
+    *matrices, kept = model
+    noise, zeros = matrices[2], work.values * 0
+    passes = [run(zeros, *matrices, mean, kept, with_states=True) for mean in vague.T]
+    innovations = np.column_stack([each.whitened[:, :, 0].ravel() for each in passes])
+    padded = np.vstack([innovations, np.zeros((len(passes),) * 2)])
+    left, sizes, right = np.linalg.svd(padded, full_matrices=False)
+    root = right.T / np.hypot(1.0, sizes)  # of the posterior covariance of d
+    shift = (
+        -(work.whitened[:, :, 0].ravel() @ left[: len(innovations)]) * sizes / np.hypot(1, sizes)
+    )
+    work.likelihood[0] += (shift @ shift - np.log1p(sizes**2).sum()) / 2
+    effects = np.stack([each.means for each in passes], axis=-1) @ root
+    work.means[:] += effects @ shift
+    work.covariances[:] += effects @ effects.transpose(0, 2, 1)
+    # u and M of the deletions. The influence is the residual times the leverage, 1 - (V M)_jj.
+    precision = work.residuals[1] ** -2.0
+    moves = np.nan_to_num(np.stack([each.residuals[0] * precision for each in passes], -1)) @ root
+    u = work.residuals[0] * precision + moves @ shift
+    precision -= (moves**2).sum(axis=-1)
+    precision[~(precision > 0)] = np.nan
+    work.residuals[2] += (noise @ moves * moves).sum(axis=-1)
+    work.residuals[:2] = u / precision, precision**-0.5
 
 
 def run(values: Floats, *model: Floats, with_states: bool) -> kernels.Smoother:

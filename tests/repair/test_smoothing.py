@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy import linalg
+from statsmodels.tsa.api import UnobservedComponents
 
 from streamfill import smooth
+from streamfill._repair import smoothing
 from tests.support import kalman, related, with_holes
 
 MODEL = (
@@ -56,6 +58,32 @@ def test_a_vague_trend_and_season_have_no_negative_variance(vague):
     )
     variances = np.einsum("tii->ti", result.covariances)
     assert 0 < variances.min() < variances[5:].max() < 1
+
+
+@pytest.mark.parametrize("vague", [1e9, 1e14, 1e30])
+def test_a_very_vague_prior_gives_statsmodels_exact_diffuse_smoother(vague):
+    oracle = UnobservedComponents(
+        values := with_holes(related(90, 1)),
+        "local linear trend",
+        seasonal=5,
+        use_exact_diffuse=True,
+    ).smooth([1.0, 0.1, 0.01, 0.01])
+    system = oracle.model.ssm
+    evolution = system["selection"] @ system["state_cov"] @ system["selection"].T
+    model = system["design"], system["transition"], 1.0, evolution, np.zeros(6)
+    result = smooth(values, *model, vague * np.eye(6))
+    np.testing.assert_allclose(result.states, oracle.smoothed_state.T, atol=1e-5)
+    np.testing.assert_allclose(result.covariances, oracle.smoothed_state_cov.T, atol=1e-5)
+    assert result.log_likelihood + 3 * np.log(vague) == pytest.approx(oracle.llf, abs=1e-4)
+    assert result.dummy_log_likelihood() == pytest.approx(result.log_likelihood, abs=1e-6)
+
+
+def test_setting_part_of_the_prior_apart_changes_no_result(monkeypatch):
+    whole = smooth(VALUES, *MODEL)
+    monkeypatch.setattr(smoothing, "VAGUE", 1.0)
+    split = smooth(VALUES, *MODEL)
+    for name in "states", "covariances", "log_likelihood", "residuals", "residual_std", "influence":
+        np.testing.assert_allclose(getattr(split, name), getattr(whole, name), atol=1e-8)
 
 
 def test_a_matrix_of_the_wrong_shape_is_named():

@@ -24,7 +24,7 @@ class Smoother(NamedTuple):
     covariances: Floats  # [rows + 1, n, n] likewise
     whitened: Floats  # [rows, p, 1 + p + 2n] L^-1 [v | I | Z | Z P] of the observed, F = L L'
     likelihood: Floats  # [1]
-    residuals: Floats  # [3, rows, p] M^-1 u, its sd, and the influence
+    residuals: Floats  # [3, rows, p] M^-1 u, its sd, and the leverage
     observed: Ints  # scratch from here on
     panel: Floats  # [k, 4k + 1] with k the larger of n and p
     squares: Floats  # [6, k, k]
@@ -158,7 +158,7 @@ def delete_row(work: Smoother, t: int) -> None:
         if precision[row, row] > 0.0:
             work.residuals[0, t, j] = u[0, row] / precision[row, row]
             work.residuals[1, t, j] = 1.0 / math.sqrt(precision[row, row])
-            work.residuals[2, t, j] = leverage * work.residuals[0, t, j]
+            work.residuals[2, t, j] = leverage
     kept, transition = work.squares[2][:n, :n], work.squares[4][:n, :n]
     add_product(r, 1.0, error.T, design)
     complement(kept, cross, design)
