@@ -1,0 +1,88 @@
+"""The arrays of the layer between readings and a model.
+
+A reading has three forms. It comes as a *value*. Its *total* has a counter's resets and an angle's
+turns taken out. The model is *shown* the total less the trend, which is a counter's usual rise.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+from ..._types import Floats, Ints
+
+GAUGE, COUNTER, ANGLE, STATE, HELD, UNTOLD = range(6)
+
+# What a value is taken for. The model is shown only a READING.
+SENTINEL, OUT_OF_BOUNDS, STUCK, DOUBTED, RESET, READING, MISSING = range(7)
+IGNORED = 3  # how many of those, from the first, are counted and named
+
+FLOOR, CEILING = 0, 1
+TURN = 360.0
+
+
+class Traits:
+    """What has been learned of a series."""
+
+    kind: float
+    latest: float = math.nan  # the last value, whatever it was taken for
+    run: float  # how many times in a row that came
+    stuck: float  # 1 while that run is too long to be believed
+    refused: float  # values in a row that were too far off to be believed
+    silence: float  # steps since a reading, a stuck one included
+    last: float = math.nan  # the last reading
+    gap: float  # steps since then
+    count: float  # readings
+    move: float  # their mean absolute change
+    repeats: float  # the share of them that repeat the one before
+    longest: float  # run of equal readings that was believed
+    rested: float  # the share of them that lie on the floor
+    offset: float  # total - value
+    trend: float  # total - shown
+    rate: float  # the mean rise of a step
+    reached: float = -math.inf  # a counter's highest fill in this gap
+    fell_from: float = math.nan  # the reading before a counter's fall, until the next
+    rises: float  # evidence for a counter
+    falls: float  # and against
+    jumps: float  # changes of over half a turn
+    crossings: float  # those that were short steps across north
+    distinct: float  # values in `states`, or one more than it has room for
+    spacing: float = 1.0  # steps between the last two readings
+    regular: float  # how many times in a row it has been that
+    adjacent: float = 1.0  # the share of readings that directly follow another
+    slow: float  # 1 if hardly any do
+
+
+class End:
+    """The lowest or the highest reading of a series, and whether the series rests there."""
+
+    value: float = math.nan
+    near: float  # evidence from readings close to it
+    exact: float  # readings on it
+    broken: float  # how often a rest was passed after all
+    longest: float  # run of readings on it
+
+
+class Told(NamedTuple):
+    """What the user said."""
+
+    active: bool  # False if readings go to the model as they are
+    wary: bool  # whether to hold back spikes, for a model that doesn't
+    memory: float  # readings behind the evidence for a kind
+    kinds: Ints  # [p]
+    bounds: Floats  # [p, 2]
+    max_fill: Floats  # [p]
+
+
+class Learned(NamedTuple):
+    """These arrays are saved."""
+
+    traits: Any  # [p] Traits
+    ends: Any  # [p, 2] End
+    states: Floats  # [p, room, 2] each distinct value, and how often it came
+    ignored: Floats  # [p, IGNORED]
+
+
+class Layer(NamedTuple):
+    told: Told
+    learned: Learned
+    verdicts: Ints  # [p] of this tick
+    totals: Floats  # [p] of its readings, and of the estimates for the rest
