@@ -1,0 +1,94 @@
+"""What a user may say of series: their kinds, their bounds, and the longest gap to fill."""
+
+import difflib
+import math
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._types import Floats, Ints, Name
+
+Pair = Sequence[float | None]
+Bounds = Pair | Mapping[Any, Pair] | None
+Kinds = str | Mapping[Any, str] | None
+MaxFill = int | Mapping[Any, int | None] | None
+Parsed = TypeVar("Parsed")
+
+EVERY = "*"  # in a dict by series, stands for all that it does not name
+KINDS = ("gauge", "counter", "angle", "state", "held", "auto")  # in the order of the kernels' codes
+
+
+@dataclass(frozen=True)
+class SeriesOptions:
+    """Each is one value for all series, or a dict by series. Bad ones are refused at once."""
+
+    kinds: Kinds = None
+    bounds: Bounds = None
+    max_fill: MaxFill = None
+
+    def __post_init__(self) -> None:
+        names = [EVERY, *(name for _, name in self._named())]
+        self.kind_codes(names), self.limits(names), self.longest_fills(names)
+
+    def kind_codes(self, names: Sequence[Name], untold: str = "auto") -> Ints:
+        codes = _by_series(self.kinds, names, lambda kind: KINDS.index(checked_kind(kind, untold)))
+        return np.array(codes, np.int64)
+
+    def limits(self, names: Sequence[Name]) -> Floats:
+        """[series, 2]: the lowest and the highest value."""
+        return np.array(_by_series(self.bounds, names, checked_pair), float).reshape(-1, 2)
+
+    def longest_fills(self, names: Sequence[Name]) -> Floats:
+        return np.array(_by_series(self.max_fill, names, _checked_steps), float)
+
+    def unmatched(self, names: Iterable[Name]) -> Iterator[str]:
+        """A sentence for each name in the options that is not among these."""
+        known = list(names)
+        for option, name in self._named():
+            if name != EVERY and name not in known:
+                close = difflib.get_close_matches(str(name), list(map(str, known)), 1)
+                hint = f" (did you mean {close[0]!r}?)" if close and close[0] != str(name) else ""
+                yield f"{option} names {name!r}, which matches no series{hint}"
+
+    def warn_of_unmatched(self, names: Iterable[Name]) -> None:
+        for problem in self.unmatched(names):
+            warnings.warn(problem, stacklevel=3)
+
+    def _named(self) -> Iterator[tuple[str, Name]]:
+        for option, given in vars(self).items():
+            yield from ((option, name) for name in (given if isinstance(given, Mapping) else ()))
+
+
+def checked_kind(kind: Any, untold: str = "auto") -> str:
+    if kind is not None and not (isinstance(kind, str) and kind in KINDS):
+        raise ValueError(f"{kind!r} is not a kind; the kinds are {', '.join(KINDS)}")
+    return kind or untold
+
+
+def checked_pair(pair: Pair | None) -> tuple[float, float]:
+    try:
+        low, high = (None, None) if pair is None else pair
+        limits = -math.inf if low is None else float(low), math.inf if high is None else float(high)
+    except (TypeError, ValueError):
+        raise ValueError(f"bounds must be (low, high), of numbers or None; got {pair!r}") from None
+    if not limits[0] <= limits[1]:
+        raise ValueError(f"bounds must have the lower first; got {pair!r}")
+    return limits
+
+
+def _checked_steps(steps: Any) -> float:
+    if steps is None or steps == math.inf:
+        return math.inf
+    if not isinstance(steps, numbers.Real) or not float(steps) >= 0 or float(steps) % 1:
+        raise ValueError(f"max_fill must be a whole number of steps, 0 or more; got {steps!r}")
+    return float(steps)
+
+
+def _by_series(given: Any, names: Sequence[Name], parse: Callable[[Any], Parsed]) -> list[Parsed]:
+    by_name: Mapping[Any, Any] = given if isinstance(given, Mapping) else {EVERY: given}
+    usual = parse(by_name.get(EVERY))
+    return [parse(by_name[name]) if name in by_name else usual for name in names]
