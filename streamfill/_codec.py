@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-VERSION = 1
+VERSION = 2
 
 _MAGIC = b"SFIL"
 _PREFIX = struct.Struct("<4sHI")
@@ -49,6 +49,7 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], Arrays]]:
     try:
         offset = _PREFIX.size + _PREFIX.unpack_from(body)[2]
         header = json.loads(bytes(body[_PREFIX.size : offset]))
+        header["version"] = _PREFIX.unpack_from(body)[1]
         if header["kind"] != kind:
             raise StateError(f"these bytes hold a saved {header['kind']}, not a saved {kind}")
         arrays = {}

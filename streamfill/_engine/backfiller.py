@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .._models.answers import LEVEL, quantiles
-from .._models.bounds import limits_of
 from .._repair.backfill import within_limits
 from .._repair.options import Options
 from .._repair.window import Block
 from .._repair.windows import Windows
+from .._series.told import SeriesOptions
 from .._types import Floats
 from .clock import Closed
 from .messages import Discard, RecordData, Tick
@@ -79,7 +79,7 @@ def records(
     block: Block,
     one_sided: Any,
 ) -> Iterator[RecordData]:
-    limits = limits_of(timeline.settings.bounds, names)
+    limits = SeriesOptions(bounds=timeline.settings.bounds).limits(names).T
     mean, lower, upper, *draws = within_limits(block, quantiles(LEVEL)[-1], limits)
     for row, time in enumerate(times):
         values = {n: v for n, v in zip(names, mean[row].tolist(), strict=True) if not math.isnan(v)}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from .._models.bounds import EVERY, limits_of
+from .._series.told import EVERY, checked_pair
 from .grid import Grid
 from .messages import AnyTime
 from .times import DAY, Span, parse_span
@@ -34,7 +34,7 @@ def _by_series(value: Any) -> Any:
 
 
 def _open_ends(pair: tuple[float | None, float | None]) -> tuple[float | None, ...]:
-    limits_of(pair, [None])
+    checked_pair(pair)
     return tuple(None if end is None or math.isinf(end) else end for end in pair)
 
 

@@ -12,7 +12,8 @@ FILL, PREDICT, LEARN = range(3)  # what a model's `step` entry can do
 
 
 class Ports(NamedTuple):
-    tick: Floats  # [series], NaN where missing
+    values: Floats  # [series] as they came, NaN where missing
+    tick: Floats  # [series] what the model is shown of them; the same array, if that is all
     inputs: Floats  # [features], NaN where missing
     filled: Floats  # [4, series]: MEAN, STD, LOWER and UPPER of this step
     forecast: Floats  # [4, series]: the same, before the step is seen
@@ -37,7 +38,7 @@ def repeats(ports: Ports) -> bool:
     """
     same = ports.memo[0] > 0.0
     for i in range(ports.memo.size - 1):
-        value = ports.tick[i] if i < ports.tick.size else ports.inputs[i - ports.tick.size]
+        value = ports.values[i] if i < ports.tick.size else ports.inputs[i - ports.tick.size]
         before, ports.memo[1 + i] = ports.memo[1 + i], value
         same &= (value == before) | (math.isnan(value) & math.isnan(before))
     ports.memo[0] = 1.0
@@ -60,6 +61,6 @@ def report(answer: Floats, series: int, mean: float, std: float, quantile: float
 @kernel
 def read_row(ports: Ports, table: Floats, inputs: Floats, row: int) -> None:
     for j in range(ports.tick.size):
-        ports.tick[j] = table[row, j]
+        ports.values[j] = table[row, j]
     for k in range(ports.inputs.size):
         ports.inputs[k] = inputs[row, k]

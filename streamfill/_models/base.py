@@ -2,6 +2,7 @@
 
 import abc
 import copy
+import itertools
 import struct
 from collections.abc import Container, Mapping, Sequence
 from math import isnan, nan
@@ -12,10 +13,13 @@ import numpy as np
 from .. import _codec
 from .._kernels.pinned import Pinned
 from .._kernels.ports import FILL, LEARN, PREDICT, Ports
+from .._kernels.series.state import Layer
+from .._series import layer
+from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
 from .._types import MAX_HORIZON, Floats, Name
 from . import batch, ticks
 from .answers import LEVEL, Interval, Joint, quantiles
-from .parameters import dump_parameters
+from .parameters import dump_parameters, listed
 from .river_base import Forecaster
 
 SCALAR = "y"  # the name of the one series in a feed of plain numbers
@@ -41,7 +45,11 @@ class Model(Forecaster):
         self._known: frozenset[Name] = frozenset()
         self._layout = ""  # how `struct` packs a tick
         self._has_inputs = False  # whether the ports hold regressors of an earlier call
-        self._lists_unseen = False  # whether a series can be listed before its first value
+
+    def _tell(self, kinds: Kinds, bounds: Bounds, max_fill: MaxFill) -> None:
+        """Each model calls this first. River reads the arguments back from their attributes."""
+        self.kinds, self.bounds, self.max_fill = kinds, listed(bounds), max_fill
+        self._options = SeriesOptions(kinds, bounds, max_fill)
 
     @property
     def series(self) -> list[Name]:
@@ -63,7 +71,7 @@ class Model(Forecaster):
     ) -> Any:
         """The tick with its gaps filled, from the past and the rest of the tick. Changes nothing.
 
-        A series that has never been observed is left out.
+        A series that has never been observed is left out, and so is one in a gap past `max_fill`.
         """
         if level == LEVEL and self._load_quickly(y, x) and self._step(self._state, FILL, 0):
             return self._answer(self._state.ports.filled, with_interval)
@@ -135,6 +143,20 @@ class Model(Forecaster):
         """
         return batch.fill_many(self, table, x, with_interval, level)
 
+    def explain(self) -> dict[str, Any]:
+        """What the model has learned. Changes nothing.
+
+        `kinds` gives the kind in force for each series. `ignored` counts, by series and reason,
+        the readings that went out as they came but were not learned from.
+        """
+        if not self._series:
+            return {"kinds": {}, "ignored": {}}
+        known: Layer = self._state.layer
+        return {
+            "kinds": layer.kinds_of(known, self._series),
+            "ignored": layer.by_reason(known.learned.ignored, self._series),
+        }
+
     def drop(self, *series: Name) -> None:
         """Forget these series. The others keep what they have learned."""
         if unknown := [name for name in series if name not in self._known]:
@@ -145,7 +167,8 @@ class Model(Forecaster):
         """Cross this many steps with nothing observed, in bounded time and in phase."""
         if steps < 0:
             raise ValueError(f"steps must not be negative, got {steps!r}")
-        self._skip(int(steps))
+        if self._series:
+            self._skip(int(steps))
 
     def to_bytes(self) -> bytes:
         """The whole model, for `streamfill.from_bytes`. It continues bit for bit."""
@@ -160,7 +183,10 @@ class Model(Forecaster):
             "scalar": self._scalar,
             "plan": self._plan_to_save(),
         }
-        return _codec.encode("model", header, self._saved() if self._series else {})
+        return _codec.encode("model", header, self._all_saved() if self._series else {})
+
+    def _all_saved(self) -> dict[str, Any]:
+        return self._saved() | layer.saved_arrays(self._state.layer)
 
     def _record(self, y: Any, observed: Container[Any], x: Features) -> dict[str, Any]:
         """Learn from a tick, and give the model's part of its record."""
@@ -177,9 +203,10 @@ class Model(Forecaster):
             for name, fill, (mean, std, lower, upper) in zip(
                 self._series, fills, aheads, strict=True
             ):
-                if mean == mean:  # else the model lists the series, but has never seen it
-                    values[name] = fill[0]
+                if mean == mean:
                     forecast[name] = {"mean": mean, "std": std, "lower": lower, "upper": upper}
+                if fill[0] == fill[0]:
+                    values[name] = fill[0]
                     if name not in observed:
                         filled[name] = {"std": fill[1], "lower": fill[2], "upper": fill[3]}
         return {
@@ -228,13 +255,23 @@ class Model(Forecaster):
     def _adopt(self, plan: Any) -> None:
         """Take up a saved plan, before the state is built."""
 
+    def _catch_up(self) -> None:
+        """After a migration, work out what was not saved from what was."""
+
     def _run_rows(self, level: float, table: Floats, inputs: Floats, *answers: Floats) -> None:
         self._run(self._at_level(level), table, inputs, *answers)
 
     def _restore(self, arrays: _codec.Arrays) -> None:
-        """Fill a new state of the right size from `_saved` arrays."""
-        for name, array in self._saved().items():
+        """Fill a new state of the right size from saved arrays."""
+        for name, array in layer.saved_arrays(self._state.layer).items():
             array[...] = _codec.fitting(arrays, name, array)
+        layer.check_restored(self._state.layer)
+
+    def _new_layer(self, series: list[Name], *, asked: bool) -> Layer:
+        new = layer.new_layer(self._options, series, asked=asked)
+        if self._state:
+            layer.carry_layer(new, series, self._state.layer, self._series)
+        return new
 
     # Ticks into the ports, and answers out of them.
 
@@ -249,7 +286,7 @@ class Model(Forecaster):
             self._load_inputs(inputs)
         values = [nan if value is None else value for value in map(y.get, self._series)]
         try:
-            struct.pack_into(self._layout, self._state.ports.tick, 0, *values)
+            struct.pack_into(self._layout, self._state.ports.values, 0, *values)
         except struct.error:
             return False
         return True
@@ -259,7 +296,7 @@ class Model(Forecaster):
         tick = self._checked(y)
         self._load_inputs(self._regressors(x))
         if self._series:
-            self._state.ports.tick[:] = [tick.get(name, nan) for name in self._series]
+            self._state.ports.values[:] = [tick.get(name, nan) for name in self._series]
         return tick
 
     def _learn_carefully(self, y: Any, x: Features) -> None:
@@ -309,11 +346,12 @@ class Model(Forecaster):
         return Pinned(self._state.contents._replace(ports=ports))
 
     def _answer(self, rows: Floats, with_interval: bool) -> dict[Name, Any]:
-        values = map(Interval._make, rows.T.tolist()) if with_interval else rows[0].tolist()
+        means = rows[0].tolist()
+        values = map(Interval._make, rows.T.tolist()) if with_interval else means
         answer = dict(zip(self._series, values))  # noqa: B905 (the check costs a tenth of a tick)
-        if self._lists_unseen:
-            means = dict(zip(self._series, rows[0], strict=True))
-            return {name: value for name, value in answer.items() if not isnan(means[name])}
+        if isnan(sum(means)):  # a series has had no reading yet, or its gap is past `max_fill`
+            for name in itertools.compress(self._series, map(isnan, means)):
+                del answer[name]
         return answer
 
     # Series and regressors joining and leaving.
@@ -340,9 +378,11 @@ class Model(Forecaster):
         self._state = state and Pinned(state)
 
 
-def new_ports(series: int, features: int) -> Ports:
+def new_ports(series: int, features: int, *, screened: bool) -> Ports:
+    values = np.full(series, nan)
     return Ports(
-        tick=np.full(series, nan),
+        values=values,
+        tick=values.copy() if screened else values,
         inputs=np.full(features, nan),
         filled=np.zeros((4, series)),
         forecast=np.zeros((4, series)),

@@ -28,11 +28,15 @@ def fill_many(model: "Model", table: Any, x: Any, with_interval: bool, level: fl
             raise ValueError(f"x has {len(inputs)} rows for a table of {len(source.values)}")
     if source.flat:
         model._checked(None)  # refuses plain numbers, if the model has named series
+    if source.named and not source.flat:
+        model._options.warn_of_unmatched([*names, *model._series])
     depth = 4 if with_interval else 1
     fills, _ = run(model, names, source.values, features, inputs, (depth, 0), level)
     model._scalar = source.flat
     if len(fills):
-        warn_of_empty(itertools.compress(source.names, np.isnan(fills[-1, 0])))
+        warn_of_empty(
+            n for n, own in zip(source.names, names, strict=True) if own not in model._known
+        )
     tables = [source.like(fills[:, row]) for row in range(depth)]
     return Interval(*tables) if with_interval else tables[0]
 

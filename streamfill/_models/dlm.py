@@ -11,6 +11,7 @@ from .._kernels.dlm import steps as kernels
 from .._kernels.dlm.state import VAGUE, Belief, Dlm, Scratch, Structure
 from .._kernels.pinned import Pinned
 from .._kernels.ports import LEARN
+from .._series.layer import lengthen_gaps
 from .._types import Floats, Name
 from .base import Model, new_ports
 from .carrying import carry_by
@@ -47,7 +48,6 @@ class DynamicLinearModel(Model):
         self._keys: list[Any] = []
         named = [name for c in self._regressions for name in c.features or ()]
         self._admit(list(noise.series if noise else ()), named)
-        self._lists_unseen = noise is not None
 
     @abc.abstractmethod
     def _lay_out(self, series: Sequence[Name], features: Sequence[Name]) -> Layout: ...
@@ -74,8 +74,9 @@ class DynamicLinearModel(Model):
     def _rebuild(self, series: list[Name], features: list[Name]) -> Dlm:
         layout = self._lay_out(series, features)
         structure, belief = self._prior(layout)
-        ports = new_ports(len(series), len(features))
-        state = Dlm(structure, belief, _scratch(len(series), structure, belief), ports)
+        layer = self._new_layer(series, asked=True)
+        ports = new_ports(len(series), len(features), screened=layer.told.active)
+        state = Dlm(structure, belief, _scratch(len(series), structure, belief), ports, layer)
         old: Belief | None = self._state and self._state.belief
         if old:
             for name in (*_BY_SERIES, "noise"):
@@ -164,6 +165,8 @@ class DynamicLinearModel(Model):
 
     def _restore(self, arrays: _codec.Arrays) -> None:
         super()._restore(arrays)
+        for name, array in self._saved().items():
+            array[...] = _codec.fitting(arrays, name, array)
         self._state.scratch.filtered[...] = self._state.belief.shared
 
     def _noise_covariance(self) -> Floats:
@@ -179,14 +182,13 @@ class DynamicLinearModel(Model):
 
     def _skip(self, steps: int) -> None:
         """Filter the start of the silence. For the rest, turn the cycles and add their variance."""
-        if not self._series:
-            return
         belief: Belief = self._state.belief
         self._load_carefully({}, None)
         before = belief.covariance.diagonal().copy()
         for _ in range(min(steps, EXACT_SKIP)):
             self._step(self._state, LEARN, 0)
         if (rest := steps - EXACT_SKIP) > 0:
+            lengthen_gaps(self._state.layer, rest)
             self._lay_out(self._series, self._features).turn(belief.mean, rest)
             growth = np.maximum(belief.covariance.diagonal() - before, 0.0) / EXACT_SKIP
             vague = self._state.structure.ceiling / 100

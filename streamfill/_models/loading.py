@@ -3,6 +3,7 @@
 from .. import _codec
 from .auto.model import Auto
 from .base import Model
+from .migration import from_version_1
 from .miw import MIWDLM
 from .parameters import load_parameters
 from .pspp import PSPP
@@ -24,6 +25,9 @@ def from_bytes(data: bytes) -> Model:
         model._adopt(header.get("plan"))
         model._arrange(series, features)
         model._scalar = bool(header["scalar"])
-        if series:
+        if series and header["version"] == 1:
+            model._restore(from_version_1(arrays, model._all_saved()))
+            model._catch_up()
+        elif series:
             model._restore(arrays)
         return model

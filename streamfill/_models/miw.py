@@ -9,6 +9,7 @@ from .._kernels.dlm import state as rules
 from .._kernels.dlm.state import VAGUE, Belief, Dlm, Structure
 from .._kernels.dlm.steps import LEARN_ROW
 from .._kernels.ports import LEARN, PREDICT
+from .._series.told import Bounds, Kinds, MaxFill
 from .._types import Floats, Name
 from .base import Features
 from .carrying import carry_by
@@ -45,6 +46,9 @@ class MIWDLM(DynamicLinearModel):
         A prior for the covariance. By default it comes from the data.
     row_covariance
         The paper's V_t, between the rows of a step (see `learn_rows`). By default the identity.
+    kinds, bounds, max_fill
+        As for `Auto`, but a series is a plain gauge unless it is named; the kind "auto" has it
+        found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
 
     Examples
     --------
@@ -64,7 +68,12 @@ class MIWDLM(DynamicLinearModel):
         variance_discount: float = 0.999,
         noise: Noise | None = None,
         row_covariance: Any = None,
+        *,
+        kinds: Kinds = None,
+        bounds: Bounds = None,
+        max_fill: MaxFill = None,
     ) -> None:
+        self._tell(kinds, bounds, max_fill)
         if partial not in _RULES:
             raise ValueError(f"partial must be 'conditional', 'paper' or 'drop', got {partial!r}")
         self.components, self.period = listed(components), listed(period)
@@ -107,7 +116,7 @@ class MIWDLM(DynamicLinearModel):
         from .distributions import MatrixT
 
         posterior = self.covariance_posterior
-        structure, belief, scratch, ports = self._state.contents
+        structure, belief, scratch, ports, _ = self._state.contents
         means, design = [], np.zeros((rows, structure.block))
         for index, x in enumerate(self._regressors_by_row(rows, xs)):
             self._load_carefully({}, x)

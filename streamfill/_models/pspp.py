@@ -14,6 +14,7 @@ from .._kernels.dlm.state import (
     Dlm,
     Structure,
 )
+from .._series.told import Bounds, Kinds, MaxFill
 from .._types import Floats, Name
 from .carrying import carry_by
 from .components import Component, Noise, as_periods, check_covariance, frozen
@@ -45,6 +46,9 @@ class PSPP(DynamicLinearModel):
     kronecker
         The paper's K_0, which adds the doubt about V to the states' covariance: a number, or a
         matrix over the lower triangle of V by columns. It needs `noise`, and fixes the series.
+    kinds, bounds, max_fill
+        As for `Auto`, but a series is a plain gauge unless it is named; the kind "auto" has it
+        found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
 
     Examples
     --------
@@ -65,7 +69,12 @@ class PSPP(DynamicLinearModel):
         variance_discount: float = 0.999,
         noise: Noise | None = None,
         kronecker: Any = None,
+        *,
+        kinds: Kinds = None,
+        bounds: Bounds = None,
+        max_fill: MaxFill = None,
     ) -> None:
+        self._tell(kinds, bounds, max_fill)
         if variance not in ("matrix", "scalar"):
             raise ValueError(f"variance must be 'matrix' or 'scalar', got {variance!r}")
         self.components, self.period = listed(components), listed(period)

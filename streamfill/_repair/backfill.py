@@ -9,8 +9,8 @@ import numpy as np
 
 from .._models.answers import LEVEL, quantiles
 from .._models.auto.model import MAX_SERIES
-from .._models.bounds import Bounds, limits_of
 from .._models.components import as_periods
+from .._series.told import Bounds, SeriesOptions
 from .._tables import Table, warn_of_empty
 from .._types import Floats
 from .arrays import beyond_ends
@@ -87,7 +87,7 @@ def backfill(
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
     source, half_width = Table(table), quantiles(level)[-1]
-    values, limits = source.values, limits_of(bounds, source.names)
+    values, limits = source.values, SeriesOptions(bounds=bounds).limits(source.names).T
     if values.shape[1] > MAX_SERIES:
         raise ValueError(f"{values.shape[1]:,} series are past the limit of {MAX_SERIES:,}")
     windows = Windows(Options(method, as_periods(period), draws, replace_suspects), seed)

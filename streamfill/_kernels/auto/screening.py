@@ -5,13 +5,13 @@ import math
 from ..jit import kernel
 from ..linalg import clear
 from ..pinned import nth
+from ..series.screening import WILD
 from .filtering import term_column
 from .mixing import AHEAD, calibrate, lean
 from .state import ABSENT, CROSS_TERMS, EXPERTS, FRESH, SHIFT, SPIKE, USED, Group
 
 OUTLIER = 8.0  # sds of the forecast
 YOUNG = 8  # values before which a forecast's sd means little
-SENTINEL, SENTINEL_PATIENCE = 1e6, 16  # a jump of so many ranges must last so many steps
 WHISPERS = 6  # changes in a row, far below the noise, that show the unit to be wrong
 
 
@@ -22,9 +22,9 @@ def internal(group: Group, j: int, value: float) -> float:
 
 
 @kernel
-def classify(group: Group, j: int, value: float) -> int:
+def classify(group: Group, j: int, value: float, switches: bool) -> int:
     """Changes nothing. An outlier is held back until the next value shows whether it lasts,
-    unless the series' outliers usually do."""
+    unless the series' outliers usually do, or it is of a kind that `switches` level."""
     series = group.series
     if math.isnan(value):
         return ABSENT
@@ -35,15 +35,15 @@ def classify(group: Group, j: int, value: float) -> int:
     z, span = internal(group, j, value), series.high[j] - series.low[j]
     error = z - group.scratch.mixed[AHEAD, 0, j]
     beyond = max(z - series.high[j], series.low[j] - z) / span
-    if abs(error) <= OUTLIER * group.scratch.mixed[AHEAD, 1, j] and beyond < SENTINEL:
+    if beyond >= WILD:  # and it has lasted, or the model would not have been shown it
+        return FRESH
+    if (
+        abs(error) <= OUTLIER * group.scratch.mixed[AHEAD, 1, j]
+        or series.seen[j] < YOUNG
+        or switches
+    ):
         return USED
     steady = abs(value - series.last[j]) / series.unit[j] < abs(error) / 2
-    if beyond >= SENTINEL:
-        if series.strikes[j] < (SENTINEL_PATIENCE if value == series.last[j] else 3):
-            return SPIKE
-        return SHIFT if value == series.last[j] else FRESH
-    if series.seen[j] < YOUNG:
-        return USED
     if series.lasting[j] > 0.5 and (beyond < 1.0 or abs(error) < 2 * series.leap[j]):
         return USED
     if series.strikes[j] == 0:

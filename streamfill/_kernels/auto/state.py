@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from ..._types import Floats, Ints
 from ..ports import Ports
+from ..series.state import Layer
 
 WALK, OWN, JOINT = range(3)
 EXPERTS = 3
@@ -134,7 +135,6 @@ class GroupScratch(NamedTuple):
 
 class Group(NamedTuple):
     members: Ints  # [p] places in the model's ports
-    limits: Floats  # [2, p] the user's bounds
     stage: Ints  # [1] how far the work in the scratch has come
     series: Series
     common: Common
@@ -166,3 +166,4 @@ class Auto(NamedTuple):
     calendar: Calendar
     shared: Shared
     ports: Ports
+    layer: Layer

@@ -9,6 +9,10 @@ from ..jit import entry, kernel
 from ..linalg import add_product, clear, copy
 from ..pinned import nth
 from ..ports import LARGEST_SCORE, LEARN, PREDICT, in_range, read_row, report
+from ..series.answers import restore, restore_fill
+from ..series.noting import note
+from ..series.screening import screen
+from ..series.state import STATE
 from . import filtering, learning, mixing, screening, signals
 from .mixing import AHEAD, FILLS
 from .state import EXPERTS, FRESH, JOINT, OWN, USED, WALK, Auto, Group
@@ -48,7 +52,8 @@ def observe(model: Auto, group: Group) -> None:
     scratch.seen[0] = 0
     for j in range(group.members.size):
         value = model.ports.tick[group.members[j]]
-        scratch.verdict[j] = screening.classify(group, j, value)
+        known = model.layer.learned.traits[group.members[j]].kind >= STATE
+        scratch.verdict[j] = screening.classify(group, j, value, known)
         scratch.z[j] = (
             screening.internal(group, j, value) if scratch.verdict[j] == USED else math.nan
         )
@@ -60,26 +65,22 @@ def observe(model: Auto, group: Group) -> None:
 
 @kernel
 def answer(model: Auto, group: Group, task: int) -> None:
-    """Write the mixture to the ports, in the data's units and within the user's bounds."""
+    """Write the mixture to the ports, as values that each series could have."""
     series, mixed, ports = group.series, group.scratch.mixed[task], model.ports
     rows = ports.forecast if task == AHEAD else ports.filled
     for j in range(group.members.size):
         place, unit = group.members[j], series.unit[j]
         mean, std = series.anchor[j] + unit * (mixed[0, j] - series.base[j]), unit * mixed[1, j]
         value = ports.tick[place]
-        if task == FILLS and not math.isnan(value):
-            report(rows, place, value, 0.0, 0.0)
-            if abs(value - mean) > ports.score[0] * std:
-                # With no scale yet, a move is as surprising as the flat spell was long.
-                score = abs(value - mean) / std if std else math.sqrt(series.seen[j])
-                ports.score[0] = max(ports.score[0], min(score, LARGEST_SCORE))
-            continue
+        if task == FILLS and abs(value - mean) > ports.score[0] * std:
+            # With no scale yet, a move is as surprising as the flat spell was long.
+            score = abs(value - mean) / std if std else math.sqrt(series.seen[j])
+            ports.score[0] = max(ports.score[0], min(score, LARGEST_SCORE))
         report(rows, place, mean, std, ports.quantiles[-1])
-        for row in range(4):
-            if row != 1:
-                rows[row, place] = min(
-                    max(rows[row, place], group.limits[0, j]), group.limits[1, j]
-                )
+        if task == FILLS:
+            restore_fill(model.layer, ports, place)
+        else:
+            restore(model.layer, rows, place)
 
 
 @kernel
@@ -131,6 +132,7 @@ def write_history(model: Auto, group: Group) -> None:
 def act(model: Auto, action: int, forecast_too: bool) -> None:
     if action != PREDICT:
         model.ports.score[0] = 0.0
+        screen(model.layer, model.ports.values, model.ports.tick)
     for index in range(model.size):
         group = nth(model.groups, index)
         stage = reusable_stage(model, group)
@@ -146,6 +148,7 @@ def act(model: Auto, action: int, forecast_too: bool) -> None:
             learn(model, group)
             group.stage[0] = IDLE
     if action == LEARN:
+        note(model.layer, model.ports.values, 1.0)
         signals.learn_regressors(model, model.shared.clock[0])
         model.shared.clock[0] += 1
         if model.shared.history.size:
@@ -156,7 +159,7 @@ def act(model: Auto, action: int, forecast_too: bool) -> None:
 @entry
 def step(model: Auto, action: int, row: int) -> bool:
     """Do `action` with the tick in the ports. False, and no change, if it is out of range."""
-    if action != PREDICT and not in_range(model.ports.tick):
+    if action != PREDICT and not in_range(model.ports.values):
         return False
     act(model, action, numba.boolean(False))
     return True

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..._types import Floats, Ints
 from ..ports import Ports
+from ..series.state import Layer
 
 # The three partial rules of the MIW-DLM, then PSPP's models: V learned in units of the data's own
 # scale, V learned as in section 4.3, and the scalar variance of section 3.3.
@@ -89,3 +90,4 @@ class Dlm(NamedTuple):
     belief: Belief
     scratch: Scratch
     ports: Ports
+    layer: Layer

@@ -10,6 +10,9 @@ from ..jit import entry, kernel
 from ..linalg import copy
 from ..ports import FILL, LEARN, PREDICT, forget, in_range, read_row, repeats
 from ..regressors import remember
+from ..series.answers import restore, restore_fill
+from ..series.noting import note
+from ..series.screening import screen
 from . import kalman, miw, pspp
 from .state import DROP, PAPER, PSPP_SCALED, Dlm
 
@@ -21,6 +24,8 @@ LEARN_ROW, START = 3, 4
 def observe(model: Dlm, row: int, scored: bool) -> int:
     """Condition on the tick, and write its fills and score. Returns how many series it had."""
     structure, belief, scratch = model.structure, model.belief, model.scratch
+    if model.layer.told.active:
+        screen(model.layer, model.ports.values, model.ports.tick)
     kalman.load_design(model, row)
     kalman.project(structure, scratch, belief.covariance, belief.noise)
     count = kalman.measure_errors(model, structure.rule <= PSPP_SCALED)
@@ -32,6 +37,8 @@ def observe(model: Dlm, row: int, scored: bool) -> int:
     kalman.report_fills(model, count, structure.rule != PAPER and structure.rule != DROP)
     if scored:
         model.ports.score[0] = kalman.surprise(scratch, count, belief.multiplier[0])
+    for j in range(belief.scale.size if model.layer.told.active else 0):
+        restore_fill(model.layer, model.ports, j)
     return count
 
 
@@ -42,6 +49,8 @@ def look_ahead(model: Dlm, row: int) -> None:
     kalman.project(model.structure, model.scratch, model.belief.covariance, model.belief.noise)
     for j in range(model.belief.scale.size):
         kalman.report_series(model, model.ports.forecast, j, 0.0, model.scratch.spread[j, j])
+        if model.layer.told.active:
+            restore(model.layer, model.ports.forecast, j)
 
 
 @kernel
@@ -54,6 +63,8 @@ def take(model: Dlm, row: int, last_row: bool, scored: bool) -> None:
         count = observe(model, row, scored)
     forget(model.ports)
     remember(belief, model.ports.inputs)
+    if model.layer.told.active:
+        note(model.layer, model.ports.values, 1.0 * last_row)
     for j in range(tick.size):
         if math.isnan(belief.origin[j]):
             belief.origin[j] = tick[j] - model.scratch.predicted[j]
@@ -71,7 +82,7 @@ def take(model: Dlm, row: int, last_row: bool, scored: bool) -> None:
 @entry
 def step(model: Dlm, action: int, row: int) -> bool:
     """Do `action` with the tick in the ports. False, and no change, if it is out of range."""
-    if action != PREDICT and not in_range(model.ports.tick):
+    if action != PREDICT and not in_range(model.ports.values):
         return False
     if action == PREDICT:
         look_ahead(model, row)

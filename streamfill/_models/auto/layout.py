@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._kernels.auto import state as k
 from ..._kernels.pinned import Many
-from ..._types import Floats, Name
+from ..._types import Name
 from ..carrying import carry
 
 GROUP, LONE_GROUP = 20, 30  # series that are modelled together; more, if they are all there are
@@ -96,7 +96,7 @@ def new_calendar(plan: Plan) -> k.Calendar:
     return k.Calendar(np.array(plan.seasons, float), np.array(rates, float), starts)
 
 
-def new_group(plan: Plan, index: int, places: list[int], limits: Floats) -> k.Group:
+def new_group(plan: Plan, index: int, places: list[int]) -> k.Group:
     p, seasons, features = len(places), len(plan.seasons), len(plan.features)
     arrays: dict[str, Any] = (
         {name: np.zeros(p) for name in k.Series._fields}
@@ -117,9 +117,7 @@ def new_group(plan: Plan, index: int, places: list[int], limits: Floats) -> k.Gr
     designs, scratches, scratch = _workplace(p, tuple(plan.periods), features, index)
     beliefs = [_new_belief(design, p) for design in designs]
     experts = Many(map(k.Expert, designs, beliefs, scratches))
-    return k.Group(
-        np.array(places, np.int64), limits, _integers(1), series, common, experts, scratch
-    )
+    return k.Group(np.array(places, np.int64), _integers(1), series, common, experts, scratch)
 
 
 def carry_group(

@@ -1,7 +1,7 @@
 """The model that needs no tuning."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,10 +11,11 @@ from ..._kernels.auto import state as k
 from ..._kernels.auto import steps as kernels
 from ..._kernels.pinned import Many
 from ..._kernels.ports import FILL, LEARN
+from ..._series.layer import lengthen_gaps
+from ..._series.told import Bounds, Kinds, MaxFill
 from ..._types import Floats, Name
 from ..answers import LEVEL
 from ..base import Features, Model, new_ports
-from ..bounds import Bounds, limits_of
 from ..carrying import carry
 from ..components import as_periods
 from ..parameters import listed
@@ -43,7 +44,12 @@ class Auto(Model):
         The length of a cycle in steps, or of several. By default the model looks for one.
     bounds
         `(low, high)` for every series, or a dict of them by series. Either may be None. Fills,
-        forecasts and intervals stay within them.
+        forecasts and intervals stay within them, and nothing is learned from a reading outside.
+    kinds
+        "gauge", "counter", "angle", "state" or "held", or a dict of them by series, in which "*"
+        stands for the rest. By default a kind is found where it is plain.
+    max_fill
+        The longest gap to fill, in steps, or a dict of them by series. The rest stays empty.
 
     Examples
     --------
@@ -61,14 +67,19 @@ class Auto(Model):
     _run: Any = staticmethod(kernels.run)
 
     def __init__(
-        self, period: float | Sequence[float] | None = None, bounds: Bounds = None
+        self,
+        period: float | Sequence[float] | None = None,
+        bounds: Bounds = None,
+        *,
+        kinds: Kinds = None,
+        max_fill: MaxFill = None,
     ) -> None:
+        self._tell(kinds, bounds, max_fill)
         super().__init__()
-        self.period, self.bounds = listed(period), listed(bounds)
+        self.period = listed(period)
         self._plan = layout.Plan([], [], as_periods(period))
         if len(self._plan.periods) > MAX_PERIODS:
             raise ValueError(f"the limit is {MAX_PERIODS} periods")
-        limits_of(bounds, list(bounds) if isinstance(bounds, Mapping) else [None])
         self._searching = not self._plan.periods
         self._supposed: float | None = None
 
@@ -83,7 +94,8 @@ class Auto(Model):
 
         `periods` are the cycles in use. `fill_weights` and `forecast_weights` give each series'
         weights on the experts "walk", "own" and "joint" for the next step. `correlation` is that
-        of the series' one-step errors, in the order of `series`.
+        of the series' one-step errors, in the order of `series`. `kinds` and `ignored` are as for
+        every model.
         """
         weights = np.zeros((2, len(self._series), k.EXPERTS))
         correlation = np.zeros((len(self._series),) * 2)
@@ -100,7 +112,7 @@ class Auto(Model):
             }
             for task in weights.tolist()
         )
-        return {
+        return super().explain() | {
             "periods": [float(period) for period in self._plan.seasons],
             "fill_weights": fills,
             "forecast_weights": forecasts,
@@ -137,15 +149,15 @@ class Auto(Model):
         homes = {name: index for index, group in enumerate(before.groups) for name in group}
         groups = []
         for index, names in enumerate(plan.groups):
-            limits = limits_of(self.bounds, names)
-            groups.append(layout.new_group(plan, index, [places[n] for n in names], limits))
+            groups.append(layout.new_group(plan, index, [places[n] for n in names]))
             if self._state and (home := homes.get(names[0])) is not None:
                 old = self._state.groups[home]
                 layout.carry_group(groups[-1], plan, names, old, before, before.groups[home])
         shared = self._new_shared(features)
         self._plan = plan
-        ports = new_ports(len(series), len(features))
-        return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, ports)
+        ports = new_ports(len(series), len(features), screened=True)
+        layer = self._new_layer(series, asked=False)
+        return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, ports, layer)
 
     def _new_shared(self, features: list[Name]) -> k.Shared:
         size = len(features)
@@ -198,13 +210,12 @@ class Auto(Model):
 
     def _skip(self, steps: int) -> None:
         """Filter enough of the silence to end in phase. For the rest, make the levels uncertain."""
-        if not self._series:
-            return
         cycle = next(iter(self._plan.periods), math.inf)
         filtered = min(steps, EXACT_SKIP)
         filtered += round(math.fmod(steps - filtered, cycle)) if cycle <= layout.MAX_BINS * 4 else 0
         shared, rest = self._state.shared, max(steps - filtered, 0)
         shared.clock[0] = (int(shared.clock[0]) + rest) % 2**52
+        lengthen_gaps(self._state.layer, rest)
         self._load_carefully({}, None)
         for group in self._groups():
             group.stage[0] = kernels.IDLE
@@ -256,6 +267,18 @@ class Auto(Model):
         self._searching = bool(plan["searching"])
         self._supposed = next(iter(as_periods(plan["supposed"])), None)
 
+    def _catch_up(self) -> None:
+        learned = self._state.layer.learned
+        for group in self._groups():
+            series, traits, places = group.series, learned.traits, group.members
+            for name in "last", "latest":
+                traits[name][places] = series.last
+            for name in "gap", "silence":
+                traits[name][places] = series.gap
+            traits["count"][places] = 1.0
+            traits["move"][places] = series.unit * np.sqrt(np.abs(series.movement))
+            learned.ends["value"][places] = series.last[:, None]
+
     def _parts(self) -> list[tuple[str, Any, Any]]:
         parts = [(name, array, ...) for name, array in self._state.shared._asdict().items()]
         for index, group in enumerate(self._groups()):
@@ -266,6 +289,7 @@ class Auto(Model):
         return {name: array[part] for name, array, part in self._parts()}
 
     def _restore(self, arrays: _codec.Arrays) -> None:
+        super()._restore(arrays)
         for name, array, part in self._parts():
             array[part] = _codec.fitting(arrays, name, array[part])
             if name.endswith(("covariance", "correlation")):
