@@ -70,6 +70,7 @@ class Config(BaseSettings, Reading, Service, _Unchecked):  # type: ignore[misc]
         env_prefix=PREFIX, env_ignore_empty=True, enable_decoding=False, hide_input_in_errors=True
     )
 
+    kind: Any = None  # `kinds`, as its flag is spelled
     state: Path | None = None
     report: Path | None = None
     method: Literal["auto", "ffbs", "bridge"] = "auto"
@@ -81,6 +82,7 @@ class Config(BaseSettings, Reading, Service, _Unchecked):  # type: ignore[misc]
     def given(self) -> dict[str, Any]:
         """The engine settings that the user set."""
         values = {name: getattr(self, name) for name in Settings.model_fields}
+        values["kinds"] = self.kind or values["kinds"]
         if values["step"] == "none":
             del values["step"]
         return {name: value for name, value in values.items() if value is not None}

@@ -40,9 +40,11 @@ REPAIR = _group(
 STATE = _group("Options", ("--state", Path, "FILE", "Resume from this file, and save to it."))
 
 MODEL = _group("Model", ("--model", str, "auto|miw|pspp", "The live model. Default: auto."))
-BOUNDS = _group(
+SERIES = _group(
     "Model",
     ("--bounds", list[str], "[NAME=]LOW:HIGH", "Such as 0: for never negative. Repeatable."),
+    ("--kind", list[str], "[NAME=]KIND", "gauge, counter, angle, state, held or auto. Repeatable."),
+    ("--max-fill", list[str], "[NAME=]SPAN", "Leave longer gaps empty. Repeatable."),
 )
 SEASON = _group(
     "Model", ("--period", list[str], "N", "A cycle, in steps or as a duration (1d). Repeatable.")
@@ -114,7 +116,7 @@ PERIODIC = _group(
 )
 RATE = _group("Options", ("--rate", float, "N", "Ticks a second. Default: no limit."))
 
-STREAMS = SEASON + BOUNDS + CLOCK + FIELDS  # what every command that takes ticks needs
+STREAMS = SEASON + SERIES + CLOCK + FIELDS  # what every command that takes ticks needs
 
 
 def with_flags(*groups: list[inspect.Parameter]) -> Callable[[Command], Command]:

@@ -137,10 +137,10 @@ class Engine:
 
 
 def new_model(settings: Settings) -> Model:
-    periods = settings._periods() or None
+    periods, told = settings._periods() or None, vars(settings._series_options())
     if settings.model != "auto":
-        return MIWDLM(period=periods) if settings.model == "miw" else PSPP(period=periods)
-    model = Auto(periods, settings.bounds or None)
+        return (MIWDLM if settings.model == "miw" else PSPP)(period=periods, **told)
+    model = Auto(periods, **told)
     if periods is None and (likely := settings._likely_period()):
         model._suppose(likely)
     return model

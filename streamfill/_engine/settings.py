@@ -1,12 +1,13 @@
 """How a stream is modelled and clocked."""
 
 import math
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from .._series.told import EVERY, checked_pair
+from .._series.told import EVERY, SeriesOptions, checked_kind, checked_pair
 from .grid import Grid
 from .messages import AnyTime
 from .times import DAY, Span, parse_span
@@ -24,13 +25,16 @@ def _several(value: Any) -> Any:
     return [value] if isinstance(value, int | float | timedelta) else value
 
 
-def _by_series(value: Any) -> Any:
-    """From a dict, one pair for all, or texts such as "0:" and "humidity=0:100"."""
+def _named(value: Any) -> Any:
+    """A dict by series, from one value for all, or from texts such as "5" and "meter=counter"."""
     texts = value.split(",") if isinstance(value, str) else value
     if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
-        parts = [text.rpartition("=") for text in texts]
-        return {name or EVERY: [end or None for end in pair.split(":")] for name, _, pair in parts}
-    return {EVERY: value} if isinstance(value, list | tuple) else value
+        return {name or EVERY: own for name, _, own in (text.rpartition("=") for text in texts)}
+    return value if isinstance(value, Mapping) else {} if value is None else {EVERY: value}
+
+
+def _ends(pair: Any) -> Any:
+    return [end or None for end in pair.split(":")] if isinstance(pair, str) else pair
 
 
 def _open_ends(pair: tuple[float | None, float | None]) -> tuple[float | None, ...]:
@@ -38,7 +42,10 @@ def _open_ends(pair: tuple[float | None, float | None]) -> tuple[float | None, .
     return tuple(None if end is None or math.isinf(end) else end for end in pair)
 
 
-_Pair = Annotated[tuple[float | None, float | None], AfterValidator(_open_ends)]
+_Pair = Annotated[
+    tuple[float | None, float | None], BeforeValidator(_ends), AfterValidator(_open_ends)
+]
+_Kind = Annotated[str, BeforeValidator(checked_kind)]
 _Span = Annotated[Any, BeforeValidator(_canonical)]
 
 
@@ -53,7 +60,9 @@ class Settings(BaseModel):
 
     model: Literal["auto", "miw", "pspp"] = "auto"
     period: Annotated[tuple[_Span, ...], BeforeValidator(_several)] = ()
-    bounds: Annotated[dict[str, _Pair], BeforeValidator(_by_series)] = {}
+    bounds: Annotated[dict[str, _Pair], BeforeValidator(_named)] = {}
+    kinds: Annotated[dict[str, _Kind], BeforeValidator(_named)] = {}
+    max_fill: Annotated[dict[str, _Span], BeforeValidator(_named)] = {}
     step: _Span | None = None
     origin: AnyTime | None = None
     grace: _Span = "0"
@@ -72,8 +81,7 @@ class Settings(BaseModel):
             raise ValueError(f"a period must be from 2 to 1e9 steps, got {', '.join(self.period)}")
         if self._grace() > MAX_GAP:
             raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
-        if self.bounds and self.model != "auto":
-            raise ValueError("only the auto model keeps to bounds")
+        self._series_options()
         self._grid()
         return self
 
@@ -88,6 +96,13 @@ class Settings(BaseModel):
 
     def _periods(self) -> list[float]:
         return [parse_span(period).in_steps(self._step()) for period in self.period]
+
+    def _series_options(self) -> SeriesOptions:
+        longest = {
+            name: math.floor(parse_span(span).in_steps(self._step()) + 1e-9)
+            for name, span in self.max_fill.items()
+        }
+        return SeriesOptions(self.kinds or None, self.bounds or None, longest or None)
 
     def _likely_period(self) -> float | None:
         """The cycle that the calendar suggests for this step: a day, a week or a year."""
