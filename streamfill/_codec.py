@@ -2,7 +2,8 @@
 
     "SFIL" | version: u16 | header length: u32 | header | arrays | CRC-32 of all before it: u32
 
-All numbers are little-endian. Nothing in it is ever executed.
+All numbers are little-endian, and from version 2 the header is deflated.
+Nothing in it is ever executed.
 """
 
 import contextlib
@@ -22,6 +23,16 @@ _MAGIC = b"SFIL"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("<f8", "<f4", "<i8", "|u1")
+_LARGEST_HEADER = 2**30
+_DAMAGE = (
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+    zlib.error,
+)
 
 Arrays = Mapping[str, NDArray[Any]]
 
@@ -37,6 +48,7 @@ def encode(kind: str, header: Mapping[str, Any], arrays: Arrays) -> bytes:
     }
     index = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
     text = json.dumps({"kind": kind, "arrays": index, **header}, separators=(",", ":")).encode()
+    text = zlib.compress(text, 1)
     parts = [array.tobytes() for array in stored.values()]
     body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *parts])
     return body + _CHECKSUM.pack(zlib.crc32(body))
@@ -47,9 +59,12 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], Arrays]]:
     """Yield the header and read-only arrays. Whatever the block can't make sense of is damage."""
     body = _verified(data)
     try:
-        offset = _PREFIX.size + _PREFIX.unpack_from(body)[2]
-        header = json.loads(bytes(body[_PREFIX.size : offset]))
-        header["version"] = _PREFIX.unpack_from(body)[1]
+        _, version, length = _PREFIX.unpack_from(body)
+        offset = _PREFIX.size + length
+        text = bytes(body[_PREFIX.size : offset])
+        if version > 1:
+            text = zlib.decompressobj().decompress(text, _LARGEST_HEADER)
+        header = json.loads(text) | {"version": version}
         if header["kind"] != kind:
             raise StateError(f"these bytes hold a saved {header['kind']}, not a saved {kind}")
         arrays = {}
@@ -61,7 +76,7 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], Arrays]]:
         yield header, arrays
     except StateError:
         raise
-    except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError) as e:
+    except _DAMAGE as e:
         raise StateError(f"the saved state is damaged: {e}") from e
 
 
