@@ -10,6 +10,7 @@ WIDEST_ROW = 32  # steps; a full record halves its resolution, until this
 
 _PADDING = 16
 _HARMONICS = 12
+_MULTIPLES = (2, 3, 4)  # of a found period, that may be the real one
 _CYCLES = 2.9  # that the record must hold
 _EVIDENCE = 14.0  # a score that noise alone rarely reaches
 _WEEK_IN_MINUTES = 7 * 24 * 60
@@ -46,8 +47,23 @@ def find_period(changes: Floats, steps_per_row: int, current: float | None) -> f
         visible = cycles >= _CYCLES and current >= 4 * steps_per_row - 2
         beaten = scores[best] * favour[best] > (1.5 if related else 1.2) * scores[0] * favour[0]
         if not beaten or (not visible and (related or cycles >= _CYCLES)):
-            return current
-    return float(candidates[best])
+            return _whole_cycle(power, current, steps_per_row, longest) if visible else current
+    return _whole_cycle(power, float(candidates[best]), steps_per_row, longest)
+
+
+def _whole_cycle(power: Floats, period: float, steps_per_row: int, longest: float) -> float:
+    """A day with two peaks looks most like half a day. It shows in the harmonics between."""
+    rows, harmonics = period / steps_per_row, np.arange(1, _HARMONICS + 1)
+    own = _scores(power, np.array([rows]))[0]
+    for multiple in (m for m in _MULTIPLES if m * rows <= longest / 2):
+        frequencies = harmonics[harmonics % multiple > 0] / (multiple * rows)
+        gains = _gains(power, frequencies[None])[0]
+        # Two must stand out, or a cycle of another length could pass for one of them.
+        if np.sort(gains)[-2] > _EVIDENCE / 2 and gains.cumsum().max() > max(
+            1.5 * _EVIDENCE, own / 30
+        ):
+            return multiple * period
+    return period
 
 
 def _whitened_power(changes: Floats) -> Floats | None:
@@ -72,10 +88,13 @@ def _whitened_power(changes: Floats) -> Floats | None:
 
 
 def _scores(power: Floats, periods: Floats) -> Floats:
-    frequencies = np.arange(1, _HARMONICS + 1) / periods[:, None]
+    gains = _gains(power, np.arange(1, _HARMONICS + 1) / periods[:, None])
+    best: Floats = gains.cumsum(axis=1).max(axis=1)
+    return best
+
+
+def _gains(power: Floats, frequencies: Floats) -> Floats:
     bins = np.minimum(np.round(frequencies * 2 * (len(power) - 1)), len(power) - 1).astype(int)
     # One towering peak must not drown the rest, nor its side lobes pass for harmonics.
     heights = np.where(power > 25, 10 * np.sqrt(np.abs(power)) - 25, power)[bins]
-    gains = np.where(frequencies <= 0.5, heights - 2.5 - 0.02 * heights.max(), 0.0)
-    best: Floats = gains.cumsum(axis=1).max(axis=1)
-    return best
+    return np.where(frequencies <= 0.5, heights - 2.5 - 0.02 * heights.max(), 0.0)
