@@ -30,6 +30,21 @@ SEASON_SIGNALS, REGRESSOR_SIGNALS = SEASON_WAVES + 2 * HARMONICS, 3
 GAP_CLASSES = 5  # gaps under 2, 4, 8 and 16 steps, and longer ones
 FORECASTS = GAP_CLASSES  # the class of forecasts for a series with no gap
 
+FILLS, AHEAD = 0, 1  # the two tasks
+MEAN, STD = 0, 1
+MISS_RATE, HALF_WIDTH = 0.05, 1.959963984540054  # of the intervals that are calibrated
+
+# A gap's company: whether the other series go on meanwhile. A forecast is a gap of one step, ALONE.
+HELPED, ALONE = 0, 1
+GAP_ENDS = (2, 4, 8, 16, 48)  # gaps under so many steps are judged together, and so are longer ones
+EXPERT_CLASSES = GAP_CLASSES - 1  # the longest gaps are too few to rank the experts by themselves
+SLOW_CLASS = GAP_CLASSES  # the gaps of a slow series
+
+LATEST, PREVIOUS, RUNNING = range(3)  # a profile one and two steps ago, and its running mean
+OPEN, CLOSED = 0, 1  # the bin that the clock is in, and the one before
+SUM, COUNT = 0, 1
+LAST_SEEN, COASTING = 0, 1  # a missing neighbour stays at its last reading, or follows its forecast
+
 # What a value is taken for.
 ABSENT, USED, SPIKE, SHIFT, FRESH = range(5)
 
@@ -82,6 +97,54 @@ class Expert(NamedTuple):
     design: Design
     belief: ExpertBelief
     scratch: ExpertScratch
+
+
+class Score:
+    """Mean absolute errors in one class of gap: of the last value, the model, and half way."""
+
+    last: float
+    half: float
+    model: float
+    trials: float  # gaps behind them
+
+
+class Pace:
+    """What is known of a slow series. Moves are from one reading to the next."""
+
+    started: float  # 1 once the series is treated as slow
+    count: float  # readings since then
+    spacing: float  # their usual distance in steps
+    z: float  # the last of them
+    pull: float  # the tether's level then
+    profile: float  # and the seasonal profile's
+    move: float
+    pull_move: float
+    above_fast: float  # z less a fast and a slow running mean
+    above_slow: float
+    pull_above_slow: float
+    unexplained: float  # the last move, less the tether's part
+    power: float  # its mean square
+    echo: float  # and its mean product with the one before, which noise makes negative
+    error: float  # the recent and the usual absolute error
+    usual: float
+    widening: float  # log factor on the sd
+
+
+class Slow(NamedTuple):
+    paces: Any  # [p] Pace
+    sums: Any  # [p, terms, terms + 1] normal equations (upper triangle)
+    coefficients: Floats  # [p, terms]
+
+
+class Tether(NamedTuple):
+    """Row j is about series j, and column k about its neighbour."""
+
+    starts: Floats  # [p, p] z at the start of the span
+    products: Any  # [p, p] sums of the two moves' products
+    squares: Any  # [p, p] and of the neighbour's squares
+    slopes: Any  # [p, p]
+    spans: Floats  # [p] behind the sums
+    slack: Floats  # [p] the last reading less the neighbours' pull then
 
 
 class Series(NamedTuple):
