@@ -5,7 +5,7 @@ import math
 from ..._types import Floats
 from ..jit import kernel, parallel_entry
 from .answers import MARGIN, rests
-from .screening import is_recovery, screen
+from .screening import is_leap, is_recovery, screen
 from .state import (
     ANGLE,
     CEILING,
@@ -65,6 +65,8 @@ def note_run(layer: Layer, j: int, value: float) -> None:
             layer.learned.ignored[j, verdict] += 1.0  # the first of the run was only doubted
     if not repeated and series.latest == series.last:
         note_ended_run(layer, j)
+    if not repeated:
+        series.leapt = is_leap(series, value)
     series.latest, series.run = value, series.run + 1.0 if repeated else 1.0
     series.stuck = verdict == STUCK
     series.refused = series.refused + 1.0 if verdict == DOUBTED else 0.0
@@ -72,13 +74,14 @@ def note_run(layer: Layer, j: int, value: float) -> None:
 
 @kernel
 def note_ended_run(layer: Layer, j: int) -> None:
-    """A run at an end of the range is a rest, and says nothing of runs inside it."""
+    """A run at zero or at an end of the range is a rest, and says nothing of other runs."""
     series: Traits = layer.learned.traits[j]
-    for side in range(2):
-        end: End = layer.learned.ends[j, side]
-        if series.last == end.value:
-            end.longest = max(end.longest, series.run)
-            return
+    if series.last in (
+        0.0,
+        layer.learned.ends[j, FLOOR].value,
+        layer.learned.ends[j, CEILING].value,
+    ):
+        return
     longest = min(series.run, 1.5 * series.longest + 1.0) if series.stuck else series.run
     series.longest = max(series.longest, longest)
     share = 1.0 - 1.0 / series.run if not series.stuck else 0.0
@@ -118,12 +121,16 @@ def note_reading(layer: Layer, j: int, value: float) -> None:
 @kernel
 def note_spacing(series: Traits) -> None:
     spacing = series.silence + 1.0
-    series.regular = series.regular + 1.0 if spacing == series.spacing else 1.0
+    series.regular = series.regular + 1.0 if spacing == series.spacing else 0.0
+    if spacing > 1.0:
+        series.recurring = (
+            series.recurring + 1.0 if spacing == series.spacing else series.recurring // 2
+        )
+        series.spacing = spacing
     series.adjacent += max(0.04, 1.0 / series.count) * ((spacing == 1.0) - series.adjacent)
-    if spacing > 1.0 and series.regular >= REGULAR:
+    if series.regular >= REGULAR:
         series.adjacent = 0.0
     series.slow = series.adjacent < (SLOW_UNTIL if series.slow else SLOW_BELOW)
-    series.spacing = spacing
 
 
 @kernel
@@ -157,7 +164,7 @@ def note_end(layer: Layer, j: int, side: int, value: float) -> None:
     if not inside >= 0.0:
         rested, slight = rests(end), -inside <= margin
         end.near = max(end.near - 2.0, 0.0) if slight else 0.0
-        end.value, end.exact, end.longest = value, 1.0, 0.0
+        end.value, end.exact = value, 1.0
         end.broken += rested and not rests(end) and margin > 0.0
     elif inside <= margin:
         stayed = inward * (series.last - end.value) <= margin

@@ -20,6 +20,7 @@ from .state import (
     STATE,
     STUCK,
     TURN,
+    End,
     Layer,
     Traits,
 )
@@ -29,6 +30,7 @@ WILD = 1e6  # ranges
 PATIENCE = 16  # repeats of an unknown far value, after which it may be meant
 SETTLED = 20  # readings that show what is usual
 SHORTEST_STUCK, CHANCE = 6, 1e-9  # a stuck run is at least this long, and this unlikely
+COARSE = 5.0  # and has this many times the repeats of the longest run before
 
 
 @kernel
@@ -60,6 +62,17 @@ def is_recovery(series: Traits, value: float) -> bool:
 
 
 @kernel
+def moves(series: Traits, value: float) -> float:
+    """How far the value is from the last reading, in the usual moves of so many steps."""
+    return abs(value - series.last) / (series.move * math.sqrt(series.gap + 1) + 1e-300)
+
+
+@kernel
+def is_leap(series: Traits, value: float) -> bool:
+    return moves(series, value) > LEAP
+
+
+@kernel
 def judge(layer: Layer, j: int, value: float) -> int:
     series: Traits = layer.learned.traits[j]
     if math.isnan(value):
@@ -86,8 +99,7 @@ def judge_beyond(layer: Layer, j: int, value: float, beyond: float, span: float)
     series: Traits = layer.learned.traits[j]
     if series.kind == ANGLE and -TURN <= value <= TURN:
         return READING
-    moves = abs(value - series.last) / (series.move * math.sqrt(series.gap + 1) + 1e-300)
-    if moves <= LEAP:
+    if not is_leap(series, value):
         return READING
     negative = value < 0.0 <= layer.learned.ends[j, FLOOR].value
     if is_code(value):
@@ -100,7 +112,7 @@ def judge_beyond(layer: Layer, j: int, value: float, beyond: float, span: float)
         if value == series.latest:
             return SENTINEL if series.run < PATIENCE else STUCK
         return DOUBTED if series.refused < 2 else READING
-    if layer.told.wary and lively and moves > SPIKE and not series.refused:
+    if layer.told.wary and lively and moves(series, value) > SPIKE and not series.refused:
         return DOUBTED if series.kind == GAUGE else READING
     return READING
 
@@ -130,15 +142,16 @@ def is_stuck(layer: Layer, j: int, value: float) -> bool:
     series: Traits = layer.learned.traits[j]
     if series.stuck:
         return True
-    if series.kind != GAUGE and series.kind != ANGLE:
+    if series.kind not in (GAUGE, ANGLE) or not series.falls:  # an idle meter is not stuck
         return False
     if series.count < SETTLED + series.run or series.run + 1 < SHORTEST_STUCK:
         return False
-    longest = series.longest
     for side in range(2):
-        if value == layer.learned.ends[j, side].value:
-            longest = max(longest, layer.learned.ends[j, side].longest)
-            if value == 0.0 or layer.learned.ends[j, side].exact > series.run:
-                return False  # off, or a rest that it has come back to
+        end: End = layer.learned.ends[j, side]
+        if value == end.value and (end.exact > series.run or not series.leapt):
+            return False  # a rest that it has come back to, or has run into
+    if value == 0.0 and not series.leapt:
+        return False
+    # A coarse sensor repeats itself far longer in calm spells than its share of repeats suggests.
     chance = (series.repeats + 1.0 / series.count) ** series.run
-    return series.run >= 2 * longest and chance < CHANCE
+    return series.run >= COARSE * (series.longest - 1.0) and chance < CHANCE

@@ -25,6 +25,7 @@ class Traits:
     kind: float
     latest: float = math.nan  # the last value, whatever it was taken for
     run: float  # how many times in a row that came
+    leapt: float  # 1 if that run began with a leap
     stuck: float  # 1 while that run is too long to be believed
     refused: float  # values in a row that were too far off to be believed
     silence: float  # steps since a reading, a stuck one included
@@ -45,8 +46,9 @@ class Traits:
     jumps: float  # changes of over half a turn
     crossings: float  # those that were short steps across north
     distinct: float  # values in `states`, or one more than it has room for
-    spacing: float = 1.0  # steps between the last two readings
-    regular: float  # how many times in a row it has been that
+    spacing: float  # steps between the readings around the last gap
+    recurring: float  # how many gaps in a row have repeated that
+    regular: float  # and how many of those had just one reading between them
     adjacent: float = 1.0  # the share of readings that directly follow another
     slow: float  # 1 if hardly any do
 
@@ -58,7 +60,6 @@ class End:
     near: float  # evidence from readings close to it
     exact: float  # readings on it
     broken: float  # how often a rest was passed after all
-    longest: float  # run of readings on it
 
 
 class Told(NamedTuple):
