@@ -4,7 +4,7 @@ import abc
 import copy
 import itertools
 import struct
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from math import isnan, nan
 from typing import Any
 
@@ -183,10 +183,7 @@ class Model(Forecaster):
             "scalar": self._scalar,
             "plan": self._plan_to_save(),
         }
-        return _codec.encode("model", header, self._all_saved() if self._series else {})
-
-    def _all_saved(self) -> dict[str, Any]:
-        return self._saved() | layer.saved_arrays(self._state.layer)
+        return _codec.encode("model", header, self._saved() if self._series else {})
 
     def _record(self, y: Any, observed: Container[Any], x: Features) -> dict[str, Any]:
         """Learn from a tick, and give the model's part of its record."""
@@ -236,8 +233,8 @@ class Model(Forecaster):
     def _uses(self, feature: Name) -> bool: ...
 
     @abc.abstractmethod
-    def _saved(self) -> dict[str, Any]:
-        """The arrays of the state that have to be saved."""
+    def _own_parts(self) -> Iterator[tuple[str, Any, Any]]:
+        """Each array of the state that has to be saved, with the index of the part that does."""
 
     @abc.abstractmethod
     def _noise_covariance(self) -> Floats: ...
@@ -249,22 +246,34 @@ class Model(Forecaster):
     @abc.abstractmethod
     def _skip(self, steps: int) -> None: ...
 
+    @abc.abstractmethod
+    def _turn_days(self, steps: float, day: float) -> None:
+        """The local clock has jumped so many steps ahead. Seasons of whole days follow it."""
+
     def _plan_to_save(self) -> Any:
         """What else decides the shape of the state, as JSON."""
 
     def _adopt(self, plan: Any) -> None:
         """Take up a saved plan, before the state is built."""
 
-    def _catch_up(self) -> None:
-        """After a migration, work out what was not saved from what was."""
+    def _from_version_1(self, arrays: _codec.Arrays) -> _codec.Arrays:
+        """Saved arrays in today's format. What that version did not learn starts afresh."""
+        return self._saved() | dict(arrays)
 
     def _run_rows(self, level: float, table: Floats, inputs: Floats, *answers: Floats) -> None:
         self._run(self._at_level(level), table, inputs, *answers)
 
+    def _parts(self) -> Iterator[tuple[str, Any, Any]]:
+        yield from layer.learned_arrays(self._state.layer)
+        yield from self._own_parts()
+
+    def _saved(self) -> dict[str, Any]:
+        return {name: array[part] for name, array, part in self._parts()}
+
     def _restore(self, arrays: _codec.Arrays) -> None:
-        """Fill a new state of the right size from saved arrays."""
-        for name, array in layer.saved_arrays(self._state.layer).items():
-            array[...] = _codec.fitting(arrays, name, array)
+        """Fill a new state of the right size from `_saved` arrays."""
+        for name, array, part in self._parts():
+            array[part] = _codec.fitting(arrays, name, array[part])
         layer.check_restored(self._state.layer)
 
     def _new_layer(self, series: list[Name], *, asked: bool) -> Layer:

@@ -111,7 +111,7 @@ class Season(Component):
         drift = min(0.01, 0.25 / self.period)  # a long cycle has to be remembered for longer
         return Block(list(range(len(design))), design, transition, [drift] * len(design))
 
-    def _turn(self, steps: int) -> Floats:
+    def _turn(self, steps: float) -> Floats:
         """G to the power `steps`. A wave of period 2 has one state."""
         size = min(2 * self.harmonics, 2 * int(self.period / 2) - (self.period % 2 == 0))
         turn = np.zeros((size + 1, size + 1))
@@ -192,6 +192,10 @@ class Noise:
 def check_period(period: float) -> None:
     if not 2 <= period <= 1e9:
         raise ValueError(f"a period must be from 2 to 1e9 steps, got {period!r}")
+
+
+def is_whole_days(period: float, day: float) -> bool:
+    return round(period / day) >= 1 and abs(period / day - round(period / day)) < 1e-6
 
 
 def as_periods(period: Any) -> list[float]:

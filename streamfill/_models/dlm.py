@@ -1,7 +1,7 @@
 """What MIWDLM and PSPP share: building the kernels' state, and keeping it as series change."""
 
 import abc
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -160,13 +160,11 @@ class DynamicLinearModel(Model):
             carry_by(belief.scale, layout.series, np.ones(len(named)), named)
         return belief
 
-    def _saved(self) -> dict[str, Any]:
-        return dict(self._state.belief._asdict())
+    def _own_parts(self) -> Iterator[tuple[str, Any, Any]]:
+        yield from ((name, array, ...) for name, array in self._state.belief._asdict().items())
 
     def _restore(self, arrays: _codec.Arrays) -> None:
         super()._restore(arrays)
-        for name, array in self._saved().items():
-            array[...] = _codec.fitting(arrays, name, array)
         self._state.scratch.filtered[...] = self._state.belief.shared
 
     def _noise_covariance(self) -> Floats:
@@ -193,6 +191,10 @@ class DynamicLinearModel(Model):
             growth = np.maximum(belief.covariance.diagonal() - before, 0.0) / EXACT_SKIP
             vague = self._state.structure.ceiling / 100
             belief.covariance[np.diag_indices(len(before))] += np.minimum(growth * rest, vague)
+
+    def _turn_days(self, steps: float, day: float) -> None:
+        self._state.ports.memo[0] = 0.0
+        self._lay_out(self._series, self._features).turn_days(self._state.belief.mean, steps, day)
 
 
 def _scratch(p: int, structure: Structure, belief: Belief) -> Scratch:

@@ -3,7 +3,6 @@
 from .. import _codec
 from .auto.model import Auto
 from .base import Model
-from .migration import from_version_1
 from .miw import MIWDLM
 from .parameters import load_parameters
 from .pspp import PSPP
@@ -25,9 +24,6 @@ def from_bytes(data: bytes) -> Model:
         model._adopt(header.get("plan"))
         model._arrange(series, features)
         model._scalar = bool(header["scalar"])
-        if series and header["version"] == 1:
-            model._restore(from_version_1(arrays, model._all_saved()))
-            model._catch_up()
-        elif series:
-            model._restore(arrays)
+        if series:
+            model._restore(model._from_version_1(arrays) if header["version"] == 1 else arrays)
         return model

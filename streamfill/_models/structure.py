@@ -6,7 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints, Name
-from .components import LEARNED, Block, Component, Level, Matrices, Regression, Season, Trend
+from .components import (
+    LEARNED,
+    Block,
+    Component,
+    Level,
+    Matrices,
+    Regression,
+    Season,
+    Trend,
+    is_whole_days,
+)
 
 
 class Placed(NamedTuple):
@@ -130,6 +140,11 @@ class Layout:
             elif np.allclose(transition @ transition.T, np.eye(len(transition)), 0, 1e-14):
                 power = np.linalg.matrix_power(transition, min(steps, 10**12))
                 mean[part.states] = power @ mean[part.states]
+
+    def turn_days(self, mean: Floats, steps: float, day: float) -> None:
+        for part in self.parts:
+            if isinstance(part.component, Season) and is_whole_days(part.component.period, day):
+                mean[part.states] = part.component._turn(steps) @ mean[part.states]
 
 
 def compose(components: Any, periods: Sequence[float]) -> list[Component]:

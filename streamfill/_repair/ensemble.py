@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._kernels.auto.mixing import HALF_WIDTH
+from .._kernels.auto.state import HALF_WIDTH
 from .._kernels.repair import band
 from .._models.auto.layout import Plan
 from .._types import Floats

@@ -1,6 +1,6 @@
 """Making the layer's arrays, keeping them as series come and go, and reading what they say."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,15 @@ def carry_layer(new: k.Layer, names: Sequence[Name], old: k.Layer, was: Sequence
         target[targets, :room] = source[sources, :room]
 
 
-def saved_arrays(layer: k.Layer) -> dict[str, Any]:
-    arrays = layer.learned._asdict().items() if layer.told.active else ()
-    return {f"series.{name}": as_numbers(array) for name, array in arrays}
+def learned_arrays(layer: k.Layer) -> Iterator[tuple[str, Any, Any]]:
+    """Each array that is saved, with the index of the part that is. Restore them in this order."""
+    for name, array in layer.learned._asdict().items() if layer.told.active else ():
+        part: Any = ...
+        if name == "states":
+            distinct = layer.learned.traits["distinct"][:, None]
+            few = (distinct <= MOST_STATES) | (layer.told.kinds == k.STATE)[:, None]
+            part = few & (np.arange(array.shape[1]) < distinct)
+        yield f"series.{name}", as_numbers(array), part
 
 
 def check_restored(layer: k.Layer) -> None:

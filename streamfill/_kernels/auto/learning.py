@@ -104,6 +104,8 @@ def sum_observed(expert: Expert, group: Group) -> None:
     plain, weighted = scratch.gathered[:1, : terms + 1], scratch.gathered[1:, : terms + 1]
     for row in range(group.scratch.seen[0]):
         j = scratch.observed[row]
+        if group.slow.paces[j].started:
+            continue
         variance = scratch.predicted[1, j]
         weight = 1.0 / math.sqrt(variance * (scratch.error[j] ** 2 + 0.1 * variance))
         for term in range(terms):
@@ -204,6 +206,8 @@ def solve(model: Auto, expert: Expert, group: Group, j: int) -> None:
     design, belief, system = expert.design, expert.belief, expert.scratch.system
     p, size, movement = group.members.size, system.shape[0], group.series.movement
     shared, own = shared_width(design, p), belief.own_sums[j]
+    if group.slow.paces[j].started:
+        return
     copy(system[:shared, :shared], belief.shared_sums)
     copy(system[shared:, shared:], own[: size - shared, shared:])
     for row in range(shared):

@@ -2,25 +2,42 @@
 
 import math
 
+from ..._types import Floats
 from ..jit import kernel
 from ..pinned import nth
-from .signals import mean_rate
-from .state import EXPERTS, FAST_RATE, FORECASTS, GAP_CLASSES, JOINT, SLOW_RATE, Expert, Group
-
-FILLS, AHEAD = 0, 1  # the two tasks
+from .company import loneliness
+from .state import (
+    AHEAD,
+    ALONE,
+    EXPERT_CLASSES,
+    EXPERTS,
+    GAP_CLASSES,
+    GAP_ENDS,
+    HALF_WIDTH,
+    HELPED,
+    MISS_RATE,
+    Group,
+)
 
 SHARPNESS, GAP_SHARPNESS = 40, 10  # a weight is the error to minus this power
 POOLING = 0.3  # the share of the whole group's errors in a series' weights
-ERROR_RATE, GAP_ERROR_RATE = 0.01, 0.06
+ERROR_RATE, GAP_ERROR_RATE = 0.01, 0.08  # by reading, and by gap
 FAVOUR_RATE, FAVOUR_DECAY = 0.15, 0.003
-SHADOW_GAP = 32  # steps of a pretended gap
-MISS_RATE, HALF_WIDTH = 0.05, 1.959963984540054
 WIDENING_RATE, GAP_WIDENING_RATE = 0.04, 0.06
 
 
 @kernel
 def gap_class(gap: float) -> int:
-    return 0 if gap < 2 else 1 if gap < 4 else 2 if gap < 8 else 3 if gap < 16 else 4
+    kind = 0
+    for end in GAP_ENDS:
+        kind += gap >= end
+    return kind
+
+
+@kernel
+def worth(kind: int) -> float:
+    """The share of a gap that one of its steps is, in this class."""
+    return 1.0 / (1 << kind if kind < GAP_CLASSES - 1 else 100)
 
 
 @kernel
@@ -33,13 +50,34 @@ def gap_depth(gap: float) -> float:
 def pool_errors(group: Group) -> None:
     """Each expert's share of the errors, averaged over the group."""
     errors, pooled, p = group.series.errors, group.scratch.pooled, group.members.size
-    for kind in range(GAP_CLASSES + 1):
-        for k in range(EXPERTS):
-            pooled[kind, k] = 0.0
-        for j in range(p):
-            scale = 1.0 / (p * (errors[kind, 0, j] + errors[kind, 1, j] + errors[kind, 2, j]))
+    for company in HELPED, ALONE:
+        for kind in range(EXPERT_CLASSES):
+            own = errors[company, kind]
             for k in range(EXPERTS):
-                pooled[kind, k] += errors[kind, k, j] * scale
+                pooled[company, kind, k] = 0.0
+            for j in range(p):
+                scale = 1.0 / (p * (own[0, j] + own[1, j] + own[2, j]))
+                for k in range(EXPERTS):
+                    pooled[company, kind, k] += own[k, j] * scale
+
+
+@kernel
+def weigh(group: Group, j: int, kind: int, lonely: float, weights: Floats) -> None:
+    """The experts' weights for series j, by their errors in gaps of this class and company."""
+    kind = min(kind, EXPERT_CLASSES - 1)
+    errors, pooled = group.series.errors[:, kind], group.scratch.pooled[:, kind]
+    total = 0.0
+    for k in range(EXPERTS):
+        weights[k] = errors[HELPED, k, j] + lonely * (errors[ALONE, k, j] - errors[HELPED, k, j])
+        total += weights[k]
+    scale, total = (1.0 - POOLING) / total, 0.0
+    for k in range(EXPERTS):
+        common = pooled[HELPED, k] + lonely * (pooled[ALONE, k] - pooled[HELPED, k])
+        share = max(scale * weights[k] + POOLING * common, 1e-6)
+        weights[k] = 1.0 / (share**GAP_SHARPNESS if kind else share**SHARPNESS)
+        total += weights[k]
+    for k in range(EXPERTS):
+        weights[k] /= total
 
 
 @kernel
@@ -48,16 +86,11 @@ def combine(group: Group, task: int) -> None:
     series, scratch = group.series, group.scratch
     weights = scratch.weights[task]
     for j in range(group.members.size):
-        gap = gap_class(series.gap[j])
-        kind = FORECASTS if task == AHEAD and gap == 0 else gap
-        errors = series.errors[kind]
-        scale, total = (1.0 - POOLING) / (errors[0, j] + errors[1, j] + errors[2, j]), 0.0
+        kind, total = gap_class(series.gap[j]), 0.0
+        weigh(group, j, kind, loneliness(group, j, task), scratch.spare)
         for k in range(EXPERTS):
-            share = max(scale * errors[k, j] + POOLING * scratch.pooled[kind, k], 1e-6)
-            if gap:
-                weights[k, j] = 1.0 / share**GAP_SHARPNESS
-            else:
-                weights[k, j] = math.exp(series.favour[task, k, j]) / share**SHARPNESS
+            favour = 1.0 if kind else math.exp(series.favour[task, k, j])
+            weights[k, j] = favour * scratch.spare[k]
             total += weights[k, j]
         mean = deviation = 0.0
         for k in range(EXPERTS):
@@ -104,7 +137,7 @@ def lean(group: Group, j: int, z: float) -> None:
     """
     series = group.series
     for task in range(2):
-        mean, errors = group.scratch.mixed[task, 0, j], series.errors[FORECASTS * task]
+        mean, errors = group.scratch.mixed[task, 0, j], series.errors[task, 0]
         rate = math.copysign(
             3 * FAVOUR_RATE / (errors[0, j] + errors[1, j] + errors[2, j]), z - mean
         )
@@ -116,68 +149,29 @@ def lean(group: Group, j: int, z: float) -> None:
 
 
 @kernel
-def count_error(group: Group, kind: int, k: int, j: int, error: float, rate: float) -> None:
-    series = group.series
-    rate = max(rate, 2.0 / (series.trials[kind, j] + 4.0))
-    error = abs(error) + 1e-3 * series.resolution[j]
-    series.errors[kind, k, j] += rate * (error - series.errors[kind, k, j])
-    series.trials[kind, j] += k == EXPERTS - 1
+def count_error(group: Group, company: int, gap: int, k: int, j: int, error: float) -> None:
+    kind = min(gap, EXPERT_CLASSES - 1)
+    series, errors = group.series, group.series.errors[company, kind]
+    rate = GAP_ERROR_RATE * worth(gap) if gap else ERROR_RATE
+    rate = max(rate, 2.0 / (series.trials[company, kind, j] + 4.0))
+    errors[k, j] += rate * (abs(error) + 1e-3 * series.resolution[j] - errors[k, j])
+    series.trials[company, kind, j] += k == EXPERTS - 1
 
 
 @kernel
-def judge(expert: Expert, group: Group) -> None:
-    """Count the expert's errors: in forecasts, in short gaps, and in long pretended ones."""
-    scratch, series, k = expert.scratch, group.series, expert.design.kind
-    row = 0
+def judge(group: Group) -> None:
+    """Count the experts' errors: in forecasts, in short gaps, and in long pretended ones."""
+    scratch, series = group.scratch, group.series
     for j in range(group.members.size):
-        z = group.scratch.z[j]
-        observed = not math.isnan(z)
-        depth = (group.common.age[0] + 7 * j) % SHADOW_GAP
-        pretended = follow_shadow(expert, group, j, row if observed else -1, depth)
-        row += observed
-        if observed and series.unit[j] > 0.0:
-            if series.gap[j] < 3:
-                count_error(group, FORECASTS, k, j, z - scratch.predicted[0, j], ERROR_RATE)
-                count_error(group, 0, k, j, z - scratch.estimated[0, j], ERROR_RATE)
-            kind = gap_class(depth)
-            if kind > 0:
-                count_error(group, kind, k, j, z - pretended, GAP_ERROR_RATE * 2 / 2**kind)
-
-
-@kernel
-def follow_shadow(expert: Expert, group: Group, j: int, row: int, depth: int) -> float:
-    """What the expert would fill in for series j, had it not seen it for `depth` steps.
-
-    The fill is linear in the state. So it is the estimate from the other series, moved by the
-    difference between the pretended state of j and the real one.
-    """
-    belief, scratch, shadow = expert.belief, expert.scratch, expert.belief.shadow
-    (blocks, p), count, lags = shadow.shape, group.scratch.seen[0], expert.design.lags
-    if depth == 0:
-        for block in range(blocks):
-            shadow[block, j] = belief.mean[block, j]
-    shift = 0.0
-    if expert.design.kind == JOINT and row >= 0:  # the others' forecasts move, and so their errors
-        precisions, total = scratch.target, 0.0
-        for other in range(count):
-            moved = 0.0
-            for block in range(blocks):
-                difference = shadow[block, j] - belief.mean[block, j]
-                moved += scratch.transition[block * p + j, scratch.observed[other]] * difference
-            total += precisions[row, other] * moved
-        shift = total / precisions[row, row] if precisions[row, row] > 0.0 else 0.0
-    else:
-        for block in range(blocks):
-            difference = shadow[block, j] - belief.mean[block, j]
-            shift += scratch.transition[block * p + j, j] * difference
-    low, high = group.series.low[j], group.series.high[j]
-    fill = min(
-        max(scratch.estimated[0, j] + shift, low - (high - low) / 2), high + (high - low) / 2
-    )
-    for block in range(lags, blocks):
-        rate = mean_rate(FAST_RATE if block == lags else SLOW_RATE, group.common.age[0])
-        shadow[block, j] += rate * (fill - shadow[block, j])
-    for block in range(lags - 1, 0, -1):
-        shadow[block, j] = shadow[block - 1, j]
-    shadow[0, j] = fill
-    return float(fill)
+        z = scratch.z[j]
+        if math.isnan(z) or not series.unit[j]:
+            continue
+        for company in HELPED, ALONE:
+            kind = gap_class(scratch.depths[company, j])
+            for k in range(EXPERTS):
+                expert = nth(group.experts, k).scratch
+                if series.gap[j] < 3:
+                    estimate = expert.estimated if company == HELPED else expert.predicted
+                    count_error(group, company, 0, k, j, z - estimate[0, j])
+                if kind:
+                    count_error(group, company, kind, k, j, z - scratch.pretended[company, k, j])

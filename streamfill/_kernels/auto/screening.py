@@ -6,9 +6,24 @@ from ..jit import kernel
 from ..linalg import clear
 from ..pinned import nth
 from ..series.screening import WILD
+from . import slow, tether
 from .filtering import term_column
-from .mixing import AHEAD, calibrate, lean
-from .state import ABSENT, CROSS_TERMS, EXPERTS, FRESH, SHIFT, SPIKE, USED, Group
+from .mixing import calibrate, lean
+from .state import (
+    ABSENT,
+    AHEAD,
+    ALONE,
+    CROSS_TERMS,
+    EXPERT_CLASSES,
+    EXPERTS,
+    FRESH,
+    GAP_CLASSES,
+    HELPED,
+    SHIFT,
+    SPIKE,
+    USED,
+    Group,
+)
 
 OUTLIER = 8.0  # sds of the forecast
 YOUNG = 8  # values before which a forecast's sd means little
@@ -58,6 +73,7 @@ def record(group: Group, j: int, value: float) -> None:
     """Take note of a value that the experts have had their turn with."""
     series, verdict = group.series, group.scratch.verdict[j]
     series.gap[j] += 1.0
+    series.lived[j] += 1.0
     if verdict == ABSENT:
         return
     if verdict == FRESH:
@@ -71,6 +87,8 @@ def record(group: Group, j: int, value: float) -> None:
             lean(group, j, z)
         if verdict == SHIFT:  # the experts see no move at all
             series.anchor[j], series.base[j] = value, group.scratch.mixed[0, 0, j]
+            series.accepted[j] = series.base[j]
+            group.slow.paces[j].z = series.base[j] * group.slow.paces[j].started
         elif verdict == USED:
             note_change(group, j, z, abs(value - series.last[j]) / series.unit[j])
     else:
@@ -104,7 +122,7 @@ def count_strikes(group: Group, j: int, value: float, z: float) -> None:
 @kernel
 def note_change(group: Group, j: int, z: float, change: float) -> None:
     series = group.series
-    series.seen[j] += 1.0
+    series.seen[j], series.accepted[j] = series.seen[j] + 1.0, z
     series.low[j], series.high[j] = min(series.low[j], z), max(series.high[j], z)
     change = min(change, series.high[j] - series.low[j])
     rate = max(0.002, 1.0 / (series.seen[j] + 1.0))
@@ -128,13 +146,22 @@ def restart(group: Group, j: int, value: float) -> None:
     series.widening[0, j] = series.widening[1, j] = 0.5
     for k in range(EXPERTS):
         series.favour[0, k, j] = series.favour[1, k, j] = 0.0
-    for kind in range(series.trials.shape[0]):
-        series.trials[kind, j] = 0.0
-        for k in range(EXPERTS):
-            series.errors[kind, k, j] = 1.0
+    tether.cut(group, j)
+    slow.forget(group, j)
+    series.accepted[j] = series.lived[j] = series.recent[0, j] = series.recent[1, j] = 0.0
+    for company in HELPED, ALONE:
+        for kind in range(GAP_CLASSES + 1):
+            series.scores[company, kind, j].trials = 0.0
+        for kind in range(GAP_CLASSES):
+            series.tether_errors[kind, company, j] = 0.0
+        for kind in range(EXPERT_CLASSES):
+            series.trials[company, kind, j] = 0.0
+            for k in range(EXPERTS):
+                series.errors[company, kind, k, j] = 1.0
     for row in range(series.profiles.shape[0]):
         series.profiles[row, j] = math.nan
     for season in range(series.seasonal.shape[0]):
+        series.residual[season, j] = 0.0
         for part in range(4):
             series.pending[season, part // 2, part % 2, j] = 0.0
             series.seasonal[season, part % 3, j] = math.nan
@@ -147,7 +174,7 @@ def restart(group: Group, j: int, value: float) -> None:
         for i in range(p):
             belief.correlation[i, j] = belief.correlation[j, i] = i == j
         for block in range(belief.mean.shape[0]):
-            belief.mean[block, j] = belief.shadow[block, j] = 0.0
+            belief.mean[block, j] = belief.shadow[block, j] = belief.free[block, j] = 0.0
             clear(belief.covariance[block * p + j : block * p + j + 1, :])
             clear(belief.covariance[:, block * p + j : block * p + j + 1])
         for term in range(CROSS_TERMS if expert.design.shared_terms else 0):

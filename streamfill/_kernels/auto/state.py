@@ -3,6 +3,8 @@
 Inside a group a value y is z = base + (y - anchor) / unit, so nothing depends on the data's units.
 An expert's state has m blocks of p: the last few z, newest first, and then a fast and a slow
 running mean. Only the entries that a gap touches have any variance.
+
+Scores and sums that need few digits are float32, to keep a saved stream small.
 """
 
 from typing import Any, NamedTuple
@@ -27,9 +29,6 @@ SEASON_CHANGE, SEASON_LEVEL, SEASON_LAST_CHANGE, SEASON_SWING, SEASON_WAVES = ra
 HARMONICS = 3
 SEASON_SIGNALS, REGRESSOR_SIGNALS = SEASON_WAVES + 2 * HARMONICS, 3
 
-GAP_CLASSES = 5  # gaps under 2, 4, 8 and 16 steps, and longer ones
-FORECASTS = GAP_CLASSES  # the class of forecasts for a series with no gap
-
 FILLS, AHEAD = 0, 1  # the two tasks
 MEAN, STD = 0, 1
 MISS_RATE, HALF_WIDTH = 0.05, 1.959963984540054  # of the intervals that are calibrated
@@ -37,6 +36,7 @@ MISS_RATE, HALF_WIDTH = 0.05, 1.959963984540054  # of the intervals that are cal
 # A gap's company: whether the other series go on meanwhile. A forecast is a gap of one step, ALONE.
 HELPED, ALONE = 0, 1
 GAP_ENDS = (2, 4, 8, 16, 48)  # gaps under so many steps are judged together, and so are longer ones
+GAP_CLASSES = len(GAP_ENDS) + 1
 EXPERT_CLASSES = GAP_CLASSES - 1  # the longest gaps are too few to rank the experts by themselves
 SLOW_CLASS = GAP_CLASSES  # the gaps of a slow series
 
@@ -70,6 +70,7 @@ class ExpertBelief(NamedTuple):
     own_sums: Floats  # [p, k + 1, s + k + 1] own terms and the target, times all of those
     coefficients: Floats  # [p, s + k]
     shadow: Floats  # [m, p] the state of each series had it been in a gap for a while
+    free: Floats  # [m, p] and had they all been
 
 
 class ExpertScratch(NamedTuple):
@@ -165,13 +166,28 @@ class Series(NamedTuple):
     lasting: Floats  # the share of outliers that turned out to last
     leap: Floats  # the largest of those
     whispers: Floats  # changes in a row that were far below the unit
-    errors: Floats  # [GAP_CLASSES + 1, EXPERTS, p] mean absolute errors
-    trials: Floats  # [GAP_CLASSES + 1, p]
+    accepted: Floats  # the last z that the experts were given
+    lived: Floats  # steps since the unit was set
+    lonely: Floats  # the share of its usual help that has been missing in this gap
+    surprise: Floats  # the recent distance, in sds, of its readings from their forecasts
+    exposed: Floats  # steps for which a neighbour that it leans on counts as wild
+    drifted: Floats  # z, or the model's estimate of it, in the last step
+    doubt: Floats  # 1 if that neighbour has thrown the estimate, until the gap ends
+    awake: Floats  # 1 if the last reading was off the floor at a time of rest
+    restless: Floats  # the share of such times at which it was
+    errors: Floats  # [companies, EXPERT_CLASSES, EXPERTS, p] mean absolute errors
+    trials: Floats  # [companies, EXPERT_CLASSES, p]
+    tether_errors: Floats  # [GAP_CLASSES, 2, p] the tether's, and the mixture's beside it
+    recent: Floats  # [2, p] the errors of the last value and of the model, in the last few steps
+    scores: Any  # [companies, GAP_CLASSES + 1, p] Score
+    held: Floats  # [companies, p] the last total before each pretended gap
     favour: Floats  # [2, EXPERTS, p] log factors on the weights of fills and of forecasts
     widening: Floats  # [2, p] log factors on the sd of fills and of forecasts
     profiles: Any  # [bins of all seasons, p] float32, NaN until visited
-    pending: Floats  # [seasons, 2, 2, p] sum and count for the open bin and the one before
-    seasonal: Floats  # [seasons, 3, p] the profile one and two steps ago, and its running mean
+    pending: Floats  # [seasons, OPEN or CLOSED, SUM or COUNT, p] what a bin has yet to take in
+    seasonal: Floats  # [seasons, 3, p] LATEST, PREVIOUS and RUNNING
+    residual: Floats  # [seasons, p] the last reading less the profile then
+    resting: Any  # [bins of the first season, p] uint8: 0 if never read, or 1 + the floors in a row
 
 
 class Common(NamedTuple):
@@ -180,6 +196,7 @@ class Common(NamedTuple):
     age: Ints  # [1] steps that it has learned from
     gap_widening: Floats  # [2] what a long gap adds to the log factors of `widening`
     gaps_ended: Floats  # [1] how many long gaps that has been learned from
+    absence: Floats  # [1] the share of the series that is usually missing
     pending_bins: Ints  # [seasons, 2]
 
 
@@ -193,7 +210,16 @@ class GroupScratch(NamedTuple):
     seen: Ints  # [1]
     weights: Floats  # [2, EXPERTS, p] for fills and forecasts
     mixed: Floats  # [2, 2, p] their means and sds
-    pooled: Floats  # [GAP_CLASSES + 1, EXPERTS]
+    pooled: Floats  # [companies, EXPERT_CLASSES, EXPERTS]
+    phase: Ints  # [1] the first season's bin
+    deserted: Floats  # [p] the share of each series' usual help that this tick lacks
+    depths: Ints  # [companies, p] of the pretended gaps
+    pretended: Floats  # [companies, EXPERTS, p] the fills in them
+    around: Floats  # [tasks, LAST_SEEN or COASTING, p]
+    terms: Floats  # of a slow series' regression, and its target
+    system: Floats  # and its normal equations
+    trust: Floats  # [tasks, p] that the guard gave the model, for `explain`
+    spare: Floats  # [p + EXPERTS]
 
 
 class Group(NamedTuple):
@@ -201,6 +227,8 @@ class Group(NamedTuple):
     stage: Ints  # [1] how far the work in the scratch has come
     series: Series
     common: Common
+    tether: Tether
+    slow: Slow
     experts: Any  # Many of Expert
     scratch: GroupScratch
 
@@ -215,6 +243,7 @@ class Shared(NamedTuple):
     """What all groups have in common."""
 
     clock: Ints  # [1]
+    phases: Floats  # [seasons] steps that each is ahead of the clock, after daylight saving
     feature_value: Floats
     feature_origin: Floats
     feature_scale: Floats

@@ -13,9 +13,20 @@ from ..series.answers import restore, restore_fill
 from ..series.noting import note
 from ..series.screening import screen
 from ..series.state import STATE
-from . import filtering, learning, mixing, screening, signals
-from .mixing import AHEAD, FILLS
-from .state import EXPERTS, FRESH, JOINT, OWN, USED, WALK, Auto, Group
+from . import (
+    company,
+    filtering,
+    guard,
+    learning,
+    mixing,
+    rehearsal,
+    scoring,
+    screening,
+    seasons,
+    signals,
+    tether,
+)
+from .state import AHEAD, EXPERTS, FILLS, FRESH, JOINT, OWN, USED, WALK, Auto, Group
 
 IDLE, PREDICTED, OBSERVED = range(3)  # the stages of a group's work
 EARLY = 150  # steps during which coefficients move fast, and are solved for more often
@@ -44,6 +55,7 @@ def predict(model: Auto, group: Group) -> None:
         filtering.predict_covariance(nth(group.experts, k), group)
     mixing.pool_errors(group)
     mixing.combine(group, AHEAD)
+    tether.look_around(group, AHEAD)
 
 
 @kernel
@@ -60,7 +72,9 @@ def observe(model: Auto, group: Group) -> None:
         scratch.seen[0] += scratch.verdict[j] == USED
     for k in range(EXPERTS):
         filtering.observe(nth(group.experts, k), group)
+    company.find_deserted(group)
     mixing.combine(group, FILLS)
+    tether.look_around(group, FILLS)
 
 
 @kernel
@@ -68,15 +82,24 @@ def answer(model: Auto, group: Group, task: int) -> None:
     """Write the mixture to the ports, as values that each series could have."""
     series, mixed, ports = group.series, group.scratch.mixed[task], model.ports
     rows = ports.forecast if task == AHEAD else ports.filled
+    most = ports.quantiles.size - 1  # an sd from a few values gets Student's interval
     for j in range(group.members.size):
         place, unit = group.members[j], series.unit[j]
         mean, std = series.anchor[j] + unit * (mixed[0, j] - series.base[j]), unit * mixed[1, j]
         value = ports.tick[place]
-        if task == FILLS and abs(value - mean) > ports.score[0] * std:
+        if unit and (task == AHEAD or math.isnan(value)):
+            mean, std = guard.guarded(model, group, j, task)
+        elif task == FILLS and abs(value - mean) > ports.score[0] * std:
             # With no scale yet, a move is as surprising as the flat spell was long.
             score = abs(value - mean) / std if std else math.sqrt(series.seen[j])
             ports.score[0] = max(ports.score[0], min(score, LARGEST_SCORE))
-        report(rows, place, mean, std, ports.quantiles[-1])
+        report(
+            rows,
+            place,
+            mean,
+            std,
+            ports.quantiles[int(min(series.seen[j], most) if series.seen[j] > 0 else 0)],
+        )
         if task == FILLS:
             restore_fill(model.layer, ports, place)
         else:
@@ -86,13 +109,19 @@ def answer(model: Auto, group: Group, task: int) -> None:
 @kernel
 def learn(model: Auto, group: Group) -> None:
     count, age, p = group.scratch.seen[0], group.common.age[0], group.members.size
+    joint = nth(group.experts, JOINT).scratch  # Q^-1, for the rehearsal
+    inverse_root = joint.panel[:count, count + 1 + p : 2 * count + 1 + p]
+    clear(joint.target[:, :])
+    add_product(joint.target[:count, :count], 1.0, inverse_root, inverse_root)
+    rehearsal.set_depths(model, group)
+    for k in range(EXPERTS):
+        rehearsal.rehearse(nth(group.experts, k), group)
+    company.note_surprises(model, group)
+    scoring.keep_score(model, group)
+    mixing.judge(group)
+    company.note_absence(group)
     for k in range(EXPERTS):
         expert = nth(group.experts, k)
-        if k == JOINT:  # Q^-1, for `follow_shadow`
-            inverse_root = expert.scratch.panel[:count, count + 1 + p : 2 * count + 1 + p]
-            clear(expert.scratch.target[:, :])
-            add_product(expert.scratch.target[:count, :count], 1.0, inverse_root, inverse_root)
-        mixing.judge(expert, group)
         filtering.update(expert, group)
         if count:
             if k == OWN:
@@ -105,7 +134,8 @@ def learn(model: Auto, group: Group) -> None:
     turns = 0 if count == 0 or age < 4 else 4 if age < EARLY else 1
     for turn in range(age * turns, (age + 1) * turns):
         learning.solve(model, nth(group.experts, OWN + turn % 2), group, turn // 2 % p)
-    signals.learn_seasons(model, group)
+    seasons.learn_seasons(model, group)
+    seasons.learn_rests(model, group)
     write_history(model, group)
     for j in range(p):
         value, mixed = model.ports.tick[group.members[j]], group.scratch.mixed[FILLS]
@@ -117,15 +147,20 @@ def learn(model: Auto, group: Group) -> None:
 
 @kernel
 def write_history(model: Auto, group: Group) -> None:
-    """Add each series' standardised change to one of a few channels, to find the period in."""
-    history, search = model.shared.history, model.shared.search
-    row = search[1] // max(search[2], 1)
-    if 0 <= row < history.shape[0]:
-        lags = nth(group.experts, OWN).belief.mean
-        for j in range(group.members.size):
-            change = (lags[1, j] - lags[2, j]) / math.sqrt(group.series.movement[j])
-            if abs(change) < 1e6:
-                history[row, group.members[j] % history.shape[1]] += min(max(change, -4.0), 4.0)
+    """Add each series' standardised change to one of a few channels, to find the period in.
+
+    Only readings count, so a change across a gap is spread evenly over it.
+    """
+    history, search, series = model.shared.history, model.shared.search, group.series
+    for j in range(group.members.size if history.size else 0):
+        steps = series.gap[j] + 1.0
+        change = (group.scratch.z[j] - series.accepted[j]) / math.sqrt(series.movement[j])
+        if abs(change) < 1e6 and steps <= search[1] + 1:
+            change = min(max(change / steps, -4.0), 4.0)
+            for step in range(search[1] + 1 - int(steps), search[1] + 1):
+                row = step // max(search[2], 1)
+                if 0 <= row < history.shape[0]:
+                    history[row, group.members[j] % history.shape[1]] += change
 
 
 @kernel

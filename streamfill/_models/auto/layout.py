@@ -8,13 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._kernels.auto import state as k
+from ..._kernels.auto.slow import TERMS
 from ..._kernels.pinned import Many
+from ..._kernels.records import as_numbers, new_records
 from ..._types import Name
-from ..carrying import carry
+from ..carrying import carry, carry_by
 
 GROUP, LONE_GROUP = 20, 30  # series that are modelled together; more, if they are all there are
 MAX_BINS = 512  # of a seasonal profile; a longer period has wider bins
 DAY_IN_SECONDS = 86_400
+_ROUGH = "lonely", "surprise", "exposed", "doubt", "awake", "restless"  # need few digits
 
 
 class Plan(NamedTuple):
@@ -101,10 +104,17 @@ def new_group(plan: Plan, index: int, places: list[int]) -> k.Group:
     arrays: dict[str, Any] = (
         {name: np.zeros(p) for name in k.Series._fields}
         | {name: np.full(p, np.nan) for name in ("anchor", "last")}
+        | {name: np.zeros(p, np.float32) for name in _ROUGH}
         | {name: np.ones(p) for name in ("high", "movement", "resolution")}
         | {
-            "errors": np.ones((k.GAP_CLASSES + 1, k.EXPERTS, p)),
-            "trials": np.zeros((k.GAP_CLASSES + 1, p)),
+            "errors": np.ones((2, k.EXPERT_CLASSES, k.EXPERTS, p), np.float32),
+            "trials": np.zeros((2, k.EXPERT_CLASSES, p), np.float32),
+            "tether_errors": np.zeros((k.GAP_CLASSES, 2, p), np.float32),
+            "scores": new_records(k.Score, (2, k.GAP_CLASSES + 1, p), np.float32),
+            "recent": np.zeros((2, p), np.float32),
+            "held": np.full((2, p), np.nan),
+            "residual": np.zeros((seasons, p)),
+            "resting": np.zeros((sum(plan.bins[:1]), p), np.uint8),
             "widening": np.zeros((2, p)),
             "favour": np.zeros((2, k.EXPERTS, p)),
             "profiles": np.full((sum(plan.bins), p), np.nan, np.float32),
@@ -113,11 +123,19 @@ def new_group(plan: Plan, index: int, places: list[int]) -> k.Group:
         }
     )
     series = k.Series(**arrays)
-    common = k.Common(_integers(1), np.zeros(2), np.zeros(1), _integers((seasons, 2)))
+    common = k.Common(_integers(1), np.zeros(2), np.zeros(1), np.zeros(1), _integers((seasons, 2)))
+    products, squares, slopes = (np.zeros((p, p), np.float32) for _ in range(3))
+    tether = k.Tether(
+        np.zeros((p, p)), products, squares, slopes, np.zeros(p, np.float32), np.zeros(p)
+    )
+    sums = np.zeros((p, TERMS, TERMS + 1), np.float32)
+    slow = k.Slow(new_records(k.Pace, p), sums, np.zeros((p, TERMS)))
     designs, scratches, scratch = _workplace(p, tuple(plan.periods), features, index)
     beliefs = [_new_belief(design, p) for design in designs]
     experts = Many(map(k.Expert, designs, beliefs, scratches))
-    return k.Group(np.array(places, np.int64), _integers(1), series, common, experts, scratch)
+    return k.Group(
+        np.array(places, np.int64), _integers(1), series, common, tether, slow, experts, scratch
+    )
 
 
 def carry_group(
@@ -127,12 +145,22 @@ def carry_group(
         return [(s, b) for s, count in zip(of.seasons, of.bins, strict=True) for b in range(count)]
 
     series, seasons = (names, was), (plan.seasons, before.seasons)
-    special = {"profiles": (bins(plan), bins(before)), "pending": seasons, "seasonal": seasons}
+    special: dict[str, Any] = dict.fromkeys(("pending", "seasonal", "residual"), seasons)
+    special["profiles"] = bins(plan), bins(before)
+    special["resting"] = (
+        bins(plan)[: len(new.series.resting)],
+        bins(before)[: len(old.series.resting)],
+    )
     for name, array in new.series._asdict().items():
         axes = {0: special[name]} if name in special else {}
         carry(array, getattr(old.series, name), axes | {array.ndim - 1: series})
     for array, source in zip(new.common, old.common, strict=True):
         carry(array, source, {0: seasons} if array is new.common.pending_bins else {})
+    for array, source in zip(new.tether, old.tether, strict=True):
+        carry_by(array, names, source, was)
+    for array, source in zip(new.slow, old.slow, strict=True):
+        carry(array, source, {0: series})
+    _slacken(new, names, old, was)
     for kind, (expert, source) in enumerate(zip(new.experts, old.experts, strict=True)):
         belief, known = expert.belief, source.belief
         blocks = range(len(belief.mean))
@@ -144,6 +172,7 @@ def carry_group(
         layouts: dict[str, Any] = {
             "mean": {1: series},
             "shadow": {1: series},
+            "free": {1: series},
             "covariance": {0: states, 1: states},
             "correlation": {0: series, 1: series},
             "slow": {0: series},
@@ -157,15 +186,35 @@ def carry_group(
             carry(getattr(belief, name), getattr(known, name), axes)
 
 
+def _slacken(new: k.Group, names: list[Name], old: k.Group, was: list[Name]) -> None:
+    """A neighbour that has left pulls on as it last did, so that no fill jumps."""
+    left = [place for place, name in enumerate(was) if name not in names]
+    pull = np.zeros(len(names))
+    carry_by(pull, names, old.tether.slopes[:, left] @ old.series.accepted[left], was)
+    new.tether.slack[:] += pull
+    new.slow.paces["pull"] -= pull * new.slow.paces["started"]
+
+
 def learned_arrays(group: k.Group) -> Iterator[tuple[str, Any, Any]]:
-    """Each array that is saved, with the index of the part that is: of some, just a triangle."""
+    """Each array that is saved, with the index of the part that is: of some, just a triangle.
+
+    A series has either the experts' coefficients or those of a slow series, and the rest is zero.
+    """
     for name, array in (group.series._asdict() | group.common._asdict()).items():
-        yield name, array, ...
+        yield name, as_numbers(array), ...
+    for name, array in group.tether._asdict().items():
+        yield f"tether.{name}", array, ...
+    yield "slow", group.slow.paces["started"], ...
+    slow = group.slow.paces["started"] != 0  # when restoring, the line above has just set it
+    for name, array in group.slow._asdict().items():
+        yield f"slow.{name}", as_numbers(array), slow
     for kind, expert in enumerate(group.experts):
         for name, array in expert.belief._asdict().items():
             part: Any = ...
             if name in ("covariance", "correlation", "shared_sums"):
                 part = _upper(*array.shape)
+            elif name == "coefficients":
+                part = ~slow
             elif name == "own_sums":
                 part = (slice(None), _upper(*array.shape[1:], len(expert.belief.shared_sums)))
             yield f"{kind}.{name}", array, part
@@ -217,6 +266,7 @@ def _new_belief(design: k.Design, p: int) -> k.ExpertBelief:
         own_sums=np.zeros((p, width + 1, s + width + 1)),
         coefficients=np.zeros((p, s + width)),
         shadow=np.zeros((blocks, p)),
+        free=np.zeros((blocks, p)),
     )
 
 
@@ -241,7 +291,16 @@ def _workplace(
         seen=_integers(1),
         weights=np.zeros((2, k.EXPERTS, p)),
         mixed=np.zeros((2, 2, p)),
-        pooled=np.zeros((k.GAP_CLASSES + 1, k.EXPERTS)),
+        pooled=np.zeros((2, k.EXPERT_CLASSES, k.EXPERTS)),
+        phase=_integers(1),
+        deserted=np.zeros(p),
+        depths=_integers((2, p)),
+        pretended=np.zeros((2, k.EXPERTS, p)),
+        around=np.zeros((2, 2, p)),
+        terms=np.zeros(TERMS + 1),
+        system=np.zeros((TERMS, TERMS + 1)),
+        trust=np.zeros((2, p)),
+        spare=np.zeros(p + k.EXPERTS),
     )
     return designs, [_expert_scratch(design, p) for design in designs], scratch
 

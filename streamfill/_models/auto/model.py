@@ -1,7 +1,7 @@
 """The model that needs no tuning."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,10 @@ from ..._types import Floats, Name
 from ..answers import LEVEL
 from ..base import Features, Model, new_ports
 from ..carrying import carry
-from ..components import as_periods
+from ..components import as_periods, is_whole_days
 from ..parameters import listed
-from . import layout, periods
+from . import layout, migration, periods
+from .standing import standing
 
 MAX_SERIES, MAX_FEATURES, MAX_PERIODS = 5_000, 64, 6
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
@@ -96,12 +97,20 @@ class Auto(Model):
         weights on the experts "walk", "own" and "joint" for the next step. `correlation` is that
         of the series' one-step errors, in the order of `series`. `kinds` and `ignored` are as for
         every model.
+
+        `baseline` says how each series does against its last value. `ratio` is the model's error
+        over the last value's in a gap of a step or two, or between the readings of a `slow` series,
+        and `trust` how far from the last value toward the model such a fill goes, from 0 to 1.
+        `gaps` has the ratio by steps into a gap, and `blackouts` that with all series missing.
         """
         weights = np.zeros((2, len(self._series), k.EXPERTS))
         correlation = np.zeros((len(self._series),) * 2)
         self._load_carefully({}, None)
         self._ask(FILL, False, LEVEL)
+        baseline = {}
         for group in self._groups():
+            for j, place in enumerate(group.members.tolist()):
+                baseline[self._series[place]] = standing(group, j)
             weights[:, group.members] = group.scratch.weights.transpose(0, 2, 1)
             block = group.experts[k.JOINT].belief.correlation
             correlation[np.ix_(group.members, group.members)] = block
@@ -117,6 +126,7 @@ class Auto(Model):
             "fill_weights": fills,
             "forecast_weights": forecasts,
             "correlation": correlation,
+            "baseline": {name: baseline[name] for name in self._series},
         }
 
     @classmethod
@@ -153,16 +163,17 @@ class Auto(Model):
             if self._state and (home := homes.get(names[0])) is not None:
                 old = self._state.groups[home]
                 layout.carry_group(groups[-1], plan, names, old, before, before.groups[home])
-        shared = self._new_shared(features)
+        shared = self._new_shared(plan)
         self._plan = plan
         ports = new_ports(len(series), len(features), screened=True)
         layer = self._new_layer(series, asked=False)
         return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, ports, layer)
 
-    def _new_shared(self, features: list[Name]) -> k.Shared:
-        size = len(features)
+    def _new_shared(self, plan: layout.Plan) -> k.Shared:
+        features, size = plan.features, len(plan.features)
         shared = k.Shared(
             clock=np.zeros(1, np.int64),
+            phases=np.zeros(len(plan.seasons)),
             feature_value=np.full(size, np.nan),
             feature_origin=np.full(size, np.nan),
             feature_scale=np.zeros(size),
@@ -171,8 +182,12 @@ class Auto(Model):
             history=np.zeros((periods.ROWS * self._searching, periods.CHANNELS), np.float32),
         )
         for name, array in shared._asdict().items() if self._state else ():
-            by_feature = {array.ndim - 1: (features, self._features)} if "feature" in name else {}
-            carry(array, getattr(self._state.shared, name), by_feature)
+            axes: dict[int, Any] = (
+                {0: (plan.seasons, self._plan.seasons)} if name == "phases" else {}
+            )
+            if "feature" in name:
+                axes = {array.ndim - 1: (features, self._features)}
+            carry(array, getattr(self._state.shared, name), axes)
         return shared
 
     def _review(self) -> None:
@@ -228,6 +243,12 @@ class Auto(Model):
                 drift = np.diag(np.minimum(rest * expert.belief.slow**2, span**2))
                 expert.belief.covariance[:] += np.tile(drift, (len(expert.belief.mean),) * 2)
 
+    def _turn_days(self, steps: float, day: float) -> None:
+        for season, period in enumerate(self._plan.seasons):
+            self._state.shared.phases[season] += steps * is_whole_days(period, day)
+        for group in self._groups():
+            group.stage[0] = kernels.IDLE
+
     def _noise_covariance(self) -> Floats:
         covariance = np.zeros((len(self._series),) * 2)
         for group in self._groups():
@@ -267,31 +288,18 @@ class Auto(Model):
         self._searching = bool(plan["searching"])
         self._supposed = next(iter(as_periods(plan["supposed"])), None)
 
-    def _catch_up(self) -> None:
-        learned = self._state.layer.learned
-        for group in self._groups():
-            series, traits, places = group.series, learned.traits, group.members
-            for name in "last", "latest":
-                traits[name][places] = series.last
-            for name in "gap", "silence":
-                traits[name][places] = series.gap
-            traits["count"][places] = 1.0
-            traits["move"][places] = series.unit * np.sqrt(np.abs(series.movement))
-            learned.ends["value"][places] = series.last[:, None]
+    def _from_version_1(self, arrays: _codec.Arrays) -> _codec.Arrays:
+        changed = migration.from_version_1(arrays, [group.members for group in self._groups()])
+        return {**super()._from_version_1(arrays), **changed}
 
-    def _parts(self) -> list[tuple[str, Any, Any]]:
-        parts = [(name, array, ...) for name, array in self._state.shared._asdict().items()]
+    def _own_parts(self) -> Iterator[tuple[str, Any, Any]]:
+        yield from ((name, array, ...) for name, array in self._state.shared._asdict().items())
         for index, group in enumerate(self._groups()):
-            parts += [(f"{index}.{n}", a, part) for n, a, part in layout.learned_arrays(group)]
-        return parts
-
-    def _saved(self) -> dict[str, Any]:
-        return {name: array[part] for name, array, part in self._parts()}
+            yield from ((f"{index}.{n}", a, part) for n, a, part in layout.learned_arrays(group))
 
     def _restore(self, arrays: _codec.Arrays) -> None:
         super()._restore(arrays)
-        for name, array, part in self._parts():
-            array[part] = _codec.fitting(arrays, name, array[part])
+        for name, array, part in self._own_parts():
             if name.endswith(("covariance", "correlation")):
                 array.T[part] = arrays[name]
         _, steps, width = self._state.shared.search

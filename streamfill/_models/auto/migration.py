@@ -1,0 +1,56 @@
+"""Bringing the arrays of an `Auto` of format version 1 up to today's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._codec import Arrays
+from ..._kernels.auto import state as k
+from ..._kernels.auto.guard import PROOF
+from ..._kernels.records import as_numbers, new_records
+from ..._kernels.series.state import End, Traits
+from ..._types import Ints
+
+_FORECASTS = 5  # version 1 kept the forecasts' errors after those of the five classes of gap
+
+
+def from_version_1(saved: Arrays, members: Sequence[Ints]) -> dict[str, Any]:
+    """The arrays that have changed, and the new ones that follow from what was saved."""
+    count = sum(map(len, members))
+    traits, ends = new_records(Traits, count), new_records(End, (count, 2))
+    arrays: dict[str, Any] = {}
+    for index, places in enumerate(members):
+        prefix = f"{index}."
+        old = {name.removeprefix(prefix): a for name, a in saved.items() if name.startswith(prefix)}
+        arrays |= {prefix + name: array for name, array in _group(old).items()}
+        traits["last"][places] = traits["latest"][places] = old["last"]
+        traits["gap"][places] = traits["silence"][places] = old["gap"]
+        traits["count"][places] = 1.0
+        traits["move"][places] = old["unit"] * np.sqrt(np.abs(old["movement"]))
+        ends["value"][places] = old["last"][:, None]
+    return arrays | {"series.traits": as_numbers(traits), "series.ends": as_numbers(ends)}
+
+
+def _group(old: Arrays) -> dict[str, Any]:
+    gaps = list(range(_FORECASTS))
+    by_company = np.array([gaps, [_FORECASTS, *gaps[1:]]])
+    errors, trials = old["errors"][by_company], old["trials"][by_company]
+    # The random walk stands in for the last value, so that a model in use stays trusted.
+    scores = new_records(k.Score, (2, k.GAP_CLASSES + 1, len(old["last"])), np.float32)
+    known = errors[:, np.minimum(range(k.GAP_CLASSES), k.EXPERT_CLASSES - 1)]
+    last = known[:, :, k.WALK]
+    best = np.minimum(known.min(axis=2), 0.99 * last)
+    for name, value in {"last": last, "half": (last + best) / 2, "model": best}.items():
+        scores[name][:, : k.GAP_CLASSES] = value
+    scores["trials"][:, : k.GAP_CLASSES] = PROOF
+    # A series that was never scored is a slow one, whose profile was made of its own fills.
+    slow = old["trials"][0] < 0.1 * old["seen"]
+    return {
+        "errors": errors,
+        "trials": trials,
+        "scores": as_numbers(scores),
+        "profiles": np.where(slow, np.nan, old["profiles"]),
+        "accepted": old[f"{k.WALK}.mean"][0],
+        "lived": old["seen"],
+    } | {f"{expert}.free": old[f"{expert}.mean"] for expert in range(k.EXPERTS)}
