@@ -10,6 +10,7 @@ from .._models import ticks
 from .._models.base import Model
 from .._models.loading import from_bytes
 from .clock import Arrival, Clock, Closed
+from .local_clock import LocalClock
 from .messages import Discard, RecordData, Tick
 from .settings import Settings
 from .times import SECOND, Time, instant, spell
@@ -26,6 +27,7 @@ class Stream:
         self._report = discard
         self._grid = settings._grid()
         self._clock = Clock(settings)
+        self._local = LocalClock(settings._step())
         self._steps = 0  # steps answered so far
         self._seen: dict[str, int] = {}  # the step at which each active series last reported
         self._features: set[str] = set()
@@ -87,6 +89,7 @@ class Stream:
             "name": self.name,
             "settings": self.settings.model_dump(mode="json"),
             "clock": self._clock.dump(),
+            "local": self._local.dump(),
             "steps": self._steps,
             "seen": self._seen,
             "features": sorted(self._features),
@@ -101,6 +104,7 @@ class Stream:
             model = from_bytes(arrays["model"].tobytes())
             stream = cls(str(header["name"]), Settings(**header["settings"]), model, discard)
             stream._clock.restore(header["clock"])
+            stream._local.restore(header.get("local"))
             stream._steps, stream._features = int(header["steps"]), set(header["features"])
             stream._seen = {name: int(step) for name, step in header["seen"].items()}
             stream._heard, stream._newest_heard = header["heard"]
@@ -132,6 +136,8 @@ class Stream:
                 self.model.skip(skipped)
             like = self._clock.latest
             times = self._grid.start(number, like), self._grid.start(number + 1, like)
+            if (jump := self._local.jump(number, like)) and self.model.series:
+                self.model._turn_days(jump, self._local.day)
             yield from self._answer(slot.values(self.settings.aggregate), slot.features, *times)
 
     def _answer(

@@ -1,0 +1,43 @@
+"""Noticing when daylight saving moves the local clock against a stream's steps."""
+
+from datetime import datetime
+from typing import Any
+
+from .times import DAY, SECOND, Span, Time
+
+LARGEST_JUMP = 7_200  # seconds; more is a change of zone, which says nothing of local habits
+
+
+class LocalClock:
+    """Steps of whole days follow the local clock already, and plain numbers have none."""
+
+    def __init__(self, step: Span | None) -> None:
+        follows = step and step.unit == "duration" and step.size < DAY
+        self.day = DAY / step.size if step and follows else 0.0  # in steps
+        self._offset: float | None = None  # from UTC, in seconds
+        self._since = 0  # the slot at which it last changed
+        self._followed = 0.0  # that change, if it was taken for daylight saving
+
+    def jump(self, slot: int, time: Time) -> float:
+        """By how many steps the local clock has jumped ahead at this slot.
+
+        Devices that write one time in different zones must not move it to and fro. So a change
+        counts only after a day without one, or if it takes back one that counted.
+        """
+        zone = time.utcoffset() if self.day and isinstance(time, datetime) else None
+        if zone is None or (offset := zone.total_seconds()) == self._offset:
+            return 0.0
+        change = 0.0 if self._offset is None else offset - self._offset
+        settled = slot - self._since >= self.day and abs(change) <= LARGEST_JUMP
+        counts = settled or change == -self._followed
+        self._offset, self._since, self._followed = offset, slot, change if settled else 0.0
+        return change * SECOND * self.day / DAY if counts else 0.0
+
+    def dump(self) -> list[Any]:
+        return [self._offset, self._since, self._followed]
+
+    def restore(self, saved: list[Any] | None) -> None:
+        """Format version 1 saved none."""
+        offset, since, followed = saved or self.dump()
+        self._offset = None if offset is None else float(offset)
+        self._since, self._followed = int(since), float(followed)
