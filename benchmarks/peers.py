@@ -10,7 +10,7 @@ from statsmodels.tsa.api import VAR, DynamicFactorMQ
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from streamfill.connectors.contest import BACKFILL, FORECAST, LIVE
 
-from streamfill._repair.arrays import interpolated, waves
+from streamfill._gaps import interpolated, waves
 
 
 def last_value(table, period):

@@ -9,8 +9,8 @@ import numpy as np
 
 from streamfill._engine.engine import new_model
 from streamfill._engine.settings import Settings
+from streamfill._gaps import interpolated, neighbours
 from streamfill._models import batch
-from streamfill._repair.arrays import interpolated, neighbours
 from streamfill._repair.backfill import backfill
 from streamfill._types import Floats
 

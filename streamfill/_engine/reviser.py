@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from .. import _codec
-from .._repair.arrays import beyond_ends, neighbours
+from .._gaps import beyond_ends, neighbours
 from .._repair.options import Options
 from .._repair.window import repair_window
 from .._types import Floats

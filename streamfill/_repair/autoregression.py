@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from .._gaps import Estimate, blurred
 from .._kernels.pinned import pin
 from .._kernels.repair import band
 from .._types import Floats
-from .arrays import Estimate, blurred
 
 SEGMENT = 128  # rows that share a correlation matrix
 CROSS = 0.15  # prior sd of a coefficient on another series' last value

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from .._gaps import beyond_ends
 from .._models.answers import LEVEL, quantiles
 from .._models.auto.model import MAX_SERIES
 from .._models.components import as_periods
 from .._series.told import Bounds, SeriesOptions
 from .._tables import Table, warn_of_empty
 from .._types import Floats
-from .arrays import beyond_ends
 from .diagnostics import Diagnostics
 from .options import Method, Options
 from .window import Block

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._gaps import Estimate, interpolated, mean_and_seasons
 from .._models.answers import LEVEL, Interval, quantiles
 from .._models.components import check_covariance
 from .._tables import Table
 from .._types import MAX_HORIZON, Floats
-from .arrays import Estimate, interpolated, mean_and_seasons
 from .autoregression import Autoregression, Form
 
 MAX_ORDER = 6  # that is chosen automatically

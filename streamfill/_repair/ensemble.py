@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from .._gaps import Estimate, interpolated, mean_and_seasons, neighbours
 from .._kernels.auto.state import HALF_WIDTH
 from .._kernels.repair import band
 from .._models.auto.layout import Plan
 from .._types import Floats
-from .arrays import Estimate, interpolated, mean_and_seasons, neighbours
 from .autoregression import Autoregression, Form
 
 WALK = Form(own_lags=0, individual=1.0)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._gaps import Estimate, interpolated, mean_and_seasons
 from .._kernels.pinned import pin
 from .._kernels.repair import gibbs
 from .._types import Floats
 from . import local_level
-from .arrays import Estimate, interpolated, mean_and_seasons
 from .diagnostics import Diagnostics, diagnose
 
 CHAINS, WARM_UP, KEPT = 4, 30, 80  # fixed, so that a seed gives one result on any machine

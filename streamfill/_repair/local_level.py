@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._gaps import blurred, interpolated, neighbours
 from .._kernels.repair.level import profile_gains
 from .._types import Floats
 from . import smoothing
-from .arrays import blurred, interpolated, neighbours
 
 _GAINS = np.array(
     [0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999]

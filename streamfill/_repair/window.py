@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._gaps import interpolated
 from .._models.auto import periods as finder
 from .._types import Floats
 from . import control, ensemble, ffbs, local_level
-from .arrays import interpolated
 from .diagnostics import Diagnostics
 from .options import Options
 from .threads import one_blas_thread

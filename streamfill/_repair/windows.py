@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .._gaps import neighbours
 from .._types import Floats
-from .arrays import neighbours
 from .diagnostics import Diagnostics
 from .options import Options
 from .window import Block, repair_window

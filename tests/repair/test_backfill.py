@@ -12,8 +12,8 @@ from scipy import ndimage
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from streamfill import backfill
+from streamfill._gaps import interpolated
 from streamfill._repair import ensemble, windows
-from streamfill._repair.arrays import interpolated
 from tests.support import ROOT, coverage, related, shared, with_holes
 
 TRUTH = related(400)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._types import Floats
+from ._types import Floats
 
 
 class Estimate(NamedTuple):
