@@ -23,7 +23,7 @@ from .state import (
 
 REST = 5.0  # the evidence for a rest, which doubles each time that one is passed
 MARGIN = 0.005  # of the range: how close a reading must be to an end to count as resting there
-_ALMOST_A_TURN = math.nextafter(TURN, 0.0)
+ALMOST_A_TURN = math.nextafter(TURN, 0.0)
 
 
 @kernel
@@ -104,7 +104,7 @@ def restore(layer: Layer, rows: Floats, j: int) -> None:
     low, high = -math.inf, math.inf
     if series.kind == ANGLE:
         if upper - lower >= TURN:
-            lower, upper = 0.0, _ALMOST_A_TURN
+            lower, upper = 0.0, ALMOST_A_TURN
         mean, lower, upper = in_turn(mean), in_turn(lower), in_turn(upper)
     elif series.kind == STATE:
         mean = nearest_state(layer, j, mean, low, high)
@@ -122,4 +122,4 @@ def restore(layer: Layer, rows: Floats, j: int) -> None:
 
 @kernel
 def in_turn(degrees: float) -> float:
-    return min(degrees % TURN, _ALMOST_A_TURN)
+    return min(degrees % TURN, ALMOST_A_TURN)

@@ -4,7 +4,7 @@ import math
 
 from ..._types import Floats
 from ..jit import kernel, parallel_entry
-from .answers import MARGIN, rests
+from .answers import MARGIN, limit, rests
 from .screening import is_leap, is_recovery, screen
 from .state import (
     ANGLE,
@@ -106,7 +106,8 @@ def note_reading(layer: Layer, j: int, value: float) -> None:
         total = series.last + series.offset
     if fell or recovered or series.kind == ANGLE:
         series.offset = total - value
-    series.fell_from = series.last if fell else math.nan
+    if fell or value != series.last:
+        series.fell_from = series.last if fell else math.nan
     for side in range(2):
         note_end(layer, j, side, value)
     floor: End = layer.learned.ends[j, FLOOR]
@@ -210,10 +211,13 @@ def plain_kind(layer: Layer, j: int) -> int:
 
 
 @parallel_entry
-def survey(layer: Layer, table: Floats, verdicts: Floats, shown: Floats) -> None:
-    """Learn from each row of a table, with no model, and keep what its values were taken for."""
+def survey(layer: Layer, table: Floats, verdicts: Floats, limits: Floats) -> None:
+    """Learn from each row of a table, with no model. Gives its verdicts, and the final limits."""
     for row in range(table.shape[0]):
-        screen(layer, table[row], shown)
+        screen(layer, table[row], verdicts[row])  # what a model would be shown is of no use here
         note(layer, table[row], 1.0)
         for j in range(table.shape[1]):
             verdicts[row, j] = layer.verdicts[j]
+    for j in range(table.shape[1]):
+        for side in range(2):
+            limits[j, side] = limit(layer, j, side)

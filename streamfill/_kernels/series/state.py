@@ -40,7 +40,7 @@ class Traits:
     trend: float  # total - shown
     rate: float  # the mean rise of a step
     reached: float = -math.inf  # a counter's highest fill in this gap
-    fell_from: float = math.nan  # the reading before a counter's fall, until the next
+    fell_from: float = math.nan  # the reading before a counter's fall, until it moves again
     rises: float  # evidence for a counter
     falls: float  # and against
     jumps: float  # changes of over half a turn
