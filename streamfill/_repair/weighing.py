@@ -1,0 +1,101 @@
+"""What the errors on hidden values say: the candidates' weights, and how wide intervals must be."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._gaps import Estimate, neighbours
+from .._kernels.auto.state import HALF_WIDTH
+from .._types import Floats, Ints
+from . import guard
+
+DEPTHS = (1, 4, 16)  # cells up to these distances from a value, and beyond, are weighted apart
+CLASSES = len(DEPTHS) + 1
+NEARNESS, OTHER_COMPANY = 0.08, 0.03  # how much a class counts in the next, and in its counterpart
+SHARPNESS, POOLING = 16, 0.4
+DOUBT = 10  # gaps
+
+
+class Places(NamedTuple):
+    """Where each cell lies in its gap."""
+
+    depths: Ints  # [rows, series] its class
+    alone: Any  # [rows, 1] whether all series are missing in its row
+    starts: Ints  # [rows, series] the row of the value before it
+
+
+def places(missing: Any) -> Places:
+    rows, (before, after), never = np.c_[: len(missing)], neighbours(missing), len(missing)
+    depth = np.minimum(
+        np.where(before < 0, never, rows - before), np.where(after == never, never, after - rows)
+    )
+    return Places(np.searchsorted(DEPTHS, depth), missing.all(axis=1, keepdims=True), before)
+
+
+def weigh(trials: list[Estimate], values: Floats, hidden: Any, tried: Places) -> Floats:
+    """[companies, classes, candidates, series]. The last candidate is the line."""
+    rows, series = np.nonzero(hidden)
+    truth, guesses = values[hidden], np.array([trial.mean[hidden] for trial in trials])
+    p, line = values.shape[1], guesses[-1]
+    gaps = tried.starts[hidden] * p + series
+    weights = np.zeros((2, CLASSES, len(trials), p))
+    for alone, depth in np.ndindex(2, CLASSES):
+        nearness = NEARNESS ** np.abs(tried.depths[hidden] - depth)
+        nearness *= np.where(tried.alone[rows, 0] == alone, 1.0, OTHER_COMPANY)
+        shares = _shares(np.abs(guesses - truth) * nearness, series, nearness / (1 + 3 * depth), p)
+        lead = (shares[:, series] * guesses).sum(axis=0) - line
+        trust = guard.trust(truth - line, lead, nearness, gaps, p)
+        weights[alone, depth] = trust * shares
+        weights[alone, depth, -1] += 1 - trust
+    return weights
+
+
+def _shares(errors: Floats, series: Ints, worth: Floats, p: int) -> Floats:
+    """[candidates, series]. A series with few trials leans on the other series'."""
+    sums = np.array([np.bincount(series, own, p) for own in errors]) + 1e-12
+    shares, counts = sums / sums.sum(axis=0), np.bincount(series, worth, p)
+    pooled = (shares @ counts + 1 / len(errors)) / (counts.sum() + 1)
+    own = (1 - POOLING) * counts / (counts + 20) + POOLING * counts / (counts + 500)
+    weights: Floats = (own * shares + (1 - own) * pooled[:, None]) ** -SHARPNESS
+    weights /= weights.sum(axis=0)
+    return weights
+
+
+def cell_weights(weights: Floats, at: Places) -> Floats:
+    """[candidates, rows, series]. Moving between classes gradually keeps a gap free of steps."""
+    position = ndimage.uniform_filter1d(at.depths * 1.0, 3, axis=0).clip(0, CLASSES - 1)
+    lower = np.minimum(position.astype(int), CLASSES - 2)
+    company, series = at.alone.astype(int), np.arange(at.depths.shape[1])
+    near, far = weights[company, lower, :, series], weights[company, lower + 1, :, series]
+    shares: Floats = near + (position - lower)[..., None] * (far - near)
+    return np.moveaxis(shares, -1, 0)
+
+
+def mix(estimates: list[Estimate], shares: Floats) -> tuple[Floats, Floats]:
+    means, stds = (np.stack([estimate[part] for estimate in estimates]) for part in (0, 1))
+    mean = (shares * means).sum(axis=0)
+    discord = (shares * (means - mean) ** 2).sum(axis=0)
+    return mean, np.sqrt((shares * stds).sum(axis=0) ** 2 + discord)
+
+
+def widening(trial: tuple[Floats, Floats], values: Floats, hidden: Any, tried: Places) -> Floats:
+    """[classes, series]: the factor on the sd that made 95% intervals hold the hidden values."""
+    misses = (np.abs(trial[0] - values) / np.maximum(trial[1], 1e-12) / HALF_WIDTH)[hidden]
+    depths, series, p = tried.depths[hidden], np.nonzero(hidden)[1], values.shape[1]
+    gaps = tried.starts[hidden] * p + series
+
+    def factor(cells: Any, prior: float, worth: float) -> float:
+        count = cells.sum()
+        found = np.clip(np.quantile(misses[cells], 0.95), 0.2, 10) if count > 10 else prior
+        return float(prior * (found / prior) ** (count / (count + worth)))
+
+    overall = factor(depths >= 0, 1.1, 30)
+    by_class = np.array([factor(depths == depth, overall, 200) for depth in range(CLASSES)])
+    misses /= by_class[depths]
+    spread = 200 * (1 + 3 * depths.mean()) if hidden.any() else 1.0
+    by_series = np.array([factor(series == j, 1.0, spread) for j in range(p)])
+    # The errors in a gap go together, so a few gaps seldom show how large errors can be.
+    doubt = 1 + DOUBT / (len(np.unique(gaps // p)) + 10)
+    widths: Floats = doubt * by_class[:, None] * by_series
+    return widths
