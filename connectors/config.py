@@ -91,8 +91,8 @@ class Config(BaseSettings, Reading, Service, _Unchecked):  # type: ignore[misc]
         return checked_settings(defaults | self.given())
 
     def repair_options(self, settings: Settings) -> Options:
-        return Options(
-            self.method, settings._periods_or_likely(), self.draws, self.replace_suspects
+        return settings._repair_options()._replace(
+            method=self.method, draws=self.draws, replace_suspects=self.replace_suspects
         )
 
 

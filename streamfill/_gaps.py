@@ -1,4 +1,4 @@
-"""Small operations on tables with holes, which the repair methods share."""
+"""Small operations on tables with holes, which the repairs and the series layer share."""
 
 from typing import Any, NamedTuple
 
@@ -44,26 +44,3 @@ def blurred(values: Floats, width: int) -> Floats:
     once = ndimage.uniform_filter1d(values, width, axis=0, mode="reflect")
     twice: Floats = ndimage.uniform_filter1d(once, width, axis=0, mode="reflect")
     return twice
-
-
-def waves(rows: int, periods: list[float], harmonics: int = 4) -> Floats:
-    """A constant, and the first sine waves of each period that the rows hold twice."""
-    columns = [np.ones(rows)]
-    for period in periods:
-        for harmonic in range(1, min(harmonics, int(period / 2)) + 1) if rows >= 2 * period else ():
-            angle = 2 * np.pi * harmonic / period * np.arange(rows)
-            columns += [np.cos(angle), np.sin(angle)]
-    return np.column_stack(columns)
-
-
-def mean_and_seasons(values: Floats, periods: list[float]) -> Floats:
-    """Each series' mean and seasonal waves. The waves are fitted around its moving level."""
-    design, filled = waves(len(values), periods)[:, 1:], interpolated(values)
-    fitted = np.zeros_like(values)
-    if design.size:
-        local = filled - blurred(filled, min(round(max(periods)), len(values) // 2))
-        for j, seen in enumerate(~np.isnan(values).T):
-            ridge = design[seen].T @ design[seen] + 2 * np.eye(design.shape[1])
-            fitted[:, j] = design @ np.linalg.solve(ridge, design[seen].T @ local[seen, j])
-    fitted += (filled - fitted).mean(axis=0)
-    return fitted

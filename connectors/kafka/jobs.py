@@ -95,7 +95,7 @@ class Repair(Job):
         values = np.sin(np.arange(120.0)).reshape(60, 2)
         values[30, 0] = np.nan
         options = self.config.repair_options(self.rules.all_settings[0])
-        repair_window(values, options._replace(periods=[]), np.random.default_rng(0))
+        repair_window(values, ["a", "b"], options._replace(periods=[]), np.random.default_rng(0))
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
         return self._equipped(Reviser(name, rules.settings(name), rules.history, discard))

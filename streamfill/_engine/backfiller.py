@@ -8,12 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._models.answers import LEVEL, quantiles
-from .._repair.backfill import within_limits
 from .._repair.options import Options
 from .._repair.window import Block
 from .._repair.windows import Windows
-from .._series.told import SeriesOptions
 from .._types import Floats
 from .clock import Closed
 from .messages import Discard, RecordData, Tick
@@ -38,6 +35,7 @@ class Backfiller:
     ) -> None:
         self._timeline = Timeline(name, settings, PATIENCE, discard)
         self.windows, self._method = Windows(options, seed), options.method
+        self._ahead: list[float] = []
         self._rows: list[dict[str, float]] = []
         self._times: collections.deque[Time] = collections.deque()
 
@@ -55,12 +53,16 @@ class Backfiller:
                 yield from self._hand_over(finish=bool(skipped))
             self._rows.append(slot.values(self._timeline.settings.aggregate))
             self._times.append(self._timeline.time_of(number))
+            self._ahead.append(self._timeline.ahead(number))
             self._timeline.times.pop(number, None)
 
     def _hand_over(self, *, finish: bool) -> Iterator[RecordData]:
         timeline, names = self._timeline, list(self._timeline.names)
         table, self._rows = as_table(self._rows, names), []
-        blocks = itertools.chain(self.windows.push(table), self.windows.finish() if finish else ())
+        ahead, self._ahead = self._ahead, []
+        blocks = itertools.chain(
+            self.windows.push(table, names, ahead), self.windows.finish() if finish else ()
+        )
         for block, one_sided in blocks:
             times = [self._times.popleft() for _ in block.mean]
             yield from records(timeline, self._method, names, times, block, one_sided)
@@ -79,8 +81,7 @@ def records(
     block: Block,
     one_sided: Any,
 ) -> Iterator[RecordData]:
-    limits = SeriesOptions(bounds=timeline.settings.bounds).limits(names).T
-    mean, lower, upper, *draws = within_limits(block, quantiles(LEVEL)[-1], limits)
+    mean, lower, upper, *draws = block.tables
     for row, time in enumerate(times):
         values = {n: v for n, v in zip(names, mean[row].tolist(), strict=True) if not math.isnan(v)}
         gaps = [j for j in np.flatnonzero(block.filled[row]).tolist() if names[j] in values]

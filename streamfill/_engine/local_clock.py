@@ -18,7 +18,7 @@ class LocalClock:
         self._since = 0  # the slot at which it last changed
         self._followed = 0.0  # that change, if it was taken for daylight saving
 
-    def jump(self, slot: int, time: Time) -> float:
+    def jump(self, slot: int, time: Time | None) -> float:
         """By how many steps the local clock has jumped ahead at this slot.
 
         Devices that write one time in different zones must not move it to and fro. So a change

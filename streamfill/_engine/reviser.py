@@ -7,8 +7,8 @@ import numpy as np
 
 from .. import _codec
 from .._gaps import beyond_ends, neighbours
-from .._repair.options import Options
 from .._repair.window import repair_window
+from .._repair.windows import is_silent
 from .._types import Floats
 from .backfiller import as_table, records
 from .clock import Arrival
@@ -25,12 +25,13 @@ class Reviser:
         self, name: str, settings: Settings, history: int, discard: Callable[[Discard], None]
     ) -> None:
         self.name, self.settings, self.history = name, settings, history
-        self.options, self.seed = Options(), 0  # how to repair, which is not part of the state
+        self.options, self.seed = settings._repair_options(), 0  # how to repair; not saved
         self._timeline = Timeline(name, settings, history, discard)
         self._fresh: set[int] = set()  # slots with values that no repair has seen
         self._oldest_fresh: int | None = None
         self._revisions: dict[int, int] = {}
         self._spans: dict[str, list[int]] = {}  # each series' first and last slot
+        self._held: dict[str, float] = {}  # held series' last values before the history
         self.heard: float | None = None  # the wall clock at the last tick
         self.checked = 0.0  # and when it was last looked at for work
         self.patience = idle_seconds(settings)
@@ -52,9 +53,16 @@ class Reviser:
         if not len(due):
             return
         random = np.random.default_rng([self.seed, self._timeline.count])
-        block, _ = repair_window(values, self.options, random)
-        slots = first + np.arange(len(values))[:, None]
-        block.mean[slots < [self._spans[name][0] for name in names]] = np.nan  # not begun yet
+        slots = range(first, first + len(values))
+        ahead = np.array([self._timeline.ahead(slot) for slot in slots])
+        block = repair_window(values, names, self.options, random, ahead).block
+        before, after = neighbours(is_silent(block))
+        for j, name in enumerate(names):
+            if name in self._held:
+                lead = (before[:, j] < 0) & block.filled[:, j]
+                block.tables[:, lead, j], block.std[lead, j] = self._held[name], 0.0
+        block.leave_empty(after - before - 1 > self.options.series.longest_fills(names))
+        block.leave_empty(np.c_[slots] < [self._spans[name][0] for name in names])  # not begun yet
         one_sided = beyond_ends(values) & ~np.isnan(block.mean)
         numbers = (first + due).tolist()
         times = [self._timeline.time_of(slot) for slot in numbers]
@@ -74,6 +82,7 @@ class Reviser:
             "fresh": sorted(self._fresh),
             "revisions": list(self._revisions.items()),
             "spans": self._spans,
+            "held": self._held,
             "heard": self.heard,
         }
         return _codec.encode("repair window", header, {})
@@ -88,6 +97,7 @@ class Reviser:
             self._fresh, self._revisions = set(header["fresh"]), dict(header["revisions"])
             self._oldest_fresh = min(self._fresh, default=None)
             self._spans, self.heard = dict(header["spans"]), header["heard"]
+            self._held = {name: float(value) for name, value in header.get("held", {}).items()}
             return self
 
     def _accept(self, tick: Arrival) -> Iterator[RecordData]:
@@ -95,7 +105,9 @@ class Reviser:
         if self._oldest_fresh is not None and tick.slot - self._oldest_fresh > self.history // 2:
             yield from self.repair()
         held = list(clock.held)
-        for number, _, _ in self._timeline.accept(tick):
+        for number, slot, _ in self._timeline.accept(tick):
+            values = slot.values(self.settings.aggregate) if self.settings.kinds else {}
+            self._held.update(pair for pair in values.items() if self.settings._is_held(pair[0]))
             self._revisions.pop(number, None)
             self._timeline.times.pop(number, None)
         for landed in (*held, tick):
@@ -114,6 +126,8 @@ class Reviser:
         clock = self._timeline.clock
         oldest = min(clock.due, clock.newest[0] - self.settings.retire_after)
         for name in [name for name, span in self._spans.items() if span[1] < oldest]:
+            if name in self._held:
+                continue
             del self._spans[name]
             self._timeline.names.pop(name, None)
 
@@ -122,7 +136,9 @@ class Reviser:
         clock, aggregate = self._timeline.clock, self.settings.aggregate
         slots = range(clock.due, max(clock.open, default=clock.due - 1) + 1)
         rows = [slot.values(aggregate) if (slot := clock.open.get(n)) else {} for n in slots]
-        names = [name for name, span in self._spans.items() if span[1] >= clock.due]
+        names = [
+            name for name, span in self._spans.items() if span[1] >= clock.due or name in self._held
+        ]
         return clock.due, names, as_table(rows, names)
 
     def _due(self, first: int, names: list[str], values: Floats) -> Any:

@@ -7,8 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from .._repair.options import Options
 from .._series.told import EVERY, SeriesOptions, checked_kind, checked_pair
 from .grid import Grid
+from .local_clock import LocalClock
 from .messages import AnyTime
 from .times import DAY, Span, parse_span
 
@@ -103,6 +105,13 @@ class Settings(BaseModel):
             for name, span in self.max_fill.items()
         }
         return SeriesOptions(self.kinds or None, self.bounds or None, longest or None)
+
+    def _repair_options(self) -> Options:
+        day = LocalClock(self._step()).day
+        return Options(periods=self._periods_or_likely(), series=self._series_options(), day=day)
+
+    def _is_held(self, name: str) -> bool:
+        return self.kinds.get(name, self.kinds.get(EVERY)) == "held"
 
     def _likely_period(self) -> float | None:
         """The cycle that the calendar suggests for this step: a day, a week or a year."""

@@ -152,6 +152,9 @@ class Stream:
 
     def _retire(self) -> None:
         patience = self.settings.retire_after
+        self._seen.update(
+            (name, self._steps) for name in self._seen if self.settings._is_held(name)
+        )
         silent = [name for name, step in self._seen.items() if self._steps - step > patience]
         for name in silent:
             del self._seen[name]

@@ -11,13 +11,13 @@ from .._gaps import Estimate, blurred
 from .._kernels.pinned import pin
 from .._kernels.repair import band
 from .._types import Floats
+from .seasons import Seasons
 
 SEGMENT = 128  # rows that share a correlation matrix
 CROSS = 0.15  # prior sd of a coefficient on another series' last value
 LOCAL, LOCAL_SEGMENTS = 0.5, 2.0  # the share of the nearby segments in a correlation; their span
 FAST, SLOW = 15, 301  # rows behind the recent and the usual volatility
 NOW, CALM = 0.15, 0.2  # a residual's share in its own volatility; the usual one's in any
-CYCLES, FADE = 14, 0.9  # on each side, in a seasonal profile; and how their weights fall
 QUIETEST = 3e-5  # the least noise sd, in sds of the series
 
 
@@ -35,7 +35,7 @@ class Form:
 class Autoregression:
     """Works on standardised values. `fill` is the E-step and `refit` the M-step."""
 
-    def __init__(self, form: Form, guess: Floats, seasons: list[float]) -> None:
+    def __init__(self, form: Form, guess: Floats, seasons: Seasons) -> None:
         self.form, self.filled, self._seasons = form, guess.copy(), seasons
         rows, p = guess.shape
         self._order = max(form.own_lags, 1)
@@ -142,9 +142,11 @@ class Autoregression:
     def _signals(self) -> list[Floats]:
         """Own regressors that count as known: a constant, and the seasonal profiles."""
         signals = [np.ones_like(self.filled)]
-        for index, period in enumerate(self._seasons):
+        for index, period in enumerate(self._seasons.periods):
             if len(self.filled) >= 2.5 * period:
-                signals += self._lagged(_profile(self.filled, period))[: 3 - min(index, 1)]
+                signals += self._lagged(self._seasons.profile(self.filled, period))[
+                    : 3 - min(index, 1)
+                ]
         return signals
 
     def _regress(self, roots: Floats, extra: Floats | None = None) -> None:
@@ -226,22 +228,6 @@ class Autoregression:
             return 1 / sd
         common = (sd / sd.mean(axis=0)).mean(axis=1, keepdims=True)
         return np.repeat(1 / common, sd.shape[1], axis=1)
-
-
-def _profile(values: Floats, period: float) -> Floats:
-    """What the series did around its level at the same phase of the nearby cycles, but this one."""
-    rows = len(values)
-    local = values - blurred(values, round(period))
-    total, weight = np.zeros_like(values), np.full((rows, 1), 1e-9)
-    for cycle in range(1, CYCLES + 1):
-        shift, share = round(cycle * period), FADE**cycle
-        if shift < rows:
-            total[shift:] += share * local[:-shift]
-            total[:-shift] += share * local[shift:]
-            weight[shift:] += share
-            weight[:-shift] += share
-    total /= weight
-    return total
 
 
 def _root_mean_square(values: Floats, where: Floats | bool) -> Floats:

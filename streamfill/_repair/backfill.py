@@ -1,23 +1,25 @@
 """The library's way in to repairing a table."""
 
+import itertools
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._gaps import beyond_ends
-from .._models.answers import LEVEL, quantiles
-from .._models.auto.model import MAX_SERIES
+from .._models.answers import LEVEL
+from .._models.auto.model import check_series_count
 from .._models.components import as_periods
-from .._series.told import Bounds, SeriesOptions
+from .._series.shaping import DRAWS, LOWER, MEAN, UPPER
+from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
 from .._tables import Table, warn_of_empty
-from .._types import Floats
+from .._types import Floats, Name
 from .diagnostics import Diagnostics
 from .options import Method, Options
 from .window import Block
-from .windows import Windows
+from .windows import Windows, is_silent
 
 POOR_MIXING = (
     "the sampler's chains mixed poorly (R-hat {0.r_hat:.2f}, effective sample size "
@@ -27,18 +29,22 @@ POOR_MIXING = (
 
 @dataclass(frozen=True)
 class Repair:
-    """A repaired table. All but the last two are tables like the input.
+    """A repaired table. All up to `suspect` are tables like the input.
 
     mean, std, lower, upper
         An observed value is its own mean, with an sd of 0.
     one_sided
         True for an estimate before a series' first value or after its last.
     suspect
-        True for an observed value that all the others contradict.
+        True for an observed value that all the others contradict, a sentinel, or one out of bounds.
     draws
         Completed tables that carry the uncertainty, for `pool`.
     diagnostics
         For "ffbs", `r_hat` and `effective_size`.
+    kinds
+        The kind in force for each series.
+    ignored
+        By series and reason, how many readings went out as they came but were not learned from.
     """
 
     mean: Any
@@ -49,6 +55,8 @@ class Repair:
     suspect: Any
     draws: list[Any]
     diagnostics: Diagnostics | None
+    kinds: dict[Name, str] = field(default_factory=dict)
+    ignored: dict[Name, dict[str, int]] = field(default_factory=dict)
 
 
 def backfill(
@@ -60,6 +68,8 @@ def backfill(
     *,
     replace_suspects: bool = False,
     bounds: Bounds = None,
+    kinds: Kinds = None,
+    max_fill: MaxFill = None,
     level: float = LEVEL,
     progress: Callable[[float], None] | None = None,
 ) -> Repair:
@@ -76,8 +86,8 @@ def backfill(
         How many completed tables to draw, and from what seed.
     replace_suspects
         Whether to treat suspect values as missing. Otherwise no observed value changes.
-    bounds
-        As for `Auto`.
+    bounds, kinds, max_fill
+        As for `Auto`, but a gap that is longer than `max_fill` stays empty as a whole.
     progress
         Called now and then with the share that is done.
 
@@ -86,43 +96,52 @@ def backfill(
     >>> backfill([1.0, 2.0, None, 4.0, 5.0]).mean.round(2).tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
-    source, half_width = Table(table), quantiles(level)[-1]
-    values, limits = source.values, SeriesOptions(bounds=bounds).limits(source.names).T
-    if values.shape[1] > MAX_SERIES:
-        raise ValueError(f"{values.shape[1]:,} series are past the limit of {MAX_SERIES:,}")
-    windows = Windows(Options(method, as_periods(period), draws, replace_suspects), seed)
+    source, told = Table(table), SeriesOptions(kinds, bounds, max_fill)
+    values, names = source.values, source.names
+    check_series_count(len(names))
+    told.warn_of_unmatched(names)
+    windows = Windows(
+        Options(method, as_periods(period), draws, replace_suspects, told, level), seed
+    )
     blocks: list[Block] = []
     for start in range(0, len(values), 1000):
-        blocks += [block for block, _ in windows.push(values[start : start + 1000])]
+        blocks += [block for block, _ in windows.push(values[start : start + 1000], names)]
         if progress:
             progress(sum(len(block.mean) for block in blocks) / len(values))
     blocks += [block for block, _ in windows.finish()]
-    nothing = Block(values, values, np.tile(values, (draws, 1, 1)), values > 0, values > 0)
+    nothing = Block(np.tile(values, (DRAWS + draws, 1, 1)), values, *[values > 0] * 3)
     whole = Block(
         *(np.concatenate(parts, axis=-2) for parts in zip(*blocks or [nothing], strict=True))
     )
-    _extend_backward(whole)
+    _extend_backward(whole, told.longest_fills(names))
     if len(values):
-        warn_of_empty(n for n, v in zip(source.names, whole.mean[0], strict=True) if np.isnan(v))
+        warn_of_empty(itertools.compress(names, is_silent(whole).all(axis=0)))
     if windows.diagnostics and windows.diagnostics.poor:
         warnings.warn(POOR_MIXING.format(windows.diagnostics), stacklevel=2)
-    mean, lower, upper, *tables = within_limits(whole, half_width, limits)
-    masks = map(source.like, (beyond_ends(values) & ~np.isnan(mean), whole.suspect))
-    estimates = map(source.like, (mean, whole.std, lower, upper))
-    return Repair(*estimates, *masks, list(map(source.like, tables)), windows.diagnostics)  # type: ignore[call-arg]
+    mean, lower, upper, *drawn = map(source.like, whole.tables)
+    return Repair(
+        mean=mean,
+        std=source.like(whole.std),
+        lower=lower,
+        upper=upper,
+        one_sided=source.like(beyond_ends(values) & ~np.isnan(whole.mean)),
+        suspect=source.like(whole.suspect),
+        draws=drawn,
+        diagnostics=windows.diagnostics,
+        kinds=windows.kinds,
+        ignored=windows.ignored,
+    )
 
 
-def within_limits(block: Block, half_width: float, limits: Floats) -> list[Floats]:
-    """The mean, the two ends of the interval and each draw, with estimates kept within bounds."""
-    half = half_width * block.std
-    tables = [block.mean, block.mean - half, block.mean + half, *block.draws]
-    return [np.where(block.filled, np.clip(table, *limits), table) for table in tables]
-
-
-def _extend_backward(block: Block) -> None:
+def _extend_backward(block: Block, longest: Floats) -> None:
     """A series that begins after the first window keeps its earliest estimate before that."""
-    for j, column in enumerate(np.isnan(block.mean).T if len(block.mean) else ()):
-        if first := int(column.argmin()):
-            for table in block[:3]:
-                table[..., :first, j] = table[..., first : first + 1, j]
-            block.std[:first, j] += np.std(block.mean[first:, j])
+    for j, silent in enumerate(is_silent(block).T if len(block.std) else ()):
+        empty = np.isnan(block.mean[:, j])
+        empty[(begun := int(silent.argmin())) :] = False
+        if empty.any() and begun <= longest[j]:
+            first = np.flatnonzero(empty)[-1] + 1
+            later = block.tables[:DRAWS, first:, j]
+            block.tables[:, empty, j] = block.tables[:, first : first + 1, j]
+            block.std[empty, j] = block.std[first, j] + np.nanstd(later[MEAN])
+            block.tables[LOWER, empty, j] = np.nanmin(later)
+            block.tables[UPPER, empty, j] = np.nanmax(later)

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._gaps import Estimate, interpolated, mean_and_seasons
+from .._gaps import Estimate, interpolated
 from .._models.answers import LEVEL, Interval, quantiles
 from .._models.components import check_covariance
 from .._tables import Table
 from .._types import MAX_HORIZON, Floats
 from .autoregression import Autoregression, Form
+from .seasons import Seasons
 
 MAX_ORDER = 6  # that is chosen automatically
 
@@ -181,13 +182,13 @@ def _noise(errors: Floats, p: int) -> Floats:
     return covariance
 
 
-def repair(values: Floats, periods: list[float], draws: int, random: Any) -> Estimate:
+def repair(values: Floats, seasons: Seasons, draws: int, random: Any) -> Estimate:
     """Bridge all gaps of a table at once, with a vector autoregression of the order BIC picks."""
-    missing, base = np.isnan(values), mean_and_seasons(values, periods)
+    missing, base = np.isnan(values), seasons.mean_and_waves(values)
     (rows, p), best = values.shape, None
     guess, lowest = interpolated(values - base), np.inf
     for order in range(1, min(MAX_ORDER, rows // (4 * (p + 1))) + 1) or [0]:
-        model = Autoregression(Form(order, order, drifting=False, shrunk=False), guess, [])
+        model = Autoregression(Form(order, order, drifting=False, shrunk=False), guess, Seasons())
         model.start(missing)
         for _ in range(4):
             model.fill(missing)

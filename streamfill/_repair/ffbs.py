@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from .._gaps import Estimate, interpolated, mean_and_seasons
+from .._gaps import Estimate, interpolated
 from .._kernels.pinned import pin
 from .._kernels.repair import gibbs
 from .._types import Floats
 from . import local_level
 from .diagnostics import Diagnostics, diagnose
+from .seasons import Seasons
 
 CHAINS, WARM_UP, KEPT = 4, 30, 80  # fixed, so that a seed gives one result on any machine
 MEMORY = 60  # the least number of rows behind a covariance; five for each series, if that is more
@@ -54,9 +55,9 @@ class Sampler:
 
 
 def repair(
-    values: Floats, periods: list[float], draws: int, random: np.random.Generator
+    values: Floats, seasons: Seasons, draws: int, random: np.random.Generator
 ) -> tuple[Estimate, Diagnostics]:
-    missing, base = np.isnan(values), mean_and_seasons(values, periods)
+    missing, base = np.isnan(values), seasons.mean_and_waves(values)
     centred = values - base
     gain, sigma = local_level.fit(centred)
     per_chain = -(-draws // CHAINS)

@@ -26,20 +26,23 @@ def fit(values: Floats) -> tuple[float, Floats]:
     return float(_GAINS[best]), products * np.outer(scale, scale)
 
 
-def spikes(values: Floats) -> Floats:
+def spikes(values: Floats, resting: Any) -> Floats:
     """Each value's leave-one-out residual, in the usual size of those around it.
 
     It is 0 unless the value also stands out from both its neighbours. A step's edge doesn't.
+    Values that are `resting` on a floor set no scale, or every shower of rain would stand out.
     """
     gain, covariance = fit(values)
     eye, missing = np.eye(len(covariance)), np.isnan(values)
     model = eye, eye, (1 - gain) * covariance, gain**2 * covariance, eye[:1] * 0, 1e4 * eye
     residuals, std, _ = np.nan_to_num(smoothing.run(values, *model, with_states=False).residuals)
     sizes = np.abs(residuals) / np.where(std > 0, std, 1.0)
-    usual = sizes.sum(axis=0) / (~missing).sum(axis=0)
+    active = ~missing & (~resting | ((~missing & ~resting).sum(axis=0) < 5))
+    sized, count = np.where(active, sizes, 0.0), np.maximum(active.sum(axis=0), 1)
+    usual = sized.sum(axis=0) / count
     for _ in range(2):  # a huge spike must not set the scale that it is judged by
-        usual = np.minimum(sizes, 4 * usual).sum(axis=0) / (~missing).sum(axis=0) + 1e-3
-    nearby = blurred(np.where(missing, usual, np.minimum(sizes, 8 * usual)), 15)
+        usual = np.minimum(sized, 4 * usual).sum(axis=0) / count + 1e-3
+    nearby = blurred(np.where(active, np.minimum(sizes, 8 * usual), usual), 15)
     scores = sizes / (1.25 * np.maximum(nearby, usual))
     before, after = neighbours(missing)
     padded = np.vstack([values, np.full(len(eye), np.nan)])

@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from .._models.answers import LEVEL, quantiles
+from .._series.told import SeriesOptions
+
 Method = Literal["auto", "ffbs", "bridge"]
 
 MAX_DRAWS = 1_000
@@ -13,8 +16,12 @@ class Options(NamedTuple):
     periods: Sequence[float] = ()
     draws: int = 0
     replace_suspects: bool = False
+    series: SeriesOptions = SeriesOptions()
+    level: float = LEVEL
+    day: float = 0.0  # in rows, if they have a local clock
 
     def check(self) -> None:
+        quantiles(self.level)
         if self.method not in ("auto", "ffbs", "bridge"):
             raise ValueError(f"method must be 'auto', 'ffbs' or 'bridge', got {self.method!r}")
         if not 0 <= self.draws <= MAX_DRAWS:

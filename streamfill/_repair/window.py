@@ -1,80 +1,104 @@
-"""Repairing a stretch of rows that fits in memory: units, groups of series, suspects, methods."""
+"""Repairing a stretch of rows that fits in memory: from values to standard units and back."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._gaps import interpolated
+from .._gaps import blurred, interpolated
+from .._kernels.series import state as kinds
+from .._models.answers import quantiles
 from .._models.auto import periods as finder
-from .._types import Floats
-from . import control, ensemble, ffbs, local_level
+from .._series import shaping
+from .._series.survey import survey
+from .._types import Floats, Ints, Name
+from . import methods
 from .diagnostics import Diagnostics
 from .options import Options
+from .seasons import Seasons
 from .threads import one_blas_thread
 
-LONE_GROUP, GROUP = 24, 16  # series that are modelled together
-SUSPECT, GROSS = 6.0, 12.0  # a suspect this far out would spoil the fit, and is kept out of it
-SHORTEST_SCREENED = 20  # rows
+TREND = 300  # rows behind a counter's usual rise
 
 
 class Block(NamedTuple):
     """Repaired rows. A series with no value in them is NaN."""
 
-    mean: Floats
+    tables: Floats  # [3 + draws, rows, series] the mean, the lower and upper ends, and the draws
     std: Floats
-    draws: Floats  # [draws, rows, series]
     filled: Any  # which cells are estimates
     suspect: Any
+    verdicts: Any  # what the series layer took each value for
+
+    @property
+    def mean(self) -> Floats:
+        mean: Floats = self.tables[shaping.MEAN]
+        return mean
 
     def rows(self, part: Any) -> "Block":
         return Block(*(table[..., part, :] for table in self))
 
+    def leave_empty(self, cells: Any) -> None:
+        self.tables[:, cells & self.filled] = self.std[cells & self.filled] = np.nan
+
+
+class Repaired(NamedTuple):
+    block: Block
+    kinds: Ints
+    diagnostics: list[Diagnostics]
+
 
 @one_blas_thread()
 def repair_window(
-    values: Floats, options: Options, random: np.random.Generator
-) -> tuple[Block, list[Diagnostics]]:
-    suspect = _sentinels(values)
-    clean = np.where(suspect, np.nan, values)
-    line = interpolated(clean)
-    centre = line[:1] + (line - line[:1]).mean(axis=0)
-    scale = np.where(np.isnan(clean).all(axis=0), np.nan, np.abs(line - centre).mean(axis=0) * 1.25)
-    moving = np.flatnonzero(np.ptp(line, axis=0) > 1e-200)
-    mean, std = line + 0 * scale, np.zeros_like(values) * scale
-    draws, diagnostics = np.tile(mean, (options.draws, 1, 1)), []
-    standard = (clean - centre)[:, moving] / scale[moving]
-    periods = list(options.periods) or found_period(standard)
-    for group in _groups(standard):
-        part, columns = standard[:, group].copy(order="C"), moving[group]
-        if len(part) >= SHORTEST_SCREENED:
-            scores = local_level.spikes(part)
-            suspect[:, columns] |= scores > SUSPECT
-            part[scores > (SUSPECT if options.replace_suspects else GROSS)] = np.nan
-        if not np.isnan(part).any():
-            continue
-        if options.method == "ffbs":
-            estimate, checked = ffbs.repair(part, periods, options.draws, random)
-            diagnostics.append(checked)
-        else:
-            method = ensemble.repair if options.method == "auto" else control.repair
-            estimate = method(part, periods, options.draws, random)
-        mean[:, columns] = centre[:, columns] + scale[columns] * estimate.mean
-        std[:, columns] = scale[columns] * estimate.std
-        draws[:, :, columns] = centre[:, columns] + scale[columns] * estimate.draws
+    values: Floats,
+    names: Sequence[Name],
+    options: Options,
+    random: np.random.Generator,
+    ahead: Floats | None = None,
+) -> Repaired:
+    """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
+    found = survey(values, names, options.series)
+    line = interpolated(found.totals)
+    centre = line[:1] + (line - line[:1]).mean(axis=0) + _trends(line, found.kinds)
+    scale = np.abs(line - centre).mean(axis=0) * 1.25
+    moving = np.flatnonzero((np.ptp(line, axis=0) > 1e-200) & (scale > 1e-200))
+    unknown = np.where(np.isnan(found.totals).all(axis=0), np.nan, 0.0)
+    tables = np.tile(line + unknown, (shaping.DRAWS + options.draws, 1, 1))
+    std = np.zeros_like(values) + unknown
+    suspect = np.isin(found.verdicts, (kinds.SENTINEL, kinds.OUT_OF_BOUNDS))
+    standard = (found.totals - centre)[:, moving] / scale[moving]
+    seasons = Seasons(list(options.periods) or found_period(standard), options.day, ahead)
+    estimate, spikes, diagnostics = methods.run(
+        standard, found.of(moving), seasons, options, random
+    )
+    suspect[:, moving] |= spikes
+    half = quantiles(options.level)[-1] * estimate.std
+    paths = np.array([estimate.mean, estimate.mean - half, estimate.mean + half, *estimate.draws])
+    tables[..., moving] = centre[:, moving] + scale[moving] * paths
+    std[:, moving] = scale[moving] * estimate.std
+    floors = np.where(found.kinds == kinds.GAUGE, found.limits[:, kinds.FLOOR], -np.inf)
+    _lay_to_rest(tables, seasons.at_rest(found.readings, floors), floors)
+    shaping.shape(tables, std, values, found)
     filled = np.isnan(values) | (suspect & options.replace_suspects)
-    mean, draws = np.where(filled, mean, values), np.where(filled, draws, values)
-    return Block(mean, np.where(filled, std, 0.0), draws, filled, suspect), diagnostics
+    tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
+    return Repaired(Block(tables, std, filled, suspect, found.verdicts), found.kinds, diagnostics)
 
 
-def _sentinels(values: Floats) -> Any:
-    """Values such as 1e38, which would leave no precision for the others."""
-    wild = np.zeros(values.shape, bool)
-    for j, column in enumerate(values.T):
-        distinct = np.unique(column[~np.isnan(column)])
-        if len(distinct) >= 5:
-            middle = np.median(distinct)
-            wild[:, j] = np.abs(column - middle) > 1e7 * np.quantile(np.abs(distinct - middle), 0.7)
-    return wild
+def _trends(line: Floats, of: Ints) -> Floats:
+    """A counter's rise at its usual rate. The methods repair what it does beside that."""
+    trends, counters = np.zeros_like(line), of == kinds.COUNTER
+    if counters.any() and len(line) > 1:
+        rates = blurred(np.diff(line[:, counters], axis=0), min(TREND, len(line)))
+        trends[1:, counters] = rates.cumsum(axis=0)
+    trends -= trends.mean(axis=0)
+    return trends
+
+
+def _lay_to_rest(tables: Floats, resting: Any, floors: Floats) -> None:
+    """The upper end stays, for the night on which the light is left on."""
+    for index in range(len(tables)):
+        if index != shaping.UPPER:
+            np.copyto(tables[index], floors, where=resting)
 
 
 def found_period(standard: Floats) -> list[float]:
@@ -85,18 +109,3 @@ def found_period(standard: Floats) -> list[float]:
     channels = [changes[:, k :: finder.CHANNELS].sum(axis=1) for k in range(finder.CHANNELS)]
     period = finder.find_period(np.column_stack(channels)[-4 * finder.ROWS :], 1, None)
     return [period] if period else []
-
-
-def _groups(standard: Floats) -> list[Any]:
-    """The columns in groups of those that move together, so that cost is linear in their number."""
-    p = standard.shape[1]
-    if p <= LONE_GROUP:
-        return [np.arange(p)] if p else []
-    from scipy.cluster import hierarchy
-
-    filled = interpolated(standard[-2000:])
-    changes = filled - np.roll(filled, min(3, len(filled) - 1), axis=0)
-    changes /= np.linalg.norm(changes, axis=0) + 1e-12
-    distances = np.maximum(1 - np.abs(changes.T @ changes), 0.0).round(9)[np.triu_indices(p, 1)]
-    order = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
-    return list(np.array_split(order, -(-p // GROUP)))

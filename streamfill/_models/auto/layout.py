@@ -20,6 +20,12 @@ DAY_IN_SECONDS = 86_400
 _ROUGH = "lonely", "surprise", "exposed", "doubt", "awake", "restless"  # need few digits
 
 
+def with_week(periods: Sequence[float]) -> list[float]:
+    """The periods, and a week of a lone one that could be a day."""
+    daily = len(periods) == 1 and periods[0] > 12 and DAY_IN_SECONDS % periods[0] == 0
+    return [*periods, *(7 * period for period in periods if daily)]
+
+
 class Plan(NamedTuple):
     """All that decides the shapes of the arrays."""
 
@@ -29,10 +35,7 @@ class Plan(NamedTuple):
 
     @property
     def seasons(self) -> list[float]:
-        """The periods, and a week of a lone one that could be a day."""
-        daily = len(self.periods) == 1 and self.periods[0] > 12
-        weekly = daily and DAY_IN_SECONDS % self.periods[0] == 0
-        return self.periods + [7 * period for period in self.periods if weekly]
+        return with_week(self.periods)
 
     @property
     def bins(self) -> list[int]:

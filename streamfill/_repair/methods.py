@@ -1,0 +1,81 @@
+"""Running a method on standardised series: in groups, without suspects, and slow ones apart."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._gaps import Estimate, interpolated
+from .._kernels.series import state as kinds
+from .._series.survey import Survey
+from .._types import Floats
+from . import control, ensemble, ffbs, local_level, slow
+from .diagnostics import Diagnostics
+from .options import Options
+from .seasons import Seasons
+
+LONE_GROUP, GROUP = 24, 16  # series that are modelled together
+SUSPECT, GROSS = 6.0, 12.0  # a suspect this far out would spoil the fit, and is kept out of it
+SHORTEST_SCREENED = 20  # rows
+FEWEST_SLOW = 8  # readings that show a rate
+
+
+class Outcome(NamedTuple):
+    estimate: Estimate
+    suspect: Any
+    diagnostics: list[Diagnostics]
+
+
+def run(
+    standard: Floats, found: Survey, seasons: Seasons, options: Options, random: np.random.Generator
+) -> Outcome:
+    groups, scores = _groups(standard), np.zeros_like(standard)
+    for group in groups if len(standard) >= SHORTEST_SCREENED else ():
+        scores[:, group] = _spikes(standard[:, group].copy(order="C"), found.of(group))
+    values = np.where(scores > (SUSPECT if options.replace_suspects else GROSS), np.nan, standard)
+    apart = (
+        found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW) & (options.method == "auto")
+    )
+    whole = Estimate(values.copy(), np.zeros_like(values), np.tile(values, (options.draws, 1, 1)))
+    diagnostics = []
+
+    def keep(estimate: Estimate, columns: Any) -> None:
+        for table, own in zip(whole, estimate, strict=True):
+            table[..., columns] = own
+
+    for group in groups:
+        part = values[:, group].copy(order="C")
+        if not np.isnan(part[:, ~apart[group]]).any():
+            continue
+        if options.method == "ffbs":
+            estimate, checked = ffbs.repair(part, seasons, options.draws, random)
+            diagnostics.append(checked)
+        elif options.method == "bridge":
+            estimate = control.repair(part, seasons, options.draws, random)
+        else:
+            estimate = ensemble.repair(part, ~apart[group], seasons, options.draws, random)
+        keep(estimate, group)
+    others = whole.mean[:, ~apart]
+    for j in np.flatnonzero(apart):
+        keep(slow.repair(values[:, j], others, seasons, options.draws, random), j)
+    return Outcome(whole, scores > SUSPECT, diagnostics)
+
+
+def _spikes(part: Floats, found: Survey) -> Floats:
+    resting = (found.readings[..., None] == found.limits).any(axis=2)
+    screened = np.isin(found.kinds, (kinds.GAUGE, kinds.ANGLE))
+    return np.where(screened & ~resting, local_level.spikes(part, resting), 0.0)
+
+
+def _groups(standard: Floats) -> list[Any]:
+    """The columns in groups of those that move together, so that cost is linear in their number."""
+    p = standard.shape[1]
+    if p <= LONE_GROUP:
+        return [np.arange(p)] if p else []
+    from scipy.cluster import hierarchy
+
+    filled = interpolated(standard[-2000:])
+    changes = filled - np.roll(filled, min(3, len(filled) - 1), axis=0)
+    changes /= np.linalg.norm(changes, axis=0) + 1e-12
+    distances = np.maximum(1 - np.abs(changes.T @ changes), 0.0).round(9)[np.triu_indices(p, 1)]
+    order = hierarchy.leaves_list(hierarchy.linkage(distances, "average"))
+    return list(np.array_split(order, -(-p // GROUP)))
