@@ -1,7 +1,7 @@
 """What `run` and `backfill` share: source -> a processor of ticks -> sink, summary and report."""
 
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import IO, Any
 
 from streamfill._engine.messages import Discard, RecordData, Tick
@@ -17,13 +17,23 @@ from .terminal import progress
 
 
 class Pipeline:
-    def __init__(self, source: Source, sink: Sink, file: IO[bytes], traces: Traces | None) -> None:
+    def __init__(
+        self, source: Source, settings: Settings, sink: Sink, file: IO[bytes], traces: Traces | None
+    ) -> None:
         self._source, self._sink, self._file, self.traces = source, sink, file, traces
-        self.summary = Summary(source)
+        self.summary = Summary(source, settings)
 
     def discard(self, tick: Discard) -> None:
         self._sink.forget(tick.stream, tick.time, tick.tag)
         self.summary.discard(tick)
+
+    def describe(
+        self, stream: str, kinds: Mapping[Any, str], ignored: Mapping[Any, Mapping[str, int]]
+    ) -> None:
+        """Tell the summary and the report what a stream's series were taken for."""
+        self.summary.describe(kinds, ignored)
+        if self.traces and (trace := self.traces.streams.get(stream)):
+            trace.kinds, trace.ignored = kinds, ignored
 
     def feed(
         self,
@@ -63,4 +73,4 @@ def open_pipeline(
     source: Source, settings: Settings, output: str, config: Config, draws: int = 0
 ) -> Iterator[Pipeline]:
     with open_sink(output, config.format, source.reader, settings, draws) as (sink, file):
-        yield Pipeline(source, sink, file, Traces() if config.report else None)
+        yield Pipeline(source, settings, sink, file, Traces() if config.report else None)

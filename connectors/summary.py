@@ -1,15 +1,29 @@
 """What a command on a file did, for its last line and its exit status."""
 
+import collections
+from collections.abc import Iterable, Mapping
+from typing import Any
+
 from streamfill._engine.messages import Discard, RecordData
+from streamfill._engine.settings import Settings
 
 from .errors import BAD_LINES, UserError
 from .files.source import Source
 from .terminal import count, listing, say
 
+_REASONS = {
+    "sentinel": "with a sentinel value",
+    "out of bounds": "out of bounds",
+    "stuck": "of a stuck sensor",
+}
+
 
 class Summary:
-    def __init__(self, source: Source) -> None:
-        self._source = source
+    def __init__(self, source: Source, settings: Settings) -> None:
+        self._source, self._told = source, settings._series_options()
+        self._names = set(source.names)
+        self._kinds: dict[str, dict[str, None]] = collections.defaultdict(dict)  # names, by kind
+        self._ignored: collections.Counter[tuple[str, str]] = collections.Counter()
         self._steps = self._fills = self._suspects = 0
         self._unseen = dict.fromkeys(source.names)
 
@@ -17,8 +31,22 @@ class Summary:
         self._steps += 1
         self._fills += len(record["filled"])
         self._suspects += len(record.get("suspect", ()))
+        self.know(record["values"])
         if self._unseen:
             self._unseen = {name: None for name in self._unseen if name not in record["values"]}
+
+    def know(self, names: Iterable[str]) -> None:
+        self._names.update(names)
+
+    def describe(self, kinds: Mapping[Any, str], ignored: Mapping[Any, Mapping[str, int]]) -> None:
+        """Add what a stream's series were taken for."""
+        for name, kind in kinds.items():
+            self._kinds[kind][name] = None
+        self._ignored.update(_by_pair(ignored))
+
+    def discount(self, ignored: Mapping[Any, Mapping[str, int]]) -> None:
+        """Leave out the readings that an earlier run has named."""
+        self._ignored.subtract(_by_pair(ignored))
 
     def discard(self, tick: Discard) -> None:
         line = tick.tag if isinstance(tick.tag, int) else 1
@@ -32,9 +60,27 @@ class Summary:
         if self._source.faults["bad"] and not self._steps:
             raise UserError(f"{self._source.file.name} has no line that can be used")
 
+    def say_of_series(self) -> None:
+        for problem in self._told.unmatched(sorted(self._names)):
+            say(f"Warning: {problem}.")
+        kinds = [
+            f"{k}: {listing(list(names), 12)}" for k, names in self._kinds.items() if k != "gauge"
+        ]
+        if kinds:
+            say(f"Kinds of series (--kind sets them): {'; '.join(kinds)}.")
+        for reason, words in _REASONS.items():
+            counts = {
+                name: n for (name, why), n in self._ignored.items() if why == reason and n > 0
+            }
+            if counts:
+                where = listing([f"{name[:30]} ({n:,})" for name, n in counts.items()], 12)
+                total = count(sum(counts.values()), "reading")
+                say(f"Not learned from: {total} {words}, in {where}.")
+
     def finish(self, output: str) -> int:
         if self._unseen and self._steps:
             say(f"Warning: no value in {listing(list(self._unseen))}; left empty.")
+        self.say_of_series()
         where = "" if output == "-" else f" to {output}"
         filled = count(self._fills, "value")
         say(f"Wrote {count(self._steps, 'step')}{where}, {filled} filled{self._source.outcome()}.")
@@ -46,3 +92,7 @@ class Summary:
                 "ticks of a step, and --timezone tells apart the hour that daylight saving repeats."
             )
         return BAD_LINES if self._source.faults["bad"] else 0
+
+
+def _by_pair(ignored: Mapping[Any, Mapping[str, int]]) -> dict[tuple[str, str], int]:
+    return {(name, why): n for name, counts in ignored.items() for why, n in counts.items()}

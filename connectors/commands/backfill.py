@@ -37,6 +37,8 @@ def backfill(path: str, output: str, config: Config) -> int:
                     yield from stream.finish()
 
             pipeline.feed(push, finish, None if output == "-" else "Repairing")
+            for name, stream in streams.items():
+                pipeline.describe(name, stream.windows.kinds, stream.windows.ignored)
             report.show(pipeline.traces, {})
     for name, stream in streams.items():
         if (checked := stream.windows.diagnostics) and checked.poor:

@@ -65,7 +65,7 @@ def evaluate(path: str, config: Config) -> int:
 
 def _first_rows(source: Source, settings: Settings) -> tuple[list[str], list[Time], Floats]:
     """The start of the first stream, and of it the series that move."""
-    summary, timelines = Summary(source), list[Timeline]()
+    summary, timelines = Summary(source, settings), list[Timeline]()
 
     def slots() -> Iterator[Closed]:
         for entry in source:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from streamfill._codec import StateError
 from streamfill._engine.engine import Engine
+from streamfill._models.base import Model
 
 from ..config import Config
 from ..errors import UserError
@@ -32,11 +33,15 @@ def run(path: str, output: str, config: Config) -> int:
         pipeline = stack.enter_context(open_pipeline(source, settings, output, config))
         engine = saved or Engine(settings)
         engine._on_discard = pipeline.discard
+        for model in engine.streams.values():
+            pipeline.summary.discount(Model.explain(model)["ignored"])
         pipeline.feed(
             lambda tick, line: engine._push(tick, tag=line),
             lambda: engine._flush(final=state_file is None),
             None if output == "-" else "Filling",
         )
+        for name, model in engine.streams.items():
+            pipeline.describe(name, **Model.explain(model))  # the part that every model has
         report.show(pipeline.traces, engine.streams)
         if state_file:
             state_file.write(engine.to_bytes())

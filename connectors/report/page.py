@@ -95,8 +95,10 @@ def _stream(trace: Trace, model: Model | None) -> Iterator[str]:
             pair += charts.series_chart(
                 trace.recent[:, :, j], trace.recent[:, :, j], trace.recent_times
             )
-        filled = f"{trace.sums[layer.GAPS, j]:,.0f} filled"
-        yield f"<div class=series><h3>{escape(name)} <small>{filled}</small></h3>"
+        kind = trace.kinds.get(name, "gauge")
+        facts = [kind] * (kind != "gauge") + [f"{trace.sums[layer.GAPS, j]:,.0f} filled"]
+        facts += [f"{n:,} ignored ({why})" for why, n in trace.ignored.get(name, {}).items()]
+        yield f"<div class=series><h3>{escape(name)} <small>{', '.join(facts)}</small></h3>"
         yield f"<div class=pair>{pair}</div></div>"
     yield "</details>" * (len(names) > OPEN_SERIES)
     yield "<h2>Gaps</h2><p class=note>The darker, the more was missing.</p>"

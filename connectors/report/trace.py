@@ -3,12 +3,14 @@
 import collections
 import heapq
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from streamfill._engine.messages import RecordData
 from streamfill._engine.times import Time
+from streamfill._kernels.series.state import TURN
 from streamfill._types import Floats
 
 BUCKETS = 600  # a longer stream is drawn as buckets of several steps
@@ -36,7 +38,10 @@ class Trace:
         self.recent, self.recent_times = np.empty((0, 8, 0)), collections.deque[Time](maxlen=RECENT)
         self.flags: list[tuple[float, str, str, float]] = []  # sds, time, series, value
         self.products = np.zeros((0, 0))  # of the signs of changes, for correlations
+        self.kinds: Mapping[str, str] = {}
+        self.ignored: Mapping[str, Mapping[str, int]] = {}
         self._held = np.zeros(0)
+        self._circular = np.zeros(0, bool)  # whether an interval of the series has crossed north
         self._ahead: dict[str, Any] = {}
         self._pending: list[tuple[Time, list[tuple[float, ...]]]] = []
 
@@ -70,6 +75,12 @@ class Trace:
     def absorb(self, times: list[Time], steps: Floats) -> None:
         """`steps` is [steps, layers, series]."""
         self._widen(steps.shape[2])
+        for mean, lower, upper in (FILL, LOWER, UPPER), (FORECAST, AHEAD_LOWER, AHEAD_UPPER):
+            # An arc across north is drawn on the side of its mean, and off the chart.
+            across, west = steps[:, lower] > steps[:, upper], steps[:, mean] >= steps[:, lower]
+            steps[:, upper] += TURN * (across & west)
+            steps[:, lower] -= TURN * (across & ~west)
+            self._circular |= across.any(axis=0)
         while self.steps + len(steps) > BUCKETS * self.width:
             self._halve()
         numbers = self.steps + np.arange(len(steps))
@@ -88,13 +99,14 @@ class Trace:
         held = np.vstack([self._held, seen])
         last = np.maximum.accumulate(np.where(np.isnan(held), 0, np.arange(len(held))[:, None]))
         held = np.take_along_axis(held, last, axis=0)
-        self._held, change = held[-1], seen - held[:-1]
+        self._held, change = held[-1], self._short_way(seen - held[:-1])
         signs = np.nan_to_num(np.sign(change))
         self.products += signs.T @ signs
-        error = np.abs(seen - steps[:, FORECAST])
+        miss = self._short_way(seen - steps[:, FORECAST])
+        error, near = np.abs(miss), np.where(self._circular, steps[:, FORECAST] + miss, seen)
         warm = (self.steps + np.arange(len(steps)) >= 20)[:, None]
         judged = ~np.isnan(error + change) & warm
-        inside = (steps[:, AHEAD_LOWER] <= seen) & (seen <= steps[:, AHEAD_UPPER])
+        inside = (steps[:, AHEAD_LOWER] <= near) & (near <= steps[:, AHEAD_UPPER])
         parts = [~np.isnan(seen), ~np.isnan(steps[:, FILL]), judged]
         parts += [np.where(judged, part, 0.0) for part in (error, np.abs(change), inside)]
         self.sums += np.sum(parts, axis=1)
@@ -102,6 +114,9 @@ class Trace:
         names = list(self.names)
         for row, j in np.argwhere(judged & (sd > 0) & (error > OUTLIER * sd)):
             self._flag(error[row, j] / sd[row, j], times[row], names[j], seen[row, j])
+
+    def _short_way(self, change: Floats) -> Floats:
+        return np.where(self._circular, (change + TURN / 2) % TURN - TURN / 2, change)
 
     def _flag(self, size: float, time: Time, name: str, value: float) -> None:
         push = heapq.heappushpop if len(self.flags) >= MAX_FLAGS else heapq.heappush
@@ -112,6 +127,7 @@ class Trace:
             fillers = dict.fromkeys(("low", "high", "recent", "_held"), np.nan) | {
                 "gaps": 0,
                 "sums": 0,
+                "_circular": False,
             }
             for name, filler in fillers.items():
                 array = getattr(self, name)
