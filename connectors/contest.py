@@ -10,12 +10,18 @@ import numpy as np
 from streamfill._engine.engine import new_model
 from streamfill._engine.settings import Settings
 from streamfill._gaps import interpolated, neighbours
+from streamfill._kernels.series.state import ANGLE, TURN
 from streamfill._models import batch
 from streamfill._repair.backfill import backfill
+from streamfill._series.survey import Survey
+from streamfill._series.told import KINDS
 from streamfill._types import Floats
 
-PATTERNS = ("points", "outages")
+PATTERNS = POINTS, OUTAGES, OWN_GAPS = "points", "outages", "own gaps"
 LIVE, FORECAST, BACKFILL = "Live fills", "One-step forecasts", "Backfill"
+RIVALS = {LIVE: ("Auto", "last value"), BACKFILL: ("auto", "linear interpolation")}  # ours first
+FEWEST_HIDDEN = 5  # values of a series, for an error of its own
+TIE = 1e-9  # sds
 
 Answers = dict[str, Floats]  # by task: [rows, 1 or 4, series], the mean first and the bounds last
 
@@ -26,20 +32,33 @@ class Score(NamedTuple):
     pattern: str
     error: float  # mean absolute, in each series' standard deviations
     coverage: float | None
+    series: dict[str, float]  # the error of each that had enough values hidden
 
 
-def hide(truth: Floats, pattern: str, seed: int) -> Floats:
-    """A fifth of the values one by one, or about a seventh in outages of 6 to 48 steps."""
+def hide(truth: Floats, slow: Any, pattern: str, seed: int) -> Floats:
+    """A fifth of the values one by one, a seventh in outages of 6 to 48 steps, or own gaps."""
     random, rows = np.random.default_rng(seed), len(truth)
     hidden = random.random(truth.shape) < 0.2
-    if pattern == "outages":
+    if pattern == OUTAGES:
         longest = max(min(48, rows // 10), 2)
         hidden[:] = False
         for column in hidden.T:
             for start in random.integers(rows // 10, rows, round(0.27 * rows / longest) + 1):
                 column[start : start + random.integers(max(longest // 8, 2), longest + 1)] = True
+    elif pattern == OWN_GAPS:
+        hidden = _moved_gaps(np.isnan(truth), slow, random)
     hidden[np.isnan(truth).argmin(axis=0), range(truth.shape[1])] = False
     return np.where(hidden, np.nan, truth)
+
+
+def _moved_gaps(missing: Any, slow: Any, random: np.random.Generator) -> Any:
+    """The gaps of all series, moved together in time. A slow series loses every other reading."""
+    rows = len(missing)
+    moved = (np.roll(missing, shift, axis=0) for shift in random.integers(1, rows, 8))
+    hidden = max(moved, key=lambda mask: (mask & ~missing)[:, ~slow].sum()) & ~missing
+    crowded = hidden.sum(axis=0) > 0.5 * (~missing).sum(axis=0)
+    hidden[:, crowded] &= (np.c_[:rows] * 10 // rows) % 2 == 1
+    return np.where(slow, ~missing & ((~missing).cumsum(axis=0) % 2 == 0), hidden)
 
 
 def methods(
@@ -50,31 +69,65 @@ def methods(
     for label, model in live.items():
         changes = {
             "model": model,
+            "max_fill": {},
             "period": settings.period or tuple(map(str, periods * (model != "auto"))),
         }
         entrants[label] = functools.partial(_live, names, settings.model_copy(update=changes))
     if periods:
         entrants["last season"] = functools.partial(_last_season, round(periods[0]))
     entrants["linear interpolation"] = lambda seen: {BACKFILL: interpolated(seen)[:, None]}
+    options = settings._series_options()
+    told = {
+        "kinds": {j: KINDS[kind] for j, kind in enumerate(options.kind_codes(names))},
+        "bounds": dict(enumerate(options.limits(names).tolist())),
+    }
     for method in "auto", "ffbs", "bridge":
-        entrants[method] = functools.partial(_repaired, method, periods, seed)
+        entrants[method] = functools.partial(_repaired, method, periods, seed, told)
     return entrants
 
 
 def scores(
-    method: str, pattern: str, answers: Answers, truth: Floats, seen: Floats
+    method: str, pattern: str, answers: Answers, names: list[str], found: Survey, seen: Floats
 ) -> Iterator[Score]:
-    """The first fifth of the rows is the live models' warm-up, and does not count."""
-    scale = np.nanstd(truth, axis=0)
+    """The first fifth of the rows is the live models' warm-up, and does not count.
+
+    Nor does a sentinel or the like. An angle's errors go the short way round.
+    """
+    truth, angles = found.readings, found.kinds == ANGLE
+    scale = np.ma.masked_invalid(truth).std(axis=0).filled(0.0)
     known = ~np.isnan(truth) & (np.cumsum(~np.isnan(seen), axis=0) > 1) & (scale > 0)
     known[: len(truth) // 5] = False
     for task, answer in answers.items():
-        cells = known if task == FORECAST else known & np.isnan(seen)
-        if cells.any():
-            error = (np.abs(answer[:, 0] - truth) / np.where(scale > 0, scale, 1))[cells].mean()
-            inside = (answer[:, -2 % answer.shape[1]] <= truth) & (truth <= answer[:, -1])
-            coverage = float(inside[cells].mean()) if answer.shape[1] > 1 else None
-            yield Score(task, method, pattern, float(error), coverage)
+        cells = known & ~np.isnan(answer[:, 0]) & (np.isnan(seen) | (task == FORECAST))
+        if not cells.any():
+            continue
+        misses, lower, upper = answer[:, 0] - truth, answer[:, -2 % answer.shape[1]], answer[:, -1]
+        misses = np.where(angles, (misses + TURN / 2) % TURN - TURN / 2, misses)
+        errors = np.abs(misses) / np.where(scale > 0, scale, 1)
+        on_arc = (truth - lower) % TURN <= (upper - lower) % TURN
+        inside = np.where(angles, on_arc, (lower <= truth) & (truth <= upper))
+        coverage = float(inside[cells].mean()) if answer.shape[1] > 1 else None
+        by_series = {
+            name: float(error[own].mean())
+            for name, error, own in zip(names, errors.T, cells.T, strict=True)
+            if own.sum() >= FEWEST_HIDDEN
+        }
+        yield Score(task, method, pattern, float(errors[cells].mean()), coverage, by_series)
+
+
+def ratios(scores: list[Score], task: str) -> dict[str, dict[str, float]]:
+    """By pattern and series, streamfill's error over the baseline's. Two exact fills tie."""
+    errors = {(s.method, s.pattern): s.series for s in scores if s.task == task}
+    ours, baseline = RIVALS[task]
+    return {
+        pattern: {
+            name: (error + TIE) / (errors[baseline, pattern][name] + TIE)
+            for name, error in errors[ours, pattern].items()
+            if name in errors[baseline, pattern]
+        }
+        for pattern in PATTERNS
+        if (ours, pattern) in errors and (baseline, pattern) in errors
+    }
 
 
 def _live(names: list[Any], settings: Settings, seen: Floats) -> Answers:
@@ -100,7 +153,7 @@ def _last_season(period: int, seen: Floats) -> Answers:
     return dict.fromkeys((LIVE, FORECAST), guess[:, None])
 
 
-def _repaired(method: Any, periods: list[float], seed: int, seen: Floats) -> Answers:
+def _repaired(method: Any, periods: list[float], seed: int, told: Any, seen: Floats) -> Answers:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        result = backfill(seen, method, periods, seed=seed)
+        result = backfill(seen, method, periods, seed=seed, **told)
     return {BACKFILL: np.stack([result.mean, result.std, result.lower, result.upper], axis=1)}

@@ -14,6 +14,8 @@ from streamfill._engine.settings import Settings
 from streamfill._engine.timeline import Timeline
 from streamfill._engine.times import Time
 from streamfill._repair.window import found_period
+from streamfill._series.survey import survey
+from streamfill._series.told import KINDS
 from streamfill._types import Floats
 
 from .. import contest
@@ -23,39 +25,51 @@ from ..files.source import Source, open_source
 from ..report.page import open_report
 from ..report.trace import Traces
 from ..summary import Summary
-from ..terminal import Grid, count, print_grid, progress, say
+from ..terminal import Grid, count, listing, print_grid, progress, say
 
 FEWEST_ROWS, MOST_ROWS, MOST_CELLS = 30, 5_000, 200_000
+BEATEN = 0.995  # a ratio below this, which prints as under 1.00, is a win
 
 
 def evaluate(path: str, config: Config) -> int:
     with open_source(path, config) as source:
         settings = source.settings()
-        names, times, truth = _first_rows(source, settings)
+        summary = Summary(source, settings)
+        names, times, truth = _first_rows(source, settings, summary)
+    found = survey(truth, names, settings._series_options())
+    summary.describe(dict(zip(names, (KINDS[kind] for kind in found.kinds), strict=True)), {})
+    patterns = [p for p in contest.PATTERNS if p != contest.OWN_GAPS or np.isnan(truth).any()]
     periods = settings._periods_or_likely() or found_period(truth)
     entrants = contest.methods(names, settings, periods, config.seed or 0)
     scores, traces = list[contest.Score](), Traces()
     with open_report(config.report, f"Methods on {source.file.name}") as report:
         with progress("Evaluating") as show:
-            trials = list(itertools.product(contest.PATTERNS, entrants))
+            trials = list(itertools.product(patterns, entrants))
             for done, (pattern, method) in enumerate(trials):
                 show(done / len(trials))
-                seen = contest.hide(truth, pattern, config.seed or 0)
+                seen = contest.hide(truth, found.slow, pattern, config.seed or 0)
                 try:
                     answers = entrants[method](seen)
                 except ValueError as error:
                     say(f"{method} is left out: {error}.")
                     continue
-                scores += contest.scores(method, pattern, answers, truth, seen)
-                if config.report and (method, pattern) == ("Auto", "outages"):
+                scores += contest.scores(method, pattern, answers, names, found, seen)
+                if config.report and (method, pattern) == ("Auto", contest.OUTAGES):
                     fills, forecasts = answers[contest.LIVE], answers[contest.FORECAST]
                     traces.add_table(names, times, seen, fills, forecasts, truth)
         grids = [_ranking(task, scores) for task in dict.fromkeys(s.task for s in scores)]
+        ratios = {task: contest.ratios(scores, task) for task in contest.RIVALS}
+        grids += [_by_series(task, names, own) for task, own in ratios.items()]
         report.show(traces, {}, grids)
     for score in scores if config.format == "jsonl" else ():
         print(json.dumps(score._asdict()))
     for grid in () if config.format == "jsonl" else grids:
         print_grid(grid)
+    summary.say_of_series()
+    if contest.OWN_GAPS not in patterns:
+        say("These steps have no gaps of their own to imitate.")
+    for task, own in ratios.items():
+        say(_verdict(task, own))
     say(
         f"{count(len(truth), 'step')} of {count(len(names), 'series')}{source.outcome()}. "
         "Errors are mean absolute, in each series' sds; coverage is of the 95% interval."
@@ -63,9 +77,11 @@ def evaluate(path: str, config: Config) -> int:
     return BAD_LINES if source.faults["bad"] else 0
 
 
-def _first_rows(source: Source, settings: Settings) -> tuple[list[str], list[Time], Floats]:
+def _first_rows(
+    source: Source, settings: Settings, summary: Summary
+) -> tuple[list[str], list[Time], Floats]:
     """The start of the first stream, and of it the series that move."""
-    summary, timelines = Summary(source, settings), list[Timeline]()
+    timelines = list[Timeline]()
 
     def slots() -> Iterator[Closed]:
         for entry in source:
@@ -81,6 +97,7 @@ def _first_rows(source: Source, settings: Settings) -> tuple[list[str], list[Tim
 
     closed = list(itertools.islice(slots(), MOST_ROWS))
     names = list(timelines[0].names) if timelines else []
+    summary.know(names)
     closed = closed[: max(MOST_CELLS // max(len(names), 1), 300)]
     truth = as_table([slot.values(settings.aggregate) for _, slot, _ in closed], names)
     moving = [len(np.unique(column[~np.isnan(column)])) > 1 for column in truth.T]
@@ -97,8 +114,35 @@ def _ranking(task: str, scores: list[contest.Score]) -> Grid:
             by_method[score.method].append(score)
     rows = []
     for method, own in sorted(by_method.items(), key=lambda item: fmean(s.error for s in item[1])):
-        rows.append([method, *(f"{score.error:.4f}" for score in own)])
-        rows[-1] += ["" if score.coverage is None else f"{score.coverage:.1%}" for score in own]
+        covered = ["" if s.coverage is None else f" ({s.coverage:.0%})" for s in own]
+        rows.append([method, *(f"{s.error:.4f}{c}" for s, c in zip(own, covered, strict=True))])
     patterns = [score.pattern for score in next(iter(by_method.values()))]
-    headings = [f"{kind}, {pattern}" for kind in ("error", "coverage") for pattern in patterns]
-    return Grid(task, ["method", *headings], rows)
+    return Grid(f"{task}: error (coverage)", ["method", *patterns], rows)
+
+
+def _by_series(task: str, names: list[str], ratios: dict[str, dict[str, float]]) -> Grid:
+    rows = []
+    for name in names:
+        row = [f"{own[name]:.2f}" if name in own else "" for own in ratios.values()]
+        rows.append([name, *row, ", ".join(_losses(name, ratios))])
+    title = f"{task}: each series' error over the baseline's"
+    return Grid(title, ["series", *ratios, "does not beat it in"], rows)
+
+
+def _losses(name: str, ratios: dict[str, dict[str, float]]) -> list[str]:
+    return [pattern for pattern, own in ratios.items() if own.get(name, 0.0) >= BEATEN]
+
+
+def _verdict(task: str, ratios: dict[str, dict[str, float]]) -> str:
+    baseline = contest.RIVALS[task][1].replace("last", "the last")
+    worst: dict[str, float] = {}
+    for name, ratio in itertools.chain(*(own.items() for own in ratios.values())):
+        worst[name] = max(ratio, worst.get(name, 0.0))
+    lost = sorted((name for name in worst if worst[name] >= BEATEN), key=lambda name: -worst[name])
+    if not worst:
+        return f"{task}: too few values were hidden to judge any one series."
+    if not lost:
+        return f"{task}: streamfill beats {baseline} on every series."
+    where = listing([f"{name[:30]} ({worst[name]:.2f})" for name in lost], 12)
+    share = f"{len(lost)} of {len(worst)} series"
+    return f"{task}: streamfill does not beat {baseline} on {share}: {where}."
