@@ -37,8 +37,8 @@ def repair(values: Floats, judged: Any, seasons: Seasons, draws: int, random: An
             estimates.insert(-1, estimates[0]._replace(mean=_near(mean, table)))
     tried, wanted = weighing.places(missing | hidden), weighing.places(missing)
     weights = weighing.weigh(trials, values, hidden, tried)
-    trial = weighing.mix(trials, weighing.cell_weights(weights, tried))
-    shares = weighing.cell_weights(weights, wanted)
+    trial = weighing.mix(trials, weighing.by_cell(weights, tried))
+    shares = weighing.by_cell(weights, wanted)
     # Past the last values of all series, an autoregression runs free, which is never rehearsed.
     adrift, walk = beyond_ends(values) & wanted.alone, modelled - 1
     shares[walk, adrift] += shares[:walk, adrift].sum(axis=0)
@@ -46,7 +46,7 @@ def repair(values: Floats, judged: Any, seasons: Seasons, draws: int, random: An
     mean, std = weighing.mix(finals, shares)
     mean = guard.within_reach(mean, values, seasons.periods)
     widths = weighing.widening(trial, values, hidden, tried)
-    std = np.where(missing, std * np.take_along_axis(widths, wanted.depths, axis=0), 0.0)
+    std = np.where(missing, std * weighing.by_cell(np.stack([widths] * 2), wanted), 0.0)
     # The draws have the shape of the best model's, around the mixture's mean and with its sd.
     best = finals[int(shares[:modelled, missing].sum(axis=1).argmax())]
     shapes = (best.draws - best.mean) / np.where(missing, best.std, 1.0)

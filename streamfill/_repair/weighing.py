@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._gaps import Estimate, neighbours
 from .._kernels.auto.state import HALF_WIDTH
@@ -11,6 +10,7 @@ from .._types import Floats, Ints
 from . import guard
 
 DEPTHS = (1, 4, 16)  # cells up to these distances from a value, and beyond, are weighted apart
+MIDDLES = (1, 2.6, 8, 28)
 CLASSES = len(DEPTHS) + 1
 NEARNESS, OTHER_COMPANY = 0.08, 0.03  # how much a class counts in the next, and in its counterpart
 SHARPNESS, POOLING = 16, 0.4
@@ -21,6 +21,7 @@ class Places(NamedTuple):
     """Where each cell lies in its gap."""
 
     depths: Ints  # [rows, series] its class
+    position: Floats  # [rows, series] the same, gliding from the middle of one class to the next
     alone: Any  # [rows, 1] whether all series are missing in its row
     starts: Ints  # [rows, series] the row of the value before it
 
@@ -30,7 +31,10 @@ def places(missing: Any) -> Places:
     depth = np.minimum(
         np.where(before < 0, never, rows - before), np.where(after == never, never, after - rows)
     )
-    return Places(np.searchsorted(DEPTHS, depth), missing.all(axis=1, keepdims=True), before)
+    position = np.interp(np.log(depth.clip(1)), np.log(MIDDLES), range(CLASSES))
+    return Places(
+        np.searchsorted(DEPTHS, depth), position, missing.all(axis=1, keepdims=True), before
+    )
 
 
 def weigh(trials: list[Estimate], values: Floats, hidden: Any, tried: Places) -> Floats:
@@ -62,14 +66,15 @@ def _shares(errors: Floats, series: Ints, worth: Floats, p: int) -> Floats:
     return weights
 
 
-def cell_weights(weights: Floats, at: Places) -> Floats:
-    """[candidates, rows, series]. Moving between classes gradually keeps a gap free of steps."""
-    position = ndimage.uniform_filter1d(at.depths * 1.0, 3, axis=0).clip(0, CLASSES - 1)
-    lower = np.minimum(position.astype(int), CLASSES - 2)
-    company, series = at.alone.astype(int), np.arange(at.depths.shape[1])
-    near, far = weights[company, lower, :, series], weights[company, lower + 1, :, series]
-    shares: Floats = near + (position - lower)[..., None] * (far - near)
-    return np.moveaxis(shares, -1, 0)
+def by_cell(table: Floats, at: Places) -> Floats:
+    """From [companies, classes, ..., series] to [..., rows, series], with no steps in a gap."""
+    lower = np.minimum(at.position.astype(int), CLASSES - 2)
+    company, series = at.alone.astype(int), np.arange(lower.shape[1])
+    near, far = (
+        np.moveaxis(table[company, lower + k, ..., series], (0, 1), (-2, -1)) for k in (0, 1)
+    )
+    cells: Floats = near + (at.position - lower) * (far - near)
+    return cells
 
 
 def mix(estimates: list[Estimate], shares: Floats) -> tuple[Floats, Floats]:

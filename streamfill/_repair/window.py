@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._gaps import blurred, interpolated
+from .._kernels.auto.seasons import AT_REST
 from .._kernels.series import state as kinds
 from .._models.answers import quantiles
 from .._models.auto import periods as finder
@@ -77,7 +78,10 @@ def repair_window(
     tables[..., moving] = centre[:, moving] + scale[moving] * paths
     std[:, moving] = scale[moving] * estimate.std
     floors = np.where(found.kinds == kinds.GAUGE, found.limits[:, kinds.FLOOR], -np.inf)
-    _lay_to_rest(tables, seasons.at_rest(found.readings, floors), floors)
+    rows, series = np.nonzero(seasons.at_rest(found.readings, floors))
+    std[rows, series] *= AT_REST
+    tables[:, rows, series] = floors[series]
+    tables[shaping.UPPER, rows, series] += quantiles(options.level)[-1] * std[rows, series]
     shaping.shape(tables, std, values, found)
     filled = np.isnan(values) | (suspect & options.replace_suspects)
     tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
@@ -92,13 +96,6 @@ def _trends(line: Floats, of: Ints) -> Floats:
         trends[1:, counters] = rates.cumsum(axis=0)
     trends -= trends.mean(axis=0)
     return trends
-
-
-def _lay_to_rest(tables: Floats, resting: Any, floors: Floats) -> None:
-    """The upper end stays, for the night on which the light is left on."""
-    for index in range(len(tables)):
-        if index != shaping.UPPER:
-            np.copyto(tables[index], floors, where=resting)
 
 
 def found_period(standard: Floats) -> list[float]:

@@ -36,7 +36,15 @@ class _Series:
         return padded[before[:, 0]], padded[after[:, 0]]
 
 
+def _enclose_mean(tables: Floats) -> None:
+    tables[LOWER], tables[UPPER] = tables[:DRAWS].min(axis=0), tables[:DRAWS].max(axis=0)
+
+
 def _gauge(tables: Floats, series: _Series) -> Floats:
+    """A blurred end leaves its margin to the interval and the draws."""
+    ends = np.nanmin(series.readings), np.nanmax(series.readings)
+    tables[MEAN] = np.clip(tables[MEAN], *np.where(np.isinf(series.limits), series.limits, ends))
+    _enclose_mean(tables)
     return np.clip(tables, *series.limits)
 
 
@@ -45,7 +53,7 @@ def _held(tables: Floats, series: _Series) -> Floats:
     known = ~np.isnan(series.totals)
     series.std[known] = 0.0
     tables[MEAN, ~known] = series.readings[series.rows[0]]
-    tables[LOWER], tables[UPPER] = tables[: UPPER + 1].min(axis=0), tables[: UPPER + 1].max(axis=0)
+    _enclose_mean(tables)
     return np.where(known, series.totals, tables)
 
 
@@ -64,7 +72,7 @@ def _counter(tables: Floats, series: _Series) -> Floats:
     rising = np.maximum.accumulate(tables, axis=1)
     falling = np.minimum.accumulate(tables[:, ::-1], axis=1)[:, ::-1]
     tables = (rising + falling) / 2
-    tables[LOWER], tables[UPPER] = tables[: UPPER + 1].min(axis=0), tables[: UPPER + 1].max(axis=0)
+    _enclose_mean(tables)
     old, new = start + (tables - first), end - (last - tables)
     shaped: Floats = np.where(
         np.isnan(first), new, np.fmin(old, end)

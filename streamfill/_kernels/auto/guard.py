@@ -30,6 +30,7 @@ INHERITED = 0.85  # the share of a shorter gap's trust that an untried one start
 TETHERED = 2  # the first class of gap in which the tether has a say
 TETHER_SHARPNESS = 10
 RELAPSE = 0.8  # trust fades while the last value has under this share of the model's recent error
+LASTING = 0.14  # the share of outliers that last, just after the first one has
 SD_PER_ERROR = 1.25
 BENEFIT = (
     1.1  # chance in a score can only lower a trust that should be full, and this makes up for it
@@ -67,10 +68,13 @@ def as_total(model: Auto, group: Group, j: int, z: float) -> float:
 
 @kernel
 def last_total(model: Auto, group: Group, j: int) -> float:
-    """The baseline: the last reading, unless that was held back as a spike."""
+    """The baseline: the last reading, unless it looked like a spike and none like it has lasted."""
     series: Traits = model.layer.learned.traits[group.members[j]]
-    if group.series.gap[j] > series.gap and series.kind == GAUGE and not series.slow:
-        return as_total(model, group, j, group.series.accepted[j])
+    own = group.series
+    if own.gap[j] > series.gap and series.kind == GAUGE and not series.slow:
+        leap = abs(own.last[j] - own.before[j]) / own.unit[j]
+        if own.lasting[j] < LASTING or leap > 2.0 * own.leap[j]:
+            return as_total(model, group, j, own.accepted[j])
     return series.last + series.offset
 
 
@@ -158,6 +162,8 @@ def guarded(model: Auto, group: Group, j: int, task: int) -> tuple[float, float]
         weight * (1.0 - doubt),
         max(deviation, doubt * SD_PER_ERROR * rehearsed.last),
     )
+    if seasons.is_at_rest(model, group, j):
+        weight, deviation = 1.0, seasons.AT_REST * deviation
     if series.kind == STATE:
         weight = 1.0 * (weight > 0.5)
     group.scratch.trust[task, j] = weight

@@ -19,6 +19,7 @@ from .state import (
 
 CHANCE = 0.02  # that a phase looks like a time of rest by luck
 FADING = 2.0  # in a cycle, of the last reading's level
+AT_REST = 0.02  # the share of its usual sd that an estimate keeps at such a time
 RESTLESS = 0.01  # the share of such times that may turn out otherwise
 
 

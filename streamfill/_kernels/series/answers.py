@@ -23,11 +23,14 @@ from .state import (
 
 REST = 5.0  # the evidence for a rest, which doubles each time that one is passed
 MARGIN = 0.005  # of the range: how close a reading must be to an end to count as resting there
+FIRST_RISES = 3
 ALMOST_A_TURN = math.nextafter(TURN, 0.0)
 
 
 @kernel
 def rests(end: End) -> bool:
+    if end.value == 0.0 and end.exact >= 2 and not end.broken:  # the commonest floor by far
+        return True
     return end.near >= REST and (not end.broken or end.near >= REST * 2.0**end.broken)
 
 
@@ -38,7 +41,7 @@ def limit(layer: Layer, j: int, side: int) -> float:
     span = end.value - layer.learned.ends[j, 1 - side].value
     if not rests(end):
         return -math.inf if side == FLOOR else math.inf
-    if end.exact >= 4:
+    if end.exact >= 4 or end.value == 0.0:
         return end.value
     wider: float = end.value + MARGIN * span
     return wider if wider * end.value > 0.0 else 0.0
@@ -115,6 +118,13 @@ def restore(layer: Layer, rows: Floats, j: int) -> None:
         upper = max(upper, mean)
     elif series.kind != HELD and not series.stuck:
         low, high = limit(layer, j, FLOOR), limit(layer, j, CEILING)
+        if low > -math.inf:  # a blurred end leaves its margin to the interval
+            mean = max(mean, layer.learned.ends[j, FLOOR].value)
+        if high < math.inf:
+            mean = min(mean, layer.learned.ends[j, CEILING].value)
+        if series.rises >= FIRST_RISES and not series.falls:  # it may yet prove to be a counter
+            mean = max(mean, series.last)
+        lower, upper = min(lower, mean), max(upper, mean)
     low, high = max(low, layer.told.bounds[j, FLOOR]), min(high, layer.told.bounds[j, CEILING])
     rows[MEAN, j] = min(max(mean, low), high)
     rows[LOWER, j], rows[UPPER, j] = min(max(lower, low), high), min(max(upper, low), high)
