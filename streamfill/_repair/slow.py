@@ -35,33 +35,38 @@ def repair(values: Floats, others: Floats, seasons: Seasons, draws: int, random:
         slopes = singles * weights / (weights.sum() + 1e-300)
         rival = _borrow(others @ slopes[:, None], rows, target)
         fits += [rival] * bool(np.abs(rival[1]).mean() < RIVAL * np.abs(fits[0][1]).mean())
-    borrowed, misses = (np.mean(part, axis=0) for part in zip(*fits, strict=True))
+    borrowed, misses, withheld = (np.mean(part, axis=0) for part in zip(*fits, strict=True))
     rest = values[rows] - borrowed[rows]
     curve = _curvature(rows, rest)
     mean = borrowed + _between(rows, rest, curve, steps)
     misses += _left_out(rows, rest, curve) - bulges(rows, rest)
-    power, doubts = _roughness(rows, rest, curve), (fits[0][0] - borrowed, UNTESTED * borrowed)
+    power, doubts = (
+        _roughness(rows, rest, curve),
+        (fits[0][0] - borrowed, UNTESTED * borrowed, withheld),
+    )
     doubt = sum((each - np.interp(steps, rows, each[rows])) ** 2 for each in doubts)
     std = np.sqrt(_spread(rows, misses, power, len(values)) ** 2 + doubt)
     mean[rows] = values[rows]
     return Estimate(mean, std, mean + std * _shapes(rows, power, draws, len(values), random))
 
 
-def _borrow(terms: Floats, rows: Ints, target: Floats) -> tuple[Floats, Floats]:
-    """What the terms imply at every step, but for a line through each gap; and their misses."""
+def _borrow(terms: Floats, rows: Ints, target: Floats) -> tuple[Floats, Floats, Floats]:
+    """What the terms imply but for a line through each gap, their misses, and what is withheld."""
     slopes, misses = regress(bulges(rows, terms[rows]), target)
     borrowed = terms @ slopes
     # Terms that cancel at the phases of the readings need not between them.
     between = np.abs(borrowed - np.interp(np.arange(len(terms)), rows, borrowed[rows])).mean()
     tested = np.abs(bulges(rows, borrowed[rows])).mean()
-    return borrowed * min(tested / (between + 1e-300), 1.0), misses
+    share = min(tested / (between + 1e-300), 1.0)
+    return share * borrowed, misses, (1 - share) * borrowed
 
 
 def _waves(seasons: Seasons, period: float, rows: Ints, length: int) -> Floats:
-    """Only those that the phases of the readings are dense enough to pin down."""
+    """Only those that the readings can follow. A shorter one could pass for another."""
+    harmonics = int(period / (2.2 * np.median(np.diff(rows))))
     phases = np.sort(seasons.clock(period, length)[rows] % period)
     widest = np.diff(phases, append=phases[0] + period).max()
-    return seasons.waves(period, length, min(int(period / (2 * widest) - 1e-9), HARMONICS))
+    return seasons.waves(period, length, min(harmonics, int(period / (2.2 * widest)), HARMONICS))
 
 
 def _curvature(rows: Ints, rest: Floats) -> float:
