@@ -44,9 +44,10 @@ def repair(values: Floats, judged: Any, seasons: Seasons, draws: int, random: An
     shares[walk, adrift] += shares[:walk, adrift].sum(axis=0)
     shares[:walk, adrift] = 0.0
     mean, std = weighing.mix(finals, shares)
-    mean = guard.within_reach(mean, values, seasons.periods)
+    mixed, mean = mean, guard.within_reach(guard.calmed(mean, values), values, seasons.periods)
     widths = weighing.widening(trial, values, hidden, tried)
     std = np.where(missing, std * weighing.by_cell(np.stack([widths] * 2), wanted), 0.0)
+    std = np.maximum(np.hypot(std, (mixed - mean) / 2), seasons.unread_spread(values))
     # The draws have the shape of the best model's, around the mixture's mean and with its sd.
     best = finals[int(shares[:modelled, missing].sum(axis=1).argmax())]
     shapes = (best.draws - best.mean) / np.where(missing, best.std, 1.0)

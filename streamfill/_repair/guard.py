@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._gaps import neighbours
+from .._gaps import blurred, interpolated, neighbours
 from .._types import Floats, Ints
 
 BORROWED = 1.5  # gaps: how much the other series' score counts in that of one
 AROUND, MARGIN = 3, 0.5  # lengths of a gap to either side; and a share of the range there
+ROUGH, SHORT_GAP = 2.2, 8  # times the series' own steps; rows, in which one real step could do it
 PROOF, LONG_GAP = 8.0, 15  # gaps after which the score alone decides; and cells worth one more
 
 
@@ -64,3 +65,23 @@ def within_reach(estimate: Floats, values: Floats, periods: Sequence[float]) -> 
         margin = MARGIN * (high[cells] - low[cells])
         kept[cells] = np.clip(estimate[cells], low[cells] - margin, high[cells] + margin)
     return kept
+
+
+def calmed(estimate: Floats, values: Floats) -> Floats:
+    """A gap whose fill is far rougher than its series goes back toward the line.
+
+    An expected value is smoother than the real thing, unless a wild neighbour has shaken it.
+    """
+    missing, line, p = np.isnan(values), interpolated(values), values.shape[1]
+    before, after = neighbours(missing)
+    steps = np.diff(values, axis=0, prepend=np.nan) ** 2
+    known, steps = ~np.isnan(steps), np.nan_to_num(steps)
+    nearby = blurred(steps, 101) / (blurred(1.0 * known, 101) + 1e-9)
+    usual = np.maximum(nearby, steps.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
+    moves = np.diff(estimate - line, axis=0, prepend=0.0) ** 2
+    gaps = ((before + 1) * p + np.arange(p))[missing]
+    rough, allowed = (np.bincount(gaps, table[missing])[gaps] for table in (moves, usual))
+    share = np.minimum(ROUGH**2 * allowed / (rough + 1e-300), 1.0)
+    share[((after - before)[missing] <= SHORT_GAP) | (allowed <= 0)] = 1.0
+    line[missing] += share * (estimate - line)[missing]
+    return line
