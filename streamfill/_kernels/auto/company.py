@@ -9,10 +9,7 @@ from .state import AHEAD, GAP_ENDS, MEAN, STD, WALK, Auto, Group
 
 SURPRISE_RATE, LARGEST_SURPRISE = 0.25, 10.0
 UNRULY = 2.5  # the running surprise, in sds, from which a neighbour is doubted
-LEANING, EXPOSURE = (
-    0.15,
-    12.0,
-)  # the share of a series' help that exposes it, and for how many steps
+LEANING, EXPOSURE = 0.15, 12.0  # the share of its help that exposes a series; for so many steps
 
 
 @kernel

@@ -26,15 +26,14 @@ from .state import (
 )
 
 PROOF = 4.0  # gaps after which a class goes by its own score alone
+LUCK = 0.6  # the share of the last value's error that a model may save in one long gap by luck
 INHERITED = 0.85  # the share of a shorter gap's trust that an untried one starts with
 TETHERED = 2  # the first class of gap in which the tether has a say
 TETHER_SHARPNESS = 10
 RELAPSE = 0.8  # trust fades while the last value has under this share of the model's recent error
 LASTING = 0.14  # the share of outliers that last, just after the first one has
 SD_PER_ERROR = 1.25
-BENEFIT = (
-    1.1  # chance in a score can only lower a trust that should be full, and this makes up for it
-)
+BENEFIT = 1.1  # makes up for chance in a score, which can only lower a trust that should be full
 
 
 @kernel
@@ -47,13 +46,21 @@ def earned(score: Score) -> float:
 
 
 @kernel
+def clearness(score: Score) -> float:
+    """How far a gain is beyond luck. The longest gaps ask for this, since a drift grows in them."""
+    gain = 1.0 - min(score.half, score.model) / (score.last + 1e-300)
+    return min(max(gain, 0.0) * math.sqrt(score.trials) / LUCK, 1.0)
+
+
+@kernel
 def trust(group: Group, j: int, company: int, kind: int) -> float:
     """How far to go from the last value toward the model, from 0 to 1."""
     total, open_share = 0.0, 1.0
     for shorter in range(kind, -1 if kind != SLOW_CLASS else kind - 1, -1):
         score: Score = group.series.scores[company, shorter, j]
         proven = min(score.trials / PROOF, 1.0)
-        total += open_share * proven * earned(score)
+        share = earned(score) * (clearness(score) if kind == GAP_CLASSES - 1 else 1.0)
+        total += open_share * proven * share
         open_share *= (1.0 - proven) * INHERITED
         if not open_share:
             break

@@ -3,7 +3,7 @@
 import math
 
 from ..jit import kernel
-from . import mixing, slow, tether
+from . import learning, mixing, slow, tether
 from .company import loneliness
 from .guard import TETHERED, last_total, proposal, tether_share, unguarded
 from .state import (
@@ -28,15 +28,18 @@ THROWN = 3.0  # usual moves
 
 
 @kernel
-def count(score: Score, miss: float, lead: float, worth: float) -> None:
-    """`miss` is the reading less the last value, and `lead` the model less the last value."""
+def count(score: Score, miss: float, lead: float, worth: float, optimism: float) -> None:
+    """`miss` is the reading less the last value, and `lead` the model less the last value.
+
+    The model is charged the share `optimism` of its lead.
+    """
     if not abs(miss) + abs(lead) < 1e30:
         return
     score.trials = min(score.trials + worth, MEMORY)
     rate = worth / score.trials
     score.last += rate * (abs(miss) - score.last)
-    score.half += rate * (abs(miss - 0.5 * lead) - score.half)
-    score.model += rate * (abs(miss - lead) - score.model)
+    score.half += rate * (abs(miss - 0.5 * lead) + 0.5 * optimism * abs(lead) - score.half)
+    score.model += rate * (abs(miss - lead) + optimism * abs(lead) - score.model)
 
 
 @kernel
@@ -101,7 +104,7 @@ def score_slow(model: Auto, group: Group, j: int, last: float) -> None:
         mean, deviation = slow.estimate(model, group, j, FILLS)
         lead, unit = proposal(model, group, j, mean, last) - last, series.unit[j]
         miss = model.layer.totals[place] - last
-        count(series.scores[HELPED, SLOW_CLASS, j], miss / unit, lead / unit, 2 * SHORT_WORTH)
+        count(series.scores[HELPED, SLOW_CLASS, j], miss / unit, lead / unit, 2 * SHORT_WORTH, 0.0)
         count_recent(group, j, miss / unit, lead / unit)
         slow.learn(model, group, j, z, mean, deviation)
     slow.anchor(model, group, j, z)
@@ -118,12 +121,8 @@ def score_real(model: Auto, group: Group, j: int, last: float) -> None:
         if task == FILLS:
             count_recent(group, j, miss, lead)
         if task == FILLS or kind == 0:
-            count(
-                series.scores[company, kind, j],
-                miss,
-                lead,
-                mixing.worth(kind) if kind else SHORT_WORTH,
-            )
+            worth = mixing.worth(kind) if kind else SHORT_WORTH
+            count(series.scores[company, kind, j], miss, lead, worth, 0.0)
 
 
 @kernel
@@ -143,7 +142,10 @@ def score_pretended(model: Auto, group: Group, j: int) -> None:
             z = score_tether(group, j, kind, z)
         miss = model.layer.totals[group.members[j]] - held
         lead = proposal(model, group, j, z, held) - held
-        count(series.scores[company, kind, j], miss / unit, lead / unit, 2 * mixing.worth(kind))
+        # The model has learned from the readings in the gap, which flatters it.
+        optimism = min(math.sqrt(depth / min(series.lived[j], learning.MEMORY)), 0.6)
+        worth = 2 * mixing.worth(kind)
+        count(series.scores[company, kind, j], miss / unit, lead / unit, worth, optimism)
 
 
 @kernel

@@ -12,9 +12,7 @@ from .state import AHEAD, COASTING, FILLS, LAST_SEEN, MEAN, Auto, Group
 
 MEMORY = 400.0  # spans
 SMOOTHING = 0.4
-SETTLED = (
-    3.0  # usual moves, squared, that a neighbour must have made for its slope to mean anything
-)
+SETTLED = 3.0  # usual moves, squared, that a neighbour must have made for its slope to count
 
 
 @kernel
