@@ -180,3 +180,12 @@ def test_a_series_that_often_switches_is_followed_at_once():
     values = 5.0 * (switches.cumsum() % 2) + 0.01 * noise(4000)
     errors = np.abs(forecasts(Auto(), values)[1000:, 0, 0] - values[1000:])
     assert errors.mean() < 1.05 * np.abs(np.diff(values[999:])).mean()
+
+
+@pytest.mark.parametrize("period", [24, 48, 96])
+def test_two_unequal_peaks_are_one_cycle_and_not_two(period):
+    phase = np.arange(30 * period) % period / period
+    peaks = np.exp(-(((phase - 0.3) / 0.07) ** 2)) + 1.4 * np.exp(-(((phase - 0.8) / 0.07) ** 2))
+    model = Auto()
+    model.fill_many(with_holes(peaks + 0.04 * noise(len(phase))))
+    assert model.explain()["periods"][0] == pytest.approx(period, rel=0.003)

@@ -33,10 +33,8 @@ def find_period(changes: Floats, steps_per_row: int, current: float | None) -> f
     # Whole periods are likelier than others, and those that divide a week in minutes more so.
     favour = 1.0 + 0.15 * (candidates % 1 == 0) + 0.15 * (_WEEK_IN_MINUTES % candidates == 0)
     best = int(np.argmax(scores * favour))
-    if (fine_best := int(np.argmax(scores))) != best and candidates[fine_best] < 0.6 * candidates[
-        best
-    ]:
-        best = fine_best  # being whole is no reason to take a multiple
+    if candidates[strongest := int(np.argmax(scores))] < 0.6 * candidates[best]:
+        best = strongest  # being whole is no reason to take a multiple
     if scores[best] < _EVIDENCE:
         testable = current and 4 * steps_per_row - 2 <= current <= longest * steps_per_row
         return None if testable and scores[0] < _EVIDENCE / 3 else current
@@ -47,23 +45,34 @@ def find_period(changes: Floats, steps_per_row: int, current: float | None) -> f
         visible = cycles >= _CYCLES and current >= 4 * steps_per_row - 2
         beaten = scores[best] * favour[best] > (1.5 if related else 1.2) * scores[0] * favour[0]
         if not beaten or (not visible and (related or cycles >= _CYCLES)):
-            return _whole_cycle(power, current, steps_per_row, longest) if visible else current
-    return _whole_cycle(power, float(candidates[best]), steps_per_row, longest)
+            if not visible:
+                return current
+            best = 0
+    period = float(candidates[best])
+    return period * _cycles_in_one(changes, period / steps_per_row, scores[best])
 
 
-def _whole_cycle(power: Floats, period: float, steps_per_row: int, longest: float) -> float:
-    """A day with two peaks looks most like half a day. It shows in the harmonics between."""
-    rows, harmonics = period / steps_per_row, np.arange(1, _HARMONICS + 1)
-    own = _scores(power, np.array([rows]))[0]
-    for multiple in (m for m in _MULTIPLES if m * rows <= longest / 2):
+def _cycles_in_one(changes: Floats, rows: float, own: float) -> int:
+    """A day with two peaks looks most like half a day. It shows in the harmonics between.
+
+    The cycle of so many rows is taken out first, since its side lobes would hide them. So would
+    the first changes, whose scale was not known yet, but for the taper.
+    """
+    harmonics = np.arange(1, _HARMONICS + 1)
+    angles = np.outer(np.arange(len(changes)), 2 * np.pi / rows * harmonics[harmonics <= rows / 2])
+    taper = np.sin(np.linspace(0, np.pi, len(changes)))[:, None]
+    waves, changes = taper * np.c_[np.cos(angles), np.sin(angles)], taper * changes
+    rest = changes - waves @ np.linalg.lstsq(waves, changes, 1e-6)[0]
+    if (power := _whitened_power(rest)) is None or rest.var() < 1e-6 * changes.var():
+        return 1
+    for multiple in (m for m in _MULTIPLES if 2 * _CYCLES * m * rows <= len(changes)):
         frequencies = harmonics[harmonics % multiple > 0] / (multiple * rows)
         gains = _gains(power, frequencies[None])[0]
         # Two must stand out, or a cycle of another length could pass for one of them.
-        if np.sort(gains)[-2] > _EVIDENCE / 2 and gains.cumsum().max() > max(
-            1.5 * _EVIDENCE, own / 30
-        ):
-            return multiple * period
-    return period
+        needed = max(1.5 * _EVIDENCE, own / 30)
+        if np.sort(gains)[-2] > _EVIDENCE / 2 and gains.cumsum().max() > needed:
+            return multiple
+    return 1
 
 
 def _whitened_power(changes: Floats) -> Floats | None:
