@@ -39,12 +39,13 @@ class Seasons:
         """Each series' mean and seasonal waves. The waves are fitted around its moving level."""
         rows, filled, fitted = len(values), interpolated(values), np.zeros_like(values)
         design = np.hstack([fitted[:, :0], *(self.waves(p, rows, 4) for p in self.periods)])
-        if design.size:
-            local = filled - blurred(filled, min(round(max(self.periods)), rows // 2))
+        for _ in range(2 if design.size else 0):  # a line through a long gap misleads the first
+            level = blurred(filled, min(round(max(self.periods)), rows // 2))
             for j, missing in enumerate(np.isnan(values).T):
                 weighted = design.T * np.where(missing, UNSEEN, 1.0)
                 ridge = weighted @ design + 2 * np.eye(design.shape[1])
-                fitted[:, j] = design @ np.linalg.solve(ridge, weighted @ local[:, j])
+                fitted[:, j] = design @ np.linalg.solve(ridge, weighted @ (filled - level)[:, j])
+            filled = fitted + interpolated(values - fitted)
         fitted += (filled - fitted).mean(axis=0)
         return fitted
 
