@@ -74,9 +74,7 @@ def _counter(tables: Floats, series: _Series) -> Floats:
     tables = (rising + falling) / 2
     _enclose_mean(tables)
     old, new = start + (tables - first), end - (last - tables)
-    shaped: Floats = np.where(
-        np.isnan(first), new, np.fmin(old, end)
-    )  # the minimum undoes rounding
+    shaped: Floats = np.where(np.isnan(first), new, np.fmin(old, end))  # fmin undoes rounding
     if (fell := end < start).any():
         reset = np.where(new >= np.minimum(end, 0.0), new, old)
         reset[LOWER], reset[UPPER] = np.maximum(new[LOWER], np.minimum(end, 0.0)), old[UPPER]
@@ -93,7 +91,9 @@ def _state(tables: Floats, series: _Series) -> Floats:
     if len(states) > 64:  # too many to tell their order from their counts
         shaped: Floats = states[np.searchsorted((states[1:] + states[:-1]) / 2, tables)]
     else:
-        distance = np.maximum(series.std, 1e-3 * np.diff(states).min(initial=np.inf))
+        start, end = series.around(series.readings)  # a switch may come at any time in its gap
+        distance = np.fmax(series.std, np.abs(end - start) / 2)
+        distance = np.maximum(distance, 1e-3 * np.diff(states).min(initial=np.inf))
         plausible = _passable(states, visits, series)
         shaped = np.stack([states[_likeliest(t, states, distance, plausible)] for t in tables])
     low = np.searchsorted(states, np.minimum(tables[LOWER], shaped[MEAN]))
