@@ -16,6 +16,7 @@ from streamfill.connectors.kafka.jobs import Repair, Serve
 import streamfill
 from streamfill import MIWDLM, PSPP, Level, Matrices, Noise, Regression, Season, StateError, Trend
 from tests.kafka.offline import as_messages, new_partition
+from tests.series.feeds import daily, gas_meter, rooms
 from tests.support import as_ticks, learn, related
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -65,12 +66,18 @@ def test_a_name_that_cannot_be_saved_is_named():
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.model")), ids=lambda path: path.name)
 def test_fuzzed_bytes_with_a_valid_checksum_never_crash(path):
     chance, data, refused = random.Random(0), path.read_bytes(), 0
-    header_end = 10 + struct.unpack_from("<I", data, 6)[0]
+    version, length = struct.unpack_from("<HI", data, 4)
+    unpack, pack = (bytes, bytes) if version == 1 else (zlib.decompress, zlib.compress)
     for turn in range(400):
-        body = bytearray(data[:-4])
+        header, arrays = (
+            bytearray(unpack(data[10 : 10 + length])),
+            bytearray(data[10 + length : -4]),
+        )
         for _ in range(chance.randint(1, 3)):
-            position = chance.randrange(6, header_end if turn % 2 else len(body))
-            body[position] = chance.choice(b'0123456789-e.,"[]{}\x00\x7f\xff')
+            part = header if turn % 2 else arrays
+            part[chance.randrange(len(part))] = chance.choice(b'0123456789-e.,"[]{}\x00\x7f\xff')
+        header = pack(header)
+        body = data[:6] + struct.pack("<I", len(header) + (turn % 50 == 0)) + header + arrays
         try:
             model = streamfill.from_bytes(resealed(body))
         except StateError:
@@ -86,6 +93,30 @@ def test_models_of_each_format_version_still_open(path):
     model = streamfill.from_bytes(path.read_bytes())
     assert model.predict_one() == pytest.approx(expected["forecast"])
     assert model.fill_one({"a": 1.0}) == pytest.approx(expected["fill"])
+
+
+def house(rows=1800):
+    """Two rooms with a daily cycle, a third that is read every sixth step, and a meter."""
+    table = np.c_[rooms(0, 3, rows) + 3 * daily(24, rows)[:, None] ** 3, gas_meter(0, rows)]
+    table[np.arange(rows) % 6 > 0, 2] = np.nan
+    return table
+
+
+def test_an_auto_of_version_1_goes_on_with_all_that_it_had_learned():
+    """The sample is `Auto(24)` after the first 1,500 rows of the house."""
+    migrated = streamfill.from_bytes((SAMPLES / "v1-house.bytes").read_bytes())
+    truth, native = house()[1500:], streamfill.Auto(24)
+    native.fill_many(house()[:1500])
+    gaps = (np.arange(300)[:, None] + [30, 10, 0, 0]) % 50 > [38, 38, 50, 44]
+    errors = {}
+    for model in migrated, native, streamfill.Auto(24):
+        misses = np.abs(model.fill_many(np.where(gaps, np.nan, truth)) - truth)
+        errors[model] = np.array([misses[:150, j][gaps[:150, j]].mean() for j in (0, 1, 3)])
+    assert (errors[migrated] < 1.3 * errors[native]).all()
+    assert (errors[migrated] < errors[model]).all()
+    assert migrated.explain()["kinds"] == native.explain()["kinds"]
+    assert migrated.explain()["baseline"][2]["slow"]
+    assert streamfill.from_bytes(migrated.to_bytes()).predict_one() == migrated.predict_one()
 
 
 @pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.engine")), ids=lambda path: path.name)

@@ -82,4 +82,4 @@ def lengthen_gaps(layer: k.Layer, steps: int) -> None:
     traits = layer.learned.traits
     traits["gap"] += steps
     traits["silence"] += steps
-    traits["trend"] += steps * traits["rate"] * (traits["kind"] == k.COUNTER)
+    traits["trend"] += steps * traits["rate"] * traits["detrended"] * (traits["kind"] == k.COUNTER)

@@ -29,6 +29,7 @@ from .state import (
 
 USUAL_RATE = 0.005  # of the mean move, and of the shares of repeats and of rests
 TREND_STEPS = 300.0  # behind a counter's usual rise
+WEANING = 10_000.0  # steps over which a model that has learned that rise itself is relieved of it
 RISES, FALL, FALL_TO_ZERO = 20.0, 150.0, 4.0  # that make a counter, and how many a fall undoes
 CROSSINGS, SHORT_STEP = 3, 45.0
 MOST_STATES, STATE_READINGS = 6, 30  # of a state that is found untold
@@ -52,7 +53,8 @@ def note(layer: Layer, values: Floats, steps: float) -> None:
             if series.kind == COUNTER and layer.totals[j] > series.reached:
                 series.reached = layer.totals[j]
         if series.kind == COUNTER:
-            series.trend += steps * series.rate
+            series.trend += steps * series.rate * series.detrended
+            series.detrended = min(series.detrended + steps / WEANING, 1.0)
 
 
 @kernel

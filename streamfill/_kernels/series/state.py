@@ -39,6 +39,7 @@ class Traits:
     offset: float  # total - value
     trend: float  # total - shown
     rate: float  # the mean rise of a step
+    detrended: float = 1.0  # the share of it that goes into the trend
     reached: float = -math.inf  # a counter's highest fill in this gap
     fell_from: float = math.nan  # the reading before a counter's fall, until it moves again
     rises: float  # evidence for a counter

@@ -116,7 +116,7 @@ def new_group(plan: Plan, index: int, places: list[int]) -> k.Group:
             "scores": new_records(k.Score, (2, k.GAP_CLASSES + 1, p), np.float32),
             "recent": np.zeros((2, p), np.float32),
             "held": np.full((2, p), np.nan),
-            "residual": np.zeros((seasons, p)),
+            "residual": np.zeros((seasons, p), np.float32),
             "resting": np.zeros((sum(plan.bins[:1]), p), np.uint8),
             "widening": np.zeros((2, p)),
             "favour": np.zeros((2, k.EXPERTS, p)),

@@ -19,6 +19,7 @@ def from_version_1(saved: Arrays, members: Sequence[Ints]) -> dict[str, Any]:
     """The arrays that have changed, and the new ones that follow from what was saved."""
     count = sum(map(len, members))
     traits, ends = new_records(Traits, count), new_records(End, (count, 2))
+    traits["detrended"] = 0.0  # the experts have learned a counter's rise themselves
     arrays: dict[str, Any] = {}
     for index, places in enumerate(members):
         prefix = f"{index}."
@@ -35,7 +36,7 @@ def from_version_1(saved: Arrays, members: Sequence[Ints]) -> dict[str, Any]:
 def _group(old: Arrays) -> dict[str, Any]:
     gaps = list(range(_FORECASTS))
     by_company = np.array([gaps, [_FORECASTS, *gaps[1:]]])
-    errors, trials = old["errors"][by_company], old["trials"][by_company]
+    errors, trials = (old[name][by_company].clip(0, 1e30) for name in ("errors", "trials"))
     # The random walk stands in for the last value, so that a model in use stays trusted.
     scores = new_records(k.Score, (2, k.GAP_CLASSES + 1, len(old["last"])), np.float32)
     known = errors[:, np.minimum(range(k.GAP_CLASSES), k.EXPERT_CLASSES - 1)]
