@@ -1,5 +1,6 @@
 """Inputs that break other tools."""
 
+import itertools
 import time
 
 import numpy as np
@@ -175,3 +176,13 @@ def test_a_jump_of_a_billion_steps_keeps_the_phase(default):
     assert model.predict_one() == pytest.approx(wave(now), abs=0.5)
     model.fill_many(20 + wave(now + np.arange(12)) + noise[:12])
     assert model.predict_one() == pytest.approx(20 + wave(now + 12), abs=1.5)
+
+
+def test_the_first_intervals_hold(default):
+    hits = []
+    for walk in np.random.default_rng(0).normal(size=(200, 5)).cumsum(axis=1).tolist():
+        model = learn(default(), walk[:1])
+        for known, following in itertools.pairwise(walk[1:]):
+            forecast = learn(model, [known]).predict_one(with_interval=True)
+            hits.append(forecast.lower <= following <= forecast.upper)
+    assert np.reshape(hits, (200, 3)).mean(axis=0).min() > 0.87
