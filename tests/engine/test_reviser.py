@@ -30,3 +30,17 @@ def test_a_tick_older_than_the_history_is_late_and_a_new_series_has_no_past():
     push(reviser, [*range(100), 3], range(90))
     assert [(discard.time, discard.reason) for discard in discards] == [(3, "late")]
     assert not reviser.has_work()
+
+
+def test_a_held_value_outlives_the_history_and_a_restart():
+    reviser = Reviser("s", Settings(step=1, kinds={"b": "held"}, retire_after=40), 30, print)
+    push(reviser, range(100), range(4, 100))
+    reviser = Reviser.from_bytes(reviser.to_bytes(), print)
+    records = push(reviser, range(100, 110), range(109)) + list(reviser.repair())
+    assert {record["values"]["b"] for record in records} == {6.0}
+
+
+def test_a_gap_past_max_fill_is_not_repaired():
+    reviser = Reviser("s", Settings(step=1, max_fill=3), 60, print)
+    records = push(reviser, range(28), {5, 6, 7, 20, 21, 22, 23}) + list(reviser.repair())
+    assert [record["time"] for record in records if "b" in record["values"]] == [5, 6, 7]
