@@ -4,10 +4,11 @@ READY := .venv/.installed
 
 PORT ?= 9092
 TABLES ?= ../shared/data
-PERIODS ?= air_quality=24 beijing_pm25=24 electricity=24 etth1=24 metr_la=288 rivers=0 \
-	server=288 world_indices=0
+PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_meters=24 etth1=24 \
+	metr_la=288 metro_counts=108 office_occupancy=1440 rivers=0 server=288 skab_pump=0 \
+	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 
-.PHONY: demo test bench bench-kafka accuracy broker chaos test-lowest
+.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -29,6 +30,9 @@ bench-kafka: $(READY)
 accuracy: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/accuracy.py $(TABLES) $(PERIODS)
+
+harm: $(READY)
+	$(BIN)/python benchmarks/harm.py $(TABLES) $(PERIODS)
 
 test-lowest:
 	$(PYTHON) tests/lowest.py

@@ -10,7 +10,8 @@ from statsmodels.tsa.api import VAR, DynamicFactorMQ
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from streamfill.connectors.contest import BACKFILL, FORECAST, LIVE
 
-from streamfill._gaps import interpolated, waves
+from streamfill._gaps import interpolated
+from streamfill._repair.seasons import Seasons
 
 
 def last_value(table, period):
@@ -53,7 +54,8 @@ def var(table, period):
 
 
 def _var_states(table, complete, period):
-    p, design = table.shape[1], waves(len(table), [period] if period else [], harmonics=3)
+    rows, p = table.shape
+    design = np.c_[np.ones(rows), Seasons().waves(period, rows, 3) if period else table[:, :0]]
     cycle = design @ np.linalg.lstsq(design[: len(complete)], complete)[0]
     dither = np.random.default_rng(0).normal(0, 1e-4, complete.shape)  # for flat columns
     model = VAR(complete - cycle[: len(complete)] + dither)
