@@ -71,9 +71,13 @@ class Autoregression:
 
     def fill(self, missing: Any, noise: Floats | None = None, work: int = band.SUMS) -> Estimate:
         """Solve for the missing cells. `noise` has a row of normals for each draw."""
-        problem = self._problem(missing)
-        shocks = np.empty((0, len(problem.shift))) if noise is None else noise.copy()
-        band.solve(pin(problem), shocks, work)
+        # A noiseless table can make the equations too stiff to factorise. A closer tie cures that.
+        for tie in 1e-6, 1e-11 / self._sd.min() ** 2, 1e-3 / self._sd.min() ** 2:
+            problem = self._problem(missing, tie)
+            shocks = np.empty((0, len(problem.shift))) if noise is None else noise.copy()
+            band.solve(pin(problem), shocks, work)
+            if (np.abs(problem.shift) < 1e6).all() and (problem.covariance[:, 0] < 1e12).all():
+                break
         cells = problem.row, problem.series
         self.filled[cells] += problem.shift
         std, draws = np.zeros_like(self.filled), np.tile(self.filled, (len(shocks), 1, 1))
@@ -108,14 +112,14 @@ class Autoregression:
             residuals += values @ lag.T
         return residuals
 
-    def _problem(self, missing: Any) -> band.Problem:
+    def _problem(self, missing: Any, tie: float) -> band.Problem:
         (rows, p), order = missing.shape, self._order
         row, series = map(np.ascontiguousarray, np.nonzero(missing))
         first = np.concatenate([[0], np.cumsum(missing.sum(axis=1))]).astype(np.int64)
         width = first[np.minimum(row + order + 1, rows)] - np.arange(len(row))
         widest = max(width.max(initial=0), p) + 1
         factor = np.zeros((len(row), widest))
-        factor[:, 0] = 1e-6  # ties a cell that no equation reaches to its guess
+        factor[:, 0] = tie  # of each cell to its guess, for one that no equation reaches
         return band.Problem(
             first=first,
             row=row,

@@ -106,6 +106,15 @@ def test_a_spike_is_flagged_and_replaced_only_when_asked(method, spike):
     assert replaced.mean[200, 0] == pytest.approx(TRUTH[200, 0], abs=4)
 
 
+@pytest.mark.parametrize("period", [None, 24])
+def test_noiseless_twins_in_long_blackouts_stay_finite(period):
+    steps = np.arange(1200)
+    wave = 1e9 * np.maximum(np.sin(steps / 4), 0)
+    table = np.where(np.c_[steps % 60 > 30], np.nan, np.c_[wave, wave, steps, wave])
+    done = backfill(table, "bridge", period, kinds={0: "state", 2: "held"})
+    assert np.isfinite([done.mean, done.std]).all()
+
+
 def test_bounds_hold():
     result = backfill(np.maximum(VALUES, 0), bounds=(0, None), draws=2)
     assert np.min([result.lower, *result.draws]) == 0
