@@ -62,7 +62,10 @@ def _cycles_in_one(changes: Floats, rows: float, own: float) -> int:
     angles = np.outer(np.arange(len(changes)), 2 * np.pi / rows * harmonics[harmonics <= rows / 2])
     taper = np.sin(np.linspace(0, np.pi, len(changes)))[:, None]
     waves, changes = taper * np.c_[np.cos(angles), np.sin(angles)], taper * changes
-    rest = changes - waves @ np.linalg.lstsq(waves, changes, 1e-6)[0]
+    # BLAS would wake its threads for these products, and leave them spinning between ticks.
+    squares, sums = (np.einsum("ti,tj->ij", waves, other) for other in (waves, changes))
+    slopes = np.linalg.solve(squares + 1e-9 * np.eye(len(squares)), sums)
+    rest = changes - np.einsum("ti,ij->tj", waves, slopes)
     if (power := _whitened_power(rest)) is None or rest.var() < 1e-6 * changes.var():
         return 1
     for multiple in (m for m in _MULTIPLES if 2 * _CYCLES * m * rows <= len(changes)):
