@@ -2,7 +2,7 @@
 
 import math
 
-from .._types import Floats
+from .._types import Floats, Ints
 from .jit import kernel
 from .lanes import WIDTH, load, multiply_add, pick, splat, store
 
@@ -126,10 +126,31 @@ def back_substitute(panel: Floats, column: int, solution: Floats) -> None:
 
 
 @kernel
-def subtract_product(target: Floats, source: Floats, row: int, left: Floats, right: Floats) -> None:
-    """target[row] = source[row] - (left' right)[row]"""
-    for column in range(0, target.shape[1], WIDTH):
-        total = splat(0.0)
-        for inner in range(left.shape[0]):
-            total = multiply_add(pick(left, inner, row), load(right, inner, column), total)
-        store(target, row, column, multiply_add(splat(-1.0), total, load(source, row, column)))
+def subtract_product(
+    target: Floats, source: Floats, rows: Ints, left: Floats, right: Floats
+) -> None:
+    """target = source - left' right in these rows, four at a time so that their sums overlap."""
+    last, minus = rows.size - 1, splat(-1.0)
+    for k in range(0, rows.size, 4):
+        a, b = rows[k], rows[min(k + 1, last)]
+        c, d = rows[min(k + 2, last)], rows[min(k + 3, last)]
+        for column in range(0, target.shape[1], WIDTH):
+            first = second = third = fourth = splat(0.0)
+            for inner in range(left.shape[0]):
+                term = load(right, inner, column)
+                first = multiply_add(pick(left, inner, a), term, first)
+                second = multiply_add(pick(left, inner, b), term, second)
+                third = multiply_add(pick(left, inner, c), term, third)
+                fourth = multiply_add(pick(left, inner, d), term, fourth)
+            store(target, a, column, multiply_add(minus, first, load(source, a, column)))
+            store(target, b, column, multiply_add(minus, second, load(source, b, column)))
+            store(target, c, column, multiply_add(minus, third, load(source, c, column)))
+            store(target, d, column, multiply_add(minus, fourth, load(source, d, column)))
+
+
+@kernel
+def gather_rows(target: Floats, source: Floats, rows: Ints) -> None:
+    """target[: rows.size] = source[rows]"""
+    for k in range(rows.size):
+        for column in range(0, source.shape[1], WIDTH):
+            store(target, k, column, load(source, rows[k], column))

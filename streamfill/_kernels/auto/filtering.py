@@ -6,7 +6,7 @@ import numba
 
 from ..conditioning import condition, forecast_block, left_out
 from ..jit import kernel
-from ..linalg import add_product, add_row, clear, copy, mix, subtract_product
+from ..linalg import add_product, add_row, clear, copy, gather_rows, mix, subtract_product
 from .signals import mean_rate
 from .state import (
     CROSS_TERMS,
@@ -106,6 +106,16 @@ def rein_in(expert: Expert, group: Group, walk: Expert) -> None:
 
 
 @kernel
+def list_uncertain(expert: Expert) -> int:
+    """List the rows of the state's covariance that a gap touches, and count them. Others are 0."""
+    rows, count = expert.scratch.rows, 0
+    for i in range(rows.size):
+        rows[count] = i
+        count += expert.belief.covariance[i, i] > 0.0
+    return count
+
+
+@kernel
 def predict_covariance(expert: Expert, group: Group) -> None:
     """Q = A P A' + V"""
     design, belief, scratch = expert.design, expert.belief, expert.scratch
@@ -121,16 +131,23 @@ def predict_covariance(expert: Expert, group: Group) -> None:
             scratch.noise[i, j] = belief.correlation[i, j] * scale
         scratch.noise[i, i] *= 1.0 + 1e-8
     clear(scratch.cross)
-    if design.kind == JOINT:
-        add_product(scratch.cross, 1.0, scratch.transition, belief.covariance)
-    else:  # a series depends on its own states alone
-        for first in range(0, scratch.transition.shape[0], p):
-            for row in range(first, first + p):
-                if belief.covariance[row, row] > 0.0:
-                    weight = scratch.transition[row, row - first]
-                    add_row(scratch.cross, row - first, weight, belief.covariance, row)
     copy(scratch.spread, scratch.noise)
-    add_product(scratch.spread, 1.0, scratch.cross.T, scratch.transition)
+    rows = scratch.rows[: list_uncertain(expert)]
+    if design.kind == JOINT:
+        slopes, covariances = scratch.joint[: rows.size, :p], scratch.joint[: rows.size, p:]
+        gather_rows(slopes, scratch.transition, rows)
+        gather_rows(covariances, belief.covariance, rows)
+        add_product(scratch.cross, 1.0, slopes, covariances)
+        add_product(scratch.spread, 1.0, scratch.cross.T, scratch.transition)
+    else:  # a series depends on its own states alone
+        for row in rows:
+            add_row(
+                scratch.cross, row % p, scratch.transition[row, row % p], belief.covariance, row
+            )
+        for row in rows:
+            j = row % p
+            for i in range(j + 1):
+                scratch.spread[i, j] += scratch.cross[i, row] * scratch.transition[row, j]
     for j in range(p):
         scratch.predicted[1, j] = max(scratch.spread[j, j], scratch.noise[j, j])
         for i in range(j):
@@ -179,7 +196,6 @@ def update(expert: Expert, group: Group) -> None:
         scratch.after[0, j] = scratch.estimated[0, j] if math.isnan(z) else z
         for block in range(belief.mean.shape[0]):
             scratch.after[block + 1, j] = belief.mean[block, j] + shift[0, (block + 1) * p + j]
-    # What was observed is certain, so most rows are zero. Only the others are worked out.
     clear(joint[:, :])
     for i in range(n):
         if belief.covariance[i, i] <= NEGLIGIBLE and belief.covariance[i, i] != 0.0:
@@ -187,17 +203,18 @@ def update(expert: Expert, group: Group) -> None:
             clear(belief.covariance[:, i : i + 1])
             clear(scratch.cross[:, i : i + 1])
             clear(gain[:, p + i : p + i + 1])
-    for i in range(n):
-        if belief.covariance[i, i] > 0.0:
-            subtract_product(joint[p:, p:], belief.covariance, i, gain[:, p:], gain[:, p:])
+    rows, uncertain, missing = scratch.rows, list_uncertain(expert), 0
+    subtract_product(joint[p:, p:], belief.covariance, rows[:uncertain], gain[:, p:], gain[:, p:])
     for j in range(p):
-        if math.isnan(group.scratch.z[j]):
-            subtract_product(joint[:, p:], scratch.cross, j, gain[:, :], gain[:, p:])
-            subtract_product(joint[:, :p], scratch.spread, j, gain[:, :], gain[:, :p])
-            for row in range(count):
-                joint[j, scratch.observed[row]] = 0.0
-            for column in range(p, p + n):
-                joint[column, j] = joint[j, column]
+        rows[missing] = j
+        missing += math.isnan(group.scratch.z[j])
+    subtract_product(joint[:, p:], scratch.cross, rows[:missing], gain[:, :], gain[:, p:])
+    subtract_product(joint[:, :p], scratch.spread, rows[:missing], gain[:, :], gain[:, :p])
+    for j in rows[:missing]:
+        for row in range(count):
+            joint[j, scratch.observed[row]] = 0.0
+        for column in range(p, p + n):
+            joint[column, j] = joint[j, column]
 
 
 @kernel

@@ -84,6 +84,7 @@ class ExpertScratch(NamedTuple):
     joint: Floats  # their covariance
     gathered: Floats  # [2, the larger of (m + 1) p and s + k + 1]
     system: Floats  # [s + k, s + k + 1] normal equations
+    rows: Ints  # [m p] spare
     observed: Ints  # from here on, a `conditioning.Workspace`
     error: Floats
     spread: Floats

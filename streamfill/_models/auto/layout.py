@@ -322,6 +322,7 @@ def _expert_scratch(design: k.Design, p: int) -> k.ExpertScratch:
         joint=np.zeros((n + p, n + p)),
         gathered=np.zeros((2, max(n + p, width + 1))),
         system=np.zeros((width, width + 1)),
+        rows=_integers(n),
         observed=_integers(p),
         error=np.zeros(p),
         spread=np.zeros((p, p)),
