@@ -6,15 +6,16 @@ reference counting. Python calls an `entry`; everything that an entry calls is a
 
 import contextlib
 import functools
+import gc
 import logging
 import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import compiler, event
-from numba.core.compiler_lock import global_compiler_lock
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,7 +56,7 @@ def parallel_entry(function: Function) -> Function:
 def _compile(
     function: Callable[..., Any], arguments: tuple[Any, ...], nogil: bool
 ) -> Callable[..., Any]:
-    dispatcher = numba.njit(nogil=nogil, **_OPTIONS)(function)
+    dispatcher = numba.njit(nogil=nogil, pipeline_class=_ShortLoops, **_OPTIONS)(function)
     signature = tuple(numba.typeof(argument) for argument in arguments)
     # RuntimeError: neither the installation nor the user's cache folder can be written.
     with contextlib.suppress(RuntimeError):
@@ -66,7 +67,7 @@ def _compile(
         if cached := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
             _loaded.append(cached)
             return cast(Callable[..., Any], cached.entry_point)
-    with event.install_listener("numba:compile", _Notice()), _short_loops():
+    with event.install_listener("numba:compile", _Notice()), _no_collecting():
         try:
             compiled: Callable[..., Any] = dispatcher.compile(signature)
         except OSError:  # a full disk: the code is compiled, and only storing it failed
@@ -75,14 +76,15 @@ def _compile(
 
 
 @contextlib.contextmanager
-def _short_loops() -> Iterator[None]:
-    """Turn off LLVM's vectoriser, whose set-up before each loop costs more than our loops do."""
-    with global_compiler_lock:
-        before, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, False
-        try:
-            yield
-        finally:
-            numba.config.LOOP_VECTORIZE = before
+def _no_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for garbage among them takes seconds."""
+    before = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if before:
+            gc.enable()
 
 
 @functools.cache
@@ -113,6 +115,22 @@ class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
         result = super().compile_extra(function)._replace(entry_point=object().__sizeof__)
         context.insert_user_function(result.entry_point, result.fndesc, [library])
         return result
+
+
+class _ShortLoops(compiler.Compiler):  # type: ignore[misc]
+    """Compiles an entry without unrolling or vectorising, which cost short loops dearly."""
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        generator = self.state.targetctx.codegen()
+        library = self.state.library = generator.create_library(function.__qualname__)
+        library.enable_object_caching()
+        tuning = llvm.create_pipeline_tuning_options(3)
+        tuning.loop_unrolling = tuning.loop_interleaving = tuning.loop_vectorization = False
+        passes = llvm.create_pass_builder(generator._tm, tuning)
+        library._optimize_final_module = lambda: passes.getModulePassManager().run(
+            library._final_module, passes
+        )
+        return super().compile_extra(function)
 
 
 class _Notice(event.Listener):  # type: ignore[misc]
