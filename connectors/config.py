@@ -90,10 +90,8 @@ class Config(BaseSettings, Reading, Service, _Unchecked):  # type: ignore[misc]
     def settings(self, **defaults: Any) -> Settings:
         return checked_settings(defaults | self.given())
 
-    def repair_options(self, settings: Settings) -> Options:
-        return settings._repair_options()._replace(
-            method=self.method, draws=self.draws, replace_suspects=self.replace_suspects
-        )
+    def repair_options(self) -> Options:
+        return Options(self.method, draws=self.draws, replace_suspects=self.replace_suspects)
 
 
 def checked_settings(values: dict[str, Any], where: str = "") -> Settings:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamfill._engine.engine import new_model
-from streamfill._engine.settings import Settings
+from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.stream import new_model
 from streamfill._gaps import interpolated, neighbours
 from streamfill._kernels.series.state import ANGLE, TURN
 from streamfill._models import batch
+from streamfill._models.model import core_of
 from streamfill._repair.backfill import backfill
 from streamfill._series.survey import Survey
 from streamfill._series.told import KINDS
@@ -76,7 +77,7 @@ def methods(
     if periods:
         entrants["last season"] = functools.partial(_last_season, round(periods[0]))
     entrants["linear interpolation"] = lambda seen: {BACKFILL: interpolated(seen)[:, None]}
-    options = settings._series_options()
+    options = terms_of(settings).series
     told = {
         "kinds": {j: KINDS[kind] for j, kind in enumerate(options.kind_codes(names))},
         "bounds": dict(enumerate(options.limits(names).tolist())),
@@ -131,7 +132,9 @@ def ratios(scores: list[Score], task: str) -> dict[str, dict[str, float]]:
 
 
 def _live(names: list[Any], settings: Settings, seen: Floats) -> Answers:
-    fills, forecasts = batch.run(new_model(settings), names, seen, [], seen[:, :0], (4, 4))
+    fills, forecasts = batch.run(
+        core_of(new_model(terms_of(settings))), names, seen, [], seen[:, :0], (4, 4)
+    )
     return {LIVE: fills, FORECAST: forecasts}
 
 

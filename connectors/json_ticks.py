@@ -5,7 +5,7 @@ from typing import Any
 
 import pydantic_core
 
-from streamfill._engine.messages import Tick
+from streamfill._engine.ticks import Checked, check
 
 from .config import Reading
 
@@ -34,7 +34,7 @@ class TickParser:
         mapped = any(self._paths.values()) or options.value_field or options.feature
         self._plain = not (mapped or options.missing)
 
-    def parse(self, text: str | bytes, stream: str | None = None, sent: int = -1) -> Tick:
+    def parse(self, text: str | bytes, stream: str | None = None, sent: int = -1) -> Checked:
         """`stream` and `sent`, in epoch ms, are the defaults. Raises ValueError with the cause."""
         if len(text) > MAX_MESSAGE:
             raise ValueError(f"too large: the limit is {MAX_MESSAGE // 2**20} MiB")
@@ -52,7 +52,7 @@ class TickParser:
             message["stream"] = stream or "default"
         if message.get("time") is None and 0 <= sent < 10**14:
             message["time"] = _EPOCH + timedelta(milliseconds=sent)
-        return Tick.model_validate(message)
+        return check(message)
 
     def _mapped(self, message: dict[str, Any]) -> dict[str, Any]:
         paths = {field: path or field for field, path in self._paths.items()}

@@ -11,7 +11,7 @@ import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
-from streamfill._engine.messages import RecordData
+from streamfill._engine.records import RecordData
 
 MAX_STREAMS, MAX_SERIES = 100, 200  # with labels of their own
 OTHER = "_other"

@@ -4,8 +4,9 @@ import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import IO, Any
 
-from streamfill._engine.messages import Discard, RecordData, Tick
+from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings
+from streamfill._engine.ticks import Checked, Discard
 
 from .config import Config
 from .errors import explain
@@ -37,7 +38,7 @@ class Pipeline:
 
     def feed(
         self,
-        push: Callable[[Tick, Any], Iterable[RecordData]],
+        push: Callable[[Checked, int], Iterable[RecordData]],
         finish: Callable[[], Iterable[RecordData]],
         label: str | None,
     ) -> None:

@@ -5,7 +5,9 @@ from typing import Any
 
 from prometheus_client import REGISTRY, CollectorRegistry
 
-from streamfill._models.base import Features, Model
+from streamfill._engine.records import live_record
+from streamfill._models import checks
+from streamfill._models.model import Features, Model, Values, core_of
 
 from .metrics import Metrics
 
@@ -23,11 +25,12 @@ class _Instrumented:
             raise AttributeError(name)
         return getattr(self.model, name)
 
-    def learn_one(self, y: Any, x: Features = None) -> None:
-        observed = self.model._checked(y)
-        record = self.model._record(y, observed, x)
+    def learn_one(self, y: Values | float | None, x: Features = None) -> None:
+        core = core_of(self.model)
+        observed = checks.tick(y, core.known)
+        self.model.learn_one(y, x)
         self._metrics.tick(self._stream)
-        self._metrics.record(record | {"stream": self._stream})
+        self._metrics.record(live_record(self._stream, 0, None, observed, core.answer()))
 
 
 def instrument(

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from streamfill._engine.messages import Tick
+from streamfill._engine.ticks import Tick
 
 PERIOD = 24
 

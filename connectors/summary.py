@@ -4,8 +4,9 @@ import collections
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from streamfill._engine.messages import Discard, RecordData
-from streamfill._engine.settings import Settings
+from streamfill._engine.records import RecordData
+from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.ticks import Discard
 
 from .errors import BAD_LINES, UserError
 from .files.source import Source
@@ -20,7 +21,7 @@ _REASONS = {
 
 class Summary:
     def __init__(self, source: Source, settings: Settings) -> None:
-        self._source, self._told = source, settings._series_options()
+        self._source, self._told = source, terms_of(settings).series
         self._names = set(source.names)
         self._kinds: dict[str, dict[str, None]] = collections.defaultdict(dict)  # names, by kind
         self._ignored: collections.Counter[tuple[str, str]] = collections.Counter()

@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ._codec import StateError
     from ._engine.engine import Engine
-    from ._engine.messages import Record, Tick
+    from ._engine.records import Record
     from ._engine.settings import Settings
+    from ._engine.ticks import Tick
     from ._models.answers import Interval, Joint
     from ._models.auto.model import Auto
-    from ._models.base import Model
-    from ._models.components import Level, Matrices, Noise, Regression, Season, Trend
-    from ._models.distributions import MIW, MatrixT
+    from ._models.dlm.components import Level, Matrices, Noise, Regression, Season, Trend
+    from ._models.dlm.distributions import MIW, MatrixT
+    from ._models.dlm.miw import MIWDLM
+    from ._models.dlm.pspp import PSPP
     from ._models.loading import from_bytes
-    from ._models.miw import MIWDLM
-    from ._models.pspp import PSPP
+    from ._models.model import Model
     from ._models.wrappers import Imputer, Regressor
     from ._repair.backfill import Repair, backfill
     from ._repair.control import bridge
@@ -61,16 +62,17 @@ __all__ = [
 _HOMES = {
     "_codec": ["StateError"],
     "_engine.engine": ["Engine"],
-    "_engine.messages": ["Record", "Tick"],
+    "_engine.records": ["Record"],
     "_engine.settings": ["Settings"],
+    "_engine.ticks": ["Tick"],
     "_models.answers": ["Interval", "Joint"],
     "_models.auto.model": ["Auto"],
-    "_models.base": ["Model"],
-    "_models.components": ["Level", "Matrices", "Noise", "Regression", "Season", "Trend"],
-    "_models.distributions": ["MIW", "MatrixT"],
+    "_models.model": ["Model"],
+    "_models.dlm.components": ["Level", "Matrices", "Noise", "Regression", "Season", "Trend"],
+    "_models.dlm.distributions": ["MIW", "MatrixT"],
     "_models.loading": ["from_bytes"],
-    "_models.miw": ["MIWDLM"],
-    "_models.pspp": ["PSPP"],
+    "_models.dlm.miw": ["MIWDLM"],
+    "_models.dlm.pspp": ["PSPP"],
     "_models.wrappers": ["Imputer", "Regressor"],
     "_repair.backfill": ["Repair", "backfill"],
     "_repair.control": ["bridge"],

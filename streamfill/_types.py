@@ -1,14 +1,30 @@
 """Type aliases and limits that the whole library shares."""
 
-from collections.abc import Hashable
-from typing import TypeAlias
+from collections.abc import Hashable, Sequence
+from types import EllipsisType
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
+Mask: TypeAlias = NDArray[np.bool_]
+Array: TypeAlias = NDArray[Any]  # of any type of number, or of records
+Index: TypeAlias = EllipsisType | slice | int | Mask | Ints | tuple[slice | Mask, ...]
+Part: TypeAlias = tuple[str, Array, Index]  # an array to save: its name, and which of it
+
 Name: TypeAlias = Hashable
+Numbers: TypeAlias = dict[Any, float]  # by name; a dict's keys can't be "any kind of Name"
+Json: TypeAlias = dict[str, Any]  # as parsed, so whoever reads it converts each value
+
+
+class _Labelled(Protocol):
+    def describe(self) -> object: ...
+
+
+Frame = TypeVar("Frame", bound=_Labelled)  # a pandas or polars frame or series, given back in kind
+Rows: TypeAlias = Array | Sequence[object]  # given back as an array
 
 LARGEST_VALUE = 1e100  # squares and products of values must stay finite
 MAX_HORIZON = 100_000

@@ -27,9 +27,9 @@ def test_the_library_imports_no_connector_and_nothing_that_does_io():
                 assert not banned & set(".".join(names).split(".")), path
 
 
-def surface():
+def surface(inherited=False):
     for name in streamfill.__all__:
-        yield from members(name, getattr(streamfill, name))
+        yield from members(name, getattr(streamfill, name), inherited)
     for command in typer.main.get_command(app).commands.values():
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
         yield from (f"command {command.name} {flag}" for flag in flags if flag.startswith("-"))
@@ -37,7 +37,7 @@ def surface():
     yield from (f"metric {family.name}" for family in Metrics(worker=True).collect())
 
 
-def members(name, thing):
+def members(name, thing, inherited=False):
     yield name
     if callable(thing) and name != "StateError":
         parameters = inspect.signature(thing).parameters.values()
@@ -45,7 +45,7 @@ def members(name, thing):
             position = f" at {place}" * (parameter.kind == parameter.POSITIONAL_OR_KEYWORD)
             yield f"{name}({parameter.name}{position})"
     if inspect.isclass(thing):
-        for key, value in vars(thing).items():
+        for key, value in inspect.getmembers_static(thing) if inherited else vars(thing).items():
             if not key.startswith("_") and (
                 inspect.isfunction(value) or isinstance(value, property)
             ):
@@ -54,7 +54,9 @@ def members(name, thing):
 
 def test_the_public_surface_is_the_promised_one():
     """Add a line to the file for each new promise. A line may never be taken out."""
-    assert set(surface()) == set((ROOT / "tests/samples/surface.txt").read_text().splitlines())
+    promised = set((ROOT / "tests/samples/surface.txt").read_text().splitlines())
+    assert not set(surface()) - promised
+    assert not promised - set(surface(inherited=True))
 
 
 def test_a_wheel_runs_read_only_outside_the_checkout(tmp_path):

@@ -3,7 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from streamfill._engine.backfiller import Backfiller
-from streamfill._engine.messages import RecordData, Tick
+from streamfill._engine.records import RecordData
+from streamfill._engine.settings import terms_of
+from streamfill._engine.ticks import Checked
 from streamfill._repair.backfill import POOR_MIXING
 
 from ..config import Config
@@ -17,18 +19,18 @@ def backfill(path: str, output: str, config: Config) -> int:
     streams: dict[str, Backfiller] = {}
     with open_source(path, config) as source:
         settings = source.settings()
-        options = config.repair_options(settings)
+        terms, options = terms_of(settings), config.repair_options()
         with (
             open_report(config.report, f"Repairs of {source.file.name}") as report,
             open_pipeline(source, settings, output, config, options.draws) as pipeline,
         ):
 
-            def push(tick: Tick, line: int) -> Iterable[RecordData]:
+            def push(tick: Checked, line: int) -> Iterable[RecordData]:
                 if tick.stream not in streams:
-                    settings._check_streams(len(streams))
+                    terms.check_streams(len(streams))
                     seed = None if config.seed is None else [config.seed, len(streams)]
                     streams[tick.stream] = Backfiller(
-                        tick.stream, settings, options, seed, pipeline.discard
+                        tick.stream, terms, options, seed, pipeline.discard
                     )
                 return streams[tick.stream].push(tick, line)
 

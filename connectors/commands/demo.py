@@ -5,7 +5,8 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import fmean
 
-from streamfill._engine.engine import Engine
+from streamfill._engine.streams import Streams
+from streamfill._engine.ticks import check
 
 from .. import simulation
 from ..config import Config
@@ -20,9 +21,9 @@ REPORT = Path("streamfill-demo.html")
 def demo(config: Config) -> int:
     feed = simulation.plant(datetime(2026, 1, 1, tzinfo=UTC), timedelta(hours=1))
     ticks, truths = zip(*itertools.islice(feed, 24 * DAYS), strict=True)
-    engine = Engine(config.settings(step="1h", period="1d"))
-    records = [record for tick in ticks for record in engine._push(tick)]
-    records += engine._flush(final=True)
+    streams = Streams(config.settings(step="1h", period="1d"))
+    records = [record for tick in ticks for record in streams.push(check(tick))]
+    records += streams.flush(final=True)
 
     rows, ratios = [], []
     for name in simulation.SENSORS:
@@ -49,6 +50,6 @@ def demo(config: Config) -> int:
         traces = Traces()
         for record, truth in zip(records, truths, strict=True):
             traces.add(record, truth)
-        report.show(traces, engine.streams, [grid])
+        report.show(traces, streams.models, [grid])
     say("Now try your own data: streamfill run data.csv -o filled.csv --report filled.html")
     return 0

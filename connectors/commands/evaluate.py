@@ -10,7 +10,7 @@ import numpy as np
 
 from streamfill._engine.backfiller import PATIENCE, as_table
 from streamfill._engine.clock import Closed
-from streamfill._engine.settings import Settings
+from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.timeline import Timeline
 from streamfill._engine.times import Time
 from streamfill._repair.window import found_period
@@ -36,10 +36,10 @@ def evaluate(path: str, config: Config) -> int:
         settings = source.settings()
         summary = Summary(source, settings)
         names, times, truth = _first_rows(source, settings, summary)
-    found = survey(truth, names, settings._series_options())
+    found = survey(truth, names, terms_of(settings).series)
     summary.describe(dict(zip(names, (KINDS[kind] for kind in found.kinds), strict=True)), {})
     patterns = [p for p in contest.PATTERNS if p != contest.OWN_GAPS or np.isnan(truth).any()]
-    periods = settings._periods_or_likely() or found_period(truth)
+    periods = terms_of(settings).periods_or_likely or found_period(truth)
     entrants = contest.methods(names, settings, periods, config.seed or 0)
     scores, traces = list[contest.Score](), Traces()
     with open_report(config.report, f"Methods on {source.file.name}") as report:
@@ -86,7 +86,9 @@ def _first_rows(
     def slots() -> Iterator[Closed]:
         for entry in source:
             if not timelines:
-                timelines.append(Timeline(entry.tick.stream, settings, PATIENCE, summary.discard))
+                timelines.append(
+                    Timeline(entry.tick.stream, terms_of(settings), PATIENCE, summary.discard)
+                )
             try:
                 if entry.tick.stream == timelines[0].name:
                     yield from timelines[0].accept(timelines[0].place(entry.tick, entry.line))

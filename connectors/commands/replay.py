@@ -7,7 +7,9 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
-from streamfill._engine.messages import Tick
+import pydantic_core
+
+from streamfill._engine.ticks import Checked, check
 from streamfill._engine.times import to_json
 
 from .. import simulation
@@ -37,7 +39,7 @@ def replay(path: str, config: Config) -> int:
     return BAD_LINES if source.faults["bad"] else 0
 
 
-def _publish(cluster: Cluster, topic: str, ticks: Iterable[Tick], rate: float | None) -> int:
+def _publish(cluster: Cluster, topic: str, ticks: Iterable[Checked], rate: float | None) -> int:
     steps, total, producer = collections.Counter[str](), 0, None
     waiting: collections.deque[Any] = collections.deque()
     try:
@@ -47,10 +49,9 @@ def _publish(cluster: Cluster, topic: str, ticks: Iterable[Tick], rate: float | 
             if rate:
                 time.sleep(max(start + (total - 1) / rate - time.monotonic(), 0.0))
             if tick.time is None:  # or the time of sending would become its time
-                tick = tick.model_copy(update={"time": steps[tick.stream]})
+                tick = tick._replace(time=steps[tick.stream])
                 steps[tick.stream] += 1
-            value = tick.model_dump_json(exclude={"features"} if tick.features is None else None)
-            waiting.append(producer.send(topic, value.encode(), tick.stream.encode()))
+            waiting.append(producer.send(topic, _as_json(tick), tick.stream.encode()))
             while waiting and (len(waiting) > 20_000 or waiting[0].is_done):
                 waiting.popleft().get(60)
         for future in waiting:
@@ -65,8 +66,14 @@ def _publish(cluster: Cluster, topic: str, ticks: Iterable[Tick], rate: float | 
     return total
 
 
-def _live_plant() -> Iterator[Tick]:
+def _as_json(tick: Checked) -> bytes:
+    message = {"stream": tick.stream, "time": tick.time, "values": tick.named}
+    more = {} if tick.features is None else {"features": tick.features}
+    return pydantic_core.to_json(message | more, inf_nan_mode="null")
+
+
+def _live_plant() -> Iterator[Checked]:
     start = datetime.now(UTC).replace(microsecond=0)
     for second, (tick, _) in enumerate(simulation.plant(start, timedelta(seconds=1))):
         time.sleep(max(start.timestamp() + second - time.time(), 0.0))
-        yield tick
+        yield check(tick)

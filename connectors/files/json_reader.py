@@ -1,6 +1,6 @@
 """JSON Lines as ticks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from ..config import Reading
 from ..errors import UserError, explain
@@ -27,11 +27,14 @@ def is_json(lines: list[Line], name: str) -> bool:
 class JsonReader(Reader):
     def __init__(self, lines: Sampled[Line], options: Reading) -> None:
         self._lines, self._parser = lines, TickParser(options)
-        self._sample = [entry.tick for entry in self.entries(ignore, sample=True)]
-        self.long = any(tick.series is not None for tick in self._sample)
+        self._sample = list(self._parsed(lines.sample, ignore))
+        self.long = any(entry.tick.single for entry in self._sample)
 
     def entries(self, complain: Complain, *, sample: bool = False) -> Iterator[Entry]:
-        for number, text in self._lines.sample if sample else self._lines:
+        return iter(self._sample) if sample else self._parsed(self._lines, complain)
+
+    def _parsed(self, lines: Iterable[Line], complain: Complain) -> Iterator[Entry]:
+        for number, text in lines:
             if text is None:
                 complain(number, f"too long: the limit is {MAX_MESSAGE // 2**20} MiB")
             elif text := content(text):
@@ -43,6 +46,6 @@ class JsonReader(Reader):
                     yield Entry(number, tick)
 
     def describe(self) -> tuple[str, str]:
-        names = list(dict.fromkeys(name for tick in self._sample for name in tick.values))
-        timed = any(tick.time is not None for tick in self._sample)
+        names = list(dict.fromkeys(name for entry in self._sample for name in entry.tick.named))
+        timed = any(entry.tick.time is not None for entry in self._sample)
         return "timed ticks" * timed, f"{count(len(names), 'series')} at first ({listing(names)})"

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Generic, NamedTuple, TypeVar
 
-from streamfill._engine.messages import Tick
+from streamfill._engine.ticks import Checked
 
 from .text import Input
 
@@ -18,7 +18,7 @@ Complain = Callable[[int, str], None]
 
 class Entry(NamedTuple):
     line: int
-    tick: Tick
+    tick: Checked
     cells: list[str] | None = None
 
 

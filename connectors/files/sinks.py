@@ -13,8 +13,8 @@ from typing import IO, Any
 
 import pydantic_core
 
-from streamfill._engine.messages import RecordData
-from streamfill._engine.settings import Settings
+from streamfill._engine.records import RecordData
+from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.times import Time, to_json
 
 from ..errors import UserError
@@ -87,7 +87,7 @@ class WideTable(_SameTable):
         self, file: IO[bytes], separator: str, reader: TableReader, settings: Settings
     ) -> None:
         super().__init__(file, separator, reader)
-        self._grid, self._snapped = settings._grid(), settings.origin is not None
+        self._grid, self._snapped = terms_of(settings).grid, settings.origin is not None
         # By stream and slot; or, with no step, each stream's rows in order under slot 0.
         self._rows: dict[tuple[str, int], collections.deque[Entry]] = {}
 
@@ -111,7 +111,7 @@ class WideTable(_SameTable):
         for column in self._columns.values:
             name = self._columns.names[column]
             value = record["values"].get(name)
-            if entry and original and value is not None and entry.tick.values[name] == value:
+            if entry and original and value is not None and entry.tick.named[name] == value:
                 row[column] = self._reader.numbers[column].plain(original[column])
             elif value is not None:
                 row[column] = repr(value)
@@ -193,7 +193,7 @@ class WithDraws(Sink):
         self._means.write(record)
         for index, sink in enumerate(self._draws):
             drawn = {name: values[index] for name, values in record["draws"].items()}
-            sink.write(record | {"values": record["values"] | drawn})
+            sink.write({**record, "values": record["values"] | drawn})
 
     def finish(self) -> None:
         self._means.finish()

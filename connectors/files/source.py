@@ -47,7 +47,7 @@ class Source:
     @property
     def names(self) -> list[str]:
         """The series that the first rows name, with a value or without."""
-        return list(dict.fromkeys(name for entry in self._sample for name in entry.tick.values))
+        return list(dict.fromkeys(name for entry in self._sample for name in entry.tick.named))
 
     def introduce(self) -> dict[str, Any]:
         """Say what was understood, for a command with no clock. Returns the step, if one shows."""
@@ -121,7 +121,7 @@ class Source:
         moves = falls = behind = rows_read = 0
         for entry in self.reader.entries(ignore) if whole else self._sample:
             tick, position = entry.tick, _position(entry.tick.time)
-            key = (tick.stream, next(iter(tick.values), None) if self.reader.long else None)
+            key = (tick.stream, next(iter(tick.named), None) if self.reader.long else None)
             moves += position != last.get(key, position)
             falls += position < last.get(key, position)
             behind += position < newest.get(tick.stream, position)
@@ -154,7 +154,7 @@ class Source:
     def _describe(self, settings: Settings) -> None:
         time, series = self.reader.describe()
         step = f"step {settings.step}" if settings.step else "each row is one step"
-        if settings.step and settings.step.endswith("b"):
+        if str(settings.step).endswith("b"):
             step += " (weekdays)"
         if time and not settings.step and self._config.step is None and len(self._sample) > 1:
             step += ", as the pipe is live" if self.file.live else ", as the times are irregular"
@@ -168,16 +168,15 @@ class Source:
         values = collections.defaultdict(list)
         for entry in self._sample:
             for name, value in entry.tick.values.items():
-                if value is not None and value == value:
-                    values[name].append(value)
+                values[name].append(value)
         suspects = collections.defaultdict(list)
         for name, column in values.items():
             suspects[cells.sentinel(column)].append(name)
-        for value, names in suspects.items():
-            if value is not None:
+        for code, names in suspects.items():
+            if code is not None:
                 say(
-                    f"Warning: {value:g} recurs far outside the other values of {listing(names)}. "
-                    f"If it means missing, pass --missing {value:g}."
+                    f"Warning: {code:g} recurs far outside the other values of {listing(names)}. "
+                    f"If it means missing, pass --missing {code:g}."
                 )
 
 
@@ -202,9 +201,10 @@ def _joined(entries: Iterable[Entry]) -> Iterator[Entry]:
             and tick.time is not None
             and (tick.stream, tick.time) == (first.tick.stream, first.tick.time)
             and tick.features == first.tick.features
-            and first.tick.values.keys().isdisjoint(tick.values)
+            and first.tick.named.keys().isdisjoint(tick.named)
         ):
             first.tick.values.update(tick.values)
+            first.tick.named.update(tick.named)
             continue
         if first:
             yield first

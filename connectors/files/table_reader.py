@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Iterable, Iterator
 
-from streamfill._engine.messages import Tick
+from streamfill._engine.ticks import Tick, check
 
 from ..config import Reading
 from ..errors import explain
@@ -163,7 +163,7 @@ class TableReader(Reader):
         features = {found.names[column]: numbers[column] for column in found.features}
         stream = "" if found.stream is None else padded[found.stream]
         tick = Tick(stream=stream or "default", time=time, values=values, features=features or None)
-        return Entry(row.line, tick, padded)
+        return Entry(row.line, check(tick), padded)
 
 
 def _may_be_footer(row: Row, after_blank: bool) -> bool:

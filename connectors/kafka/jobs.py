@@ -1,24 +1,23 @@
 """What `serve` and `repair` each do with a stream. All else about them is the same."""
 
 import abc
-from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
 import numpy as np
 import pydantic_core
 
-from streamfill._engine.engine import new_model
-from streamfill._engine.messages import Discard, RecordData
+from streamfill._engine.records import RecordData
 from streamfill._engine.reviser import Reviser
-from streamfill._engine.stream import Stream
+from streamfill._engine.settings import difference, terms_of
+from streamfill._engine.stream import Stream, new_model
+from streamfill._engine.ticks import Discarder
+from streamfill._engine.timeline import repair_options
 from streamfill._engine.times import Time
 from streamfill._repair.window import repair_window
 
 from ..config import Config
 from .rules import Rules
-
-Discarder = Callable[[Discard], None]
 
 
 class Timed(NamedTuple):
@@ -55,8 +54,7 @@ class Job(abc.ABC):
 
     def change(self, stream: Any) -> str | None:
         """How the stream's saved settings differ from today's, in words."""
-        difference: str | None = stream.settings._difference(self.rules.settings(stream.name))
-        return difference
+        return difference(stream.settings, self.rules.settings(stream.name))
 
     def key(self, record: RecordData) -> bytes:
         return str(record["stream"]).encode()
@@ -67,11 +65,10 @@ class Serve(Job):
 
     def warm_up(self) -> None:
         for settings in self.rules.all_settings:
-            new_model(settings).learn_one(1.0)
+            new_model(terms_of(settings)).learn_one(1.0)
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Stream:
-        settings = rules.settings(name)
-        return Stream(name, settings, new_model(settings), discard)
+        return Stream(name, rules.settings(name), discard)
 
     def load(self, data: bytes, discard: Discarder) -> Stream:
         return Stream.from_bytes(data, discard)
@@ -94,7 +91,7 @@ class Repair(Job):
     def warm_up(self) -> None:
         values = np.sin(np.arange(120.0)).reshape(60, 2)
         values[30, 0] = np.nan
-        options = self.config.repair_options(self.rules.all_settings[0])
+        options = repair_options(terms_of(self.rules.all_settings[0]), self.config.repair_options())
         repair_window(values, ["a", "b"], options._replace(periods=[]), np.random.default_rng(0))
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
@@ -104,11 +101,11 @@ class Repair(Job):
         return self._equipped(Reviser.from_bytes(data, discard))
 
     def pass_time(self, stream: Reviser, now: float, *, last: bool) -> Timed:
-        idle = stream.heard is not None and now - stream.heard > stream.patience
+        idle = stream.is_idle(now)
         if not (last or idle) and now - stream.checked < self.config.interval:
             return Timed([])
         stream.checked = now
-        return Timed(list(stream.repair()) if stream.has_work() else [], idle=idle)
+        return Timed(list(stream.repair()), idle=idle)
 
     def change(self, stream: Reviser) -> str | None:
         if stream.history != self.rules.history:
@@ -116,14 +113,14 @@ class Repair(Job):
         wanted = self.rules.settings(stream.name).model_copy(
             update={"model": stream.settings.model}
         )
-        return stream.settings._difference(wanted)
+        return difference(stream.settings, wanted)
 
     def key(self, record: RecordData) -> bytes:
         """The time is in UTC, so that every revision of a step has the same key."""
         return f"{record['stream']}@{in_utc(record['time'])}".encode()
 
     def _equipped(self, stream: Reviser) -> Reviser:
-        stream.options = self.config.repair_options(stream.settings)
+        stream.asked = self.config.repair_options()
         stream.seed = self.config.seed or 0
         return stream
 

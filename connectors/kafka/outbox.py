@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import pydantic_core
 
-from streamfill._engine.messages import RecordData
+from streamfill._engine.records import RecordData
 
 from ..metrics import Metrics
 from .cluster import Topics

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from streamfill._codec import StateError
-from streamfill._engine.messages import Discard
+from streamfill._engine.settings import terms_of
+from streamfill._engine.ticks import Discard
+from streamfill._models.checks import OutOfRange
 
 from ..errors import UserError, explain
 from ..metrics import Metrics
@@ -87,6 +89,7 @@ class Partition:
             if not self._replaying:
                 self._metrics.tick(name)
         except Exception as error:  # one stream's failure must not reach the others
+            kind = "refused" if kind == "unreadable" and isinstance(error, OutOfRange) else kind
             expected = kind != "failed" and isinstance(error, ValueError | TypeError)
             if not expected:
                 _log.exception(
@@ -207,7 +210,7 @@ class Partition:
         if not (keyed or self.lanes or self._replaying):
             warning = "ticks have no key; a stream spread over partitions gets a model on each"
             _log.warning(warning, extra={"stream": name, "partition": self.number})
-        self._rules.settings(name)._check_streams(len(self.lanes))
+        terms_of(self._rules.settings(name)).check_streams(len(self.lanes))
         return self._job.new(name, self._rules, self._discard)
 
     def _publish(self, name: str, records: Any, origin: Any) -> None:

@@ -10,7 +10,7 @@ from typing import IO
 
 import numpy as np
 
-from streamfill._models.base import Model
+from streamfill._models.model import Model
 from streamfill._types import Floats
 
 from ..files.atomic import replacing

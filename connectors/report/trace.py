@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from streamfill._engine.messages import RecordData
+from streamfill._engine.records import RecordData
 from streamfill._engine.times import Time
 from streamfill._kernels.series.state import TURN
 from streamfill._types import Floats

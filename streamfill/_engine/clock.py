@@ -1,11 +1,13 @@
-"""When the slots of one stream close. The clock knows slot numbers, and nothing of models."""
+"""When the slots of one stream close. The clock knows nothing of models."""
 
 import math
-from collections.abc import Callable, Iterator, Set
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Set
+from typing import Literal, NamedTuple
 
-from .settings import Settings
+from .._types import Json, Numbers
 from .slot import Slot
+from .terms import Terms
+from .ticks import Checked, Discard, Discarder, Tag
 from .times import Time, parse_time, to_json
 
 FAR = 256  # a tick that jumps more slots than this waits for a second one to confirm it
@@ -16,9 +18,9 @@ class Arrival(NamedTuple):
     slot: int
     fraction: float
     time: Time
-    values: dict[str, float]
-    features: dict[str, float]
-    tag: Any
+    values: Numbers
+    features: Numbers
+    tag: Tag
 
 
 class Closed(NamedTuple):
@@ -27,13 +29,13 @@ class Closed(NamedTuple):
     skipped: int  # slots before this one that were crossed and not filled
 
 
-Discarder = Callable[[Arrival, Any], None]
-
-
 class Clock:
-    def __init__(self, settings: Settings, least_grace: float = 0.0) -> None:
-        self._aggregate, self.grace = settings.aggregate, max(settings._grace(), least_grace)
-        self._max_gap = settings.max_gap
+    def __init__(
+        self, stream: str, terms: Terms, report: Discarder, least_grace: float = 0.0
+    ) -> None:
+        self._stream, self._report, self._grid = stream, report, terms.grid
+        self._aggregate, self._max_gap = terms.aggregate, terms.max_gap
+        self.grace = max(terms.grace, least_grace)
         self.open: dict[int, Slot] = {}
         self.held: list[Arrival] = []  # far-off ticks of one time, not yet believed
         self.latest: Time | None = None  # the newest time that is believed
@@ -42,33 +44,49 @@ class Clock:
         self.closed: int | None = None  # the last slot that was handed on
         self.empty_run = 0
 
-    def accept(self, tick: Arrival, expected: Set[str], discard: Discarder) -> Iterator[Closed]:
+    def locate(self, tick: Checked, features: Numbers, tag: Tag) -> Arrival | None:
+        """The tick with its slot, or None with no step. Raises ValueError if it can have none."""
+        if self._grid is None:
+            return None
+        if tick.time is None:
+            raise ValueError("the tick has no time, which a stream with a step needs")
+        return Arrival(*self._grid.locate(tick.time), tick.time, tick.values, features, tag)
+
+    def time_of(self, slot: int) -> Time:
+        """In the kind and zone of the newest tick."""
+        assert self._grid and self.latest is not None
+        return self._grid.start(slot, self.latest)
+
+    def accept(self, tick: Arrival, expected: Set[str]) -> Iterator[Closed]:
         """Take a tick, and yield the slots that close. `expected` are the active series."""
         if self.held:
             if tick.time == self.held[0].time and len(self.held) < MAX_HELD:
                 self.held.append(tick)
                 return
             if self._confirms(tick):
-                yield from self._believe_held(expected, discard)
+                yield from self._believe_held(expected)
             elif tick.slot >= self.due or self._is_far(tick):
-                self._drop_held(discard)
+                self._drop_held()
         if self._is_far(tick):
             self.held.append(tick)
         else:
-            yield from self._place(tick, expected, discard)
+            yield from self._place(tick, expected)
 
     def reach(self, slot: int, fraction: float, expected: Set[str]) -> Iterator[Closed]:
         """Close what is due when the time comes to this point."""
         return self.close_before(self._passed(slot, fraction), expected)
 
-    def flush(self, expected: Set[str], discard: Discarder, *, final: bool) -> Iterator[Closed]:
+    def flush(self, expected: Set[str], *, final: bool) -> Iterator[Closed]:
         """Close every open slot. At the very end, nothing can contradict a held tick any more."""
         if final and self.held and self.held[0].slot > self.due:
-            yield from self._believe_held(expected, discard)
+            yield from self._believe_held(expected)
         elif final:
-            self._drop_held(discard)
+            self._drop_held()
         if self.open:
             yield from self.close_before(max(self.open) + 1, expected)
+
+    def _discard(self, tick: Arrival, reason: Literal["late", "absurd time"]) -> None:
+        self._report(Discard(self._stream, tick.time, reason, tick.tag))
 
     def _is_far(self, tick: Arrival) -> bool:
         if self.latest is None:
@@ -81,25 +99,25 @@ class Clock:
         jump = tick.slot - self.held[0].slot
         return self._is_far(tick) and jump >= -FAR and (jump <= FAR or tick.slot > self.due)
 
-    def _believe_held(self, expected: Set[str], discard: Discarder) -> Iterator[Closed]:
+    def _believe_held(self, expected: Set[str]) -> Iterator[Closed]:
         held, self.held = self.held, []
         if held[0].slot < self.due and self.latest is not None:
-            discard(Arrival(*self.newest, self.latest, {}, {}, None), "absurd time")
+            self._discard(Arrival(*self.newest, self.latest, {}, {}, None), "absurd time")
             self.open, self.latest = {}, None
         for tick in held:
-            yield from self._place(tick, expected, discard)
+            yield from self._place(tick, expected)
 
-    def _drop_held(self, discard: Discarder) -> None:
+    def _drop_held(self) -> None:
         held, self.held = self.held, []
         for tick in held:
-            discard(tick, "absurd time")
+            self._discard(tick, "absurd time")
 
-    def _place(self, tick: Arrival, expected: Set[str], discard: Discarder) -> Iterator[Closed]:
+    def _place(self, tick: Arrival, expected: Set[str]) -> Iterator[Closed]:
         in_time = self.closed is None and self._passed(*self.newest) <= tick.slot
         if self.latest is None or (in_time and tick.slot < self.due):
             self.due = tick.slot
         if tick.slot < self.due:
-            discard(tick, "late")
+            self._discard(tick, "late")
             return
         if self.latest is None or tick[:2] >= self.newest:
             self.newest, self.latest = tick[:2], tick.time
@@ -131,10 +149,10 @@ class Clock:
             return False
         return len(slot.totals) >= len(expected) and slot.totals.keys() >= expected
 
-    def dump(self) -> dict[str, Any]:
+    def dump(self) -> Json:
         return {
             "open": [[n, slot.totals, slot.features, slot.marks] for n, slot in self.open.items()],
-            "held": [tick._replace(time=to_json(tick.time)) for tick in self.held],  # type: ignore[arg-type]
+            "held": [[*tick[:2], to_json(tick.time), *tick[3:]] for tick in self.held],
             "latest": to_json(self.latest),
             "newest": self.newest,
             "due": self.due,
@@ -142,7 +160,7 @@ class Clock:
             "empty_run": self.empty_run,
         }
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Json) -> None:
         self.open = {int(number): Slot(*map(dict, parts)) for number, *parts in saved["open"]}
         held = [Arrival(*fields) for fields in saved["held"]]
         self.held = [tick._replace(time=parse_time(tick.time)) for tick in held]

@@ -1,7 +1,6 @@
 """Noticing when daylight saving moves the local clock against a stream's steps."""
 
 from datetime import datetime
-from typing import Any
 
 from .times import DAY, SECOND, Span, Time
 
@@ -33,11 +32,11 @@ class LocalClock:
         self._offset, self._since, self._followed = offset, slot, change if settled else 0.0
         return change * SECOND * self.day / DAY if counts else 0.0
 
-    def dump(self) -> list[Any]:
+    def dump(self) -> list[float | None]:
         return [self._offset, self._since, self._followed]
 
-    def restore(self, saved: list[Any] | None) -> None:
+    def restore(self, saved: list[float] | None) -> None:
         """Format version 1 saved none."""
-        offset, since, followed = saved or self.dump()
+        offset, since, followed = saved or (None, 0, 0.0)
         self._offset = None if offset is None else float(offset)
         self._since, self._followed = int(since), float(followed)

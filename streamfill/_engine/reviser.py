@@ -1,77 +1,84 @@
 """Repairs for a live stream: made when a gap closes, and revised when a late tick changes it."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, Self
+from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 
 from .. import _codec
 from .._gaps import beyond_ends, neighbours
-from .._repair.window import repair_window
+from .._repair.options import Options
+from .._repair.window import Block, repair_window
 from .._repair.windows import is_silent
-from .._types import Floats
-from .backfiller import as_table, records
+from .._types import Floats, Mask, Numbers
+from .backfiller import as_table
 from .clock import Arrival
-from .messages import Discard, RecordData, Tick
-from .settings import Settings
-from .stream import idle_seconds
-from .timeline import Timeline
+from .records import RecordData, repair_records
+from .settings import Settings, terms_of
+from .ticks import Checked, Discarder, Tag
+from .timeline import Timeline, repair_options
 
 
 class Reviser:
     """Keeps the last `history` steps of one stream."""
 
-    def __init__(
-        self, name: str, settings: Settings, history: int, discard: Callable[[Discard], None]
-    ) -> None:
+    def __init__(self, name: str, settings: Settings, history: int, discard: Discarder) -> None:
         self.name, self.settings, self.history = name, settings, history
-        self.options, self.seed = settings._repair_options(), 0  # how to repair; not saved
-        self._timeline = Timeline(name, settings, history, discard)
+        self.asked, self.seed = Options(), 0  # how to repair; not saved
+        self._terms = terms_of(settings)
+        self._timeline = Timeline(name, self._terms, history, discard)
         self._fresh: set[int] = set()  # slots with values that no repair has seen
         self._oldest_fresh: int | None = None
         self._revisions: dict[int, int] = {}
         self._spans: dict[str, list[int]] = {}  # each series' first and last slot
-        self._held: dict[str, float] = {}  # held series' last values before the history
-        self.heard: float | None = None  # the wall clock at the last tick
+        self._held: Numbers = {}  # held series' last values before the history
+        self._heard: float | None = None  # the wall clock at the last tick
         self.checked = 0.0  # and when it was last looked at for work
-        self.patience = idle_seconds(settings)
 
-    def push(self, tick: Tick, now: float | None, tag: Any) -> Iterator[RecordData]:
-        """Check the tick at once. Gaps are repaired here only if they would else be forgotten."""
-        arrival, self.heard = self._timeline.place(tick, tag), now
+    def push(self, tick: Checked, now: float | None, tag: Tag) -> Iterator[RecordData]:
+        """A tick with no slot raises at once. Only gaps about to be forgotten are repaired here."""
+        arrival, self._heard = self._timeline.place(tick, tag), now
         return self._accept(arrival)
 
-    def has_work(self) -> bool:
-        return bool(self._fresh) and bool(self._due(*self._table()).any())
+    def is_idle(self, now: float) -> bool:
+        return self._terms.is_idle(self._heard, now)
 
-    def repair(self) -> Iterator[RecordData]:
-        """A record for each step whose gap has closed or changed since the last repair."""
+    def repair(self, *, forgetting: bool = False) -> Iterator[RecordData]:
+        """A record for each step whose gap has closed or changed since the last repair.
+
+        With none to make, nothing changes, so no snapshot is due; unless it is `forgetting`.
+        """
+        if not self._fresh:
+            return
         first, names, values = self._table()
         due = np.flatnonzero(self._due(first, names, values))
-        self._fresh, self._oldest_fresh = set(), None
-        self._retire()
-        if not len(due):
-            return
+        if len(due) or forgetting:
+            self._fresh, self._oldest_fresh = set(), None
+            self._retire()
+        if len(due):
+            block = self._repaired(first, names, values).rows(due)
+            one_sided = beyond_ends(values)[due] & ~np.isnan(block.mean)
+            slots = (first + due).tolist()
+            revisions = [self._revisions.get(slot, 0) + 1 for slot in slots]
+            self._revisions.update(zip(slots, revisions, strict=True))
+            times = [self._timeline.time_of(slot) for slot in slots]
+            method = self.asked.method
+            yield from repair_records(self.name, method, names, times, block, one_sided, revisions)
+
+    def _repaired(self, first: int, names: list[str], values: Floats) -> Block:
+        options = repair_options(self._terms, self.asked)
         random = np.random.default_rng([self.seed, self._timeline.count])
         slots = range(first, first + len(values))
         ahead = np.array([self._timeline.ahead(slot) for slot in slots])
-        block = repair_window(values, names, self.options, random, ahead).block
+        block = repair_window(values, names, options, random, ahead).block
         before, after = neighbours(is_silent(block))
         for j, name in enumerate(names):
             if name in self._held:
                 lead = (before[:, j] < 0) & block.filled[:, j]
                 block.tables[:, lead, j], block.std[lead, j] = self._held[name], 0.0
-        block.leave_empty(after - before - 1 > self.options.series.longest_fills(names))
+        block.leave_empty(after - before - 1 > options.series.longest_fills(names))
         block.leave_empty(np.c_[slots] < [self._spans[name][0] for name in names])  # not begun yet
-        one_sided = beyond_ends(values) & ~np.isnan(block.mean)
-        numbers = (first + due).tolist()
-        times = [self._timeline.time_of(slot) for slot in numbers]
-        made = records(
-            self._timeline, self.options.method, names, times, block.rows(due), one_sided[due]
-        )
-        for slot, record in zip(numbers, made, strict=True):
-            record["revision"] = self._revisions[slot] = self._revisions.get(slot, 0) + 1
-            yield record
+        return block
 
     def to_bytes(self) -> bytes:
         header = {
@@ -83,12 +90,12 @@ class Reviser:
             "revisions": list(self._revisions.items()),
             "spans": self._spans,
             "held": self._held,
-            "heard": self.heard,
+            "heard": self._heard,
         }
         return _codec.encode("repair window", header, {})
 
     @classmethod
-    def from_bytes(cls, data: bytes, discard: Callable[[Discard], None]) -> Self:
+    def from_bytes(cls, data: bytes, discard: Discarder) -> Self:
         with _codec.decode("repair window", data) as (header, _):
             self = cls(
                 str(header["name"]), Settings(**header["settings"]), int(header["history"]), discard
@@ -96,18 +103,18 @@ class Reviser:
             self._timeline.restore(header["timeline"])
             self._fresh, self._revisions = set(header["fresh"]), dict(header["revisions"])
             self._oldest_fresh = min(self._fresh, default=None)
-            self._spans, self.heard = dict(header["spans"]), header["heard"]
+            self._spans, self._heard = dict(header["spans"]), header["heard"]
             self._held = {name: float(value) for name, value in header.get("held", {}).items()}
             return self
 
     def _accept(self, tick: Arrival) -> Iterator[RecordData]:
         clock = self._timeline.clock
         if self._oldest_fresh is not None and tick.slot - self._oldest_fresh > self.history // 2:
-            yield from self.repair()
+            yield from self.repair(forgetting=True)
         held = list(clock.held)
         for number, slot, _ in self._timeline.accept(tick):
             values = slot.values(self.settings.aggregate) if self.settings.kinds else {}
-            self._held.update(pair for pair in values.items() if self.settings._is_held(pair[0]))
+            self._held.update(pair for pair in values.items() if self._terms.is_held(pair[0]))
             self._revisions.pop(number, None)
             self._timeline.times.pop(number, None)
         for landed in (*held, tick):
@@ -141,7 +148,7 @@ class Reviser:
         ]
         return clock.due, names, as_table(rows, names)
 
-    def _due(self, first: int, names: list[str], values: Floats) -> Any:
+    def _due(self, first: int, names: list[str], values: Floats) -> Mask:
         """Rows in a closed gap that a fresh slot borders, and fresh rows that were published."""
         rows, missing = len(values), np.isnan(values)
         slots = range(first, first + rows)
@@ -151,4 +158,5 @@ class Reviser:
         closed = missing & begun & (after < rows)
         published = np.array([slot in self._revisions for slot in slots], bool)
         bordered = (closed & (fresh[before] | fresh[after])).any(axis=1)
-        return bordered | (fresh[:rows] & (published | closed.any(axis=1)))
+        due: Mask = bordered | (fresh[:rows] & (published | closed.any(axis=1)))
+        return due

@@ -3,31 +3,28 @@
 import math
 from collections.abc import Mapping
 from datetime import timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from .._repair.options import Options
-from .._series.told import EVERY, SeriesOptions, checked_kind, checked_pair
-from .grid import Grid
-from .local_clock import LocalClock
-from .messages import AnyTime
-from .times import DAY, Span, parse_span
-
-MAX_GAP = 1_000_000
+from .._series.told import EVERY, checked_kind, checked_pair
+from .declaring import setting
+from .terms import MAX_GAP, Terms
+from .ticks import AnyTime
+from .times import parse_span
 
 
-def _canonical(value: Any) -> str:
+def _canonical(value: float | str | timedelta) -> str:
     return str(parse_span(value))
 
 
-def _several(value: Any) -> Any:
+def _several(value: object) -> object:
     if isinstance(value, str):
         return value.split(",")
     return [value] if isinstance(value, int | float | timedelta) else value
 
 
-def _named(value: Any) -> Any:
+def _named(value: object) -> object:
     """A dict by series, from one value for all, or from texts such as "5" and "meter=counter"."""
     texts = value.split(",") if isinstance(value, str) else value
     if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
@@ -35,7 +32,7 @@ def _named(value: Any) -> Any:
     return value if isinstance(value, Mapping) else {} if value is None else {EVERY: value}
 
 
-def _ends(pair: Any) -> Any:
+def _ends(pair: object) -> object:
     return [end or None for end in pair.split(":")] if isinstance(pair, str) else pair
 
 
@@ -48,7 +45,7 @@ _Pair = Annotated[
     tuple[float | None, float | None], BeforeValidator(_ends), AfterValidator(_open_ends)
 ]
 _Kind = Annotated[str, BeforeValidator(checked_kind)]
-_Span = Annotated[Any, BeforeValidator(_canonical)]
+_Span = Annotated[str | float | timedelta, BeforeValidator(_canonical)]
 
 
 class Settings(BaseModel):
@@ -60,80 +57,46 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    model: Literal["auto", "miw", "pspp"] = "auto"
-    period: Annotated[tuple[_Span, ...], BeforeValidator(_several)] = ()
-    bounds: Annotated[dict[str, _Pair], BeforeValidator(_named)] = {}
-    kinds: Annotated[dict[str, _Kind], BeforeValidator(_named)] = {}
-    max_fill: Annotated[dict[str, _Span], BeforeValidator(_named)] = {}
-    step: _Span | None = None
-    origin: AnyTime | None = None
-    grace: _Span = "0"
-    aggregate: Literal["last", "mean", "sum"] | None = None
-    max_gap: int = Field(default=1_000, ge=0, le=MAX_GAP)
-    retire_after: int = Field(default=10_000, ge=1)
-    max_streams: int = Field(default=100_000, ge=1)
+    model: Literal["auto", "miw", "pspp"] = setting("auto", "The live model.")
+    period: Annotated[tuple[_Span, ...], BeforeValidator(_several)] = setting(
+        (), "A cycle, in steps or as a duration (1d).", "N"
+    )
+    bounds: Annotated[dict[str, _Pair], BeforeValidator(_named)] = setting(
+        {}, "Such as 0: for never negative.", "[NAME=]LOW:HIGH"
+    )
+    kinds: Annotated[dict[str, _Kind], BeforeValidator(_named)] = setting(
+        {}, "gauge, counter, angle, state, held or auto.", "[NAME=]KIND", flag="--kind"
+    )
+    max_fill: Annotated[dict[str, _Span], BeforeValidator(_named)] = setting(
+        {}, "Leave longer gaps empty.", "[NAME=]SPAN"
+    )
+    step: _Span | None = setting(
+        None, "Such as 10s, 5m, 1d, 1b (weekdays), 1mo, a number, or none.", "SPAN"
+    )
+    origin: AnyTime | None = setting(
+        None, "A time on the grid. Ticks then go to the nearest step.", "TIME"
+    )
+    grace: _Span = setting("0", "How long a step waits for stragglers.", "SPAN")
+    aggregate: Literal["last", "mean", "sum"] | None = setting(
+        None, "Combine the ticks of one step."
+    )
+    max_gap: int = setting(1_000, "The most empty steps to fill in a row.", ge=0, le=MAX_GAP)
+    retire_after: int = setting(10_000, "Drop a series after so many silent steps.", ge=1)
+    max_streams: int = setting(100_000, "In a file, or on one partition.", ge=1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if (step := self._step()) and step.size <= 0:
-            raise ValueError("step must be above zero")
-        if step is None and (self.aggregate or self.origin is not None or self._grace()):
-            raise ValueError("aggregate, grace and origin need a step")
-        if not all(2 <= period <= 1e9 for period in self._periods()):
-            raise ValueError(f"a period must be from 2 to 1e9 steps, got {', '.join(self.period)}")
-        if self._grace() > MAX_GAP:
-            raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
-        self._series_options()
-        self._grid()
+        terms_of(self)
         return self
 
-    def _step(self) -> Span | None:
-        return None if self.step is None else parse_span(self.step)
 
-    def _grid(self) -> Grid | None:
-        return Grid(step, self.origin) if (step := self._step()) else None
+def terms_of(settings: Settings) -> Terms:
+    return Terms(**dict(settings))
 
-    def _grace(self) -> float:
-        return parse_span(self.grace).in_steps(self._step())
 
-    def _periods(self) -> list[float]:
-        return [parse_span(period).in_steps(self._step()) for period in self.period]
-
-    def _series_options(self) -> SeriesOptions:
-        longest = {
-            name: math.floor(parse_span(span).in_steps(self._step()) + 1e-9)
-            for name, span in self.max_fill.items()
-        }
-        return SeriesOptions(self.kinds or None, self.bounds or None, longest or None)
-
-    def _repair_options(self) -> Options:
-        day = LocalClock(self._step()).day
-        return Options(periods=self._periods_or_likely(), series=self._series_options(), day=day)
-
-    def _is_held(self, name: str) -> bool:
-        return self.kinds.get(name, self.kinds.get(EVERY)) == "held"
-
-    def _likely_period(self) -> float | None:
-        """The cycle that the calendar suggests for this step: a day, a week or a year."""
-        step = self._step()
-        if step is None or step.unit == "number":
-            return None
-        daily = step.microseconds() <= DAY / 4
-        cycle = "1d" if daily else "1w" if step.microseconds() < 2 * DAY else "1y"
-        steps = round(parse_span(cycle).in_steps(step), 6)
-        return steps if 2 <= steps <= 86_400 else None
-
-    def _periods_or_likely(self) -> list[float]:
-        likely = self._likely_period()
-        return self._periods() or ([likely] if likely else [])
-
-    def _difference(self, other: "Settings") -> str | None:
-        """The first setting that the other has changed, in words."""
-        for name in type(self).model_fields:
-            if (before := getattr(self, name)) != (after := getattr(other, name)):
-                return f"{name} {before}, not {after}"
-        return None
-
-    def _check_streams(self, present: int) -> None:
-        if present >= self.max_streams:
-            raise ValueError(f"there are {present:,} streams already, the limit (max_streams)")
+def difference(before: Settings, after: Settings) -> str | None:
+    """The first setting that has changed, in words."""
+    for (name, old), (_, new) in zip(before, after, strict=True):
+        if old != new:
+            return f"{name} {old}, not {new}"
+    return None

@@ -1,54 +1,53 @@
 """One stream's ticks as rows for repair. Slots stay open for long, so late ticks land in them."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
-from .._models import ticks
-from .._models.auto.model import check_series_count
+from .._models.auto.core import check_series_count
+from .._repair.options import Options
+from .._types import Json
 from .clock import Arrival, Clock, Closed
 from .local_clock import LocalClock
-from .messages import Discard, Tick
-from .settings import Settings
+from .terms import Terms
+from .ticks import Checked, Discarder, Tag
 from .times import Time, parse_time, to_json
 
 _NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
 _JUMPS = 20  # of the local clock that are kept, which span more than any window
 
 
+def repair_options(terms: Terms, asked: Options) -> Options:
+    """What was asked for, with what a stream's settings say of its series and seasons."""
+    return asked._replace(periods=terms.periods_or_likely, series=terms.series, day=terms.day)
+
+
 class Timeline:
     """With no step, each tick has a slot of its own."""
 
-    def __init__(
-        self, name: str, settings: Settings, patience: int, discard: Callable[[Discard], None]
-    ) -> None:
-        self.name, self.settings, self._report = name, settings, discard
-        self.grid = settings._grid()
-        self.clock = Clock(settings, patience)
+    def __init__(self, name: str, terms: Terms, patience: int, discard: Discarder) -> None:
+        self.name, self.terms = name, terms
+        self.clock = Clock(name, terms, discard, patience)
         self.names: dict[str, None] = {}
         self.count = 0  # ticks so far
         self.times: dict[int, Time] = {}  # of the slots, with no step
-        self._local = LocalClock(settings._step())
+        self._local = LocalClock(terms.step)
         self._jumps: list[tuple[int, float]] = []  # from each slot on, how far that clock is ahead
 
-    def place(self, tick: Tick, tag: Any) -> Arrival:
-        """Check a tick, and find its slot. A bad one raises ValueError and changes nothing."""
-        values: dict[Any, float] = ticks.observed(tick.values, "series")
-        if self.grid is not None and tick.time is None:
-            raise ValueError("the tick has no time, which a stream with a step needs")
-        time = self.count if tick.time is None else tick.time
-        slot, fraction = self.grid.locate(time) if self.grid else (self.count, 0.0)
-        named = values if self.count else tick.values  # a first row keeps the columns in order
+    def place(self, tick: Checked, tag: Tag) -> Arrival:
+        """Find a tick's slot. One that can have none raises ValueError, and changes nothing."""
+        arrival = self.clock.locate(tick, {}, tag)
+        named = tick.values if self.count else tick.named  # a first row keeps the columns in order
         if not named.keys() <= self.names.keys():
             names = self.names | dict.fromkeys(named)
             check_series_count(len(names))
             self.names = names
-        if self.grid is None:
-            self.times[slot] = time
+        if arrival is None:
+            time = self.times[self.count] = self.count if tick.time is None else tick.time
+            arrival = Arrival(self.count, 0.0, time, tick.values, {}, tag)
         self.count += 1
-        return Arrival(slot, fraction, time, values, {}, tag)
+        return arrival
 
     def accept(self, tick: Arrival) -> Iterator[Closed]:
-        yield from self.clock.accept(tick, _NOBODY, self._discard)
+        yield from self.clock.accept(tick, _NOBODY)
         if jump := self._local.jump(slot := self.clock.newest[0], self.clock.latest):
             self._jumps = [*self._jumps[-_JUMPS:], (slot, self.ahead(slot) + jump)]
 
@@ -57,13 +56,12 @@ class Timeline:
         return next((steps for start, steps in reversed(self._jumps) if start <= slot), 0.0)
 
     def flush(self) -> Iterator[Closed]:
-        return self.clock.flush(_NOBODY, self._discard, final=True)
+        return self.clock.flush(_NOBODY, final=True)
 
     def time_of(self, slot: int) -> Time:
-        assert self.clock.latest is not None
-        return self.grid.start(slot, self.clock.latest) if self.grid else self.times[slot]
+        return self.clock.time_of(slot) if self.terms.grid else self.times[slot]
 
-    def dump(self) -> dict[str, Any]:
+    def dump(self) -> Json:
         times = [[slot, to_json(time)] for slot, time in self.times.items()]
         return {
             "clock": self.clock.dump(),
@@ -74,12 +72,9 @@ class Timeline:
             "jumps": self._jumps,
         }
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Json) -> None:
         self.clock.restore(saved["clock"])
         self.names, self.count = dict.fromkeys(saved["names"]), int(saved["count"])
         self.times = {int(slot): parse_time(time) for slot, time in saved["times"]}
         self._local.restore(saved.get("local"))
         self._jumps = [(int(slot), float(steps)) for slot, steps in saved.get("jumps", ())]
-
-    def _discard(self, tick: Arrival, reason: Any) -> None:
-        self._report(Discard(self.name, tick.time, reason, tick.tag))

@@ -56,6 +56,11 @@ def pin(contents: Contents) -> Contents:
     return cast(Contents, Pinned(contents))
 
 
+def with_fields(pinned: Contents, **fields: object) -> Contents:
+    """The same arrays, but for these fields."""
+    return cast(Contents, Pinned(cast(Pinned, pinned).contents._replace(**fields)))
+
+
 def _new_table(words: list[int], tables: list[Any]) -> int:
     tables.append(np.array(words, np.int64))
     return int(tables[-1].ctypes.data)

@@ -1,13 +1,17 @@
 """Moving what is known from old arrays to new ones, whose axes have gained and lost entries."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
+from .._types import Array, Name
 
-def carry(new: Any, old: Any, axes: Mapping[int, Sequence[Sequence[Any]]]) -> None:
-    """`axes` gives the new and the old keys of the axes that differ. Common keys are copied."""
+Axes: TypeAlias = Mapping[int, Sequence[Sequence[Name]]]  # by axis, its new keys and its old ones
+
+
+def carry(new: Array, old: Array, axes: Axes) -> None:
+    """`axes` are those that differ. Common keys are copied."""
     targets, sources = [], []
     for axis, size in enumerate(new.shape):
         new_keys, old_keys = axes.get(axis, (range(size), range(size)))
@@ -17,6 +21,6 @@ def carry(new: Any, old: Any, axes: Mapping[int, Sequence[Sequence[Any]]]) -> No
     new[np.ix_(*targets)] = old[np.ix_(*sources)]
 
 
-def carry_by(new: Any, new_keys: Sequence[Any], old: Any, old_keys: Sequence[Any]) -> None:
+def carry_by(new: Array, new_keys: Sequence[Name], old: Array, old_keys: Sequence[Name]) -> None:
     """`carry`, for arrays whose axes all have the same keys."""
     carry(new, old, dict.fromkeys(range(new.ndim), (new_keys, old_keys)))

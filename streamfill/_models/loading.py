@@ -2,12 +2,12 @@
 
 from .. import _codec
 from .auto.model import Auto
-from .base import Model
-from .miw import MIWDLM
+from .dlm.miw import MIWDLM
+from .dlm.pspp import PSPP
+from .model import Model, core_of
 from .parameters import load_parameters
-from .pspp import PSPP
 
-_MODELS: dict[str, type[Model]] = {model._kind(): model for model in (Auto, MIWDLM, PSPP)}
+_MODELS: dict[str, type[Model]] = {"Auto": Auto, "MIWDLM": MIWDLM, "PSPP": PSPP}
 
 
 def from_bytes(data: bytes) -> Model:
@@ -18,12 +18,5 @@ def from_bytes(data: bytes) -> Model:
                 f"the saved model is a {header['model']!r}, from a newer version of streamfill"
             )
         model = _MODELS[header["model"]](**load_parameters(header["parameters"]))
-        series, features = list(header["series"]), list(header["features"])
-        if len(set(series)) < len(series) or len(set(features)) < len(features):
-            raise ValueError("a name occurs twice")
-        model._adopt(header.get("plan"))
-        model._arrange(series, features)
-        model._scalar = bool(header["scalar"])
-        if series:
-            model._restore(model._from_version_1(arrays) if header["version"] == 1 else arrays)
+        core_of(model).restore(header, arrays)
         return model

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .components import Level, Matrices, Noise, Regression, Season, Trend
+from .dlm.components import Level, Matrices, Noise, Regression, Season, Trend
 
 _CLASSES = {cls.__name__: cls for cls in (Level, Matrices, Noise, Regression, Season, Trend)}
 

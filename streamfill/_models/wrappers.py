@@ -6,7 +6,7 @@ from typing import Any
 from river import base
 
 from .auto.model import Auto
-from .base import Model
+from .model import Model
 
 
 class Imputer(base.Transformer):

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._frames.table import Table, warn_of_empty
 from .._gaps import beyond_ends
 from .._models.answers import LEVEL
-from .._models.auto.model import check_series_count
-from .._models.components import as_periods
+from .._models.auto.core import check_series_count
+from .._models.cycles import as_periods
 from .._series.shaping import DRAWS, LOWER, MEAN, UPPER
 from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
-from .._tables import Table, warn_of_empty
 from .._types import Floats, Name
 from .diagnostics import Diagnostics
 from .options import Method, Options

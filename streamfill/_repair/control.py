@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._frames.table import Table
 from .._gaps import Estimate, interpolated
 from .._models.answers import LEVEL, Interval, quantiles
-from .._models.components import check_covariance
-from .._tables import Table
+from .._models.dlm.components import check_covariance
 from .._types import MAX_HORIZON, Floats
 from .autoregression import Autoregression, Form
 from .seasons import Seasons

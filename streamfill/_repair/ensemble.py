@@ -8,7 +8,7 @@ import numpy as np
 
 from .._gaps import Estimate, beyond_ends, interpolated
 from .._kernels.repair import band
-from .._models.auto.layout import with_week
+from .._models.cycles import with_week
 from .._types import Floats
 from . import bulges, guard, weighing
 from .autoregression import Autoregression, Form

@@ -7,6 +7,7 @@ from .._models.answers import LEVEL, quantiles
 from .._series.told import SeriesOptions
 
 Method = Literal["auto", "ffbs", "bridge"]
+Seed = int | Sequence[int] | None
 
 MAX_DRAWS = 1_000
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._gaps import blurred, interpolated, neighbours
 from .._kernels.auto.seasons import CHANCE, RESTLESS
-from .._models.components import is_whole_days
+from .._models.cycles import is_whole_days
 from .._types import Floats
 
 CYCLES, FADE = 14, 0.9  # on each side, in a profile; and how their weights fall

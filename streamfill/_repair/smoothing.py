@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from .._frames.table import Table
 from .._kernels.pinned import pin
 from .._kernels.repair import smoother as kernels
-from .._models.components import check_covariance
-from .._tables import Table
+from .._models.dlm.components import check_covariance
 from .._types import Floats
 
 MAX_DUMMIES = 2_000

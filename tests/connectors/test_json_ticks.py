@@ -4,7 +4,8 @@ import random
 from streamfill.connectors.config import Reading
 from streamfill.connectors.json_ticks import TickParser
 
-from streamfill import Engine, Settings
+from streamfill import Record, Settings
+from streamfill._engine.streams import Streams
 
 ODD = [
     None,
@@ -30,7 +31,7 @@ def test_fuzzed_messages_give_a_record_or_a_value_error():
         TickParser(Reading()),
         TickParser(Reading(feature=["a"], missing=["0"], time_field=["a.b"])),
     )
-    engines = [Engine(Settings(step=step, max_gap=2)) for step in (None, 1, "1s", "1b", "1mo")]
+    engines = [Streams(Settings(step=step, max_gap=2)) for step in (None, 1, "1s", "1b", "1mo")]
 
     def anything(depth):
         if depth == 0 or chance.random() < 0.4:
@@ -49,7 +50,7 @@ def test_fuzzed_messages_give_a_record_or_a_value_error():
                 json.dumps(message), "key", chance.choice([-1, 2**62, 5])
             )
             for record in chance.choice(engines).push(tick):
-                json.dumps(record.model_dump(mode="json"), allow_nan=False)
+                json.dumps(Record(**record).model_dump(mode="json"), allow_nan=False)
                 outcomes.add("record")
         except ValueError as error:
             assert "JSON compliant" not in str(error)

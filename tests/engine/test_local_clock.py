@@ -7,7 +7,10 @@ import pytest
 import streamfill
 from streamfill._engine.backfiller import Backfiller
 from streamfill._engine.local_clock import LocalClock
+from streamfill._engine.settings import terms_of
+from streamfill._engine.ticks import check
 from streamfill._engine.times import parse_span
+from streamfill._repair.options import Options
 
 CHANGES = {"spring": "2026-03-08", "autumn": "2026-11-01"}  # in New York
 BEFORE, AFTER = 24 * 28, 24 * 6
@@ -49,9 +52,10 @@ def test_repairs_are_as_good_after_the_change(method, change):
         times, sales = shop(change, zone)
         gaps = (np.arange(len(sales)) % 50 > 30) & (np.arange(len(sales)) < len(sales) - 1)
         settings = streamfill.Settings(step="1h", period="1d")
-        options = settings._repair_options()._replace(method=method)
-        stream = Backfiller("shop", settings, options, 0, print)
-        pushed = [list(stream.push(tick)) for tick in ticks(times, np.where(gaps, np.nan, sales))]
+        stream = Backfiller("shop", terms_of(settings), Options(method), 0, print)
+        pushed = [
+            list(stream.push(check(tick))) for tick in ticks(times, np.where(gaps, np.nan, sales))
+        ]
         records = [record for part in (*pushed, stream.finish()) for record in part]
         misses = np.abs([record["values"]["sales"] for record in records] - sales)
         return misses[gaps & (np.arange(len(sales)) > BEFORE + 30)].mean()  # lags reach back a day

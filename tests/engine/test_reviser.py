@@ -1,12 +1,13 @@
 from streamfill import Settings, Tick
 from streamfill._engine.reviser import Reviser
+from streamfill._engine.ticks import check
 
 
 def push(reviser, steps, without=()):
     ticks = [
         Tick(time=t, values={"a": t % 9} | ({} if t in without else {"b": 2 * t})) for t in steps
     ]
-    return [record for tick in ticks for record in reviser.push(tick, None, None)]
+    return [record for tick in ticks for record in reviser.push(check(tick), None, None)]
 
 
 def test_a_backlog_is_repaired_before_it_leaves_the_history():
@@ -14,7 +15,7 @@ def test_a_backlog_is_repaired_before_it_leaves_the_history():
     records = push(reviser, range(1000), gaps) + list(reviser.repair())
     assert [(r["time"], r["revision"]) for r in records] == [(t, 1) for t in sorted(gaps)]
     assert len(reviser.to_bytes()) < 6000
-    assert not reviser.has_work()
+    assert not list(reviser.repair())
 
 
 def test_a_gap_longer_than_the_history_is_repaired_from_its_far_side():
@@ -29,7 +30,7 @@ def test_a_tick_older_than_the_history_is_late_and_a_new_series_has_no_past():
     reviser = Reviser("s", Settings(step=1), 30, discards.append)
     push(reviser, [*range(100), 3], range(90))
     assert [(discard.time, discard.reason) for discard in discards] == [(3, "late")]
-    assert not reviser.has_work()
+    assert not list(reviser.repair())
 
 
 def test_a_held_value_outlives_the_history_and_a_restart():

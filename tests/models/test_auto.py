@@ -6,12 +6,15 @@ import pytest
 from streamfill import Auto, Engine, Settings
 from streamfill._kernels.auto.state import FAST_RATE, JOINT, SLOW_RATE
 from streamfill._models import batch
+from streamfill._models.model import core_of
 from tests.support import as_ticks, conditional, learn, related, with_holes
 
 
 def forecasts(model, values):
     values = values.reshape(len(values), -1)
-    return batch.run(model, list(range(values.shape[1])), values, [], values[:, :0], (0, 4))[1]
+    return batch.run(
+        core_of(model), list(range(values.shape[1])), values, [], values[:, :0], (0, 4)
+    )[1]
 
 
 def noise(rows, series=None, seed=0):
@@ -22,7 +25,7 @@ def test_an_experts_step_is_dense_gaussian_conditioning():
     model = learn(Auto(period=12), as_ticks(with_holes(related(400))))
     tick = {"a": model.predict_one()["a"] + 0.5}
     model.fill_one(tick)
-    group = model._state.groups[0]
+    group = core_of(model).groups()[0]
     belief, scratch = group.experts[JOINT].belief, group.experts[JOINT].scratch
     A, P, z = scratch.transition.T.copy(), belief.covariance.copy(), group.scratch.z.copy()
     mean = np.r_[scratch.predicted[0], belief.mean.ravel()]

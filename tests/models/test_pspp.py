@@ -6,6 +6,7 @@ import pytest
 
 from streamfill import PSPP, Level, Matrices, Noise, Regression, Season, Trend
 from streamfill._models import batch
+from streamfill._models.model import core_of
 from tests.support import (
     as_ticks,
     assert_equals_kalman,
@@ -44,7 +45,9 @@ def joint_model(transition, noise, **more):
 
 
 def forecasts(model, values):
-    return batch.run(model, ["a", "b"], values, [], np.empty((len(values), 0)), (0, 1))[1][:, 0]
+    return batch.run(core_of(model), ["a", "b"], values, [], np.empty((len(values), 0)), (0, 1))[1][
+        :, 0
+    ]
 
 
 @pytest.mark.parametrize("variance", ["matrix", "scalar"])

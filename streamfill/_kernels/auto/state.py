@@ -45,6 +45,11 @@ OPEN, CLOSED = 0, 1  # the bin that the clock is in, and the one before
 SUM, COUNT = 0, 1
 LAST_SEEN, COASTING = 0, 1  # a missing neighbour stays at its last reading, or follows its forecast
 
+# Rows of the search for a period: steps until its next look, steps recorded, and steps to a row.
+DUE, RECORDED, WIDTH = range(3)
+# Rows of a regressor's past: its last value, two running means, and its mean squared change.
+LAST, FAST_MEAN, SLOW_MEAN, MOVEMENT, FEATURE_PASTS = range(5)
+
 # What a value is taken for.
 ABSENT, USED, SPIKE, SHIFT, FRESH = range(5)
 

@@ -13,17 +13,11 @@ from ..._kernels.pinned import Many
 from ..._kernels.records import as_numbers, new_records
 from ..._types import Name
 from ..carrying import carry, carry_by
+from ..cycles import with_week
 
 GROUP, LONE_GROUP = 20, 30  # series that are modelled together; more, if they are all there are
 MAX_BINS = 512  # of a seasonal profile; a longer period has wider bins
-DAY_IN_SECONDS = 86_400
 _ROUGH = "lonely", "surprise", "exposed", "doubt", "awake", "restless"  # need few digits
-
-
-def with_week(periods: Sequence[float]) -> list[float]:
-    """The periods, and a week of a lone one that could be a day."""
-    daily = len(periods) == 1 and periods[0] > 12 and DAY_IN_SECONDS % periods[0] == 0
-    return [*periods, *(7 * period for period in periods if daily)]
 
 
 class Plan(NamedTuple):

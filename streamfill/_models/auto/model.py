@@ -1,36 +1,14 @@
 """The model that needs no tuning."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
-from ... import _codec
-from ..._kernels.auto import state as k
-from ..._kernels.auto import steps as kernels
-from ..._kernels.pinned import Many
-from ..._kernels.ports import FILL, LEARN
-from ..._series.layer import lengthen_gaps
 from ..._series.told import Bounds, Kinds, MaxFill
-from ..._types import Floats, Name
-from ..answers import LEVEL
-from ..base import Features, Model, new_ports
-from ..carrying import carry
-from ..components import as_periods, is_whole_days
+from ..cycles import as_periods
+from ..model import Model
 from ..parameters import listed
-from . import layout, migration, periods
-from .standing import standing
-
-MAX_SERIES, MAX_FEATURES, MAX_PERIODS = 5_000, 64, 6
-EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
-
-_EXPERTS = ("walk", "own", "joint")
-
-
-def check_series_count(count: int) -> None:
-    if count > MAX_SERIES:
-        raise ValueError(f"{count:,} series are past the limit of {MAX_SERIES:,} a stream")
+from .core import AutoCore
+from .explaining import explain
 
 
 class Auto(Model):
@@ -64,8 +42,7 @@ class Auto(Model):
     [7.0]
     """
 
-    _step: Any = staticmethod(kernels.step)
-    _run: Any = staticmethod(kernels.run)
+    _core: AutoCore
 
     def __init__(
         self,
@@ -75,20 +52,8 @@ class Auto(Model):
         kinds: Kinds = None,
         max_fill: MaxFill = None,
     ) -> None:
-        self._tell(kinds, bounds, max_fill)
-        super().__init__()
+        self._core = AutoCore(as_periods(period), self._tell(kinds, bounds, max_fill))
         self.period = listed(period)
-        self._plan = layout.Plan([], [], as_periods(period))
-        if len(self._plan.periods) > MAX_PERIODS:
-            raise ValueError(f"the limit is {MAX_PERIODS} periods")
-        self._searching = not self._plan.periods
-        self._supposed: float | None = None
-
-    def learn_one(self, y: Any, x: Features = None) -> None:
-        """Learn from a tick and advance one step. Bad input raises, and changes nothing."""
-        super().learn_one(y, x)
-        if self._searching and self._series and self._state.shared.search[0] <= 0:
-            self._review()
 
     def explain(self) -> dict[str, Any]:
         """What the model has learned. Changes nothing.
@@ -103,207 +68,4 @@ class Auto(Model):
         and `trust` how far from the last value toward the model such a fill goes, from 0 to 1.
         `gaps` has the ratio by steps into a gap, and `blackouts` that with all series missing.
         """
-        weights = np.zeros((2, len(self._series), k.EXPERTS))
-        correlation = np.zeros((len(self._series),) * 2)
-        self._load_carefully({}, None)
-        self._ask(FILL, False, LEVEL)
-        baseline = {}
-        for group in self._groups():
-            for j, place in enumerate(group.members.tolist()):
-                baseline[self._series[place]] = standing(group, j)
-            weights[:, group.members] = group.scratch.weights.transpose(0, 2, 1)
-            block = group.experts[k.JOINT].belief.correlation
-            correlation[np.ix_(group.members, group.members)] = block
-        fills, forecasts = (
-            {
-                n: dict(zip(_EXPERTS, row, strict=True))
-                for n, row in zip(self._series, task, strict=True)
-            }
-            for task in weights.tolist()
-        )
-        return super().explain() | {
-            "periods": [float(period) for period in self._plan.seasons],
-            "fill_weights": fills,
-            "forecast_weights": forecasts,
-            "correlation": correlation,
-            "baseline": {name: baseline[name] for name in self._series},
-        }
-
-    @classmethod
-    def _kind(cls) -> str:
-        return "Auto"
-
-    def _suppose(self, period: float) -> None:
-        """Start with this period, which the search may still overrule."""
-        self._supposed = period
-        self._plan = self._plan._replace(periods=[period])
-
-    def _uses(self, feature: Name) -> bool:
-        return True
-
-    def _check_size(self, series: list[Name], features: list[Name]) -> None:
-        check_series_count(len(series))
-        if len(features) > MAX_FEATURES:
-            raise ValueError(f"{len(features):,} regressors are past the limit of {MAX_FEATURES}")
-
-    def _groups(self) -> Sequence[k.Group]:
-        return self._state.groups if self._state else ()
-
-    def _rebuild(
-        self, series: list[Name], features: list[Name], cycles: list[float] | None = None
-    ) -> k.Auto:
-        before = self._plan
-        grouped = layout.regroup(before.groups, series)
-        plan = layout.Plan(grouped, features, before.periods if cycles is None else cycles)
-        places = {name: place for place, name in enumerate(series)}
-        homes = {name: index for index, group in enumerate(before.groups) for name in group}
-        groups = []
-        for index, names in enumerate(plan.groups):
-            groups.append(layout.new_group(plan, index, [places[n] for n in names]))
-            if self._state and (home := homes.get(names[0])) is not None:
-                old = self._state.groups[home]
-                layout.carry_group(groups[-1], plan, names, old, before, before.groups[home])
-        shared = self._new_shared(plan)
-        self._plan = plan
-        ports = new_ports(len(series), len(features), screened=True)
-        layer = self._new_layer(series, asked=False)
-        return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, ports, layer)
-
-    def _new_shared(self, plan: layout.Plan) -> k.Shared:
-        features, size = plan.features, len(plan.features)
-        shared = k.Shared(
-            clock=np.zeros(1, np.int64),
-            phases=np.zeros(len(plan.seasons)),
-            feature_value=np.full(size, np.nan),
-            feature_origin=np.full(size, np.nan),
-            feature_scale=np.zeros(size),
-            feature_past=np.zeros((4, size)),
-            search=np.array([periods.REVIEWS[0], 0, 1], np.int64),
-            history=np.zeros((periods.ROWS * self._searching, periods.CHANNELS), np.float32),
-        )
-        for name, array in shared._asdict().items() if self._state else ():
-            axes: dict[int, Any] = (
-                {0: (plan.seasons, self._plan.seasons)} if name == "phases" else {}
-            )
-            if "feature" in name:
-                axes = {array.ndim - 1: (features, self._features)}
-            carry(array, getattr(self._state.shared, name), axes)
-        return shared
-
-    def _review(self) -> None:
-        """Look for the period in the record so far, and set the next time to."""
-        search, history = self._state.shared.search, self._state.shared.history
-        _, steps, width = search.tolist()
-        current = next(iter(self._plan.periods), None)
-        found = periods.find_period(history[: steps // width].astype(float), width, current)
-        found = found or self._supposed
-        if steps // width >= periods.ROWS:
-            if found is not None and periods.ROWS * width > 12 * found:
-                self._searching = False
-            elif width < periods.WIDEST_ROW:
-                halved = history[::2] + history[1::2]
-                history[: len(halved)], history[len(halved) :], width = halved, 0, 2 * width
-            else:
-                history[:], steps, width = 0, 0, 1
-        due = min(
-            rows * width for rows in periods.REVIEWS if rows * width > steps or not self._searching
-        )
-        search[:] = due - steps, steps, width
-        if found != current or not self._searching:
-            cycles = [] if found is None else [found]
-            answers = self._state.ports
-            self._pin(self._rebuild(self._series, self._features, cycles)._replace(ports=answers))
-
-    def _run_rows(self, level: float, table: Floats, inputs: Floats, *answers: Floats) -> None:
-        start = 0
-        while start < len(table):
-            stop = start + (max(self._state.shared.search[0], 1) if self._searching else len(table))
-            super()._run_rows(level, *(part[start:stop] for part in (table, inputs, *answers)))
-            if self._searching and self._state.shared.search[0] <= 0:
-                self._review()
-            start = stop
-
-    def _skip(self, steps: int) -> None:
-        """Filter enough of the silence to end in phase. For the rest, make the levels uncertain."""
-        cycle = next(iter(self._plan.periods), math.inf)
-        filtered = min(steps, EXACT_SKIP)
-        filtered += round(math.fmod(steps - filtered, cycle)) if cycle <= layout.MAX_BINS * 4 else 0
-        shared, rest = self._state.shared, max(steps - filtered, 0)
-        shared.clock[0] = (int(shared.clock[0]) + rest) % 2**52
-        lengthen_gaps(self._state.layer, rest)
-        self._load_carefully({}, None)
-        for group in self._groups():
-            group.stage[0] = kernels.IDLE
-        for _ in range(steps - rest):
-            self._step(self._state, LEARN, 0)
-        shared.search[:], shared.history[:] = (periods.REVIEWS[0], 0, 1), 0
-        for group in self._groups():
-            span = group.series.high - group.series.low
-            for expert in group.experts:
-                drift = np.diag(np.minimum(rest * expert.belief.slow**2, span**2))
-                expert.belief.covariance[:] += np.tile(drift, (len(expert.belief.mean),) * 2)
-
-    def _turn_days(self, steps: float, day: float) -> None:
-        for season, period in enumerate(self._plan.seasons):
-            self._state.shared.phases[season] += steps * is_whole_days(period, day)
-        for group in self._groups():
-            group.stage[0] = kernels.IDLE
-
-    def _noise_covariance(self) -> Floats:
-        covariance = np.zeros((len(self._series),) * 2)
-        for group in self._groups():
-            belief = group.experts[k.JOINT].belief
-            deviation = belief.slow * group.series.unit
-            block = belief.correlation * np.outer(deviation, deviation)
-            covariance[np.ix_(group.members, group.members)] = block
-        return covariance
-
-    def _forecast_covariance(self) -> Floats:
-        """The mixture's own sds, with the correlations of the joint expert's forecast."""
-        covariance = np.zeros((len(self._series),) * 2)
-        for group in self._groups():
-            scratch = group.experts[k.JOINT].scratch
-            spread = scratch.spread.copy()
-            np.fill_diagonal(spread, scratch.predicted[1])
-            scale = self._state.ports.forecast[1, group.members] / np.sqrt(scratch.predicted[1])
-            covariance[np.ix_(group.members, group.members)] = spread * np.outer(scale, scale)
-        return covariance
-
-    def _plan_to_save(self) -> Any:
-        groups = self._plan.groups if self._series else []
-        return {
-            "groups": groups,
-            "periods": self._plan.periods,
-            "searching": self._searching,
-            "supposed": self._supposed,
-        }
-
-    def _adopt(self, plan: Any) -> None:
-        groups = [list(group) for group in plan["groups"]]
-        names = [name for group in groups for name in group]
-        too_large = any(len(group) > layout.LONE_GROUP for group in groups)
-        if too_large or len(set(names)) < len(names) or len(plan["periods"]) > MAX_PERIODS:
-            raise ValueError("its groups or periods are impossible")
-        self._plan = layout.Plan(groups, [], as_periods(plan["periods"]))
-        self._searching = bool(plan["searching"])
-        self._supposed = next(iter(as_periods(plan["supposed"])), None)
-
-    def _from_version_1(self, arrays: _codec.Arrays) -> _codec.Arrays:
-        changed = migration.from_version_1(arrays, [group.members for group in self._groups()])
-        return {**super()._from_version_1(arrays), **changed}
-
-    def _own_parts(self) -> Iterator[tuple[str, Any, Any]]:
-        yield from ((name, array, ...) for name, array in self._state.shared._asdict().items())
-        for index, group in enumerate(self._groups()):
-            yield from ((f"{index}.{n}", a, part) for n, a, part in layout.learned_arrays(group))
-
-    def _restore(self, arrays: _codec.Arrays) -> None:
-        super()._restore(arrays)
-        for name, array, part in self._own_parts():
-            if name.endswith(("covariance", "correlation")):
-                array.T[part] = arrays[name]
-        _, steps, width = self._state.shared.search
-        ages = [self._state.shared.clock[0], *(group.common.age[0] for group in self._groups())]
-        counted = all(0 <= age < 2**53 for age in ages) and 1 <= width <= periods.WIDEST_ROW
-        if not counted or not 0 <= steps + self._state.shared.search[0] <= periods.ROWS * width:
-            raise ValueError("its clock is impossible")
+        return super().explain() | explain(self._core)

@@ -3,19 +3,24 @@
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._types import Floats, Name
+from ..._types import Floats, Name
+from ..cycles import check_period
 
 LEARNED = -1.0
+_SETTINGS = ("discount", "W", "mean", "covariance")
+
+Frozen: TypeAlias = float | tuple[Any, ...] | None  # numbers as nested tuples
 
 
 class Block(NamedTuple):
     """A component as matrices, for one series."""
 
-    labels: list[Any]  # one per state, stable as regressors join
+    labels: Sequence[Name]  # one per state, stable as regressors join
     design: Floats  # [states, outputs]
     transition: Floats
     drift: list[float]  # default evolution sd, in one-step errors, or LEARNED
@@ -27,13 +32,13 @@ class Component:
     """The arguments that all components share."""
 
     _: KW_ONLY
-    discount: Any = None
-    W: Any = None
-    mean: Any = None
-    covariance: Any = None
+    discount: ArrayLike | None = None
+    W: ArrayLike | None = None
+    mean: ArrayLike | None = None
+    covariance: ArrayLike | None = None
 
     def __post_init__(self) -> None:
-        for field in ("discount", "W", "mean", "covariance"):
+        for field in _SETTINGS:
             _freeze(self, field)
         if self.discount is not None and self.W is not None:
             raise ValueError("give a component a discount or W, not both")
@@ -42,25 +47,12 @@ class Component:
             raise ValueError(f"discount must be above 0 and at most 1, got {self.discount}")
         size = len(self._block(["any"]).labels)
         for field in ("discount", "mean"):
-            self._vector(field, size, 0.0)
+            as_vector(self, field, size, 0.0)
         for field in ("W", "covariance"):
-            check_covariance(self._matrix(field, size, 0.0), field, definite=False)
+            check_covariance(as_matrix(self, field, size), field, definite=False)
 
     def _block(self, features: Sequence[Name]) -> Block:
         raise NotImplementedError
-
-    def _vector(self, field: str, size: int, default: float) -> Floats:
-        value = np.asarray(default if getattr(self, field) is None else getattr(self, field))
-        if value.shape not in ((), (size,)):
-            raise ValueError(f"{field} must be a number or {size} numbers, one for each state")
-        return np.broadcast_to(value, size).astype(float)
-
-    def _matrix(self, field: str, size: int, default: float) -> Floats:
-        if np.ndim(getattr(self, field)) < 2:
-            return np.diag(self._vector(field, size, default))
-        if np.shape(getattr(self, field)) != (size, size):
-            raise ValueError(f"{field} must be {size} by {size}, a row for each state")
-        return np.array(getattr(self, field))
 
 
 @dataclass(frozen=True)
@@ -105,21 +97,11 @@ class Season(Component):
         check_period(self.period)
         if not 1 <= self.harmonics <= 500:
             raise ValueError(f"harmonics must be from 1 to 500, got {self.harmonics}")
-        transition = self._turn(1)
+        transition = turning(self, 1)
         design = np.zeros((len(transition), 1))
         design[::2] = 1.0
         drift = min(0.01, 0.25 / self.period)  # a long cycle has to be remembered for longer
         return Block(list(range(len(design))), design, transition, [drift] * len(design))
-
-    def _turn(self, steps: float) -> Floats:
-        """G to the power `steps`. A wave of period 2 has one state."""
-        size = min(2 * self.harmonics, 2 * int(self.period / 2) - (self.period % 2 == 0))
-        turn = np.zeros((size + 1, size + 1))
-        for first in range(0, size, 2):
-            angle = 2 * math.pi * (first // 2 + 1) * math.fmod(steps, self.period) / self.period
-            cos, sin = math.cos(angle), math.sin(angle)
-            turn[first : first + 2, first : first + 2] = [[cos, sin], [-sin, cos]]
-        return turn[:size, :size]
 
 
 @dataclass(frozen=True)
@@ -133,7 +115,7 @@ class Regression(Component):
             object.__setattr__(self, "features", [self.features])
         if self.features is not None:
             object.__setattr__(self, "features", tuple(self.features))
-        elif any(np.ndim(value) for value in (self.discount, self.W, self.mean, self.covariance)):
+        elif any(np.ndim(getattr(self, field)) for field in _SETTINGS):
             raise ValueError("name the features, to give their coefficients different settings")
         super().__post_init__()
 
@@ -150,18 +132,18 @@ class Matrices(Component):
     `MIWDLM`, and in `PSPP` the series of `noise`, which then share these states.
     """
 
-    F: Any
-    G: Any
+    F: ArrayLike
+    G: ArrayLike
 
     def __post_init__(self) -> None:
         _freeze(self, "F")
         _freeze(self, "G")
-        if np.ndim(self.F) not in (1, 2) or np.shape(self.G) != (len(self.F), len(self.F)):
+        if np.ndim(self.F) not in (1, 2) or np.shape(self.G) != np.shape(self.F)[:1] * 2:
             raise ValueError("G must be square, and F must have a row for each row of G")
         super().__post_init__()
 
     def _block(self, features: Sequence[Name]) -> Block:
-        size = len(self.F)
+        size = np.shape(self.F)[0]
         design = np.reshape(self.F, (size, -1))
         return Block(list(range(size)), design, np.array(self.G), [0.0] * size)
 
@@ -174,8 +156,8 @@ class Noise:
     """
 
     series: Sequence[Name]
-    covariance: Any
-    weight: Any = 1.0
+    covariance: ArrayLike
+    weight: ArrayLike = 1.0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "series", tuple(self.series))
@@ -189,22 +171,34 @@ class Noise:
             raise ValueError("weight must be a positive number, or one for each series")
 
 
-def check_period(period: float) -> None:
-    if not 2 <= period <= 1e9:
-        raise ValueError(f"a period must be from 2 to 1e9 steps, got {period!r}")
+def block_of(component: Component, features: Sequence[Name]) -> Block:
+    return component._block(features)
 
 
-def is_whole_days(period: float, day: float) -> bool:
-    return round(period / day) >= 1 and abs(period / day - round(period / day)) < 1e-6
+def as_vector(component: Component, field: str, size: int, default: float) -> Floats:
+    value = np.asarray(default if getattr(component, field) is None else getattr(component, field))
+    if value.shape not in ((), (size,)):
+        raise ValueError(f"{field} must be a number or {size} numbers, one for each state")
+    return np.broadcast_to(value, size).astype(float)
 
 
-def as_periods(period: Any) -> list[float]:
-    periods = [] if period is None else np.atleast_1d(period).tolist()
-    for steps in periods:
-        if isinstance(steps, str):
-            raise TypeError(f"a model's period is a number of steps, not {steps!r}")
-        check_period(steps)
-    return list(dict.fromkeys(periods))
+def as_matrix(component: Component, field: str, size: int) -> Floats:
+    if np.ndim(getattr(component, field)) < 2:
+        return np.diag(as_vector(component, field, size, 0.0))
+    if np.shape(getattr(component, field)) != (size, size):
+        raise ValueError(f"{field} must be {size} by {size}, a row for each state")
+    return np.array(getattr(component, field))
+
+
+def turning(season: Season, steps: float) -> Floats:
+    """G to the power `steps`. A wave of period 2 has one state."""
+    size = min(2 * season.harmonics, 2 * int(season.period / 2) - (season.period % 2 == 0))
+    turn = np.zeros((size + 1, size + 1))
+    for first in range(0, size, 2):
+        angle = 2 * math.pi * (first // 2 + 1) * math.fmod(steps, season.period) / season.period
+        cos, sin = math.cos(angle), math.sin(angle)
+        turn[first : first + 2, first : first + 2] = [[cos, sin], [-sin, cos]]
+    return turn[:size, :size]
 
 
 def check_covariance(matrix: Floats, name: str, *, definite: bool) -> None:
@@ -217,7 +211,7 @@ def check_covariance(matrix: Floats, name: str, *, definite: bool) -> None:
         raise ValueError(f"{name} must be symmetric and positive {kind}")
 
 
-def frozen(value: Any, name: str, *, finite: bool = True) -> Any:
+def frozen(value: ArrayLike | None, name: str, *, finite: bool = True) -> Frozen:
     """Numbers as nested tuples, which compare, print and save as plain values."""
     if value is None:
         return None

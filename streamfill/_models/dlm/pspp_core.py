@@ -1,11 +1,11 @@
-"""The filter with a partially specified prior and posterior."""
+"""The inside of `PSPP`: each series' components, and the prior of its three variance models."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._kernels.dlm.state import (
+from ..._kernels.dlm.state import (
     PSPP_MATRIX,
     PSPP_SCALAR,
     PSPP_SCALED,
@@ -14,72 +14,30 @@ from .._kernels.dlm.state import (
     Dlm,
     Structure,
 )
-from .._series.told import Bounds, Kinds, MaxFill
-from .._types import Floats, Name
-from .carrying import carry_by
-from .components import Component, Noise, as_periods, check_covariance, frozen
-from .dlm import DynamicLinearModel
-from .parameters import listed
-from .structure import Layout, compose, outputs
+from ..._series.told import SeriesOptions
+from ..._types import Floats, Name
+from ..carrying import carry_by
+from .components import Frozen, Noise, check_covariance
+from .core import DlmCore
+from .structure import Components, Layout, compose, outputs
 
-Components = Component | Sequence[Component]
+BySeries: TypeAlias = Components | Mapping[Any, Components]
 
 
-class PSPP(DynamicLinearModel):
-    """Series with components of their own and correlated noise (Triantafyllopoulos and Harrison).
-
-    Parameters
-    ----------
-    components
-        `Level`, `Trend`, `Season`, `Regression` or `Matrices` objects, of which each series gets a
-        copy; or a dict of them by series. By default, and for series that the dict lacks, a level
-        that learns its own speed, and a coefficient on every regressor.
-    period
-        Adds to each series a `Season` of this many steps, or one for each of several periods.
-    variance
-        "matrix" learns the whole noise covariance V, and a component's `W` and `covariance` are in
-        the data's units. "scalar" learns one number that multiplies them and `noise`.
-    variance_discount
-        The share of what is known about V that survives a step.
-    noise
-        The prior for V. By default it comes from the data, or from `W` where that is given.
-    kronecker
-        The paper's K_0, which adds the doubt about V to the states' covariance: a number, or a
-        matrix over the lower triangle of V by columns. It needs `noise`, and fixes the series.
-    kinds, bounds, max_fill
-        As for `Auto`, but a series is a plain gauge unless it is named; the kind "auto" has it
-        found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
-
-    Examples
-    --------
-    >>> import streamfill
-    >>> from streamfill import Level, Season, Trend
-    >>> model = streamfill.PSPP({"sales": [Trend(damping=1)], "heat": [Level(), Season(4)]})
-    >>> for t in range(100):
-    ...     model.learn_one({"sales": 2 * t, "heat": [5, 9, 7, 1][t % 4]})
-    >>> {name: round(value, 1) for name, value in model.predict_one().items()}
-    {'sales': 200.0, 'heat': 5.0}
-    """
+class PsppCore(DlmCore):
+    kind = "PSPP"
 
     def __init__(
         self,
-        components: Components | Mapping[Any, Components] | None = None,
-        period: float | Sequence[float] | None = None,
-        variance: Literal["matrix", "scalar"] = "matrix",
-        variance_discount: float = 0.999,
-        noise: Noise | None = None,
-        kronecker: Any = None,
-        *,
-        kinds: Kinds = None,
-        bounds: Bounds = None,
-        max_fill: MaxFill = None,
+        components: BySeries,
+        periods: list[float],
+        variance: str,
+        kronecker: Frozen,
+        variance_discount: float,
+        noise: Noise | None,
+        told: SeriesOptions,
     ) -> None:
-        self._tell(kinds, bounds, max_fill)
-        if variance not in ("matrix", "scalar"):
-            raise ValueError(f"variance must be 'matrix' or 'scalar', got {variance!r}")
-        self.components, self.period = listed(components), listed(period)
-        self.variance, self.kronecker = variance, frozen(kronecker, "kronecker")
-        periods = as_periods(period)
+        self._kronecker = kronecker
         by_series = components if isinstance(components, Mapping) else {}
         common = compose(None if isinstance(components, Mapping) else components, periods)
         self._own = {name: compose(own, periods) for name, own in by_series.items()}
@@ -95,14 +53,10 @@ class PSPP(DynamicLinearModel):
         self._rule = PSPP_MATRIX if noise is not None or has_units else PSPP_SCALED
         if variance == "scalar":
             self._rule = PSPP_SCALAR
-        super().__init__(common + own, variance_discount, noise)
-
-    @classmethod
-    def _kind(cls) -> str:
-        return "PSPP"
+        super().__init__(common + own, variance_discount, noise, told)
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
-        fixed = self.noise if self._shared or self.kronecker is not None else None
+        fixed = self._noise if self._shared or self._kronecker is not None else None
         if fixed and series != list(fixed.series):
             raise ValueError(f"this model's matrices fix its series at {list(fixed.series)}")
         super()._check_size(series, features)
@@ -127,11 +81,11 @@ class PSPP(DynamicLinearModel):
         if self._rule == PSPP_MATRIX:
             belief.noise[unscaled, unscaled] = self._starting_variances(layout)[unscaled]
             belief.dof[unscaled] = belief.age[unscaled] = 1.0
-        elif self._rule == PSPP_SCALAR and self._series:
+        elif self._rule == PSPP_SCALAR and self.series:
             belief.dof[:] = self._state.belief.dof[0]
         elif self._rule == PSPP_SCALAR:
-            belief.dof[:] = belief.dof.min() if self.noise else belief.dof.sum()
-            belief.multiplier[:] = 1.0 if self.noise else 0.0
+            belief.dof[:] = belief.dof.min() if self._noise else belief.dof.sum()
+            belief.multiplier[:] = 1.0 if self._noise else 0.0
         if self._rule != PSPP_SCALED:
             belief.scale[:] = 1.0
         vague = VAGUE * belief.noise.diagonal()[structure.owner]
@@ -146,8 +100,8 @@ class PSPP(DynamicLinearModel):
         variances = np.zeros(len(layout.series))
         evolution = layout.matrix("W", np.zeros(layout.size)).diagonal()
         np.maximum.at(variances, layout.owners(), evolution)
-        if self.noise:
-            carry_by(variances, layout.series, np.diag(self.noise.covariance), self.noise.series)
+        if self._noise:
+            carry_by(variances, layout.series, np.diag(self._noise.covariance), self._noise.series)
         if not variances.all():
             raise ValueError(
                 f"series {layout.series[int(variances.argmin())]!r} has no scale, in a model that "
@@ -156,10 +110,10 @@ class PSPP(DynamicLinearModel):
         return variances
 
     def _kronecker_matrix(self, p: int) -> Floats:
-        if self.kronecker is None:
+        if self._kronecker is None:
             return np.empty((0, 0))
         size = p * (p + 1) // 2
-        matrix: Floats = np.array(self.kronecker)
+        matrix: Floats = np.array(self._kronecker)
         matrix = matrix if matrix.ndim else matrix * np.eye(size)
         if matrix.shape != (size, size):
             raise ValueError(f"kronecker must be a number or a {size} by {size} matrix")
@@ -167,7 +121,7 @@ class PSPP(DynamicLinearModel):
         return matrix
 
     def _carry_companions(self, state: Dlm, layout: Layout) -> None:
-        old: Belief = self._state.belief
+        old = self._state.belief
         if state.belief.complete.size:
             source = old.complete if old.complete.size else old.covariance
             carry_by(state.belief.complete, layout.keys, source, self._keys)

@@ -2,13 +2,28 @@
 
 import math
 import reprlib
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Set
 
-from .._types import LARGEST_VALUE, Name
+from .._types import LARGEST_VALUE, Name, Numbers
+
+SCALAR = "y"  # the name of the one series in a feed of plain numbers
 
 
-def observed(values: Any, noun: str) -> dict[Name, float]:
+class OutOfRange(ValueError):
+    """A number that is infinite, or too large to square."""
+
+
+def tick(y: object, known: Set[Name]) -> Numbers:
+    """What a dict observes, or a plain number if the `known` series allow for one."""
+    if isinstance(y, Mapping):
+        return observed(y, "series")
+    if hasattr(y, "__len__") or known - {SCALAR}:
+        expected = "a dict of values by series" + ("" if known else ", or a number")
+        raise TypeError(f"a tick must be {expected}; got {type(y).__name__}")
+    return observed({SCALAR: y}, "series")
+
+
+def observed(values: object, noun: str) -> Numbers:
     """The entries that are not missing, as floats. `noun` is what an error calls a key."""
     if type(values) is not dict and not isinstance(values, Mapping):
         raise TypeError(f"expected a dict of {noun} values, got {reprlib.repr(values)}")
@@ -21,21 +36,21 @@ def observed(values: Any, noun: str) -> dict[Name, float]:
     return numbers
 
 
-def _number(value: Any, noun: str, name: Name) -> float:
+def _number(value: object, noun: str, name: Name) -> float:
     if type(value) is not float:
         if value is None or type(value).__name__ == "NAType":
             return math.nan
         try:
             if hasattr(value, "__len__"):  # float() would parse text and unwrap small arrays
                 raise TypeError
-            value = float(value)
+            value = float(value)  # type: ignore[arg-type]
         except TypeError:
             problem = f"{noun} {name!r} is {reprlib.repr(value)}; expected a number or None"
             raise TypeError(problem) from None
         except OverflowError:
             value = math.inf
     if abs(value) > LARGEST_VALUE:
-        raise ValueError(
+        raise OutOfRange(
             f"{noun} {name!r} is {value}; values must be finite and within ±{LARGEST_VALUE:g}"
         )
     return float(value)

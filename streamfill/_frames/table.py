@@ -7,7 +7,7 @@ from typing import Any
 import narwhals as nw
 import numpy as np
 
-from ._types import LARGEST_VALUE, Floats, Name
+from .._types import LARGEST_VALUE, Floats, Name
 
 
 class Table:

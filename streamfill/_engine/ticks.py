@@ -1,17 +1,20 @@
-"""Ticks in, records out."""
+"""A tick as it comes, and the one place where it is checked."""
 
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
-from typing_extensions import TypedDict
 
+from .._models.checks import observed
+from .._types import Numbers
 from .times import Time, parse_time
 
 MAX_NAME = 1_000
 
 _Name = Annotated[str, Field(max_length=MAX_NAME, coerce_numbers_to_str=True)]
 _Number = Annotated[float, Field(strict=True)] | None
-AnyTime = Annotated[Any, AfterValidator(parse_time)]  # a number, a date or a datetime
+AnyTime = Annotated[Any, AfterValidator(parse_time)]  # a `Time`, or on the way in its text
+Tag: TypeAlias = Any  # a JSON value of the caller's, which comes back with a discarded tick
 
 
 class Tick(BaseModel):
@@ -39,26 +42,24 @@ class Tick(BaseModel):
         return self
 
 
-class Band(TypedDict):
-    std: float
-    lower: float
-    upper: float
-
-
-class Forecast(Band):
-    mean: float
-
-
-class Record(BaseModel):
-    """One step of one stream. `filled` names each of `values` that was not observed."""
+class Checked(NamedTuple):
+    """A tick that nothing further on has to doubt, but for the regressors that a model uses."""
 
     stream: str
-    time: AnyTime
-    values: dict[str, float]
-    filled: dict[str, Band]
-    forecast_time: AnyTime | None
-    forecast: dict[str, Forecast]
-    score: float
+    time: Time | None
+    values: Numbers  # those that were observed
+    features: Mapping[str, float | None] | None
+    named: dict[str, float | None]  # the values as they came, missing ones too
+    single: bool  # whether it came as one `series` and its `value`
+
+
+def check(tick: Tick | Mapping[str, object]) -> Checked:
+    """Raises ValueError, which names the field at fault."""
+    tick = Tick.model_validate(tick)
+    values = observed(tick.values, "series")
+    return Checked(
+        tick.stream, tick.time, values, tick.features, tick.values, tick.series is not None
+    )
 
 
 class Discard(NamedTuple):
@@ -67,8 +68,7 @@ class Discard(NamedTuple):
     stream: str
     time: Time
     reason: Literal["late", "absurd time"]
-    tag: Any
+    tag: Tag
 
 
-# A record as a plain dict, which the connectors write without building a `Record`.
-RecordData = dict[str, Any]
+Discarder: TypeAlias = Callable[[Discard], None]

@@ -1,11 +1,12 @@
 """Laying out components as the sparse matrices that the filters' kernels take."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._types import Floats, Ints, Name
+from ..._types import Floats, Ints, Name
+from ..cycles import is_whole_days
 from .components import (
     LEARNED,
     Block,
@@ -15,8 +16,14 @@ from .components import (
     Regression,
     Season,
     Trend,
-    is_whole_days,
+    as_matrix,
+    as_vector,
+    block_of,
+    turning,
 )
+
+Components: TypeAlias = Component | Sequence[Component] | None
+Key: TypeAlias = tuple[tuple[Name, ...], int, Name]  # a state's series, component and label
 
 
 class Placed(NamedTuple):
@@ -41,12 +48,12 @@ class Layout:
     ) -> None:
         self.series, self.features = series, features
         self.parts: list[Placed] = []
-        self.keys: list[Any] = []  # identify states from one layout to the next
+        self.keys: list[Key] = []  # identify states from one layout to the next
         blocks: dict[int, Block] = {}
         for owner, components in [*enumerate(own), (None, shared)]:
             for position, component in enumerate(components):
                 if id(component) not in blocks:
-                    blocks[id(component)] = component._block(features)
+                    blocks[id(component)] = block_of(component, features)
                 block, name = blocks[id(component)], () if owner is None else (series[owner],)
                 states = slice(len(self.keys), len(self.keys) + len(block.labels))
                 self.parts.append(Placed(component, block, position, owner, states))
@@ -54,14 +61,14 @@ class Layout:
         self.size = len(self.keys)
 
     def vector(self, field: str, default: float) -> Floats:
-        return _joined([p.component._vector(field, _size(p), default) for p in self.parts])
+        return _joined([as_vector(p.component, field, _size(p), default) for p in self.parts])
 
     def matrix(self, field: str, defaults: Floats) -> Floats:
         """Block diagonal, from each component's own setting, or else the defaults by state."""
         matrix = np.diag(defaults)
         for part in self.parts:
             if getattr(part.component, field) is not None:
-                matrix[part.states, part.states] = part.component._matrix(field, _size(part), 0.0)
+                matrix[part.states, part.states] = as_matrix(part.component, field, _size(part))
         return matrix
 
     def owners(self) -> Ints:
@@ -69,7 +76,7 @@ class Layout:
 
     def roles(self) -> Ints:
         """Equal for the like states of different series, and never twice within one."""
-        numbers: dict[Any, int] = {}
+        numbers: dict[object, int] = {}
         roles = []
         for part in self.parts:
             for label in part.block.labels:
@@ -112,7 +119,7 @@ class Layout:
 
     def design(self, rows: int) -> tuple[Ints, Ints, Floats, Ints]:
         """B by series: starts, columns, values for each of `rows`, and each entry's regressor."""
-        entries: list[list[tuple[int, Any, int]]] = [[] for _ in self.series]
+        entries: list[list[tuple[int, list[float], int]]] = [[] for _ in self.series]
         numbers = {name: number for number, name in enumerate(self.features)}
         for part in self.parts:
             for k, loadings in enumerate(part.block.design.tolist()):
@@ -136,7 +143,7 @@ class Layout:
         for part in self.parts:
             transition = part.block.transition
             if isinstance(part.component, Season):
-                mean[part.states] = part.component._turn(steps) @ mean[part.states]
+                mean[part.states] = turning(part.component, steps) @ mean[part.states]
             elif np.allclose(transition @ transition.T, np.eye(len(transition)), 0, 1e-14):
                 power = np.linalg.matrix_power(transition, min(steps, 10**12))
                 mean[part.states] = power @ mean[part.states]
@@ -144,10 +151,10 @@ class Layout:
     def turn_days(self, mean: Floats, steps: float, day: float) -> None:
         for part in self.parts:
             if isinstance(part.component, Season) and is_whole_days(part.component.period, day):
-                mean[part.states] = part.component._turn(steps) @ mean[part.states]
+                mean[part.states] = turning(part.component, steps) @ mean[part.states]
 
 
-def compose(components: Any, periods: Sequence[float]) -> list[Component]:
+def compose(components: Components, periods: Sequence[float]) -> list[Component]:
     """One series' components: those given, or a level and every regressor; and then the seasons."""
     if components is None:
         components = [Level(), Regression()]
@@ -163,7 +170,7 @@ def compose(components: Any, periods: Sequence[float]) -> list[Component]:
 
 def outputs(component: Component) -> int:
     """The number of columns in a component's F."""
-    return int(component._block([]).design.shape[1]) if isinstance(component, Matrices) else 1
+    return int(block_of(component, []).design.shape[1]) if isinstance(component, Matrices) else 1
 
 
 def _has_level(component: Component) -> bool:
@@ -174,5 +181,5 @@ def _size(part: Placed) -> int:
     return len(part.block.labels)
 
 
-def _joined(pieces: Sequence[Any]) -> Floats:
+def _joined(pieces: Sequence[Floats | Sequence[float]]) -> Floats:
     return np.concatenate([np.empty(0), *pieces])

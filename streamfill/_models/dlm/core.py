@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _codec
-from .._kernels.dlm import steps as kernels
-from .._kernels.dlm.state import VAGUE, Belief, Dlm, Scratch, Structure
-from .._kernels.pinned import Pinned
-from .._kernels.ports import LEARN
-from .._series.layer import lengthen_gaps
-from .._types import Floats, Name
-from .base import Model, new_ports
-from .carrying import carry_by
+from ... import _codec
+from ..._kernels.dlm import steps as kernels
+from ..._kernels.dlm.state import VAGUE, Belief, Dlm, Scratch, Structure
+from ..._kernels.pinned import pin
+from ..._kernels.ports import LEARN
+from ..._series.layer import lengthen_gaps
+from ..._series.told import SeriesOptions
+from ..._types import Floats, Name, Part
+from ..carrying import carry_by
+from ..core import Core, new_ports
 from .components import Component, Noise, Regression
-from .structure import Layout
+from .structure import Key, Layout
 
 MAX_STATES = 2_000  # a tick costs the square of this, times the series
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one
@@ -27,27 +28,29 @@ _BY_SERIES = ("origin", "scale", "dof", "age", "gain", "gain_age", "last_error")
 _BY_FEATURE = ("feature_value", "feature_origin", "feature_scale")
 
 
-class DynamicLinearModel(Model):
-    """The base of the two filters."""
-
-    _step: Any = staticmethod(kernels.step)
-    _run: Any = staticmethod(kernels.run)
+class DlmCore(Core[Dlm]):
+    _step = staticmethod(kernels.step)
+    _run = staticmethod(kernels.run)
 
     def __init__(
-        self, components: Iterable[Component], variance_discount: float, noise: Noise | None
+        self,
+        components: Iterable[Component],
+        variance_discount: float,
+        noise: Noise | None,
+        told: SeriesOptions,
     ) -> None:
-        super().__init__()
+        super().__init__(told)
         if not 0.0 < variance_discount <= 1.0:
             raise ValueError(
                 f"variance_discount must be above 0 and at most 1, got {variance_discount!r}"
             )
         if noise is not None and not isinstance(noise, Noise):
             raise TypeError("noise must be a streamfill.Noise, which names its series")
-        self.variance_discount, self.noise = variance_discount, noise
+        self._variance_discount, self._noise = variance_discount, noise
         self._regressions = [c for c in components if isinstance(c, Regression)]
-        self._keys: list[Any] = []
+        self._keys: list[Key] = []
         named = [name for c in self._regressions for name in c.features or ()]
-        self._admit(list(noise.series if noise else ()), named)
+        self.admit(list(noise.series if noise else ()), named)
 
     @abc.abstractmethod
     def _lay_out(self, series: Sequence[Name], features: Sequence[Name]) -> Layout: ...
@@ -60,7 +63,7 @@ class DynamicLinearModel(Model):
     def _carry_companions(self, state: Dlm, layout: Layout) -> None:
         """Carry over `complete` and `shared`, whose shapes differ between the two models."""
 
-    def _uses(self, feature: Name) -> bool:
+    def uses(self, feature: Name) -> bool:
         return any(c.features is None or feature in c.features for c in self._regressions)
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
@@ -68,7 +71,7 @@ class DynamicLinearModel(Model):
         if too_many or self._lay_out(series, features).size > MAX_STATES:
             raise ValueError(
                 f"{len(series):,} series with {len(features):,} regressors are too many for "
-                f"{type(self).__name__}, whose limit is {MAX_STATES:,} states in all"
+                f"{self.kind}, whose limit is {MAX_STATES:,} states in all"
             )
 
     def _rebuild(self, series: list[Name], features: list[Name]) -> Dlm:
@@ -77,14 +80,14 @@ class DynamicLinearModel(Model):
         layer = self._new_layer(series, asked=True)
         ports = new_ports(len(series), len(features), screened=layer.told.active)
         state = Dlm(structure, belief, _scratch(len(series), structure, belief), ports, layer)
-        old: Belief | None = self._state and self._state.belief
+        old = self._state.belief if self.series else None
         if old:
             for name in (*_BY_SERIES, "noise"):
-                carry_by(getattr(belief, name), series, getattr(old, name), self._series)
+                carry_by(getattr(belief, name), series, getattr(old, name), self.series)
             for name in _BY_FEATURE:
-                carry_by(getattr(belief, name), features, getattr(old, name), self._features)
+                carry_by(getattr(belief, name), features, getattr(old, name), self.features)
             belief.multiplier[:] = old.multiplier
-        self._step(Pinned(state), kernels.START, 0)
+        self._step(pin(state), kernels.START, 0)
         if old:
             carry_by(belief.mean, layout.keys, old.mean, self._keys)
             carry_by(belief.covariance, layout.keys, old.covariance, self._keys)
@@ -99,9 +102,9 @@ class DynamicLinearModel(Model):
         return Structure(
             rule=rule,
             block=0,
-            variance_discount=float(self.variance_discount),
+            variance_discount=float(self._variance_discount),
             row_variance=1.0,
-            scale_from_data=self.noise is None,
+            scale_from_data=self._noise is None,
             static=bool(
                 np.array_equal(starts, np.arange(layout.size + 1))
                 and np.array_equal(columns, starts[:-1])
@@ -148,53 +151,53 @@ class DynamicLinearModel(Model):
             feature_origin=np.full(k, np.nan if all(anchored) and not raw else 0.0),
             feature_scale=np.full(k, 1.0 if raw else 0.0),
         )._replace(**special)
-        if self.noise:
+        if self._noise:
             # A series that was dropped and comes back starts like any other newcomer.
-            named: list[Any] = list(self.noise.series)
-            if self._series:
-                named = [name if name in self._known else object() for name in named]
-            weight = np.broadcast_to(self.noise.weight, len(named))
-            carry_by(belief.noise, layout.series, np.array(self.noise.covariance), named)
+            named: list[Name] = list(self._noise.series)
+            if self.series:
+                named = [name if name in self.known else object() for name in named]
+            weight = np.broadcast_to(self._noise.weight, len(named))
+            carry_by(belief.noise, layout.series, np.array(self._noise.covariance), named)
             carry_by(belief.dof, layout.series, weight, named)
             carry_by(belief.age, layout.series, weight, named)
             carry_by(belief.scale, layout.series, np.ones(len(named)), named)
         return belief
 
-    def _own_parts(self) -> Iterator[tuple[str, Any, Any]]:
+    def _own_parts(self) -> Iterator[Part]:
         yield from ((name, array, ...) for name, array in self._state.belief._asdict().items())
 
-    def _restore(self, arrays: _codec.Arrays) -> None:
-        super()._restore(arrays)
+    def _fill_state(self, arrays: _codec.Arrays) -> None:
+        super()._fill_state(arrays)
         self._state.scratch.filtered[...] = self._state.belief.shared
 
-    def _noise_covariance(self) -> Floats:
+    def noise_covariance(self) -> Floats:
         return self._in_data_units(self._state.belief.noise)
 
-    def _forecast_covariance(self) -> Floats:
+    def forecast_covariance(self) -> Floats:
         return self._in_data_units(self._state.scratch.spread)
 
     def _in_data_units(self, matrix: Floats) -> Floats:
-        belief: Belief = self._state.belief
+        belief = self._state.belief
         scaled: Floats = belief.multiplier * np.outer(belief.scale, belief.scale) * matrix
         return scaled
 
-    def _skip(self, steps: int) -> None:
+    def skip(self, steps: int) -> None:
         """Filter the start of the silence. For the rest, turn the cycles and add their variance."""
-        belief: Belief = self._state.belief
-        self._load_carefully({}, None)
+        belief = self._state.belief
+        self.load({}, {})
         before = belief.covariance.diagonal().copy()
         for _ in range(min(steps, EXACT_SKIP)):
             self._step(self._state, LEARN, 0)
         if (rest := steps - EXACT_SKIP) > 0:
             lengthen_gaps(self._state.layer, rest)
-            self._lay_out(self._series, self._features).turn(belief.mean, rest)
+            self._lay_out(self.series, self.features).turn(belief.mean, rest)
             growth = np.maximum(belief.covariance.diagonal() - before, 0.0) / EXACT_SKIP
             vague = self._state.structure.ceiling / 100
             belief.covariance[np.diag_indices(len(before))] += np.minimum(growth * rest, vague)
 
-    def _turn_days(self, steps: float, day: float) -> None:
+    def turn_days(self, steps: float, day: float) -> None:
         self._state.ports.memo[0] = 0.0
-        self._lay_out(self._series, self._features).turn_days(self._state.belief.mean, steps, day)
+        self._lay_out(self.series, self.features).turn_days(self._state.belief.mean, steps, day)
 
 
 def _scratch(p: int, structure: Structure, belief: Belief) -> Scratch:

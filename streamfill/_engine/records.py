@@ -1,0 +1,120 @@
+"""The records that go out. No other module makes one."""
+
+import itertools
+from collections.abc import Container, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NotRequired
+
+import numpy as np
+from pydantic import BaseModel
+from typing_extensions import TypedDict
+
+from .._types import Mask, Numbers
+from .ticks import AnyTime
+from .times import Time
+
+if TYPE_CHECKING:
+    from .._models.core import Answer
+    from .._repair.window import Block
+
+
+class Band(TypedDict):
+    std: float
+    lower: float
+    upper: float
+
+
+class Forecast(Band):
+    mean: float
+
+
+class Record(BaseModel):
+    """One step of one stream. `filled` names each of `values` that was not observed."""
+
+    stream: str
+    time: AnyTime
+    values: dict[str, float]
+    filled: dict[str, Band]
+    forecast_time: AnyTime | None
+    forecast: dict[str, Forecast]
+    score: float
+
+
+class RecordData(TypedDict):
+    """A live record or a repair as a plain dict, which is far cheaper to make than a `Record`."""
+
+    stream: str
+    time: Time
+    values: Numbers
+    filled: dict[str, Band]
+    forecast_time: NotRequired[Time | None]
+    forecast: NotRequired[dict[str, Forecast]]
+    score: NotRequired[float]
+    method: NotRequired[str]
+    one_sided: NotRequired[list[str]]
+    suspect: NotRequired[list[str]]
+    draws: NotRequired[dict[str, list[float]]]
+    revision: NotRequired[int]
+
+
+def live_record(
+    stream: str, time: Time, then: Time | None, observed: Container[object], answer: "Answer"
+) -> RecordData:
+    values: Numbers = {}
+    filled: dict[Any, Band] = {}
+    forecast: dict[Any, Forecast] = {}
+    columns = zip(answer.series, answer.fills.T.tolist(), answer.forecasts.T.tolist(), strict=True)
+    for name, (value, spread, low, high), (mean, std, lower, upper) in columns:
+        if mean == mean:
+            forecast[name] = {"mean": mean, "std": std, "lower": lower, "upper": upper}
+        if value == value:
+            values[name] = value
+            if name not in observed:
+                filled[name] = {"std": spread, "lower": low, "upper": high}
+    return {
+        "stream": stream,
+        "time": time,
+        "values": values,
+        "filled": filled,
+        "forecast_time": then,
+        "forecast": forecast,
+        "score": answer.score,
+    }
+
+
+def repair_records(
+    stream: str,
+    method: str,
+    names: list[str],
+    times: Sequence[Time],
+    block: "Block",
+    one_sided: Mask,
+    revisions: Sequence[int] = (),
+) -> Iterator[RecordData]:
+    mean, lower, upper, *draws = block.tables
+    for row, time in enumerate(times):
+        values = {n: v for n, v in zip(names, mean[row].tolist(), strict=True) if v == v}
+        gaps = [j for j in np.flatnonzero(block.filled[row]).tolist() if names[j] in values]
+        filled: dict[str, Band] = {
+            names[j]: {
+                "std": block.std.item(row, j),
+                "lower": lower.item(row, j),
+                "upper": upper.item(row, j),
+            }
+            for j in gaps
+        }
+        record: RecordData = {
+            "stream": stream,
+            "time": time,
+            "values": values,
+            "filled": filled,
+            "method": method,
+        }
+        if one_sided[row].any():
+            record["one_sided"] = list(itertools.compress(names, one_sided[row]))
+        if block.suspect[row].any():
+            record["suspect"] = list(itertools.compress(names, block.suspect[row]))
+        if draws:
+            record["draws"] = {names[j]: [table.item(row, j) for table in draws] for j in gaps}
+        if revisions:
+            record["revision"] = revisions[row]
+        yield record

@@ -1,0 +1,79 @@
+"""Many streams, each with its own clock and model. `Engine` stands in front of them for users."""
+
+import collections
+import copy
+from collections.abc import Iterable, Iterator
+from typing import Self
+
+import numpy as np
+
+from .. import _codec
+from .._models.loading import from_bytes
+from .._models.model import Model
+from .records import RecordData
+from .settings import Settings, terms_of
+from .stream import Stream
+from .ticks import Checked, Discard, Discarder, Tag
+
+
+class Streams:
+    """Records are plain dicts, and are made as they are asked for."""
+
+    def __init__(
+        self, settings: Settings, template: Model | None = None, on_discard: Discarder | None = None
+    ) -> None:
+        self.settings, self._template, self.on_discard = settings, template, on_discard
+        self.by_name: dict[str, Stream] = {}
+        self.discards: collections.Counter[str] = collections.Counter()
+
+    @property
+    def models(self) -> dict[str, Model]:
+        return {name: stream.model for name, stream in self.by_name.items()}
+
+    def push(
+        self, tick: Checked, now: float | None = None, tag: Tag = None
+    ) -> Iterable[RecordData]:
+        if stream := self.by_name.get(tick.stream):
+            return stream.push(tick, now, tag)
+        terms_of(self.settings).check_streams(len(self.by_name))
+        stream = Stream(tick.stream, self.settings, self._discard, copy.deepcopy(self._template))
+        records = stream.push(tick, now, tag)
+        self.by_name[tick.stream] = stream
+        return records
+
+    def advance(self, now: float) -> Iterator[RecordData]:
+        for name, stream in list(self.by_name.items()):
+            yield from stream.advance(now)
+            if stream.is_idle(now):
+                yield from stream.flush(final=True)
+                del self.by_name[name]
+
+    def flush(self, *, final: bool) -> Iterator[RecordData]:
+        for stream in self.by_name.values():
+            yield from stream.flush(final=final)
+
+    def to_bytes(self) -> bytes:
+        parts = {str(n): stream.to_bytes() for n, stream in enumerate(self.by_name.values())}
+        if self._template is not None:
+            parts["template"] = self._template.to_bytes()
+        header = {"settings": self.settings.model_dump(mode="json"), "discards": self.discards}
+        arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
+        return _codec.encode("engine", header, arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes, on_discard: Discarder | None = None) -> Self:
+        with _codec.decode("engine", data) as (header, arrays):
+            self = cls(Settings(**header["settings"]), None, on_discard)
+            self.discards.update(header["discards"])
+            for name, array in arrays.items():
+                if name == "template":
+                    self._template = from_bytes(array.tobytes())
+                else:
+                    stream = Stream.from_bytes(array.tobytes(), self._discard)
+                    self.by_name[stream.name] = stream
+            return self
+
+    def _discard(self, discard: Discard) -> None:
+        self.discards[discard.reason] += 1
+        if self.on_discard:
+            self.on_discard(discard)

@@ -1,0 +1,77 @@
+"""What a stream's settings come to, in steps and seconds."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from .._series.told import EVERY, Pair, SeriesOptions
+from .grid import Grid
+from .local_clock import LocalClock
+from .times import DAY, SECOND, Time, parse_span
+
+MAX_GAP = 1_000_000
+IDLE_STEP = 60.0  # seconds that count as one step of idleness, where the step is no duration
+
+
+class Terms:
+    """Takes the fields of `Settings`, and raises ValueError if they don't go together."""
+
+    def __init__(
+        self,
+        *,
+        model: str,
+        period: Sequence[str],
+        bounds: Mapping[str, Pair],
+        kinds: Mapping[str, str],
+        max_fill: Mapping[str, str],
+        step: str | None,
+        origin: Time | None,
+        grace: str,
+        aggregate: str | None,
+        max_gap: int,
+        retire_after: int,
+        max_streams: int,
+    ) -> None:
+        self.model, self.aggregate, self.max_gap = model, aggregate, max_gap
+        self.retire_after, self._max_streams, self._kinds = retire_after, max_streams, kinds
+        self.step = span = None if step is None else parse_span(step)
+        if span and span.size <= 0:
+            raise ValueError("step must be above zero")
+        if span is None and (aggregate or origin is not None or parse_span(grace).in_steps(None)):
+            raise ValueError("aggregate, grace and origin need a step")
+        self.periods = [parse_span(own).in_steps(span) for own in period]
+        if not all(2 <= steps <= 1e9 for steps in self.periods):
+            raise ValueError(f"a period must be from 2 to 1e9 steps, got {', '.join(period)}")
+        self.grace = parse_span(grace).in_steps(span)
+        if self.grace > MAX_GAP:
+            raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
+        longest = {n: math.floor(parse_span(s).in_steps(span) + 1e-9) for n, s in max_fill.items()}
+        self.series = SeriesOptions(kinds or None, bounds or None, longest or None)
+        self.grid = Grid(span, origin) if span else None
+        self.seconds = span.microseconds() / SECOND if span and span.unit != "number" else 0.0
+        self.day = LocalClock(span).day
+
+    @property
+    def likely_period(self) -> float | None:
+        """The cycle that the calendar suggests for this step: a day, a week or a year."""
+        step = self.step
+        if step is None or step.unit == "number":
+            return None
+        daily = step.microseconds() <= DAY / 4
+        cycle = "1d" if daily else "1w" if step.microseconds() < 2 * DAY else "1y"
+        steps = round(parse_span(cycle).in_steps(step), 6)
+        return steps if 2 <= steps <= 86_400 else None
+
+    @property
+    def periods_or_likely(self) -> list[float]:
+        return self.periods or ([self.likely_period] if self.likely_period else [])
+
+    def is_held(self, name: str) -> bool:
+        return self._kinds.get(name, self._kinds.get(EVERY)) == "held"
+
+    def is_idle(self, heard: float | None, now: float) -> bool:
+        """Whether a stream that was last heard from then is to be dropped."""
+        return heard is not None and now - heard > self.retire_after * (self.seconds or IDLE_STEP)
+
+    def check_streams(self, present: int) -> None:
+        if present >= self._max_streams:
+            raise ValueError(f"there are {present:,} streams already, the limit (max_streams)")

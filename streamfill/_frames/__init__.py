@@ -1,0 +1,1 @@
+"""Arrays, pandas and polars, to and from a grid of equal steps."""

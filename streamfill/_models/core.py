@@ -1,0 +1,292 @@
+"""The inside of a model: checked numbers in, arrays of estimates out.
+
+`Model` stands in front of a core for users. The engine and the frames work on the core itself.
+"""
+
+import abc
+import struct
+from collections.abc import Callable, Iterator, Mapping
+from math import nan
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from .. import _codec
+from .._kernels.auto.state import Auto
+from .._kernels.dlm.state import Dlm
+from .._kernels.pinned import pin, with_fields
+from .._kernels.ports import FILL, LEARN, PREDICT, Ports
+from .._kernels.series.state import Layer
+from .._series import layer
+from .._series.told import SeriesOptions
+from .._types import Floats, Json, Name, Numbers, Part
+from . import checks
+from .answers import LEVEL, quantiles
+
+State = TypeVar("State", Auto, Dlm)
+
+
+class Answer(NamedTuple):
+    """What a model says of one step. The arrays are [4, series], and valid until its next call."""
+
+    series: list[Name]
+    fills: Floats
+    forecasts: Floats  # for the next step
+    score: float
+
+
+class Core(abc.ABC, Generic[State]):
+    """Keeps the kernels' arrays in step with the names of the series and the regressors."""
+
+    kind: ClassVar[str]  # the model's name in saved state
+    _step: Callable[[State, int, int], bool]  # the kernels' entries
+    _run: Callable[[State, Floats, Floats, Floats, Floats], None]
+    _state: State  # pinned, and valid only while there are series
+    _values: Any  # its `ports.values`, as a buffer
+
+    def __init__(self, told: SeriesOptions) -> None:
+        self.told = told
+        self.series: list[Name] = []
+        self.features: list[Name] = []
+        self.known: frozenset[Name] = frozenset()
+        self.scalar = False  # whether it is fed plain numbers
+        self._packing = ""  # how `struct` packs a tick
+        self._has_inputs = False  # whether the ports hold regressors of an earlier call
+
+    # One step.
+
+    def regressors(self, x: object) -> Numbers:
+        """Those of `x` that the model uses and that are not missing. Raises for a bad one."""
+        if x is None:
+            return {}
+        if isinstance(x, Mapping):
+            x = {name: value for name, value in x.items() if self.uses(name)}
+        return checks.observed(x, "regressor")
+
+    def learn(self, tick: Numbers, inputs: Numbers) -> None:
+        """Advance one step. New names join."""
+        if inputs or not self.known.issuperset(tick):
+            self.admit(list(tick), list(inputs))
+            self.scalar &= self.known <= {checks.SCALAR}
+        if self.series:
+            self.load(tick, inputs)
+            self._step(self._state, LEARN, 0)
+            self.after_step()
+
+    def answer(self) -> Answer:
+        """For the step that was just learned."""
+        if not self.series:
+            return Answer([], np.empty((4, 0)), np.empty((4, 0)), 0.0)
+        self._step(self._state, PREDICT, 0)
+        ports = self._state.ports
+        return Answer(self.series, ports.filled, ports.forecast, ports.score.item())
+
+    def step_quickly(self, action: int, y: object, x: object) -> bool:
+        """Do `action` with a dict of numbers under known names. False for all else, errors too."""
+        if type(y) is not dict or not self.known.issuperset(y) or not self.series:
+            return False
+        if x is not None or self._has_inputs:
+            inputs = self.regressors(x)
+            if not inputs.keys() <= set(self.features):
+                return False
+            self._load_inputs(inputs)
+        values = [nan if value is None else value for value in map(y.get, self.series)]
+        try:
+            struct.pack_into(self._packing, self._values, 0, *values)
+        except struct.error:
+            return False
+        return self._step(self._state, action, 0)
+
+    def after_step(self) -> None:
+        """Housekeeping that the kernels can't do."""
+
+    def load(self, tick: Numbers, inputs: Numbers) -> None:
+        """Put the part of a tick that the model knows into the ports."""
+        if self.series:
+            values = [tick.get(name, nan) for name in self.series]
+            struct.pack_into(self._packing, self._values, 0, *values)
+            self._load_inputs(inputs)
+
+    @property
+    def ports(self) -> Ports:
+        return self._state.ports
+
+    def fill(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> Floats:
+        """[4, series]. The tick's score is then in the ports."""
+        self.load(tick, inputs)
+        state = self._at_level(level)
+        if state is None:
+            return np.empty((4, 0))
+        self._step(state, FILL, 0)
+        return state.ports.filled
+
+    def predict(self, x: object, level: float = LEVEL) -> Floats:
+        """[4, series]"""
+        if x is not None or self._has_inputs:
+            self._load_inputs(self.regressors(x))
+        state = self._state if level == LEVEL and self.series else self._at_level(level)
+        if state is None:
+            return np.empty((4, 0))
+        self._step(state, PREDICT, 0)
+        return state.ports.forecast
+
+    def run_rows(
+        self, level: float, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats
+    ) -> None:
+        """Learn from each row, whose columns are the model's own, and write its answers."""
+        if state := self._at_level(level):
+            self._run(state, table, inputs, fills, forecasts)
+            self._has_inputs = bool(self.features)
+
+    def _load_inputs(self, inputs: Numbers) -> None:
+        if self.series and self.features:
+            self._state.ports.inputs[:] = [inputs.get(name, nan) for name in self.features]
+            self._has_inputs = bool(inputs)
+
+    def _at_level(self, level: float) -> State | None:
+        """The same state, answering with intervals of this level."""
+        table = quantiles(level)
+        if not self.series:
+            return None
+        if level == LEVEL:
+            return self._state
+        return with_fields(self._state, ports=self._state.ports._replace(quantiles=table))
+
+    # Series and regressors joining and leaving.
+
+    def check_room(self, series: list[Name], features: list[Name]) -> None:
+        """Raise ValueError if these could not join."""
+        self._check_size(*self._joined(series, features))
+
+    def admit(self, series: list[Name], features: list[Name]) -> None:
+        series, features = self._joined(series, features)
+        if len(series) > len(self.series) or len(features) > len(self.features):
+            self._arrange(series, features)
+
+    def drop(self, series: list[Name]) -> None:
+        self._arrange([name for name in self.series if name not in series], self.features)
+
+    def _joined(self, series: list[Name], features: list[Name]) -> tuple[list[Name], list[Name]]:
+        return (
+            list(dict.fromkeys(self.series + series)),
+            # Sorted, so that the order of a dict does not even change the rounding.
+            list(dict.fromkeys(self.features + sorted(features, key=repr))),
+        )
+
+    def _arrange(self, series: list[Name], features: list[Name]) -> None:
+        self._check_size(series, features)
+        if series:
+            self._state = pin(self._rebuild(series, features))
+            self._values = self._state.ports.values
+        self.series, self.features = series, features
+        self.known, self._packing = frozenset(series), f"{len(series)}d"
+
+    def _new_layer(self, series: list[Name], *, asked: bool) -> Layer:
+        new = layer.new_layer(self.told, series, asked=asked)
+        if self.series:
+            layer.carry_layer(new, series, self._state.layer, self.series)
+        return new
+
+    def kinds(self) -> dict[Name, str]:
+        return layer.kinds_of(self._state.layer, self.series) if self.series else {}
+
+    def ignored(self) -> dict[Name, dict[str, int]]:
+        return (
+            layer.by_reason(self._state.layer.learned.ignored, self.series) if self.series else {}
+        )
+
+    # Saved state.
+
+    def dump(self) -> tuple[Json, _codec.Arrays]:
+        for name in self.series + self.features:
+            if not isinstance(name, str | int):
+                raise TypeError(f"only text and integer names can be saved, not {name!r}")
+        header = {
+            "series": self.series,
+            "features": self.features,
+            "scalar": self.scalar,
+            "plan": self._plan_to_save(),
+        }
+        return header, self._saved() if self.series else {}
+
+    def restore(self, header: Json, arrays: _codec.Arrays) -> None:
+        """Take up what `dump` gave, in any format version."""
+        series, features = list(header["series"]), list(header["features"])
+        if len(set(series)) < len(series) or len(set(features)) < len(features):
+            raise ValueError("a name occurs twice")
+        self._adopt(header)
+        self._arrange(series, features)
+        self.scalar = bool(header["scalar"])
+        if series:
+            self._fill_state(self._from_version_1(arrays) if header["version"] == 1 else arrays)
+
+    def _parts(self) -> Iterator[Part]:
+        yield from layer.learned_arrays(self._state.layer)
+        yield from self._own_parts()
+
+    def _saved(self) -> _codec.Arrays:
+        return {name: array[part] for name, array, part in self._parts()}
+
+    def _fill_state(self, arrays: _codec.Arrays) -> None:
+        for name, array, part in self._parts():
+            array[part] = _codec.fitting(arrays, name, array[part])
+        layer.check_restored(self._state.layer)
+
+    def _plan_to_save(self) -> Json | None:
+        """What else decides the shape of the state."""
+
+    def _adopt(self, header: Json) -> None:
+        """Take up a saved plan, before the state is built."""
+
+    def _from_version_1(self, arrays: _codec.Arrays) -> _codec.Arrays:
+        """Saved arrays in today's format. What that version did not learn starts afresh."""
+        return {**self._saved(), **arrays}
+
+    # What each model supplies. All but the first three need a series.
+
+    @abc.abstractmethod
+    def uses(self, feature: Name) -> bool: ...
+
+    @abc.abstractmethod
+    def _check_size(self, series: list[Name], features: list[Name]) -> None:
+        """Raise ValueError if the model cannot hold these."""
+
+    @abc.abstractmethod
+    def _rebuild(self, series: list[Name], features: list[Name]) -> State:
+        """A state for these names, with all that is known of those that the model has now."""
+
+    @abc.abstractmethod
+    def _own_parts(self) -> Iterator[Part]:
+        """The arrays of the state that have to be saved."""
+
+    @abc.abstractmethod
+    def noise_covariance(self) -> Floats: ...
+
+    @abc.abstractmethod
+    def forecast_covariance(self) -> Floats:
+        """The covariance behind the last `predict`."""
+
+    @abc.abstractmethod
+    def skip(self, steps: int) -> None:
+        """Cross a silence in bounded time."""
+
+    @abc.abstractmethod
+    def turn_days(self, steps: float, day: float) -> None:
+        """The local clock has jumped so many steps ahead. Seasons of whole days follow it."""
+
+
+AnyCore = Core[Auto] | Core[Dlm]
+
+
+def new_ports(series: int, features: int, *, screened: bool) -> Ports:
+    values = np.full(series, nan)
+    return Ports(
+        values=values,
+        tick=values.copy() if screened else values,
+        inputs=np.full(features, nan),
+        filled=np.zeros((4, series)),
+        forecast=np.zeros((4, series)),
+        score=np.zeros(1),
+        memo=np.zeros(1 + series + features),
+        quantiles=quantiles(LEVEL),
+    )

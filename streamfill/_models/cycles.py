@@ -1,0 +1,31 @@
+"""Periods, as every model and repair takes them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+DAY_IN_SECONDS = 86_400
+
+
+def check_period(period: float) -> None:
+    if not 2 <= period <= 1e9:
+        raise ValueError(f"a period must be from 2 to 1e9 steps, got {period!r}")
+
+
+def is_whole_days(period: float, day: float) -> bool:
+    return round(period / day) >= 1 and abs(period / day - round(period / day)) < 1e-6
+
+
+def as_periods(period: float | Sequence[float] | None) -> list[float]:
+    periods = [] if period is None else np.atleast_1d(period).tolist()
+    for steps in periods:
+        if isinstance(steps, str):
+            raise TypeError(f"a model's period is a number of steps, not {steps!r}")
+        check_period(steps)
+    return list(dict.fromkeys(periods))
+
+
+def with_week(periods: Sequence[float]) -> list[float]:
+    """The periods, and a week of a lone one that could be a day."""
+    daily = len(periods) == 1 and periods[0] > 12 and DAY_IN_SECONDS % periods[0] == 0
+    return [*periods, *(7 * period for period in periods if daily)]

@@ -1,0 +1,1 @@
+"""The two dynamic linear models, MIWDLM and PSPP."""

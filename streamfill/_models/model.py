@@ -1,0 +1,270 @@
+"""What users call on every model: dicts and tables in, and the same out."""
+
+import copy
+import itertools
+from collections.abc import Mapping, Sequence
+from math import isnan
+from typing import Any, Literal, TypeAlias, overload
+
+import numpy as np
+
+from .. import _codec
+from .._kernels.ports import FILL, LEARN, MEAN
+from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
+from .._types import MAX_HORIZON, Floats, Frame, Name, Rows
+from . import checks
+from .answers import LEVEL, Interval, Joint
+from .core import AnyCore
+from .parameters import dump_parameters, listed
+from .river_base import Forecaster
+
+Values: TypeAlias = Mapping[Any, float | None]
+Features: TypeAlias = Mapping[Any, object] | None
+# A feed of plain numbers gets plain answers, which no signature can know. `| Any` lets an editor
+# offer the methods of a dict, and spares a user of such a feed false alarms.
+Means: TypeAlias = dict[Name, float] | Any
+Intervals: TypeAlias = dict[Name, Interval[float]] | Any
+
+
+class Model(Forecaster):
+    """What `Auto`, `MIWDLM` and `PSPP` have in common. It is not meant to be subclassed.
+
+    A tick `y` is a dict of values by series, or a plain number. An absent key, `None` and NaN all
+    mean missing. `x` holds regressors, and one that is missing keeps its last value.
+    """
+
+    _core: AnyCore
+
+    def _tell(self, kinds: Kinds, bounds: Bounds, max_fill: MaxFill) -> SeriesOptions:
+        """River reads a model's arguments back from its attributes."""
+        self.kinds, self.bounds, self.max_fill = kinds, listed(bounds), max_fill
+        return SeriesOptions(kinds, bounds, max_fill)
+
+    @property
+    def series(self) -> list[Name]:
+        """The names of the series, in the order that they joined."""
+        return list(self._core.series)
+
+    @property
+    def covariance(self) -> Floats:
+        """The learned noise covariance, in the order of `series`."""
+        return self._core.noise_covariance() if self._core.series else np.empty((0, 0))
+
+    def learn_one(self, y: Values | float | None, x: Features = None) -> None:
+        """Learn from a tick and advance one step. Bad input raises, and changes nothing."""
+        core = self._core
+        if core.step_quickly(LEARN, y, x):
+            core.after_step()
+            return
+        core.learn(checks.tick(y, core.known), core.regressors(x))
+        if not isinstance(y, Mapping):
+            core.scalar = True
+        elif y:
+            core.scalar = False
+
+    @overload
+    def fill_one(
+        self,
+        y: Values,
+        x: Features = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> dict[Name, float]: ...
+    @overload
+    def fill_one(
+        self, y: Values, x: Features = ..., *, with_interval: Literal[True], level: float = ...
+    ) -> dict[Name, Interval[float]]: ...
+    @overload
+    def fill_one(
+        self,
+        y: float | None,
+        x: Features = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> float | None: ...
+    @overload
+    def fill_one(
+        self,
+        y: float | None,
+        x: Features = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+    ) -> Interval[float] | None: ...
+    def fill_one(
+        self,
+        y: Values | float | None,
+        x: Features = None,
+        *,
+        with_interval: bool = False,
+        level: float = LEVEL,
+    ) -> object:
+        """The tick with its gaps filled, from the past and the rest of the tick. Changes nothing.
+
+        A series that has never been observed is left out, and so is one in a gap past `max_fill`.
+        """
+        core = self._core
+        if level == LEVEL and core.step_quickly(FILL, y, x):
+            return _by_name(core.series, core.ports.filled, with_interval)
+        tick = checks.tick(y, core.known)
+        answer = _by_name(core.series, core.fill(tick, core.regressors(x), level), with_interval)
+        for name, value in tick.items():
+            if name not in answer:
+                answer[name] = Interval(value, 0.0, value, value) if with_interval else value
+        return answer if isinstance(y, Mapping) else answer.get(checks.SCALAR)
+
+    @overload
+    def predict_one(
+        self, x: Features = ..., *, with_interval: Literal[False] = ..., level: float = ...
+    ) -> Means: ...
+    @overload
+    def predict_one(
+        self, x: Features = ..., *, with_interval: Literal[True], level: float = ...
+    ) -> Intervals: ...
+    def predict_one(
+        self, x: Features = None, *, with_interval: bool = False, level: float = LEVEL
+    ) -> object:
+        """The forecast for the next step. Changes nothing."""
+        core = self._core
+        answer = _by_name(core.series, core.predict(x, level), with_interval)
+        return answer.get(checks.SCALAR) if core.scalar else answer
+
+    def predict_joint(self, x: Features = None) -> Joint:
+        """The mean and covariance of the next tick."""
+        core, mean = self._core, self._core.predict(x)[MEAN]
+        if not core.series:
+            return Joint([], np.empty(0), np.empty((0, 0)))
+        seen = np.flatnonzero(~np.isnan(mean))
+        covariance = core.forecast_covariance()[np.ix_(seen, seen)]
+        return Joint([core.series[j] for j in seen], mean[seen], covariance)
+
+    @overload
+    def forecast(
+        self,
+        horizon: int,
+        xs: Sequence[Features] | None = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> list[Means]: ...
+    @overload
+    def forecast(
+        self,
+        horizon: int,
+        xs: Sequence[Features] | None = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+    ) -> list[Intervals]: ...
+    def forecast(
+        self,
+        horizon: int,
+        xs: Sequence[Features] | None = None,
+        *,
+        with_interval: bool = False,
+        level: float = LEVEL,
+    ) -> list[Any]:
+        """Forecasts for the next `horizon` steps. Changes nothing."""
+        if not 0 <= horizon <= MAX_HORIZON:
+            raise ValueError(f"horizon must be from 0 to {MAX_HORIZON:,}, got {horizon!r}")
+        if xs is not None and len(xs) != horizon:
+            raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
+        future, forecasts = copy.deepcopy(self._core), []
+        for x in [None] * horizon if xs is None else xs:
+            answer = _by_name(future.series, future.predict(x, level), with_interval)
+            forecasts.append(answer.get(checks.SCALAR) if future.scalar else answer)
+            inputs = future.regressors(x)
+            future.learn({}, {name: inputs[name] for name in future.features if name in inputs})
+        return forecasts
+
+    def score_one(self, y: Values | float | None, x: Features = None) -> float:
+        """How surprising the tick is. Changes nothing.
+
+        The score is the largest distance, in standard deviations, of a value from what the past
+        and the other values imply. Ordinary ticks score below 3 or 4.
+        """
+        core = self._core
+        core.fill(checks.tick(y, core.known), core.regressors(x))
+        return float(core.ports.score[0]) if core.series else 0.0
+
+    @overload
+    def fill_many(
+        self,
+        table: Frame,
+        x: object = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> Frame: ...
+    @overload
+    def fill_many(
+        self, table: Frame, x: object = ..., *, with_interval: Literal[True], level: float = ...
+    ) -> Interval[Frame]: ...
+    @overload
+    def fill_many(
+        self,
+        table: Rows,
+        x: object = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> Floats: ...
+    @overload
+    def fill_many(
+        self, table: Rows, x: object = ..., *, with_interval: Literal[True], level: float = ...
+    ) -> Interval[Floats]: ...
+    def fill_many(
+        self, table: object, x: object = None, *, with_interval: bool = False, level: float = LEVEL
+    ) -> object:
+        """`fill_one` and then `learn_one` on each row of an array or a data frame, compiled.
+
+        Returns the same kind of table, or an `Interval` of four. `x` is a table of regressors.
+        """
+        from .._frames.live import fill_many  # the libraries of frames take a while to load
+
+        tables = fill_many(self._core, table, x, 4 if with_interval else 1, level)
+        return Interval(*tables) if with_interval else tables[MEAN]
+
+    def explain(self) -> dict[str, Any]:
+        """What the model has learned. Changes nothing.
+
+        `kinds` gives the kind in force for each series. `ignored` counts, by series and reason,
+        the readings that went out as they came but were not learned from.
+        """
+        return {"kinds": self._core.kinds(), "ignored": self._core.ignored()}
+
+    def drop(self, *series: Name) -> None:
+        """Forget these series. The others keep what they have learned."""
+        if unknown := [name for name in series if name not in self._core.known]:
+            raise KeyError(f"the model has no series {unknown[0]!r}")
+        self._core.drop(list(series))
+
+    def skip(self, steps: int) -> None:
+        """Cross this many steps with nothing observed, in bounded time and in phase."""
+        if steps < 0:
+            raise ValueError(f"steps must not be negative, got {steps!r}")
+        if self._core.series:
+            self._core.skip(int(steps))
+
+    def to_bytes(self) -> bytes:
+        """The whole model, for `streamfill.from_bytes`. It continues bit for bit."""
+        header, arrays = self._core.dump()
+        own = {"model": self._core.kind, "parameters": dump_parameters(self._get_params())}
+        return _codec.encode("model", own | header, arrays)
+
+
+def core_of(model: Model) -> AnyCore:
+    """The library's own way in. Users get no name for it."""
+    return model._core
+
+
+def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:
+    means = rows[MEAN].tolist()
+    values = map(Interval._make, rows.T.tolist()) if with_interval else means
+    answer: dict[Name, object] = dict(zip(series, values))  # noqa: B905 (the check costs a tenth of a tick)
+    if isnan(sum(means)):  # a series has had no reading yet, or its gap is past `max_fill`
+        for name in itertools.compress(series, map(isnan, means)):
+            del answer[name]
+    return answer
