@@ -10,7 +10,7 @@ from statistics import geometric_mean
 
 import numpy as np
 from peers import PEERS
-from streamfill.connectors import contest
+from streamfill.connectors.cli import contest
 from tables import read_tables
 
 from streamfill import Settings

@@ -8,7 +8,7 @@ import sys
 from statistics import geometric_mean
 
 import numpy as np
-from streamfill.connectors import contest
+from streamfill.connectors.cli import contest
 from tables import read_tables
 
 from streamfill import Settings

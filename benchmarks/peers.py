@@ -8,7 +8,7 @@ from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from statsmodels.tsa.api import VAR, DynamicFactorMQ
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
-from streamfill.connectors.contest import BACKFILL, FORECAST, LIVE
+from streamfill.connectors.cli.contest import BACKFILL, FORECAST, LIVE
 
 from streamfill._gaps import interpolated
 from streamfill._repair.seasons import Seasons

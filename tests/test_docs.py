@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from streamfill.connectors import config
+from streamfill.connectors.cli import config
 from streamfill.connectors.kafka.rules import Rules
 
 from tests.support import ROOT, related, with_holes

@@ -10,9 +10,9 @@ import sys
 from pathlib import Path
 
 import typer
-from streamfill.connectors.cli import app
-from streamfill.connectors.config import Config
-from streamfill.connectors.metrics import Metrics
+from streamfill.connectors.cli.app import app
+from streamfill.connectors.cli.config import Config
+from streamfill.connectors.prometheus.metrics import Metrics
 
 import streamfill
 from tests.support import ROOT

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 
 from streamfill._types import LARGEST_VALUE
 
-from ..errors import UserError
+from ..notices.errors import UserError
 
 EMPTY, NUMBER, TIME, CLOCK, TEXT = "empty", "number", "time", "clock", "text"
 

@@ -5,9 +5,9 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from ..config import Reading
-from ..errors import UserError
-from ..terminal import listing
+from ..cli.config import Reading
+from ..notices.errors import UserError
+from ..notices.words import listing
 from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, is_clock, kind
 from .header import TIME_NAME, Header
 

@@ -12,7 +12,7 @@ from dateutil import parser
 
 from streamfill._engine.times import Time, instant, parse_time
 
-from ..errors import UserError
+from ..notices.errors import UserError
 
 _YEAR_LAST = re.compile(r"(?:\w{3,9},? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(?:\d{4}|\d\d)(?!\d)")
 _QUARTER = re.compile(r"(?i)(?P<a>\d{4})?[- ]?Q(?P<quarter>[1-4])[- ]?(?P<b>\d{4})?")

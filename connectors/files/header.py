@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..errors import UserError
+from ..notices.errors import UserError
 from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, kind
 from .rows import Row
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..config import Reading
-from ..errors import UserError, explain
-from ..json_ticks import MAX_MESSAGE, TickParser
-from ..terminal import count, listing
+from ..cli.config import Reading
+from ..messages.json_ticks import MAX_MESSAGE, TickParser
+from ..notices.errors import UserError, explain
+from ..notices.words import count, listing
 from .reader import Complain, Entry, Reader, Sampled, ignore
 from .rows import Line
 

@@ -10,8 +10,8 @@ from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from ..errors import UserError
-from ..json_ticks import MAX_MESSAGE
+from ..messages.json_ticks import MAX_MESSAGE
+from ..notices.errors import UserError
 from . import cells
 from .text import Input
 

@@ -17,7 +17,7 @@ from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.times import Time, to_json
 
-from ..errors import UserError
+from ..notices.errors import UserError
 from . import cells
 from .atomic import replacing
 from .reader import Entry, Reader

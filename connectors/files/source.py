@@ -11,9 +11,9 @@ from streamfill._engine.inference import infer_step
 from streamfill._engine.settings import Settings
 from streamfill._engine.times import Time, instant
 
-from ..config import Config
-from ..errors import UserError
-from ..terminal import count, listing, say
+from ..cli.config import Config
+from ..notices.errors import UserError
+from ..notices.words import count, listing, say
 from . import cells, rows
 from .json_reader import JsonReader, content, is_json
 from .reader import Entry, Reader, Sampled, ignore

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 
 from streamfill._engine.ticks import Tick, check
 
-from ..config import Reading
-from ..errors import explain
-from ..terminal import count, listing
+from ..cli.config import Reading
+from ..notices.errors import explain
+from ..notices.words import count, listing
 from . import cells, columns
 from .dates import Times
 from .header import find_header

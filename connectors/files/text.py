@@ -14,8 +14,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from ..errors import UserError
-from ..json_ticks import MAX_MESSAGE
+from ..messages.json_ticks import MAX_MESSAGE
+from ..notices.errors import UserError
 
 HEAD = 2 * 2**20  # bytes of a pipe that are read ahead, if they come without a pause
 PAUSE = 0.25  # seconds of silence that make a pipe a live one

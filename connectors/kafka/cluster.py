@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ConfigResource
 
-from ..errors import UserError
+from ..notices.errors import UserError
 from .options import Service
 
 Result = TypeVar("Result")

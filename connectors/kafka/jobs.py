@@ -16,7 +16,7 @@ from streamfill._engine.timeline import repair_options
 from streamfill._engine.times import Time
 from streamfill._repair.window import repair_window
 
-from ..config import Config
+from ..cli.config import Config
 from .rules import Rules
 
 

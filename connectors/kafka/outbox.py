@@ -6,7 +6,7 @@ import pydantic_core
 
 from streamfill._engine.records import RecordData
 
-from ..metrics import Metrics
+from ..prometheus.metrics import Metrics
 from .cluster import Topics
 from .jobs import Job
 

@@ -11,8 +11,8 @@ from streamfill._engine.settings import terms_of
 from streamfill._engine.ticks import Discard
 from streamfill._models.checks import OutOfRange
 
-from ..errors import UserError, explain
-from ..metrics import Metrics
+from ..notices.errors import UserError, explain
+from ..prometheus.metrics import Metrics
 from . import store
 from .jobs import Job
 from .outbox import Origin, Outbox

@@ -7,7 +7,7 @@ from kafka import TopicPartition
 
 from streamfill._codec import StateError
 
-from ..errors import UserError
+from ..notices.errors import UserError
 from . import store
 from .cluster import Cluster, Topics, close_quietly
 from .partition import RESET, Partition

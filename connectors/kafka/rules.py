@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from streamfill._engine.settings import Settings
 
-from ..config import Config, Reading, checked_settings
-from ..json_ticks import TickParser
+from ..cli.config import Config, Reading, checked_settings
+from ..messages.json_ticks import TickParser
 
 
 class Rules:

@@ -11,8 +11,8 @@ from typing import Any
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, errors
 
-from ..errors import UserError
-from ..metrics import Metrics
+from ..notices.errors import UserError
+from ..prometheus.metrics import Metrics
 from .cluster import TROUBLE, Cluster, Topics, close_quietly, describe, within
 from .jobs import Job
 from .outbox import Outbox

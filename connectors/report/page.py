@@ -14,7 +14,7 @@ from streamfill._models.model import Model
 from streamfill._types import Floats
 
 from ..files.atomic import replacing
-from ..terminal import Grid, count, say
+from ..notices.words import Grid, count, say
 from . import trace as layer
 from .trace import Trace, Traces
 

@@ -1,8 +1,8 @@
 import json
 import random
 
-from streamfill.connectors.config import Reading
-from streamfill.connectors.json_ticks import TickParser
+from streamfill.connectors.cli.config import Reading
+from streamfill.connectors.messages.json_ticks import TickParser
 
 from streamfill import Record, Settings
 from streamfill._engine.streams import Streams

@@ -3,11 +3,11 @@
 import json
 from types import SimpleNamespace
 
-from streamfill.connectors.config import Config
+from streamfill.connectors.cli.config import Config
 from streamfill.connectors.kafka.cluster import Topics
 from streamfill.connectors.kafka.outbox import Outbox
 from streamfill.connectors.kafka.partition import Partition
-from streamfill.connectors.metrics import Metrics
+from streamfill.connectors.prometheus.metrics import Metrics
 
 
 def new_partition(job, settings, largest=10**6):

@@ -6,7 +6,7 @@ import urllib.parse
 
 import pytest
 import yaml
-from streamfill.connectors import config
+from streamfill.connectors.cli import config
 from streamfill.connectors.kafka.rules import Rules
 
 from tests.broker.launch import free_port

@@ -6,10 +6,10 @@ import random
 import time
 
 import pytest
-from streamfill.connectors.errors import UserError
 from streamfill.connectors.kafka import partition as module
 from streamfill.connectors.kafka import store
 from streamfill.connectors.kafka.jobs import Serve
+from streamfill.connectors.notices.errors import UserError
 
 from tests.kafka.offline import as_messages, new_partition
 

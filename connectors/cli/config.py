@@ -20,9 +20,9 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDic
 from streamfill._engine.settings import Settings
 from streamfill._repair.options import MAX_DRAWS, Options
 
-from .errors import UserError, explain
-from .kafka.options import Service
-from .terminal import say
+from ..kafka.options import Service
+from ..notices.errors import UserError, explain
+from ..notices.words import say
 
 PREFIX = "STREAMFILL_"
 

@@ -8,11 +8,11 @@ from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings
 from streamfill._engine.ticks import Checked, Discard
 
+from ..files.sinks import Sink, open_sink
+from ..files.source import Source
+from ..notices.errors import explain
+from ..report.trace import Traces
 from .config import Config
-from .errors import explain
-from .files.sinks import Sink, open_sink
-from .files.source import Source
-from .report.trace import Traces
 from .summary import Summary
 from .terminal import progress
 

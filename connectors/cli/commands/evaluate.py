@@ -18,14 +18,15 @@ from streamfill._series.survey import survey
 from streamfill._series.told import KINDS
 from streamfill._types import Floats
 
+from ...files.source import Source, open_source
+from ...notices.errors import BAD_LINES, UserError, explain
+from ...notices.words import Grid, count, listing, say
+from ...report.page import open_report
+from ...report.trace import Traces
 from .. import contest
 from ..config import Config
-from ..errors import BAD_LINES, UserError, explain
-from ..files.source import Source, open_source
-from ..report.page import open_report
-from ..report.trace import Traces
 from ..summary import Summary
-from ..terminal import Grid, count, listing, print_grid, progress, say
+from ..terminal import print_grid, progress
 
 FEWEST_ROWS, MOST_ROWS, MOST_CELLS = 30, 5_000, 200_000
 BEATEN = 0.995  # a ratio below this, which prints as under 1.00, is a win

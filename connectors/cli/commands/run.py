@@ -8,13 +8,13 @@ from streamfill._engine.settings import difference
 from streamfill._engine.streams import Streams
 from streamfill._models.model import core_of
 
+from ...files.atomic import replacing
+from ...files.source import open_source
+from ...notices.errors import UserError
+from ...notices.words import count, say
+from ...report.page import open_report
 from ..config import Config
-from ..errors import UserError
-from ..files.atomic import replacing
-from ..files.source import open_source
 from ..pipeline import open_pipeline
-from ..report.page import open_report
-from ..terminal import count, say
 
 
 def run(path: str, output: str, config: Config) -> int:

@@ -12,12 +12,12 @@ import pydantic_core
 from streamfill._engine.ticks import Checked, check
 from streamfill._engine.times import to_json
 
+from ...files.source import open_source
+from ...kafka.cluster import TROUBLE, Cluster, Topics, close_quietly, describe, within
+from ...notices.errors import BAD_LINES, UserError
+from ...notices.words import count, say
 from .. import simulation
 from ..config import Config
-from ..errors import BAD_LINES, UserError
-from ..files.source import open_source
-from ..kafka.cluster import TROUBLE, Cluster, Topics, close_quietly, describe, within
-from ..terminal import count, say
 
 SIMULATED = "demo:"
 

@@ -8,9 +8,9 @@ from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.ticks import Discard
 
-from .errors import BAD_LINES, UserError
-from .files.source import Source
-from .terminal import count, listing, say
+from ..files.source import Source
+from ..notices.errors import BAD_LINES, UserError
+from ..notices.words import count, listing, say
 
 _REASONS = {
     "sentinel": "with a sentinel value",

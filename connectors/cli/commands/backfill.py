@@ -8,11 +8,11 @@ from streamfill._engine.settings import terms_of
 from streamfill._engine.ticks import Checked
 from streamfill._repair.backfill import POOR_MIXING
 
+from ...files.source import open_source
+from ...notices.words import say
+from ...report.page import open_report
 from ..config import Config
-from ..files.source import open_source
 from ..pipeline import open_pipeline
-from ..report.page import open_report
-from ..terminal import say
 
 
 def backfill(path: str, output: str, config: Config) -> int:

@@ -8,9 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from . import errors, flags
+from ..notices import errors
+from ..notices.words import say
+from . import flags
 from .flags import with_flags
-from .terminal import say
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 

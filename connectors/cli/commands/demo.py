@@ -8,11 +8,12 @@ from statistics import fmean
 from streamfill._engine.streams import Streams
 from streamfill._engine.ticks import check
 
+from ...notices.words import Grid, say
+from ...report.page import open_report
+from ...report.trace import Traces
 from .. import simulation
 from ..config import Config
-from ..report.page import open_report
-from ..report.trace import Traces
-from ..terminal import Grid, print_grid, say
+from ..terminal import print_grid
 
 DAYS, WARM_UP_DAYS = 60, 7
 REPORT = Path("streamfill-demo.html")

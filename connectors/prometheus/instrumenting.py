@@ -1,4 +1,4 @@
-"""The service's metrics for a model in your own program. `instrument` is public."""
+"""The service's metrics for a model in your own program."""
 
 import weakref
 from typing import Any
@@ -10,8 +10,6 @@ from streamfill._models import checks
 from streamfill._models.model import Features, Model, Values, core_of
 
 from .metrics import Metrics
-
-__all__ = ["instrument"]
 
 _collectors: weakref.WeakKeyDictionary[CollectorRegistry, Metrics] = weakref.WeakKeyDictionary()
 

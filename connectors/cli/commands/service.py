@@ -4,11 +4,12 @@ import signal
 
 import prometheus_client
 
+from ...kafka.jobs import Job, Repair, Serve
+from ...kafka.logs import log_as_json
+from ...kafka.worker import Worker
+from ...prometheus.metrics import Metrics
+from ...prometheus.status import serve_status
 from ..config import Config
-from ..kafka.jobs import Job, Repair, Serve
-from ..kafka.status import log_as_json, serve_status
-from ..kafka.worker import Worker
-from ..metrics import Metrics
 
 
 def serve(config: Config) -> int:

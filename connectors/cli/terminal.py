@@ -1,23 +1,10 @@
-"""What the terminal shows: messages and progress on standard error, and tables."""
+"""What only a terminal shows: progress bars and drawn tables."""
 
 import contextlib
 import sys
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
-
-def say(message: str) -> None:
-    """Print a line. Control characters from users' files are shown, not obeyed."""
-    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 or noun.endswith('series') else 's'}"
-
-
-def listing(names: list[str], most: int = 6) -> str:
-    shown = ", ".join(name if len(name) <= 40 else name[:39] + "…" for name in names[:most])
-    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+from ..notices.words import Grid
 
 
 @contextlib.contextmanager
@@ -32,14 +19,6 @@ def progress(label: str, *, shown: bool = True) -> Iterator[Callable[[float], No
     with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(label, total=1.0)
         yield lambda done: bar.update(task, completed=done)
-
-
-class Grid(NamedTuple):
-    """A table of texts, for the terminal and for the report."""
-
-    title: str
-    headings: list[str]
-    rows: list[list[str]]
 
 
 def print_grid(grid: Grid) -> None:

@@ -7,7 +7,7 @@ import pydantic_core
 
 from streamfill._engine.ticks import Checked, check
 
-from .config import Reading
+from ..cli.config import Reading
 
 MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops at 200 levels
 

@@ -1,0 +1,1 @@
+"""Bytes to ticks, under a feed's own field names."""

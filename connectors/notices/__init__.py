@@ -1,0 +1,1 @@
+"""What every connector says to its user, and how it is worded."""

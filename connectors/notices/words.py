@@ -1,0 +1,26 @@
+"""Wording for people: lines on standard error, counts, lists and tables."""
+
+import sys
+from typing import NamedTuple
+
+
+def say(message: str) -> None:
+    """Print a line. Control characters from users' files are shown, not obeyed."""
+    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 or noun.endswith('series') else 's'}"
+
+
+def listing(names: list[str], most: int = 6) -> str:
+    shown = ", ".join(name if len(name) <= 40 else name[:39] + "…" for name in names[:most])
+    return shown + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+class Grid(NamedTuple):
+    """A table of texts, for the terminal and for the report."""
+
+    title: str
+    headings: list[str]
+    rows: list[list[str]]
