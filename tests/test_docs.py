@@ -9,7 +9,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from streamfill.connectors.cli import config
-from streamfill.connectors.kafka.rules import Rules
 
 from tests.support import ROOT, related, with_holes
 
@@ -52,4 +51,4 @@ def test_commands_on_files_run_and_kafka_commands_parse(page, tmp_path):
 def test_configuration_examples_are_valid(page, tmp_path):
     for block in blocks(page, "toml"):
         (tmp_path / "c.toml").write_text(block)
-        assert Rules.of(config.load({"config": tmp_path / "c.toml"})).settings("any").step
+        assert config.load({"config": tmp_path / "c.toml"}).rules().settings("any").step

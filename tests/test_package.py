@@ -9,9 +9,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-import typer
 from streamfill.connectors.cli.app import app
-from streamfill.connectors.cli.config import Config
+from streamfill.connectors.cli.config import KEYS
+from streamfill.connectors.cli.flags import with_flags
 from streamfill.connectors.prometheus.metrics import Metrics
 
 import streamfill
@@ -30,10 +30,11 @@ def test_the_library_imports_no_connector_and_nothing_that_does_io():
 def surface(inherited=False):
     for name in streamfill.__all__:
         yield from members(name, getattr(streamfill, name), inherited)
-    for command in typer.main.get_command(app).commands.values():
+    for own in app.registered_commands:
+        command = with_flags(own.name, own.callback)
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
         yield from (f"command {command.name} {flag}" for flag in flags if flag.startswith("-"))
-    yield from (f"setting {name}" for name in Config.model_fields)
+    yield from (f"setting {name}" for name in KEYS if name != "config")
     yield from (f"metric {family.name}" for family in Metrics(worker=True).collect())
 
 

@@ -7,13 +7,26 @@ import sys
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ..notices import errors
 from ..notices.words import say
-from . import flags
-from .flags import with_flags
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+class _Commands(TyperGroup):
+    """Gives a command its flags only when it is chosen, since their declarations load slowly."""
+
+    def resolve_command(self, ctx: Any, args: list[str]) -> Any:
+        from .flags import with_flags
+
+        name, command, rest = super().resolve_command(ctx, args)
+        chosen = [own.callback for own in app.registered_commands if own.name == name]
+        return name, with_flags(name, chosen[0]) if name and chosen and chosen[0] else command, rest
+
+
+app = typer.Typer(
+    cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
+)
 
 Input = Annotated[
     str, typer.Argument(metavar="INPUT", help="CSV, JSON Lines, Parquet or xlsx; - for a pipe.")
@@ -40,64 +53,57 @@ def streamfill(
     """Fill the holes in live feeds, forecast the next step, and repair gaps once they close."""
 
 
-@app.command()
-@with_flags(flags.REPORT, flags.MODEL)
-def demo(config: Any) -> None:
+@app.command("demo")
+def demo(context: typer.Context) -> None:
     """Fill a simulated sensor feed with outages, and compare with the truth."""
     from .commands.demo import demo
 
-    raise typer.Exit(demo(config))
+    raise typer.Exit(demo(context.obj))
 
 
-@app.command()
-@with_flags(flags.STATE, flags.FORMAT, flags.REPORT, flags.MODEL, flags.STREAMS, flags.FILE)
-def run(config: Any, path: Input, output: Output = "-") -> None:
+@app.command("run")
+def run(context: typer.Context, path: Input, output: Output = "-") -> None:
     """Fill and forecast each step, using only the past."""
     from .commands.run import run
 
-    raise typer.Exit(run(path, output, config))
+    raise typer.Exit(run(path, output, context.obj))
 
 
-@app.command()
-@with_flags(flags.FORMAT, flags.REPORT, flags.SEED, flags.REPAIR, flags.STREAMS, flags.FILE)
-def backfill(config: Any, path: Input, output: Output = "-") -> None:
+@app.command("backfill")
+def backfill(context: typer.Context, path: Input, output: Output = "-") -> None:
     """Repair each gap, using what came after it too."""
     from .commands.backfill import backfill
 
-    raise typer.Exit(backfill(path, output, config))
+    raise typer.Exit(backfill(path, output, context.obj))
 
 
-@app.command()
-@with_flags(flags.FORMAT, flags.REPORT, flags.SEED, flags.STREAMS, flags.FILE)
-def evaluate(config: Any, path: Input) -> None:
+@app.command("evaluate")
+def evaluate(context: typer.Context, path: Input) -> None:
     """Hide known values of your data, and rank the methods and the usual baselines on them."""
     from .commands.evaluate import evaluate
 
-    raise typer.Exit(evaluate(path, config))
+    raise typer.Exit(evaluate(path, context.obj))
 
 
-@app.command()
-@with_flags(flags.KAFKA, flags.WORKER, flags.MODEL, flags.STREAMS)
-def serve(config: Any) -> None:
+@app.command("serve")
+def serve(context: typer.Context) -> None:
     """Fill and forecast the ticks of a Kafka topic, exactly once."""
     from .commands.service import serve
 
-    raise typer.Exit(serve(config))
+    raise typer.Exit(serve(context.obj))
 
 
-@app.command()
-@with_flags(flags.SEED, flags.KAFKA, flags.WORKER, flags.REPAIR, flags.PERIODIC, flags.STREAMS)
-def repair(config: Any) -> None:
+@app.command("repair")
+def repair(context: typer.Context) -> None:
     """Publish repairs for the gaps of a Kafka topic as they close, and revise them."""
     from .commands.service import repair
 
-    raise typer.Exit(repair(config))
+    raise typer.Exit(repair(context.obj))
 
 
-@app.command()
-@with_flags(flags.RATE, flags.KAFKA, flags.FIELDS, flags.FILE)
+@app.command("replay")
 def replay(
-    config: Any,
+    context: typer.Context,
     path: Annotated[
         str, typer.Argument(metavar="INPUT", help="As for run; or demo: for a live simulated feed.")
     ],
@@ -105,7 +111,7 @@ def replay(
     """Publish a file as ticks."""
     from .commands.replay import replay
 
-    raise typer.Exit(replay(path, config))
+    raise typer.Exit(replay(path, context.obj))
 
 
 def main() -> None:

@@ -3,130 +3,119 @@
 import difflib
 import os
 import tomllib
-import zoneinfo
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Literal
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    Field,
-    ValidationError,
-    create_model,
-)
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
+from pydantic import BaseModel, ConfigDict, ValidationError
 
+from streamfill._engine.declaring import setting
 from streamfill._engine.settings import Settings
-from streamfill._repair.options import MAX_DRAWS, Options
+from streamfill._repair.options import MAX_DRAWS, Method, Options
 
+from ..files.options import Reading
 from ..kafka.options import Service
-from ..notices.errors import UserError, explain
+from ..kafka.rules import Rules
+from ..notices.errors import UserError, checked_settings, explain
 from ..notices.words import say
 
 PREFIX = "STREAMFILL_"
+ALIASES = {"kind": "kinds"}  # the key may be spelled as the flag is
 
 
-def _several(value: Any) -> Any:
-    return [str(item) for item in value] if isinstance(value, list | tuple) else [str(value)]
+class General(BaseModel):
+    config: Path | None = setting(None, "A TOML file of settings, named as the flags.")
+    state: Path | None = setting(None, "Resume from this file, and save to it.")
+    report: Path | None = setting(None, "Also write a page to look at.", "FILE.html")
+    format: Literal["csv", "jsonl"] | None = setting(None, "The output's, if its name doesn't say.")
+    seed: int | None = setting(None, "Makes what is random repeatable.", ge=0)
+    rate: float | None = setting(None, "The most ticks a second.", gt=0)
 
 
-def _zone(name: str) -> str:
-    try:
-        zoneinfo.ZoneInfo(name)
-    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
-        raise ValueError("expected a zone such as Europe/Berlin or UTC") from None
-    return name
-
-
-Several = Annotated[list[str], BeforeValidator(_several)]
-
-
-class Reading(BaseModel):
-    """What an input can't say for itself. The `_field` settings name columns and JSON keys."""
-
-    time_field: Several = []
-    stream_field: str | None = None
-    series_field: str | None = None
-    value_field: Several = []
-    values_field: str | None = None
-    feature: Several = []
-    missing: Several = []
-    layout: Literal["wide", "long"] | None = None
-    separator: str | None = None
-    decimal: Literal[".", ","] | None = None
-    encoding: str | None = None
-    day_first: bool | None = None
-    timezone: Annotated[str, AfterValidator(_zone)] | None = None
-    sheet: str | None = None
-
-
-# The engine's settings are checked together later, once a file's step is known.
-_Unchecked: Any = create_model("_Unchecked", **dict.fromkeys(Settings.model_fields, (Any, None)))  # type: ignore[call-overload]
-
-
-class Config(BaseSettings, Reading, Service, _Unchecked):  # type: ignore[misc]
-    model_config = SettingsConfigDict(
-        env_prefix=PREFIX, env_ignore_empty=True, enable_decoding=False, hide_input_in_errors=True
+class Repairing(BaseModel):
+    method: Method = setting("auto", "How gaps are repaired.")
+    draws: int = setting(
+        0, "Also draw so many completions, which carry the uncertainty.", "M", ge=0, le=MAX_DRAWS
+    )
+    replace_suspects: bool = setting(
+        False, "Replace observed values that all the others contradict."
     )
 
-    kind: Any = None  # `kinds`, as its flag is spelled
-    state: Path | None = None
-    report: Path | None = None
-    method: Literal["auto", "ffbs", "bridge"] = "auto"
-    draws: int = Field(default=0, ge=0, le=MAX_DRAWS)
-    seed: int | None = Field(default=None, ge=0)
-    replace_suspects: bool = False
-    format: Literal["csv", "jsonl"] | None = None
 
-    def given(self) -> dict[str, Any]:
-        """The engine settings that the user set."""
-        values = {name: getattr(self, name) for name in Settings.model_fields}
-        values["kinds"] = self.kind or values["kinds"]
-        if values["step"] == "none":
-            del values["step"]
-        return {name: value for name, value in values.items() if value is not None}
+class Config(General, Repairing, Reading, Service):
+    """The engine's settings are its extra fields. They are checked once a file's step is known."""
 
-    def settings(self, **defaults: Any) -> Settings:
+    model_config = ConfigDict(extra="allow", hide_input_in_errors=True)
+
+    streams: dict[str, dict[str, object]] = {}  # engine settings by pattern of stream names
+
+    @property
+    def infers_step(self) -> bool:
+        return "step" not in (self.model_extra or {})
+
+    def given(self) -> dict[str, object]:
+        """The engine's settings that the user set."""
+        return {
+            n: value
+            for n, value in (self.model_extra or {}).items()
+            if (n, value) != ("step", "none")
+        }
+
+    def settings(self, **defaults: object) -> Settings:
         return checked_settings(defaults | self.given())
 
     def repair_options(self) -> Options:
         return Options(self.method, draws=self.draws, replace_suspects=self.replace_suspects)
 
+    def rules(self) -> Rules:
+        patterns = {}
+        for pattern, own in self.streams.items():
+            values = self.given() | _by_key(own)
+            patterns[pattern] = checked_settings(values, f" for the streams {pattern!r}")
+        if "*" not in patterns:
+            patterns["*"] = self.settings()
+        return Rules(patterns, self, self.history)
 
-def checked_settings(values: dict[str, Any], where: str = "") -> Settings:
-    try:
-        return Settings(**values)
-    except ValidationError as error:
-        raise UserError(f"invalid setting{where}: {explain(error)}") from None
+
+KEYS = [*Config.model_fields, *Settings.model_fields, *ALIASES]
 
 
-def load(flags: dict[str, Any]) -> Config:
+def load(flags: Mapping[str, object]) -> Config:
     """`flags` holds the command line's options, with None or [] for those not given."""
-    given = {name: value for name, value in flags.items() if value not in (None, [], ())}
-    path = given.pop("config", None) or os.environ.get(PREFIX + "CONFIG")
-    for variable in os.environ:
-        name = variable.removeprefix(PREFIX).lower()
-        if variable.startswith(PREFIX) and name not in (*Config.model_fields, "config"):
-            say(f"Warning: {variable} is not a setting{_suggestion(name)}.")
-    values = (_read(Path(path)) if path else {}) | EnvSettingsSource(Config)() | given
+    given = _variables() | {n: value for n, value in flags.items() if value not in (None, [], ())}
+    path = given.get("config")
     try:
-        return Config(**values)
+        return Config.model_validate((_read(Path(str(path))) if path else {}) | given)
     except ValidationError as error:
         raise UserError(f"invalid setting: {explain(error)}") from None
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _variables() -> dict[str, object]:
+    values: dict[str, object] = {}
+    for variable, value in os.environ.items():
+        name = variable.lower().removeprefix(PREFIX.lower())
+        if variable.upper().startswith(PREFIX) and name in KEYS:
+            values |= {name: value} if value else {}
+        elif variable.startswith(PREFIX):
+            say(f"Warning: {variable} is not a setting{_suggestion(name)}.")
+    return _by_key(values)
+
+
+def _by_key(values: Mapping[str, object]) -> dict[str, object]:
+    return {ALIASES.get(key, key.replace("-", "_")): value for key, value in values.items()}
+
+
+def _read(path: Path) -> dict[str, object]:
     try:
         content = tomllib.loads(path.read_text("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeError) as error:
         raise UserError(f"{path} is not valid TOML: {error}") from None
-    values = {key.replace("-", "_"): value for key, value in content.items()}
-    if unknown := [key for key in values if key not in Config.model_fields]:
+    values = _by_key(content)
+    if unknown := [key for key in values if key not in KEYS or key == "config"]:
         raise UserError(f"{path}: {unknown[0]!r} is not a setting{_suggestion(unknown[0])}")
     return values
 
 
 def _suggestion(name: str) -> str:
-    close = difflib.get_close_matches(name, Config.model_fields, 1)
+    close = difflib.get_close_matches(name, KEYS, 1)
     return f"; did you mean {close[0]!r}?" if close else ""

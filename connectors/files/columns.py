@@ -5,11 +5,11 @@ import itertools
 import re
 from dataclasses import dataclass
 
-from ..cli.config import Reading
 from ..notices.errors import UserError
 from ..notices.words import listing
 from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, is_clock, kind
 from .header import TIME_NAME, Header
+from .options import Reading
 
 _KEY_NAME = re.compile(
     r"(?i)(series|name|sensor|metric|variable|symbol|ticker|tag|key|channel|device|station|site"

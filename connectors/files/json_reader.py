@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator
 
-from ..cli.config import Reading
 from ..messages.json_ticks import MAX_MESSAGE, TickParser
 from ..notices.errors import UserError, explain
 from ..notices.words import count, listing
+from .options import Reading
 from .reader import Complain, Entry, Reader, Sampled, ignore
 from .rows import Line
 

@@ -3,7 +3,7 @@
 import collections
 import contextlib
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from typing import Any
 
@@ -11,11 +11,11 @@ from streamfill._engine.inference import infer_step
 from streamfill._engine.settings import Settings
 from streamfill._engine.times import Time, instant
 
-from ..cli.config import Config
-from ..notices.errors import UserError
+from ..notices.errors import UserError, checked_settings
 from ..notices.words import count, listing, say
 from . import cells, rows
 from .json_reader import JsonReader, content, is_json
+from .options import Reading
 from .reader import Entry, Reader, Sampled, ignore
 from .table_reader import TableReader
 from .text import Input
@@ -26,8 +26,8 @@ MOST_COMPLAINTS = 100  # of each kind that are printed; the rest are counted
 class Source:
     """Iterating gives the entries once, and reports each bad line as it is met."""
 
-    def __init__(self, file: Input, config: Config) -> None:
-        self.file, self._config = file, config
+    def __init__(self, file: Input, options: Reading) -> None:
+        self.file, self._options = file, options
         self._notes: list[str] = []
         self.reader = self._open_reader()
         self._sample = list(self.reader.entries(ignore, sample=True))
@@ -35,13 +35,13 @@ class Source:
         self.faults: collections.Counter[str] = collections.Counter()
         self._last_bad_line = -1
 
-    def settings(self, saved: Settings | None = None) -> Settings:
+    def settings(
+        self, given: Mapping[str, object], infer: bool, saved: Settings | None = None
+    ) -> Settings:
         """The user's settings over the saved ones, with the step inferred if neither has one."""
-        defaults: dict[str, Any] = saved.model_dump() if saved else {}
-        if self._config.step is None and saved is None:
-            defaults |= self._inferred()
-        settings = self._config.settings(**defaults)
-        self._describe(settings)
+        defaults = saved.model_dump() if saved else self._inferred() if infer else {}
+        settings = checked_settings({**defaults, **given})
+        self._describe(settings, infer)
         return settings
 
     @property
@@ -55,7 +55,7 @@ class Source:
             inferred = self._inferred()
         except UserError:
             inferred = {}
-        self._describe(Settings(**inferred))
+        self._describe(Settings(**inferred), infer=True)
         return inferred
 
     def __iter__(self) -> Iterator[Entry]:
@@ -80,7 +80,7 @@ class Source:
         return "".join(f"; {part}" for part in parts) + cut
 
     def _open_reader(self) -> Reader:
-        file, options = self.file, self._config
+        file, options = self.file, self._options
         separator = None
         if file.head.startswith(b"PAR1"):
             table = self._sampled(lambda: rows.from_parquet(file))
@@ -151,12 +151,12 @@ class Source:
             return {"step": "1d" if isinstance(time, date) else 1, "origin": time}
         return {}
 
-    def _describe(self, settings: Settings) -> None:
+    def _describe(self, settings: Settings, infer: bool) -> None:
         time, series = self.reader.describe()
         step = f"step {settings.step}" if settings.step else "each row is one step"
         if str(settings.step).endswith("b"):
             step += " (weekdays)"
-        if time and not settings.step and self._config.step is None and len(self._sample) > 1:
+        if time and not settings.step and infer and len(self._sample) > 1:
             step += ", as the pipe is live" if self.file.live else ", as the times are irregular"
             step += " (--step sets one)"
         order = ["sorted by time"] * self._unsorted
@@ -181,10 +181,10 @@ class Source:
 
 
 @contextlib.contextmanager
-def open_source(path: str, config: Config) -> Iterator[Source]:
-    with contextlib.closing(Input(path, config.encoding)) as file:
+def open_source(path: str, options: Reading) -> Iterator[Source]:
+    with contextlib.closing(Input(path, options.encoding)) as file:
         try:
-            source = Source(file, config)
+            source = Source(file, options)
         except UserError as error:
             named = str(error).startswith(file.name)
             raise UserError(str(error) if named else f"{file.name}: {error}") from None

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Iterator
 
 from streamfill._engine.ticks import Tick, check
 
-from ..cli.config import Reading
 from ..notices.errors import explain
 from ..notices.words import count, listing
 from . import cells, columns
 from .dates import Times
 from .header import find_header
+from .options import Reading
 from .reader import Complain, Entry, Reader, Sampled
 from .rows import Row
 

@@ -14,9 +14,10 @@ from streamfill._engine.stream import Stream, new_model
 from streamfill._engine.ticks import Discarder
 from streamfill._engine.timeline import repair_options
 from streamfill._engine.times import Time
+from streamfill._repair.options import Options
 from streamfill._repair.window import repair_window
 
-from ..cli.config import Config
+from .options import Service
 from .rules import Rules
 
 
@@ -32,8 +33,8 @@ class Job(abc.ABC):
     name: str
     live: bool  # whether it writes the rejected topic, and its records can be made again cheaply
 
-    def __init__(self, config: Config) -> None:
-        self.config, self.rules = config, Rules.of(config)
+    def __init__(self, options: Service, rules: Rules) -> None:
+        self.options, self.rules = options, rules
 
     @abc.abstractmethod
     def warm_up(self) -> None:
@@ -88,10 +89,14 @@ class Serve(Job):
 class Repair(Job):
     name, live = "repair", False
 
+    def __init__(self, options: Service, rules: Rules, asked: Options, seed: int) -> None:
+        super().__init__(options, rules)
+        self._asked, self._seed = asked, seed
+
     def warm_up(self) -> None:
         values = np.sin(np.arange(120.0)).reshape(60, 2)
         values[30, 0] = np.nan
-        options = repair_options(terms_of(self.rules.all_settings[0]), self.config.repair_options())
+        options = repair_options(terms_of(self.rules.all_settings[0]), self._asked)
         repair_window(values, ["a", "b"], options._replace(periods=[]), np.random.default_rng(0))
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
@@ -102,7 +107,7 @@ class Repair(Job):
 
     def pass_time(self, stream: Reviser, now: float, *, last: bool) -> Timed:
         idle = stream.is_idle(now)
-        if not (last or idle) and now - stream.checked < self.config.interval:
+        if not (last or idle) and now - stream.checked < self.options.interval:
             return Timed([])
         stream.checked = now
         return Timed(list(stream.repair()), idle=idle)
@@ -120,8 +125,8 @@ class Repair(Job):
         return f"{record['stream']}@{in_utc(record['time'])}".encode()
 
     def _equipped(self, stream: Reviser) -> Reviser:
-        stream.asked = self.config.repair_options()
-        stream.seed = self.config.seed or 0
+        stream.asked = self._asked
+        stream.seed = self._seed
         return stream
 
 

@@ -1,43 +1,78 @@
 """The service's settings."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BaseModel, BeforeValidator, Field, SecretStr
 
+from streamfill._engine.declaring import setting
+
 _Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,230}$")]
+_Brokers = Annotated[str, Field(pattern=r"^[\w.:\[\]-]+(, ?[\w.:\[\]-]+)*$")]
 _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
+_Protocol = Annotated[Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], _Upper]
+_Mechanism = Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _Upper]
 
 
-class Service(BaseModel):
-    bootstrap: Annotated[str, Field(pattern=r"^[\w.:\[\]-]+(, ?[\w.:\[\]-]+)*$")] | None = None
-    name: _Topic = "streamfill"
-    ticks_topic: _Topic | None = None
-    output_topic: _Topic | None = None
-    rejected_topic: _Topic | None = None
-    state_topic: _Topic | None = None
-    group: str | None = None
-    partitions: int = Field(default=6, ge=1)
-    replication: int | None = Field(default=None, ge=1)
+class Access(BaseModel):
+    """How to reach the topic of ticks."""
 
-    security_protocol: Annotated[
-        Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], _Upper
-    ] = "PLAINTEXT"
-    sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _Upper] = "PLAIN"
-    sasl_username: str | None = None
-    sasl_password: SecretStr | None = None
-    ssl_cafile: Path | None = None
-    ssl_certfile: Path | None = None
-    ssl_keyfile: Path | None = None
-    ssl_password: SecretStr | None = None
+    bootstrap: _Brokers | None = setting(
+        None, "Brokers to start from, separated by commas.", "HOST:PORT"
+    )
+    name: _Topic = setting("streamfill", "What topics and groups are named after.")
+    ticks_topic: _Topic | None = setting(None, "In place of NAME.ticks.", "TOPIC")
+    partitions: int = setting(6, "Of topics that have to be created.", ge=1)
+    replication: int | None = setting(None, "Of those topics, if not the broker's own.", ge=1)
+    security_protocol: _Protocol = setting(
+        "PLAINTEXT", "Or SSL, SASL_PLAINTEXT or SASL_SSL.", "NAME"
+    )
+    sasl_mechanism: _Mechanism = setting("PLAIN", "Or SCRAM-SHA-256 or SCRAM-SHA-512.", "NAME")
+    sasl_username: str | None = setting(None, "The user.")
+    sasl_password: SecretStr | None = setting(
+        None, "Better set as STREAMFILL_SASL_PASSWORD.", "SECRET"
+    )
+    ssl_cafile: Path | None = setting(None, "Certificates to trust.")
+    ssl_certfile: Path | None = setting(None, "This client's certificate.")
+    ssl_keyfile: Path | None = setting(None, "Its key.")
+    ssl_password: SecretStr | None = setting(
+        None, "The key's. Better set as STREAMFILL_SSL_PASSWORD.", "SECRET"
+    )
 
-    commit_interval: float = Field(default=0.1, gt=0, le=60)
-    session_timeout: float = Field(default=15, ge=1, le=600)
-    reset_state: bool = False
-    once: bool = False
-    metrics_port: int | None = Field(default=None, ge=0, le=65_535)
-    metrics_host: str = ""
-    interval: float = Field(default=10, ge=0)
-    history: int = Field(default=1_000, ge=20, le=50_000)
-    rate: float | None = Field(default=None, gt=0)
-    streams: dict[str, dict[str, Any]] = {}  # engine settings by pattern of stream names
+
+class Working(BaseModel):
+    """What both workers take."""
+
+    output_topic: _Topic | None = setting(
+        None, "In place of NAME.filled or NAME.repaired.", "TOPIC"
+    )
+    rejected_topic: _Topic | None = setting(None, "In place of NAME.rejected.", "TOPIC")
+    state_topic: _Topic | None = setting(
+        None, "In place of NAME.serve-state or NAME.repair-state.", "TOPIC"
+    )
+    group: str | None = setting(None, "The consumer group, in place of NAME.serve or NAME.repair.")
+    commit_interval: float = setting(0.1, "Between two commits.", "SECONDS", gt=0, le=60)
+    session_timeout: float = setting(
+        15, "Until a silent worker is replaced.", "SECONDS", ge=1, le=600
+    )
+    reset_state: bool = setting(
+        False, "Restart streams whose state is unreadable or has other settings."
+    )
+    once: bool = setting(False, "Stop after the ticks that are there now.")
+    metrics_port: int | None = setting(
+        None, "Serve /metrics, /healthz and /readyz.", "PORT", ge=0, le=65_535
+    )
+    metrics_host: str = setting("", "In place of all interfaces.", "ADDRESS")
+
+
+class Revising(BaseModel):
+    """What only `repair` takes."""
+
+    interval: float = setting(10, "Between two repairs of a stream.", "SECONDS", ge=0)
+    history: int = setting(
+        1_000, "How far back a stream is kept and revised.", "STEPS", ge=20, le=50_000
+    )
+
+
+class Service(Access, Working, Revising):
+    """All that a worker is told of Kafka."""

@@ -180,7 +180,7 @@ class Partition:
         if not lost:
             self._redo_until(offset)
         self.offset = self._committed = offset
-        self._replaying, reset = False, self._job.config.reset_state
+        self._replaying, reset = False, self._job.options.reset_state
         if self._rules is not self._job.rules:
             self._urgent.update(self._unsaved)  # the next checkpoint no longer has their rules
             self._rules = self._job.rules

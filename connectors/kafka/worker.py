@@ -48,8 +48,8 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 
 class Worker:
     def __init__(self, job: Job, metrics: Metrics) -> None:
-        self._job, self._metrics, self._options = job, metrics, job.config
-        self._cluster, self._topics = Cluster(job.config), Topics.of(job.config, job.name)
+        self._job, self._metrics, self._options = job, metrics, job.options
+        self._cluster, self._topics = Cluster(job.options), Topics.of(job.options, job.name)
         self.stopping = threading.Event()
         self._consumer: Any = None
         self._producer: Any = None

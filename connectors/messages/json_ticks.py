@@ -7,7 +7,7 @@ import pydantic_core
 
 from streamfill._engine.ticks import Checked, check
 
-from ..cli.config import Reading
+from .fields import Fields
 
 MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops at 200 levels
 
@@ -19,7 +19,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 class TickParser:
     """Reads the two forms of a tick under mapped field names, and flat objects of numbers."""
 
-    def __init__(self, options: Reading) -> None:
+    def __init__(self, options: Fields) -> None:
         self._options = options
         self._paths = {
             "stream": options.stream_field,

@@ -1,5 +1,11 @@
 """Errors that are the user's to fix, and how they are worded."""
 
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from streamfill import Settings
+
 FAILED, BAD_LINES = 1, 3  # exit statuses
 
 
@@ -17,3 +23,12 @@ def explain(error: Exception) -> str:
     text = first["msg"].removeprefix("Value error, ")
     more = f" (and {len(problems) - 1} more)" if len(problems) > 1 else ""
     return f"{where}: {text}{more}" if where else text + more
+
+
+def checked_settings(values: Mapping[str, object], where: str = "") -> "Settings":
+    from streamfill import Settings  # this module loads with the help, which must be quick
+
+    try:
+        return Settings.model_validate(values)
+    except ValueError as error:
+        raise UserError(f"invalid setting{where}: {explain(error)}") from None

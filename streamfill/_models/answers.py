@@ -4,7 +4,6 @@ import functools
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import special
 
 from .._types import Floats, Name
 
@@ -33,6 +32,8 @@ class Joint(NamedTuple):
 @functools.lru_cache(maxsize=16)
 def quantiles(level: float) -> Floats:
     """Half-widths of Student's t for 1 to 255 degrees of freedom, and last the normal's."""
+    from scipy import special  # the command line's help does without it
+
     if not 0.0 < level < 1.0:
         raise ValueError(f"level must be between 0 and 1, got {level!r}")
     upper = 0.5 + level / 2

@@ -1,7 +1,7 @@
 import json
 import random
 
-from streamfill.connectors.cli.config import Reading
+from streamfill.connectors.messages.fields import Fields
 from streamfill.connectors.messages.json_ticks import TickParser
 
 from streamfill import Record, Settings
@@ -28,8 +28,8 @@ ODD = [
 def test_fuzzed_messages_give_a_record_or_a_value_error():
     chance, outcomes = random.Random(0), set()
     parsers = (
-        TickParser(Reading()),
-        TickParser(Reading(feature=["a"], missing=["0"], time_field=["a.b"])),
+        TickParser(Fields()),
+        TickParser(Fields(feature=["a"], missing=["0"], time_field=["a.b"])),
     )
     engines = [Streams(Settings(step=step, max_gap=2)) for step in (None, 1, "1s", "1b", "1mo")]
 

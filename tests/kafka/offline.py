@@ -11,8 +11,9 @@ from streamfill.connectors.prometheus.metrics import Metrics
 
 
 def new_partition(job, settings, largest=10**6):
-    job, metrics = job(Config(**settings)), Metrics(worker=True)
-    topics = Topics.of(job.config, job.name)
+    config, metrics = Config(**settings), Metrics(worker=True)
+    job = job(config, config.rules(), *[] if job.live else [config.repair_options(), 0])
+    topics = Topics.of(job.options, job.name)
     outbox = Outbox(job, topics, dict.fromkeys(topics, largest), metrics)
     return Partition(0, job, outbox, metrics), outbox
 

@@ -7,7 +7,6 @@ import urllib.parse
 import pytest
 import yaml
 from streamfill.connectors.cli import config
-from streamfill.connectors.kafka.rules import Rules
 
 from tests.broker.launch import free_port
 from tests.kafka.harness import COMMAND, eventually, fetch, require
@@ -78,7 +77,7 @@ def test_deployments_use_real_flags_and_settings():
         assert subprocess.run([COMMAND, *command, "--help"], capture_output=True).returncode == 0
     for volume in (volume for service in services for volume in service.get("volumes", ())):
         assert (DEPLOY / volume.partition(":")[0]).exists()
-    settings = Rules.of(config.load({"config": DEPLOY / "kubernetes/streamfill.toml"})).settings(
-        "any"
+    settings = (
+        config.load({"config": DEPLOY / "kubernetes/streamfill.toml"}).rules().settings("any")
     )
     assert settings.step == "1m"

@@ -18,7 +18,7 @@ from ..pipeline import open_pipeline
 def backfill(path: str, output: str, config: Config) -> int:
     streams: dict[str, Backfiller] = {}
     with open_source(path, config) as source:
-        settings = source.settings()
+        settings = source.settings(config.given(), config.infers_step)
         terms, options = terms_of(settings), config.repair_options()
         with (
             open_report(config.report, f"Repairs of {source.file.name}") as report,

@@ -34,7 +34,7 @@ BEATEN = 0.995  # a ratio below this, which prints as under 1.00, is a win
 
 def evaluate(path: str, config: Config) -> int:
     with open_source(path, config) as source:
-        settings = source.settings()
+        settings = source.settings(config.given(), config.infers_step)
         summary = Summary(source, settings)
         names, times, truth = _first_rows(source, settings, summary)
     found = survey(truth, names, terms_of(settings).series)

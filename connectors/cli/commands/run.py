@@ -20,7 +20,9 @@ from ..pipeline import open_pipeline
 def run(path: str, output: str, config: Config) -> int:
     saved = _load(config.state)
     with open_source(path, config) as source, contextlib.ExitStack() as stack:
-        settings = source.settings(saved.settings if saved else None)
+        settings = source.settings(
+            config.given(), config.infers_step, saved.settings if saved else None
+        )
         if saved and (change := difference(saved.settings, settings)):
             raise UserError(
                 f"{config.state} was saved with {change}. Leave that setting out to continue, or "

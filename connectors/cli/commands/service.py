@@ -13,15 +13,15 @@ from ..config import Config
 
 
 def serve(config: Config) -> int:
-    return _work(Serve(config))
+    return _work(Serve(config, config.rules()))
 
 
 def repair(config: Config) -> int:
-    return _work(Repair(config))
+    return _work(Repair(config, config.rules(), config.repair_options(), config.seed or 0))
 
 
 def _work(job: Job) -> int:
-    metrics, config = Metrics(worker=True), job.config
+    metrics, config = Metrics(worker=True), job.options
     worker = Worker(job, metrics)
     log_as_json()
     for number in signal.SIGTERM, signal.SIGINT:

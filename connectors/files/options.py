@@ -1,0 +1,38 @@
+"""What a file can't always say for itself."""
+
+import zoneinfo
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel
+
+from streamfill._engine.declaring import setting
+
+from ..messages.fields import Fields
+
+
+def _zone(name: str) -> str:
+    try:
+        zoneinfo.ZoneInfo(name)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError("expected a zone such as Europe/Berlin or UTC") from None
+    return name
+
+
+class Dialect(BaseModel):
+    layout: Literal["wide", "long"] | None = setting(
+        None, "A column for each series, or a row for each value."
+    )
+    separator: str | None = setting(None, "The separator between cells.", "CHAR")
+    decimal: Literal[".", ","] | None = setting(None, "The decimal mark.")
+    encoding: str | None = setting(None, "Such as utf-8 or cp1250.")
+    day_first: bool | None = setting(
+        None, "How to read 01/02/2026.", flag="--day-first/--month-first"
+    )
+    timezone: Annotated[str, AfterValidator(_zone)] | None = setting(
+        None, "The zone of times that have none, such as Europe/Berlin.", "ZONE"
+    )
+    sheet: str | None = setting(None, "The sheet of an xlsx workbook.")
+
+
+class Reading(Fields, Dialect):
+    """All that a reader of files is told."""
