@@ -6,7 +6,7 @@ import ssl
 import threading
 import uuid
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar
 
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, errors
 from kafka.admin import ConfigResource
@@ -15,12 +15,20 @@ from ..notices.errors import UserError
 from .options import Service
 
 Result = TypeVar("Result")
+Client: TypeAlias = Any  # an object of kafka-python, which has no types
 
 LARGEST_MESSAGE = 16 * 2**20  # that topics made here take
 CONNECT_SECONDS = 4
 TROUBLE = (errors.KafkaError, OSError)  # what a broker that is down or busy can cause
 
 _log = logging.getLogger("streamfill")
+
+
+class Message(Protocol):
+    offset: int
+    timestamp: int
+    key: bytes | None
+    value: bytes | None
 
 
 class Topics(NamedTuple):
@@ -49,7 +57,7 @@ class Cluster:
         if options.bootstrap is None:
             raise UserError("name a broker with --bootstrap HOST:PORT")
         self.options = options
-        self._common: dict[str, Any] = {
+        self._common: dict[str, object] = {
             "bootstrap_servers": [server.strip() for server in options.bootstrap.split(",")],
             "client_id": "streamfill",
             "security_protocol": options.security_protocol,
@@ -70,7 +78,7 @@ class Cluster:
         elif options.ssl_cafile or options.ssl_certfile:
             raise UserError("certificates need --security-protocol SSL or SASL_SSL")
 
-    def consumer(self, **more: Any) -> Any:
+    def consumer(self, **more: object) -> Client:
         usual = {
             "enable_auto_commit": False,
             "isolation_level": "read_committed",
@@ -81,8 +89,8 @@ class Cluster:
         }
         return KafkaConsumer(**self._common | usual | more)
 
-    def producer(self, *, transactional: bool, batch: int = 2**18) -> Any:
-        usual: dict[str, Any] = {"linger_ms": 20, "batch_size": batch, "metrics_enabled": False}
+    def producer(self, *, transactional: bool, batch: int = 2**18) -> Client:
+        usual: dict[str, object] = {"linger_ms": 20, "batch_size": batch, "metrics_enabled": False}
         if transactional:
             usual["transactional_id"] = f"{self.options.name}.{uuid.uuid4().hex}"
             usual["transaction_timeout_ms"] = int(1000 * self.transaction_seconds)
@@ -120,7 +128,7 @@ class Cluster:
         sizes = {t: int(configs.get(t, {}).get("max.message.bytes", 2**20)) for t in topics[1:]}
         return {topic: min(size, LARGEST_MESSAGE) - 2_000 for topic, size in sizes.items()}
 
-    def _ensure(self, admin: Any, topic: str, partitions: int, configs: dict[str, str]) -> int:
+    def _ensure(self, admin: Client, topic: str, partitions: int, configs: dict[str, str]) -> int:
         if topic not in admin.list_topics():
             shape = {
                 "num_partitions": partitions,
@@ -160,7 +168,7 @@ def within(seconds: float, work: Callable[[], Result]) -> Result:
     return results[0]
 
 
-def close_quietly(close: Callable[[], Any], seconds: float = 2.0) -> None:
+def close_quietly(close: Callable[[], object], seconds: float = 2.0) -> None:
     with contextlib.suppress(Exception):
         within(seconds, close)
 
@@ -169,7 +177,7 @@ def describe(error: BaseException) -> str:
     return str(error) if type(error).__name__ in str(error) else f"{type(error).__name__}: {error}"
 
 
-def _configs(admin: Any, topics: tuple[str, ...]) -> dict[str, dict[str, str]]:
+def _configs(admin: Client, topics: tuple[str, ...]) -> dict[str, dict[str, str]]:
     """Empty if this user may not read them."""
     try:
         resources = [ConfigResource("TOPIC", topic) for topic in topics]

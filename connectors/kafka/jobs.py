@@ -2,7 +2,7 @@
 
 import abc
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pydantic_core
@@ -20,6 +20,8 @@ from streamfill._repair.window import repair_window
 from .options import Service
 from .rules import Rules
 
+Kept = TypeVar("Kept", Stream, Reviser)  # what a job keeps of a stream
+
 
 class Timed(NamedTuple):
     """What the passing of time did to a stream."""
@@ -29,7 +31,7 @@ class Timed(NamedTuple):
     idle: bool = False
 
 
-class Job(abc.ABC):
+class Job(abc.ABC, Generic[Kept]):
     name: str
     live: bool  # whether it writes the rejected topic, and its records can be made again cheaply
 
@@ -41,19 +43,19 @@ class Job(abc.ABC):
         """Compile the kernels before joining the group, which would not wait."""
 
     @abc.abstractmethod
-    def new(self, name: str, rules: Rules, discard: Discarder) -> Any: ...
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Kept: ...
 
     @abc.abstractmethod
-    def load(self, data: bytes, discard: Discarder) -> Any: ...
+    def load(self, data: bytes, discard: Discarder) -> Kept: ...
 
     @abc.abstractmethod
-    def pass_time(self, stream: Any, now: float, *, last: bool) -> Timed:
+    def pass_time(self, stream: Kept, now: float, *, last: bool) -> Timed:
         """`last` is the end of a run with --once."""
 
-    def redo(self, stream: Any, event: int) -> None:  # noqa: B027
+    def redo(self, stream: Kept, event: int) -> None:
         """Repeat an event of `pass_time`."""
 
-    def change(self, stream: Any) -> str | None:
+    def change(self, stream: Kept) -> str | None:
         """How the stream's saved settings differ from today's, in words."""
         return difference(stream.settings, self.rules.settings(stream.name))
 
@@ -61,7 +63,7 @@ class Job(abc.ABC):
         return str(record["stream"]).encode()
 
 
-class Serve(Job):
+class Serve(Job[Stream]):
     name, live = "serve", True
 
     def warm_up(self) -> None:
@@ -86,7 +88,7 @@ class Serve(Job):
             pass
 
 
-class Repair(Job):
+class Repair(Job[Reviser]):
     name, live = "repair", False
 
     def __init__(self, options: Service, rules: Rules, asked: Options, seed: int) -> None:
@@ -130,6 +132,10 @@ class Repair(Job):
         return stream
 
 
-def in_utc(time: Time) -> Any:
-    zoned = isinstance(time, datetime) and time.tzinfo is not None
-    return pydantic_core.to_jsonable_python(time.astimezone(UTC) if zoned else time)  # type: ignore[union-attr]
+AnyJob: TypeAlias = Job[Any]  # either; a partition hands back to it only what it made
+
+
+def in_utc(time: Time) -> object:
+    if isinstance(time, datetime) and time.tzinfo is not None:
+        time = time.astimezone(UTC)
+    return pydantic_core.to_jsonable_python(time)

@@ -1,6 +1,6 @@
 """Messages that wait for the next transaction."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pydantic_core
 
@@ -8,7 +8,10 @@ from streamfill._engine.records import RecordData
 
 from ..prometheus.metrics import Metrics
 from .cluster import Topics
-from .jobs import Job
+from .jobs import AnyJob
+
+# A topic, a value, a key, headers and a partition, as the producer takes them.
+Outgoing = tuple[str, bytes | None, bytes | None, list[tuple[str, bytes]] | None, int | None]
 
 
 class Origin(NamedTuple):
@@ -20,9 +23,11 @@ class Origin(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, job: Job, topics: Topics, limits: dict[str, int], metrics: Metrics) -> None:
+    def __init__(
+        self, job: AnyJob, topics: Topics, limits: dict[str, int], metrics: Metrics
+    ) -> None:
         self._job, self.topics, self.limits, self._metrics = job, topics, limits, metrics
-        self.messages: list[tuple[str, bytes, bytes | None, Any, int | None]] = []
+        self.messages: list[Outgoing] = []
         self.size = 0
 
     def clear(self) -> None:
@@ -55,6 +60,6 @@ class Outbox:
         self.size += len(value)
 
     def store(self, partition: int, key: bytes, value: bytes | None) -> None:
-        self.messages.append((self.topics.state, value, key, None, partition))  # type: ignore[arg-type]
+        self.messages.append((self.topics.state, value, key, None, partition))
         self.size += len(value or b"")
         self._metrics.count("state_bytes", by=len(value or b""))

@@ -3,18 +3,22 @@
 import collections
 import logging
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
 
 from streamfill._codec import StateError
+from streamfill._engine.records import RecordData
+from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import terms_of
-from streamfill._engine.ticks import Discard
+from streamfill._engine.stream import Stream
+from streamfill._engine.ticks import Discard, Tag
 from streamfill._models.checks import OutOfRange
 
 from ..notices.errors import UserError, explain
 from ..prometheus.metrics import Metrics
 from . import store
-from .jobs import Job
+from .cluster import Message
+from .jobs import AnyJob
 from .outbox import Origin, Outbox
 from .rules import Rules
 
@@ -30,7 +34,7 @@ _log = logging.getLogger("streamfill")
 
 @dataclass(slots=True)
 class Lane:
-    stream: Any = None  # None once dropped
+    stream: Stream | Reviser | None = None  # None once dropped
     offset: int = 0  # that its snapshot is at
     pieces: int = 0
     events: list[tuple[int, int]] = field(default_factory=list)
@@ -39,16 +43,14 @@ class Lane:
 
 
 class Partition:
-    def __init__(self, number: int, job: Job, outbox: Outbox, metrics: Metrics) -> None:
+    def __init__(self, number: int, job: AnyJob, outbox: Outbox, metrics: Metrics) -> None:
         self.number, self._job, self._outbox, self._metrics = number, job, outbox, metrics
         self.offset = 0  # the next to take
         self.lanes: dict[str, Lane] = {}
         self.unreadable = 0  # streams
         self._rules = job.rules
         self._committed = -1
-        self._unsaved: dict[
-            str, tuple[int, float]
-        ] = {}  # since which offset and time, oldest first
+        self._unsaved: dict[str, tuple[int, float]] = {}  # since what offset and time, oldest first
         self._urgent: set[str] = set()  # need a snapshot in the next commit
         self._eventful: set[str] = set()
         self._dropped: set[str] = set()
@@ -62,7 +64,7 @@ class Partition:
             self._urgent or self._eventful or self._overdue()
         )
 
-    def take(self, message: Any, now: float) -> None:
+    def take(self, message: Message, now: float) -> None:
         """One message. Whatever is wrong with it ends up in the rejected topic."""
         self.offset = message.offset + 1
         key, value = message.key, message.value or b""
@@ -170,7 +172,7 @@ class Partition:
                 self._dropped.add(name)
         self._to_redo.extend(sorted(events))
 
-    def replay(self, message: Any) -> None:
+    def replay(self, message: Message) -> None:
         self._redo_until(message.offset)
         now, sent = time.time(), message.timestamp / 1000
         self.take(message, sent if 0 <= now - sent < RECENT else now)
@@ -206,14 +208,15 @@ class Partition:
                 self._job.redo(stream, event)
                 self._unsaved.setdefault(name, (at, time.time()))
 
-    def _new_stream(self, name: str, *, keyed: bool) -> Any:
+    def _new_stream(self, name: str, *, keyed: bool) -> Stream | Reviser:
         if not (keyed or self.lanes or self._replaying):
             warning = "ticks have no key; a stream spread over partitions gets a model on each"
             _log.warning(warning, extra={"stream": name, "partition": self.number})
         terms_of(self._rules.settings(name)).check_streams(len(self.lanes))
-        return self._job.new(name, self._rules, self._discard)
+        stream: Stream | Reviser = self._job.new(name, self._rules, self._discard)
+        return stream
 
-    def _publish(self, name: str, records: Any, origin: Any) -> None:
+    def _publish(self, name: str, records: Iterable[RecordData], origin: Tag) -> None:
         for record in records:
             if not self._replaying and (fault := self._outbox.publish(record)):
                 self._reject(origin, "refused", fault)
@@ -227,7 +230,7 @@ class Partition:
         elif not self._replaying:
             self._metrics.late(tick.stream)
 
-    def _reject(self, origin: Any, kind: str, reason: str) -> None:
+    def _reject(self, origin: Tag, kind: str, reason: str) -> None:
         if not self._replaying:
             self._outbox.reject(self.number, Origin(*origin), kind, reason)
 

@@ -1,7 +1,7 @@
 """Bringing a partition's streams back from the state topic and the ticks since."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+import contextlib
+from collections.abc import Iterator, Mapping
 
 from kafka import TopicPartition
 
@@ -9,15 +9,30 @@ from streamfill._codec import StateError
 
 from ..notices.errors import UserError
 from . import store
-from .cluster import Cluster, Topics, close_quietly
+from .cluster import Message, close_quietly
+from .connection import Connection
 from .partition import RESET, Partition
 
 
-class Restorer:
-    """`breathe` is called often, so that the worker stays in its group. It may raise."""
+def restore(connection: Connection, partitions: Mapping[TopicPartition, Partition]) -> None:
+    """Bring each back, and then let the consumer go on from where they are."""
+    with contextlib.closing(_Restorer(connection)) as restorer:
+        for where, partition in partitions.items():
+            restorer.restore(partition, connection.committed(where))
+    connection.breathe()
+    for where, partition in partitions.items():
+        connection.consumer.seek(where, partition.offset)
+    connection.consumer.resume(*partitions)
 
-    def __init__(self, cluster: Cluster, topics: Topics, breathe: Callable[[], None]) -> None:
-        self._topics, self._breathe, self._reset = topics, breathe, cluster.options.reset_state
+
+class _Restorer:
+    def __init__(self, connection: Connection) -> None:
+        cluster, self._topics, self._breathe = (
+            connection.cluster,
+            connection.topics,
+            connection.breathe,
+        )
+        self._reset = cluster.options.reset_state
         self._reader = cluster.consumer(max_partition_fetch_bytes=8 * 2**20, max_poll_records=2_000)
         # Only this level shows the high watermark, past transactions that are still open.
         self._watcher = cluster.consumer(isolation_level="read_uncommitted")
@@ -55,11 +70,11 @@ class Restorer:
                 partition.replay(message)
         partition.resume(offset if first <= offset <= end else first, lost=lost)
 
-    def _range(self, where: Any) -> tuple[int, int]:
+    def _range(self, where: TopicPartition) -> tuple[int, int]:
         first = self._watcher.beginning_offsets([where], timeout_ms=10_000)[where]
         return first, self._watcher.end_offsets([where], timeout_ms=10_000)[where]
 
-    def _read(self, where: Any, start: int, stop: int) -> Iterator[Any]:
+    def _read(self, where: TopicPartition, start: int, stop: int) -> Iterator[Message]:
         """Goes by position, since markers and compaction leave holes between offsets."""
         if start >= stop:
             return

@@ -10,22 +10,24 @@ rarely, and a commit costs little.
 
 import collections
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from streamfill import _codec
+from streamfill._types import Json
 
 CHECKPOINT = b"checkpoint"
 PIECE = 900_000  # bytes, below the usual limit of a message
 
+Key = TypeVar("Key")
 Pair = tuple[bytes, bytes | None]  # a key and a value; None deletes
 
 
 class Checkpoint(NamedTuple):
     offset: int
     replay_from: int
-    rules: dict[str, Any]
+    rules: Json
 
     def pair(self) -> Pair:
         return CHECKPOINT, _codec.encode("checkpoint", self._asdict(), {})
@@ -95,7 +97,7 @@ class Saved:
         return offset, state, events
 
 
-def _put(values: dict[Any, bytes], key: Any, value: bytes | None) -> None:
+def _put(values: dict[Key, bytes], key: Key, value: bytes | None) -> None:
     if value is None:
         values.pop(key, None)
     else:

@@ -5,7 +5,6 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
 import pydantic_core
 
@@ -13,7 +12,7 @@ from streamfill._engine.ticks import Checked, check
 from streamfill._engine.times import to_json
 
 from ...files.source import open_source
-from ...kafka.cluster import TROUBLE, Cluster, Topics, close_quietly, describe, within
+from ...kafka.cluster import TROUBLE, Client, Cluster, Topics, close_quietly, describe, within
 from ...notices.errors import BAD_LINES, UserError
 from ...notices.words import count, say
 from .. import simulation
@@ -41,7 +40,7 @@ def replay(path: str, config: Config) -> int:
 
 def _publish(cluster: Cluster, topic: str, ticks: Iterable[Checked], rate: float | None) -> int:
     steps, total, producer = collections.Counter[str](), 0, None
-    waiting: collections.deque[Any] = collections.deque()
+    waiting: collections.deque[Client] = collections.deque()
     try:
         within(30, lambda: cluster.ensure_input(topic))
         producer, start = cluster.producer(transactional=False), time.monotonic()

@@ -4,7 +4,7 @@ import signal
 
 import prometheus_client
 
-from ...kafka.jobs import Job, Repair, Serve
+from ...kafka.jobs import AnyJob, Repair, Serve
 from ...kafka.logs import log_as_json
 from ...kafka.worker import Worker
 from ...prometheus.metrics import Metrics
@@ -20,7 +20,7 @@ def repair(config: Config) -> int:
     return _work(Repair(config, config.rules(), config.repair_options(), config.seed or 0))
 
 
-def _work(job: Job) -> int:
+def _work(job: AnyJob) -> int:
     metrics, config = Metrics(worker=True), job.options
     worker = Worker(job, metrics)
     log_as_json()
