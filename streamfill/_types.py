@@ -11,6 +11,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]  # of any type of number, or of records
+Records: TypeAlias = Any  # an array whose items a kernel reads as objects; see `_kernels.records`
 Index: TypeAlias = EllipsisType | slice | int | Mask | Ints | tuple[slice | Mask, ...]
 Part: TypeAlias = tuple[str, Array, Index]  # an array to save: its name, and which of it
 

@@ -12,10 +12,13 @@ from .state import (
     CROSS_TERMS,
     FAST_RATE,
     JOINT,
+    MEAN,
     MINUS,
+    NEWEST,
     PLUS,
     SIGNAL,
     SLOW_RATE,
+    VARIANCE,
     Design,
     Expert,
     Group,
@@ -66,11 +69,11 @@ def evaluate_terms(expert: Expert, group: Group, offset: int) -> None:
 def predict_means(expert: Expert, group: Group) -> None:
     """The forecast, and the matrix A that gives its dependence on the state."""
     design, coefficients, scratch = expert.design, expert.belief.coefficients, expert.scratch
-    p, means, transition = group.members.size, scratch.predicted[0], scratch.transition
+    p, means, transition = group.members.size, scratch.predicted[MEAN], scratch.transition
     evaluate_terms(expert, group, numba.intp(0))
     clear(transition[:, :])
     for j in range(p):
-        means[j], transition[j, j] = expert.belief.mean[0, j], 1.0
+        means[j], transition[j, j] = expert.belief.mean[NEWEST, j], 1.0
     for term in range(design.terms.shape[0]):
         plus, minus = design.terms[term, PLUS] * p, design.terms[term, MINUS] * p
         values, column = scratch.values[term], term_column(design, p, term, numba.intp(0))
@@ -96,11 +99,11 @@ def rein_in(expert: Expert, group: Group, walk: Expert) -> None:
     """An equation whose forecast or variance runs far out of range becomes a random walk."""
     scratch, series = expert.scratch, group.series
     for j in range(group.members.size):
-        mean, steady = scratch.predicted[0, j], walk.belief.mean[0, j]
+        mean, steady = scratch.predicted[MEAN, j], walk.belief.mean[NEWEST, j]
         low, high = min(series.low[j], steady), max(series.high[j], steady)
         low, high = low - (high - low) / 2, high + (high - low) / 2
         if not (low <= mean <= high and expert.belief.covariance[j, j] <= (high - low) ** 2):
-            scratch.predicted[0, j] = steady if math.isnan(mean) else min(max(mean, low), high)
+            scratch.predicted[MEAN, j] = steady if math.isnan(mean) else min(max(mean, low), high)
             for row in range(scratch.transition.shape[0]):
                 scratch.transition[row, j] = row == j
 
@@ -149,7 +152,7 @@ def predict_covariance(expert: Expert, group: Group) -> None:
             for i in range(j + 1):
                 scratch.spread[i, j] += scratch.cross[i, row] * scratch.transition[row, j]
     for j in range(p):
-        scratch.predicted[1, j] = max(scratch.spread[j, j], scratch.noise[j, j])
+        scratch.predicted[VARIANCE, j] = max(scratch.spread[j, j], scratch.noise[j, j])
         for i in range(j):
             scratch.spread[j, i] = scratch.spread[i, j]
 
@@ -160,25 +163,27 @@ def observe(expert: Expert, group: Group) -> None:
     scratch, z, p = expert.scratch, group.scratch.z, group.members.size
     count = 0
     for j in range(p):
-        scratch.error[j] = 0.0 if math.isnan(z[j]) else z[j] - scratch.predicted[0, j]
-        scratch.spread[j, j] = max(scratch.predicted[1, j], (scratch.error[j] / OUTLYING) ** 2)
+        scratch.error[j] = 0.0 if math.isnan(z[j]) else z[j] - scratch.predicted[MEAN, j]
+        scratch.spread[j, j] = max(
+            scratch.predicted[VARIANCE, j], (scratch.error[j] / OUTLYING) ** 2
+        )
         scratch.observed[count] = j
         count += not math.isnan(z[j])
     condition(scratch, scratch.noise, count)
     first = forecast_block(p, count)
     for j in range(p):
-        mean, variance = scratch.predicted[0, j], scratch.predicted[1, j]
+        mean, variance = scratch.predicted[MEAN, j], scratch.predicted[VARIANCE, j]
         for row in range(count):
             mean += scratch.panel[row, first + j] * scratch.panel[row, count]
             variance -= scratch.panel[row, first + j] ** 2
-        scratch.estimated[0, j], scratch.estimated[1, j] = mean, max(variance, 0.0)
+        scratch.estimated[MEAN, j], scratch.estimated[VARIANCE, j] = mean, max(variance, 0.0)
     for row in range(count):
         j = scratch.observed[row]
         weighted, precision = left_out(scratch, count, row)
         if precision > 0.0:
-            inflation = scratch.spread[j, j] - scratch.predicted[1, j]
-            scratch.estimated[0, j] = z[j] - weighted / precision
-            scratch.estimated[1, j] = max(1.0 / precision - inflation, 0.0)
+            inflation = scratch.spread[j, j] - scratch.predicted[VARIANCE, j]
+            scratch.estimated[MEAN, j] = z[j] - weighted / precision
+            scratch.estimated[VARIANCE, j] = max(1.0 / precision - inflation, 0.0)
 
 
 @kernel
@@ -193,7 +198,7 @@ def update(expert: Expert, group: Group) -> None:
     add_product(shift, 1.0, scratch.panel[:count, count : count + 1], gain)
     for j in range(p):
         z = group.scratch.z[j]
-        scratch.after[0, j] = scratch.estimated[0, j] if math.isnan(z) else z
+        scratch.after[0, j] = scratch.estimated[MEAN, j] if math.isnan(z) else z
         for block in range(belief.mean.shape[0]):
             scratch.after[block + 1, j] = belief.mean[block, j] + shift[0, (block + 1) * p + j]
     clear(joint[:, :])

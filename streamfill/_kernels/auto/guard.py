@@ -13,13 +13,17 @@ from . import mixing, seasons, slow, tether
 from .company import loneliness
 from .state import (
     ALONE,
+    BASELINE,
     FILLS,
     GAP_CLASSES,
     HELPED,
     LAST_SEEN,
     MEAN,
+    MIXTURE,
+    MODEL,
     SLOW_CLASS,
     STD,
+    TETHER,
     Auto,
     Group,
     Score,
@@ -102,11 +106,15 @@ def tether_share(group: Group, j: int, kind: int) -> float:
     """Few gaps judge the tether, so a loose one must lead clearly. A tight one need not lead at
     all, since a rehearsal does not show how the experts drift once they stop learning."""
     errors, last = group.series.tether_errors, group.series.scores[HELPED, kind, j].last
-    if kind < TETHERED or not (errors[kind, 1, j] > 0.0 and last > 0.0):
+    if kind < TETHERED or not (errors[kind, MIXTURE, j] > 0.0 and last > 0.0):
         return 0.0
-    handicap = min(2.5 * math.sqrt(errors[kind, 0, j] / last), 1.5)
+    handicap = min(2.5 * math.sqrt(errors[kind, TETHER, j] / last), 1.5)
     return float(
-        1.0 / (1.0 + (handicap * errors[kind, 0, j] / errors[kind, 1, j]) ** TETHER_SHARPNESS)
+        1.0
+        / (
+            1.0
+            + (handicap * errors[kind, TETHER, j] / errors[kind, MIXTURE, j]) ** TETHER_SHARPNESS
+        )
     )
 
 
@@ -135,7 +143,10 @@ def blind(group: Group, j: int, task: int) -> tuple[float, float, float]:
     The sd is twice what the other phases suggest, since they may be the calm ones.
     """
     kind = GAP_CLASSES - 2  # gaps long enough to have shown how far the series goes
-    last, error = group.series.scores[HELPED, kind, j].last, group.series.tether_errors[kind, 0, j]
+    last, error = (
+        group.series.scores[HELPED, kind, j].last,
+        group.series.tether_errors[kind, TETHER, j],
+    )
     weight = (1.0 - loneliness(group, j, FILLS)) * (error < 0.7 * last)
     z = group.tether.slack[j] + tether.pull(group, j, group.scratch.around[task, LAST_SEEN])
     return z, weight, 2.0 * SD_PER_ERROR * (last + weight * (error - last))
@@ -148,7 +159,7 @@ def reliance(group: Group, j: int, task: int, kind: int) -> float:
     weight = lonely * trust(group, j, ALONE, kind) if lonely else 0.0
     if lonely < 1.0:
         weight += (1.0 - lonely) * trust(group, j, HELPED, kind)
-    last, own = group.series.recent[0, j], RELAPSE * group.series.recent[1, j]
+    last, own = group.series.recent[BASELINE, j], RELAPSE * group.series.recent[MODEL, j]
     return min(BENEFIT * weight, 1.0) * ((last / own) ** 4 if own > last else 1.0)
 
 

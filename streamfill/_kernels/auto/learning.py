@@ -15,8 +15,11 @@ from .state import (
     BY_NOISE,
     CROSS_TERMS,
     MINUS,
+    MOVEMENT,
+    NEWEST,
     PLUS,
     PRIOR,
+    VARIANCE,
     Auto,
     Design,
     Expert,
@@ -77,7 +80,7 @@ def error_size(expert: Expert, group: Group, j: int) -> float:
     """
     scratch, belief = expert.scratch, expert.belief
     if not math.isnan(group.scratch.z[j]):
-        size = abs(scratch.error[j]) / math.sqrt(scratch.predicted[1, j])
+        size = abs(scratch.error[j]) / math.sqrt(scratch.predicted[VARIANCE, j])
         return float(SD_PER_ABSOLUTE * scratch.deviation[j] * size)
     count, expected, explained = group.scratch.seen[0], 0.0, 0.0
     for row in range(count):
@@ -106,11 +109,11 @@ def sum_observed(expert: Expert, group: Group) -> None:
         j = scratch.observed[row]
         if group.slow.paces[j].started:
             continue
-        variance = scratch.predicted[1, j]
+        variance = scratch.predicted[VARIANCE, j]
         weight = 1.0 / math.sqrt(variance * (scratch.error[j] ** 2 + 0.1 * variance))
         for term in range(terms):
             plain[0, term] = scratch.values[term, j]
-        plain[0, terms] = group.scratch.z[j] - belief.mean[0, j]
+        plain[0, terms] = group.scratch.z[j] - belief.mean[NEWEST, j]
         for term in range(terms + 1):
             weighted[0, term] = weight * plain[0, term]
         fade_and_add(belief.own_sums[j][:, :], retention(group.series.seen[j]), weighted, plain)
@@ -223,7 +226,7 @@ def solve(model: Auto, expert: Expert, group: Group, j: int) -> None:
             elif scale == BY_NOISE:
                 variance *= noise
             elif scale >= 0:
-                variance *= movement[j] / (model.shared.feature_past[3, scale] + 1e-12)
+                variance *= movement[j] / (model.shared.feature_past[MOVEMENT, scale] + 1e-12)
             column = term_column(design, p, term, i)
             system[column, column] *= 1.0 + 1e-10
             system[column, column] += (noise if shared else 1.0) / variance

@@ -11,11 +11,18 @@ from .state import (
     ALONE,
     EXPERT_CLASSES,
     EXPERTS,
+    FILLS,
     GAP_CLASSES,
     GAP_ENDS,
     HALF_WIDTH,
     HELPED,
+    JOINT,
+    MEAN,
     MISS_RATE,
+    OWN,
+    STD,
+    VARIANCE,
+    WALK,
     Group,
 )
 
@@ -56,7 +63,7 @@ def pool_errors(group: Group) -> None:
             for k in range(EXPERTS):
                 pooled[company, kind, k] = 0.0
             for j in range(p):
-                scale = 1.0 / (p * (own[0, j] + own[1, j] + own[2, j]))
+                scale = 1.0 / (p * (own[WALK, j] + own[OWN, j] + own[JOINT, j]))
                 for k in range(EXPERTS):
                     pooled[company, kind, k] += own[k, j] * scale
 
@@ -97,18 +104,21 @@ def combine(group: Group, task: int) -> None:
             expert = nth(group.experts, k).scratch
             moments = expert.predicted if task == AHEAD else expert.estimated
             weights[k, j] /= total
-            mean += weights[k, j] * moments[0, j]
-            deviation += weights[k, j] * math.sqrt(moments[1, j])
+            mean += weights[k, j] * moments[MEAN, j]
+            deviation += weights[k, j] * math.sqrt(moments[VARIANCE, j])
         discord = 0.0
         for k in range(EXPERTS):
             expert = nth(group.experts, k).scratch
-            estimate = expert.predicted[0, j] if task == AHEAD else expert.estimated[0, j]
+            estimate = expert.predicted[MEAN, j] if task == AHEAD else expert.estimated[MEAN, j]
             discord += weights[k, j] * (estimate - mean) ** 2
         deviation = math.sqrt(deviation**2 + discord)
         widening = (
             series.widening[task, j] + gap_depth(series.gap[j]) * group.common.gap_widening[task]
         )
-        scratch.mixed[task, 0, j], scratch.mixed[task, 1, j] = mean, deviation * math.exp(widening)
+        scratch.mixed[task, MEAN, j], scratch.mixed[task, STD, j] = (
+            mean,
+            deviation * math.exp(widening),
+        )
 
 
 @kernel
@@ -119,8 +129,8 @@ def calibrate(group: Group, j: int, z: float) -> None:
     """
     series, common, depth = group.series, group.common, gap_depth(group.series.gap[j])
     common.gaps_ended[0] += depth
-    for task in range(2):
-        mean, deviation = group.scratch.mixed[task, 0, j], group.scratch.mixed[task, 1, j]
+    for task in FILLS, AHEAD:
+        mean, deviation = group.scratch.mixed[task, MEAN, j], group.scratch.mixed[task, STD, j]
         excess = (abs(z - mean) > HALF_WIDTH * deviation) - MISS_RATE
         rate = max(WIDENING_RATE, 4.0 / (series.seen[j] + 10.0))
         series.widening[task, j] = min(max(series.widening[task, j] + rate * excess, -3.0), 4.0)
@@ -136,14 +146,14 @@ def lean(group: Group, j: int, z: float) -> None:
     Errors alone can't see that a little of a good expert spoils one that is often exactly right.
     """
     series = group.series
-    for task in range(2):
-        mean, errors = group.scratch.mixed[task, 0, j], series.errors[task, 0]
+    for task in FILLS, AHEAD:
+        mean, errors = group.scratch.mixed[task, MEAN, j], series.errors[task, 0]
         rate = math.copysign(
-            3 * FAVOUR_RATE / (errors[0, j] + errors[1, j] + errors[2, j]), z - mean
+            3 * FAVOUR_RATE / (errors[WALK, j] + errors[OWN, j] + errors[JOINT, j]), z - mean
         )
         for k in range(EXPERTS):
             expert = nth(group.experts, k).scratch
-            estimate = expert.predicted[0, j] if task == AHEAD else expert.estimated[0, j]
+            estimate = expert.predicted[MEAN, j] if task == AHEAD else expert.estimated[MEAN, j]
             step = min(max(rate * (estimate - mean), -FAVOUR_RATE), FAVOUR_RATE)
             series.favour[task, k, j] += step - FAVOUR_DECAY * series.favour[task, k, j]
 
@@ -172,6 +182,6 @@ def judge(group: Group) -> None:
                 expert = nth(group.experts, k).scratch
                 if series.gap[j] < 3:
                     estimate = expert.estimated if company == HELPED else expert.predicted
-                    count_error(group, company, 0, k, j, z - estimate[0, j])
+                    count_error(group, company, 0, k, j, z - estimate[MEAN, j])
                 if kind:
                     count_error(group, company, kind, k, j, z - scratch.pretended[company, k, j])

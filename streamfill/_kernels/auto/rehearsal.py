@@ -13,6 +13,8 @@ from .state import (
     FAST_RATE,
     HELPED,
     JOINT,
+    MEAN,
+    NEWEST,
     SLOW_RATE,
     Auto,
     Expert,
@@ -56,9 +58,11 @@ def rehearse(expert: Expert, group: Group) -> None:
     row = 0
     for j in range(p):
         observed = not math.isnan(group.scratch.z[j])
-        helped = scratch.estimated[0, j] + helped_shift(expert, group, j, row if observed else -1)
+        helped = scratch.estimated[MEAN, j] + helped_shift(
+            expert, group, j, row if observed else -1
+        )
         fills[HELPED, j] = follow(expert, group, HELPED, j, helped)
-        fills[ALONE, j] = follow(expert, group, ALONE, j, scratch.predicted[0, j] + shift[0, j])
+        fills[ALONE, j] = follow(expert, group, ALONE, j, scratch.predicted[MEAN, j] + shift[0, j])
         row += observed
 
 
@@ -95,5 +99,5 @@ def follow(expert: Expert, group: Group, company: int, j: int, fill: float) -> f
         state[block, j] += rate * (fill - state[block, j])
     for block in range(lags - 1, 0, -1):
         state[block, j] = state[block - 1, j]
-    state[0, j] = fill
+    state[NEWEST, j] = fill
     return fill

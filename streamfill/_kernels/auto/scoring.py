@@ -9,12 +9,16 @@ from .guard import TETHERED, last_total, proposal, tether_share, unguarded
 from .state import (
     AHEAD,
     ALONE,
+    BASELINE,
     COASTING,
     EXPERTS,
     FILLS,
     HELPED,
     LAST_SEEN,
+    MIXTURE,
+    MODEL,
     SLOW_CLASS,
+    TETHER,
     USED,
     Auto,
     Group,
@@ -48,8 +52,8 @@ def count_recent(group: Group, j: int, miss: float, lead: float) -> None:
     recent = group.series.recent
     usual = group.series.scores[HELPED, SLOW_CLASS if group.slow.paces[j].started else 0, j].last
     if abs(miss) + abs(lead) < 1e30:
-        recent[0, j] += RECENT_RATE * (abs(miss) + 0.2 * usual - recent[0, j])
-        recent[1, j] += RECENT_RATE * (abs(miss - lead) - recent[1, j])
+        recent[BASELINE, j] += RECENT_RATE * (abs(miss) + 0.2 * usual - recent[BASELINE, j])
+        recent[MODEL, j] += RECENT_RATE * (abs(miss - lead) - recent[MODEL, j])
 
 
 @kernel
@@ -160,6 +164,6 @@ def score_tether(group: Group, j: int, kind: int, mixture: float) -> float:
     blend = mixture + tether_share(group, j, kind) * (own - mixture)
     errors, worth = group.series.tether_errors, 2 * mixing.worth(kind)
     rate = worth / min(group.series.scores[HELPED, kind, j].trials + worth, MEMORY / 2)
-    errors[kind, 0, j] += rate * (abs(places[j] - own) - errors[kind, 0, j])
-    errors[kind, 1, j] += rate * (abs(places[j] - mixture) - errors[kind, 1, j])
+    errors[kind, TETHER, j] += rate * (abs(places[j] - own) - errors[kind, TETHER, j])
+    errors[kind, MIXTURE, j] += rate * (abs(places[j] - mixture) - errors[kind, MIXTURE, j])
     return float(blend)

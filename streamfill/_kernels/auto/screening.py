@@ -13,14 +13,19 @@ from .state import (
     ABSENT,
     AHEAD,
     ALONE,
+    BASELINE,
     CROSS_TERMS,
     EXPERT_CLASSES,
     EXPERTS,
+    FILLS,
     FRESH,
     GAP_CLASSES,
     HELPED,
+    MEAN,
+    MODEL,
     SHIFT,
     SPIKE,
+    STD,
     USED,
     Group,
 )
@@ -48,12 +53,12 @@ def classify(group: Group, j: int, value: float, switches: bool) -> int:
     if series.whispers[j] >= WHISPERS and value != series.last[j]:
         return FRESH
     z, span = internal(group, j, value), series.high[j] - series.low[j]
-    error = z - group.scratch.mixed[AHEAD, 0, j]
+    error = z - group.scratch.mixed[AHEAD, MEAN, j]
     beyond = max(z - series.high[j], series.low[j] - z) / span
     if beyond >= WILD:  # and it has lasted, or the model would not have been shown it
         return FRESH
     if (
-        abs(error) <= OUTLIER * group.scratch.mixed[AHEAD, 1, j]
+        abs(error) <= OUTLIER * group.scratch.mixed[AHEAD, STD, j]
         or series.seen[j] < YOUNG
         or switches
     ):
@@ -86,7 +91,7 @@ def record(group: Group, j: int, value: float) -> None:
         if verdict == USED and series.gap[j] < 2:
             lean(group, j, z)
         if verdict == SHIFT:  # the experts see no move at all
-            series.anchor[j], series.base[j] = value, group.scratch.mixed[0, 0, j]
+            series.anchor[j], series.base[j] = value, group.scratch.mixed[FILLS, MEAN, j]
             series.accepted[j] = series.base[j]
             group.slow.paces[j].z = series.base[j] * group.slow.paces[j].started
         elif verdict == USED:
@@ -100,7 +105,7 @@ def record(group: Group, j: int, value: float) -> None:
 @kernel
 def count_strikes(group: Group, j: int, value: float, z: float) -> None:
     series, forecast = group.series, group.scratch.mixed[AHEAD, :, j]
-    error = z - forecast[0]
+    error = z - forecast[MEAN]
     if series.strikes[j] == 1:
         lasted = abs(value - series.last[j]) < abs(value - series.before[j])
         series.lasting[j] += 0.15 * (lasted - series.lasting[j])
@@ -108,7 +113,7 @@ def count_strikes(group: Group, j: int, value: float, z: float) -> None:
             series.leap[j] = max(series.leap[j], abs(value - series.before[j]) / series.unit[j])
     if series.strikes[j] == 0:
         series.before[j] = series.last[j]
-    outlying = abs(error) > OUTLIER * forecast[1] or group.scratch.verdict[j] == SPIKE
+    outlying = abs(error) > OUTLIER * forecast[STD] or group.scratch.verdict[j] == SPIKE
     series.strikes[j] = series.strikes[j] + 1.0 if outlying else 0.0
     if group.scratch.verdict[j] == SHIFT:
         series.strikes[j] = 0.0
@@ -143,12 +148,14 @@ def restart(group: Group, j: int, value: float) -> None:
     series.low[j], series.high[j] = (-1.0, 0.0) if moved > 0.0 else (0.0, 1.0)
     series.movement[j] = series.resolution[j] = series.leap[j] = 1.0
     series.seen[j] = series.strikes[j] = series.lasting[j] = series.whispers[j] = 0.0
-    series.widening[0, j] = series.widening[1, j] = 0.5
+    series.widening[FILLS, j] = series.widening[AHEAD, j] = 0.5
     for k in range(EXPERTS):
-        series.favour[0, k, j] = series.favour[1, k, j] = 0.0
+        series.favour[FILLS, k, j] = series.favour[AHEAD, k, j] = 0.0
     tether.cut(group, j)
     slow.forget(group, j)
-    series.accepted[j] = series.lived[j] = series.recent[0, j] = series.recent[1, j] = 0.0
+    series.accepted[j] = series.lived[j] = series.recent[BASELINE, j] = series.recent[MODEL, j] = (
+        0.0
+    )
     for company in HELPED, ALONE:
         for kind in range(GAP_CLASSES + 1):
             series.scores[company, kind, j].trials = 0.0

@@ -6,9 +6,12 @@ from ..jit import kernel
 from ..regressors import remember, standardised
 from .seasons import nearest_bin, place
 from .state import (
+    FAST_MEAN,
     FAST_RATE,
     HARMONICS,
+    LAST,
     LATEST,
+    MOVEMENT,
     PREVIOUS,
     REGRESSOR_SIGNALS,
     RUNNING,
@@ -18,6 +21,7 @@ from .state import (
     SEASON_SIGNALS,
     SEASON_SWING,
     SEASON_WAVES,
+    SLOW_MEAN,
     SLOW_RATE,
     Auto,
     Group,
@@ -35,9 +39,9 @@ def mean_rate(rate: float, age: int) -> float:
 @kernel
 def regressor(model: Auto, k: int) -> float:
     past = model.shared.feature_past
-    most = WILDEST_MOVE * math.sqrt(max(past[3, k], 1.0))
+    most = WILDEST_MOVE * math.sqrt(max(past[MOVEMENT, k], 1.0))
     value = standardised(model.shared, model.ports.inputs, k)
-    return min(max(value, past[0, k] - most), past[0, k] + most)
+    return min(max(value, past[LAST, k] - most), past[LAST, k] + most)
 
 
 @kernel
@@ -70,9 +74,9 @@ def read(model: Auto, group: Group) -> None:
     for k in range(model.ports.inputs.size):
         row, now = 1 + seasons * SEASON_SIGNALS + k * REGRESSOR_SIGNALS, regressor(model, k)
         for j in range(p):
-            signals[row, j] = now - past[0, k]
-            signals[row + 1, j] = past[0, k] - past[1, k]
-            signals[row + 2, j] = past[0, k] - past[2, k]
+            signals[row, j] = now - past[LAST, k]
+            signals[row + 1, j] = past[LAST, k] - past[FAST_MEAN, k]
+            signals[row + 2, j] = past[LAST, k] - past[SLOW_MEAN, k]
 
 
 @kernel
@@ -80,8 +84,10 @@ def learn_regressors(model: Auto, age: int) -> None:
     past = model.shared.feature_past
     for k in range(model.ports.inputs.size):
         now = regressor(model, k)
-        past[3, k] += mean_rate(0.002, age) * ((now - past[0, k]) ** 2 - past[3, k])
-        past[0, k] = now
-        past[1, k] += mean_rate(FAST_RATE, age) * (now - past[1, k])
-        past[2, k] += mean_rate(SLOW_RATE, age) * (now - past[2, k])
+        past[MOVEMENT, k] += mean_rate(0.002, age) * (
+            (now - past[LAST, k]) ** 2 - past[MOVEMENT, k]
+        )
+        past[LAST, k] = now
+        past[FAST_MEAN, k] += mean_rate(FAST_RATE, age) * (now - past[FAST_MEAN, k])
+        past[SLOW_MEAN, k] += mean_rate(SLOW_RATE, age) * (now - past[SLOW_MEAN, k])
     remember(model.shared, model.ports.inputs)

@@ -7,9 +7,10 @@ running mean. Only the entries that a gap touches have any variance.
 Scores and sums that need few digits are float32, to keep a saved stream small.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from ..._types import Floats, Ints
+from ..._types import Array, Floats, Ints, Records
 from ..ports import Ports
 from ..series.state import Layer
 
@@ -30,7 +31,10 @@ HARMONICS = 3
 SEASON_SIGNALS, REGRESSOR_SIGNALS = SEASON_WAVES + 2 * HARMONICS, 3
 
 FILLS, AHEAD = 0, 1  # the two tasks
-MEAN, STD = 0, 1
+MEAN, STD, VARIANCE = 0, 1, 1  # a mixture has an sd beside its mean, and an expert a variance
+NEWEST = 0  # the block of a state that holds the last z
+TETHER, MIXTURE = 0, 1  # whose errors `tether_errors` holds
+BASELINE, MODEL = 0, 1  # and `recent`
 MISS_RATE, HALF_WIDTH = 0.05, 1.959963984540054  # of the intervals that are calibrated
 
 # A gap's company: whether the other series go on meanwhile. A forecast is a gap of one step, ALONE.
@@ -138,8 +142,8 @@ class Pace:
 
 
 class Slow(NamedTuple):
-    paces: Any  # [p] Pace
-    sums: Any  # [p, terms, terms + 1] normal equations (upper triangle)
+    paces: Records  # [p] Pace
+    sums: Array  # [p, terms, terms + 1] normal equations (upper triangle)
     coefficients: Floats  # [p, terms]
 
 
@@ -147,9 +151,9 @@ class Tether(NamedTuple):
     """Row j is about series j, and column k about its neighbour."""
 
     starts: Floats  # [p, p] z at the start of the span
-    products: Any  # [p, p] sums of the two moves' products
-    squares: Any  # [p, p] and of the neighbour's squares
-    slopes: Any  # [p, p]
+    products: Array  # [p, p] sums of the two moves' products
+    squares: Array  # [p, p] and of the neighbour's squares
+    slopes: Array  # [p, p]
     spans: Floats  # [p] behind the sums
     slack: Floats  # [p] the last reading less the neighbours' pull then
 
@@ -185,15 +189,17 @@ class Series(NamedTuple):
     trials: Floats  # [companies, EXPERT_CLASSES, p]
     tether_errors: Floats  # [GAP_CLASSES, 2, p] the tether's, and the mixture's beside it
     recent: Floats  # [2, p] the errors of the last value and of the model, in the last few steps
-    scores: Any  # [companies, GAP_CLASSES + 1, p] Score
+    scores: Records  # [companies, GAP_CLASSES + 1, p] Score
     held: Floats  # [companies, p] the last total before each pretended gap
     favour: Floats  # [2, EXPERTS, p] log factors on the weights of fills and of forecasts
     widening: Floats  # [2, p] log factors on the sd of fills and of forecasts
-    profiles: Any  # [bins of all seasons, p] float32, NaN until visited
+    profiles: Array  # [bins of all seasons, p] float32, NaN until visited
     pending: Floats  # [seasons, OPEN or CLOSED, SUM or COUNT, p] what a bin has yet to take in
     seasonal: Floats  # [seasons, 3, p] LATEST, PREVIOUS and RUNNING
     residual: Floats  # [seasons, p] the last reading less the profile then
-    resting: Any  # [bins of the first season, p] uint8: 0 if never read, or 1 + the floors in a row
+    resting: (
+        Array  # [bins of the first season, p] uint8: 0 if never read, or 1 + the floors in a row
+    )
 
 
 class Common(NamedTuple):
@@ -235,7 +241,7 @@ class Group(NamedTuple):
     common: Common
     tether: Tether
     slow: Slow
-    experts: Any  # Many of Expert
+    experts: Sequence[Expert]  # a Many
     scratch: GroupScratch
 
 
@@ -253,14 +259,14 @@ class Shared(NamedTuple):
     feature_value: Floats
     feature_origin: Floats
     feature_scale: Floats
-    feature_past: Floats  # [4, features] last, fast mean, slow mean, mean squared change
-    search: Ints  # [3] steps until the period is next looked for, steps recorded, steps to a row
-    history: Any  # [rows, channels] float32 changes to look for it in, or empty
+    feature_past: Floats  # [FEATURE_PASTS, features]
+    search: Ints  # DUE, RECORDED and WIDTH
+    history: Array  # [rows, channels] float32 changes to look for it in, or empty
 
 
 class Auto(NamedTuple):
     size: int
-    groups: Any  # Many of Group
+    groups: Sequence[Group]  # a Many
     calendar: Calendar
     shared: Shared
     ports: Ports

@@ -26,7 +26,23 @@ from . import (
     signals,
     tether,
 )
-from .state import AHEAD, EXPERTS, FILLS, FRESH, JOINT, OWN, USED, WALK, Auto, Group
+from .state import (
+    AHEAD,
+    DUE,
+    EXPERTS,
+    FILLS,
+    FRESH,
+    JOINT,
+    MEAN,
+    OWN,
+    RECORDED,
+    STD,
+    USED,
+    WALK,
+    WIDTH,
+    Auto,
+    Group,
+)
 
 IDLE, PREDICTED, OBSERVED = range(3)  # the stages of a group's work
 EARLY = 150  # steps during which coefficients move fast, and are solved for more often
@@ -85,7 +101,10 @@ def answer(model: Auto, group: Group, task: int) -> None:
     most = ports.quantiles.size - 1  # an sd from a few values gets Student's interval
     for j in range(group.members.size):
         place, unit = group.members[j], series.unit[j]
-        mean, std = series.anchor[j] + unit * (mixed[0, j] - series.base[j]), unit * mixed[1, j]
+        mean, std = (
+            series.anchor[j] + unit * (mixed[MEAN, j] - series.base[j]),
+            unit * mixed[STD, j],
+        )
         value = ports.tick[place]
         if unit and (task == AHEAD or math.isnan(value)):
             mean, std = guard.guarded(model, group, j, task)
@@ -139,7 +158,7 @@ def learn(model: Auto, group: Group) -> None:
     write_history(model, group)
     for j in range(p):
         value, mixed = model.ports.tick[group.members[j]], group.scratch.mixed[FILLS]
-        if not abs(mixed[0, j]) + mixed[1, j] < 1e100 and not math.isnan(value):
+        if not abs(mixed[MEAN, j]) + mixed[STD, j] < 1e100 and not math.isnan(value):
             group.scratch.verdict[j] = FRESH  # the last resort
         screening.record(group, j, value)
     group.common.age[0] += count > 0
@@ -155,10 +174,10 @@ def write_history(model: Auto, group: Group) -> None:
     for j in range(group.members.size if history.size else 0):
         steps = series.gap[j] + 1.0
         change = (group.scratch.z[j] - series.accepted[j]) / math.sqrt(series.movement[j])
-        if abs(change) < 1e6 and steps <= search[1] + 1:
+        if abs(change) < 1e6 and steps <= search[RECORDED] + 1:
             change = min(max(change / steps, -4.0), 4.0)
-            for step in range(search[1] + 1 - int(steps), search[1] + 1):
-                row = step // max(search[2], 1)
+            for step in range(search[RECORDED] + 1 - int(steps), search[RECORDED] + 1):
+                row = step // max(search[WIDTH], 1)
                 if 0 <= row < history.shape[0]:
                     history[row, group.members[j] % history.shape[1]] += change
 
@@ -175,7 +194,7 @@ def act(model: Auto, action: int, forecast_too: bool) -> None:
             predict(model, group)
         if action != PREDICT and stage != OBSERVED:
             observe(model, group)
-        for task in range(2):
+        for task in FILLS, AHEAD:
             if (action != PREDICT) if task == FILLS else (action == PREDICT or forecast_too):
                 answer(model, group, task)
         group.stage[0] = max(stage, PREDICTED) if action == PREDICT else OBSERVED
@@ -187,8 +206,8 @@ def act(model: Auto, action: int, forecast_too: bool) -> None:
         signals.learn_regressors(model, model.shared.clock[0])
         model.shared.clock[0] += 1
         if model.shared.history.size:
-            model.shared.search[0] -= 1
-            model.shared.search[1] += 1
+            model.shared.search[DUE] -= 1
+            model.shared.search[RECORDED] += 1
 
 
 @entry

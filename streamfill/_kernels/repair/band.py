@@ -5,13 +5,14 @@ only the unknowns of a few rows, so the normal matrix H is banded. Row i of a ba
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..._types import Floats, Ints
+from ..._types import Array, Floats, Ints
 from ..jit import kernel, parallel_entry
 from ..linalg import add_product, add_row, back_substitute, clear, whiten
 
 MEANS, STDS, SUMS = range(3)  # how much `solve` works out
+DIAGONAL = 0  # its column in a band
 
 
 class Problem(NamedTuple):
@@ -31,7 +32,7 @@ class Problem(NamedTuple):
     products: Floats  # [(L + 1) p] squared: summed covariances of the lagged values
     spread: Floats  # [segments, p, p] summed covariances of the standardised residuals
     variance: Floats  # [rows, p] of the standardised residuals
-    places: Any  # [band + 1] unsigned scratch
+    places: Array  # [band + 1] unsigned scratch
     design: Floats  # [p, band + 1] scratch
     weighted: Floats  # [band + 1, band + 1 or p] scratch
     local: Floats  # [band + 1, band + 1] scratch
@@ -77,11 +78,11 @@ def factorise(problem: Problem) -> None:
     """Cholesky, with the forward substitution of `shift`."""
     factor, shift = problem.factor, problem.shift
     for i in range(shift.size):
-        problem.covariance[i, 0] = factor[i, 0]
+        problem.covariance[i, DIAGONAL] = factor[i, DIAGONAL]
     for i in range(shift.size):
         width = problem.width[i]
-        factor[i, 0] = max(factor[i, 0], 1e-13 * problem.covariance[i, 0])
-        scale = 1.0 / math.sqrt(factor[i, 0])
+        factor[i, DIAGONAL] = max(factor[i, DIAGONAL], 1e-13 * problem.covariance[i, DIAGONAL])
+        scale = 1.0 / math.sqrt(factor[i, DIAGONAL])
         shift[i] *= scale
         for k in range(width):
             factor[i, k] *= scale
@@ -97,7 +98,7 @@ def substitute(problem: Problem, vector: Floats) -> None:
         total = vector[i]
         for k in range(1, problem.width[i]):
             total -= problem.factor[i, k] * vector[i + k]
-        vector[i] = total / problem.factor[i, 0]
+        vector[i] = total / problem.factor[i, DIAGONAL]
 
 
 @kernel
@@ -114,7 +115,7 @@ def invert(problem: Problem) -> None:
     """The entries of H^-1 within the band (Takahashi's recursion)."""
     factor, covariance = problem.factor, problem.covariance
     for i in range(problem.shift.size - 1, -1, -1):
-        width, scale = problem.width[i], 1.0 / factor[i, 0]
+        width, scale = problem.width[i], 1.0 / factor[i, DIAGONAL]
         clear(covariance[i : i + 1, :width])
         for k in range(1, width):
             add_row(covariance[:, k:width], i, -scale * factor[i, k], covariance[:, :], i + k)
@@ -125,7 +126,7 @@ def invert(problem: Problem) -> None:
                 total += factor[i, k + other] * covariance[i + k, other]
             covariance[i, k] -= scale * total
             variance -= factor[i, k] * covariance[i, k]
-        covariance[i, 0] = scale * max(variance, scale)
+        covariance[i, DIAGONAL] = scale * max(variance, scale)
 
 
 @kernel

@@ -13,6 +13,7 @@ from ..jit import kernel, parallel_entry
 from ..linalg import add_product, add_row, back_substitute, clear, copy, fade_and_add, mix, whiten
 
 VAGUE = 1e4
+FOR_STATES, FOR_MISSING, FOR_COVARIANCES = range(3)  # the normals of a sweep
 
 
 class Chain(NamedTuple):
@@ -97,7 +98,7 @@ def sample_states(chain: Chain) -> None:
         whiten(covariance)
         for i in range(p):
             for j in range(i, p):
-                mean[0, j] += chain.normals[0, t, i] * covariance[i, j]
+                mean[0, j] += chain.normals[FOR_STATES, t, i] * covariance[i, j]
 
 
 @kernel
@@ -123,7 +124,7 @@ def sample_missing(chain: Chain, t: int) -> None:
         for row in range(column):
             expected += root[row, column] * shocks[row]
         if column >= count:
-            shocks[column] = chain.normals[1, t, column]
+            shocks[column] = chain.normals[FOR_MISSING, t, column]
             chain.completed[t, j] = expected + root[column, column] * shocks[column]
         elif root[column, column] > 0.0:
             shocks[column] = (chain.values[t, j] - expected) / root[column, column]
@@ -183,7 +184,7 @@ def sample_covariances(chain: Chain) -> None:
         copy(panel[:, :p], chain.stored[t][:, :])
         whiten(panel[:, :p])
         for j in range(p):
-            panel[j, p] = chain.normals[2, t, j]
+            panel[j, p] = chain.normals[FOR_COVARIANCES, t, j]
         back_substitute(chain.panel, p, chain.vectors[0])
         copy(sigma, chain.sigma[t + 1][:, :])
         clear(moved)

@@ -12,6 +12,9 @@ from ..._types import Floats, Ints
 from ..jit import kernel, parallel_entry
 from ..linalg import add_product, add_row, clear, copy, whiten
 
+RESIDUAL, DEVIATION, LEVERAGE = range(3)
+TRANSITION, SPARE = 4, 5  # of the squares. Each step names the first four by what it puts in them.
+
 
 class Smoother(NamedTuple):
     values: Floats  # [rows, p]
@@ -77,7 +80,7 @@ def predict(work: Smoother, t: int) -> None:
         work.squares[0][:n, :n],
         work.transposed[:, :],
         work.covariances[t][:, :],
-        work.squares[5][:, :],
+        work.squares[SPARE][:, :],
     )
 
 
@@ -123,8 +126,8 @@ def filter_row(work: Smoother, t: int) -> None:
     complement(kept, design, cross)
     product(gain, panel[:, count + 1 : 2 * count + 1], cross)
     clear(after)
-    add_sandwich(after, kept, prior, work.squares[5][:, :])
-    add_sandwich(after, gain, noise, work.squares[5][:, :])
+    add_sandwich(after, kept, prior, work.squares[SPARE][:, :])
+    add_sandwich(after, gain, noise, work.squares[SPARE][:, :])
 
 
 @kernel
@@ -134,7 +137,7 @@ def delete_row(work: Smoother, t: int) -> None:
     r is the second vector, and N the first square, both already multiplied by T'.
     """
     (p, n), count = work.design.shape, find_observed(work, t)
-    saved, spare = work.whitened[t][:count, :], work.squares[5][:, :]
+    saved, spare = work.whitened[t][:count, :], work.squares[SPARE][:, :]
     root, design, cross = (
         saved[:, 1 : 1 + count],
         saved[:, 1 + p : 1 + p + n],
@@ -156,10 +159,10 @@ def delete_row(work: Smoother, t: int) -> None:
         for column in range(count):
             leverage -= work.noise[j, work.observed[column]] * precision[column, row]
         if precision[row, row] > 0.0:
-            work.residuals[0, t, j] = u[0, row] / precision[row, row]
-            work.residuals[1, t, j] = 1.0 / math.sqrt(precision[row, row])
-            work.residuals[2, t, j] = leverage
-    kept, transition = work.squares[2][:n, :n], work.squares[4][:n, :n]
+            work.residuals[RESIDUAL, t, j] = u[0, row] / precision[row, row]
+            work.residuals[DEVIATION, t, j] = 1.0 / math.sqrt(precision[row, row])
+            work.residuals[LEVERAGE, t, j] = leverage
+    kept, transition = work.squares[2][:n, :n], work.squares[TRANSITION][:n, :n]
     add_product(r, 1.0, error.T, design)
     complement(kept, cross, design)
     product(inner, design, design)
@@ -173,7 +176,7 @@ def delete_row(work: Smoother, t: int) -> None:
 @kernel
 def smooth_row(work: Smoother, t: int) -> None:
     """With B = C T' P^-1: m += B (m_next - a), C = (I - B T) C (I - B T)' + B (W + C_next) B'."""
-    n, spare = work.means.shape[1], work.squares[5][:, :]
+    n, spare = work.means.shape[1], work.squares[SPARE][:, :]
     predict(work, t)
     panel, filtered = work.panel[:n, : 3 * n], work.squares[1][:n, :n]
     copy(filtered, work.covariances[t][:, :])
@@ -187,7 +190,7 @@ def smooth_row(work: Smoother, t: int) -> None:
     back, kept, later = work.squares[2][:n, :n], work.squares[3][:n, :n], work.squares[0][:n, :n]
     product(back, panel[:, 2 * n :], panel[:, n : 2 * n])
     add_product(work.means[t : t + 1, :], 1.0, work.vectors[:1, :n].T, back)
-    complement(kept, work.squares[4][:n, :n], back)
+    complement(kept, work.squares[TRANSITION][:n, :n], back)
     copy(later, work.evolution[:, :])
     for i in range(n):
         add_row(later, i, 1.0, work.covariances[t + 1][:, :], i)
@@ -203,7 +206,7 @@ def smooth(work: Smoother) -> None:
         filter_row(work, t)
     for i in range(n):
         for j in range(n):
-            work.squares[4, i, j] = work.transposed[j, i]
+            work.squares[TRANSITION, i, j] = work.transposed[j, i]
     clear(work.squares[0][:, :])
     clear(work.vectors[:, :])
     for t in range(rows - 1, -1, -1):

@@ -16,6 +16,7 @@ from .state import (
     SENTINEL,
     STATE,
     TURN,
+    VALUE,
     End,
     Layer,
     Traits,
@@ -67,8 +68,8 @@ def possible(layer: Layer, j: int, total: float, before: float) -> float:
 def nearest_state(layer: Layer, j: int, value: float, low: float, high: float) -> float:
     states, best = layer.learned.states[j], math.inf
     for k in range(min(int(layer.learned.traits[j].distinct), states.shape[0])):
-        if low <= states[k, 0] <= high and abs(states[k, 0] - value) < abs(best - value):
-            best = states[k, 0]
+        if low <= states[k, VALUE] <= high and abs(states[k, VALUE] - value) < abs(best - value):
+            best = states[k, VALUE]
     return best if best < math.inf else value
 
 

@@ -22,6 +22,8 @@ from .state import (
     STUCK,
     TURN,
     UNTOLD,
+    VALUE,
+    VISITS,
     End,
     Layer,
     Traits,
@@ -187,13 +189,13 @@ def note_state(layer: Layer, j: int, value: float) -> None:
         return
     rarest = 0
     for k in range(int(series.distinct)):
-        if states[k, 0] == value:
-            states[k, 1] += 1.0
+        if states[k, VALUE] == value:
+            states[k, VISITS] += 1.0
             return
-        rarest = k if states[k, 1] < states[rarest, 1] else rarest
+        rarest = k if states[k, VISITS] < states[rarest, VISITS] else rarest
     place = int(series.distinct) if series.distinct < room else rarest
     series.distinct += series.distinct < room or not told
-    states[place, 0], states[place, 1] = value, 1.0
+    states[place, VALUE], states[place, VISITS] = value, 1.0
 
 
 @kernel
@@ -202,7 +204,7 @@ def plain_kind(layer: Layer, j: int) -> int:
     if 2 <= series.distinct <= MOST_STATES and series.count >= STATE_READINGS:
         once = 0
         for k in range(int(series.distinct)):
-            once += layer.learned.states[j, k, 1] < 2
+            once += layer.learned.states[j, k, VISITS] < 2
         if once <= (series.distinct > 2 and series.kind == STATE):
             return STATE
     low, high = layer.learned.ends[j, FLOOR].value, layer.learned.ends[j, CEILING].value

@@ -5,9 +5,9 @@ turns taken out. The model is *shown* the total less the trend, which is a count
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from ..._types import Floats, Ints
+from ..._types import Floats, Ints, Records
 
 GAUGE, COUNTER, ANGLE, STATE, HELD, UNTOLD = range(6)
 
@@ -16,6 +16,7 @@ SENTINEL, OUT_OF_BOUNDS, STUCK, DOUBTED, RESET, READING, MISSING = range(7)
 IGNORED = 3  # how many of those, from the first, are counted and named
 
 FLOOR, CEILING = 0, 1
+VALUE, VISITS = 0, 1  # of a state
 TURN = 360.0
 
 
@@ -77,8 +78,8 @@ class Told(NamedTuple):
 class Learned(NamedTuple):
     """These arrays are saved."""
 
-    traits: Any  # [p] Traits
-    ends: Any  # [p, 2] End
+    traits: Records  # [p] Traits
+    ends: Records  # [p, 2] End
     states: Floats  # [p, room, 2] each distinct value, and how often it came
     ignored: Floats  # [p, IGNORED]
 
