@@ -8,7 +8,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	metr_la=288 metro_counts=108 office_occupancy=1440 rivers=0 server=288 skab_pump=0 \
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 
-.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-lowest
+.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-fallback test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -34,6 +34,10 @@ accuracy: $(READY)
 harm: $(READY)
 	$(BIN)/python benchmarks/harm.py $(TABLES) $(PERIODS)
 
+test-fallback: $(READY)
+	NUMBA_CACHE_DIR=$$(mktemp -d) $(BIN)/python -m pytest -p tests.kernels.without_internals \
+		tests/models tests/repair tests/series tests/test_saved_state.py -k "not million"
+
 test-lowest:
 	$(PYTHON) tests/lowest.py
 
@@ -41,7 +45,7 @@ broker:
 	exec $(PYTHON) tests/broker/launch.py $(PORT)
 
 chaos: $(READY)
-	CHAOS_KILLS=25 $(BIN)/pytest tests/kafka/test_chaos.py
+	CHAOS_KILLS=25 $(BIN)/pytest tests/connectors/kafka/test_chaos.py
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

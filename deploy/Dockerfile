@@ -8,8 +8,8 @@ RUN python -m venv /opt/streamfill \
 
 FROM python:3.11-slim
 COPY --from=build /opt/streamfill /opt/streamfill
-# Kernels are compiled for the building processor. On another kind they are compiled again at
-# start-up, into this cache.
+# Kernels are compiled for the building processor. The cache is read even under a read-only root.
+# On another kind of processor they are compiled again at start-up.
 ENV PATH=/opt/streamfill/bin:$PATH NUMBA_CACHE_DIR=/var/cache/streamfill OPENBLAS_NUM_THREADS=1
 RUN useradd --uid 10001 --create-home streamfill \
     && install -d -o streamfill /var/cache/streamfill

@@ -1,11 +1,11 @@
 """Small operations on tables with holes, which the repairs and the series layer share."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ._types import Floats
+from ._types import Floats, Ints, Mask
 
 
 class Estimate(NamedTuple):
@@ -25,7 +25,7 @@ def interpolated(values: Floats) -> Floats:
     return filled
 
 
-def neighbours(missing: Any) -> tuple[Any, Any]:
+def neighbours(missing: Mask) -> tuple[Ints, Ints]:
     """For each cell, the rows of the last and the next value: -1 and len() where there is none."""
     rows = np.arange(len(missing))[:, None]
     before = np.maximum.accumulate(np.where(missing, -1, rows))
@@ -33,10 +33,11 @@ def neighbours(missing: Any) -> tuple[Any, Any]:
     return before, after
 
 
-def beyond_ends(values: Floats) -> Any:
+def beyond_ends(values: Floats) -> Mask:
     """The cells before a series' first value or after its last."""
     before, after = neighbours(np.isnan(values))
-    return (before < 0) | (after == len(values))
+    beyond: Mask = (before < 0) | (after == len(values))
+    return beyond
 
 
 def blurred(values: Floats, width: int) -> Floats:

@@ -16,7 +16,8 @@ Index: TypeAlias = EllipsisType | slice | int | Mask | Ints | tuple[slice | Mask
 Part: TypeAlias = tuple[str, Array, Index]  # an array to save: its name, and which of it
 
 Name: TypeAlias = Hashable
-Numbers: TypeAlias = dict[Any, float]  # by name; a dict's keys can't be "any kind of Name"
+Key: TypeAlias = Any  # a Name as the key of a mapping, which a dict[str, ...] must also satisfy
+Numbers: TypeAlias = dict[Key, float]
 Json: TypeAlias = dict[str, Any]  # as parsed, so whoever reads it converts each value
 
 

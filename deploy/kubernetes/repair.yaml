@@ -37,6 +37,7 @@ spec:
             limits: { memory: 3Gi }
           securityContext:
             allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
           volumeMounts:
             - { name: config, mountPath: /etc/streamfill, readOnly: true }

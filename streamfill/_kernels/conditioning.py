@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from .._types import Floats, Ints
-from .jit import kernel
+from .compiler import kernel
 from .linalg import add_product, add_row, clear, copy, whiten
 
 

@@ -3,8 +3,7 @@
 import math
 
 from .._types import Floats, Ints
-from .jit import kernel
-from .lanes import WIDTH, load, multiply_add, pick, splat, store
+from .compiler import WIDTH, kernel, load, multiply_add, pick, splat, store
 
 # A pivot below this share of its diagonal entry means that the row repeats earlier ones.
 PIVOT_FLOOR = 1e-11

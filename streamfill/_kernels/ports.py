@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._types import LARGEST_VALUE, Floats
-from .jit import kernel
+from .compiler import kernel
 
 MEAN, STD, LOWER, UPPER = range(4)
 LARGEST_SCORE = 1e12

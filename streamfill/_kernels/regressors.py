@@ -4,7 +4,7 @@ import math
 from typing import Protocol
 
 from .._types import Floats
-from .jit import kernel
+from .compiler import kernel
 
 
 class Regressors(Protocol):

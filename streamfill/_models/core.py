@@ -13,8 +13,8 @@ import numpy as np
 
 from .. import _codec
 from .._kernels.auto.state import Auto
+from .._kernels.compiler import pin, with_fields
 from .._kernels.dlm.state import Dlm
-from .._kernels.pinned import pin, with_fields
 from .._kernels.ports import FILL, LEARN, PREDICT, Ports
 from .._kernels.series.state import Layer
 from .._series import layer

@@ -11,15 +11,15 @@ import numpy as np
 from .. import _codec
 from .._kernels.ports import FILL, LEARN, MEAN
 from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
-from .._types import MAX_HORIZON, Floats, Frame, Name, Rows
+from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Rows
 from . import checks
 from .answers import LEVEL, Interval, Joint
 from .core import AnyCore
 from .parameters import dump_parameters, listed
 from .river_base import Forecaster
 
-Values: TypeAlias = Mapping[Any, float | None]
-Features: TypeAlias = Mapping[Any, object] | None
+Values: TypeAlias = Mapping[Key, float | None]
+Features: TypeAlias = Mapping[Key, object] | None
 # A feed of plain numbers gets plain answers, which no signature can know. `| Any` lets an editor
 # offer the methods of a dict, and spares a user of such a feed false alarms.
 Means: TypeAlias = dict[Name, float] | Any
@@ -165,7 +165,7 @@ class Model(Forecaster):
         *,
         with_interval: bool = False,
         level: float = LEVEL,
-    ) -> list[Any]:
+    ) -> Sequence[object]:
         """Forecasts for the next `horizon` steps. Changes nothing."""
         if not 0 <= horizon <= MAX_HORIZON:
             raise ValueError(f"horizon must be from 0 to {MAX_HORIZON:,}, got {horizon!r}")
@@ -257,7 +257,7 @@ class Model(Forecaster):
 
 def core_of(model: Model) -> AnyCore:
     """The library's own way in. Users get no name for it."""
-    return model._core
+    return model._core  # noqa: SLF001
 
 
 def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:

@@ -2,29 +2,29 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
+from .._types import Json
 from .dlm.components import Level, Matrices, Noise, Regression, Season, Trend
 
 _CLASSES = {cls.__name__: cls for cls in (Level, Matrices, Noise, Regression, Season, Trend)}
 
 
-def listed(value: Any) -> Any:
+def listed(value: object) -> object:
     """An argument as River can clone it: an empty tuple breaks `clone`."""
     return list(value) if isinstance(value, tuple) else value
 
 
-def dump_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
+def dump_parameters(parameters: Mapping[str, object]) -> Json:
     return {name: _dump(value) for name, value in parameters.items()}
 
 
-def load_parameters(saved: Mapping[str, Any]) -> dict[str, Any]:
+def load_parameters(saved: Json) -> Json:
     return {name: _load(value) for name, value in saved.items()}
 
 
-def _dump(value: Any) -> Any:
+def _dump(value: object) -> object:
     if dataclasses.is_dataclass(value):
         return {type(value).__name__: dump_parameters(vars(value))}
     if isinstance(value, Mapping):  # as pairs, since JSON would turn integer keys into text
@@ -34,7 +34,7 @@ def _dump(value: Any) -> Any:
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
-def _load(value: Any) -> Any:
+def _load(value: object) -> object:
     if isinstance(value, list):
         return [_load(item) for item in value]
     if isinstance(value, dict):

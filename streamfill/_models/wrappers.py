@@ -5,8 +5,11 @@ from typing import Any
 
 from river import base
 
+from .._types import Key
 from .auto.model import Auto
 from .model import Model
+
+Row = dict[Key, Any]  # River's own type for features and targets
 
 
 class Imputer(base.Transformer):
@@ -32,31 +35,31 @@ class Imputer(base.Transformer):
         self.model = _or_default(model)
         # A pipeline learns from a tick and then transforms it. That must not fill the step after,
         # so `learn_one` keeps the tick, a copy of it, and its fill for the next `transform_one`.
-        self._learned: tuple[Any, dict[Any, Any], dict[Any, Any]] | None = None
+        self._learned: tuple[object, Row, Row] | None = None
         self._transformed_first = False
 
-    def learn_one(self, x: dict[Any, Any]) -> None:
+    def learn_one(self, x: Row) -> None:
         filled = self.model.fill_one(x)
         self.model.learn_one(x)
         # After transform-then-learn an equal tick may well be the next one, so only `x` will do.
         self._learned = (x if self._transformed_first else None, dict(x), filled)
         self._transformed_first = False
 
-    def transform_one(self, x: dict[Any, Any]) -> dict[Any, Any]:
+    def transform_one(self, x: Row) -> Row:
         learned, self._learned = self._learned, None
         if learned and (learned[0] is None or learned[0] is x) and _same(learned[1], x):
             return learned[2]
         self._transformed_first = True
-        filled: dict[Any, Any] = self.model.fill_one(x)
+        filled: Row = self.model.fill_one(x)
         return filled
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """The caller's own dict is not part of the state."""
         mine = self._learned if self._learned and self._learned[0] is None else None
         return {**vars(self), "_learned": mine}
 
     @classmethod
-    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+    def _unit_test_params(cls) -> Iterator[dict[str, object]]:
         yield {"model": Auto()}
 
 
@@ -72,14 +75,14 @@ class Regressor(base.MultiTargetRegressor):
     def __init__(self, model: Model | None = None) -> None:
         self.model = _or_default(model)
 
-    def learn_one(self, x: dict[Any, Any], y: dict[Any, Any], **kwargs: Any) -> None:
+    def learn_one(self, x: Row, y: Row, **kwargs: object) -> None:
         self.model.learn_one(y, x)
 
-    def predict_one(self, x: dict[Any, Any]) -> Any:
+    def predict_one(self, x: Row) -> Any:
         return self.model.predict_one(x)
 
     @classmethod
-    def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
+    def _unit_test_params(cls) -> Iterator[dict[str, object]]:
         yield {"model": Auto()}
 
 
@@ -89,7 +92,7 @@ def _or_default(model: Model | None) -> Model:
     return Auto() if model is None else model
 
 
-def _same(left: dict[Any, Any], right: dict[Any, Any]) -> bool:
+def _same(left: Row, right: Row) -> bool:
     """Equal, with NaN equal to itself."""
     return left.keys() == right.keys() and all(
         value is right[name]

@@ -1,16 +1,14 @@
 """A vector autoregression, fitted to a table with holes by EM, that fills them from both sides."""
 
-import copy
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from .._gaps import Estimate, blurred
-from .._kernels.pinned import pin
+from .._kernels.compiler import pin
 from .._kernels.repair import band
-from .._types import Floats
+from .._types import Array, Floats, Mask
 from .seasons import Seasons
 
 SEGMENT = 128  # rows that share a correlation matrix
@@ -47,14 +45,12 @@ class Autoregression:
         self._correlations = np.tile(np.eye(p), (-(-rows // SEGMENT), 1, 1))
         self._sums: band.Problem | None = None
 
-    def continued_as(self, form: Form) -> "Autoregression":
-        """A model of the same order and another form, which starts where this one is."""
-        other = copy.copy(self)
-        other.form, other.filled, other._lags = form, self.filled.copy(), self._lags.copy()
-        other._weights = other._row_weights(self._sd)
-        return other
+    def change_form(self, form: Form) -> None:
+        """Go on from the fit so far, with another form of the same order."""
+        self.form = form
+        self._weights = self._row_weights(self._sd)
 
-    def start(self, missing: Any) -> None:
+    def start(self, missing: Mask) -> None:
         """A first fit, from the rows that have no holes if there are enough of them."""
         holes = np.sum(self._lagged(missing), axis=0)
         clean = (holes == 0) & ((holes == 0).sum(axis=0) > 15 * (self._order + 2))
@@ -69,7 +65,7 @@ class Autoregression:
         standard = np.clip(self._residuals() / self._sd, -4, 4) * usable
         self._correlations[:] = _as_correlation(standard.T @ standard, len(standard))
 
-    def fill(self, missing: Any, noise: Floats | None = None, work: int = band.SUMS) -> Estimate:
+    def fill(self, missing: Mask, noise: Floats | None = None, work: int = band.SUMS) -> Estimate:
         """Solve for the missing cells. `noise` has a row of normals for each draw."""
         # A noiseless table can make the equations too stiff to factorise. A closer tie cures that.
         for tie in 1e-6, 1e-11 / self._sd.min() ** 2, 1e-3 / self._sd.min() ** 2:
@@ -102,7 +98,7 @@ class Autoregression:
         logdet = np.linalg.slogdet(self._correlations[0]).logabsdet
         return float(len(self._sd) * (logdet + 2 * np.log(self._sd[0]).sum()))
 
-    def _lagged(self, table: Floats) -> list[Floats]:
+    def _lagged(self, table: Array) -> list[Floats]:
         padded = np.concatenate([np.repeat(table[:1], self._order, axis=0), table])
         return [padded[self._order - lag :][: len(table)] for lag in range(self._order + 1)]
 
@@ -112,7 +108,7 @@ class Autoregression:
             residuals += values @ lag.T
         return residuals
 
-    def _problem(self, missing: Any, tie: float) -> band.Problem:
+    def _problem(self, missing: Mask, tie: float) -> band.Problem:
         (rows, p), order = missing.shape, self._order
         row, series = map(np.ascontiguousarray, np.nonzero(missing))
         first = np.concatenate([[0], np.cumsum(missing.sum(axis=1))]).astype(np.int64)

@@ -4,7 +4,7 @@ import itertools
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from .._models.auto.core import check_series_count
 from .._models.cycles import as_periods
 from .._series.shaping import DRAWS, LOWER, MEAN, UPPER
 from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
-from .._types import Floats, Name
+from .._types import Floats, Frame, Name, Rows
 from .diagnostics import Diagnostics
 from .options import Method, Options
 from .window import Block
 from .windows import Windows, is_silent
+
+Result = TypeVar("Result")
 
 POOR_MIXING = (
     "the sampler's chains mixed poorly (R-hat {0.r_hat:.2f}, effective sample size "
@@ -28,7 +30,7 @@ POOR_MIXING = (
 
 
 @dataclass(frozen=True)
-class Repair:
+class Repair(Generic[Result]):
     """A repaired table. All up to `suspect` are tables like the input.
 
     mean, std, lower, upper
@@ -47,20 +49,50 @@ class Repair:
         By series and reason, how many readings went out as they came but were not learned from.
     """
 
-    mean: Any
-    std: Any
-    lower: Any
-    upper: Any
-    one_sided: Any
-    suspect: Any
-    draws: list[Any]
+    mean: Result
+    std: Result
+    lower: Result
+    upper: Result
+    one_sided: Result
+    suspect: Result
+    draws: list[Result]
     diagnostics: Diagnostics | None
     kinds: dict[Name, str] = field(default_factory=dict)
     ignored: dict[Name, dict[str, int]] = field(default_factory=dict)
 
 
+@overload
 def backfill(
-    table: Any,
+    table: Frame,
+    method: Method = ...,
+    period: float | Sequence[float] | None = ...,
+    draws: int = ...,
+    seed: int | None = ...,
+    *,
+    replace_suspects: bool = ...,
+    bounds: Bounds = ...,
+    kinds: Kinds = ...,
+    max_fill: MaxFill = ...,
+    level: float = ...,
+    progress: Callable[[float], None] | None = ...,
+) -> Repair[Frame]: ...
+@overload
+def backfill(
+    table: Rows,
+    method: Method = ...,
+    period: float | Sequence[float] | None = ...,
+    draws: int = ...,
+    seed: int | None = ...,
+    *,
+    replace_suspects: bool = ...,
+    bounds: Bounds = ...,
+    kinds: Kinds = ...,
+    max_fill: MaxFill = ...,
+    level: float = ...,
+    progress: Callable[[float], None] | None = ...,
+) -> Repair[Floats]: ...
+def backfill(
+    table: object,
     method: Method = "auto",
     period: float | Sequence[float] | None = None,
     draws: int = 0,
@@ -72,7 +104,7 @@ def backfill(
     max_fill: MaxFill = None,
     level: float = LEVEL,
     progress: Callable[[float], None] | None = None,
-) -> Repair:
+) -> Repair[Any]:
     """Fill the gaps of an array or a data frame from both sides. Its rows are equal steps.
 
     Parameters
@@ -115,7 +147,7 @@ def backfill(
     )
     _extend_backward(whole, told.longest_fills(names))
     if len(values):
-        warn_of_empty(itertools.compress(names, is_silent(whole).all(axis=0)))
+        warn_of_empty(itertools.compress(names, np.ravel(is_silent(whole).all(axis=0))))
     if windows.diagnostics and windows.diagnostics.poor:
         warnings.warn(POOR_MIXING.format(windows.diagnostics), stacklevel=2)
     mean, lower, upper, *drawn = map(source.like, whole.tables)

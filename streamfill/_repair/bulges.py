@@ -3,12 +3,10 @@
 That is just what a gap needs to know: the line between its ends is given, and the bulge is not.
 """
 
-from typing import Any
-
 import numpy as np
 
 from .._gaps import interpolated, neighbours
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .guard import lowest_point
 
 FOLDS, ROUNDS = 5, 2
@@ -69,7 +67,7 @@ def earned(target: Floats, guess: Floats) -> float:
     return share * float(np.clip(evidence - 1.0, 0.0, 1.0))
 
 
-def spanned(seen: list[Floats], filled: list[Floats], judged: Any) -> list[Floats]:
+def spanned(seen: list[Floats], filled: list[Floats], judged: Mask) -> list[Floats]:
     """Tables with each gap as a line, plus the bulge that the other series imply.
 
     `filled` are the `seen` tables with the neighbours' own gaps filled. The slopes are learned from

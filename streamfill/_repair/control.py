@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from .._frames.table import Table
 from .._gaps import Estimate, interpolated
@@ -16,18 +18,18 @@ MAX_ORDER = 6  # that is chosen automatically
 
 
 def bridge(
-    history: Any,
+    history: object,
     steps: int,
-    end: Any,
+    end: object,
     order: int | None = 1,
     *,
-    x: Any = None,
-    coefficients: Any = None,
-    intercept: Any = 0.0,
-    noise: Any = None,
+    x: object = None,
+    coefficients: ArrayLike | None = None,
+    intercept: ArrayLike = 0.0,
+    noise: ArrayLike | None = None,
     with_interval: bool = False,
     level: float = LEVEL,
-) -> Any:
+) -> Floats | Any:  # with `with_interval`, an Interval of four
     """The `steps` values between the last of `history` and `end`, as an array.
 
     Parameters
@@ -99,7 +101,11 @@ def _steer(free: Floats, responses: Floats, noise: Floats, end: Floats) -> tuple
 
 
 def _autoregression(
-    past: Floats, horizon: int, order: int | None, coefficients: Any, intercept: Any
+    past: Floats,
+    horizon: int,
+    order: int | None,
+    coefficients: ArrayLike | None,
+    intercept: ArrayLike,
 ) -> tuple[Floats, Floats, Floats]:
     """The free forecast, the impulse response, and the errors on the history."""
     p = past.shape[1]
@@ -182,7 +188,7 @@ def _noise(errors: Floats, p: int) -> Floats:
     return covariance
 
 
-def repair(values: Floats, seasons: Seasons, draws: int, random: Any) -> Estimate:
+def repair(values: Floats, seasons: Seasons, draws: int, random: Generator) -> Estimate:
     """Bridge all gaps of a table at once, with a vector autoregression of the order BIC picks."""
     missing, base = np.isnan(values), seasons.mean_and_waves(values)
     (rows, p), best = values.shape, None

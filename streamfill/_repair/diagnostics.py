@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from .._models.answers import LEVEL, quantiles
@@ -48,7 +49,7 @@ class Pooled(NamedTuple):
     missing_information: Any
 
 
-def pool(estimates: Any, variances: Any, *, level: float = LEVEL) -> Pooled:
+def pool(estimates: ArrayLike, variances: ArrayLike, *, level: float = LEVEL) -> Pooled:
     """Rubin's rule, from a quantity's estimate and its variance in each of M completed tables.
 
     The first axis is M. Further axes are separate quantities.

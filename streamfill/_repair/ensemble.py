@@ -1,15 +1,16 @@
 """The `auto` repair: several candidates, weighted by their errors on values hidden from them."""
 
+import copy
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from .._gaps import Estimate, beyond_ends, interpolated
 from .._kernels.repair import band
 from .._models.cycles import with_week
-from .._types import Floats
+from .._types import Floats, Mask
 from . import bulges, guard, weighing
 from .autoregression import Autoregression, Form
 from .rehearsal import hide
@@ -23,7 +24,9 @@ ROUNDS = {WALK: 2, OWN: 1, JOINT: 4}  # of EM; OWN has had one more, which JOINT
 SHORTEST = 30  # rows; a shorter table has only the random walk and the line
 
 
-def repair(values: Floats, judged: Any, seasons: Seasons, draws: int, random: Any) -> Estimate:
+def repair(
+    values: Floats, judged: Mask, seasons: Seasons, draws: int, random: Generator
+) -> Estimate:
     """The series that are not `judged` only help the others, and their own estimates are rough."""
     missing = np.isnan(values)
     hidden = hide(missing, judged)
@@ -55,7 +58,7 @@ def repair(values: Floats, judged: Any, seasons: Seasons, draws: int, random: An
 
 
 def _candidates(
-    values: Floats, hidden: Any, seasons: Seasons, noise: Floats
+    values: Floats, hidden: Mask, seasons: Seasons, noise: Floats
 ) -> list[list[Estimate]]:
     """Each candidate's estimate without the hidden values, and then each one's with them."""
     rehearsal = np.where(hidden, np.nan, values)
@@ -81,11 +84,12 @@ def _started(values: Floats, seasons: Seasons) -> list[Autoregression]:
         models[0].fill(missing)
         models[0].refit()
         if values.shape[1] > 1:
-            models.insert(0, models[0].continued_as(JOINT))
+            models.insert(0, copy.deepcopy(models[0]))
+            models[0].change_form(JOINT)
     return models
 
 
-def _run(model: Autoregression, values: Floats, hidden: Any, noise: Floats) -> list[Estimate]:
+def _run(model: Autoregression, values: Floats, hidden: Mask, noise: Floats) -> list[Estimate]:
     """The model's estimate without the hidden values, and then with them."""
     missing = np.isnan(values)
     for _ in range(ROUNDS[model.form]):

@@ -2,12 +2,12 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from .._gaps import Estimate, interpolated
-from .._kernels.pinned import pin
+from .._kernels.compiler import pin
 from .._kernels.repair import gibbs
 from .._types import Floats
 from . import local_level
@@ -22,7 +22,7 @@ WATCHED = 200  # cells whose chains are checked
 class Sampler:
     """One chain, on standardised values."""
 
-    def __init__(self, values: Floats, gain: float, sigma: Floats, random: np.random.Generator):
+    def __init__(self, values: Floats, gain: float, sigma: Floats, random: Generator):
         rows, p = values.shape
         self._random, self._dof = random, max(MEMORY, 5 * p)
         self.chain = gibbs.Chain(
@@ -55,7 +55,7 @@ class Sampler:
 
 
 def repair(
-    values: Floats, seasons: Seasons, draws: int, random: np.random.Generator
+    values: Floats, seasons: Seasons, draws: int, random: Generator
 ) -> tuple[Estimate, Diagnostics]:
     missing, base = np.isnan(values), seasons.mean_and_waves(values)
     centred = values - base
@@ -65,7 +65,7 @@ def repair(
     chosen = np.linspace(kept - 1, 0, per_chain, endpoint=False).astype(int).tolist()
     watched = np.unique(np.linspace(0, missing.sum() - 1, WATCHED).astype(int))
 
-    def run(stream: np.random.Generator) -> tuple[Any, ...]:
+    def run(stream: np.random.Generator) -> tuple[Floats, list[Floats], list[Floats]]:
         # Chains start far apart, or R-hat could not tell whether they have met.
         sampler = Sampler(centred, gain, sigma * stream.lognormal(0, 0.7), stream)
         sums, trace, saved = np.zeros((2, missing.sum())), [], []

@@ -1,7 +1,6 @@
 """Leaning on the straight line until a repair has earned its place."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -35,9 +34,10 @@ def trust(miss: Floats, lead: Floats, weights: Floats, gaps: Ints, p: int) -> Fl
     return trusts
 
 
-def lowest_point(line: Any, half: Any, model: Any) -> Any:
+def lowest_point(line: Floats, half: Floats, model: Floats) -> Floats:
     slope, bend = 3 * line - 4 * half + model, line - 2 * half + model
-    return np.clip(slope / np.maximum(4 * bend, 1e-9 * line + 1e-300), 0.0, 1.0)
+    way: Floats = np.clip(slope / np.maximum(4 * bend, 1e-9 * line + 1e-300), 0.0, 1.0)
+    return way
 
 
 def _count_gaps(gaps: Ints, weights: Floats, p: int) -> Floats:

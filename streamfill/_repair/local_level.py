@@ -1,12 +1,10 @@
 """A local level fitted to a table with holes, and the values that stand out from it."""
 
-from typing import Any
-
 import numpy as np
 
 from .._gaps import blurred, interpolated, neighbours
 from .._kernels.repair.level import profile_gains
-from .._types import Floats
+from .._types import Floats, Ints, Mask
 from . import smoothing
 
 _GAINS = np.array(
@@ -26,7 +24,7 @@ def fit(values: Floats) -> tuple[float, Floats]:
     return float(_GAINS[best]), products * np.outer(scale, scale)
 
 
-def spikes(values: Floats, resting: Any) -> Floats:
+def spikes(values: Floats, resting: Mask) -> Floats:
     """Each value's leave-one-out residual, in the usual size of those around it.
 
     It is 0 unless the value also stands out from both its neighbours. A step's edge doesn't.
@@ -46,7 +44,7 @@ def spikes(values: Floats, resting: Any) -> Floats:
     scores = sizes / (1.25 * np.maximum(nearby, usual))
     before, after = neighbours(missing)
     padded = np.vstack([values, np.full(len(eye), np.nan)])
-    rows: Any
+    rows: Ints
     for rows in (
         np.vstack([-np.ones(len(eye), int), before[:-1]]),
         np.vstack([after[1:], after[:1] * 0 - 1]),

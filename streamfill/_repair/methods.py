@@ -1,13 +1,14 @@
 """Running a method on standardised series: in groups, without suspects, and slow ones apart."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from .._gaps import Estimate, interpolated
 from .._kernels.series import state as kinds
 from .._series.survey import Survey
-from .._types import Floats
+from .._types import Floats, Ints, Mask
 from . import control, ensemble, ffbs, local_level, slow
 from .diagnostics import Diagnostics
 from .options import Options
@@ -21,12 +22,12 @@ FEWEST_SLOW = 8  # readings that show a rate
 
 class Outcome(NamedTuple):
     estimate: Estimate
-    suspect: Any
+    suspect: Mask
     diagnostics: list[Diagnostics]
 
 
 def run(
-    standard: Floats, found: Survey, seasons: Seasons, options: Options, random: np.random.Generator
+    standard: Floats, found: Survey, seasons: Seasons, options: Options, random: Generator
 ) -> Outcome:
     groups, scores = _groups(standard), np.zeros_like(standard)
     for group in groups if len(standard) >= SHORTEST_SCREENED else ():
@@ -38,7 +39,7 @@ def run(
     whole = Estimate(values.copy(), np.zeros_like(values), np.tile(values, (options.draws, 1, 1)))
     diagnostics = []
 
-    def keep(estimate: Estimate, columns: Any) -> None:
+    def keep(estimate: Estimate, columns: Ints | int) -> None:
         for table, own in zip(whole, estimate, strict=True):
             table[..., columns] = own
 
@@ -55,7 +56,7 @@ def run(
             estimate = ensemble.repair(part, ~apart[group], seasons, options.draws, random)
         keep(estimate, group)
     others = whole.mean[:, ~apart]
-    for j in np.flatnonzero(apart):
+    for j in np.flatnonzero(apart).tolist():
         keep(slow.repair(values[:, j], others, seasons, options.draws, random), j)
     return Outcome(whole, scores > SUSPECT, diagnostics)
 
@@ -66,7 +67,7 @@ def _spikes(part: Floats, found: Survey) -> Floats:
     return np.where(screened & ~resting, local_level.spikes(part, resting), 0.0)
 
 
-def _groups(standard: Floats) -> list[Any]:
+def _groups(standard: Floats) -> list[Ints]:
     """The columns in groups of those that move together, so that cost is linear in their number."""
     p = standard.shape[1]
     if p <= LONE_GROUP:

@@ -1,17 +1,16 @@
 """Hiding known values in gaps like a table's own, to see how well they are filled."""
 
-from typing import Any
-
 import numpy as np
 
 from .._gaps import neighbours
+from .._types import Mask
 
 HELD_OUT, MOST_HELD_OUT = 0.1, 0.2  # shares of the readings; more, if that is too few to judge by
 ENOUGH_CELLS, ENOUGH_GAPS = 400, 6  # in all, and for each series
 LONGEST = 200  # rows
 
 
-def hide(missing: Any, judged: Any, seed: int = 0) -> Any:
+def hide(missing: Mask, judged: Mask, seed: int = 0) -> Mask:
     """Move gaps of the `judged` series to random rows. Series that were out together stay together.
 
     Each series keeps two values or more.
@@ -55,4 +54,5 @@ def hide(missing: Any, judged: Any, seed: int = 0) -> Any:
     np.add.at(edges, (np.minimum(first, rows)[gap], column), 1)
     np.add.at(edges, (np.minimum(first + lengths[:count], rows)[gap], column), -1)
     hidden = (edges.cumsum(axis=0)[:-1] > 0) & ~missing
-    return hidden & ((~missing & ~hidden).sum(axis=0) >= 2)
+    spared: Mask = hidden & ((~missing & ~hidden).sum(axis=0) >= 2)
+    return spared

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from .._gaps import blurred, interpolated, neighbours
 from .._kernels.auto.seasons import CHANCE, RESTLESS
 from .._models.cycles import is_whole_days
-from .._types import Floats
+from .._types import Floats, Mask
 
 CYCLES, FADE = 14, 0.9  # on each side, in a profile; and how their weights fall
 UNSEEN = 0.02  # the weight of the straight line, which keeps waves calm where nothing was read
@@ -55,11 +54,11 @@ class Seasons:
         sums = self._other_cycles(local, period, FADE)
         return sums[:, :-1] / (sums[:, -1:] + 1e-9)
 
-    def at_rest(self, readings: Floats, floors: Floats) -> Any:
+    def at_rest(self, readings: Floats, floors: Floats) -> Mask:
         """The gaps at phases where a series lies on its floor cycle after cycle, as at night."""
         on, off = readings == floors, readings > floors
         if not (self.periods and on.any()):
-            return np.zeros_like(on)
+            return np.zeros(on.shape, bool)
         rests, stirs = (
             self._other_cycles(m.astype(float), self.periods[0], 1.0) for m in (on, off)
         )
@@ -69,7 +68,8 @@ class Seasons:
         awake = np.vstack([expected & off, np.zeros_like(on[:1])])
         for side in neighbours(np.isnan(readings)):
             expected &= ~np.take_along_axis(awake, side, axis=0)
-        return expected & reliable
+        resting: Mask = expected & reliable
+        return resting
 
     def unread_spread(self, values: Floats) -> Floats:
         """The least sd of each cell: 0, but at a phase that its series has never reported at.

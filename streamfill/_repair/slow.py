@@ -4,14 +4,13 @@ Its gaps can't be rehearsed, since nothing is known at the steps between its rea
 judged by how far each reading lies from the line between the two beside it.
 """
 
-from typing import Any
-
 import numpy as np
+from numpy.random import Generator
 from scipy import interpolate, ndimage
 
 from .._gaps import Estimate, neighbours
 from .._kernels.auto.state import HALF_WIDTH
-from .._types import Floats, Ints
+from .._types import Array, Floats, Ints
 from .bulges import bulges, earned, enriched, explained, regress
 from .seasons import Seasons
 
@@ -21,7 +20,9 @@ UNTESTED = 0.15  # the share of what is borrowed that may be wrong at phases nev
 VOLATILITY = 15  # readings
 
 
-def repair(values: Floats, others: Floats, seasons: Seasons, draws: int, random: Any) -> Estimate:
+def repair(
+    values: Floats, others: Floats, seasons: Seasons, draws: int, random: Generator
+) -> Estimate:
     """`values` is one series, and `others` the complete table of those that report more often."""
     steps, rows = np.arange(len(values)), np.flatnonzero(~np.isnan(values))
     target, known = bulges(rows, values[rows]), bulges(rows, others[rows])
@@ -104,7 +105,7 @@ def _roughness(rows: Ints, rest: Floats, curve: float) -> float:
     return float(np.clip(0.6 * np.log2((far + 1e-12) / (near + 1e-12)), 0.02, 0.6))
 
 
-def _bridge_sd(early: Any, late: Any, power: float) -> Floats:
+def _bridge_sd(early: Array, late: Array, power: float) -> Floats:
     """Of a line's error, these distances from its ends, if a change over h steps has sd h^H."""
     way = early / np.maximum(early + late, 1)
     early, late, whole = (np.asarray(h, float) ** (2 * power) for h in (early, late, early + late))
@@ -132,7 +133,7 @@ def _spread(rows: Ints, misses: Floats, power: float, length: int) -> Floats:
     return std
 
 
-def _shapes(rows: Ints, power: float, draws: int, length: int, random: Any) -> Floats:
+def _shapes(rows: Ints, power: float, draws: int, length: int, random: Generator) -> Floats:
     """Standard normal paths: Brownian bridges between the readings, mixed with noise."""
     (early, late, beyond), share = _distances(rows, length), min(2 * power, 1.0)
     sd = np.where(beyond > 0, np.sqrt(beyond), _bridge_sd(early, late, 0.5)).clip(1e-9)

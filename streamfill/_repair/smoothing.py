@@ -4,9 +4,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._frames.table import Table
-from .._kernels.pinned import pin
+from .._kernels.compiler import pin
 from .._kernels.repair import smoother as kernels
 from .._models.dlm.components import check_covariance
 from .._types import Floats
@@ -63,7 +64,13 @@ class Smoothed:
 
 
 def smooth(
-    table: Any, design: Any, transition: Any, noise: Any, evolution: Any, mean: Any, covariance: Any
+    table: object,
+    design: ArrayLike,
+    transition: ArrayLike,
+    noise: ArrayLike,
+    evolution: ArrayLike,
+    mean: ArrayLike,
+    covariance: ArrayLike,
 ) -> Smoothed:
     """Smooth y_t = design x_t + N(0, noise), x_t = transition x_{t-1} + N(0, evolution).
 

@@ -1,12 +1,12 @@
 """What the errors on hidden values say: the candidates' weights, and how wide intervals must be."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._gaps import Estimate, neighbours
 from .._kernels.auto.state import HALF_WIDTH
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from . import guard
 
 DEPTHS = (1, 4, 16)  # cells up to these distances from a value, and beyond, are weighted apart
@@ -22,22 +22,20 @@ class Places(NamedTuple):
 
     depths: Ints  # [rows, series] its class
     position: Floats  # [rows, series] the same, gliding from the middle of one class to the next
-    alone: Any  # [rows, 1] whether all series are missing in its row
+    alone: Mask  # [rows, 1] whether all series are missing in its row
     starts: Ints  # [rows, series] the row of the value before it
 
 
-def places(missing: Any) -> Places:
+def places(missing: Mask) -> Places:
     rows, (before, after), never = np.c_[: len(missing)], neighbours(missing), len(missing)
     depth = np.minimum(
         np.where(before < 0, never, rows - before), np.where(after == never, never, after - rows)
     )
     position = np.interp(np.log(depth.clip(1)), np.log(MIDDLES), range(CLASSES))
-    return Places(
-        np.searchsorted(DEPTHS, depth), position, missing.all(axis=1, keepdims=True), before
-    )
+    return Places(np.searchsorted(DEPTHS, depth), position, np.c_[missing.all(axis=1)], before)
 
 
-def weigh(trials: list[Estimate], values: Floats, hidden: Any, tried: Places) -> Floats:
+def weigh(trials: list[Estimate], values: Floats, hidden: Mask, tried: Places) -> Floats:
     """[companies, classes, candidates, series]. The last candidate is the line."""
     rows, series = np.nonzero(hidden)
     truth, guesses = values[hidden], np.array([trial.mean[hidden] for trial in trials])
@@ -84,13 +82,13 @@ def mix(estimates: list[Estimate], shares: Floats) -> tuple[Floats, Floats]:
     return mean, np.sqrt((shares * stds).sum(axis=0) ** 2 + discord)
 
 
-def widening(trial: tuple[Floats, Floats], values: Floats, hidden: Any, tried: Places) -> Floats:
+def widening(trial: tuple[Floats, Floats], values: Floats, hidden: Mask, tried: Places) -> Floats:
     """[classes, series]: the factor on the sd that made 95% intervals hold the hidden values."""
     misses = (np.abs(trial[0] - values) / np.maximum(trial[1], 1e-12) / HALF_WIDTH)[hidden]
     depths, series, p = tried.depths[hidden], np.nonzero(hidden)[1], values.shape[1]
     gaps = tried.starts[hidden] * p + series
 
-    def factor(cells: Any, prior: float, worth: float) -> float:
+    def factor(cells: Mask, prior: float, worth: float) -> float:
         count = cells.sum()
         found = np.clip(np.quantile(misses[cells], 0.95), 0.2, 10) if count > 10 else prior
         return float(prior * (found / prior) ** (count / (count + worth)))

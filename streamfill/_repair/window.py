@@ -1,9 +1,10 @@
 """Repairing a stretch of rows that fits in memory: from values to standard units and back."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from .._gaps import blurred, interpolated
 from .._kernels.auto.seasons import AT_REST
@@ -12,7 +13,7 @@ from .._models.answers import quantiles
 from .._models.auto import periods as finder
 from .._series import shaping
 from .._series.survey import survey
-from .._types import Floats, Ints, Name
+from .._types import Array, Floats, Ints, Mask, Name
 from . import methods
 from .diagnostics import Diagnostics
 from .options import Options
@@ -27,19 +28,20 @@ class Block(NamedTuple):
 
     tables: Floats  # [3 + draws, rows, series] the mean, the lower and upper ends, and the draws
     std: Floats
-    filled: Any  # which cells are estimates
-    suspect: Any
-    verdicts: Any  # what the series layer took each value for
+    filled: Mask  # which cells are estimates
+    suspect: Mask
+    verdicts: Array  # what the series layer took each value for
 
     @property
     def mean(self) -> Floats:
         mean: Floats = self.tables[shaping.MEAN]
         return mean
 
-    def rows(self, part: Any) -> "Block":
-        return Block(*(table[..., part, :] for table in self))
+    def rows(self, part: slice | Ints) -> "Block":
+        tables: Iterable[Array] = self
+        return Block(*(table[..., part, :] for table in tables))
 
-    def leave_empty(self, cells: Any) -> None:
+    def leave_empty(self, cells: Mask) -> None:
         self.tables[:, cells & self.filled] = self.std[cells & self.filled] = np.nan
 
 
@@ -54,7 +56,7 @@ def repair_window(
     values: Floats,
     names: Sequence[Name],
     options: Options,
-    random: np.random.Generator,
+    random: Generator,
     ahead: Floats | None = None,
 ) -> Repaired:
     """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""

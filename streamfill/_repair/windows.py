@@ -1,7 +1,6 @@
 """Repairing any number of rows in overlapping windows, in bounded memory and with no seams."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from .._kernels.series import state as k
 from .._series.layer import by_reason
 from .._series.shaping import DRAWS, MEAN
 from .._series.told import KINDS
-from .._types import Floats, Ints, Name
+from .._types import Array, Floats, Ints, Mask, Name
 from .diagnostics import Diagnostics
-from .options import Options
+from .options import Options, Seed
 from .window import Block, repair_window
 
 WINDOW, OVERLAP = 5_000, 500
@@ -25,7 +24,7 @@ class Windows:
     Later rows may have more columns.
     """
 
-    def __init__(self, options: Options, seed: Any) -> None:
+    def __init__(self, options: Options, seed: Seed) -> None:
         options.check()
         self._options, self._random = options, np.random.default_rng(seed)
         self._size = int(min(max([WINDOW, *(6 * p for p in options.periods)]), LONGEST_WINDOW))
@@ -50,7 +49,7 @@ class Windows:
 
     def push(
         self, rows: Floats, names: Sequence[Name], ahead: Sequence[float] | None = None
-    ) -> Iterator[tuple[Block, Any]]:
+    ) -> Iterator[tuple[Block, Mask]]:
         """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
         self._names, longest = names, self._options.series.longest_fills(names)
         self._rows = np.vstack([_widened(self._rows, len(names), np.nan), rows])
@@ -60,13 +59,13 @@ class Windows:
         while len(self._rows) >= self._size + further:
             yield self._repair(self._size, self._size - OVERLAP)
 
-    def finish(self) -> Iterator[tuple[Block, Any]]:
+    def finish(self) -> Iterator[tuple[Block, Mask]]:
         """Repair the rows that are held. Rows that follow are taken for another table."""
         if len(self._rows):
             yield self._repair(len(self._rows), len(self._rows))
         self._overlap, self._seen, self._silence = None, self._seen[:0], self._silence[:0]
 
-    def _repair(self, size: int, done: int) -> tuple[Block, Any]:
+    def _repair(self, size: int, done: int) -> tuple[Block, Mask]:
         rows, p = self._rows, len(self._names)
         block, kinds, checks = repair_window(
             rows[:size], self._names, self._options, self._random, self._ahead[:size]
@@ -95,7 +94,7 @@ class Windows:
         self._ignored = (_widened(self._ignored.T, p, 0) + counts).T
         return block, one_sided & ~np.isnan(block.mean)
 
-    def _leave_long_gaps(self, block: Block, later: Any, done: int) -> None:
+    def _leave_long_gaps(self, block: Block, later: Mask, done: int) -> None:
         silence = _widened(self._silence, len(self._names), 0)
         before, after = neighbours(np.vstack([is_silent(block), later]))
         before = np.where(before < 0, -1 - silence, before)
@@ -104,7 +103,7 @@ class Windows:
         block.leave_empty(lengths > self._options.series.longest_fills(self._names))
 
 
-def is_silent(block: Block) -> Any:
+def is_silent(block: Block) -> Mask:
     """The cells that a gap's length counts: a sentinel is as good as no value."""
     return ~np.isin(block.verdicts, (k.READING, k.STUCK))
 
@@ -132,7 +131,7 @@ def _join(earlier: Block, block: Block, kinds: Ints) -> None:
             np.maximum(rest, np.minimum(reached, block.mean[end, j]), out=rest)
 
 
-def _fade(earlier: Block, block: Block, cells: Any) -> None:
+def _fade(earlier: Block, block: Block, cells: Mask) -> None:
     rows, p = cells.shape
     share = np.clip(np.linspace(-0.2, 1.2, rows), 0, 1)[:, None]
     tables, std = block.tables[:, :rows, :p], block.std[:rows, :p]
@@ -145,7 +144,7 @@ def _fade(earlier: Block, block: Block, cells: Any) -> None:
     np.copyto(std, np.sqrt(share * std**2 + (1 - share) * earlier.std**2), where=cells)
 
 
-def _keep_below_next(block: Block, later: Floats, counters: Any) -> None:
+def _keep_below_next(block: Block, later: Floats, counters: Mask) -> None:
     """A counter whose gap runs past the window must not rise past the reading that ends it."""
     for j in np.flatnonzero(counters & block.filled[-1]):
         start = len(block.std) - int(np.argmin(np.append(block.filled[::-1, j], False)))
@@ -154,6 +153,6 @@ def _keep_below_next(block: Block, later: Floats, counters: Any) -> None:
             np.minimum(block.tables[:, start:, j], readings[0], out=block.tables[:, start:, j])
 
 
-def _widened(table: Any, columns: int, filler: Any) -> Any:
+def _widened(table: Array, columns: int, filler: float) -> Array:
     extra = np.full((*table.shape[:-1], columns - table.shape[-1]), filler)
     return np.concatenate([table, extra], axis=-1)

@@ -1,14 +1,13 @@
 """Making the layer's arrays, keeping them as series come and go, and reading what they say."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from .._kernels.records import as_numbers, new_records
 from .._kernels.series import state as k
 from .._kernels.series.noting import MOST_STATES
-from .._types import Name
+from .._types import Array, Index, Name, Part
 from .told import KINDS, SeriesOptions
 
 MAX_STATES = 32  # values that a told state remembers
@@ -44,10 +43,10 @@ def carry_layer(new: k.Layer, names: Sequence[Name], old: k.Layer, was: Sequence
         target[targets, :room] = source[sources, :room]
 
 
-def learned_arrays(layer: k.Layer) -> Iterator[tuple[str, Any, Any]]:
+def learned_arrays(layer: k.Layer) -> Iterator[Part]:
     """Each array that is saved, with the index of the part that is. Restore them in this order."""
     for name, array in layer.learned._asdict().items() if layer.told.active else ():
-        part: Any = ...
+        part: Index = ...
         if name == "states":
             distinct = layer.learned.traits["distinct"][:, None]
             few = (distinct <= MOST_STATES) | (layer.told.kinds == k.STATE)[:, None]
@@ -68,7 +67,7 @@ def kinds_of(layer: k.Layer, names: Sequence[Name]) -> dict[Name, str]:
     return {name: KINDS[int(code)] for name, code in zip(names, codes, strict=True)}
 
 
-def by_reason(counts: Any, names: Sequence[Name]) -> dict[Name, dict[str, int]]:
+def by_reason(counts: Array, names: Sequence[Name]) -> dict[Name, dict[str, int]]:
     """From [series, reasons]: how many readings were ignored, for the series that have any."""
     return {
         name: {reason: int(n) for reason, n in zip(REASONS, row, strict=True) if n}

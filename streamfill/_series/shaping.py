@@ -1,14 +1,13 @@
 """From a repair of a table's totals to values that each series could have."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from .._gaps import neighbours
 from .._kernels.series import state as k
 from .._kernels.series.answers import ALMOST_A_TURN
-from .._types import Floats
+from .._types import Array, Floats, Ints
 from .survey import Survey
 
 MEAN, LOWER, UPPER, DRAWS = range(4)  # along the first axis of `tables`; the draws are the rest
@@ -102,11 +101,14 @@ def _state(tables: Floats, series: _Series) -> Floats:
     return shaped
 
 
-def _likeliest(estimate: Floats, states: Floats, std: Floats, prior: Floats) -> Any:
-    return (np.log(prior) - 0.5 * ((estimate[:, None] - states) / std[:, None]) ** 2).argmax(axis=1)
+def _likeliest(estimate: Floats, states: Floats, std: Floats, prior: Floats) -> Ints:
+    best: Ints = (np.log(prior) - 0.5 * ((estimate[:, None] - states) / std[:, None]) ** 2).argmax(
+        axis=1
+    )
+    return best
 
 
-def _passable(states: Floats, visits: Any, series: _Series) -> Floats:
+def _passable(states: Floats, visits: Ints, series: _Series) -> Floats:
     """[rows, states]: 1 for those at the ends of a gap, and for the others the chance of a visit.
 
     Without it, a switch from mode 1 to mode 3 would pass through mode 2.
@@ -129,7 +131,7 @@ def _passable(states: Floats, visits: Any, series: _Series) -> Floats:
     return np.minimum(chance, 1.0)
 
 
-def _keep_stuck(tables: Floats, values: Floats, verdicts: Any) -> None:
+def _keep_stuck(tables: Floats, values: Floats, verdicts: Array) -> None:
     """A gap inside a stuck run is that run, for all that anyone can check."""
     if (verdicts == k.STUCK).any():
         sides = neighbours(~np.isin(verdicts, (k.READING, k.STUCK))[:, None])

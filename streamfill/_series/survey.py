@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._gaps import neighbours
-from .._kernels.pinned import pin
+from .._kernels.compiler import pin
 from .._kernels.series import noting
 from .._kernels.series import state as k
 from .._kernels.series.screening import LEAP
-from .._types import Floats, Ints, Name
+from .._types import Array, Floats, Ints, Mask, Name
 from .layer import new_layer
 from .told import SeriesOptions
 
@@ -22,16 +22,16 @@ class Survey(NamedTuple):
     """What is true of each series of a table. The tables are [rows, series]."""
 
     kinds: Ints
-    slow: Any  # [series] whether it reports less often than the table steps
+    slow: Mask  # [series] whether it reports less often than the table steps
     limits: Floats  # [series, 2] its learned floor and ceiling, or infinity
     bounds: Floats  # [series, 2] those that it was given
-    verdicts: Any  # a table: what each value was taken for
+    verdicts: Array  # a table: what each value was taken for
     readings: Floats  # a table: the values that are learned from, and NaN for the rest
     totals: Floats  # a table: those without resets and turns, and for a held series at every step
 
-    def of(self, columns: Any) -> "Survey":
-        by_series = self.kinds, self.slow, self.limits, self.bounds
-        tables = self.verdicts, self.readings, self.totals
+    def of(self, columns: Ints) -> "Survey":
+        by_series: tuple[Array, ...] = self.kinds, self.slow, self.limits, self.bounds
+        tables: tuple[Array, ...] = self.verdicts, self.readings, self.totals
         return Survey(*(part[columns] for part in by_series), *(t[:, columns] for t in tables))
 
 
@@ -54,7 +54,7 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
     return Survey(kinds, slow, limits, layer.told.bounds, verdicts, readings, totals)
 
 
-def _wild(values: Floats) -> Any:
+def _wild(values: Floats) -> Mask:
     """Values such as 1e20, which leave no precision for the others, even if they come first."""
     wild = np.zeros(values.shape, bool)
     for j, column in enumerate(values.T):
@@ -65,7 +65,7 @@ def _wild(values: Floats) -> Any:
     return wild
 
 
-def _reconsider(column: Floats, verdicts: Any, kind: int) -> None:
+def _reconsider(column: Floats, verdicts: Array, kind: int) -> None:
     """What a run turned out to be, it was from its start. Changes `verdicts`."""
     verdicts[np.isin(verdicts, (k.DOUBTED, k.RESET))] = k.READING
     verdicts[np.isin(column, column[verdicts == k.SENTINEL])] = k.SENTINEL
@@ -79,7 +79,7 @@ def _reconsider(column: Floats, verdicts: Any, kind: int) -> None:
         verdicts[rows[_dropouts(rows, column[rows])]] = k.SENTINEL
 
 
-def _dropouts(rows: Ints, values: Floats) -> Any:
+def _dropouts(rows: Ints, values: Floats) -> Mask:
     """The readings of a counter that fell to near zero, and then leapt back to its old track."""
     dropped, rises, rate = np.zeros(len(rows), bool), np.diff(values), _rate(rows, values)
     for last in np.flatnonzero(values[1:] < values[:-1] / 2):

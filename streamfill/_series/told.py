@@ -6,16 +6,16 @@ import numbers
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from .._types import Floats, Ints, Name
+from .._types import Floats, Ints, Key, Name
 
 Pair = Sequence[float | None]
-Bounds = Pair | Mapping[Any, Pair] | None
-Kinds = str | Mapping[Any, str] | None
-MaxFill = int | Mapping[Any, int | None] | None
+Bounds = Pair | Mapping[Key, Pair] | None
+Kinds = str | Mapping[Key, str] | None
+MaxFill = int | Mapping[Key, int | None] | None
 Parsed = TypeVar("Parsed")
 
 EVERY = "*"  # in a dict by series, stands for all that it does not name
@@ -63,10 +63,10 @@ class SeriesOptions:
             yield from ((option, name) for name in (given if isinstance(given, Mapping) else ()))
 
 
-def checked_kind(kind: Any, untold: str = "auto") -> str:
+def checked_kind(kind: object, untold: str = "auto") -> str:
     if kind is not None and not (isinstance(kind, str) and kind in KINDS):
         raise ValueError(f"{kind!r} is not a kind; the kinds are {', '.join(KINDS)}")
-    return kind or untold
+    return untold if kind is None else kind
 
 
 def checked_pair(pair: Pair | None) -> tuple[float, float]:
@@ -80,7 +80,7 @@ def checked_pair(pair: Pair | None) -> tuple[float, float]:
     return limits
 
 
-def _checked_steps(steps: Any) -> float:
+def _checked_steps(steps: object) -> float:
     if steps is None or steps == math.inf:
         return math.inf
     if not isinstance(steps, numbers.Real) or not float(steps) >= 0 or float(steps) % 1:
@@ -88,7 +88,7 @@ def _checked_steps(steps: Any) -> float:
     return float(steps)
 
 
-def _by_series(given: Any, names: Sequence[Name], parse: Callable[[Any], Parsed]) -> list[Parsed]:
-    by_name: Mapping[Any, Any] = given if isinstance(given, Mapping) else {EVERY: given}
+def _by_series(given: object, names: Sequence[Name], parse: Callable[..., Parsed]) -> list[Parsed]:
+    by_name = given if isinstance(given, Mapping) else {EVERY: given}
     usual = parse(by_name.get(EVERY))
     return [parse(by_name[name]) if name in by_name else usual for name in names]

@@ -3,8 +3,7 @@
 import math
 
 from ..._types import Floats
-from ..jit import kernel
-from ..pinned import nth
+from ..compiler import kernel, nth
 from .state import AHEAD, GAP_ENDS, MEAN, STD, WALK, Auto, Group
 
 SURPRISE_RATE, LARGEST_SURPRISE = 0.25, 10.0

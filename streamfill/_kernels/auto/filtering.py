@@ -4,8 +4,8 @@ import math
 
 import numba
 
+from ..compiler import kernel
 from ..conditioning import condition, forecast_block, left_out
-from ..jit import kernel
 from ..linalg import add_product, add_row, clear, copy, gather_rows, mix, subtract_product
 from .signals import mean_rate
 from .state import (

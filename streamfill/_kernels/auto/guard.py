@@ -6,7 +6,7 @@ model, and of the point half way between. An answer lies where the parabola thro
 
 import math
 
-from ..jit import kernel
+from ..compiler import kernel
 from ..series.answers import possible
 from ..series.state import FLOOR, GAUGE, STATE, Traits
 from . import mixing, seasons, slow, tether

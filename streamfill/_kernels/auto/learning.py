@@ -1,14 +1,12 @@
 """How an expert learns its noise and its coefficients."""
 
 import math
-from typing import Any
 
 import numba
 
 from ..._types import Floats
+from ..compiler import WIDTH, Lanes, kernel, load, multiply_add, splat, store
 from ..conditioning import complete_errors
-from ..jit import kernel
-from ..lanes import WIDTH, load, multiply_add, splat, store
 from ..linalg import back_substitute, copy, fade_and_add, normalise, whiten
 from .filtering import CALM, OUTLYING, evaluate_terms, is_on, shared_width, term_column
 from .state import (
@@ -199,7 +197,7 @@ def add_covariances(expert: Expert, group: Group, term: int, weight: float) -> N
 
 
 @kernel
-def difference(matrix: Floats, row: int, first: int, second: int) -> Any:
+def difference(matrix: Floats, row: int, first: int, second: int) -> Lanes:
     return multiply_add(splat(-1.0), load(matrix, row, second), load(matrix, row, first))
 
 

@@ -3,8 +3,7 @@
 import math
 
 from ..._types import Floats
-from ..jit import kernel
-from ..pinned import nth
+from ..compiler import kernel, nth
 from .company import loneliness
 from .state import (
     AHEAD,

@@ -5,7 +5,7 @@ In one rehearsal each series is missing while the others go on. In the other all
 
 import math
 
-from ..jit import kernel
+from ..compiler import kernel
 from ..linalg import add_product, clear, copy
 from .signals import mean_rate
 from .state import (

@@ -2,7 +2,7 @@
 
 import math
 
-from ..jit import kernel
+from ..compiler import kernel
 from . import learning, mixing, slow, tether
 from .company import loneliness
 from .guard import TETHERED, last_total, proposal, tether_share, unguarded

@@ -2,9 +2,8 @@
 
 import math
 
-from ..jit import kernel
+from ..compiler import kernel, nth
 from ..linalg import clear
-from ..pinned import nth
 from ..series.screening import WILD
 from . import slow, tether
 from .filtering import term_column

@@ -2,7 +2,7 @@
 
 import math
 
-from ..jit import kernel
+from ..compiler import kernel
 from ..series.state import FLOOR, Traits
 from .state import (
     CLOSED,

@@ -2,7 +2,7 @@
 
 import math
 
-from ..jit import kernel
+from ..compiler import kernel
 from ..regressors import remember, standardised
 from .seasons import nearest_bin, place
 from .state import (

@@ -6,9 +6,8 @@ fills come from a regression of each span between two readings, whose terms are 
 
 import math
 
-from ..jit import kernel
+from ..compiler import kernel, nth
 from ..linalg import back_substitute, clear, whiten
-from ..pinned import nth
 from ..series.state import Traits
 from . import tether
 from .state import COASTING, EXPERTS, FILLS, HALF_WIDTH, MISS_RATE, Auto, Group, Pace

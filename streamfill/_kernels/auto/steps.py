@@ -5,9 +5,8 @@ import math
 import numba
 
 from ..._types import Floats
-from ..jit import entry, kernel
+from ..compiler import entry, kernel, nth
 from ..linalg import add_product, clear, copy
-from ..pinned import nth
 from ..ports import LARGEST_SCORE, LEARN, PREDICT, in_range, read_row, report
 from ..series.answers import restore, restore_fill
 from ..series.noting import note

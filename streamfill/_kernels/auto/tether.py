@@ -7,7 +7,7 @@ spans between readings on each neighbour's move over the same span, and averages
 import math
 
 from ..._types import Floats
-from ..jit import kernel
+from ..compiler import kernel
 from .state import AHEAD, COASTING, FILLS, LAST_SEEN, MEAN, Auto, Group
 
 MEMORY = 400.0  # spans

@@ -3,7 +3,7 @@
 import math
 
 from ..._types import Floats
-from ..jit import kernel
+from ..compiler import kernel
 from ..linalg import add_row, clear
 from .state import Belief, Scratch, Structure
 

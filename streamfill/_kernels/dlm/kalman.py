@@ -3,8 +3,8 @@
 import math
 
 from ..._types import Floats
+from ..compiler import kernel
 from ..conditioning import forecast_block, left_out
-from ..jit import kernel
 from ..linalg import add_product, add_row, clear
 from ..ports import LARGEST_SCORE, report
 from ..regressors import standardised

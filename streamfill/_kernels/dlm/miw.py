@@ -8,7 +8,7 @@ have (Proposition 4), and X is the exact excess that gaps leave behind. Between 
 import math
 
 from ..._types import Floats
-from ..jit import kernel
+from ..compiler import kernel
 from ..linalg import add_row, clear, copy, normalise
 from . import evolution, kalman, noise
 from .state import CONDITIONAL, DROP, Dlm, Scratch, Structure

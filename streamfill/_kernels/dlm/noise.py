@@ -3,8 +3,8 @@
 import math
 
 from ..._types import Floats
+from ..compiler import kernel
 from ..conditioning import complete_errors
-from ..jit import kernel
 from ..linalg import normalise
 from .state import Belief, Dlm, Scratch
 

@@ -2,8 +2,8 @@
 
 import math
 
+from ..compiler import kernel
 from ..conditioning import condition
-from ..jit import kernel
 from ..linalg import add_product, clear, copy, whiten
 from . import evolution, kalman, noise
 from .state import PSPP_MATRIX, PSPP_SCALAR, PSPP_SCALED, Dlm

@@ -5,8 +5,8 @@ import math
 import numba
 
 from ..._types import Floats
+from ..compiler import entry, kernel
 from ..conditioning import condition
-from ..jit import entry, kernel
 from ..linalg import copy
 from ..ports import FILL, LEARN, PREDICT, forget, in_range, read_row, repeats
 from ..regressors import remember

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from ..._types import Array, Floats, Ints
-from ..jit import kernel, parallel_entry
+from ..compiler import kernel, parallel_entry
 from ..linalg import add_product, add_row, back_substitute, clear, whiten
 
 MEANS, STDS, SUMS = range(3)  # how much `solve` works out

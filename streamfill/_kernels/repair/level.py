@@ -3,7 +3,7 @@
 import math
 
 from ..._types import Floats
-from ..jit import parallel_entry
+from ..compiler import parallel_entry
 
 
 @parallel_entry

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from ..._types import Floats, Ints
-from ..jit import kernel, parallel_entry
+from ..compiler import kernel, parallel_entry
 from ..linalg import add_product, add_row, clear, copy, whiten
 
 RESIDUAL, DEVIATION, LEVERAGE = range(3)

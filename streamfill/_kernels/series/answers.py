@@ -3,7 +3,7 @@
 import math
 
 from ..._types import Floats
-from ..jit import kernel
+from ..compiler import kernel
 from ..ports import LARGEST_SCORE, LOWER, MEAN, STD, UPPER, Ports, report
 from .state import (
     ANGLE,

@@ -3,7 +3,7 @@
 import math
 
 from ..._types import Floats
-from ..jit import kernel, parallel_entry
+from ..compiler import kernel, parallel_entry
 from .answers import MARGIN, limit, rests
 from .screening import is_leap, is_recovery, screen
 from .state import (

@@ -3,7 +3,7 @@
 import math
 
 from ..._types import Floats
-from ..jit import kernel
+from ..compiler import kernel
 from .state import (
     ANGLE,
     CEILING,

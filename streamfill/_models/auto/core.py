@@ -8,7 +8,7 @@ import numpy as np
 from ... import _codec
 from ..._kernels.auto import state as k
 from ..._kernels.auto import steps as kernels
-from ..._kernels.pinned import Many, pin
+from ..._kernels.compiler import Many, pin
 from ..._kernels.ports import LEARN
 from ..._series.layer import lengthen_gaps
 from ..._series.told import SeriesOptions
@@ -17,6 +17,8 @@ from ..carrying import Axes, carry
 from ..core import Core, new_ports
 from ..cycles import as_periods, is_whole_days
 from . import layout, migration, periods
+from .moving import carry_group
+from .plan import LONE_GROUP, MAX_BINS, Plan, regroup
 
 MAX_SERIES, MAX_FEATURES, MAX_PERIODS = 5_000, 64, 6
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
@@ -36,7 +38,7 @@ class AutoCore(Core[k.Auto]):
         super().__init__(told)
         if len(cycles) > MAX_PERIODS:
             raise ValueError(f"the limit is {MAX_PERIODS} periods")
-        self._plan, self._searching = layout.Plan([], [], cycles), not cycles
+        self._plan, self._searching = Plan([], [], cycles), not cycles
         self._supposed: float | None = None
 
     @property
@@ -67,8 +69,8 @@ class AutoCore(Core[k.Auto]):
         self, series: list[Name], features: list[Name], cycles: list[float] | None = None
     ) -> k.Auto:
         before = self._plan
-        grouped = layout.regroup(before.groups, series)
-        plan = layout.Plan(grouped, features, before.periods if cycles is None else cycles)
+        grouped = regroup(before.groups, series)
+        plan = Plan(grouped, features, before.periods if cycles is None else cycles)
         places = {name: place for place, name in enumerate(series)}
         homes = {name: index for index, group in enumerate(before.groups) for name in group}
         groups = []
@@ -76,14 +78,14 @@ class AutoCore(Core[k.Auto]):
             groups.append(layout.new_group(plan, index, [places[n] for n in names]))
             if self.series and (home := homes.get(names[0])) is not None:
                 old = self._state.groups[home]
-                layout.carry_group(groups[-1], plan, names, old, before, before.groups[home])
+                carry_group(groups[-1], plan, names, old, before, before.groups[home])
         shared = self._new_shared(plan)
         self._plan = plan
         ports = new_ports(len(series), len(features), screened=True)
         layer = self._new_layer(series, asked=False)
         return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, ports, layer)
 
-    def _new_shared(self, plan: layout.Plan) -> k.Shared:
+    def _new_shared(self, plan: Plan) -> k.Shared:
         features, size = plan.features, len(plan.features)
         shared = k.Shared(
             clock=np.zeros(1, np.int64),
@@ -146,7 +148,7 @@ class AutoCore(Core[k.Auto]):
         """Filter enough of the silence to end in phase. For the rest, make the levels uncertain."""
         cycle = next(iter(self._plan.periods), math.inf)
         filtered = min(steps, EXACT_SKIP)
-        filtered += round(math.fmod(steps - filtered, cycle)) if cycle <= layout.MAX_BINS * 4 else 0
+        filtered += round(math.fmod(steps - filtered, cycle)) if cycle <= MAX_BINS * 4 else 0
         shared, rest = self._state.shared, max(steps - filtered, 0)
         shared.clock[0] = (int(shared.clock[0]) + rest) % 2**52
         lengthen_gaps(self._state.layer, rest)
@@ -201,10 +203,10 @@ class AutoCore(Core[k.Auto]):
         plan = header["plan"]
         groups = [list(group) for group in plan["groups"]]
         names = [name for group in groups for name in group]
-        too_large = any(len(group) > layout.LONE_GROUP for group in groups)
+        too_large = any(len(group) > LONE_GROUP for group in groups)
         if too_large or len(set(names)) < len(names) or len(plan["periods"]) > MAX_PERIODS:
             raise ValueError("its groups or periods are impossible")
-        self._plan = layout.Plan(groups, [], as_periods(plan["periods"]))
+        self._plan = Plan(groups, [], as_periods(plan["periods"]))
         self._searching = bool(plan["searching"])
         self._supposed = next(iter(as_periods(plan["supposed"])), None)
 

@@ -1,7 +1,6 @@
 """Bringing the arrays of an `Auto` of format version 1 up to today's."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,17 +9,17 @@ from ..._kernels.auto import state as k
 from ..._kernels.auto.guard import PROOF
 from ..._kernels.records import as_numbers, new_records
 from ..._kernels.series.state import End, Traits
-from ..._types import Ints
+from ..._types import Array, Ints
 
 _FORECASTS = 5  # version 1 kept the forecasts' errors after those of the five classes of gap
 
 
-def from_version_1(saved: Arrays, members: Sequence[Ints]) -> dict[str, Any]:
+def from_version_1(saved: Arrays, members: Sequence[Ints]) -> dict[str, Array]:
     """The arrays that have changed, and the new ones that follow from what was saved."""
     count = sum(map(len, members))
     traits, ends = new_records(Traits, count), new_records(End, (count, 2))
     traits["detrended"] = 0.0  # the experts have learned a counter's rise themselves
-    arrays: dict[str, Any] = {}
+    arrays: dict[str, Array] = {}
     for index, places in enumerate(members):
         prefix = f"{index}."
         old = {name.removeprefix(prefix): a for name, a in saved.items() if name.startswith(prefix)}
@@ -33,7 +32,7 @@ def from_version_1(saved: Arrays, members: Sequence[Ints]) -> dict[str, Any]:
     return arrays | {"series.traits": as_numbers(traits), "series.ends": as_numbers(ends)}
 
 
-def _group(old: Arrays) -> dict[str, Any]:
+def _group(old: Arrays) -> dict[str, Array]:
     gaps = list(range(_FORECASTS))
     by_company = np.array([gaps, [_FORECASTS, *gaps[1:]]])
     errors, trials = (old[name][by_company].clip(0, 1e30) for name in ("errors", "trials"))

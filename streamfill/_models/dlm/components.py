@@ -172,7 +172,7 @@ class Noise:
 
 
 def block_of(component: Component, features: Sequence[Name]) -> Block:
-    return component._block(features)
+    return component._block(features)  # noqa: SLF001 (a plain name would be a promise to users)
 
 
 def as_vector(component: Component, field: str, size: int, default: float) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ... import _codec
+from ..._kernels.compiler import pin
 from ..._kernels.dlm import steps as kernels
 from ..._kernels.dlm.state import VAGUE, Belief, Dlm, Scratch, Structure
-from ..._kernels.pinned import pin
 from ..._kernels.ports import LEARN
 from ..._series.layer import lengthen_gaps
 from ..._series.told import SeriesOptions

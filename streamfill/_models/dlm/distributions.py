@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._types import Floats
@@ -20,7 +22,7 @@ class MIW:
     [[0.5, 0.5], [0.5, 2.0]]
     """
 
-    def __init__(self, S: Any, N: Any, v: float | None = None) -> None:
+    def __init__(self, S: ArrayLike, N: ArrayLike, v: float | None = None) -> None:
         self.S: Floats = np.array(S, float, ndmin=2)
         p = len(self.S)
         if self.S.shape != (p, p) or np.shape(N) not in ((), (p,)):
@@ -28,12 +30,11 @@ class MIW:
         check_covariance(self.S, "S", definite=True)
         self.N: Floats = np.broadcast_to(N, p).astype(float)
         self.v = float(p if v is None else v)
-        self._dof = 2 * self.v + float(self.N.mean()) - p - 1
+        self._dof, self._scale = _as_inverted_wishart(self)
         if not (np.all(self.N > 0) and p - 1 < self._dof < np.inf):
             raise ValueError("N must be positive and finite, and 2v + mean(N) must exceed 2p")
-        self._scale: Floats = self.S * np.sqrt(np.outer(self.N, self.N))
 
-    def logpdf(self, covariance: Any) -> float:
+    def logpdf(self, covariance: ArrayLike) -> float:
         """The log of density (5)."""
         return float(self._inverted_wishart().logpdf(covariance))
 
@@ -48,7 +49,7 @@ class MIW:
         v = self.v - len(self.N) + len(kept) + (self.N.mean() - self.N[kept].mean()) / 2
         return MIW(self.S[np.ix_(kept, kept)], self.N[kept], v)
 
-    def sample(self, size: int, seed: Any = None) -> Floats:
+    def sample(self, size: int, seed: int | Generator | None = None) -> Floats:
         """Draws, as an array of shape (size, p, p)."""
         draws = self._inverted_wishart().rvs(size, random_state=np.random.default_rng(seed))
         return np.reshape(draws, (size, *self.S.shape))
@@ -66,7 +67,9 @@ class MatrixT:
     `MIW(S, N, v)`.
     """
 
-    def __init__(self, f: Any, Q: Any, S: Any, N: Any, v: float | None = None) -> None:
+    def __init__(
+        self, f: ArrayLike, Q: ArrayLike, S: ArrayLike, N: ArrayLike, v: float | None = None
+    ) -> None:
         self._columns = MIW(S, N, v)
         self.S, self.N, self.v = self._columns.S, self._columns.N, self._columns.v
         self.f: Floats = np.array(f, float, ndmin=2)
@@ -75,9 +78,9 @@ class MatrixT:
             raise ValueError("f must have a row for each row of Q, and a column for each of S")
         check_covariance(self.Q, "Q", definite=True)
 
-    def logpdf(self, y: Any) -> float:
+    def logpdf(self, y: ArrayLike) -> float:
         """The log of density (9). The paper prints its constant partly upside down."""
-        (r, p), dof, scale = self.f.shape, self._columns._dof, self._columns._scale
+        (r, p), dof, scale = self.f.shape, *_as_inverted_wishart(self._columns)
         error = np.reshape(y, (r, p)) - self.f
         updated = scale + error.T @ np.linalg.solve(self.Q, error)
         gammas = special.multigammaln((dof + r) / 2, p) - special.multigammaln(dof / 2, p)
@@ -92,13 +95,19 @@ class MatrixT:
         block = self._columns.marginal(series)
         return MatrixT(self.f[:, list(series)], self.Q, block.S, block.N, block.v)
 
-    def sample(self, size: int, seed: Any = None) -> Floats:
+    def sample(self, size: int, seed: int | Generator | None = None) -> Floats:
         """Draws, as an array of shape (size, r, p)."""
         random = np.random.default_rng(seed)
         roots = np.linalg.cholesky(self._columns.sample(size, random))
         noise = random.standard_normal((size, *self.f.shape))
         draws: Floats = self.f + np.linalg.cholesky(self.Q) @ noise @ roots.transpose(0, 2, 1)
         return draws
+
+
+def _as_inverted_wishart(of: MIW) -> tuple[float, Floats]:
+    """Its degrees of freedom and its scale."""
+    dof = 2 * of.v + float(of.N.mean()) - len(of.S) - 1
+    return dof, of.S * np.sqrt(np.abs(np.outer(of.N, of.N)))
 
 
 def _logdet(matrix: Floats) -> float:

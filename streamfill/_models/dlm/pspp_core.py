@@ -1,7 +1,7 @@
 """The inside of `PSPP`: each series' components, and the prior of its three variance models."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from ..._kernels.dlm.state import (
     Structure,
 )
 from ..._series.told import SeriesOptions
-from ..._types import Floats, Name
+from ..._types import Floats, Key, Name
 from ..carrying import carry_by
 from .components import Frozen, Noise, check_covariance
 from .core import DlmCore
 from .structure import Components, Layout, compose, outputs
 
-BySeries: TypeAlias = Components | Mapping[Any, Components]
+BySeries: TypeAlias = Components | Mapping[Key, Components]
 
 
 class PsppCore(DlmCore):

@@ -6,7 +6,7 @@ A matrix may be a slice, but its rows must be contiguous.
 """
 
 from collections.abc import Callable
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 from llvmlite import ir
 from numba import types
@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
+Lanes: TypeAlias = Any  # WIDTH floats, which exist only in compiled code
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(64), WIDTH)

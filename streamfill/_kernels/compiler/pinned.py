@@ -5,7 +5,8 @@ arrays that multiplies both the compile time and the cost of a tick. `Pinned` in
 arrays' addresses and shapes into a table once, and a kernel reads just the fields that it uses.
 """
 
-from typing import Any, Self, TypeVar, cast
+from collections.abc import Sequence
+from typing import Any, Protocol, Self, cast
 
 import numba
 import numpy as np
@@ -24,13 +25,9 @@ from numba.extending import (
 )
 from numba.np.arrayobj import populate_array
 
-Contents = TypeVar("Contents")
+from .common import Contents, Many
 
 _WORD = ir.IntType(64)
-
-
-class Many(tuple[Any, ...]):
-    """Named tuples of one type, as a field of a pinned one. A kernel picks one with `nth`."""
 
 
 class Pinned(int):
@@ -142,7 +139,11 @@ def _nth(_: Any, many: Any, index: Any) -> Any:
     return many(many, types.intp), build
 
 
-nth: Any = intrinsic(_nth)
+class _Nth(Protocol):
+    def __call__(self, many: Sequence[Contents], index: int) -> Contents: ...
+
+
+nth: _Nth = intrinsic(_nth)
 
 typeof_impl.register(Many)(lambda value, _: _Table(numba.typeof(value[0])))
 register_model(_Table)(_TableModel)

@@ -1,27 +1,22 @@
-"""How kernels are compiled, cached and called.
+"""Compiling and calling kernels with as little of numba's overhead as its internals allow.
 
-Kernels run without numba's memory manager: they cannot allocate, and passing arrays costs no
-reference counting. Python calls an `entry`; everything that an entry calls is a `kernel`.
+Kernels run without its memory manager: they cannot allocate, and passing arrays costs no
+reference counting.
 """
 
-import contextlib
 import functools
-import gc
-import logging
-import zlib
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Callable
+from typing import Any, cast
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import compiler, event
+from numba.core import compiler
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from .cache import Shelf
+from .common import Function, announce, no_collecting
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-_loaded: list[Any] = []  # keeps cached machine code alive
-_log = logging.getLogger("streamfill")
+_loaded: list[object] = []  # keeps the machine code alive
 
 
 def kernel(function: Function) -> Function:
@@ -36,10 +31,10 @@ def entry(function: Function, *, nogil: bool = False) -> Function:
     Later calls skip numba's type dispatch, which takes longer than a whole tick. So every call
     must pass the same types, and arrays must be C-contiguous.
     """
-    compiled: Callable[..., Any] | None = None
+    compiled: Callable[..., object] | None = None
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: object) -> object:
         nonlocal compiled
         if compiled is None:
             compiled = _compile(function, arguments, nogil)
@@ -54,48 +49,18 @@ def parallel_entry(function: Function) -> Function:
 
 
 def _compile(
-    function: Callable[..., Any], arguments: tuple[Any, ...], nogil: bool
-) -> Callable[..., Any]:
+    function: Callable[..., object], arguments: tuple[object, ...], nogil: bool
+) -> Callable[..., object]:
     dispatcher = numba.njit(nogil=nogil, pipeline_class=_ShortLoops, **_OPTIONS)(function)
     signature = tuple(numba.typeof(argument) for argument in arguments)
-    # RuntimeError: neither the installation nor the user's cache folder can be written.
-    with contextlib.suppress(RuntimeError):
-        dispatcher.enable_caching()
-        # numba watches only the entry's own file, and would run stale copies of its callees.
-        dispatcher._cache._cache_file._source_stamp = _source_stamp()
-        # Its own way to the cache first loads the whole compiler, which takes a third of a second.
-        if cached := dispatcher._cache._load_overload(signature, dispatcher.targetctx):
-            _loaded.append(cached)
-            return cast(Callable[..., Any], cached.entry_point)
-    with event.install_listener("numba:compile", _Notice()), _no_collecting():
-        try:
-            compiled: Callable[..., Any] = dispatcher.compile(signature)
-        except OSError:  # a full disk: the code is compiled, and only storing it failed
-            compiled = dispatcher.get_overload(signature)
-    return compiled
-
-
-@contextlib.contextmanager
-def _no_collecting() -> Iterator[None]:
-    """The compiler makes millions of objects, and looking for garbage among them takes seconds."""
-    before = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if before:
-            gc.enable()
-
-
-@functools.cache
-def _source_stamp() -> int:
-    files = sorted(Path(__file__).parent.rglob("*.py"))
-    return zlib.crc32(b"".join(file.read_bytes() for file in files))
-
-
-@functools.cache
-def _announce() -> None:
-    _log.warning("Compiling the numerical kernels. This takes some seconds, on first use only.")
+    shelf = Shelf(dispatcher, signature)
+    if (result := shelf.load()) is None:
+        announce()
+        with no_collecting():
+            dispatcher.compile(signature)
+        shelf.store(result := dispatcher.overloads[signature])
+    _loaded.append(result)
+    return cast(Callable[..., object], result.entry_point)
 
 
 class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
@@ -105,7 +70,7 @@ class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
     up the whole chain of calls, which doubles the wait on first use.
     """
 
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
+    def compile_extra(self, function: Callable[..., object]) -> Any:
         context = self.state.targetctx
         library = self.state.library = context.codegen().create_library(function.__qualname__)
         library._optimize_final_module = lambda: None
@@ -120,7 +85,7 @@ class _LinkOnly(compiler.Compiler):  # type: ignore[misc]
 class _ShortLoops(compiler.Compiler):  # type: ignore[misc]
     """Compiles an entry without unrolling or vectorising, which cost short loops dearly."""
 
-    def compile_extra(self, function: Callable[..., Any]) -> Any:
+    def compile_extra(self, function: Callable[..., object]) -> Any:
         generator = self.state.targetctx.codegen()
         library = self.state.library = generator.create_library(function.__qualname__)
         library.enable_object_caching()
@@ -131,13 +96,3 @@ class _ShortLoops(compiler.Compiler):  # type: ignore[misc]
             library._final_module, passes
         )
         return super().compile_extra(function)
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Explains the wait when the cache has no code."""
-
-    def on_start(self, _: object) -> None:
-        _announce()
-
-    def on_end(self, _: object) -> None:
-        pass

@@ -1,0 +1,33 @@
+"""What the tuned and the plain way of compiling share."""
+
+import contextlib
+import functools
+import gc
+import logging
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., object])
+Contents = TypeVar("Contents")
+
+
+class Many(tuple[Any, ...]):
+    """Named tuples of one type, as a field of a pinned one. A kernel picks one with `nth`."""
+
+
+@functools.cache
+def announce() -> None:
+    message = "Compiling the numerical kernels. This takes some seconds, on first use only."
+    logging.getLogger("streamfill").warning(message)
+
+
+@contextlib.contextmanager
+def no_collecting() -> Iterator[None]:
+    """The compiler makes millions of objects, and looking for garbage among them takes seconds."""
+    before = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if before:
+            gc.enable()

@@ -1,0 +1,64 @@
+"""The fallback to numba's public interface, and the cache of compiled code."""
+
+import json
+import os
+import subprocess
+import sys
+
+import numpy as np
+
+import streamfill
+from tests.support import ROOT, related, with_holes
+
+SLOWER, COMPILING = "slower ones stand in", "Compiling"
+LOAD = "import streamfill._kernels.compiler as c; print(c.TUNED)"
+
+
+def python(script, cache, **environment):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)} | environment
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=ROOT, env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_without_an_internal_the_answers_are_the_same_and_it_is_said_once(tmp_path):
+    """The live models take minutes to compile this way, so `make test-fallback` runs those."""
+    script = """
+import tests.kernels.without_internals, streamfill
+from tests.support import related, with_holes
+print(streamfill.backfill(with_holes(related(200)), "bridge").mean.tolist())
+"""
+    done, tuned = python(script, tmp_path), streamfill.backfill(with_holes(related(200)), "bridge")
+    np.testing.assert_allclose(json.loads(done.stdout), tuned.mean, 1e-6)
+    assert done.stderr.count(SLOWER) == 1
+
+
+def test_an_internal_that_gives_a_wrong_answer_is_not_used(tmp_path):
+    spoil = "import llvmlite.ir as ir; ir.IRBuilder.shuffle_vector = lambda _, first, *rest: first"
+    done = python(f"{spoil}; {LOAD}", tmp_path)
+    assert done.stdout == "False\n"
+    assert "self-check" in done.stderr
+
+
+def test_a_cache_that_cannot_be_written_is_still_read(tmp_path):
+    assert COMPILING in python(LOAD, tmp_path / "cache").stderr
+    # Permissions don't bind root, so an audit hook plays the read-only file system.
+    read_only = """
+import os, sys
+def refuse(event, arguments):
+    if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        raise OSError(30, "Read-only file system")
+sys.addaudithook(refuse)
+"""
+    done = python(read_only + LOAD, tmp_path / "cache", XDG_CACHE_HOME=str(tmp_path / "home"))
+    assert (done.stdout, done.stderr) == ("True\n", "")
+
+
+def test_a_damaged_cache_is_replaced(tmp_path):
+    python(LOAD, tmp_path)
+    [file] = tmp_path.iterdir()
+    file.write_bytes(file.read_bytes()[:-100])
+    assert COMPILING in python(LOAD, tmp_path).stderr
+    assert python(LOAD, tmp_path).stderr == ""
