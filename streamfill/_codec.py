@@ -12,10 +12,10 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+
+from ._types import Array, Json
 
 VERSION = 2
 
@@ -34,14 +34,14 @@ _DAMAGE = (
     zlib.error,
 )
 
-Arrays = Mapping[str, NDArray[Any]]
+Arrays = Mapping[str, Array]
 
 
 class StateError(ValueError):
     """Saved state that is damaged, of another kind, or from a newer streamfill."""
 
 
-def encode(kind: str, header: Mapping[str, Any], arrays: Arrays) -> bytes:
+def encode(kind: str, header: Mapping[str, object], arrays: Arrays) -> bytes:
     stored = {
         name: np.asarray(array, array.dtype.newbyteorder("<"), order="C")
         for name, array in arrays.items()
@@ -55,7 +55,7 @@ def encode(kind: str, header: Mapping[str, Any], arrays: Arrays) -> bytes:
 
 
 @contextlib.contextmanager
-def decode(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], Arrays]]:
+def decode(kind: str, data: bytes) -> Iterator[tuple[Json, Arrays]]:
     """Yield the header and read-only arrays. Whatever the block can't make sense of is damage."""
     body = _verified(data)
     try:
@@ -80,7 +80,7 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], Arrays]]:
         raise StateError(f"the saved state is damaged: {e}") from e
 
 
-def fitting(arrays: Arrays, name: str, like: NDArray[Any]) -> NDArray[Any]:
+def fitting(arrays: Arrays, name: str, like: Array) -> Array:
     """A saved array, if it has the shape and kind that kernels, which check nothing, expect."""
     if arrays[name].shape != like.shape or arrays[name].dtype.kind != like.dtype.kind:
         raise ValueError(f"array {name!r} does not fit the model")

@@ -1,6 +1,8 @@
 """The package as a whole: its boundaries, its promises, and its installation."""
 
 import ast
+import collections
+import graphlib
 import inspect
 import os
 import re
@@ -17,6 +19,24 @@ from streamfill.connectors.prometheus.metrics import Metrics
 import streamfill
 from tests.support import ROOT
 
+TYPED = """
+from collections.abc import Hashable
+from typing import Any, assert_type
+
+import numpy as np
+import polars as pl
+from streamfill import Auto, Interval, backfill
+
+model, tick = Auto(), {"a": 1.0}
+assert_type(model.fill_one(tick), dict[Hashable, float])
+assert_type(model.fill_one(tick, with_interval=True)["a"], Interval[float])
+assert_type(model.fill_one(1.0), float | None)
+assert_type(model.predict_one()["a"], float | Any)
+assert_type(model.fill_many(pl.DataFrame()), pl.DataFrame)
+assert_type(backfill(pl.DataFrame()).lower, pl.DataFrame)
+assert_type(backfill([1.0, None]).mean.dtype, np.dtype[np.float64])
+"""
+
 
 def test_the_library_imports_no_connector_and_nothing_that_does_io():
     banned = {"connectors", "kafka", "prometheus_client", "typer", "rich", "matplotlib", "socket"}
@@ -25,6 +45,35 @@ def test_the_library_imports_no_connector_and_nothing_that_does_io():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 names = [getattr(node, "module", None) or "", *(alias.name for alias in node.names)]
                 assert not banned & set(".".join(names).split(".")), path
+
+
+def imports(path):
+    """The modules of the project that a file imports."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            target = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            names = [target / alias.name for alias in node.names]
+            yield from (n for n in (target, *names) if n.with_suffix(".py").exists())
+
+
+def test_no_modules_and_no_connectors_import_each_other_in_a_circle():
+    paths = [*(ROOT / "streamfill").rglob("*.py"), *(ROOT / "connectors").rglob("*.py")]
+    modules = {path.with_suffix(""): set(imports(path)) for path in paths}
+    folders = collections.defaultdict(set)
+    for module, imported in modules.items():
+        if module.is_relative_to(ROOT / "connectors"):
+            own, *others = (m.relative_to(ROOT).parts[1] for m in (module, *imported))
+            folders[own] |= set(others) - {own}
+    assert list(graphlib.TopologicalSorter(modules).static_order())
+    assert list(graphlib.TopologicalSorter(folders).static_order())
+
+
+def test_an_editor_knows_what_comes_back(tmp_path):
+    (tmp_path / "user.py").write_text(TYPED)
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy", tmp_path / "user.py"], cwd=ROOT, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout.decode()
 
 
 def surface(inherited=False):

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.stream import new_model
@@ -14,9 +15,10 @@ from streamfill._kernels.series.state import ANGLE, TURN
 from streamfill._models import batch
 from streamfill._models.model import core_of
 from streamfill._repair.backfill import backfill
+from streamfill._repair.options import Method
 from streamfill._series.survey import Survey
 from streamfill._series.told import KINDS
-from streamfill._types import Floats
+from streamfill._types import Floats, Json, Key, Mask
 
 PATTERNS = POINTS, OUTAGES, OWN_GAPS = "points", "outages", "own gaps"
 LIVE, FORECAST, BACKFILL = "Live fills", "One-step forecasts", "Backfill"
@@ -36,7 +38,7 @@ class Score(NamedTuple):
     series: dict[str, float]  # the error of each that had enough values hidden
 
 
-def hide(truth: Floats, slow: Any, pattern: str, seed: int) -> Floats:
+def hide(truth: Floats, slow: Mask, pattern: str, seed: int) -> Floats:
     """A fifth of the values one by one, a seventh in outages of 6 to 48 steps, or own gaps."""
     random, rows = np.random.default_rng(seed), len(truth)
     hidden = random.random(truth.shape) < 0.2
@@ -52,7 +54,7 @@ def hide(truth: Floats, slow: Any, pattern: str, seed: int) -> Floats:
     return np.where(hidden, np.nan, truth)
 
 
-def _moved_gaps(missing: Any, slow: Any, random: np.random.Generator) -> Any:
+def _moved_gaps(missing: Mask, slow: Mask, random: Generator) -> Any:
     """The gaps of all series, moved together in time. A slow series loses every other reading."""
     rows = len(missing)
     moved = (np.roll(missing, shift, axis=0) for shift in random.integers(1, rows, 8))
@@ -63,7 +65,7 @@ def _moved_gaps(missing: Any, slow: Any, random: np.random.Generator) -> Any:
 
 
 def methods(
-    names: list[Any], settings: Settings, periods: list[float], seed: int
+    names: list[Key], settings: Settings, periods: list[float], seed: int
 ) -> dict[str, Callable[[Floats], Answers]]:
     live = {"Auto": "auto", "MIWDLM": "miw", "PSPP": "pspp"}
     entrants: dict[str, Callable[[Floats], Answers]] = {"last value": _last_value}
@@ -131,7 +133,7 @@ def ratios(scores: list[Score], task: str) -> dict[str, dict[str, float]]:
     }
 
 
-def _live(names: list[Any], settings: Settings, seen: Floats) -> Answers:
+def _live(names: list[Key], settings: Settings, seen: Floats) -> Answers:
     fills, forecasts = batch.run(
         core_of(new_model(terms_of(settings))), names, seen, [], seen[:, :0], (4, 4)
     )
@@ -156,7 +158,7 @@ def _last_season(period: int, seen: Floats) -> Answers:
     return dict.fromkeys((LIVE, FORECAST), guess[:, None])
 
 
-def _repaired(method: Any, periods: list[float], seed: int, told: Any, seen: Floats) -> Answers:
+def _repaired(method: Method, periods: list[float], seed: int, told: Json, seen: Floats) -> Answers:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
         result = backfill(seen, method, periods, seed=seed, **told)
     return {BACKFILL: np.stack([result.mean, result.std, result.lower, result.upper], axis=1)}

@@ -2,11 +2,12 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import IO, Any
+from typing import IO
 
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings
 from streamfill._engine.ticks import Checked, Discard
+from streamfill._types import Key
 
 from ..files.sinks import Sink, open_sink
 from ..files.source import Source
@@ -29,7 +30,7 @@ class Pipeline:
         self.summary.discard(tick)
 
     def describe(
-        self, stream: str, kinds: Mapping[Any, str], ignored: Mapping[Any, Mapping[str, int]]
+        self, stream: str, kinds: Mapping[Key, str], ignored: Mapping[Key, Mapping[str, int]]
     ) -> None:
         """Tell the summary and the report what a stream's series were taken for."""
         self.summary.describe(kinds, ignored)

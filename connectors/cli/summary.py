@@ -2,11 +2,11 @@
 
 import collections
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.ticks import Discard
+from streamfill._types import Key
 
 from ..files.source import Source
 from ..notices.errors import BAD_LINES, UserError
@@ -39,13 +39,13 @@ class Summary:
     def know(self, names: Iterable[str]) -> None:
         self._names.update(names)
 
-    def describe(self, kinds: Mapping[Any, str], ignored: Mapping[Any, Mapping[str, int]]) -> None:
+    def describe(self, kinds: Mapping[Key, str], ignored: Mapping[Key, Mapping[str, int]]) -> None:
         """Add what a stream's series were taken for."""
         for name, kind in kinds.items():
             self._kinds[kind][name] = None
         self._ignored.update(_by_pair(ignored))
 
-    def discount(self, ignored: Mapping[Any, Mapping[str, int]]) -> None:
+    def discount(self, ignored: Mapping[Key, Mapping[str, int]]) -> None:
         """Leave out the readings that an earlier run has named."""
         self._ignored.subtract(_by_pair(ignored))
 
@@ -95,5 +95,5 @@ class Summary:
         return BAD_LINES if self._source.faults["bad"] else 0
 
 
-def _by_pair(ignored: Mapping[Any, Mapping[str, int]]) -> dict[tuple[str, str], int]:
+def _by_pair(ignored: Mapping[Key, Mapping[str, int]]) -> dict[tuple[str, str], int]:
     return {(name, why): n for name, counts in ignored.items() for why, n in counts.items()}

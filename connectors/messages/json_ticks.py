@@ -1,11 +1,11 @@
 """A JSON message as a tick, for JSON Lines and for Kafka alike."""
 
 from datetime import UTC, datetime, timedelta
-from typing import Any
 
 import pydantic_core
 
 from streamfill._engine.ticks import Checked, check
+from streamfill._types import Json
 
 from .fields import Fields
 
@@ -54,7 +54,7 @@ class TickParser:
             message["time"] = _EPOCH + timedelta(milliseconds=sent)
         return check(message)
 
-    def _mapped(self, message: dict[str, Any]) -> dict[str, Any]:
+    def _mapped(self, message: Json) -> Json:
         paths = {field: path or field for field, path in self._paths.items()}
         if not self._paths["time"]:
             paths["time"] = next((key for key in message if key.lower() in _TIME_KEYS), "time")
@@ -76,13 +76,13 @@ class TickParser:
             tick["value"] = self._unless_missing(tick["value"])
         return tick | {"features": features}
 
-    def _unless_missing(self, value: Any) -> Any:
+    def _unless_missing(self, value: object) -> object:
         if isinstance(value, str):
             return None if value in self._options.missing else value
         return None if isinstance(value, int | float) and value in self._missing else value
 
 
-def _take(message: Any, path: str) -> Any:
+def _take(message: object, path: str) -> object:
     """Remove and return the field at a key, or at a dotted path of keys."""
     while isinstance(message, dict) and path not in message and "." in path:
         key, path = path.split(".", 1)

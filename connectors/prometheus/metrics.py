@@ -4,14 +4,19 @@ import bisect
 import collections
 import itertools
 import time
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
-from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
 from prometheus_client.registry import Collector
 
-from streamfill._engine.records import RecordData
+from streamfill._engine.records import Forecast, RecordData
+from streamfill._types import Floats, Key
 
 MAX_STREAMS, MAX_SERIES = 100, 200  # with labels of their own
 OTHER = "_other"
@@ -49,7 +54,7 @@ class _Histogram:
         self.counts[bisect.bisect_left(self.bounds, value)] += 1
         self.total += value
 
-    def add_all(self, values: Any) -> None:
+    def add_all(self, values: Floats) -> None:
         counts = np.bincount(np.searchsorted(self.bounds, values), minlength=len(self.counts))
         self.counts, self.total = (counts + self.counts).tolist(), self.total + float(values.sum())
 
@@ -65,8 +70,8 @@ class _Watched:
     def __init__(self) -> None:
         self.counts = [0] * len(_BY_STREAM)
         self.score = 0.0
-        self.series: dict[str, list[Any]] = {}  # the sums of `_BY_SERIES`, and the last value
-        self.forecast: dict[str, Any] = {}
+        self.series: dict[str, list[float]] = {}  # the sums of `_BY_SERIES`, and the last value
+        self.forecast: dict[str, Forecast] = {}
 
 
 class Metrics(Collector):
@@ -135,7 +140,7 @@ class Metrics(Collector):
         self._commits.add(seconds)
         self._latency.add_all(np.maximum(time.time() - np.array(sent, float) / 1000, 0.0))
 
-    def collect(self) -> Iterator[Any]:
+    def collect(self) -> Iterator[Metric]:
         streams = dict(self._streams) | {OTHER: self._other}
         for index, (name, text) in enumerate(_BY_STREAM.items()):
             values = {(stream,): watched.counts[index] for stream, watched in streams.items()}
@@ -158,7 +163,7 @@ class Metrics(Collector):
         if self._worker:
             yield from self._collect_worker()
 
-    def _collect_worker(self) -> Iterator[Any]:
+    def _collect_worker(self) -> Iterator[Metric]:
         for name, text in _OF_WORKER.items():
             yield CounterMetricFamily(f"streamfill_{name}", text, self._counts[name, ""])
         rejected = {(kind,): self._counts["rejected", kind] for kind in _REJECTIONS}
@@ -207,7 +212,13 @@ class Metrics(Collector):
             sums[4] = value
 
 
-def _family(kind: Any, name: str, text: str, values: dict[Any, Any], *labels: str) -> Any:
+def _family(
+    kind: type[CounterMetricFamily | GaugeMetricFamily],
+    name: str,
+    text: str,
+    values: Mapping[Key, float],
+    *labels: str,
+) -> Metric:
     family = kind(f"streamfill_{name}", text, labels=labels)
     for key, value in values.items():
         family.add_metric([str(part) for part in key], value)

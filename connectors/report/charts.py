@@ -4,13 +4,12 @@ import base64
 import io
 from collections.abc import Sequence
 from html import escape
-from typing import Any
 
 import numpy as np
 from matplotlib import image
 
 from streamfill._engine.times import Time
-from streamfill._types import Floats
+from streamfill._types import Floats, Mask
 
 from . import trace as layer
 
@@ -71,21 +70,21 @@ def heat_map(
     )
 
 
-def _runs(present: Any) -> list[slice]:
+def _runs(present: Mask) -> list[slice]:
     edges = np.flatnonzero(np.diff(present, prepend=False, append=False)).tolist()
     return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
 
 
-def _points(x: Any, y: Floats) -> str:
+def _points(x: Floats, y: Floats) -> str:
     return " ".join(map(str, np.column_stack([x, y]).astype(int).ravel().tolist()))
 
 
-def _line(x: Any, y: Floats) -> str:
+def _line(x: Floats, y: Floats) -> str:
     """A lone value becomes a dot."""
     return "".join(f"M{_points(x[run], y[run])}h0" for run in _runs(~np.isnan(y)))
 
 
-def _band(x: Any, lower: Floats, upper: Floats) -> str:
+def _band(x: Floats, lower: Floats, upper: Floats) -> str:
     half, parts = max(_WIDTH // len(x) // 2, 1), []
     for run in _runs(~np.isnan(lower + upper)):
         xs = np.r_[x[run][0] - half, x[run], x[run][-1] + half]

@@ -4,11 +4,10 @@ import collections
 import heapq
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from streamfill._engine.records import RecordData
+from streamfill._engine.records import Forecast, RecordData
 from streamfill._engine.times import Time
 from streamfill._kernels.series.state import TURN
 from streamfill._types import Floats
@@ -42,7 +41,7 @@ class Trace:
         self.ignored: Mapping[str, Mapping[str, int]] = {}
         self._held = np.zeros(0)
         self._circular = np.zeros(0, bool)  # whether an interval of the series has crossed north
-        self._ahead: dict[str, Any] = {}
+        self._ahead: dict[str, Forecast] = {}
         self._pending: list[tuple[Time, list[tuple[float, ...]]]] = []
 
     def add(self, record: RecordData, truth: dict[str, float] | None = None) -> None:
@@ -50,7 +49,7 @@ class Trace:
         if len(self.names) < MAX_SERIES and not values.keys() <= self.names.keys():
             self.settle()
             self.names = dict.fromkeys(list(self.names | dict.fromkeys(values))[:MAX_SERIES])
-        row, nan = [], math.nan
+        row, nan = list[tuple[float, ...]](), math.nan
         for name in self.names:
             value, band, ahead = values.get(name, nan), filled.get(name), self._ahead.get(name)
             real = truth.get(name, nan) if truth and band else nan

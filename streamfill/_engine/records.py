@@ -2,13 +2,13 @@
 
 import itertools
 from collections.abc import Container, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, NotRequired
+from typing import TYPE_CHECKING, NotRequired
 
 import numpy as np
 from pydantic import BaseModel
 from typing_extensions import TypedDict
 
-from .._types import Mask, Numbers
+from .._types import Key, Mask, Numbers
 from .ticks import AnyTime
 from .times import Time
 
@@ -60,8 +60,8 @@ def live_record(
     stream: str, time: Time, then: Time | None, observed: Container[object], answer: "Answer"
 ) -> RecordData:
     values: Numbers = {}
-    filled: dict[Any, Band] = {}
-    forecast: dict[Any, Forecast] = {}
+    filled: dict[Key, Band] = {}
+    forecast: dict[Key, Forecast] = {}
     columns = zip(answer.series, answer.fills.T.tolist(), answer.forecasts.T.tolist(), strict=True)
     for name, (value, spread, low, high), (mean, std, lower, upper) in columns:
         if mean == mean:
