@@ -16,7 +16,7 @@ from streamfill.connectors.kafka.options import Service
 
 from benchmarks.feeds import table, ticks, verdict
 from tests.broker.launch import Broker, free_port
-from tests.kafka.harness import Deployment, eventually, fetch
+from tests.connectors.kafka.harness import Deployment, eventually, fetch
 
 INTERVAL, STREAMS, STEPS = 0.1, 100, 1_000
 FEED = [json.dumps({n: v and round(v, 4) for n, v in t.items()}) for t in ticks(table(5_000))]

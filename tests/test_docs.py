@@ -40,7 +40,9 @@ def test_commands_on_files_run_and_kafka_commands_parse(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         if re.match(r"(.*\| )?streamfill ", line := line.partition(" #")[0].removesuffix(" &")):
-            line += " --help" * ("--bootstrap" in line)  # tests/kafka runs these on a broker
+            line += " --help" * (
+                "--bootstrap" in line
+            )  # tests/connectors/kafka runs these on a broker
             done = subprocess.run(
                 line, shell=True, cwd=tmp_path, env=environment, capture_output=True
             )

@@ -15,7 +15,7 @@ from streamfill.connectors.kafka.jobs import Repair, Serve
 
 import streamfill
 from streamfill import MIWDLM, PSPP, Level, Matrices, Noise, Regression, Season, StateError, Trend
-from tests.kafka.offline import as_messages, new_partition
+from tests.connectors.kafka.offline import as_messages, new_partition
 from tests.series.feeds import daily, gas_meter, rooms
 from tests.support import as_ticks, learn, related
 

@@ -11,7 +11,7 @@ from streamfill.connectors.kafka import store
 from streamfill.connectors.kafka.jobs import Serve
 from streamfill.connectors.notices.errors import UserError
 
-from tests.kafka.offline import as_messages, new_partition
+from tests.connectors.kafka.offline import as_messages, new_partition
 
 SETTINGS = {"step": "1s", "model": "miw", "retire_after": 30, "max_gap": 12}
 

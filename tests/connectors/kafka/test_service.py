@@ -6,7 +6,14 @@ import subprocess
 import time
 
 from tests.broker.launch import free_port
-from tests.kafka.harness import COMMAND, by_stream, eventually, fetch, require, run_offline
+from tests.connectors.kafka.harness import (
+    COMMAND,
+    by_stream,
+    eventually,
+    fetch,
+    require,
+    run_offline,
+)
 from tests.support import feed
 
 

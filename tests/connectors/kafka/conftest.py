@@ -3,7 +3,7 @@ import subprocess
 import pytest
 
 from tests.broker.launch import Broker, free_port
-from tests.kafka.harness import Deployment, require
+from tests.connectors.kafka.harness import Deployment, require
 
 
 @pytest.fixture(scope="session")

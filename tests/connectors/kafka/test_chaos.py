@@ -7,7 +7,7 @@ import signal
 import threading
 import time
 
-from tests.kafka.harness import by_stream, eventually, run_offline
+from tests.connectors.kafka.harness import by_stream, eventually, run_offline
 from tests.support import feed
 
 KILLS = int(os.environ.get("CHAOS_KILLS", "3"))

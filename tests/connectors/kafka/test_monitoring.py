@@ -9,7 +9,7 @@ import yaml
 from streamfill.connectors.cli import config
 
 from tests.broker.launch import free_port
-from tests.kafka.harness import COMMAND, eventually, fetch, require
+from tests.connectors.kafka.harness import COMMAND, eventually, fetch, require
 from tests.support import ROOT, feed
 
 DEPLOY = ROOT / "deploy"
