@@ -42,7 +42,8 @@ class Core(abc.ABC, Generic[State]):
     _step: Callable[[State, int, int], bool]  # the kernels' entries
     _run: Callable[[State, Floats, Floats, Floats, Floats], None]
     _state: State  # pinned, and valid only while there are series
-    _values: Any  # its `ports.values`, as a buffer
+    ports: Ports  # its own
+    _values: Any  # their `values`, as a buffer
 
     def __init__(self, told: SeriesOptions) -> None:
         self.told = told
@@ -78,7 +79,7 @@ class Core(abc.ABC, Generic[State]):
         if not self.series:
             return Answer([], np.empty((4, 0)), np.empty((4, 0)), 0.0)
         self._step(self._state, PREDICT, 0)
-        ports = self._state.ports
+        ports = self.ports
         return Answer(self.series, ports.filled, ports.forecast, ports.score.item())
 
     def step_quickly(self, action: int, y: object, x: object) -> bool:
@@ -107,10 +108,6 @@ class Core(abc.ABC, Generic[State]):
             struct.pack_into(self._packing, self._values, 0, *values)
             self._load_inputs(inputs)
 
-    @property
-    def ports(self) -> Ports:
-        return self._state.ports
-
     def fill(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> Floats:
         """[4, series]. The tick's score is then in the ports."""
         self.load(tick, inputs)
@@ -128,7 +125,7 @@ class Core(abc.ABC, Generic[State]):
         if state is None:
             return np.empty((4, 0))
         self._step(state, PREDICT, 0)
-        return state.ports.forecast
+        return self.ports.forecast
 
     def run_rows(
         self, level: float, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats
@@ -177,7 +174,7 @@ class Core(abc.ABC, Generic[State]):
         self._check_size(series, features)
         if series:
             self._state = pin(self._rebuild(series, features))
-            self._values = self._state.ports.values
+            self.ports, self._values = self._state.ports, self._state.ports.values
         self.series, self.features = series, features
         self.known, self._packing = frozenset(series), f"{len(series)}d"
 
