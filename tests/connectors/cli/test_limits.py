@@ -8,7 +8,7 @@ import subprocess
 
 import pytest
 
-from tests.connectors.test_processes import COMMAND
+from tests.connectors.cli.test_processes import COMMAND
 
 GOOD = b'{"values": {"a": 1}}\n'
 
