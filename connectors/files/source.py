@@ -9,6 +9,7 @@ from typing import Any
 
 from streamfill._engine.inference import infer_step
 from streamfill._engine.settings import Settings
+from streamfill._engine.stamps import Stamps
 from streamfill._engine.times import Time, instant
 
 from ..notices.errors import UserError, checked_settings
@@ -137,7 +138,9 @@ class Source:
                 streams[entry.tick.stream].append(entry.tick.time)
         timed = sum(map(len, streams.values())) > 0.9 * len(self._sample)
         hopeless = self.file.live or (self.reader.repeats and not self.reader.long)
-        found = infer_step(list(streams.values())) if timed and not hopeless else None
+        found = (
+            infer_step(list(map(Stamps.of, streams.values()))) if timed and not hopeless else None
+        )
         if found:
             return {"step": str(found[0]), "origin": found[1]}
         if timed and self.reader.long and (isinstance(self.reader, TableReader) or not hopeless):

@@ -4,6 +4,10 @@ import calendar
 import math
 from datetime import date, timedelta
 
+import numpy as np
+
+from .._types import Floats, Ints
+from .stamps import Stamps
 from .times import DAY, EPOCH, Span, Time, instant, spell
 
 _MONDAY = -3 * DAY  # the one before 1970-01-01, so that weeks begin on Mondays
@@ -50,6 +54,24 @@ class Grid:
         units, fraction = self._calendar_units(moment)
         whole, rest = divmod(units - self._origin, size)
         return int(whole), (rest + fraction) / size
+
+    def locate_all(self, times: Stamps) -> tuple[Ints, Floats]:
+        """`locate` for each. A time that it would refuse gets the fraction NaN."""
+        unit, size = self.step
+        if unit == "number" and times.numbers is not None:
+            position = (times.numbers - self._origin) / size + self._lead
+            valid = np.abs(position) < 2**53
+            slots = np.floor(position + np.maximum(1e-9, np.abs(position) * 4e-16)) * valid
+            return slots.astype(np.int64), np.where(
+                valid, np.maximum(position - slots, 0.0), np.nan
+            )
+        moments = times.local if self._local else times.moments
+        valid = (moments >= _FIRST) & (moments < _LAST) & (unit != "number")
+        if unit == "duration":
+            slots, rest = np.divmod(moments - int(self._origin) + int(self._lead * size), int(size))
+            return slots, np.where(valid, rest / size, np.nan)
+        pairs = [self.locate(times[row]) if ok else (0, np.nan) for row, ok in enumerate(valid)]
+        return np.array([p[0] for p in pairs], np.int64), np.array([p[1] for p in pairs], float)
 
     def start(self, slot: int, like: Time) -> Time:
         """The slot's own time, written the way `like` is."""

@@ -1,4 +1,4 @@
-"""Finding the step from a sample of times."""
+"""Finding the step that times keep to."""
 
 import collections
 import itertools
@@ -7,24 +7,25 @@ import statistics
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+import numpy as np
+
+from .._types import Array
 from .grid import Grid
+from .stamps import Stamps
 from .times import DAY, SECOND, Span, Time, instant, spell
 
-_SMALLEST_EPOCH = 1e8  # smaller numbers count steps
 _ROUND_SECONDS = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600, 900, 1200, 1800, 3600, 86400)
 
 
-def infer_step(streams: Sequence[Sequence[Time]]) -> tuple[Span, Time] | None:
+def infer_step(streams: Sequence[Stamps]) -> tuple[Span, Time] | None:
     """The step and an origin that the times of these streams keep to, or None if there is none.
 
     Times may jitter and rows may be absent, but nearly each time must have a slot to itself.
     """
-    times = [time for stream in streams for time in stream]
-    plain = all(not isinstance(t, date) for t in times) and any(map(_counts_steps, times))
-    position = _plain if plain else instant
-    ordered = [sorted(set(stream), key=position) for stream in streams]
-    gaps = [position(b) - position(a) for s in ordered for a, b in itertools.pairwise(s)]
-    if not (gaps := [gap for gap in gaps if gap > 0]):
+    plain = all(s.numbers is not None for s in streams) and any(s.counts_steps for s in streams)
+    ordered = [s.take(np.unique(s.positions(plain), return_index=True)[1]) for s in streams]
+    gaps = np.concatenate([np.diff(s.positions(plain)) for s in ordered] or [np.empty(0)])
+    if not gaps.size:
         return None
     longest = max(ordered, key=len)
     calendar = [] if plain else _calendar_steps(longest, gaps)
@@ -34,27 +35,25 @@ def infer_step(streams: Sequence[Sequence[Time]]) -> tuple[Span, Time] | None:
     return None
 
 
-def _counts_steps(time: Time) -> bool:
-    return abs(_plain(time)) < _SMALLEST_EPOCH
+def _typical(gaps: Array) -> float:
+    median: float = np.quantile(gaps, 0.5, method="lower").item()
+    return median
 
 
-def _plain(time: Time) -> float:
-    return math.nan if isinstance(time, date) else time
-
-
-def _calendar_steps(times: Sequence[Time], gaps: list[float]) -> Iterator[tuple[Span, Time]]:
+def _calendar_steps(times: Stamps, gaps: Array) -> Iterator[tuple[Span, Time]]:
     days: dict[date, Time] = {}
-    for time in times:
+    typical = _typical(gaps) / DAY
+    for row in range(len(times) if typical > 0.9 else 0):
         try:
+            time = times[row]
             day = spell(instant(time, local=True) // DAY * DAY, date.min)
         except OverflowError:
             continue
         assert isinstance(day, date)
         days[day] = time
-    typical = statistics.median_low(gaps) / DAY
     if len(days) < 2:
         return
-    if typical >= 27 and not all(gap % (7 * DAY) == 0 for gap in gaps[1:] or [1]):
+    if typical >= 27 and not (len(gaps) > 1 and (gaps[1:] % (7 * DAY) == 0).all()):
         months = [12 * day.year + day.month for day in days]
         same_part = len(set(map(_part_of_month, days))) == 1
         if same_part and (size := math.gcd(*(month - months[0] for month in months))):
@@ -62,7 +61,7 @@ def _calendar_steps(times: Sequence[Time], gaps: list[float]) -> Iterator[tuple[
             origin = max(days, key=lambda day: day.day if usual >= 26 else day.day == usual)
             yield Span("month", size), days[origin]
     weekends = (max(days) - min(days)).days + min(days).weekday() >= 7
-    if 0.9 < min(gaps) / DAY < 1.1 and weekends and all(day.weekday() < 5 for day in days):
+    if 0.9 < gaps.min() / DAY < 1.1 and weekends and all(day.weekday() < 5 for day in days):
         yield Span("weekday", 1), times[0]
 
 
@@ -71,12 +70,14 @@ def _part_of_month(day: date) -> int:
     return 1 if day.day <= 4 else 31 if day.day >= 26 else day.day
 
 
-def _fixed_steps(
-    times: Sequence[Time], gaps: list[float], plain: bool
-) -> Iterator[tuple[Span, Time]]:
-    counts = collections.Counter(float(f"{gap:.9g}") if plain else gap for gap in gaps)
+def _fixed_steps(times: Stamps, gaps: Array, plain: bool) -> Iterator[tuple[Span, Time]]:
+    counts = collections.Counter[float]()
+    for gap, count in zip(
+        *(part.tolist() for part in np.unique(gaps, return_counts=True)), strict=True
+    ):
+        counts[float(f"{gap:.9g}") if plain else gap] += count
     usual = min(counts, key=lambda gap: (-counts[gap], gap))
-    typical = statistics.median_low(gaps)
+    typical = _typical(gaps)
     sizes = [usual, min(counts)]
     if all(float(gap).is_integer() for gap in counts):
         sizes.append(math.gcd(*map(int, counts)))
@@ -94,12 +95,12 @@ def _fixed_steps(
                 yield step, origin
 
 
-def _origins(step: Span, times: Sequence[Time]) -> list[Time]:
+def _origins(step: Span, times: Stamps) -> list[Time]:
     """The first time, after the round time beside it if the clock jitters about round times."""
     rounded = Grid(step)
     try:
-        places = [rounded.locate(time) for time in times[:20]]
-    except ValueError:
+        places = [rounded.locate(times[row]) for row in range(min(len(times), 20))]
+    except (ValueError, OverflowError):
         return [times[len(times) // 2]]
     fractions = {round(fraction, 6) for _, fraction in places}
     if len(fractions) > 1 and all(min(f, 1 - f) < 0.25 for f in fractions):
@@ -107,16 +108,11 @@ def _origins(step: Span, times: Sequence[Time]) -> list[Time]:
     return [times[0], times[len(times) // 2]]
 
 
-def _fits(grid: Grid, streams: Sequence[Sequence[Time]]) -> bool:
+def _fits(grid: Grid, streams: Sequence[Stamps]) -> bool:
     misfits = 0
     for times in streams:
-        slots = set()
-        for time in times:
-            try:
-                slot, fraction = grid.locate(time)
-            except ValueError:  # an absurd time, which the engine will report
-                continue
-            astray = grid.step.unit in ("number", "duration") and abs(fraction - 0.5) > 0.3
-            misfits += astray or slot in slots
-            slots.add(slot)
+        slots, fractions = grid.locate_all(times)
+        known = ~np.isnan(fractions)  # the others are absurd, and the engine will report them
+        astray = (np.abs(fractions[known] - 0.5) > 0.3) & (grid.step.unit in ("number", "duration"))
+        misfits += int((astray[1:] | (np.diff(slots[known]) == 0)).sum() + astray[:1].sum())
     return misfits <= 0.002 * sum(map(len, streams))

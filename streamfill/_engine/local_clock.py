@@ -2,6 +2,10 @@
 
 from datetime import datetime
 
+import numpy as np
+
+from .._types import Ints
+from .stamps import Stamps
 from .times import DAY, SECOND, Span, Time
 
 LARGEST_JUMP = 7_200  # seconds; more is a change of zone, which says nothing of local habits
@@ -31,6 +35,12 @@ class LocalClock:
         counts = settled or change == -self._followed
         self._offset, self._since, self._followed = offset, slot, change if settled else 0.0
         return change * SECOND * self.day / DAY if counts else 0.0
+
+    def jumps(self, slots: Ints, times: Stamps) -> list[tuple[int, float]]:
+        """`jump` for each of these, in order: the slots at which the clock jumps, and how far."""
+        changes = np.flatnonzero(np.diff(times.offsets, prepend=-1)).tolist() if self.day else []
+        found = ((int(slots[row]), self.jump(int(slots[row]), times[row])) for row in changes)
+        return [(slot, steps) for slot, steps in found if steps]
 
     def dump(self) -> list[float | None]:
         return [self._offset, self._since, self._followed]

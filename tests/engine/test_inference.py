@@ -4,8 +4,13 @@ from datetime import datetime, timedelta
 import pandas as pd
 import pytest
 
+from streamfill._engine import inference
 from streamfill._engine.grid import Grid
-from streamfill._engine.inference import infer_step
+from streamfill._engine.stamps import Stamps
+
+
+def infer_step(streams):
+    return inference.infer_step(list(map(Stamps.of, streams)))
 
 
 @pytest.mark.parametrize(
