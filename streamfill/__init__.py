@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ._engine.records import Record
     from ._engine.settings import Settings
     from ._engine.ticks import Tick
+    from ._frames.backfill import Repair, backfill
     from ._models.answers import Interval, Joint
     from ._models.auto.model import Auto
     from ._models.dlm.components import Level, Matrices, Noise, Regression, Season, Trend
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
     from ._models.loading import from_bytes
     from ._models.model import Model
     from ._models.wrappers import Imputer, Regressor
-    from ._repair.backfill import Repair, backfill
     from ._repair.control import bridge
     from ._repair.diagnostics import Pooled, pool
     from ._repair.smoothing import Smoothed, smooth
@@ -74,7 +74,7 @@ _HOMES = {
     "_models.dlm.miw": ["MIWDLM"],
     "_models.dlm.pspp": ["PSPP"],
     "_models.wrappers": ["Imputer", "Regressor"],
-    "_repair.backfill": ["Repair", "backfill"],
+    "_frames.backfill": ["Repair", "backfill"],
     "_repair.control": ["bridge"],
     "_repair.diagnostics": ["Pooled", "pool"],
     "_repair.smoothing": ["Smoothed", "smooth"],
@@ -82,6 +82,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version(__name__)
     for module, names in _HOMES.items():
         if name in names:
             globals()[name] = getattr(importlib.import_module(f".{module}", __name__), name)

@@ -38,9 +38,9 @@ Output = Annotated[
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from streamfill import __version__
 
-        print("streamfill", version("streamfill"))
+        print("streamfill", __version__)
         raise typer.Exit
 
 

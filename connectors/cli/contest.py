@@ -10,11 +10,11 @@ from numpy.random import Generator
 
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.stream import new_model
+from streamfill._frames.backfill import backfill
 from streamfill._gaps import interpolated, neighbours
 from streamfill._kernels.series.state import ANGLE, TURN
 from streamfill._models import batch
 from streamfill._models.model import core_of
-from streamfill._repair.backfill import backfill
 from streamfill._repair.options import Method
 from streamfill._series.survey import Survey
 from streamfill._series.told import KINDS

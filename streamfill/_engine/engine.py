@@ -1,5 +1,6 @@
 """The engine as users see it: any ticks in, and validated records out."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Self
 
@@ -7,7 +8,7 @@ from .._models.model import Model
 from .records import Record, RecordData
 from .settings import Settings
 from .streams import Streams
-from .ticks import Discarder, Tag, Tick, check
+from .ticks import FIELDS, Discarder, Tag, Tick, check
 
 
 class Engine:
@@ -69,7 +70,11 @@ class Engine:
         `now` is the wall clock in epoch seconds, for a caller that also calls `advance`. `tag` is
         any JSON value. A bad tick raises ValueError, and changes nothing.
         """
-        return _validated(self._streams.push(check(tick), now, tag))
+        checked = check(tick)
+        if not isinstance(tick, Tick) and not FIELDS.issuperset(tick):
+            for name in tick.keys() - FIELDS - checked.named.keys():
+                warnings.warn(f"the field {name!r} of a tick is not used", stacklevel=2)
+        return _validated(self._streams.push(checked, now, tag))
 
     def advance(self, now: float) -> list[Record]:
         """Close the slots of live streams that the wall clock has passed, and drop idle streams."""

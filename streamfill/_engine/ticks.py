@@ -10,6 +10,7 @@ from .._types import Numbers
 from .times import Time, parse_time
 
 MAX_NAME = 1_000
+FIELDS = frozenset(("stream", "time", "values", "features", "series", "value"))
 
 _Name = Annotated[str, Field(max_length=MAX_NAME, coerce_numbers_to_str=True)]
 _Number = Annotated[float, Field(strict=True)] | None
@@ -18,7 +19,7 @@ Tag: TypeAlias = Any  # a JSON value of the caller's, which comes back with a di
 
 
 class Tick(BaseModel):
-    """Values of one stream at one time: several under `values`, or one `series` and its `value`.
+    """Values of one stream at one time: under `values`, flat, or as a `series` and its `value`.
 
     >>> Tick(series="a", value=1.5, time="2026-01-01").values
     {'a': 1.5}
@@ -32,6 +33,14 @@ class Tick(BaseModel):
     features: dict[_Name, _Number] | None = None
     series: _Name | None = Field(default=None, exclude=True, repr=False)
     value: _Number = Field(default=None, exclude=True, repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _unflatten(cls, given: object) -> object:
+        if not isinstance(given, Mapping) or "values" in given or "series" in given:
+            return given
+        flat = {name: value for name, value in given.items() if name not in FIELDS}
+        return {**given, "values": {n: v for n, v in flat.items() if not isinstance(v, str)}}
 
     @model_validator(mode="after")
     def _gather(self) -> Self:

@@ -1,13 +1,15 @@
 """Arrays and data frames as float matrices, and back as the kind that they came in."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import narwhals as nw
 import numpy as np
 
-from .._types import LARGEST_VALUE, Floats, Name
+from .._types import LARGEST_VALUE, Array, Floats, Key, Name
 
 
 class Table:
@@ -16,18 +18,19 @@ class Table:
     An array's columns are named 0, 1, ... Other columns of a frame, and its index, pass through.
     """
 
-    def __init__(self, table: Any) -> None:
+    def __init__(self, table: object, passed: Container[Name] = ()) -> None:
+        """The columns that are `passed` pass through too."""
         native = nw.from_native(table, eager_only=True, allow_series=True, pass_through=True)
         self._frame: nw.DataFrame[Any] | None = None
-        self._series_name: Any = None
+        self.label: Any = None  # the name of a lone series
         self.flat = isinstance(native, nw.Series)
         self.names: list[Name]
-        if self.flat:
-            self._series_name = native.name
+        if isinstance(native, nw.Series):
+            self.label = native.name
             native = native.alias("y").to_frame()
         if isinstance(native, nw.DataFrame):
             self._frame = native
-            self.names, self.values = _from_frame(native)
+            self.names, self.values = _from_frame(native, passed)
         else:
             self.values = _from_array(table)
             self.flat = self.values.ndim == 1
@@ -40,7 +43,7 @@ class Table:
     def named(self) -> bool:
         return self._frame is not None
 
-    def like(self, values: Any) -> Any:
+    def like(self, values: Array) -> Any:
         """A table of the original kind, with these values in its numeric columns."""
         if self._frame is None:
             return values[:, 0].copy() if self.flat else values.copy()
@@ -50,7 +53,7 @@ class Table:
             if column.dtype != before.dtype or not np.array_equal(column, before)
         ]
         frame = self._frame.with_columns(*changed) if changed else self._frame.clone()
-        return (frame["y"].alias(self._series_name) if self.flat else frame).to_native()
+        return (frame["y"].alias(self.label) if self.flat else frame).to_native()
 
     def _check_range(self) -> None:
         wild = np.abs(self.values) > LARGEST_VALUE
@@ -67,27 +70,35 @@ def warn_of_empty(names: Iterable[Name]) -> None:
         warnings.warn(f"no value was observed in {listed}, so it stays empty", stacklevel=3)
 
 
-def _column(name: Any, values: Any, backend: Any) -> nw.Series[Any]:
+def _column(name: Key, values: Array, backend: Any) -> nw.Series[Any]:
     column = nw.new_series(name, np.ascontiguousarray(values), backend=backend)
     return column if values.dtype == bool else column.fill_nan(None)
 
 
-def _from_frame(frame: nw.DataFrame[Any]) -> tuple[list[Name], Floats]:
-    columns = [
-        column
-        for column in frame.iter_columns()
-        if column.dtype.is_numeric() or 0 < len(column) == column.null_count()
-    ]
+def _from_frame(frame: nw.DataFrame[Any], passed: Container[Name]) -> tuple[list[Name], Floats]:
+    found = ((c.name, _numbers(c)) for c in frame.iter_columns() if c.name not in passed)
+    columns = {name: numbers for name, numbers in found if numbers is not None}
     if not columns and len(frame):
         raise ValueError("the table has no numeric column")
-    values = np.full((len(frame), len(columns)), np.nan)
-    for index, column in enumerate(columns):
-        if column.dtype.is_numeric():
-            values[:, index] = column.cast(nw.Float64).to_numpy()
-    return [column.name for column in columns], values
+    values = np.array(list(columns.values())).reshape(len(columns), len(frame))
+    return list(columns), np.ascontiguousarray(values.T, float)
 
 
-def _from_array(table: Any) -> Floats:
+def _numbers(column: nw.Series[Any]) -> Floats | None:
+    """None for a column that passes through. pandas may keep numbers as objects."""
+    if column.dtype.is_numeric():
+        return np.asarray(column.cast(nw.Float64).to_numpy(), float)
+    if not len(column) or (column.dtype != nw.Object and column.null_count() < len(column)):
+        return None
+    present, numbers = ~column.is_null().to_numpy().astype(bool), np.full(len(column), np.nan)
+    cells = column.drop_nulls().to_list()
+    if not all(isinstance(cell, Real | Decimal) and not isinstance(cell, bool) for cell in cells):
+        return None
+    numbers[present] = cells
+    return numbers
+
+
+def _from_array(table: object) -> Floats:
     try:
         array = np.ma.asarray(table) if np.ma.isMaskedArray(table) else np.asarray(table)
         if array.dtype.kind not in "biufO" or (

@@ -3,8 +3,9 @@
 import math
 import reprlib
 from collections.abc import Mapping, Set
+from typing import TypeGuard
 
-from .._types import LARGEST_VALUE, Name, Numbers
+from .._types import LARGEST_VALUE, Key, Name, Numbers
 
 SCALAR = "y"  # the name of the one series in a feed of plain numbers
 
@@ -13,9 +14,16 @@ class OutOfRange(ValueError):
     """A number that is infinite, or too large to square."""
 
 
+def is_named(values: object) -> TypeGuard[Mapping[Key, object]]:
+    """A dict, or what acts as one, such as a row of a pandas frame."""
+    return isinstance(values, Mapping) or (
+        hasattr(values, "items") and getattr(values, "ndim", 0) == 1
+    )
+
+
 def tick(y: object, known: Set[Name]) -> Numbers:
     """What a dict observes, or a plain number if the `known` series allow for one."""
-    if isinstance(y, Mapping):
+    if is_named(y):
         return observed(y, "series")
     if hasattr(y, "__len__") or known - {SCALAR}:
         expected = "a dict of values by series" + ("" if known else ", or a number")
@@ -25,7 +33,7 @@ def tick(y: object, known: Set[Name]) -> Numbers:
 
 def observed(values: object, noun: str) -> Numbers:
     """The entries that are not missing, as floats. `noun` is what an error calls a key."""
-    if type(values) is not dict and not isinstance(values, Mapping):
+    if not (type(values) is dict or is_named(values)):
         raise TypeError(f"expected a dict of {noun} values, got {reprlib.repr(values)}")
     numbers = {}
     for name, value in values.items():

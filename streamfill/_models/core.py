@@ -5,7 +5,7 @@
 
 import abc
 import struct
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from math import nan
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -51,6 +51,7 @@ class Core(abc.ABC, Generic[State]):
         self.features: list[Name] = []
         self.known: frozenset[Name] = frozenset()
         self.scalar = False  # whether it is fed plain numbers
+        self.untimed = False  # whether its periods are durations, and so unknown
         self._packing = ""  # how `struct` packs a tick
         self._has_inputs = False  # whether the ports hold regressors of an earlier call
 
@@ -60,7 +61,7 @@ class Core(abc.ABC, Generic[State]):
         """Those of `x` that the model uses and that are not missing. Raises for a bad one."""
         if x is None:
             return {}
-        if isinstance(x, Mapping):
+        if checks.is_named(x):
             x = {name: value for name, value in x.items() if self.uses(name)}
         return checks.observed(x, "regressor")
 
@@ -156,6 +157,8 @@ class Core(abc.ABC, Generic[State]):
         self._check_size(*self._joined(series, features))
 
     def admit(self, series: list[Name], features: list[Name]) -> None:
+        if self.untimed and series:
+            raise ValueError("a period that is a duration needs `fill_many` on a frame with times")
         series, features = self._joined(series, features)
         if len(series) > len(self.series) or len(features) > len(self.features):
             self._arrange(series, features)
@@ -216,6 +219,17 @@ class Core(abc.ABC, Generic[State]):
         self.scalar = bool(header["scalar"])
         if series:
             self._fill_state(self._from_version_1(arrays) if header["version"] == 1 else arrays)
+
+    def __getstate__(self) -> Json:
+        """Copies and pickles go by the saved arrays too, which leave out scratch and addresses."""
+        unpinned = {k: v for k, v in vars(self).items() if k not in ("_state", "ports", "_values")}
+        return unpinned | {"_arrays": self._saved() if self.series else {}}
+
+    def __setstate__(self, saved: Json) -> None:
+        vars(self).update(saved, series=[], features=[], _has_inputs=False)
+        self._arrange(saved["series"], saved["features"])
+        if arrays := vars(self).pop("_arrays"):
+            self._fill_state(arrays)
 
     def _parts(self) -> Iterator[Part]:
         yield from layer.learned_arrays(self._state.layer)

@@ -1,10 +1,21 @@
 """Periods, as every model and repair takes them."""
 
 from collections.abc import Sequence
+from datetime import timedelta
+from typing import TypeAlias
 
 import numpy as np
 
 DAY_IN_SECONDS = 86_400
+
+Cycle: TypeAlias = float | str | timedelta | np.timedelta64  # in steps, or a duration
+Period: TypeAlias = Cycle | Sequence[Cycle] | None
+
+
+def is_duration(period: object) -> bool:
+    if isinstance(period, list | tuple):
+        return any(map(is_duration, period))
+    return isinstance(period, str | timedelta | np.timedelta64)
 
 
 def check_period(period: float) -> None:
@@ -16,11 +27,12 @@ def is_whole_days(period: float, day: float) -> bool:
     return round(period / day) >= 1 and abs(period / day - round(period / day)) < 1e-6
 
 
-def as_periods(period: float | Sequence[float] | None) -> list[float]:
-    periods = [] if period is None else np.atleast_1d(period).tolist()
+def as_periods(period: Period) -> list[float]:
+    """In steps. A duration gives none, until a table's times say how long a step is."""
+    if period is None or is_duration(period):
+        return []
+    periods = np.atleast_1d(np.asarray(period)).tolist()
     for steps in periods:
-        if isinstance(steps, str):
-            raise TypeError(f"a model's period is a number of steps, not {steps!r}")
         check_period(steps)
     return list(dict.fromkeys(periods))
 

@@ -4,7 +4,7 @@ import copy
 import itertools
 from collections.abc import Mapping, Sequence
 from math import isnan
-from typing import Any, Literal, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, overload
 
 import numpy as np
 
@@ -15,8 +15,12 @@ from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Rows
 from . import checks
 from .answers import LEVEL, Interval, Joint
 from .core import AnyCore
+from .cycles import Period
 from .parameters import dump_parameters, listed
 from .river_base import Forecaster
+
+if TYPE_CHECKING:
+    from .._frames.keys import By
 
 Values: TypeAlias = Mapping[Key, float | None]
 Features: TypeAlias = Mapping[Key, object] | None
@@ -34,6 +38,7 @@ class Model(Forecaster):
     """
 
     _core: AnyCore
+    period: object
 
     def _tell(self, kinds: Kinds, bounds: Bounds, max_fill: MaxFill) -> SeriesOptions:
         """River reads a model's arguments back from its attributes."""
@@ -57,9 +62,9 @@ class Model(Forecaster):
             core.after_step()
             return
         core.learn(checks.tick(y, core.known), core.regressors(x))
-        if not isinstance(y, Mapping):
+        if not checks.is_named(y):
             core.scalar = True
-        elif y:
+        elif len(y):
             core.scalar = False
 
     @overload
@@ -113,7 +118,7 @@ class Model(Forecaster):
         for name, value in tick.items():
             if name not in answer:
                 answer[name] = Interval(value, 0.0, value, value) if with_interval else value
-        return answer if isinstance(y, Mapping) else answer.get(checks.SCALAR)
+        return answer if checks.is_named(y) else answer.get(checks.SCALAR)
 
     @overload
     def predict_one(
@@ -197,10 +202,19 @@ class Model(Forecaster):
         *,
         with_interval: Literal[False] = ...,
         level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
     ) -> Frame: ...
     @overload
     def fill_many(
-        self, table: Frame, x: object = ..., *, with_interval: Literal[True], level: float = ...
+        self,
+        table: Frame,
+        x: object = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
     ) -> Interval[Frame]: ...
     @overload
     def fill_many(
@@ -210,22 +224,64 @@ class Model(Forecaster):
         *,
         with_interval: Literal[False] = ...,
         level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
     ) -> Floats: ...
     @overload
     def fill_many(
-        self, table: Rows, x: object = ..., *, with_interval: Literal[True], level: float = ...
+        self,
+        table: Rows,
+        x: object = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
     ) -> Interval[Floats]: ...
     def fill_many(
-        self, table: object, x: object = None, *, with_interval: bool = False, level: float = LEVEL
+        self,
+        table: object,
+        x: object = None,
+        *,
+        with_interval: bool = False,
+        level: float = LEVEL,
+        time: Name | None = None,
+        by: "By" = None,
     ) -> object:
         """`fill_one` and then `learn_one` on each row of an array or a data frame, compiled.
 
         Returns the same kind of table, or an `Interval` of four. `x` is a table of regressors.
-        """
-        from .._frames.live import fill_many  # the libraries of frames take a while to load
 
-        tables = fill_many(self._core, table, x, 4 if with_interval else 1, level)
+        With a pandas `DatetimeIndex` or `PeriodIndex`, or the column that `time` names, absent rows
+        are gaps and the order of the rows does not matter. `by` names the columns that tell streams
+        apart. Each then starts from a copy of the model, which stays as it was.
+        """
+        from .._frames.live import LiveTable  # the libraries of frames take a while to load
+
+        live, made = LiveTable(table, x, time, by), list[Model]()
+
+        def timed(periods: list[float]) -> AnyCore:
+            made.append(self.clone({"period": periods}))
+            return core_of(made[-1])
+
+        if live.source.flat and not self._core.series:
+            self._also_as_scalar(live.source.label)
+        depth, period = 4 if with_interval else 1, cast(Period, self.period)
+        self._core, tables = live.fill(self._core, period, timed, depth, level)
+        if made and not live.several:
+            self.period = made[0].period
         return Interval(*tables) if with_interval else tables[MEAN]
+
+    def _also_as_scalar(self, label: Name) -> None:
+        """A lone series is learned as plain numbers, so what was said under its name moves over."""
+        told = [
+            {**given, checks.SCALAR: given[label]}
+            if isinstance(given, Mapping) and label in given
+            else given
+            for given in vars(self._core.told).values()
+        ]
+        self._core.told.warn_of_unmatched([label, checks.SCALAR])
+        self._core.told = self._tell(*told)
 
     def explain(self) -> dict[str, Any]:
         """What the model has learned. Changes nothing.

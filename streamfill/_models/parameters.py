@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from datetime import timedelta
 
 import numpy as np
 
@@ -27,6 +28,8 @@ def load_parameters(saved: Json) -> Json:
 def _dump(value: object) -> object:
     if dataclasses.is_dataclass(value):
         return {type(value).__name__: dump_parameters(vars(value))}
+    if isinstance(value, timedelta | np.timedelta64):
+        return f"{np.timedelta64(value, 'us').astype(int)}us"
     if isinstance(value, Mapping):  # as pairs, since JSON would turn integer keys into text
         return {"dict": [[key, _dump(item)] for key, item in value.items()]}
     if isinstance(value, list | tuple):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._frames.table import Table
 from .._gaps import Estimate, interpolated
 from .._models.answers import LEVEL, Interval, quantiles
+from .._models.checks import is_named
 from .._models.dlm.components import check_covariance
 from .._types import MAX_HORIZON, Floats
 from .autoregression import Autoregression, Form
@@ -38,6 +39,7 @@ def bridge(
         One series or a table of several, with no gaps.
     end
         The value after the gap, observed or supplied. Of several series, some may be None.
+        For a frame it may be a dict or a pandas Series, which goes by the names of the columns.
     order
         Of the autoregression that is fitted to `history`. None chooses it by BIC.
     x
@@ -55,6 +57,11 @@ def bridge(
     """
     source = Table(history)
     past, p = source.values, len(source.names)
+    if is_named(end) and source.named:
+        names = [source.label] if source.flat else source.names
+        if unknown := [name for name, _ in end.items() if name not in names]:
+            raise ValueError(f"end names {unknown[0]!r}, which is no column of history")
+        end = [end.get(name) for name in names]
     target = Table(np.atleast_1d(np.array(end, object))).values.ravel()
     if np.isnan(past).any() or not len(past):
         raise ValueError("history must have values and no gaps; `backfill` takes tables with gaps")

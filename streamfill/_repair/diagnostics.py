@@ -1,5 +1,6 @@
 """Whether Markov chains have mixed, and Rubin's rule for what is computed from their draws."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,11 @@ class Diagnostics(NamedTuple):
 
     r_hat: float
     effective_size: float
+
+    @staticmethod
+    def worst(checks: Sequence["Diagnostics"]) -> "Diagnostics | None":
+        r_hats, sizes = [c.r_hat for c in checks], [c.effective_size for c in checks]
+        return Diagnostics(max(r_hats), min(sizes)) if checks else None
 
     @property
     def poor(self) -> bool:

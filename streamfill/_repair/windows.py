@@ -70,9 +70,7 @@ class Windows:
         block, kinds, checks = repair_window(
             rows[:size], self._names, self._options, self._random, self._ahead[:size]
         )
-        if checks := checks + ([self.diagnostics] if self.diagnostics else []):
-            r_hats, sizes = zip(*checks, strict=True)
-            self.diagnostics = Diagnostics(max(r_hats), min(sizes))
+        self.diagnostics = Diagnostics.worst([*checks, *filter(None, [self.diagnostics])])
         earlier = _widened(self._kinds, p, k.GAUGE)
         read = (block.verdicts == k.READING).any(axis=0)
         self._kinds = np.where(read | (kinds != k.GAUGE), kinds, earlier)

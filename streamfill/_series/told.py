@@ -31,7 +31,7 @@ class SeriesOptions:
     max_fill: MaxFill = None
 
     def __post_init__(self) -> None:
-        names = [EVERY, *(name for _, name in self._named())]
+        names = [EVERY, *self.names()]
         self.kind_codes(names), self.limits(names), self.longest_fills(names)
 
     def kind_codes(self, names: Sequence[Name], untold: str = "auto") -> Ints:
@@ -44,6 +44,10 @@ class SeriesOptions:
 
     def longest_fills(self, names: Sequence[Name]) -> Floats:
         return np.array(_by_series(self.max_fill, names, _checked_steps), float)
+
+    def names(self) -> list[Name]:
+        """Those that the options name."""
+        return [name for _, name in self._named()]
 
     def unmatched(self, names: Iterable[Name]) -> Iterator[str]:
         """A sentence for each name in the options that is not among these."""

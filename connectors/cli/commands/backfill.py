@@ -6,7 +6,7 @@ from streamfill._engine.backfiller import Backfiller
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import terms_of
 from streamfill._engine.ticks import Checked
-from streamfill._repair.backfill import POOR_MIXING
+from streamfill._frames.backfill import POOR_MIXING
 
 from ...files.source import open_source
 from ...notices.words import say

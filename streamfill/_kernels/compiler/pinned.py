@@ -44,9 +44,6 @@ class Pinned(int):
         vars(self).update(contents._asdict(), contents=contents, _tables=tables)
         return self
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Pinned, (self.contents,)
-
 
 def pin(contents: Contents) -> Contents:
     """`Pinned`, under the type that a kernel's annotation gives it."""

@@ -75,9 +75,6 @@ class _Pinned:
     contents: Any
     reference: Any
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return _Pinned, (self.contents,)
-
 
 def pin(contents: Contents) -> Contents:
     return cast(Contents, _Pinned(contents))

@@ -1,10 +1,9 @@
 """The model that needs no tuning."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from ..._series.told import Bounds, Kinds, MaxFill
-from ..cycles import as_periods
+from ..cycles import Period, as_periods, is_duration
 from ..model import Model
 from ..parameters import listed
 from .core import AutoCore
@@ -21,6 +20,7 @@ class Auto(Model):
     ----------
     period
         The length of a cycle in steps, or of several. By default the model looks for one.
+        For `fill_many` on a frame with times, it may be a duration such as "1d".
     bounds
         `(low, high)` for every series, or a dict of them by series. Either may be None. Fills,
         forecasts and intervals stay within them, and nothing is learned from a reading outside.
@@ -46,13 +46,14 @@ class Auto(Model):
 
     def __init__(
         self,
-        period: float | Sequence[float] | None = None,
+        period: Period = None,
         bounds: Bounds = None,
         *,
         kinds: Kinds = None,
         max_fill: MaxFill = None,
     ) -> None:
         self._core = AutoCore(as_periods(period), self._tell(kinds, bounds, max_fill))
+        self._core.untimed = is_duration(period)
         self.period = listed(period)
 
     def explain(self) -> dict[str, Any]:

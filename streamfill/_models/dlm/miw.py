@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..._series.told import Bounds, Kinds, MaxFill
 from .. import checks
-from ..cycles import as_periods
+from ..cycles import Period, as_periods, is_duration
 from ..model import Features, Model, Values
 from ..parameters import listed
 from .components import Component, Noise, frozen
@@ -59,7 +59,7 @@ class MIWDLM(Model):
     def __init__(
         self,
         components: Component | Sequence[Component] | None = None,
-        period: float | Sequence[float] | None = None,
+        period: Period = None,
         partial: Literal["conditional", "paper", "drop"] = "conditional",
         variance_discount: float = 0.999,
         noise: Noise | None = None,
@@ -77,6 +77,7 @@ class MIWDLM(Model):
         self.variance_discount, self.noise = variance_discount, noise
         composed = compose(components, as_periods(period))
         self._core = MiwCore(composed, partial, self.row_covariance, variance_discount, noise, told)
+        self._core.untimed = is_duration(period)
 
     def learn_rows(
         self, ys: Sequence[Values | float | None], xs: Sequence[Features] | None = None

@@ -1,12 +1,11 @@
 """The filter with a partially specified prior and posterior."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 from numpy.typing import ArrayLike
 
 from ..._series.told import Bounds, Kinds, MaxFill
-from ..cycles import as_periods
+from ..cycles import Period, as_periods, is_duration
 from ..model import Model
 from ..parameters import listed
 from .components import Noise, frozen
@@ -54,7 +53,7 @@ class PSPP(Model):
     def __init__(
         self,
         components: BySeries = None,
-        period: float | Sequence[float] | None = None,
+        period: Period = None,
         variance: Literal["matrix", "scalar"] = "matrix",
         variance_discount: float = 0.999,
         noise: Noise | None = None,
@@ -73,3 +72,4 @@ class PSPP(Model):
         self._core = PsppCore(
             components, as_periods(period), variance, self.kronecker, variance_discount, noise, told
         )
+        self._core.untimed = is_duration(period)
