@@ -17,6 +17,7 @@ from streamfill.connectors.cli.flags import with_flags
 from streamfill.connectors.prometheus.metrics import Metrics
 
 import streamfill
+import streamfill.sklearn
 from tests.support import ROOT
 
 TYPED = """
@@ -79,6 +80,7 @@ def test_an_editor_knows_what_comes_back(tmp_path):
 def surface(inherited=False):
     for name in streamfill.__all__:
         yield from members(name, getattr(streamfill, name), inherited)
+    yield from members("sklearn.Imputer", streamfill.sklearn.Imputer, inherited)
     for own in app.registered_commands:
         command = with_flags(own.name, own.callback)
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]

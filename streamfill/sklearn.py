@@ -1,0 +1,136 @@
+"""streamfill as a step of a scikit-learn pipeline. It needs scikit-learn 1.6 or later."""
+
+import copy
+from typing import Any, Self
+
+import narwhals as nw
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ._frames.backfill import backfill
+from ._gaps import interpolated
+from ._models.auto.model import Auto
+from ._models.cycles import Period
+from ._series.told import Bounds, Kinds, MaxFill
+from ._types import Floats
+
+__all__ = ["Imputer"]
+
+_CONTEXT = 2_500  # rows of `fit` that a repair goes on from
+
+
+class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: ignore[misc]
+    """Fills the gaps in rows that follow each other in time.
+
+    `transform` takes its rows to follow those of `fit`, and changes nothing. So split with
+    `TimeSeriesSplit`, and never shuffle. A pandas `DatetimeIndex` is the rows' time.
+
+    Parameters
+    ----------
+    period
+        The length of a cycle in rows, or with a time a duration such as "1d". By default one is
+        looked for.
+    causal
+        Whether a fill uses only the past and its own row, as `Auto` does. Otherwise it is
+        `backfill`'s, which is closer but lets the future into the features.
+    kinds, bounds, max_fill
+        As for `Auto`. Names are those of a frame's columns, or 0, 1, and so on.
+
+    Notes
+    -----
+    The next step needs numbers. So the gap before a series' first value gets that value, and a
+    series that has no value at all gets 0, with a warning. Only `max_fill` leaves NaN.
+
+    Examples
+    --------
+    >>> from streamfill.sklearn import Imputer
+    >>> Imputer(causal=False).fit_transform([[1.0], [2.0], [None], [4.0]]).round(1).tolist()
+    [[1.0], [2.0], [3.0], [4.0]]
+    """
+
+    def __init__(
+        self,
+        period: Period = None,
+        causal: bool = True,
+        *,
+        kinds: Kinds = None,
+        bounds: Bounds = None,
+        max_fill: MaxFill = None,
+    ) -> None:
+        self.period, self.causal = period, causal
+        self.kinds, self.bounds, self.max_fill = kinds, bounds, max_fill
+
+    def fit(self, X: object, y: object = None) -> Self:
+        """Learn from the rows. `y` is ignored."""
+        self._start(self._table(X, reset=True), filling=False)
+        return self
+
+    def fit_transform(self, X: object, y: object = None) -> Floats:
+        """Learn from the rows, and give the fills that were made on the way."""
+        return self._start(self._table(X, reset=True), filling=True)
+
+    def transform(self, X: object) -> Floats:
+        """Fill rows that follow those of `fit`."""
+        check_is_fitted(self)
+        table = self._table(X, reset=False)
+        if self.model_ is not None:
+            return self._completed(copy.deepcopy(self.model_).fill_many(table), table)
+        return self._completed(self._repaired(_joined(self.context_, table))[-len(table) :], table)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _start(self, table: Any, *, filling: bool) -> Floats:
+        told: Any = {"kinds": self.kinds, "bounds": self.bounds, "max_fill": self.max_fill}
+        self.model_ = Auto(self.period, **told) if self.causal else None
+        self.context_ = None if self.causal else table[-_CONTEXT:]
+        self.begun_ = np.zeros(table.shape[1], bool)
+        fills = (
+            self.model_.fill_many(table)
+            if self.model_
+            else self._repaired(table)
+            if filling
+            else table
+        )
+        completed = self._completed(fills, table)
+        self.begun_ = ~np.isnan(np.asarray(table)).all(axis=0)
+        return completed
+
+    def _repaired(self, table: Any) -> Floats:
+        told: Any = {"kinds": self.kinds, "bounds": self.bounds, "max_fill": self.max_fill}
+        return np.asarray(backfill(table, period=self.period, **told).mean)
+
+    def _completed(self, fills: Any, table: Any) -> Floats:
+        filled, values = np.array(fills, float), np.asarray(table)
+        early = np.isnan(filled) & ~self.begun_ & ((~np.isnan(values)).cumsum(axis=0) == 0)
+        return np.where(early, interpolated(values), filled)
+
+    def _table(self, X: object, *, reset: bool) -> Any:
+        """The checked numbers, with their names and their time if they have those."""
+        values = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
+        frame = nw.from_native(X, eager_only=True, pass_through=True)
+        if not isinstance(frame, nw.DataFrame):
+            return values
+        names = getattr(self, "feature_names_in_", range(values.shape[1]))
+        if (index := nw.maybe_get_index(frame)) is not None:
+            return frame.to_native().__class__(values, index, list(names))
+        return nw.from_numpy(
+            values, list(map(str, names)), backend=frame.implementation
+        ).to_native()
+
+
+def _joined(earlier: Any, later: Any) -> Any:
+    """Times count only if the later rows do come later."""
+    frames = [
+        nw.from_native(table, eager_only=True, pass_through=True) for table in (earlier, later)
+    ]
+    if type(earlier) is not type(later) or not isinstance(frames[0], nw.DataFrame):
+        return np.vstack([earlier, later])
+    joined = nw.concat(frames).to_native()
+    timed = (
+        hasattr(joined, "index") and joined.index.is_monotonic_increasing and joined.index.is_unique
+    )
+    return joined if timed or not hasattr(joined, "index") else joined.reset_index(drop=True)
