@@ -8,7 +8,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	metr_la=288 metro_counts=108 office_occupancy=1440 rivers=0 server=288 skab_pump=0 \
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 
-.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-fallback test-lowest
+.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-clusters test-fallback test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -33,6 +33,10 @@ accuracy: $(READY)
 
 harm: $(READY)
 	$(BIN)/python benchmarks/harm.py $(TABLES) $(PERIODS)
+
+test-clusters: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[clusters]'
+	$(BIN)/pytest tests/clusters.py
 
 test-fallback: $(READY)
 	NUMBA_CACHE_DIR=$$(mktemp -d) $(BIN)/python -m pytest -p tests.kernels.without_internals \

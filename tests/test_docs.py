@@ -26,6 +26,8 @@ def pages(language):
 
 @pages("python")
 def test_python_examples_run(page, tmp_path):
+    if page.name == "clusters.md":
+        pytest.skip("make test-clusters runs these")
     (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
     done = subprocess.run(
         [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
