@@ -18,7 +18,7 @@ from .timeline import Timeline, repair_options
 from .times import Time
 
 PATIENCE = 2_000  # steps by which a row may be out of order
-_BATCH = 500
+BATCH = 500
 
 
 class Backfiller:
@@ -43,10 +43,13 @@ class Backfiller:
 
     def _take(self, closed: Iterable[Closed]) -> Iterator[RecordData]:
         for number, slot, skipped in closed:
-            if skipped or len(self._rows) >= _BATCH:  # rows on either side of a jump are unrelated
+            if skipped or len(self._rows) >= BATCH:  # rows on either side of a jump are unrelated
                 yield from self._hand_over(finish=bool(skipped))
             self._rows.append(slot.values(self._timeline.terms.aggregate))
-            self._times.append(self._timeline.time_of(number))
+            # The newest tick is thousands of steps on, and may be in another zone.
+            later = self._timeline.clock.open
+            like = later[min(later)].like if slot.like is None and later else slot.like
+            self._times.append(self._timeline.time_of(number, like))
             self._ahead.append(self._timeline.ahead(number))
             self._timeline.times.pop(number, None)
 

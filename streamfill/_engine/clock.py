@@ -52,10 +52,10 @@ class Clock:
             raise ValueError("the tick has no time, which a stream with a step needs")
         return Arrival(*self._grid.locate(tick.time), tick.time, tick.values, features, tag)
 
-    def time_of(self, slot: int) -> Time:
-        """In the kind and zone of the newest tick."""
+    def time_of(self, slot: int, like: Time | None = None) -> Time:
+        """In the kind and zone of `like`, or else of the newest tick."""
         assert self._grid and self.latest is not None
-        return self._grid.start(slot, self.latest)
+        return self._grid.start(slot, self.latest if like is None else like)
 
     def accept(self, tick: Arrival, expected: Set[str]) -> Iterator[Closed]:
         """Take a tick, and yield the slots that close. `expected` are the active series."""
@@ -121,7 +121,7 @@ class Clock:
             return
         if self.latest is None or tick[:2] >= self.newest:
             self.newest, self.latest = tick[:2], tick.time
-        slot = self.open.get(tick.slot) or self.open.setdefault(tick.slot, Slot())
+        slot = self.open.get(tick.slot) or self.open.setdefault(tick.slot, Slot(like=tick.time))
         slot.merge(tick.values, tick.features, tick.fraction, self._aggregate)
         yield from self.reach(*self.newest, expected)
 
@@ -151,7 +151,10 @@ class Clock:
 
     def dump(self) -> Json:
         return {
-            "open": [[n, slot.totals, slot.features, slot.marks] for n, slot in self.open.items()],
+            "open": [
+                [n, slot.totals, slot.features, slot.marks, to_json(slot.like)]
+                for n, slot in self.open.items()
+            ],
             "held": [[*tick[:2], to_json(tick.time), *tick[3:]] for tick in self.held],
             "latest": to_json(self.latest),
             "newest": self.newest,
@@ -161,10 +164,17 @@ class Clock:
         }
 
     def restore(self, saved: Json) -> None:
-        self.open = {int(number): Slot(*map(dict, parts)) for number, *parts in saved["open"]}
+        self.open = {int(number): _restored(*parts) for number, *parts in saved["open"]}
         held = [Arrival(*fields) for fields in saved["held"]]
         self.held = [tick._replace(time=parse_time(tick.time)) for tick in held]
         self.latest = None if saved["latest"] is None else parse_time(saved["latest"])
         self.newest = (int(saved["newest"][0]), float(saved["newest"][1]))
         self.due, self.empty_run = int(saved["due"]), int(saved["empty_run"])
         self.closed = None if saved["closed"] is None else int(saved["closed"])
+
+
+def _restored(totals: Json, features: Json, marks: Json, like: object = None) -> Slot:
+    """Format version 1 saved no time."""
+    return Slot(
+        dict(totals), dict(features), dict(marks), None if like is None else parse_time(like)
+    )

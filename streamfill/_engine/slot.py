@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from .._types import LARGEST_VALUE
+from .times import Time
 
 
 @dataclass(slots=True)
@@ -11,6 +12,7 @@ class Slot:
     features: dict[str, float] = field(default_factory=dict)
     # By series: how many values a mean has, or else where in the slot the last one lay.
     marks: dict[str, float] = field(default_factory=dict)
+    like: Time | None = None  # the time of its first tick, whose kind and zone its own time takes
 
     def merge(
         self,

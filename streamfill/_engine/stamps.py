@@ -38,6 +38,19 @@ class Stamps:
             moments = np.rint(numbers.astype(float) * (SECOND / units)).astype(np.int64)
         return cls(moments, np.full(len(numbers), NAIVE), numbers)
 
+    @classmethod
+    def joined(cls, parts: Sequence["Stamps"]) -> Self:
+        """Numbers stay numbers, unless there are dates beside them."""
+        parts = [part for part in parts if len(part)] or parts[:1] or [cls.of([])]
+        numbers = [part.numbers for part in parts if part.numbers is not None]
+        moments, offsets = (
+            np.concatenate(own)
+            for own in zip(*((p.moments, p.offsets) for p in parts), strict=True)
+        )
+        return cls(
+            moments, offsets, np.concatenate(numbers) if len(numbers) == len(parts) else None
+        )
+
     def __len__(self) -> int:
         return len(self.moments)
 

@@ -49,15 +49,20 @@ class Stream:
         self._newest_heard: float | None = None  # and at the newest one, if that was live
         self._quiet_until = 0.0  # the wall clock can close no slot before this
 
-    def push(self, tick: Checked, now: float | None, tag: Tag) -> Iterable[RecordData]:
-        """A tick that this stream can't take raises at once. The records are made lazily."""
+    def push(
+        self, tick: Checked, now: float | None, tag: Tag, patient: bool = False
+    ) -> Iterable[RecordData]:
+        """A tick that this stream can't take raises at once. The records are made lazily.
+
+        If `patient`, a slot that has all its series still waits for a later tick to close it.
+        """
         features = self._core.regressors(tick.features)
         arrival = self._clock.locate(tick, features, tag)
         if not (tick.values.keys() <= self._seen.keys() and self._features.issuperset(features)):
             self._admit(tick.values, features)
         self._heard = now
         if arrival:
-            return self._place(arrival, now)
+            return self._place(arrival, now, patient)
         times = (self._steps, self._steps + 1) if tick.time is None else (tick.time, None)
         return [self._answer(tick.values, features, *times)]
 
@@ -126,9 +131,11 @@ class Stream:
         for name in values:
             self._seen.setdefault(name, self._steps)
 
-    def _place(self, tick: Arrival, now: float | None) -> Iterator[RecordData]:
+    def _place(self, tick: Arrival, now: float | None, patient: bool) -> Iterator[RecordData]:
         before = self._clock.latest
-        yield from self._records(self._clock.accept(tick, self._seen.keys()))
+        yield from self._records(
+            self._clock.accept(tick, frozenset() if patient else self._seen.keys())
+        )
         if self._clock.latest is tick.time and tick.time != before:
             slack = LIVE_SLACK + (2 + self._clock.grace) * self._terms.seconds
             live = now and self._terms.seconds and abs(now - instant(tick.time) / SECOND) <= slack
@@ -138,9 +145,12 @@ class Stream:
         for number, slot, skipped in closed:
             if skipped and self._core.series:
                 self._core.skip(skipped)
-            if (jump := self._local.jump(number, self._clock.latest)) and self._core.series:
+            if (jump := self._local.jump(number, slot.like)) and self._core.series:
                 self._core.turn_days(jump, self._local.day)
-            times = self._clock.time_of(number), self._clock.time_of(number + 1)
+            times = (
+                self._clock.time_of(number, slot.like),
+                self._clock.time_of(number + 1, slot.like),
+            )
             yield self._answer(slot.values(self._terms.aggregate), slot.features, *times)
 
     def _answer(

@@ -23,6 +23,7 @@ class Streams:
         self, settings: Settings, template: Model | None = None, on_discard: Discarder | None = None
     ) -> None:
         self.settings, self._template, self.on_discard = settings, template, on_discard
+        self.patient = False  # see `Stream.push`
         self.by_name: dict[str, Stream] = {}
         self.discards: collections.Counter[str] = collections.Counter()
 
@@ -34,10 +35,10 @@ class Streams:
         self, tick: Checked, now: float | None = None, tag: Tag = None
     ) -> Iterable[RecordData]:
         if stream := self.by_name.get(tick.stream):
-            return stream.push(tick, now, tag)
+            return stream.push(tick, now, tag, self.patient)
         terms_of(self.settings).check_streams(len(self.by_name))
         stream = Stream(tick.stream, self.settings, self._discard, copy.deepcopy(self._template))
-        records = stream.push(tick, now, tag)
+        records = stream.push(tick, now, tag, self.patient)
         self.by_name[tick.stream] = stream
         return records
 

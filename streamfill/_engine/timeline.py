@@ -48,7 +48,8 @@ class Timeline:
 
     def accept(self, tick: Arrival) -> Iterator[Closed]:
         yield from self.clock.accept(tick, _NOBODY)
-        if jump := self._local.jump(slot := self.clock.newest[0], self.clock.latest):
+        newest = self.clock.open.get(slot := self.clock.newest[0])
+        if newest and (jump := self._local.jump(slot, newest.like)):
             self._jumps = [*self._jumps[-_JUMPS:], (slot, self.ahead(slot) + jump)]
 
     def ahead(self, slot: int) -> float:
@@ -58,8 +59,8 @@ class Timeline:
     def flush(self) -> Iterator[Closed]:
         return self.clock.flush(_NOBODY, final=True)
 
-    def time_of(self, slot: int) -> Time:
-        return self.clock.time_of(slot) if self.terms.grid else self.times[slot]
+    def time_of(self, slot: int, like: Time | None = None) -> Time:
+        return self.clock.time_of(slot, like) if self.terms.grid else self.times[slot]
 
     def dump(self) -> Json:
         times = [[slot, to_json(time)] for slot, time in self.times.items()]
