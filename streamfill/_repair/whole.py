@@ -35,7 +35,7 @@ def repair_whole(
         if progress:
             progress(sum(len(block.mean) for block in blocks))
     blocks += [block for block, _ in windows.finish()]
-    whole = Block(*(np.concatenate(parts, axis=-2) for parts in zip(*blocks, strict=True)))
+    whole = Block.joined(blocks, len(names))
     _extend_backward(whole, options.series.longest_fills(names))
     return Whole(whole, windows.kinds, windows.ignored, windows.diagnostics)
 

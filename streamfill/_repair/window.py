@@ -41,6 +41,18 @@ class Block(NamedTuple):
         tables: Iterable[Array] = self
         return Block(*(table[..., part, :] for table in tables))
 
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"], width: int) -> "Block":
+        """One after another. A series that some do not have yet is empty there."""
+
+        def widened(table: Array) -> Array:
+            padding = [(0, 0)] * (table.ndim - 1) + [(0, width - table.shape[-1])]
+            return np.pad(table, padding, constant_values=np.nan if table.dtype == float else 0)
+
+        return cls(
+            *(np.concatenate(list(map(widened, own)), -2) for own in zip(*blocks, strict=True))
+        )
+
     def leave_empty(self, cells: Mask) -> None:
         self.tables[:, cells & self.filled] = self.std[cells & self.filled] = np.nan
 

@@ -48,19 +48,30 @@ class Windows:
         return by_reason(self._ignored, self._names[: len(self._ignored)])
 
     def push(
-        self, rows: Floats, names: Sequence[Name], ahead: Sequence[float] | None = None
+        self,
+        rows: Floats,
+        names: Sequence[Name],
+        ahead: Sequence[float] | None = None,
+        *,
+        wait: bool = False,
     ) -> Iterator[tuple[Block, Mask]]:
         """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
-        self._names, longest = names, self._options.series.longest_fills(names)
+        self._names = names
         self._rows = np.vstack([_widened(self._rows, len(names), np.nan), rows])
         self._ahead = np.append(self._ahead, np.zeros(len(rows)) if ahead is None else ahead)
+        if not wait:
+            yield from self._full_windows()
+
+    def _full_windows(self) -> Iterator[tuple[Block, Mask]]:
         # The last window is never short, and a gap's length is known as far as `max_fill` asks.
+        longest = self._options.series.longest_fills(self._names)
         further = max(self._size / 2, longest[np.isfinite(longest)].max(initial=0))
         while len(self._rows) >= self._size + further:
             yield self._repair(self._size, self._size - OVERLAP)
 
     def finish(self) -> Iterator[tuple[Block, Mask]]:
         """Repair the rows that are held. Rows that follow are taken for another table."""
+        yield from self._full_windows()
         if len(self._rows):
             yield self._repair(len(self._rows), len(self._rows))
         self._overlap, self._seen, self._silence = None, self._seen[:0], self._silence[:0]
