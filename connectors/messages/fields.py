@@ -1,10 +1,15 @@
 """Where a feed keeps its stream, its time and its values."""
 
+import collections
+import math
+from collections.abc import Sequence
 from typing import Annotated
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator
 
 from streamfill._engine.declaring import setting
+from streamfill._types import Floats, Ints, Mask
 
 
 def _several(value: object) -> list[str]:
@@ -23,4 +28,46 @@ class Fields(BaseModel):
     value_field: Several = setting([], "Where the values are.")
     values_field: str | None = setting(None, "The JSON object that holds the values by series.")
     feature: Several = setting([], "A regressor, which is used and not filled.")
-    missing: Several = setting([], "A value that means missing, such as -999.", "VALUE")
+    ignore: Several = setting([], "A column or key that is passed through, and not modelled.")
+    missing: Several = setting(
+        [], "A value that means missing, such as -999, in all series or one.", "[NAME=]VALUE"
+    )
+
+
+class Missing:
+    """What stands for a missing value, in every series and in single ones."""
+
+    def __init__(self, given: Sequence[str]) -> None:
+        self._texts: dict[str, list[str]] = collections.defaultdict(list)
+        for name, _, text in (own.rpartition("=") for own in given):
+            self._texts[name].append(text)
+        self.names = set(self._texts) - {""}
+        self._numbers = {
+            name: set(filter(math.isfinite, map(_number, own))) for name, own in self._texts.items()
+        }
+
+    def texts(self, name: str | None = None) -> list[str]:
+        """Those of one series, or of any."""
+        return [
+            text
+            for own, texts in self._texts.items()
+            if name is None or own in ("", name)
+            for text in texts
+        ]
+
+    def is_code(self, name: str, value: float) -> bool:
+        return value in self._numbers.get("", ()) or value in self._numbers.get(name, ())
+
+    def find(self, values: Floats, series: Ints, names: Sequence[str]) -> Mask:
+        """Which values are codes. `series` has the place in `names` of each."""
+        found = np.isin(values, list(self._numbers.get("", ())))
+        for place in (k for k, name in enumerate(names) if name in self.names):
+            found |= (series == place) & np.isin(values, list(self._numbers[names[place]]))
+        return found
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan

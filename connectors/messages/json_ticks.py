@@ -1,5 +1,6 @@
 """A JSON message as a tick, for JSON Lines and for Kafka alike."""
 
+import re
 from datetime import UTC, datetime, timedelta
 
 import pydantic_core
@@ -7,11 +8,12 @@ import pydantic_core
 from streamfill._engine.ticks import Checked, check
 from streamfill._types import Json
 
-from .fields import Fields
+from .fields import Fields, Missing
 
 MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops at 200 levels
 
 _TIME_KEYS = ("time", "timestamp", "datetime", "date", "ts")
+_QUOTED = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *", re.ASCII)
 _ABSENT = object()
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -28,14 +30,14 @@ class TickParser:
             "values": options.values_field,
             "value": next(iter(options.value_field), None) if options.series_field else None,
         }
-        self._missing = {
-            number for text in options.missing if (number := _number(text)) is not None
-        }
+        self._missing = Missing(options.missing)
+        self.sentinels: list[tuple[str, float]] = []  # that the last tick had, by --missing
         mapped = any(self._paths.values()) or options.value_field or options.feature
-        self._plain = not (mapped or options.missing)
+        self._plain = not (mapped or options.missing or options.ignore)
 
     def parse(self, text: str | bytes, stream: str | None = None, sent: int = -1) -> Checked:
         """`stream` and `sent`, in epoch ms, are the defaults. Raises ValueError with the cause."""
+        self.sentinels = []
         if len(text) > MAX_MESSAGE:
             raise ValueError(f"too large: the limit is {MAX_MESSAGE // 2**20} MiB")
         try:
@@ -52,7 +54,12 @@ class TickParser:
             message["stream"] = stream or "default"
         if message.get("time") is None and 0 <= sent < 10**14:
             message["time"] = _EPOCH + timedelta(milliseconds=sent)
-        return check(message)
+        try:
+            return check(message)
+        except ValueError:
+            if not self._plain:
+                raise
+        return check(self._cleaned(message))  # its numbers may be in quotes
 
     def _mapped(self, message: Json) -> Json:
         paths = {field: path or field for field, path in self._paths.items()}
@@ -63,6 +70,8 @@ class TickParser:
             raise ValueError(f"there is no field {absent[0]!r}")
         tick = {field: value for field, value in tick.items() if value is not _ABSENT}
         features = message.pop("features", None)
+        for name in self._options.ignore:
+            _take(message, name), _take(tick.get("values"), name)
         if "values" not in tick and "series" not in tick:
             tick["values"] = message | ({"value": tick.pop("value")} if "value" in tick else {})
         if isinstance(values := tick.get("values"), dict):
@@ -71,15 +80,46 @@ class TickParser:
                 features = found | (features or {})
             if self._options.value_field:
                 values = {name: values.get(name) for name in self._options.value_field}
-            tick["values"] = {name: self._unless_missing(value) for name, value in values.items()}
-        if "value" in tick:
-            tick["value"] = self._unless_missing(tick["value"])
-        return tick | {"features": features}
+            tick["values"] = values
+        return self._cleaned(tick | {"features": features})
 
-    def _unless_missing(self, value: object) -> object:
-        if isinstance(value, str):
-            return None if value in self._options.missing else value
-        return None if isinstance(value, int | float) and value in self._missing else value
+    def _cleaned(self, tick: Json) -> Json:
+        if isinstance(values := tick.get("values"), dict):
+            tick["values"] = {name: self._number(name, value) for name, value in values.items()}
+        if isinstance(features := tick.get("features"), dict):
+            tick["features"] = {name: _unquoted(value) for name, value in features.items()}
+        if "value" in tick:
+            tick["value"] = self._number(str(tick.get("series")), tick["value"])
+        return tick
+
+    def _number(self, name: str, value: object) -> object:
+        if (
+            isinstance(value, str)
+            and value in self._missing.texts(name)
+            and not _QUOTED.fullmatch(value)
+        ):
+            return None
+        value = _unquoted(value)
+        if isinstance(value, int | float) and self._missing.is_code(name, value):
+            self.sentinels.append((name, value))
+            return None
+        return value
+
+
+def _unquoted(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    blank = value.strip().lower() in (
+        "",
+        "nan",
+        "null",
+        "none",
+        "na",
+        "n/a",
+        "unavailable",
+        "unknown",
+    )
+    return None if blank else float(value) if _QUOTED.fullmatch(value) else value
 
 
 def _take(message: object, path: str) -> object:
@@ -88,10 +128,3 @@ def _take(message: object, path: str) -> object:
         key, path = path.split(".", 1)
         message = message.get(key)
     return message.pop(path, _ABSENT) if isinstance(message, dict) else _ABSENT
-
-
-def _number(text: str) -> float | None:
-    try:
-        return float(text)
-    except ValueError:
-        return None
