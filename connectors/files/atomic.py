@@ -5,9 +5,12 @@ import os
 import secrets
 import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
+
+IN_MEMORY = 64 * 2**20  # bytes
 
 
 @contextlib.contextmanager
@@ -37,3 +40,8 @@ def replacing(path: str | Path) -> Iterator[IO[bytes]]:
         raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+def scratch_file() -> IO[bytes]:
+    """In memory while it is small, and then in the temporary folder."""
+    return tempfile.SpooledTemporaryFile(IN_MEMORY)

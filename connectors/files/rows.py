@@ -1,30 +1,65 @@
-"""CSV, xlsx and Parquet as numbered rows of text cells."""
+"""Delimited text as chunks of rows of cells."""
 
 import collections
 import csv
-import importlib
-import itertools
-import zipfile
-from collections.abc import Iterable, Iterator
-from datetime import date, datetime, time
-from decimal import Decimal
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from streamfill._types import Ints
 
 from ..messages.json_ticks import MAX_MESSAGE
-from ..notices.errors import UserError
 from . import cells
-from .text import Input
+from .text import Line, Lines
 
 MAX_COLUMNS = 20_000
 MAX_CELL_LINES = 50  # lines that one quoted cell may span
+CHUNK_CELLS, FEWEST_ROWS = 200_000, 256
 
-Line = tuple[int, str | None]
+Arrow: TypeAlias = Any  # an array or a batch of pyarrow, which has no types
+_LISTS = pa.list_(pa.string())
 
 
 class Row(NamedTuple):
     line: int
     cells: list[str]
     fault: str | None = None
+
+
+class Chunk(NamedTuple):
+    """Rows of any widths. One with a fault has no cells."""
+
+    lines: Ints
+    rows: Arrow  # of lists of trimmed text
+    faults: dict[int, str]  # by line
+
+    @classmethod
+    def of(cls, rows: Sequence[Row]) -> Self:
+        lines = np.array([row.line for row in rows], np.int64)
+        faults = {row.line: row.fault for row in rows if row.fault}
+        return cls(lines, pa.array([row.cells for row in rows], _LISTS), faults)
+
+    def listed(self, most: int) -> list[Row]:
+        pairs = zip(self.lines[:most].tolist(), self.rows[:most].to_pylist(), strict=True)
+        return [Row(line, own, None if own else self.faults.get(line)) for line, own in pairs]
+
+    def after(self, count: int) -> "Chunk":
+        return Chunk(self.lines[count:], self.rows[count:], self.faults)
+
+
+def chunked(rows: Iterable[Row]) -> Iterator[Chunk]:
+    held, size = list[Row](), 0
+    for row in rows:
+        held.append(row)
+        size += len(row.cells) + 1
+        if size >= CHUNK_CELLS and len(held) >= FEWEST_ROWS:
+            yield Chunk.of(held)
+            held, size = [], 0
+    if held:
+        yield Chunk.of(held)
 
 
 def find_separator(lines: list[Line]) -> str:
@@ -51,32 +86,57 @@ def find_separator(lines: list[Line]) -> str:
     return "," if alone or not merit(" ") else " "
 
 
-def from_lines(lines: Iterable[Line], separator: str, *, live: bool) -> Iterator[Row]:
-    lines, returned = iter(lines), collections.deque[Line]()
+def from_text(chunks: Iterable[Lines], separator: str, *, live: bool) -> Iterator[Chunk]:
+    """Arrow splits plain lines. Quotes go the slower way, so that a stray one costs one line."""
+    waiting = list[Line]()
+    for chunk in chunks:
+        texts = pa.array(chunk.texts, pa.string())
+        if waiting or texts.null_count or _needs_care(texts, separator):
+            rows, waiting = _careful([*waiting, *chunk.numbered()], separator, 0 if live else None)
+            yield Chunk.of(rows)
+            continue
+        lines = chunk.first + np.arange(len(texts))
+        if separator == " ":
+            yield Chunk(lines, pc.utf8_split_whitespace(pc.utf8_trim_whitespace(texts)), {})
+        else:
+            rows = pc.split_pattern(texts, separator)
+            trimmed = pc.utf8_trim_whitespace(rows.flatten())
+            yield Chunk(lines, pa.ListArray.from_arrays(rows.offsets, trimmed), {})
+    if waiting:
+        yield Chunk.of(_careful(waiting, separator, MAX_CELL_LINES)[0])
 
-    def take() -> Line | None:
-        return returned.popleft() if returned else next(lines, None)
 
-    while line := take():
-        number, text = line
+def _needs_care(texts: Arrow, separator: str) -> bool:
+    long = pc.max(pc.binary_length(texts)).as_py() > MAX_COLUMNS
+    wide = long and pc.max(pc.count_substring(texts, separator)).as_py() > MAX_COLUMNS
+    return bool(wide or pc.any(pc.match_substring(texts, '"')).as_py())
+
+
+def _careful(lines: list[Line], separator: str, reach: int | None) -> tuple[list[Row], list[Line]]:
+    """The rows, and the lines of a cell that is still open. With a `reach`, no more will come."""
+    rows, index = [], 0
+    while index < len(lines):
+        (number, text), index = lines[index], index + 1
         if text is None:
-            yield Row(number, [], f"too long: the limit is {MAX_MESSAGE // 2**20} MiB")
+            rows.append(Row(number, [], f"too long: the limit is {MAX_MESSAGE // 2**20} MiB"))
             continue
         if text.count('"') % 2 and _opens_quote(text, separator):
-            more: list[Line] = []
-            while not live and len(more) < MAX_CELL_LINES and (following := take()):
-                more.append(following)
-                if (following[1] or "").count('"') % 2:
-                    text = "\n".join([text, *(part or "" for _, part in more)])
-                    break
-            if "\n" not in text:
-                returned.extendleft(reversed(more))
-                yield Row(number, [], "a quote is never closed")
+            ahead = [
+                part or ""
+                for _, part in lines[index : index + (MAX_CELL_LINES if reach is None else reach)]
+            ]
+            closing = next((k + 1 for k, part in enumerate(ahead) if part.count('"') % 2), 0)
+            if not closing and reach is None and len(ahead) < MAX_CELL_LINES:
+                return rows, lines[index - 1 :]
+            if not closing:
+                rows.append(Row(number, [], "a quote is never closed"))
                 continue
+            text, index = "\n".join([text, *ahead[:closing]]), index + closing
         if text.count(separator) > MAX_COLUMNS and separator != " ":
-            yield Row(number, [], f"too wide: the limit is {MAX_COLUMNS:,} columns")
+            rows.append(Row(number, [], f"too wide: the limit is {MAX_COLUMNS:,} columns"))
         else:
-            yield Row(number, _split(text, separator))
+            rows.append(Row(number, _split(text, separator)))
+    return rows, []
 
 
 def _opens_quote(text: str, separator: str) -> bool:
@@ -94,68 +154,3 @@ def _split(text: str, separator: str) -> list[str]:
     else:
         parts = text.split(None if separator == " " else separator)
     return [part.strip() for part in parts]
-
-
-def from_xlsx(file: Input, sheet: str | None, notes: list[str]) -> Iterator[Row]:
-    openpyxl = _extra("openpyxl", "xlsx")
-    try:
-        book = openpyxl.load_workbook(file.seekable(), read_only=True, data_only=True)
-        names = [page.title for page in book.worksheets]
-        if sheet is not None and sheet not in names:
-            raise UserError(f"{file.name} has no sheet {sheet!r}; it has {', '.join(names)}")
-        page = book[sheet] if sheet else max(book.worksheets, key=_numbers_at_the_top)
-        note = f"sheet {page.title!r} of {len(names)} (--sheet picks another)"
-        if len(names) > 1 and sheet is None and note not in notes:
-            notes.append(note)
-        width = min(page.max_column or 0, MAX_COLUMNS)
-        page.reset_dimensions()  # some writers state them wrongly
-        for number, row in enumerate(page.iter_rows(values_only=True), 1):
-            width = max(width, len(row))
-            yield Row(number, [*map(_text, row), *[""] * (width - len(row))])
-    except (zipfile.BadZipFile, LookupError, ValueError, SyntaxError, OSError) as error:
-        raise UserError(f"{file.name} is not a readable xlsx workbook: {error}") from None
-
-
-def _numbers_at_the_top(page: Any) -> int:
-    rows = itertools.islice(page.iter_rows(values_only=True), 100)
-    return sum(cells.kind(_text(value)) == cells.NUMBER for row in rows for value in row)
-
-
-def from_parquet(file: Input) -> Iterator[Row]:
-    arrow, parquet = _extra("pyarrow", "parquet"), _extra("pyarrow.parquet", "parquet")
-    try:
-        table = parquet.ParquetFile(file.seekable())
-        yield Row(
-            0, [name.replace("__index_level_0__", "index") for name in table.schema_arrow.names]
-        )
-        numbers = itertools.count(1)
-        for batch in table.iter_batches(1024):
-            columns = [_python_values(arrow, column) for column in batch.columns]
-            for row in zip(*columns, strict=True):
-                yield Row(next(numbers), list(map(_text, row)))
-    except (arrow.ArrowException, OSError) as error:
-        raise UserError(f"{file.name} is not a readable Parquet file: {error}") from None
-
-
-def _python_values(arrow: Any, column: Any) -> Any:
-    if arrow.types.is_timestamp(column.type):  # datetime has no nanoseconds
-        column = column.cast(arrow.timestamp("us", column.type.tz), safe=False)
-    return column.to_pylist()
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, date | datetime | time):
-        return value.isoformat()
-    if isinstance(value, float | Decimal) and str(value)[-4:-3] == "." and "e" not in str(value):
-        return f"{value}0"  # so that its point can't be taken for a thousands mark
-    return "" if value is None else str(value).strip()
-
-
-def _extra(module: str, extra: str) -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        package = module.partition(".")[0]
-        raise UserError(
-            f"reading this file needs the {extra} extra: pip install {package}"
-        ) from None

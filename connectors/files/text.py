@@ -4,22 +4,35 @@ import codecs
 import contextlib
 import gzip
 import io
+import itertools
 import os
 import re
 import select
+import shutil
 import stat
+import struct
 import sys
+import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from ..messages.json_ticks import MAX_MESSAGE
 from ..notices.errors import UserError
+from ..notices.words import listing
+from .atomic import scratch_file
 
-HEAD = 2 * 2**20  # bytes of a pipe that are read ahead, if they come without a pause
+HEAD = 2 * 2**20  # bytes that are read at a time, and that a live pipe must send to show a step
 PAUSE = 0.25  # seconds of silence that make a pipe a live one
+LONGEST_PIPE = 2**30  # bytes that are read ahead; a pipe may never end
+LARGEST_MEMBER = 2**35  # of a zip archive
 
+Line = tuple[int, str | None]  # its number, and its text unless that is past the limit
+
+_NO_TABLE = re.compile(
+    r"(?i)(^|/)(\.|__MACOSX|readme|licen[cs]e|meta)|\.(pdf|html?|md|xml|png|jpg)$"
+)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,58 +42,97 @@ _MARKS = {
 }
 
 
-class Input:
-    """A regular file, which can be read again and again, or a pipe, which can be read once."""
+class Lines(NamedTuple):
+    first: int
+    texts: list[str | None]
 
-    def __init__(self, path: str, encoding: str | None) -> None:
+    def numbered(self) -> list[Line]:
+        return list(enumerate(self.texts, self.first))
+
+
+class Input:
+    """A pipe that ends with no pause is kept on disk, and is then as good as a file."""
+
+    def __init__(self, path: str, encoding: str | None, member: str | None = None) -> None:
         self.name = "standard input" if path == "-" else Path(path).name
         self._file: IO[bytes] = (
             os.fdopen(os.dup(sys.stdin.fileno()), "rb", 0)
             if path == "-"
             else Path(path).open("rb", 0)  # noqa: SIM115
         )
-        status = os.fstat(self._file.fileno())
-        self.regular, self.live = stat.S_ISREG(status.st_mode), False
-        self._size = status.st_size
-        self._start = self._file.tell() if self.regular else 0
-        self.head = self._file.read(4096) if self.regular else self._read_ahead()
-        self._encoding = encoding
+        self._status = os.fstat(self._file.fileno())
+        self._pipe: IO[bytes] | None = None  # the rest of a live one
+        if not stat.S_ISREG(self._status.st_mode):
+            self._read_ahead()
+        self._start = self._file.tell()
+        self.head = self._file.read(4096)
+        if self.head.startswith(b"PK\x03\x04") and not self.live:
+            self._unzip(member)
+        self.size = self._file.seek(0, os.SEEK_END)
+        self.encoding, self.newline = encoding, "\n"
         self.guessed_encoding: str | None = None
+
+    @property
+    def live(self) -> bool:
+        return self._pipe is not None
 
     def close(self) -> None:
         self._file.close()
+        if self._pipe:
+            self._pipe.close()
 
-    def done(self) -> float:
-        """The share of a regular file that has been read."""
-        return self._file.tell() / max(self._size, 1) if self.regular else 0.0
-
-    def binary(self) -> IO[bytes]:
-        """The bytes from the start, unzipped."""
-        if self.regular:
-            self._file.seek(self._start)
-        stream: Any = io.BufferedReader(_Replay(b"" if self.regular else self.head, self._file))
-        return gzip.GzipFile(fileobj=stream) if self.head[:2] == b"\x1f\x8b" else stream  # type: ignore[return-value]
+    def refuse_to_overwrite(self, path: str | Path | None) -> None:
+        with contextlib.suppress(OSError):
+            same = path and path != "-" and os.path.samestat(Path(path).stat(), self._status)
+            if same and stat.S_ISREG(self._status.st_mode):
+                raise UserError(f"{path} is the input, which would be lost: write to another file")
 
     def seekable(self) -> IO[bytes]:
-        if not self.regular:
-            raise UserError(f"{self.name} is a Parquet or xlsx file, which can't come from a pipe")
+        if self.live:
+            raise UserError(f"{self.name} is a binary file, which can't come from a live pipe")
         self._file.seek(self._start)
         return self._file
 
-    def lines(self) -> Iterator[tuple[int, str | None]]:
-        """Each line with its number and without its end. A line past the limit is None."""
+    def pieces(self) -> Iterator[str]:
+        """The whole text, once `start` has been seen. Of a live pipe, a piece is what had come."""
         with self._damage():
-            self._encoding = self._encoding or self._detect_encoding()
-            text = io.TextIOWrapper(self.binary(), self._encoding, "replace")
-            number = 0
-            while line := text.readline(MAX_MESSAGE + 1):
-                number += 1
-                if len(line) <= MAX_MESSAGE or line.endswith("\n"):
-                    yield number, line.rstrip("\n").lstrip("\ufeff")
-                    continue
-                yield number, None
-                while line and not line.endswith("\n"):
-                    line = text.readline(MAX_MESSAGE)
+            decoder = io.IncrementalNewlineDecoder(
+                codecs.getincrementaldecoder(self.encoding or "utf-8")("replace"), True
+            )
+            stream = self._binary(self._pipe)
+            while data := stream.read1(HEAD) if self.live else stream.read(HEAD):
+                yield decoder.decode(data)
+            yield decoder.decode(b"", True)
+
+    def start(self) -> str:
+        """The first of the text, as far as it has come."""
+        with self._damage():
+            self.encoding = self.encoding or self._detect_encoding()
+            io.TextIOWrapper(io.BytesIO(), self.encoding)  # refuses a codec that is not for text
+            text = self._binary(None).read1(HEAD).decode(self.encoding, "replace")
+        self.newline = match[0] if (match := re.search("\r\n?|\n", text)) else "\n"
+        return re.sub("\r\n?", "\n", text[: 2**18])
+
+    def lines(self) -> Iterator[Lines]:
+        """Without their ends."""
+        first, rest, skipping = 1, "", False
+        for piece in itertools.chain(self.pieces(), [None]):
+            *texts, rest = (rest + ("\n" * bool(rest) if piece is None else piece)).split("\n")
+            if skipping:
+                skipping, texts, rest = not texts, texts[1:], rest * bool(texts)
+            if len(rest) > MAX_MESSAGE:
+                texts, rest, skipping = [*texts, rest], "", True
+            if texts:
+                yield Lines(
+                    first, [t.lstrip("\ufeff") if len(t) <= MAX_MESSAGE else None for t in texts]
+                )
+                first += len(texts)
+
+    def _binary(self, pipe: IO[bytes] | None) -> io.BufferedIOBase:
+        """The bytes from the start, unzipped."""
+        self._file.seek(self._start)
+        stream = io.BufferedReader(_Joined(self._file, pipe), HEAD)
+        return gzip.GzipFile(fileobj=stream) if self.head[:2] == b"\x1f\x8b" else stream
 
     @contextlib.contextmanager
     def _damage(self) -> Iterator[None]:
@@ -89,26 +141,51 @@ class Input:
         except (EOFError, gzip.BadGzipFile, zlib.error, UnicodeError) as error:
             raise UserError(f"{self.name} is damaged or cut short: {error}") from None
         except LookupError:
-            raise UserError(f"--encoding {self._encoding} is not a known text encoding") from None
+            raise UserError(f"--encoding {self.encoding} is not a known text encoding") from None
 
-    def _read_ahead(self) -> bytes:
-        head = b""
-        while len(head) < HEAD:
-            if b"\n" in head and not _ready(self._file):
-                self.live = True
+    def _read_ahead(self) -> None:
+        self._pipe, self._file, ended = self._file, scratch_file(), False
+        while self._file.tell() < LONGEST_PIPE and not (ended and not _ready(self._pipe)):
+            if not (chunk := self._pipe.read(HEAD)):
+                self._pipe = self._pipe.close()
                 break
-            if not (chunk := self._file.read(65536)):
-                break
-            head += chunk
-        return head
+            binary = not self._file.tell() and chunk.startswith((b"PK\x03\x04", b"PAR1"))
+            self._file.write(chunk)
+            if binary:
+                shutil.copyfileobj(self._pipe, self._file)
+            ended |= b"\n" in chunk and not binary  # a line
+        self._file.seek(0)
+
+    def _unzip(self, member: str | None) -> None:
+        """A workbook is a zip archive too, and stays as it is."""
+        if b"xl/" in self.head or b"[Content_Types]" in self.head:
+            return
+        try:
+            with zipfile.ZipFile(self._file) as archive:
+                if "[Content_Types].xml" in archive.namelist():
+                    return
+                chosen, copy = _table_in(archive, member), scratch_file()
+                with archive.open(chosen) as table:
+                    shutil.copyfileobj(table, copy)
+        except (
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            RuntimeError,
+            ValueError,
+            struct.error,
+        ) as error:
+            raise UserError(
+                f"{self.name} is not a readable zip archive or workbook: {error}"
+            ) from None
+        self._file.close()
+        self._file, self._start, self.name = copy, copy.seek(0), f"{self.name}: {chosen.filename}"
+        self.head = copy.read(4096)
 
     def _detect_encoding(self) -> str:
-        if self.regular:
-            stream = self.binary()
-        else:
-            zipped = self.head[:2] == b"\x1f\x8b"
-            head = zlib.decompressobj(31).decompress(self.head, HEAD) if zipped else self.head
-            stream = io.BytesIO(head)
+        stream: io.BufferedIOBase = self._binary(None)
+        if self.live:  # what has come of a compressed one ends abruptly
+            stream = io.BytesIO(stream.read1(HEAD))
         chunk = stream.read(HEAD)
         if marked := [name for mark, name in _MARKS.items() if chunk.startswith(mark)]:
             return marked[0]
@@ -151,16 +228,29 @@ def _ready(file: IO[bytes]) -> bool:
         return False
 
 
-class _Replay(io.RawIOBase):
-    """Bytes that were read ahead, and then the rest of the file, which it leaves open."""
+def _table_in(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
+    files = [
+        own for own in archive.infolist() if not (own.is_dir() or _NO_TABLE.search(own.filename))
+    ]
+    files = [own for own in files if own.filename == member] or files
+    if len(files) != 1:
+        names = listing([own.filename for own in files], 12) or "none"
+        raise UserError(f"the archive must hold one table, or --sheet name one; it has {names}")
+    if files[0].file_size > LARGEST_MEMBER:
+        raise UserError(f"the limit for a table in an archive is {LARGEST_MEMBER // 2**30} GiB")
+    return files[0]
 
-    def __init__(self, head: bytes, file: IO[bytes]) -> None:
-        self._head, self._file = io.BytesIO(head), file
+
+class _Joined(io.RawIOBase):
+    """A file, and then the rest of a pipe. It leaves both open."""
+
+    def __init__(self, file: IO[bytes], pipe: IO[bytes] | None) -> None:
+        self._file, self._pipe = file, pipe
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._head.read(len(buffer)) or self._file.read(len(buffer))
+        data = self._file.read(len(buffer)) or (self._pipe.read(len(buffer)) if self._pipe else b"")
         buffer[: len(data)] = data
         return len(data)
