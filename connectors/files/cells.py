@@ -1,13 +1,9 @@
 """What the text of a cell means: a number, a time, nothing, or just text."""
 
 import collections
-import contextlib
-import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-
-from streamfill._types import LARGEST_VALUE
 
 from ..notices.errors import UserError
 
@@ -15,7 +11,7 @@ EMPTY, NUMBER, TIME, CLOCK, TEXT = "empty", "number", "time", "clock", "text"
 
 MISSING = frozenset(
     "na n/a n.a. n.a nan -nan <na> nat null none nil nd n/d missing - -- --- – — ? . .. ... \\n "  # noqa: RUF001, SIM905
-    "#n/a #na #nv #value! #div/0! #ref! #num! #null! #name?".split()
+    "#n/a #na #nv #value! #div/0! #ref! #num! #null! #name? unavailable unknown".split()
 ) | {""}
 
 _DRESSING = "$€£¥% "
@@ -28,12 +24,18 @@ _FORMS = {
     )
     for mark, group in ((".", ","), (",", "."))
 }
+_UNIT = (
+    r"[nµμumcdhkKMGT]?i?(Wh?|VAh?|[vV]arh?|V|Ah?|Hz|Pa|bar|g|m[²³23]?|[lL]|s|J|N"
+    r"|Bs?|b|bit|bps|Ω|lx|S|t)"
+    r"|°[CF]?|℃|℉|K|%H?|‰|pp[mbt]|rpm|psi|dB[Am]?|kts?|kn|mph|kph|in(Hg)?|mmHg|ft|lbs?|min|h"
+)
+_WITH_UNIT = re.compile(rf"(.*\d)(\s?(?:{_UNIT})(?:/(?:{_UNIT}))?)")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _TIME = re.compile(
     rf"""(?ix) (\w{{3,9}},?\ )? (
-        \d{{1,4}}[-/.]\ ?\d{{1,2}}[-/.]\ ?\d{{1,4}} ([\ T_,][^;|\t]*|Z)?
-      | \d{{8}}T\d.* | \d{{4}}[-/]\d\d | \d\d?/\d{{4}} | \d{{4}}[-\ ]?Q[1-4] | Q[1-4][-\ ]\d{{4}}
-      | \d{{4}}-W\d\d(-\d)? | \d{{4}}年\d.*
+        \d{{1,4}}[-/.]\ ?\d{{1,2}}[-/.]\ ?\d{{1,4}} ([\ T_,/][^;|\t]*|Z)?
+      | \d{{8}}[T\ _]\d.* | \d{{4}}[-/]\d\d | \d\d?/\d{{4}}
+      | \d{{4}}[-\ ]?Q[1-4] | Q[1-4][-\ ]\d{{4}} | \d{{4}}-W\d\d(-\d)? | \d{{4}}年\d.*
       | (\d{{1,4}}(st|nd|rd|th)?[-\ ./]*)? {_MONTH} [-\ ./,]*\d.* )"""
 )
 _CLOCK = re.compile(r"(?i)\d\d?(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d)\s*([ap]m)?\s*(Z|[-+][\d:]+)?")
@@ -42,6 +44,8 @@ _CLOCK = re.compile(r"(?i)\d\d?(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d)\s*([ap]m)?
 def kind(cell: str, missing: Sequence[str] = ()) -> str:
     if cell.lower() in MISSING or cell in missing:
         return EMPTY
+    if len(cell) > 400:
+        return TEXT
     if _marks(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
         return NUMBER
     if len(cell) > 80:
@@ -49,45 +53,33 @@ def kind(cell: str, missing: Sequence[str] = ()) -> str:
     return TIME if _TIME.fullmatch(cell) else CLOCK if _CLOCK.fullmatch(cell) else TEXT
 
 
+def as_text(cell: str) -> str:
+    """With an apostrophe before what a spreadsheet would take for a formula."""
+    risky = len(cell) > 1 and cell[0] in "=+-@\t\r" and kind(cell) == TEXT
+    return "'" + cell if risky else cell
+
+
 def is_clock(cell: str) -> bool:
     return bool(_CLOCK.fullmatch(cell))
 
 
-class Numbers:
-    """Reads the numbers of one column."""
+def split_unit(cell: str) -> tuple[str, str]:
+    """ "21.5 °C" as its number and " °C"."""
+    match = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    return (match[1], match[2]) if match else (cell, "")
 
-    def __init__(self, name: str, decimal: str, missing: Sequence[str]) -> None:
-        self._name, self._decimal, self._missing = name, decimal, frozenset(missing)
-        self._sentinels = set()
-        for text in missing:
-            with contextlib.suppress(ValueError):
-                self._sentinels.add(float(text.replace(",", ".")))
 
-    def read(self, cell: str) -> float | None:
-        """Raises ValueError for a cell that is neither a number nor missing."""
-        if not cell or cell in self._missing:
-            return None
-        try:
-            value = float(self.plain(cell))
-        except ValueError:
-            if cell.lower() in MISSING:
-                return None
-            raise ValueError(f"{self._name} is {cell[:40]!r}, which is not a number") from None
-        if math.isnan(value) or value in self._sentinels:
-            return None
-        if abs(value) > LARGEST_VALUE:
-            raise ValueError(f"{self._name} is {cell[:40]}, which is not within ±{LARGEST_VALUE:g}")
-        return value
-
-    def plain(self, cell: str) -> str:
-        """The cell with a decimal point and no other marks, or "?" if it is no number."""
-        if self._decimal == "." and cell.isascii() and cell.replace(".", "", 1).isdigit():
-            return cell
-        cell = _undressed(cell)
-        if not _FORMS[self._decimal].fullmatch(cell):
-            return cell if cell.lower().lstrip("+-") in ("inf", "infinity") else "?"
-        marks = _GAPS + ("," if self._decimal == "." else ".")
-        return cell.translate(dict.fromkeys(map(ord, marks))).replace(",", ".")
+def plain(cell: str, decimal: str) -> str | None:
+    """The cell with a decimal point and no other marks, or None if it is no number."""
+    cell = _undressed(cell)
+    if not (cell.isascii() or "\u2019" in cell) or not _FORMS[decimal].fullmatch(cell):
+        return (
+            cell.lstrip("+")
+            if cell.lower().lstrip("+-") in ("inf", "infinity") and cell[1] not in "+-"
+            else None
+        )
+    marks = _GAPS + ("," if decimal == "." else ".")
+    return cell.translate(dict.fromkeys(map(ord, marks))).replace(",", ".").lstrip("+")
 
 
 def decimal_marks(columns: dict[str, list[str]], separator: str | None) -> dict[str, str]:
@@ -120,7 +112,7 @@ def _undressed(cell: str) -> str:
 
 def _marks(cell: str) -> list[str]:
     """The decimal marks under which the cell is a number."""
-    cell = _undressed(cell)
+    cell = _undressed(split_unit(cell)[0])
     return [mark for mark, form in _FORMS.items() if len(cell) < 400 and form.fullmatch(cell)]
 
 

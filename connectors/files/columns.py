@@ -1,89 +1,64 @@
 """The part that each column of a table plays."""
 
-import collections
 import itertools
 import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamfill._types import Ints
 
 from ..notices.errors import UserError
 from ..notices.words import listing
-from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, is_clock, kind
-from .header import TIME_NAME, Header
+from .cells import EMPTY, NUMBER, TEXT, TIME
+from .header import TIME_NAME
 from .options import Reading
+from .survey import Facts
 
-_KEY_NAME = re.compile(
-    r"(?i)(series|name|sensor|metric|variable|symbol|ticker|tag|key|channel|device|station|site"
-    r"|unique|id|parameter)([ _]?(id|name))?"
+_SUFFIX = r"([ _]?(id|name|code|no|nr|number))?"
+_SERIES_NAME = re.compile(
+    rf"(?i)(series|name|sensor|metric|variable|tag|key|channel|unique|id|parameter|entity|element|field){_SUFFIX}"
 )
-_PARTS = ("year", "month", "day", "hour", "minute", "second")
+_STREAM_NAME = re.compile(
+    rf"(?i)(stations?|stn|site|device|location|symbol|ticker|plant|turbine|host|meter|city|country|room){_SUFFIX}"
+)
+_VALUE_NAME = re.compile(r"(?i)_?(value|state)")
+_ID_NAME = re.compile(
+    r"(?i:(.*[\W_])?(id|record|row|index|seq|sequence|no|nr|stn)[.#]?|#|unnamed: 0)|.*[a-z]I[Dd]"
+)
+_FLAG_NAME = re.compile(r"(?i)(.*[\W_])?(qc|qa|qf|qn|flags?|quality)([\W_](\d+|code|flag))?")
+_MOST_FLAGS, _MANY_REPEATS = 16, 20
+
+Codes = Callable[[int], Ints]  # for a column, a number for each row that is equal for equal cells
 
 
 @dataclass
 class Columns:
     names: list[str]
-    time: list[int]
-    stream: int | None
-    series: int | None  # the column of series names, in a long table
-    values: list[int]
-    features: list[int]
-    text: list[int]  # passed through
-    repeats: bool  # whether several rows have the same time and stream
+    time: list[int] = field(default_factory=list)
+    stream: int | None = None
+    series: int | None = None  # the column of series names, in a long table
+    values: list[int] = field(default_factory=list)
+    features: list[int] = field(default_factory=list)
+    text: list[int] = field(default_factory=list)  # passed through
+    repeats: bool = False  # whether many rows have the same time and stream
+
+    def find(self, name: str) -> int:
+        lowered = [other.lower() for other in self.names]
+        if name.lower() not in lowered:
+            raise UserError(
+                f"there is no column {name!r}; the columns are {listing(self.names, 30)}"
+            )
+        return self.names.index(name) if name in self.names else lowered.index(name.lower())
 
 
-def assign(header: Header, rows: list[list[str]], options: Reading) -> Columns:
-    """`rows` is a sample of the data, each row as wide as the header."""
-    kinds = [
-        _late_kind(rows, column, options) if found == EMPTY else found
-        for column, found in enumerate(header.kinds)
-    ]
-    names = _distinct(header.names, kinds)
-
-    def find(name: str) -> int:
-        for same in (lambda other: other == name, lambda other: other.lower() == name.lower()):
-            if matches := [column for column, other in enumerate(names) if same(other)]:  # type: ignore[no-untyped-call]
-                return matches[0]
-        raise UserError(f"there is no column {name!r}; the columns are {listing(names, 30)}")
-
-    time = [find(name) for name in options.time_field] or _time_columns(header.names, kinds, rows)
-    features = [find(name) for name in options.feature]
-    stream = find(options.stream_field) if options.stream_field else _named(names, "stream")
-    series = find(options.series_field) if options.series_field else None
-    free = [
-        c for c, name in enumerate(names) if name and c not in (*time, *features, stream, series)
-    ]
-    chosen = [find(name) for name in options.value_field]
-    values = chosen or [column for column in free if kinds[column] in (NUMBER, EMPTY)]
-    keys = {tuple(row[c] for c in [*time, stream] if c is not None) for row in rows}
-    repeats = bool(time) and len(keys) < 0.9 * len(rows)
-    if series is None and options.layout != "wide":
-        others = [column for column in free if column not in chosen]
-        series = _series_column(names, kinds, rows, others, values, repeats or bool(options.layout))
-        values = [column for column in values if column != series]
-        if series is not None and len(values) > 1 and not chosen:
-            values = _one_value(names, series, values)
-    if series is None and options.layout == "long":
-        raise UserError("name the column that holds the series' names with --series-field")
-    if not values:
-        raise UserError(f"no column holds numbers; the columns are {listing(names, 30)}")
-    if series is not None and not time:
-        raise UserError("a long table needs a time column: name it with --time-field")
-    text = [column for column in free if column not in values and column != series]
-    return Columns(names, time, stream, series, values, features, text, repeats)
-
-
-def _late_kind(rows: list[list[str]], column: int, options: Reading) -> str:
-    """The kind of a column that the first rows leave empty."""
-    kinds = collections.Counter(kind(cell, options.missing) for cell in {r[column] for r in rows})
-    del kinds[EMPTY]
-    return max(kinds, key=kinds.__getitem__, default=EMPTY)
-
-
-def _distinct(names: list[str], kinds: list[str]) -> list[str]:
+def distinct_names(names: list[str], facts: list[Facts]) -> list[str]:
     """A name for each column but those with neither a name nor a value."""
     taken: dict[str, None] = {}
     distinct = []
-    for column, (name, found) in enumerate(zip(names, kinds, strict=True)):
-        name = name or ("" if found == EMPTY else f"column{column + 1}")
+    for column, (name, own) in enumerate(zip(names, facts, strict=True)):
+        name = name or ("" if own.kind == EMPTY else f"column{column + 1}")
         while name and name in taken:
             name = f"{name}.{column + 1}"
         taken[name] = None
@@ -91,77 +66,145 @@ def _distinct(names: list[str], kinds: list[str]) -> list[str]:
     return distinct
 
 
-def _named(names: list[str], wanted: str) -> int | None:
-    return next((column for column, name in enumerate(names) if name.lower() == wanted), None)
+def assign(
+    found: Columns, facts: list[Facts], options: Reading, times: Ints | None, codes: Codes
+) -> None:
+    """Give a part to the columns that are not the time. `times` is a number for each row's."""
+    names = found.names
+    found.features, chosen = (
+        list(map(found.find, own)) for own in (options.feature, options.value_field)
+    )
+    ignored = list(map(found.find, options.ignore))
+    plain = next(
+        (c for c, name in enumerate(names) if name.lower() == "stream" and c not in ignored), None
+    )
+    found.stream = found.find(options.stream_field) if options.stream_field else plain
+    found.series = found.find(options.series_field) if options.series_field else None
+    taken = {*found.time, *found.features, found.stream, found.series}
+    free = [c for c, name in enumerate(names) if name and c not in taken]
+    usable = [c for c in free if c not in ignored]
+    numeric = [c for c in usable if _holds_numbers(names[c], facts[c])]
+    if times is not None and found.stream is not None:
+        times = _paired(times, codes(found.stream))
+    keys = list[int]()
+    if found.series is None and options.layout != "wide":
+        keys = _keys(
+            names, facts, [c for c in usable if c not in chosen], times, codes, options.layout
+        )
+    values = [c for c in numeric if c not in keys]
+    values = chosen or [c for c in values if not _is_label(names[c], facts[c], codes, c)] or values
+    found.values = (
+        _place_keys(found, keys, values, bool(chosen), options.layout) if keys else values
+    )
+    if times is not None and found.stream in keys:
+        times = _paired(times, codes(found.stream or 0))
+    found.repeats = times is not None and _surplus(times) > 0.1 * len(times)
+    if found.series is None and options.layout == "long":
+        raise UserError("name the column that holds the series' names with --series-field")
+    if not found.values:
+        raise UserError(f"no column holds numbers; the columns are {listing(names, 30)}")
+    if found.series is not None and not found.time:
+        raise UserError("a long table needs a time column: name it with --time-field")
+    found.text = [c for c in free if c not in (*found.values, found.series, found.stream)]
 
 
-def _time_columns(names: list[str], kinds: list[str], rows: list[list[str]]) -> list[int]:
-    def varies(column: int) -> bool:
-        return len({row[column] for row in rows}) > 1
+def _holds_numbers(name: str, facts: Facts) -> bool:
+    """A home's history may have more switches than sensors under `state`."""
+    return facts.kind in (NUMBER, EMPTY) or bool(
+        _VALUE_NAME.fullmatch(name) and facts.kinds[NUMBER]
+    )
 
-    by_name = [c for c, name in enumerate(names) if TIME_NAME.fullmatch(name)]
-    dates = [c for c, found in enumerate(kinds) if found == TIME]
-    clocks = [c for c, found in enumerate(kinds) if found == CLOCK]
-    for column in dates[::-1]:  # 18.30.00 looks like a date too
-        if len(dates) > 1 and all(is_clock(row[column]) for row in rows[:50]):
-            dates.remove(column)
-            clocks.append(column)
-    if dates:
-        first = max(dates, key=lambda column: (varies(column), column in by_name))
-        timed = any(":" in r[first] and not r[first].endswith("T00:00:00") for r in rows)
-        return [first, *([] if timed else sorted(clocks, key=lambda c: c not in by_name)[:1])]
-    parts = list(itertools.takewhile(lambda c: c is not None, (_named(names, p) for p in _PARTS)))
-    if len(parts) > 1 and all(kinds[c] == NUMBER for c in parts if c is not None):
-        return [column for column in parts if column is not None]
-    for column in by_name + [0] * (names[0] == ""):
-        if kinds[column] in (NUMBER, EMPTY) and _is_time(names[column], [r[column] for r in rows]):
-            dated = all(len(row[column]) == 8 for row in rows[:5])
-            return [column, *clocks[:dated]]
+
+def _is_label(name: str, facts: Facts, codes: Codes, column: int) -> bool:
+    """Whether whole numbers are plainly an id, a count of the rows, a quality flag or a time."""
+    if not facts.is_whole:
+        return False
+    if _FLAG_NAME.fullmatch(name):
+        return bool(codes(column).max(initial=0) < _MOST_FLAGS)
+    timed = TIME_NAME.fullmatch(name) and all(
+        len(cell) in (8, 10, 12, 13, 14) for cell in facts.examples
+    )
+    return bool(timed or _ID_NAME.fullmatch(name))
+
+
+def _keys(
+    names: list[str],
+    facts: list[Facts],
+    candidates: list[int],
+    times: Ints | None,
+    codes: Codes,
+    layout: str | None,
+) -> list[int]:
+    """The one or two columns that say what each row is about, if there are any."""
+    named = [
+        c
+        for c in candidates
+        if _is_key_name(names[c]) and (facts[c].kind == TEXT or facts[c].is_whole)
+    ]
+    surplus = 0 if times is None else _surplus(times)
+    if times is not None and (layout or surplus > min(0.1 * len(times), _MANY_REPEATS)):
+        others = [c for c in candidates if c not in named and facts[c].kind in (TEXT, TIME)]
+        # A remark or an id of its own in each row tells them apart too, and is no key.
+        telling = [
+            c
+            for c in (named + others)[:12]
+            if 0 < codes(c).max(initial=0) < max(0.7 * len(times), 3 * (c in named))
+        ]
+        left = {
+            keys: _surplus(_paired(times, *map(codes, keys)))
+            for size in (1, 2)
+            for keys in itertools.combinations(telling, size)
+        }
+        least = min(left.values(), default=surplus)
+        if least < 0.5 * surplus or (telling and (layout or telling[0] in named)):
+            return list(next(keys for keys in left if left[keys] <= least + 0.01 * len(times)))
+    has_value = any(_VALUE_NAME.fullmatch(name) for name in names)
+    for column in (c for c in named if facts[c].kind == TEXT):
+        if has_value or 0 < codes(column).max(initial=0) < len(codes(column)) // 3:
+            return [column]
     return []
 
 
-def _is_time(name: str, cells: list[str]) -> bool:
-    """Named just so, or else running one way as a time does, and a response time doesn't."""
-    if name.lower() in ("time", "timestamp", "date", "datetime", "epoch"):
-        return True
-    try:
-        numbers = [float(cell.replace(",", ".")) for cell in cells if kind(cell) == NUMBER]
-    except ValueError:
-        return False
-    rises = [after > before for before, after in itertools.pairwise(numbers) if after != before]
-    gaps = collections.Counter(round(b - a, 6) for a, b in itertools.pairwise(numbers) if a != b)
-    steady = len(rises) < 3 or gaps.most_common(1)[0][1] > len(rises) / 2 or min(numbers) > 1e8
-    one_way = max(sum(rises), len(rises) - sum(rises)) >= 0.98 * len(rises)
-    sure = len(rises) > 1 or (name in ("", "t", "ts", "step", "index") and bool(numbers))
-    return sure and one_way and steady and len(numbers) > 0.9 * len(cells)
-
-
-def _series_column(
-    names: list[str],
-    kinds: list[str],
-    rows: list[list[str]],
-    candidates: list[int],
-    values: list[int],
-    expected: bool,
-) -> int | None:
-    """The column of series names, if the table is long. `expected` if its times repeat."""
-    for column in sorted(candidates, key=lambda c: not _KEY_NAME.fullmatch(names[c])):
-        key = _KEY_NAME.fullmatch(names[column])
-        distinct = len({row[column] for row in rows})
-        has_value = any(names[c].lower() == "value" for c in values)
-        if kinds[column] == TEXT and key and (has_value or 1 < distinct <= len(rows) / 3):
-            return column
-        if expected and distinct > 1 and (kinds[column] == TEXT or key):
-            return column
-    return None
-
-
-def _one_value(names: list[str], series: int, values: list[int]) -> list[int]:
-    if (value := _named(names, "value")) in values:
-        return [value]
-    key = names[series]
+def _place_keys(
+    found: Columns, keys: list[int], values: list[int], chosen: bool, layout: str | None
+) -> list[int]:
+    """Make each key the series or the stream, and give the columns of values."""
+    names = found.names
+    if len(keys) > 1 and found.stream is None:
+        found.stream = max(
+            keys,
+            key=lambda c: (
+                bool(_STREAM_NAME.fullmatch(names[c])),
+                not _SERIES_NAME.fullmatch(names[c]),
+            ),
+        )
+    key = next(c for c in keys if c != found.stream)
+    valued = [c for c in values if _VALUE_NAME.fullmatch(names[c])]
+    if len(values) < 2 or chosen or valued:
+        found.series = key
+        return values if chosen or not valued else valued[:1]
+    if _STREAM_NAME.fullmatch(names[key]) and found.stream is None and not layout:
+        found.stream = key
+        return values
     raise UserError(
-        f"{key!r} seems to say what each row is about, and several columns hold numbers. Read it "
-        f"as series with --series-field {key} --value-field {names[values[0]]}, as separate "
-        f"streams with --stream-field {key}, or as plain text with --layout wide"
+        f"{names[key]!r} seems to say what each row is about, and several columns hold numbers. "
+        f"Read it as series with --series-field {names[key]} --value-field {names[values[0]]}, as "
+        f"separate streams with --stream-field {names[key]}, or as plain text with --layout wide"
     )
+
+
+def _is_key_name(name: str) -> bool:
+    return bool(
+        _SERIES_NAME.fullmatch(name) or _STREAM_NAME.fullmatch(name) or name.lower().endswith("_id")
+    )
+
+
+def _paired(times: Ints, *others: Ints) -> Ints:
+    for other in others:
+        times = np.unique(times, return_inverse=True)[1] * (int(other.max(initial=0)) + 1) + other
+    return times
+
+
+def _surplus(keys: Ints) -> int:
+    """How many rows repeat the key of another."""
+    return int((np.diff(np.sort(keys)) == 0).sum())

@@ -10,16 +10,17 @@ from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, kind
 from .rows import Row
 
 TIME_NAME = re.compile(
-    r"(?i)(.*[\W_])?(time|timestamp|date|datetime|datum|zeit|fecha|epoch|unix)([\W_].*)?"
-    r"|t|ts|dt|ds|step|tick|index|period|year|month|week|day|quarter|unnamed: 0"
+    r"(?i)(.*[\W_])?(time|timestamp|date|mtu|datetime|datum|zeit|fecha|epoch|unix)([\W_].*)?"
+    r"|y{4}mmdd(hh(mm|mi)?)?|t|ts|dt|ds|step|tick|index|period"
+    r"|year|month|week|day|quarter|unnamed: 0"
 )
 _UNIT = re.compile(r"[\[(].*[\])]")
 
 
 class Header(NamedTuple):
     names: list[str]  # "" for a column with no name
-    kinds: list[str]
     cells: list[str]  # the header row as it was written
+    labelled: bool  # whether the first column is text, which may begin as a comment does
     start: int  # the index in the sample of the first row after all headings
     skipped: list[int]  # lines above it that are not the header
 
@@ -48,7 +49,9 @@ def find_header(sample: Sequence[Row], missing: Sequence[str]) -> Header:
             "name the separator with --separator"
         )
     if not named:
-        return Header([f"column{n + 1}" for n in range(len(kinds))], kinds, [], first, [])
+        return Header(
+            [f"column{n + 1}" for n in range(len(kinds))], [], kinds[:1] == [TEXT], first, []
+        )
     position, cells = max(named, key=lambda row: _merit(row[1], shapes[row[0]], kinds))
     # Below the header, only a full row with no number in it is one of units.
     for index, lower in above:
@@ -56,9 +59,32 @@ def find_header(sample: Sequence[Row], missing: Sequence[str]) -> Header:
             first = min(first, index)
     kinds += [EMPTY] * (len(cells) - len(kinds))
     names = [_name(cell) for cell in cells] + [""] * (len(kinds) - len(cells))
+    headings = [row for _, row in above if len(row) >= len(used) and row is not cells]
+    if len({names[c] for c in used}) < len(used) and headings:
+        names = _stacked([row for _, row in above if row is cells or row in headings], kinds)
+        above = [pair for pair in above if pair[1] not in headings]
     skipped = [sample[index].line for index, _ in above if index != position and index < first]
     faults = [index for index, row in enumerate(sample[:first]) if row.fault and index > position]
-    return Header(names, kinds, cells, min([first, *faults]), skipped)
+    return Header(names, cells, kinds[0] == TEXT, min([first, *faults]), skipped)
+
+
+def _stacked(rows: list[list[str]], kinds: list[str]) -> list[str]:
+    """Names from several rows, where one does not tell the columns apart.
+
+    A heading above several columns may be written just once. A time is named by its lowest.
+    """
+    parts = [list[str]() for _ in kinds]
+    for row in rows:
+        spanning = ""
+        for column, cell in enumerate(row[: len(kinds)]):
+            cell = "" if cell.startswith("Unnamed: ") else _name(cell)
+            spanning = cell or spanning * (row is not rows[-1])
+            parts[column] += [spanning] * bool(spanning)
+            spanning *= kinds[column] == NUMBER
+    return [
+        " ".join(own if found == NUMBER else own[-1:])
+        for own, found in zip(parts, kinds, strict=True)
+    ]
 
 
 def _looks_like_data(shape: list[str]) -> bool:
@@ -105,4 +131,4 @@ def _merit(cells: list[str], shape: list[str], kinds: list[str]) -> tuple[bool, 
 
 def _name(cell: str) -> str:
     """Without a comment sign, or the apostrophe that keeps a spreadsheet from computing it."""
-    return re.sub(r"^(# +|'(?=[-=+@]))", "", cell)
+    return re.sub(r"^(# +|#(?=(?i:y+|year|time|date)\b)|'(?=[-=+@]))", "", cell)
