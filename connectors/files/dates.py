@@ -1,11 +1,11 @@
-"""The times of a table, from one or several columns and in the usual spellings."""
+"""One time at a time, in the usual spellings."""
 
 import itertools
+import math
 import re
 import statistics
 import warnings
-import zoneinfo
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date, datetime, timedelta, timezone
 
 from dateutil import parser
@@ -14,111 +14,119 @@ from streamfill._engine.times import Time, instant, parse_time
 
 from ..notices.errors import UserError
 
-_YEAR_LAST = re.compile(r"(?:\w{3,9},? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(?:\d{4}|\d\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(?:\w{3,9},? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
 _QUARTER = re.compile(r"(?i)(?P<a>\d{4})?[- ]?Q(?P<quarter>[1-4])[- ]?(?P<b>\d{4})?")
 _DOTTED_CLOCK = re.compile(r"(?<=[ T])(\d\d?)\.(\d\d)\.(\d\d)(?!\d)")
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(([01]\d|2[0-3])([0-5]\d){1,2})?")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])([0-2]\d|3[01])(([01]\d|2[0-4])([0-5]\d){0,2})?")
+_SHORT_DATE = re.compile(r"(\d\d)[-/.](\d\d)[-/.](\d\d)(?!\d)")
+_INTERVAL = re.compile(
+    r"(.{6,}?\d[ A-Z]*?)(?: [-\u2013] | to |(?<=:\d\d)/|(?<=Z)/|(?<=-\d\d)/(?=\d{4}|P))[\dP].{2,}"
+)
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|\.\d+)([eE][-+]?\d+)?")
 _ZONES = {"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "BST": 1}
 _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "UTC": 0}
 _ZONES |= {"GMT": 0, "Z": 0}
 _SERIAL_ZERO = datetime(1899, 12, 30)
 
 
-class Times:
-    """Reads the time of each row, and writes times back as cells of the same columns."""
+class Spellings:
+    """Reads one time from its cells, by what the whole column has shown."""
 
-    def __init__(self, names: list[str], sample: list[list[str]], zone: str | None) -> None:
-        self._zone = zoneinfo.ZoneInfo(zone) if zone else None
-        self._previous: datetime | None = None
+    def __init__(self, name: str, sample: list[list[str]]) -> None:
         self.day_first: bool | None = None
-        self.note = ""
-        self._parts = len(names) > 2 or [name.lower() for name in names] == ["year", "month"]
-        self._width = len(names)
-        self._distinct = len(set(map(tuple, sample))) > 0.9 * len(sample)  # a time to each row
-        texts = [cells[0] for cells in sample if cells[0][:1].isdigit()]
-        self._gap = (
-            " " if any(text[10:11] == " " for text in texts[:3] if text[4:5] == "-") else "T"
-        )
-        self._compact = bool(texts) and all(_COMPACT.fullmatch(text) for text in texts)
-        self._serial = _are_serials(names[0], texts)
-        if self._serial:
-            self.note = "spreadsheet serial numbers"
+        self._year_first = False
+        texts = [cells[0] for cells in sample if cells and cells[0][:1].isdigit()]
+        self._compact = are_compact(texts)
+        self._serial = not self._compact and _are_serials(name, texts)
+        self.note = "spreadsheet serial numbers" * self._serial
+        numbers = sum(bool(_NUMBER.fullmatch(cells[0])) for cells in sample if len(cells) == 1)
+        written = sum(any(cells) for cells in sample)
+        self.are_numbers = 2 * numbers > written and not (self._compact or self._serial)
 
-    def settle_order(self, given: bool | None, rows: Callable[[], Iterable[list[str]]]) -> None:
-        """Decide between 31/01 and 01/31, reading as far into `rows` as that takes."""
+    def settle_order(self, given: bool | None, texts: Iterable[str]) -> None:
+        """Decide between 31/01 and 01/31, and whether 26.01.31 begins with its year."""
         self.day_first, doubtful = given, list[str]()
-        for index, cells in enumerate(rows() if given is None else ()):
-            if match := _YEAR_LAST.match(text := " ".join(cells)):
-                first, second = int(match[1]), int(match[3])
-                if match[2] == "." or (first > 12) != (second > 12):
+        for index, text in enumerate(texts if given is None else ()):
+            if match := _YEAR_LAST.match(text := _start(text)):
+                first, second, short = int(match[1]), int(match[3]), len(match[4]) == 2
+                if self.day_first is None and (match[2] == "." or (first > 12) != (second > 12)):
                     self.day_first = second <= 12
-                    break
                 if len(doubtful) < 20_000:
                     doubtful.append(text)
+                if self.day_first is not None and (not short or len(doubtful) >= 20_000):
+                    break
             elif index > 100 and not doubtful:
                 break
-        if self.day_first is None and doubtful:
+        self._year_first = _is_year_first(doubtful)
+        if self.day_first is None and doubtful and not self._year_first:
             self.day_first = _steadier_order(doubtful)
-        if self.day_first is not None:
-            self.note = "day first" if self.day_first else "month first"
-
-    def restart(self) -> None:
-        self._previous = None
+        if self._year_first or self.day_first is not None:
+            self.note = (
+                f"{'year' if self._year_first else 'day' if self.day_first else 'month'} first"
+            )
 
     def read(self, cells: Sequence[str]) -> Time:
-        text = cells[0] if len(cells) == 1 else " ".join(cells).strip()
-        try:
-            time = self._unzoned(cells, text)
-        except (ValueError, OverflowError, TypeError, ArithmeticError):
-            raise ValueError(f"{text[:40]!r} is not a time" if text else "no time") from None
-        if self._zone and isinstance(time, datetime) and time.tzinfo is None:
-            return self._zoned(time)
-        return time
-
-    def cells(self, time: Time, original: Sequence[str] | None) -> Sequence[str]:
-        """The time as ISO text or a number: the row's own text, where that is one already."""
-        if original and not (self._serial or self._compact) and _is_standard(original):
-            return original
-        if not isinstance(time, date):
-            return [str(time)]
-        moment = time if isinstance(time, datetime) else datetime(time.year, time.month, time.day)
-        if self._parts:
-            return [str(part) for part in moment.timetuple()[: self._width]]
-        if self._width == 2:
-            return moment.isoformat().split("T")
-        return [time.isoformat().replace("T", self._gap)]
-
-    def _unzoned(self, cells: Sequence[str], text: str) -> Time:
-        if self._parts:
-            year, month, day, *clock = [int(cell) for cell in cells] + [1] * (len(cells) == 2)
-            return datetime(year, month, day, *clock) if clock else date(year, month, day)  # type: ignore[arg-type]
+        text = " ".join(cells).strip()
         if self._serial:
-            days = float(text.replace(",", "."))
-            return _SERIAL_ZERO + timedelta(seconds=round(days * 86400))
+            return _SERIAL_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
         if self._compact and _COMPACT.fullmatch(cells[0]):
-            text = f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:].strip()}".strip()
-        elif len(cells) == 2:
-            text = f"{cells[0].removesuffix('T00:00:00')} {cells[1]}"
+            return from_compact(text)
+        if len(cells) == 2:
+            text = f"{re.sub('[T ]00:00:00(.0+)?$', '', cells[0])} {cells[1]}"
+        text = _with_century(_start(text)) if self._year_first else _start(text)
         try:
             return parse_time(text)
         except ValueError:
             return _spelled(text, self.day_first)
 
-    def _zoned(self, time: datetime) -> datetime:
-        """The hour that comes twice at the end of daylight saving is told by the order of rows."""
-        first, second = (time.replace(tzinfo=self._zone, fold=fold) for fold in (0, 1))
-        ahead = first.timestamp() - self._previous.timestamp() if self._previous else 1.0
-        again = ahead < 0 or (ahead == 0 and self._distinct)
-        offset = (second if again else first).utcoffset() or timedelta()
-        self._previous = time.replace(tzinfo=timezone(offset))
-        return self._previous
+
+def are_compact(texts: Sequence[str]) -> bool:
+    """Such as 2026013118. An epoch has ten digits too, but few are a date and an hour."""
+    return sum(bool(_COMPACT.fullmatch(text)) for text in texts) > 0.95 * len(texts) > 0
 
 
-def _is_standard(cells: Sequence[str]) -> bool:
-    try:
-        return len(cells) == 1 and parse_time(cells[0]) is not None
-    except ValueError:
+def from_compact(text: str) -> date:
+    day, clock = date(int(text[:4]), int(text[4:6]), int(text[6:8])), re.sub(r"[\s:]", "", text[8:])
+    if not clock:
+        return day
+    clock = clock.zfill(4) if len(clock) % 2 else clock
+    hours, minutes, seconds = (int(clock[k : k + 2] or 0) for k in (0, 2, 4))
+    if hours > 24 or minutes > 59 or seconds > 59 or len(clock) > 6:
+        raise ValueError(text)
+    return datetime(day.year, day.month, day.day) + timedelta(
+        0, 3600 * hours + 60 * minutes + seconds
+    )
+
+
+def _start(text: str) -> str:
+    """Of an interval. Any other time stays as it is."""
+    match = _INTERVAL.fullmatch(text)
+    return match[1] if match else text
+
+
+def _with_century(text: str) -> str:
+    match = _SHORT_DATE.match(text)
+    if match is None:
+        return text
+    return f"{datetime.strptime(match[1], '%y').year}-{match[2]}-{match[3]}{text[match.end() :]}"
+
+
+def _is_year_first(texts: list[str]) -> bool:
+    """Whether dates of two digits each follow one another far more steadily with the year first."""
+    parts = [match.groups() for text in texts if (match := _SHORT_DATE.match(text))]
+    if len(parts) < max(len(texts) / 2, 2):
         return False
+
+    def spread(year: int, month: int, day: int) -> float:
+        try:
+            days = [
+                date(2000 + (int(p[year]) + 31) % 100, int(p[month]), int(p[day])) for p in parts
+            ]
+        except ValueError:
+            return math.inf
+        return (max(days) - min(days)).days
+
+    return 20 * spread(0, 1, 2) < min(spread(2, 1, 0), spread(2, 0, 1))
 
 
 def _spelled(text: str, day_first: bool | None) -> Time:
@@ -167,7 +175,7 @@ def _steadier_order(texts: list[str]) -> bool:
         for text in texts[:: max(1, len(texts) // 2000)]:
             try:
                 moments.append(instant(_spelled(text, day_first)))
-            except (ValueError, OverflowError):
+            except (ValueError, ArithmeticError):
                 continue
         readings.append(moments)
     if readings[0] == readings[1]:
