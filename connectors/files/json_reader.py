@@ -1,13 +1,29 @@
-"""JSON Lines as ticks."""
+"""JSON Lines, and one JSON array of objects, as ticks."""
 
+import collections
+import contextlib
+import itertools
+import json
+import re
 from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from streamfill._engine.stamps import Stamps
+from streamfill._engine.times import Time
+from streamfill._types import Ints
 
 from ..messages.json_ticks import MAX_MESSAGE, TickParser
 from ..notices.errors import UserError, explain
 from ..notices.words import count, listing
+from .audit import SENTINEL, Audit
+from .dates import are_compact, from_compact
 from .options import Reading
-from .reader import Complain, Entry, Reader, Sampled, ignore
-from .rows import Line
+from .reader import CHUNK_ROWS, Entry, Reader, spread
+from .text import Line
+
+_BETWEEN = re.compile(r"[\s,]*")
 
 
 def content(text: str) -> str:
@@ -16,36 +32,140 @@ def content(text: str) -> str:
     return "" if text.startswith(("//", "#", "```")) else text.removesuffix(",")
 
 
+def is_array(start: str) -> bool:
+    return bool(re.match(r"[\s\ufeff]*\[\s*(\{|\]|$)", start))
+
+
 def is_json(lines: list[Line], name: str) -> bool:
     texts = [content(text) for _, text in lines[:20] if text and content(text)]
-    if texts and texts[0][0] == "[" and texts[0][1:].lstrip()[:1] in ("", "{"):
-        raise UserError("it is one JSON array, and JSON Lines has one object a line (jq -c '.[]')")
     named = name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson", ".json"))
     return named or any(text.startswith("{") for text in texts[:3])
 
 
+def array_items(pieces: Iterable[str]) -> Iterator[list[Line]]:
+    """The text of each item, with the line that it begins on."""
+    rest, line, opened, decoder = "", 1, False, json.JSONDecoder()
+    for piece in pieces:
+        text, items, at = rest + piece, list[Line](), 0
+        if not opened and "[" in text:
+            opened, at = True, text.index("[") + 1
+        line, counted = line + text.count("\n", 0, at), at
+        with contextlib.suppress(ValueError, RecursionError):  # the rest of an item is yet to come
+            while opened and (start := _skip(text, at)) < len(text):
+                _, at = decoder.raw_decode(text, start)
+                items.append((line + text.count("\n", counted, start), text[start:at]))
+                line, counted = line + text.count("\n", counted, at), at
+        yield items
+        if len(rest := text[at:]) > MAX_MESSAGE:
+            break
+    if rest.strip(" \t\n,") != "]":
+        where = line + rest.count("\n", 0, _skip(rest, 0))
+        raise UserError(f"its JSON array is broken or cut short from line {where}")
+
+
+def _skip(text: str, at: int) -> int:
+    match = _BETWEEN.match(text, at)
+    return match.end() if match else at
+
+
 class JsonReader(Reader):
-    def __init__(self, lines: Sampled[Line], options: Reading) -> None:
-        self._lines, self._parser = lines, TickParser(options)
-        self._sample = list(self._parsed(lines.sample, ignore))
-        self.long = any(entry.tick.single for entry in self._sample)
+    def __init__(
+        self,
+        known: Iterable[list[Line]],
+        later: Iterable[list[Line]],
+        options: Reading,
+        audit: Audit,
+    ) -> None:
+        super().__init__(audit)
+        self._later, self._parser, self._compact = later, TickParser(options), False
+        names, streams = dict[str, None](), dict[str, int]()
+        codes, stamps, timed, last = [self.streams], [], 0, None
+        for lines in known:
+            entries = self._parsed(lines, self.faults)
+            texts = [(entry.cells or [""])[0] for entry in entries]
+            self.spool.add(
+                pa.record_batch([[entry.line for entry in entries], texts], ["line", "text"])
+            )
+            times = list[Time | None]()
+            for _, tick, _ in entries:
+                names.update(dict.fromkeys(tick.named) if len(names) < 100_000 else ())
+                self.long |= tick.single
+                timed += tick.time is not None
+                times.append(
+                    last := last if tick.time is None else tick.time
+                )  # it stays beside that
+            codes.append(
+                np.array([streams.setdefault(e.tick.stream, len(streams)) for e in entries], int)
+            )
+            first = next((time for time in times if time is not None), 0)
+            stamps += [Stamps.of([first if time is None else time for time in times])] * bool(times)
+        self.names, self.streams, self._timed = list(names), np.concatenate(codes), timed
+        if timed > 0.9 * len(self.spool):
+            self.times = self._uncompacted(Stamps.joined(stamps))
 
-    def entries(self, complain: Complain, *, sample: bool = False) -> Iterator[Entry]:
-        return iter(self._sample) if sample else self._parsed(self._lines, complain)
+    def entries(self, order: Ints) -> Iterator[list[Entry]]:
+        known = (self._lines(order[k : k + CHUNK_ROWS]) for k in range(0, len(order), CHUNK_ROWS))
+        for lines in itertools.chain(known, self._later):
+            yield self._counted(lines)
 
-    def _parsed(self, lines: Iterable[Line], complain: Complain) -> Iterator[Entry]:
+    def leave_out(self, rows: Ints) -> list[Entry]:
+        return self._counted(self._lines(rows))
+
+    def sample(self) -> dict[str, list[float]]:
+        values = collections.defaultdict(list)
+        for entry in self._parsed(self._lines(spread(len(self.spool))), []):
+            for name, value in entry.tick.values.items():
+                values[name].append(value)
+        return values
+
+    def describe(self) -> tuple[str, str]:
+        return "timed ticks" * bool(
+            self._timed
+        ), f"{count(len(self.names), 'series')} ({listing(self.names)})"
+
+    def _lines(self, rows: Ints) -> list[Line]:
+        return (
+            list(zip(*self.spool.take(rows).to_pydict().values(), strict=True)) if len(rows) else []
+        )
+
+    def _counted(self, lines: list[Line]) -> list[Entry]:
+        entries = self._parsed(lines, faults := list[tuple[int, str]](), counted=True)
+        for fault in faults:
+            self.audit.complain(*fault)
+        return entries
+
+    def _parsed(
+        self, lines: list[Line], faults: list[tuple[int, str]], *, counted: bool = False
+    ) -> list[Entry]:
+        """An entry's one cell is its text."""
+        entries = []
         for number, text in lines:
             if text is None:
-                complain(number, f"too long: the limit is {MAX_MESSAGE // 2**20} MiB")
+                faults.append((number, f"too long: the limit is {MAX_MESSAGE // 2**20} MiB"))
             elif text := content(text):
                 try:
                     tick = self._parser.parse(text)
+                    if self._compact and isinstance(tick.time, int):
+                        tick = tick._replace(time=from_compact(str(tick.time)))
                 except ValueError as error:
-                    complain(number, explain(error).replace("at line 1 column", "at column"))
-                else:
-                    yield Entry(number, tick)
+                    faults.append((number, explain(error).replace("at line 1 column", "at column")))
+                    continue
+                entries.append(Entry(number, tick, [text]))
+                self.audit.read += counted * (len(tick.values) + len(self._parser.sentinels))
+                for name, value in self._parser.sentinels if counted else ():
+                    self.audit.name(number, name, value, SENTINEL)
+        return entries
 
-    def describe(self) -> tuple[str, str]:
-        names = list(dict.fromkeys(name for entry in self._sample for name in entry.tick.named))
-        timed = any(entry.tick.time is not None for entry in self._sample)
-        return "timed ticks" * timed, f"{count(len(names), 'series')} at first ({listing(names)})"
+    def _uncompacted(self, times: Stamps) -> Stamps:
+        """202601311830 is no epoch."""
+        if times.numbers is None or times.numbers.dtype.kind != "i":
+            return times
+        distinct, rows = np.unique(times.numbers, return_inverse=True)
+        if not are_compact(list(map(str, distinct[spread(len(distinct))].tolist()))):
+            return times
+        try:
+            spelled = Stamps.of([from_compact(str(number)) for number in distinct.tolist()])
+        except ValueError:
+            return times
+        self._compact = True
+        return spelled.take(rows)

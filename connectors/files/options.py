@@ -1,6 +1,7 @@
 """What a file can't always say for itself."""
 
 import zoneinfo
+from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel
@@ -31,8 +32,22 @@ class Dialect(BaseModel):
     timezone: Annotated[str, AfterValidator(_zone)] | None = setting(
         None, "The zone of times that have none, such as Europe/Berlin.", "ZONE"
     )
-    sheet: str | None = setting(None, "The sheet of an xlsx workbook.")
+    sheet: str | None = setting(None, "The sheet of a workbook, or the file in a zip archive.")
 
 
 class Reading(Fields, Dialect):
     """All that a reader of files is told."""
+
+
+class Writing(BaseModel):
+    format: Literal["csv", "jsonl", "parquet", "xlsx"] | None = setting(
+        None, "The output's, if its name doesn't say."
+    )
+    marks: bool = setting(False, "Beside each series of a table, NAME_filled with 0 or 1.")
+    intervals: bool = setting(False, "Beside each series of a table, NAME_lower and NAME_upper.")
+    keep_dialect: bool = setting(
+        False, "Write with the input's encoding, separator, decimal mark and dates."
+    )
+    audit: Path | None = setting(
+        None, "List each reading that did not come out as it came.", "FILE.csv"
+    )
