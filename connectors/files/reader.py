@@ -1,19 +1,20 @@
-"""What the readers of tables and of JSON Lines have in common."""
+"""What the readers of tables and of JSON have in common."""
 
 import abc
-import itertools
-from collections.abc import Callable, Iterator
-from typing import Generic, NamedTuple, TypeVar
+from collections.abc import Iterator
+from typing import NamedTuple
 
+import numpy as np
+
+from streamfill._engine.stamps import Stamps
 from streamfill._engine.ticks import Checked
+from streamfill._types import Ints
 
-from .text import Input
+from .audit import Audit
+from .spool import Spool
 
 SAMPLE_ROWS = 5_000
-SAMPLE_CHARACTERS = 2_000_000
-
-Item = TypeVar("Item")
-Complain = Callable[[int, str], None]
+CHUNK_ROWS = 4_096
 
 
 class Entry(NamedTuple):
@@ -22,49 +23,40 @@ class Entry(NamedTuple):
     cells: list[str] | None = None
 
 
-class Sampled(Generic[Item]):
-    """Items whose start can be looked at first. A file is opened anew for each pass."""
-
-    def __init__(
-        self,
-        file: Input,
-        start: Callable[[], Iterator[Item]],
-        size: Callable[[Item], int],
-        enough: Callable[[list[Item]], bool],
-    ) -> None:
-        """Of a live pipe, the sample is only what is `enough`: more might be long in coming."""
-        self._file, self._start, self._rest = file, start, start()
-        self.sample: list[Item] = []
-        characters, waiting = 0, file.head.count(b"\n")
-        for item in self._rest:
-            self.sample.append(item)
-            characters += size(item)
-            full = len(self.sample) >= SAMPLE_ROWS or (
-                characters > SAMPLE_CHARACTERS and len(self.sample) >= 20
-            )
-            if full or (file.live and len(self.sample) >= waiting and enough(self.sample)):
-                break
-
-    def __iter__(self) -> Iterator[Item]:
-        return self._start() if self._file.regular else itertools.chain(self.sample, self._rest)
-
-
 class Reader(abc.ABC):
+    """Surveys its whole input as it is made, or of a live pipe what has come so far."""
+
     long = False  # whether a row holds one series, so that steps have to be put together
     repeats = False  # whether whole rows share their times
 
+    def __init__(self, audit: Audit) -> None:
+        self.audit, self.spool = audit, Spool()
+        self.faults: list[tuple[int, str]] = []  # that the survey met, to be reported after it
+        self.names: list[str] = []  # of the series, with a value or without
+        # For each good row of the survey:
+        self.times: Stamps | None = None
+        self.streams: Ints = np.zeros(0, np.int64)
+
     @abc.abstractmethod
-    def entries(self, complain: Complain, *, sample: bool = False) -> Iterator[Entry]:
-        """The ticks, or only the first ones. `complain` gets each bad line's number and fault."""
+    def entries(self, order: Ints) -> Iterator[list[Entry]]:
+        """The ticks of these rows of the survey, and then the rest of a live pipe."""
+
+    @abc.abstractmethod
+    def leave_out(self, rows: Ints) -> list[Entry]:
+        """The ticks of rows that are not in the order."""
+
+    @abc.abstractmethod
+    def sample(self) -> dict[str, list[float]]:
+        """Some values of each series, from all over the input. It counts for no audit."""
 
     @abc.abstractmethod
     def describe(self) -> tuple[str, str]:
         """In words: where the time is, and what the series are."""
 
     def skipped(self) -> list[str]:
-        """In words: what was passed over in the last pass."""
+        """In words: what was passed over."""
         return []
 
 
-def ignore(line: int, fault: str) -> None:
-    """A `Complain` for looking ahead."""
+def spread(rows: int, most: int = SAMPLE_ROWS) -> Ints:
+    return np.unique(np.linspace(0, rows - 1, min(rows, most)).astype(np.int64))

@@ -1,98 +1,154 @@
-"""The rows of a wide or long table as ticks."""
+"""A wide or long table: surveyed whole, and then read in blocks of columns."""
 
+import collections
+import functools
 import itertools
-import re
+import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from streamfill._engine.ticks import Tick, check
+import numpy as np
+import pyarrow.compute as pc
 
-from ..notices.errors import explain
+from streamfill._engine.stamps import Stamps
+from streamfill._engine.ticks import MAX_NAME, Checked
+from streamfill._types import Floats, Ints, Mask
+
+from ..messages.fields import Missing
+from ..notices.errors import UserError
 from ..notices.words import count, listing
-from . import cells, columns
-from .dates import Times
-from .header import find_header
+from . import body, cells, columns
+from .audit import SENTINEL, Audit
+from .header import Header
+from .number_columns import Numbers
 from .options import Reading
-from .reader import Complain, Entry, Reader, Sampled
-from .rows import Row
+from .reader import CHUNK_ROWS, Entry, Reader, spread
+from .rows import CHUNK_CELLS, FEWEST_ROWS, Arrow, Chunk
+from .survey import survey
+from .time_columns import find_time
+from .time_reader import Times
 
-_FOOTER = re.compile(
-    r"(?i)(grand )?(totals?|sum|summe|mean|average|avg|min|max|median|count|source|notes?"
-    r"|generated|exported|copyright|©|end)\b"
-)
 _LONGEST_FOOTER = 100
+
+
+class Block(NamedTuple):
+    """Good rows, with their numbers read."""
+
+    cells: Arrow
+    times: Stamps | None
+    names: list[str]  # of the series in it
+    series: Ints  # [rows, columns of values] the place in `names` of each value
+    values: Floats  # [rows, columns of values]
+    features: Floats  # [rows, columns of features]
 
 
 class TableReader(Reader):
     def __init__(
-        self, rows: Sampled[Row], options: Reading, separator: str | None, *, regular: bool
+        self,
+        header: Header,
+        known: Iterable[Chunk],
+        later: Iterable[Chunk],
+        options: Reading,
+        audit: Audit,
+        separator: str | None,
+        decimal: str | None,
     ) -> None:
-        self._rows = rows
-        self._header = header = find_header(rows.sample, options.missing)
-        self._footer: list[int] = []
-        width = len(header.names)
-        body = [row.cells for row in rows.sample[header.start :] if not self._is_filler(row.cells)]
-        sample = [(row + [""] * width)[:width] for row in body if any(row)]
-        self.columns = found = columns.assign(header, sample, options)
+        super().__init__(audit)
+        self.header, self.separator, self._later = header, separator, later
+        self._missing, self._footer = Missing(options.missing), list[tuple[int, str]]()
+        self._last_line = 0
+        for batch in body.batches(known, header, self.faults):
+            self.spool.add(batch)
+        width, total = len(header.names), len(self.spool)
+        self.facts = facts = survey(self.spool, width, total, self._missing.texts())
+        self.columns = found = columns.Columns(columns.distinct_names(header.names, facts))
+        self.time = self._find_time(options)
+        self._shortest = self._fewest_cells()
+        judged = [self._judge(batch, self.faults) for batch in self.spool]
+        good = np.concatenate([np.zeros(0, bool), *(own for own, _ in judged)])
+        self._rows = np.flatnonzero(good)
+        times = (
+            Stamps.joined([own for _, own in judged if own is not None])
+            if self.time and total
+            else None
+        )
+        codes = functools.cache(self._codes)
+        moments = None if times is None else times.positions(times.counts_steps)
+        columns.assign(found, facts, options, moments, codes)
         self.long, self.repeats = found.series is not None, found.repeats
-        # A short row is a cut-off one, unless this file leaves out empty cells at the end.
-        filled = [c + 1 for c in range(width) if any(row[c] for row in sample)]
-        self._shortest = max(filled, default=width)
-        if sum(1 < len(row) < self._shortest for row in body) > max(2, len(body) / 20):
-            self._shortest = 1
-        self.numbers = self._number_readers(sample, options, separator)
-        self.times: Times | None = None
-        if found.time:
-            names = [found.names[column] for column in found.time]
-            self.times = Times(names, [self._time_cells(r) for r in sample], options.timezone)
-            self.times.settle_order(
-                options.day_first,
-                lambda: (self._time_cells(r.cells) for r in self._body(sample=not regular)),
+        self.streams = (
+            np.zeros(len(self._rows), np.int64) if found.stream is None else codes(found.stream)
+        )
+        if times is not None and self.time:
+            keys = (
+                self.streams if found.series is None else self.streams * total + codes(found.series)
             )
+            self.times = self.time.in_zone(times, keys)
+        self.numbers = self._number_readers(options.decimal or decimal)
+        self.names = self._all_names()
+        self.block_rows = max(CHUNK_CELLS // width, FEWEST_ROWS)
 
-    def entries(self, complain: Complain, *, sample: bool = False) -> Iterator[Entry]:
-        if self.times:
-            self.times.restart()
-        doubtful: list[tuple[int, str]] = []  # a footer, unless data follows
-        after_blank = False
-        for row in self._body(sample=sample):
-            blank = not row.fault and not any(row.cells)
-            # With no time column, a row of empty cells is a step with nothing observed.
-            if self._is_filler(row.cells) or (blank and (self.times or self._is_short(row))):
-                after_blank |= blank
-                continue
-            try:
-                entry = self._read(row, complain)
-            except ValueError as error:
-                if len(doubtful) < _LONGEST_FOOTER and _may_be_footer(row, after_blank):
-                    doubtful.append((row.line, explain(error)))
-                else:
-                    complain(row.line, explain(error))
-                continue
-            for line, fault in doubtful:
-                complain(line, fault)
-            doubtful, after_blank = [], False
-            yield entry
-        self._footer = [line for line, _ in doubtful]
+    def block(self, rows: Ints, *, counted: bool = True) -> Block:
+        """Of these rows of the survey."""
+        times = None if self.times is None else self.times.take(rows)
+        return self._read(self.spool.take(self._rows[rows]), times, counted)
+
+    def entries(self, order: Ints) -> Iterator[list[Entry]]:
+        size = min(self.block_rows, CHUNK_ROWS)
+        for start in range(0, len(order), size):
+            yield self._entries(self.block(order[start : start + size]))
+        for batch in body.batches(self._later, self.header, faults := list[tuple[int, str]]()):
+            good, times = self._judge(batch, faults)
+            while faults:
+                self.audit.complain(*faults.pop(0))
+            if good.any():
+                if times is not None and self.time:
+                    keys = zip(
+                        *(
+                            self._keys(batch.filter(good), c)
+                            for c in (self.columns.stream, self.columns.series)
+                        ),
+                        strict=True,
+                    )
+                    times = self.time.in_zone(times, np.array(list(map(hash, keys))))
+                yield self._entries(self._read(batch.filter(good), times, counted=True))
+
+    def leave_out(self, rows: Ints) -> list[Entry]:
+        return self._entries(self.block(rows))
+
+    def sample(self) -> dict[str, list[float]]:
+        values = collections.defaultdict(list)
+        if len(self._rows):
+            block = self.block(
+                spread(len(self._rows), max(50_000 // len(self.numbers), 50)), counted=False
+            )
+            seen = ~np.isnan(block.values)
+            for series, value in zip(
+                block.series[seen].tolist(), block.values[seen].tolist(), strict=True
+            ):
+                values[block.names[series]].append(value)
+        return values
 
     def describe(self) -> tuple[str, str]:
         found = self.columns
         time = " + ".join(repr(found.names[column]) for column in found.time)
-        if self.times and self.times.note:
-            time += f" ({self.times.note})"
+        if self.time and self.time.note:
+            time += f" ({self.time.note})"
         names = [found.names[column] for column in found.values]
         if found.series is None:
             series = f"{count(len(names), 'series')} ({listing(names)})"
         else:
-            series = f"series named in {found.names[found.series]!r}, values in {listing(names)}"
+            series = f"{count(len(self.names), 'series')} named in {found.names[found.series]!r}"
+            series += f", values in {listing(names)}"
         if found.stream is not None:
             series += f"; streams named in {found.names[found.stream]!r}"
         if found.text:
             fate = "left out" if self.long else "passed through"
-            series += f"; {fate}: {listing([found.names[column] for column in found.text])}"
+            series += f"; {fate}: {listing([found.names[column] for column in found.text], 12)}"
         return time and f"time in {time}", series
 
     def skipped(self) -> list[str]:
-        parts = {"heading": self._header.skipped, "footer": self._footer}
+        parts = {"heading": self.header.skipped, "footer": [line for line, _ in self._footer]}
         return [
             f"{noun} line{'s' * (len(lines) > 1)} {listing(list(map(str, lines)))}"
             for noun, lines in parts.items()
@@ -103,72 +159,198 @@ class TableReader(Reader):
         """The name of a series in a long table."""
         return key if len(self.columns.values) == 1 else f"{key}.{self.columns.names[column]}"
 
-    def _number_readers(
-        self, sample: list[list[str]], options: Reading, separator: str | None
-    ) -> dict[int, cells.Numbers]:
-        names = {c: self.columns.names[c] for c in self.columns.values + self.columns.features}
-        marks: dict[str, str]
-        if options.decimal:
-            marks = dict.fromkeys(names.values(), options.decimal)
-        else:
-            some = sample[:: 1 + len(sample) * len(names) // 30_000]
-            marks = cells.decimal_marks(
-                {n: [r[c] for r in some] for c, n in names.items()}, separator
-            )
-        return {c: cells.Numbers(name, marks[name], options.missing) for c, name in names.items()}
+    # The survey.
 
-    def _body(self, *, sample: bool) -> Iterable[Row]:
-        return itertools.islice(
-            self._rows.sample if sample else self._rows, self._header.start, None
+    def _find_time(self, options: Reading) -> Times | None:
+        found, total = self.columns, len(self.spool)
+        most = max(100_000 // len(found.names), 20)
+        first, some = (
+            [row for row in body.texts(self.spool.take(rows)) if any(row)] if total else []
+            for rows in (np.arange(min(total, most, 1_000)), spread(total, min(most, 1_000)))
         )
+        ignored = set(map(found.find, options.ignore))
+        facts = [
+            type(own)(collections.Counter([cells.TEXT])) if c in ignored else own
+            for c, own in enumerate(self.facts)
+        ]
+        found.time = list(map(found.find, options.time_field)) or find_time(
+            self.header.names, facts, first, not self.header.cells
+        )
+        if not found.time:
+            return None
+        names, own = [found.names[c] for c in found.time], [self.facts[c] for c in found.time]
+        time = Times(names, own, [[row[c] for c in found.time] for row in some], options.timezone)
+        time.settle(
+            options.day_first, lambda: ([b.column(c) for c in found.time] for b in self.spool)
+        )
+        return time
 
-    def _is_filler(self, row: list[str]) -> bool:
-        """A comment, a code fence, or the header once more."""
-        first = row[0] if row else ""
-        comment = first.startswith(("#", "```", "//")) and first.lower() not in cells.MISSING
-        if comment and len(row) == len(self._header.names) and self._header.kinds[0] == cells.TEXT:
-            return False
-        return comment or (bool(row) and row == self._header.cells)
+    def _fewest_cells(self) -> int:
+        """A short row is a cut-off one, unless this file leaves out empty cells at the end."""
+        needed = max(
+            (c + 1 for c, own in enumerate(self.facts) if own.kinds), default=len(self.facts)
+        )
+        lengths = (batch.columns[body.LENGTH].to_numpy() for batch in self.spool)
+        short = sum(((own > 1) & (own < needed)).sum() for own in lengths)
+        return 1 if short > max(2, len(self.spool) / 20) else needed
 
-    def _is_short(self, row: Row) -> bool:
-        return len(row.cells) < self._shortest
-
-    def _time_cells(self, row: list[str]) -> list[str]:
-        return [row[column] if column < len(row) else "" for column in self.columns.time]
-
-    def _read(self, row: Row, complain: Complain) -> Entry:
-        """A bad value is reported and counts as missing. Any other fault raises ValueError."""
-        found, width = self.columns, len(self.columns.names)
-        if row.fault:
-            raise ValueError(row.fault)
-        if self._is_short(row) or any(row.cells[width:]):
-            raise ValueError(f"{count(len(row.cells), 'cell')}, where the table has {width}")
-        padded = row.cells + [""] * (width - len(row.cells))
-        time = self.times.read(self._time_cells(padded)) if self.times else None
-        if not self.times and any(_FOOTER.match(padded[c]) for c in (0, *found.text[:1])):
-            raise ValueError("a row of totals or notes")
-        if found.series is not None and not padded[found.series]:
-            raise ValueError(f"{found.names[found.series]} is empty")
-        numbers: dict[int, float | None] = {}
-        for column, reader in self.numbers.items():
-            try:
-                numbers[column] = reader.read(padded[column])
-            except ValueError as error:
-                complain(row.line, str(error))
-                numbers[column] = None
-        if found.series is None:
-            values = {found.names[column]: numbers[column] for column in found.values}
+    def _judge(self, batch: Arrow, faults: list[tuple[int, str]]) -> tuple[Mask, Stamps | None]:
+        """Which rows are good, and their times."""
+        width, lengths = len(self.header.names), batch.columns[body.LENGTH].to_numpy()
+        misshapen = (lengths < self._shortest) | batch.columns[body.SURPLUS].to_numpy(False)
+        if self.time:
+            times, timed = self.time.read([batch.column(c) for c in self.columns.time])
         else:
-            values = {self.series_name(padded[found.series], c): numbers[c] for c in found.values}
-        features = {found.names[column]: numbers[column] for column in found.features}
-        stream = "" if found.stream is None else padded[found.stream]
-        tick = Tick(stream=stream or "default", time=time, values=values, features=features or None)
-        return Entry(row.line, check(tick), padded)
+            times, timed = (
+                None,
+                ~pc.match_substring_regex(batch.column(0), body.FOOTER).to_numpy(False),
+            )
+        # With no time column, a row of empty cells is a step with nothing observed.
+        blank, good = body.blank(batch) & (misshapen | bool(self.time)), timed & ~misshapen
+        bad, lines = np.flatnonzero(~good & ~blank), body.lines(batch)
+        last_good = np.maximum.accumulate(np.where(good, lines, self._last_line))
+        self._last_line = int(last_good[-1]) if len(lines) else self._last_line
+        for row, own in zip(bad.tolist(), body.texts(batch.take(bad)), strict=True):
+            text = " ".join(own[c] for c in self.columns.time).strip()
+            fault = (
+                f"{text[:40]!r} is not a time"
+                if text
+                else "no time"
+                if self.time
+                else "a row of totals or notes"
+            )
+            fault = (
+                f"{count(lengths[row], 'cell')}, where the table has {width}"
+                if misshapen[row]
+                else fault
+            )
+            after_blank = (
+                bool(blank[:row][lines[:row] > last_good[row]].any()) if len(bad) < 1_000 else False
+            )
+            doubtful = len(self._footer) < _LONGEST_FOOTER and body.may_be_footer(own, after_blank)
+            (self._footer if doubtful else faults).append((int(lines[row]), fault))
+        faults += [pair for pair in self._footer if pair[0] < self._last_line]  # data followed
+        self._footer = [pair for pair in self._footer if pair[0] >= self._last_line]
+        return good, None if times is None else times.take(good)
 
+    def _codes(self, column: int) -> Ints:
+        known, codes = dict[str, int](), [np.zeros(0, np.int64)]
+        for batch in self.spool:
+            coded = pc.dictionary_encode(batch.column(column))
+            own = [known.setdefault(cell, len(known)) for cell in coded.dictionary.to_pylist()]
+            codes.append(np.array(own)[coded.indices.to_numpy()])
+        return np.unique(np.concatenate(codes)[self._rows], return_inverse=True)[1]
 
-def _may_be_footer(row: Row, after_blank: bool) -> bool:
-    written = [cell for cell in row.cells if cell]
-    if not written or cells.kind(written[0]) == cells.TIME:
-        return False
-    sentence = len(written) == 1 and written[0].count(" ") > 2
-    return after_blank or sentence or any(_FOOTER.match(cell) for cell in (written[0], written[-1]))
+    def _number_readers(self, decimal: str | None) -> dict[int, Numbers]:
+        found = self.columns
+        examples = {found.names[c]: self.facts[c].examples for c in found.values + found.features}
+        if long := [name for name in examples if len(name) > MAX_NAME]:
+            raise UserError(
+                f"a name has at most {MAX_NAME} characters, and {long[0][:40]!r}… has more"
+            )
+        marks = (
+            dict.fromkeys(examples, decimal)
+            if decimal
+            else cells.decimal_marks(examples, self.separator)
+        )
+        readers = {}
+        for column in found.values + found.features:
+            name = found.names[column]
+            units = collections.Counter(
+                cells.split_unit(c)[1] for c in examples[name] if not c[-1].isdigit()
+            )
+            del units[""]
+            unit = units.most_common(1)[0][0] if units and not self.long else None
+            readers[column] = Numbers(
+                name, marks[name], self._missing.texts(None if self.long else name), unit
+            )
+        return readers
+
+    def _all_names(self) -> list[str]:
+        found = self.columns
+        if found.series is None:
+            return [found.names[column] for column in found.values]
+        ends = itertools.accumulate(map(len, self.spool), initial=0)
+        kept = (
+            self._rows[slice(*np.searchsorted(self._rows, pair))] - pair[0]
+            for pair in itertools.pairwise(ends)
+        )
+        keys = (
+            pc.unique(batch.column(found.series).take(rows)).to_pylist()
+            for batch, rows in zip(self.spool, kept, strict=True)
+        )
+        return [
+            self.series_name(key, c)
+            for key in dict.fromkeys(itertools.chain(*keys))
+            if key
+            for c in found.values
+        ]
+
+    # Reading.
+
+    def _read(self, batch: Arrow, times: Stamps | None, counted: bool) -> Block:
+        """A bad value is reported and counts as missing."""
+        found, lines = self.columns, body.lines(batch)
+        keys = None if found.series is None else batch.column(found.series)
+        parsed = {c: reader.read(batch.column(c), keys) for c, reader in self.numbers.items()}
+        values, features = (
+            np.array([parsed[c].values for c in own]).reshape(len(own), len(batch)).T.copy()
+            for own in (found.values, found.features)
+        )
+        faults = [(row, fault) for own in parsed.values() for row, fault in own.faults.items()]
+        names, series = self.names, np.broadcast_to(np.arange(len(found.values)), values.shape)
+        if keys is not None:
+            coded = pc.dictionary_encode(keys)
+            names = [
+                self.series_name(key, c)
+                for key in coded.dictionary.to_pylist()
+                for c in found.values
+            ]
+            series = coded.indices.to_numpy()[:, None] * len(found.values) + series
+            sizes = pc.utf8_length(keys).to_numpy()
+            values[nameless := (sizes == 0) | (sizes > MAX_NAME)] = np.nan
+            fault = f"{found.names[found.series or 0]} is empty, or has over {MAX_NAME} characters"
+            faults += [(row, fault) for row in np.flatnonzero(nameless).tolist()]
+        sentinels = self._missing.find(values, series, names)
+        if counted:
+            self.audit.read += int((~np.isnan(values)).sum())
+            for row, fault in sorted(faults):
+                self.audit.complain(int(lines[row]), fault)
+            for row, column in np.argwhere(sentinels).tolist():
+                self.audit.name(
+                    int(lines[row]), names[series[row, column]], values.item(row, column), SENTINEL
+                )
+        values[sentinels] = np.nan
+        regressors = [found.names[c] for c in found.features]
+        features[self._missing.find(features, np.arange(len(regressors)), regressors)] = np.nan
+        return Block(batch, times, names, series, values, features)
+
+    def _keys(self, batch: Arrow, column: int | None) -> list[str]:
+        return [""] * len(batch) if column is None else list(batch.column(column).to_pylist())
+
+    def _entries(self, block: Block) -> list[Entry]:
+        regressors, entries = [self.columns.names[c] for c in self.columns.features], []
+        streams = self._keys(block.cells, self.columns.stream)
+        rows = zip(
+            body.lines(block.cells).tolist(),
+            body.texts(block.cells),
+            block.series.tolist(),
+            block.values.tolist(),
+            block.features.tolist(),
+            strict=True,
+        )
+        for row, (line, own, series, numbers, inputs) in enumerate(rows):
+            named = {
+                block.names[s]: None if math.isnan(v) else v
+                for s, v in zip(series, numbers, strict=True)
+            }
+            features = {
+                n: None if math.isnan(v) else v for n, v in zip(regressors, inputs, strict=True)
+            }
+            time = None if block.times is None else block.times[row]
+            values = {name: value for name, value in named.items() if value is not None}
+            tick = Checked(
+                streams[row] or "default", time, values, features or None, named, self.long
+            )
+            entries.append(Entry(line, tick, own))
+        return entries
