@@ -1,11 +1,8 @@
-"""Records as JSON Lines, or as the input table with its gaps filled."""
+"""Where the filled steps go: JSON Lines, or a table and one more for each draw."""
 
-import abc
-import collections
 import contextlib
-import csv
 import gzip
-import io
+import itertools
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,225 +12,176 @@ import pydantic_core
 
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, terms_of
-from streamfill._engine.times import Time, to_json
+from streamfill._engine.stamps import Stamps
+from streamfill._engine.times import parse_time
 
 from ..notices.errors import UserError
-from . import cells
 from .atomic import replacing
-from .reader import Entry, Reader
+from .layouts import UPPER, VALUE, Layout, NewTable, SameTable
+from .options import Writing
+from .reader import CHUNK_ROWS, Entry
+from .sheet import Sheet, as_sheet
+from .source import Source
 from .table_reader import TableReader
+from .time_writer import Style
+from .writers import Csv, CsvDialect, Parquet, Workbook, Writer
 
-_FORMATS = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
+_FORMATS = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".xlsx": "xlsx"}
+_FORMATS |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
 
-
-class Sink(abc.ABC):
-    @abc.abstractmethod
-    def write(self, record: RecordData) -> None: ...
-
-    def expect(self, entry: Entry) -> None:  # noqa: B027
-        """Hear of a row before its record comes."""
-
-    def forget(self, stream: str, time: Time, line: int) -> None:  # noqa: B027
-        """That row will get no record."""
-
-    def finish(self) -> None:  # noqa: B027
-        """All records have been written."""
+Opener = Callable[[list[str]], list[Writer]]  # from a header
 
 
-class JsonLines(Sink):
+class JsonLines:
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
 
-    def write(self, record: RecordData) -> None:
+    def write(self, record: RecordData, entry: Entry | None) -> None:
         self._file.write(pydantic_core.to_json(record) + b"\n")
 
+    def flush(self) -> None:
+        self._file.flush()
 
-class _Csv(Sink):
-    """Always UTF-8, with decimal points and ISO times, however the input was written."""
-
-    def __init__(self, file: IO[bytes], separator: str) -> None:
-        self._file, self._text = file, io.StringIO()
-        self._writer = csv.writer(self._text, delimiter=separator, lineterminator="\n")
-
-    def _put(self, row: list[str]) -> None:
-        self._writer.writerow(row)
-        self._file.write(self._text.getvalue().encode(errors="replace"))
-        self._text.seek(0)
-        self._text.truncate()
+    def close(self) -> None:
+        pass
 
 
-class _SameTable(_Csv):
-    def __init__(self, file: IO[bytes], separator: str, reader: TableReader) -> None:
-        super().__init__(file, separator)
-        self._reader, self._columns = reader, reader.columns
-        left_out = self._columns.text if reader.long else []
-        self._kept = [c for c, name in enumerate(self._columns.names) if name and c not in left_out]
-        self._put([as_text(self._columns.names[column]) for column in self._kept])
+class Tables:
+    """Takes sheets, or records with the first row of their step."""
 
-    def _start_row(self, record: RecordData, original: list[str] | None = None) -> list[str]:
-        found, times = self._columns, self._reader.times
-        row = [""] * len(found.names)
-        if times:
-            own = original and [original[column] for column in found.time]
-            for column, cell in zip(found.time, times.cells(record["time"], own), strict=False):
-                row[column] = cell
-        if found.stream is not None:
-            row[found.stream] = as_text(record["stream"])
-        return row
-
-
-class WideTable(_SameTable):
     def __init__(
-        self, file: IO[bytes], separator: str, reader: TableReader, settings: Settings
+        self, layout: Layout, opener: Opener, file: IO[bytes], width: int, snapped: bool
     ) -> None:
-        super().__init__(file, separator, reader)
-        self._grid, self._snapped = terms_of(settings).grid, settings.origin is not None
-        # By stream and slot; or, with no step, each stream's rows in order under slot 0.
-        self._rows: dict[tuple[str, int], collections.deque[Entry]] = {}
+        self._layout, self._writers, self._file = layout, opener(layout.header), file
+        self._width, self._snapped = width, snapped
+        self._waiting: list[tuple[RecordData, Entry | None]] = []
 
-    def expect(self, entry: Entry) -> None:
-        with contextlib.suppress(ValueError):  # the engine will refuse this time too
-            key = self._key(entry.tick.stream, entry.tick.time)
-            rows = self._rows.setdefault(key, collections.deque())
-            if self._grid is None or not rows:
-                rows.append(entry)
+    def write(self, record: RecordData, entry: Entry | None) -> None:
+        self._waiting.append((record, entry))
+        if len(self._waiting) >= CHUNK_ROWS:
+            self.flush()
 
-    def forget(self, stream: str, time: Time, line: int) -> None:
-        with contextlib.suppress(ValueError, KeyError):
-            if self._rows[key := self._key(stream, time)][-1].line == line:
-                self._take(key, collections.deque.pop)
+    def write_sheet(self, sheet: Sheet) -> None:
+        for table, writer in zip(
+            [VALUE, *range(UPPER + 1, len(sheet.tables))], self._writers, strict=True
+        ):
+            writer.write(self._layout.columns(sheet, table))
 
-    def write(self, record: RecordData) -> None:
-        entry = self._take(self._key(record["stream"], record["time"]), collections.deque.popleft)
-        original = entry and entry.cells
-        on_time = entry and (self._snapped or entry.tick.time == record["time"])
-        row = self._start_row(record, original if on_time else None)
-        for column in self._columns.values:
-            name = self._columns.names[column]
-            value = record["values"].get(name)
-            if entry and original and value is not None and entry.tick.named[name] == value:
-                row[column] = self._reader.numbers[column].plain(original[column])
-            elif value is not None:
-                row[column] = repr(value)
-        if entry and original:
-            for column in self._columns.text:
-                row[column] = as_text(original[column])
-            for column in self._columns.features:
-                if (entry.tick.features or {})[self._columns.names[column]] is not None:
-                    row[column] = self._reader.numbers[column].plain(original[column])
-        self._put([row[column] for column in self._kept])
+    def flush(self) -> None:
+        if self._waiting:
+            self.write_sheet(
+                as_sheet(self._waiting, len(self._writers) - 1, self._width, self._snapped)
+            )
+        self._waiting = []
+        self._file.flush()
 
-    def _take(self, key: tuple[str, int], end: Callable[[Any], Entry]) -> Entry | None:
-        if (rows := self._rows.get(key)) is None:
-            return None
-        if len(rows) == 1:
-            del self._rows[key]
-        return end(rows)
-
-    def _key(self, stream: str, time: Time | None) -> tuple[str, int]:
-        return stream, self._grid.locate(time)[0] if self._grid and time is not None else 0
+    def close(self) -> None:
+        self.flush()
+        for writer in self._writers:
+            writer.close()
 
 
-class LongTable(_SameTable):
-    """A row for each series at each step."""
+class Gathered:
+    """A table for JSON ticks. Records wait on disk until all the columns are known."""
 
-    def write(self, record: RecordData) -> None:
-        found, values = self._columns, record["values"]
-        assert found.series is not None
-        row = self._start_row(record)
-        suffixes = [self._reader.series_name("", column) for column in found.values]
-        keys = (n.removesuffix(s) for n in values for s in suffixes if n.endswith(s))
-        for key in dict.fromkeys(keys):
-            row[found.series] = as_text(key)
-            for column, suffix in zip(found.values, suffixes, strict=True):
-                row[column] = repr(values[key + suffix]) if key + suffix in values else ""
-            self._put([row[column] for column in self._kept])
-
-
-class NewTable(_Csv):
-    """A wide table for JSON ticks. Rows wait on disk until all the columns are known."""
-
-    def __init__(self, file: IO[bytes], separator: str) -> None:
-        super().__init__(file, separator)
-        self._spool = tempfile.TemporaryFile()  # noqa: SIM115
-        self._names: dict[str, Any] = {}
+    def __init__(self, make: Callable[[Stamps, list[str], bool], Tables]) -> None:
+        self._make, self._spool = make, tempfile.TemporaryFile()  # noqa: SIM115
+        self._names: dict[str, float] = {}
         self._has_streams = False
 
-    def write(self, record: RecordData) -> None:
+    def write(self, record: RecordData, entry: Entry | None) -> None:
         self._names.update(record["values"])
         self._has_streams |= record["stream"] != "default"
-        row = [record["stream"], to_json(record["time"]), record["values"]]
-        self._spool.write(pydantic_core.to_json(row) + b"\n")
+        self._spool.write(pydantic_core.to_json({**record, "forecast": {}}) + b"\n")
 
-    def finish(self) -> None:
-        first = 0 if self._has_streams else 1
-        self._put(["stream", "time", *map(as_text, self._names)][first:])
-        with self._spool as spool:
-            spool.seek(0)
-            for stream, time, values in map(pydantic_core.from_json, spool):
-                numbers = [str(values.get(name, "")) for name in self._names]
-                self._put([as_text(stream), str(time), *numbers][first:])
+    def flush(self) -> None:
+        pass
+
+    def close(self) -> None:
+        with self._spool:
+            times = (record["time"] for record in self._records())
+            parts = iter(lambda: list(itertools.islice(times, CHUNK_ROWS)), [])
+            tables = self._make(
+                Stamps.joined(list(map(Stamps.of, parts))), list(self._names), self._has_streams
+            )
+            for record in self._records():
+                tables.write(record, None)
+            tables.close()
+
+    def _records(self) -> Iterator[RecordData]:
+        self._spool.seek(0)
+        for record in map(pydantic_core.from_json, self._spool):
+            yield record | {"time": parse_time(record["time"])}
 
 
-class WithDraws(Sink):
-    """The table of means, and one more table for each draw."""
-
-    def __init__(self, means: Sink, draws: list[Sink]) -> None:
-        self._means, self._draws = means, draws
-
-    def expect(self, entry: Entry) -> None:
-        for sink in self._means, *self._draws:
-            sink.expect(entry)
-
-    def forget(self, stream: str, time: Time, line: int) -> None:
-        for sink in self._means, *self._draws:
-            sink.forget(stream, time, line)
-
-    def write(self, record: RecordData) -> None:
-        self._means.write(record)
-        for index, sink in enumerate(self._draws):
-            drawn = {name: values[index] for name, values in record["draws"].items()}
-            sink.write({**record, "values": record["values"] | drawn})
-
-    def finish(self) -> None:
-        self._means.finish()
+Sink = JsonLines | Tables | Gathered
 
 
 @contextlib.contextmanager
 def open_sink(
-    path: str, form: str | None, reader: Reader, settings: Settings, draws: int
-) -> Iterator[tuple[Sink, IO[bytes]]]:
-    """The sink for a path, by its extension, or else like the input. Also yields its file."""
+    path: str, source: Source, settings: Settings, options: Writing, draws: int
+) -> Iterator[Sink]:
+    """The sink for a path: by --format, by its extension, or else like the input."""
     zipped = path.lower().endswith(".gz")
     suffix = Path(path.lower().removesuffix(".gz")).suffix
-    if suffix in (".xlsx", ".xls", ".parquet", ".html") and not form:
-        raise UserError(f"the output can be .csv, .tsv or .jsonl, and not {suffix}")
-    table = reader if isinstance(reader, TableReader) else None
-    form = form or _FORMATS.get(suffix, "csv" if table else "jsonl")
-    if draws and form == "csv" and path == "-":
-        raise UserError("draws need --format jsonl, or an output file to number their tables after")
-    separator = "\t" if suffix == ".tsv" else ","
-    with replacing(path) as raw, contextlib.ExitStack() as stack:
-        file: Any = stack.enter_context(gzip.GzipFile("", "wb", 6, raw, 0)) if zipped else raw
+    table = source.reader if isinstance(source.reader, TableReader) else None
+    form = options.format or _FORMATS.get(suffix, "csv" if table else "jsonl")
+    _check(path, suffix, form, table, options, draws)
+    stem = path[: len(path) - len(suffix) - 3 * zipped]
+    paths = [
+        path,
+        *(f"{stem}.draw{n + 1}{path[len(stem) :]}" for n in range(draws * (form != "jsonl"))),
+    ]
+    with contextlib.ExitStack() as stack:
+        files: list[Any] = []
+        for own in paths:
+            source.file.refuse_to_overwrite(own)
+            raw = stack.enter_context(replacing(own))
+            files.append(stack.enter_context(gzip.GzipFile("", "wb", 6, raw, 0)) if zipped else raw)
+        dialect = (
+            source.dialect()
+            if options.keep_dialect
+            else CsvDialect("\t" if suffix == ".tsv" else ",")
+        )
+
+        def opener(header: list[str]) -> list[Writer]:
+            typed: dict[str, Callable[[IO[bytes], list[str]], Writer]] = {
+                "parquet": Parquet,
+                "xlsx": Workbook,
+            }
+            return [
+                typed[form](f, header) if form in typed else Csv(f, header, dialect) for f in files
+            ]
+
+        def new_table(times: Stamps, names: list[str], streams: bool) -> Tables:
+            style = Style.of(times, None, "", live=False)
+            return Tables(NewTable(style, options, names, streams), opener, files[0], 0, False)
+
         sink: Sink
         if form == "jsonl":
-            sink = JsonLines(file)
+            sink = JsonLines(files[0])
         elif table is None:
-            sink = NewTable(file, separator)
-        elif table.long:
-            sink = LongTable(file, separator, table)
+            sink = Gathered(new_table)
         else:
-            sink = WideTable(file, separator, table, settings)
-        if draws and form == "csv":
-            stem = path[: len(path) - len(suffix) - 3 * zipped]
-            paths = [f"{stem}.draw{n + 1}{path[len(stem) :]}" for n in range(draws)]
-            others = [stack.enter_context(open_sink(p, form, reader, settings, 0)) for p in paths]
-            sink = WithDraws(sink, [other for other, _ in others])
-        yield sink, file
-        sink.finish()
+            example = "".join(table.facts[table.columns.time[0]].examples[:1]) if table.time else ""
+            style = Style.of(
+                table.times or Stamps.of([0]), terms_of(settings).step, example, source.file.live
+            )
+            layout = SameTable(style, options, table, typed=form != "csv")
+            snapped = settings.origin is not None and not table.long
+            sink = Tables(layout, opener, files[0], len(table.columns.names), snapped)
+        yield sink
+        sink.close()
 
 
-def as_text(cell: str) -> str:
-    """With an apostrophe before what a spreadsheet would take for a formula."""
-    risky = len(cell) > 1 and cell[0] in "=+-@\t\r" and cells.kind(cell) == cells.TEXT
-    return "'" + cell if risky else cell
+def _check(
+    path: str, suffix: str, form: str, table: TableReader | None, options: Writing, draws: int
+) -> None:
+    if suffix in (".xls", ".html") and not options.format:
+        raise UserError(
+            f"the output can be .csv, .tsv, .jsonl, .parquet or .xlsx, and not {suffix}"
+        )
+    if draws and form != "jsonl" and path == "-":
+        raise UserError("draws need --format jsonl, or an output file to number their tables after")
+    if options.keep_dialect and not (form == "csv" and table and table.separator):
+        raise UserError("--keep-dialect is for a CSV file that is written as one")
