@@ -29,10 +29,13 @@ app = typer.Typer(
 )
 
 Input = Annotated[
-    str, typer.Argument(metavar="INPUT", help="CSV, JSON Lines, Parquet or xlsx; - for a pipe.")
+    str, typer.Argument(metavar="INPUT", help="CSV, JSON, Parquet, xlsx or a zip; - for a pipe.")
 ]
 Output = Annotated[
-    str, typer.Option("--output", "-o", metavar="OUT", help="A .csv or .jsonl file; - for a pipe.")
+    str,
+    typer.Option(
+        "--output", "-o", metavar="OUT", help="A .csv, .jsonl, .parquet or .xlsx; - for a pipe."
+    ),
 ]
 
 

@@ -5,7 +5,6 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -13,7 +12,7 @@ from streamfill._engine.declaring import setting
 from streamfill._engine.settings import Settings
 from streamfill._repair.options import MAX_DRAWS, Method, Options
 
-from ..files.options import Reading
+from ..files.options import Reading, Writing
 from ..kafka.options import Service
 from ..kafka.rules import Rules
 from ..notices.errors import UserError, checked_settings, explain
@@ -27,7 +26,6 @@ class General(BaseModel):
     config: Path | None = setting(None, "A TOML file of settings, named as the flags.")
     state: Path | None = setting(None, "Resume from this file, and save to it.")
     report: Path | None = setting(None, "Also write a page to look at.", "FILE.html")
-    format: Literal["csv", "jsonl"] | None = setting(None, "The output's, if its name doesn't say.")
     seed: int | None = setting(None, "Makes what is random repeatable.", ge=0)
     rate: float | None = setting(None, "The most ticks a second.", gt=0)
 
@@ -42,7 +40,7 @@ class Repairing(BaseModel):
     )
 
 
-class Config(General, Repairing, Reading, Service):
+class Config(General, Repairing, Reading, Writing, Service):
     """The engine's settings are its extra fields. They are checked once a file's step is known."""
 
     model_config = ConfigDict(extra="allow", hide_input_in_errors=True)

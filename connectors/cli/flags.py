@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from streamfill._engine.declaring import spelling
 from streamfill._engine.settings import Settings
 
-from ..files.options import Dialect
+from ..files.options import Dialect, Writing
 from ..kafka.options import Access, Revising, Working
 from ..messages.fields import Fields
 from .config import General, Repairing, load
@@ -36,12 +36,19 @@ _ANY = _LIVE._replace(only=tuple(name for name in Settings.model_fields if name 
 _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is ambiguous)", Dialect)
 _REPAIR, _REVISE = Panel("Repair", Repairing), Panel("Repair", Revising)
 _KAFKA, _WORKER = Panel("Kafka", Access), Panel("Worker", Working)
+_OUTPUT = Panel("Output", Writing)
 
 PANELS = {
     "demo": [_general("report"), Panel("Model", Settings, ("model",))],
-    "run": [_general("state", "format", "report"), _LIVE, _FIELDS, _FILE],
-    "backfill": [_general("format", "report", "seed"), _REPAIR, _ANY, _FIELDS, _FILE],
-    "evaluate": [_general("format", "report", "seed"), _ANY, _FIELDS, _FILE],
+    "run": [_general("state", "report"), _OUTPUT, _LIVE, _FIELDS, _FILE],
+    "backfill": [_general("report", "seed"), _OUTPUT, _REPAIR, _ANY, _FIELDS, _FILE],
+    "evaluate": [
+        _general("report", "seed"),
+        _OUTPUT._replace(only=("format",)),
+        _ANY,
+        _FIELDS,
+        _FILE,
+    ],
     "serve": [_general(), _KAFKA, _WORKER, _LIVE, _FIELDS],
     "repair": [_general("seed"), _KAFKA, _WORKER, _REPAIR, _REVISE, _ANY, _FIELDS],
     "replay": [_general("rate"), _KAFKA, _FIELDS, _FILE],

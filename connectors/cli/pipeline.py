@@ -1,17 +1,22 @@
-"""What `run` and `backfill` share: source -> a processor of ticks -> sink, summary and report."""
+"""What `run` and `backfill` share: source -> a filler -> audit, sink, summary and report."""
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import IO
+from concurrent.futures import ThreadPoolExecutor
 
+from streamfill._engine.blocks import Filler
 from streamfill._engine.records import RecordData
-from streamfill._engine.settings import Settings
-from streamfill._engine.ticks import Checked, Discard
+from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.ticks import Checked
 from streamfill._types import Key
 
-from ..files.sinks import Sink, open_sink
+from ..files.atomic import replacing
+from ..files.lane import Lane
+from ..files.ledger import Ledger
+from ..files.sinks import Sink, Tables, open_sink
 from ..files.source import Source
-from ..notices.errors import explain
+from ..files.table_reader import TableReader
+from ..notices.errors import UserError, explain
 from ..report.trace import Traces
 from .config import Config
 from .summary import Summary
@@ -20,14 +25,19 @@ from .terminal import progress
 
 class Pipeline:
     def __init__(
-        self, source: Source, settings: Settings, sink: Sink, file: IO[bytes], traces: Traces | None
+        self,
+        source: Source,
+        settings: Settings,
+        sink: Sink,
+        traces: Traces | None,
+        label: str | None,
     ) -> None:
-        self._source, self._sink, self._file, self.traces = source, sink, file, traces
-        self.summary = Summary(source, settings)
-
-    def discard(self, tick: Discard) -> None:
-        self._sink.forget(tick.stream, tick.time, tick.tag)
-        self.summary.discard(tick)
+        self._source, self._settings, self._sink = source, settings, sink
+        self.traces, self._label = traces, None if source.file.live else label
+        self.summary, self.ledger = (
+            Summary(source, settings),
+            Ledger(terms_of(settings), source.audit),
+        )
 
     def describe(
         self, stream: str, kinds: Mapping[Key, str], ignored: Mapping[Key, Mapping[str, int]]
@@ -37,34 +47,60 @@ class Pipeline:
         if self.traces and (trace := self.traces.streams.get(stream)):
             trace.kinds, trace.ignored = kinds, ignored
 
+    def feed_blocks(self, filler: Filler) -> bool:
+        """Fill by columns. False, and nothing is done, unless one stream goes table to table."""
+        source, reader, sink = self._source, self._source.reader, self._sink
+        if not (
+            isinstance(reader, TableReader) and isinstance(sink, Tables) and len(source.order.rows)
+        ):
+            return False
+        lane = Lane(
+            reader, terms_of(self._settings), source.order.rows, self._settings.origin is not None
+        )
+        if source.file.live or self.traces or reader.columns.stream is not None or not lane.is_open:
+            return False
+        with (
+            source.reading(),
+            progress(self._label or "", shown=bool(self._label)) as show,
+            ThreadPoolExecutor(1) as writer,  # one sheet is written while the next is filled
+        ):
+            try:
+                writing = writer.submit(sink.flush)
+                for sheet in lane.sheets(filler, "default"):
+                    writing.result()
+                    writing = writer.submit(sink.write_sheet, sheet)
+                    self.summary.add_sheet(sheet)
+                    show(lane.done)
+                writing.result()
+            except ValueError as error:
+                raise UserError(f"{source.file.name}: {error}") from None
+        return True
+
     def feed(
         self,
         push: Callable[[Checked, int], Iterable[RecordData]],
         finish: Callable[[], Iterable[RecordData]],
-        label: str | None,
     ) -> None:
         """`push` takes a tick and its line, and raises ValueError at once if the tick is bad."""
-        source = self._source
-        with progress(label or "", shown=bool(label) and source.file.regular) as show:
-            for entry in source:
-                try:
-                    self._sink.expect(entry)
-                    records = push(entry.tick, entry.line)
-                except ValueError as error:
-                    self._sink.forget(entry.tick.stream, entry.tick.time or 0, entry.line)
-                    source.complain(entry.line, explain(error))
-                    continue
-                self._write(records)
-                if not source.file.regular:
-                    self._file.flush()
-                elif entry.line % 256 == 0:
-                    show(0.99 * source.file.done())
+        source, done = self._source, 0
+        with source.reading(), progress(self._label or "", shown=bool(self._label)) as show:
+            for entries in source.reader.entries(source.order.rows):
+                for entry in entries:
+                    try:
+                        records = push(entry.tick, entry.line)
+                    except ValueError as error:
+                        self.ledger.refuse(entry, explain(error))
+                        continue
+                    self.ledger.expect(entry)
+                    self._write(records)
+                if source.file.live:
+                    self._sink.flush()
+                show(0.99 * (done := done + len(entries)) / max(len(source.order.rows), 1))
             self._write(finish())
-        self.summary.require_output()
 
     def _write(self, records: Iterable[RecordData]) -> None:
         for record in records:
-            self._sink.write(record)
+            self._sink.write(record, self.ledger.settle(record))
             self.summary.add(record)
             if self.traces:
                 self.traces.add(record)
@@ -72,7 +108,17 @@ class Pipeline:
 
 @contextlib.contextmanager
 def open_pipeline(
-    source: Source, settings: Settings, output: str, config: Config, draws: int = 0
+    source: Source, settings: Settings, output: str, config: Config, label: str, draws: int = 0
 ) -> Iterator[Pipeline]:
-    with open_sink(output, config.format, source.reader, settings, draws) as (sink, file):
-        yield Pipeline(source, settings, sink, file, Traces() if config.report else None)
+    """The output takes its place only if the audit holds."""
+    for path in config.report, config.state, config.audit:
+        source.file.refuse_to_overwrite(path)
+    with contextlib.ExitStack() as stack:
+        if config.audit:
+            source.audit.list_in(stack.enter_context(replacing(config.audit)))
+        sink = stack.enter_context(open_sink(output, source, settings, config, draws))
+        traces = Traces() if config.report else None
+        pipeline = Pipeline(source, settings, sink, traces, None if output == "-" else label)
+        yield pipeline
+        pipeline.summary.require_output()
+        source.audit.check()

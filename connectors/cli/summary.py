@@ -1,15 +1,19 @@
 """What a command on a file did, for its last line and its exit status."""
 
 import collections
+import itertools
 from collections.abc import Iterable, Mapping
+
+import numpy as np
 
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, terms_of
-from streamfill._engine.ticks import Discard
 from streamfill._types import Key
 
+from ..files.audit import BAD, LATE, REPEATED
+from ..files.sheet import Sheet
 from ..files.source import Source
-from ..notices.errors import BAD_LINES, UserError
+from ..notices.errors import UserError
 from ..notices.words import count, listing, say
 
 _REASONS = {
@@ -22,11 +26,11 @@ _REASONS = {
 class Summary:
     def __init__(self, source: Source, settings: Settings) -> None:
         self._source, self._told = source, terms_of(settings).series
-        self._names = set(source.names)
+        self._names = set(source.reader.names)
         self._kinds: dict[str, dict[str, None]] = collections.defaultdict(dict)  # names, by kind
         self._ignored: collections.Counter[tuple[str, str]] = collections.Counter()
         self._steps = self._fills = self._suspects = 0
-        self._unseen = dict.fromkeys(source.names)
+        self._unseen = dict.fromkeys(source.reader.names)
 
     def add(self, record: RecordData) -> None:
         self._steps += 1
@@ -35,6 +39,13 @@ class Summary:
         self.know(record["values"])
         if self._unseen:
             self._unseen = {name: None for name in self._unseen if name not in record["values"]}
+
+    def add_sheet(self, sheet: Sheet) -> None:
+        self._steps += len(sheet.streams)
+        self._fills += int(sheet.filled.sum())
+        self._suspects += sheet.suspects
+        for name in itertools.compress(sheet.names, ~np.isnan(sheet.tables[0]).all(axis=0)):
+            self._unseen.pop(name, None)
 
     def know(self, names: Iterable[str]) -> None:
         self._names.update(names)
@@ -49,16 +60,9 @@ class Summary:
         """Leave out the readings that an earlier run has named."""
         self._ignored.subtract(_by_pair(ignored))
 
-    def discard(self, tick: Discard) -> None:
-        line = tick.tag if isinstance(tick.tag, int) else 1
-        if tick.reason == "late":
-            self._source.complain(line, f"late, since the step of {tick.time} has closed", "late")
-        else:
-            self._source.complain(line, f"the time {tick.time} is far from those around it")
-
     def require_output(self) -> None:
         """An input with no good line must not replace an earlier output."""
-        if self._source.faults["bad"] and not self._steps:
+        if self._source.audit.lines[BAD] and not self._steps:
             raise UserError(f"{self._source.file.name} has no line that can be used")
 
     def say_of_series(self) -> None:
@@ -82,17 +86,21 @@ class Summary:
         if self._unseen and self._steps:
             say(f"Warning: no value in {listing(list(self._unseen))}; left empty.")
         self.say_of_series()
+        audit = self._source.audit
+        say(audit.account())
         where = "" if output == "-" else f" to {output}"
         filled = count(self._fills, "value")
-        say(f"Wrote {count(self._steps, 'step')}{where}, {filled} filled{self._source.outcome()}.")
+        say(f"Wrote {count(self._steps, 'step')}{where}, {filled} filled{audit.outcome()}.")
         if self._suspects:
             say(f"{count(self._suspects, 'suspect value')}, named in .jsonl and --report.")
-        if self._source.faults["late"]:
+        if audit.lines[LATE]:
+            say("Late lines were left out. --grace waits for stragglers.")
+        if audit.lines[LATE] or audit.named[REPEATED]:
             say(
-                "Late lines were left out. --grace waits for stragglers, --aggregate combines the "
-                "ticks of a step, and --timezone tells apart the hour that daylight saving repeats."
+                "A step has one value of each series. --aggregate combines several, and --timezone "
+                "tells apart the hour that daylight saving repeats."
             )
-        return BAD_LINES if self._source.faults["bad"] else 0
+        return audit.status
 
 
 def _by_pair(ignored: Mapping[Key, Mapping[str, int]]) -> dict[tuple[str, str], int]:

@@ -18,8 +18,9 @@ from streamfill._series.survey import survey
 from streamfill._series.told import KINDS
 from streamfill._types import Floats
 
+from ...files.ledger import Ledger
 from ...files.source import Source, open_source
-from ...notices.errors import BAD_LINES, UserError, explain
+from ...notices.errors import UserError, explain
 from ...notices.words import Grid, count, listing, say
 from ...report.page import open_report
 from ...report.trace import Traces
@@ -72,29 +73,31 @@ def evaluate(path: str, config: Config) -> int:
     for task, own in ratios.items():
         say(_verdict(task, own))
     say(
-        f"{count(len(truth), 'step')} of {count(len(names), 'series')}{source.outcome()}. "
+        f"{count(len(truth), 'step')} of {count(len(names), 'series')}{source.audit.outcome()}. "
         "Errors are mean absolute, in each series' sds; coverage is of the 95% interval."
     )
-    return BAD_LINES if source.faults["bad"] else 0
+    return source.audit.status
 
 
 def _first_rows(
     source: Source, settings: Settings, summary: Summary
 ) -> tuple[list[str], list[Time], Floats]:
     """The start of the first stream, and of it the series that move."""
-    timelines = list[Timeline]()
+    timelines, terms = list[Timeline](), terms_of(settings)
 
     def slots() -> Iterator[Closed]:
         for entry in source:
             if not timelines:
                 timelines.append(
-                    Timeline(entry.tick.stream, terms_of(settings), PATIENCE, summary.discard)
+                    Timeline(
+                        entry.tick.stream, terms, PATIENCE, Ledger(terms, source.audit).discard
+                    )
                 )
             try:
                 if entry.tick.stream == timelines[0].name:
                     yield from timelines[0].accept(timelines[0].place(entry.tick, entry.line))
             except ValueError as error:
-                source.complain(entry.line, explain(error))
+                source.audit.complain(entry.line, explain(error))
         for timeline in timelines:
             yield from timeline.flush()
 

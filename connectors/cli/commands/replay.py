@@ -11,9 +11,9 @@ import pydantic_core
 from streamfill._engine.ticks import Checked, check
 from streamfill._engine.times import to_json
 
-from ...files.source import open_source
+from ...files.source import Source, open_source
 from ...kafka.cluster import TROUBLE, Client, Cluster, Topics, close_quietly, describe, within
-from ...notices.errors import BAD_LINES, UserError
+from ...notices.errors import UserError
 from ...notices.words import count, say
 from .. import simulation
 from ..config import Config
@@ -30,12 +30,31 @@ def replay(path: str, config: Config) -> int:
         return 0
     with open_source(path, config) as source:
         inferred = source.introduce()
-        total = _publish(cluster, topic, (entry.tick for entry in source), config.rate)
-    say(f"Published {count(total, 'tick')} to {topic}{source.outcome()}.")
+        total = _publish(cluster, topic, _joined(source), config.rate)
+    say(f"Published {count(total, 'tick')} to {topic}{source.audit.outcome()}.")
     if inferred:
         flags = f"--step {inferred['step']} --origin {to_json(inferred['origin'])}"
         say(f"For the records that `run` gives, serve them with {flags}.")
-    return BAD_LINES if source.faults["bad"] else 0
+    return source.audit.status
+
+
+def _joined(source: Source) -> Iterator[Checked]:
+    """Long rows of one time as one tick, so that a new series is not late for its first step."""
+    first: Checked | None = None
+    for _, tick, _ in source:
+        if source.file.live or not source.reader.long:
+            yield tick
+        elif (
+            first
+            and tick.time is not None
+            and (*tick[:2], tick.features) == (*first[:2], first.features)
+            and first.named.keys().isdisjoint(tick.named)
+        ):
+            first.named.update(tick.named)
+        else:
+            yield from filter(None, [first])
+            first = tick
+    yield from filter(None, [first])
 
 
 def _publish(cluster: Cluster, topic: str, ticks: Iterable[Checked], rate: float | None) -> int:

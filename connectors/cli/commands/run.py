@@ -2,9 +2,11 @@
 
 import contextlib
 from pathlib import Path
+from typing import IO
 
 from streamfill._codec import StateError
-from streamfill._engine.settings import difference
+from streamfill._engine.blocks import LiveBlocks
+from streamfill._engine.settings import difference, terms_of
 from streamfill._engine.streams import Streams
 from streamfill._models.model import core_of
 
@@ -14,7 +16,7 @@ from ...notices.errors import UserError
 from ...notices.words import count, say
 from ...report.page import open_report
 from ..config import Config
-from ..pipeline import open_pipeline
+from ..pipeline import Pipeline, open_pipeline
 
 
 def run(path: str, output: str, config: Config) -> int:
@@ -33,25 +35,33 @@ def run(path: str, output: str, config: Config) -> int:
         )
         # Opened before the output, so replaced after it: a crash in between loses nothing.
         state_file = stack.enter_context(replacing(config.state)) if config.state else None
-        pipeline = stack.enter_context(open_pipeline(source, settings, output, config))
-        streams = saved or Streams(settings)
-        streams.on_discard = pipeline.discard
-        for model in streams.models.values():
-            pipeline.summary.discount(core_of(model).ignored())
-        pipeline.feed(
-            lambda tick, line: streams.push(tick, tag=line),
-            lambda: streams.flush(final=state_file is None),
-            None if output == "-" else "Filling",
-        )
-        for name, model in streams.models.items():
+        pipeline = stack.enter_context(open_pipeline(source, settings, output, config, "Filling"))
+        if not state_file and pipeline.feed_blocks(blocks := LiveBlocks(terms_of(settings))):
+            models = {"default": blocks.model}
+        else:
+            streams = saved or Streams(settings)
+            streams.patient = not source.file.live
+            _tick_by_tick(streams, pipeline, state_file)
+            models = streams.models
+        for name, model in models.items():
             pipeline.describe(name, core_of(model).kinds(), core_of(model).ignored())
-        report.show(pipeline.traces, streams.models)
-        if state_file:
-            state_file.write(streams.to_bytes())
-            state_file.flush()
-            if waiting := sum(stream.waiting for stream in streams.by_name.values()):
-                say(f"{count(waiting, 'tick')} far ahead in time will wait in the state file.")
+        report.show(pipeline.traces, models)
     return pipeline.summary.finish(output)
+
+
+def _tick_by_tick(streams: Streams, pipeline: Pipeline, state_file: IO[bytes] | None) -> None:
+    streams.on_discard = pipeline.ledger.discard
+    for model in streams.models.values():
+        pipeline.summary.discount(core_of(model).ignored())
+    pipeline.feed(
+        lambda tick, line: streams.push(tick, tag=line), lambda: streams.flush(final=not state_file)
+    )
+    if state_file:
+        state_file.write(streams.to_bytes())
+        state_file.flush()
+        if waiting := sum(stream.waiting for stream in streams.by_name.values()):
+            say(f"{count(waiting, 'tick')} far ahead in time will wait in the state file.")
+            pipeline.ledger.close(waiting)
 
 
 def _load(path: Path | None) -> Streams | None:

@@ -110,11 +110,13 @@ def test_bad_lines_are_reported_and_the_rest_goes_on(read):
     assert all(f"line {line}: " in done.err for line in (2, 3, 4))
 
 
-def test_a_late_line_is_counted(read):
-    done = read("time,a\n1,1\n2,2\n100,3\n3,4\n")
-    assert (done.status, len(done.records)) == (0, 100)
-    assert "line 5: late" in done.err
-    assert "1 late line" in done.err
+def test_a_row_out_of_place_is_sorted_and_one_before_the_state_is_late(read):
+    done = read("time,a\n1,1\n2,2\n100,3\n3,4\n", "--state", "s")
+    assert (done.status, len(done.records), done.records[2]["values"]) == (0, 100, {"a": 4})
+    done = read("time,a\n99,5\n101,6\n", "--state", "s")
+    assert (done.status, len(done.records)) == (0, 1)
+    assert "line 2: late" in done.err
+    assert "1 unchanged; 1 late (line 2)" in done.err
 
 
 def test_a_state_file_continues_where_it_stopped(read):
