@@ -22,6 +22,7 @@ test: $(READY)
 bench: $(READY)
 	$(BIN)/python benchmarks/live.py
 	$(BIN)/python benchmarks/repair.py
+	$(BIN)/python benchmarks/files.py
 	$(BIN)/python benchmarks/startup.py
 
 bench-kafka: $(READY)
