@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parent.parent
 def main():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     extras = project["optional-dependencies"]
-    declared = project["dependencies"] + extras["parquet"] + extras["xlsx"]
+    declared = project["dependencies"] + extras["xlsx"] + extras["avro"] + extras["protobuf"]
     pins = [re.sub(r">=([^,]+).*", r"==\1", requirement) for requirement in declared]
     with tempfile.TemporaryDirectory() as folder:
         python = Path(folder, "bin", "python")
