@@ -4,6 +4,7 @@
 """
 
 import abc
+import itertools
 import struct
 from collections.abc import Callable, Iterator
 from math import nan
@@ -15,7 +16,7 @@ from .. import _codec
 from .._kernels.auto.state import Auto
 from .._kernels.compiler import pin, with_fields
 from .._kernels.dlm.state import Dlm
-from .._kernels.ports import FILL, LEARN, PREDICT, Ports
+from .._kernels.ports import FILL, LEARN, MEAN, PREDICT, Ports
 from .._kernels.series.state import Layer
 from .._series import layer
 from .._series.told import SeriesOptions
@@ -165,6 +166,18 @@ class Core(abc.ABC, Generic[State]):
 
     def drop(self, series: list[Name]) -> None:
         self._arrange([name for name in self.series if name not in series], self.features)
+
+    def retell(self, told: SeriesOptions) -> None:
+        """A series of another kind starts afresh, since what was learned is of another quantity."""
+        old, new = (
+            np.array([own.kind_codes(self.series, untold) for untold in ("auto", "gauge")])
+            for own in (self.told, told)
+        )
+        expected = dict(zip(self.series, self.predict(None)[MEAN].tolist(), strict=True))
+        self.told = told
+        self.drop(list(itertools.compress(self.series, (old != new).any(axis=0))))
+        if self.series:
+            layer.start_from(self._state.layer, np.array([expected[name] for name in self.series]))
 
     def _joined(self, series: list[Name], features: list[Name]) -> tuple[list[Name], list[Name]]:
         return (

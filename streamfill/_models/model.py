@@ -316,6 +316,11 @@ def core_of(model: Model) -> AnyCore:
     return model._core  # noqa: SLF001
 
 
+def retell(model: Model, told: SeriesOptions) -> None:
+    """Change what a model was told of its series, and keep what it has learned."""
+    core_of(model).retell(model._tell(told.kinds, told.bounds, told.max_fill))  # noqa: SLF001
+
+
 def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:
     means = rows[MEAN].tolist()
     values = map(Interval._make, rows.T.tolist()) if with_interval else means

@@ -43,6 +43,14 @@ def carry_layer(new: k.Layer, names: Sequence[Name], old: k.Layer, was: Sequence
         target[targets, :room] = source[sources, :room]
 
 
+def start_from(layer: k.Layer, values: Array) -> None:
+    """For a layer that is switched on before a model which knows its series already."""
+    traits = layer.learned.traits
+    new = (traits["count"] == 0) & ~np.isnan(values)
+    traits["last"][new] = traits["latest"][new] = values[new]
+    traits["count"][new], layer.learned.ends["value"][new] = 1.0, values[new, None]
+
+
 def learned_arrays(layer: k.Layer) -> Iterator[Part]:
     """Each array that is saved, with the index of the part that is. Restore them in this order."""
     for name, array in layer.learned._asdict().items() if layer.told.active else ():
