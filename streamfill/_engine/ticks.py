@@ -6,11 +6,12 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
 from .._models.checks import observed
-from .._types import Numbers
+from .._types import LARGEST_VALUE, Json, Numbers
 from .times import Time, parse_time
 
 MAX_NAME = 1_000
 FIELDS = frozenset(("stream", "time", "values", "features", "series", "value"))
+_PLAIN = frozenset(("stream", "time", "values"))
 
 _Name = Annotated[str, Field(max_length=MAX_NAME, coerce_numbers_to_str=True)]
 _Number = Annotated[float, Field(strict=True)] | None
@@ -64,6 +65,8 @@ class Checked(NamedTuple):
 
 def check(tick: Tick | Mapping[str, object]) -> Checked:
     """Raises ValueError, which names the field at fault."""
+    if type(tick) is dict and (plain := _plain(tick)):
+        return plain
     tick = Tick.model_validate(tick)
     values = observed(tick.values, "series")
     return Checked(
@@ -71,12 +74,39 @@ def check(tick: Tick | Mapping[str, object]) -> Checked:
     )
 
 
+def _plain(tick: Json) -> Checked | None:
+    """The usual tick, without pydantic's cost. None for any other, and so for each fault."""
+    stream, time, named = tick.get("stream", "default"), tick.get("time"), tick.get("values")
+    if not (tick.keys() <= _PLAIN and type(named) is dict and type(stream) is str):
+        return None
+    if len(stream) > MAX_NAME or not stream.isascii():
+        return None
+    values = {}
+    for name, value in named.items():
+        if type(name) is not str or len(name) > MAX_NAME or not name.isascii():
+            return None
+        if type(value) is float and -LARGEST_VALUE <= value <= LARGEST_VALUE:
+            values[name] = value
+        elif value is not None:
+            return None
+    try:
+        return Checked(
+            stream, None if time is None else parse_time(time), values, None, {**named}, False
+        )
+    except ValueError:
+        return None
+
+
+# The last three come only from a `WaryClock`.
+Reason: TypeAlias = Literal["late", "absurd time", "ahead", "replaced", "lost"]
+
+
 class Discard(NamedTuple):
     """A tick that the live model did not use, with the tag that it was pushed with."""
 
     stream: str
     time: Time
-    reason: Literal["late", "absurd time"]
+    reason: Reason
     tag: Tag
 
 
