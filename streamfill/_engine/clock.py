@@ -1,13 +1,13 @@
 """When the slots of one stream close. The clock knows nothing of models."""
 
 import math
-from collections.abc import Iterator, Set
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Iterator, Set
+from typing import NamedTuple
 
 from .._types import Json, Numbers
 from .slot import Slot
 from .terms import Terms
-from .ticks import Checked, Discard, Discarder, Tag
+from .ticks import Checked, Discard, Discarder, Reason, Tag
 from .times import Time, parse_time, to_json
 
 FAR = 256  # a tick that jumps more slots than this waits for a second one to confirm it
@@ -85,7 +85,20 @@ class Clock:
         if self.open:
             yield from self.close_before(max(self.open) + 1, expected)
 
-    def _discard(self, tick: Arrival, reason: Literal["late", "absurd time"]) -> None:
+    @property
+    def waiting(self) -> int:
+        """Ticks that are in no slot until another confirms their time."""
+        return len(self.held)
+
+    def adopt(self, terms: Terms, least_grace: float = 0.0) -> None:
+        """Go on under other terms, on the same grid."""
+        for slot in self.open.values() if terms.aggregate != self._aggregate else ():
+            slot.totals = slot.values(self._aggregate)
+            slot.marks = dict.fromkeys(slot.totals, float(terms.aggregate != "last"))
+        self._aggregate, self._max_gap = terms.aggregate, terms.max_gap
+        self.grace = max(terms.grace, least_grace)
+
+    def _discard(self, tick: Arrival, reason: Reason) -> None:
         self._report(Discard(self._stream, tick.time, reason, tick.tag))
 
     def _is_far(self, tick: Arrival) -> bool:
@@ -121,9 +134,18 @@ class Clock:
             return
         if self.latest is None or tick[:2] >= self.newest:
             self.newest, self.latest = tick[:2], tick.time
-        slot = self.open.get(tick.slot) or self.open.setdefault(tick.slot, Slot(like=tick.time))
-        slot.merge(tick.values, tick.features, tick.fraction, self._aggregate)
+        self._merge(tick)
         yield from self.reach(*self.newest, expected)
+
+    def _merge(self, tick: Arrival) -> None:
+        slot = self.open.get(tick.slot) or self.open.setdefault(
+            tick.slot, Slot({}, {}, {}, tick.time)
+        )
+        slot.merge(tick.values, tick.features, tick.fraction, self._aggregate)
+
+    def _pop(self) -> Slot | None:
+        """The slot that is due, as it closes."""
+        return self.open.pop(self.due, None)
 
     def _passed(self, slot: int, fraction: float) -> int:
         """The first slot that is not over at this point, grace included."""
@@ -131,7 +153,7 @@ class Clock:
 
     def close_before(self, passed: int, expected: Set[str]) -> Iterator[Closed]:
         while self.due < passed or self._is_complete(expected):
-            slot = self.open.pop(self.due, None)
+            slot = self._pop()
             if slot is None and self.empty_run >= self._max_gap:
                 if not self.open:  # nothing is written for the rest of a silence, so none is late
                     return
@@ -155,7 +177,7 @@ class Clock:
                 [n, slot.totals, slot.features, slot.marks, to_json(slot.like)]
                 for n, slot in self.open.items()
             ],
-            "held": [[*tick[:2], to_json(tick.time), *tick[3:]] for tick in self.held],
+            "held": dumped(self.held),
             "latest": to_json(self.latest),
             "newest": self.newest,
             "due": self.due,
@@ -165,12 +187,20 @@ class Clock:
 
     def restore(self, saved: Json) -> None:
         self.open = {int(number): _restored(*parts) for number, *parts in saved["open"]}
-        held = [Arrival(*fields) for fields in saved["held"]]
-        self.held = [tick._replace(time=parse_time(tick.time)) for tick in held]
+        self.held = loaded(saved["held"])
         self.latest = None if saved["latest"] is None else parse_time(saved["latest"])
         self.newest = (int(saved["newest"][0]), float(saved["newest"][1]))
         self.due, self.empty_run = int(saved["due"]), int(saved["empty_run"])
         self.closed = None if saved["closed"] is None else int(saved["closed"])
+
+
+def dumped(ticks: Iterable[Arrival]) -> list[object]:
+    return [[*tick[:2], to_json(tick.time), *tick[3:]] for tick in ticks]
+
+
+def loaded(saved: Iterable[Iterable[Tag]]) -> list[Arrival]:
+    ticks = [Arrival(*fields) for fields in saved]
+    return [tick._replace(time=parse_time(tick.time)) for tick in ticks]
 
 
 def _restored(totals: Json, features: Json, marks: Json, like: object = None) -> Slot:
