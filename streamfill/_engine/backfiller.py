@@ -10,7 +10,7 @@ import numpy as np
 from .._repair.options import Options, Seed
 from .._repair.windows import Windows
 from .._types import Floats, Numbers
-from .clock import Closed
+from .clock import Clock, Closed
 from .records import RecordData, repair_records
 from .terms import Terms
 from .ticks import Checked, Discarder, Tag
@@ -27,7 +27,7 @@ class Backfiller:
     def __init__(
         self, name: str, terms: Terms, asked: Options, seed: Seed, discard: Discarder
     ) -> None:
-        self._timeline = Timeline(name, terms, PATIENCE, discard)
+        self._timeline = Timeline(name, terms, Clock(name, terms, discard, PATIENCE))
         self.windows, self._method = Windows(repair_options(terms, asked), seed), asked.method
         self._ahead: list[float] = []
         self._rows: list[Numbers] = []

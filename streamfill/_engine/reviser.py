@@ -12,11 +12,13 @@ from .._repair.window import Block, repair_window
 from .._repair.windows import is_silent
 from .._types import Floats, Mask, Numbers
 from .backfiller import as_table
-from .clock import Arrival
+from .clock import Arrival, Closed
 from .records import RecordData, repair_records
 from .settings import Settings, terms_of
 from .ticks import Checked, Discarder, Tag
 from .timeline import Timeline, repair_options
+from .times import Time
+from .wary_clock import NEAR, WaryClock
 
 
 class Reviser:
@@ -26,7 +28,10 @@ class Reviser:
         self.name, self.settings, self.history = name, settings, history
         self.asked, self.seed = Options(), 0  # how to repair; not saved
         self._terms = terms_of(settings)
-        self._timeline = Timeline(name, self._terms, history, discard)
+        self.clock = WaryClock(name, self._terms, discard, history)
+        self._timeline = Timeline(name, self._terms, self.clock)
+        self.clock.series, self.clock.on_landing = lambda: self._spans.keys(), self._note
+        self._owed: set[int] = set()  # slots with a reading that the live stream came too late for
         self._fresh: set[int] = set()  # slots with values that no repair has seen
         self._oldest_fresh: int | None = None
         self._revisions: dict[int, int] = {}
@@ -43,17 +48,45 @@ class Reviser:
     def is_idle(self, now: float) -> bool:
         return self._terms.is_idle(self._heard, now)
 
+    def slot_of(self, time: Time) -> int | None:
+        try:
+            return self._terms.grid.locate(time)[0] if self._terms.grid else None
+        except ValueError:
+            return None
+
+    def owe(self, slot: int) -> bool:
+        """Publish this step, though it may have no gap. Returns whether that is news."""
+        if slot < self.clock.due or slot in self._revisions or slot in self._owed:
+            return False
+        self._owed.add(slot)
+        self._await(slot)
+        return True
+
+    def settle(self, *, final: bool) -> None:
+        """No more ticks will come for now."""
+        self._forget(self.clock.settle(frozenset(), final=final))
+
+    def adopt(self, settings: Settings, history: int) -> None:
+        """Go on under other settings of the same shape."""
+        self.settings, self.history = settings, history
+        self._terms = self._timeline.terms = terms_of(settings)
+        self.clock.adopt(self._terms, history)
+        self._held = {n: value for n, value in self._held.items() if self._terms.is_held(n)}
+
     def repair(self, *, forgetting: bool = False) -> Iterator[RecordData]:
         """A record for each step whose gap has closed or changed since the last repair.
 
         With none to make, nothing changes, so no snapshot is due; unless it is `forgetting`.
         """
-        if not self._fresh:
+        if not (self._fresh or self._owed):
             return
         first, names, values = self._table()
+        if not names:
+            return
         due = np.flatnonzero(self._due(first, names, values))
         if len(due) or forgetting:
             self._fresh, self._oldest_fresh = set(), None
+            self._owed = {slot for slot in self._owed if slot >= first + len(values)}
             self._retire()
         if len(due):
             block = self._repaired(first, names, values).rows(due)
@@ -87,6 +120,7 @@ class Reviser:
             "history": self.history,
             "timeline": self._timeline.dump(),
             "fresh": sorted(self._fresh),
+            "owed": sorted(self._owed),
             "revisions": list(self._revisions.items()),
             "spans": self._spans,
             "held": self._held,
@@ -102,35 +136,52 @@ class Reviser:
             )
             self._timeline.restore(header["timeline"])
             self._fresh, self._revisions = set(header["fresh"]), dict(header["revisions"])
-            self._oldest_fresh = min(self._fresh, default=None)
+            self._owed = set(header.get("owed", ()))
+            self._oldest_fresh = min(self._fresh | self._owed, default=None)
             self._spans, self._heard = dict(header["spans"]), header["heard"]
             self._held = {name: float(value) for name, value in header.get("held", {}).items()}
             return self
 
     def _accept(self, tick: Arrival) -> Iterator[RecordData]:
-        clock = self._timeline.clock
-        if self._oldest_fresh is not None and tick.slot - self._oldest_fresh > self.history // 2:
+        # A device whose clock runs ahead must not bring a repair forward at each of its ticks.
+        doubted = (
+            tick.slot > self.clock.newest[0] + NEAR + 1 + self._terms.grace and self._terms.grid
+        )
+        believed = self.clock.trusting or self.clock.may_leap or not doubted
+        present = tick.slot if believed else self.clock.newest[0]
+        if self._oldest_fresh is not None and present - self._oldest_fresh > self.history // 2:
             yield from self.repair(forgetting=True)
-        held = list(clock.held)
-        for number, slot, _ in self._timeline.accept(tick):
+        late = (
+            tick.values
+            and self._terms.grid
+            and not self.clock.trusting
+            and self.clock.is_late(tick)
+        )
+        self._forget(self._timeline.accept(tick))
+        if late and self.clock.is_late(tick):
+            self.owe(tick.slot)
+
+    def _forget(self, closed: Iterator[Closed]) -> None:
+        for number, slot, _ in closed:
             values = slot.values(self.settings.aggregate) if self.settings.kinds else {}
             self._held.update(pair for pair in values.items() if self._terms.is_held(pair[0]))
             self._revisions.pop(number, None)
             self._timeline.times.pop(number, None)
-        for landed in (*held, tick):
-            if landed.slot in clock.open and landed.values:
-                self._note(landed)
+
+    def _await(self, slot: int) -> None:
+        if self._oldest_fresh is None or slot < self._oldest_fresh:
+            self._oldest_fresh = slot
 
     def _note(self, tick: Arrival) -> None:
-        self._fresh.add(tick.slot)
-        if self._oldest_fresh is None or tick.slot < self._oldest_fresh:
-            self._oldest_fresh = tick.slot
+        if tick.values:
+            self._fresh.add(tick.slot)
+            self._await(tick.slot)
         for name in tick.values:
             span = self._spans.setdefault(name, [tick.slot, tick.slot])
             span[:] = min(span[0], tick.slot), max(span[1], tick.slot)
 
     def _retire(self) -> None:
-        clock = self._timeline.clock
+        clock = self.clock
         oldest = min(clock.due, clock.newest[0] - self.settings.retire_after)
         for name in [name for name, span in self._spans.items() if span[1] < oldest]:
             if name in self._held:
@@ -140,7 +191,7 @@ class Reviser:
 
     def _table(self) -> tuple[int, list[str], Floats]:
         """The first slot, the series that have values, and the rows."""
-        clock, aggregate = self._timeline.clock, self.settings.aggregate
+        clock, aggregate = self.clock, self.settings.aggregate
         slots = range(clock.due, max(clock.open, default=clock.due - 1) + 1)
         rows = [slot.values(aggregate) if (slot := clock.open.get(n)) else {} for n in slots]
         names = [
@@ -158,5 +209,6 @@ class Reviser:
         closed = missing & begun & (after < rows)
         published = np.array([slot in self._revisions for slot in slots], bool)
         bordered = (closed & (fresh[before] | fresh[after])).any(axis=1)
-        due: Mask = bordered | (fresh[:rows] & (published | closed.any(axis=1)))
+        owed = np.array([slot in self._owed for slot in slots], bool)
+        due: Mask = bordered | owed | (fresh[:rows] & (published | closed.any(axis=1)))
         return due

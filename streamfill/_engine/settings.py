@@ -13,6 +13,8 @@ from .terms import MAX_GAP, Terms
 from .ticks import AnyTime
 from .times import parse_span
 
+SHAPE = "model", "period", "step", "origin"  # what a model and its slots are built on
+
 
 def _canonical(value: float | str | timedelta) -> str:
     return str(parse_span(value))
@@ -95,8 +97,8 @@ def terms_of(settings: Settings) -> Terms:
 
 
 def difference(before: Settings, after: Settings) -> str | None:
-    """The first setting that has changed, in words."""
-    for (name, old), (_, new) in zip(before, after, strict=True):
-        if old != new:
+    """In words, the first change that a stream can't take and go on."""
+    for name in SHAPE:
+        if (old := getattr(before, name)) != (new := getattr(after, name)):
             return f"{name} {old}, not {new}"
     return None

@@ -11,7 +11,7 @@ from .._models.auto.model import Auto
 from .._models.dlm.miw import MIWDLM
 from .._models.dlm.pspp import PSPP
 from .._models.loading import from_bytes
-from .._models.model import Model, core_of
+from .._models.model import Model, core_of, retell
 from .._types import Numbers
 from .clock import Arrival, Clock, Closed
 from .local_clock import LocalClock
@@ -20,6 +20,7 @@ from .settings import Settings, terms_of
 from .terms import Terms
 from .ticks import Checked, Discarder, Tag
 from .times import SECOND, Time, instant, spell
+from .wary_clock import WaryClock
 
 LIVE_SLACK = 60.0  # seconds that a live tick's time may be from the wall clock, beside two steps
 _MODELS: dict[str, Callable[..., Model]] = {"auto": Auto, "miw": MIWDLM, "pspp": PSPP}
@@ -34,12 +35,18 @@ def new_model(terms: Terms) -> Model:
 
 class Stream:
     def __init__(
-        self, name: str, settings: Settings, discard: Discarder, model: Model | None = None
+        self,
+        name: str,
+        settings: Settings,
+        discard: Discarder,
+        model: Model | None = None,
+        *,
+        wary: bool = False,
     ) -> None:
         self.name, self.settings, self._terms = name, settings, terms_of(settings)
         self.model = new_model(self._terms) if model is None else model
         self._core = core_of(self.model)
-        self._clock = Clock(name, self._terms, discard)
+        self.clock = (WaryClock if wary else Clock)(name, self._terms, discard)
         self._local = LocalClock(self._terms.step)
         self._steps = 0  # steps answered so far
         self._seen: dict[str, int] = {}  # the step at which each active series last reported
@@ -48,6 +55,8 @@ class Stream:
         self._heard: float | None = None  # the wall clock at the last tick
         self._newest_heard: float | None = None  # and at the newest one, if that was live
         self._quiet_until = 0.0  # the wall clock can close no slot before this
+        if isinstance(self.clock, WaryClock):
+            self.clock.series = self._seen.keys
 
     def push(
         self, tick: Checked, now: float | None, tag: Tag, patient: bool = False
@@ -57,7 +66,7 @@ class Stream:
         If `patient`, a slot that has all its series still waits for a later tick to close it.
         """
         features = self._core.regressors(tick.features)
-        arrival = self._clock.locate(tick, features, tag)
+        arrival = self.clock.locate(tick, features, tag)
         if not (tick.values.keys() <= self._seen.keys() and self._features.issuperset(features)):
             self._admit(tick.values, features)
         self._heard = now
@@ -69,26 +78,26 @@ class Stream:
     def advance(self, now: float) -> Iterator[RecordData]:
         if now < self._quiet_until:
             return
-        if self._newest_heard is not None and self._terms.grid and self._clock.latest is not None:
+        if self._newest_heard is not None and self._terms.grid and self.clock.latest is not None:
             # The feed's own time, run on by the wall clock, so that skew between them is harmless.
             waited = round(max(now - self._newest_heard, 0.0) * SECOND)
-            time = spell(instant(self._clock.latest) + waited, self._clock.latest)
+            time = spell(instant(self.clock.latest) + waited, self.clock.latest)
             slot, fraction = self._terms.grid.locate(time)
-            left = (1.0 - (fraction - self._clock.grace) % 1.0) * self._terms.seconds
+            left = (1.0 - (fraction - self.clock.grace) % 1.0) * self._terms.seconds
             self._quiet_until = now + min(left - 0.001, 60.0)  # months and days vary in length
-            yield from self._records(self._clock.reach(slot, fraction, self._seen.keys()))
+            yield from self._records(self.clock.reach(slot, fraction, self._seen.keys()))
 
     @property
     def due(self) -> int:
         """The first slot that has not closed."""
-        return self._clock.due
+        return self.clock.due
 
     def close_before(self, slot: int) -> Iterator[RecordData]:
         """Do again what `advance` did when it left this slot due."""
-        return self._records(self._clock.close_before(slot, self._seen.keys()))
+        return self._records(self.clock.close_before(slot, self._seen.keys()))
 
     def flush(self, *, final: bool) -> Iterator[RecordData]:
-        return self._records(self._clock.flush(self._seen.keys(), final=final))
+        return self._records(self.clock.flush(self._seen.keys(), final=final))
 
     def is_idle(self, now: float) -> bool:
         return self._terms.is_idle(self._heard, now)
@@ -96,13 +105,27 @@ class Stream:
     @property
     def waiting(self) -> int:
         """Ticks that are held until another confirms their time."""
-        return len(self._clock.held)
+        return self.clock.waiting
+
+    def adopt(self, settings: Settings) -> None:
+        """Go on under other settings of the same shape."""
+        self.settings, self._terms = settings, terms_of(settings)
+        self.clock.adopt(self._terms)
+        if self._terms.series != self._core.told:
+            retell(self.model, self._terms.series)
+        self._next_retirement, self._quiet_until = 0, 0.0
+
+    def lose_ticks(self) -> None:
+        """Some were taken, and perhaps answered, that this stream has not had."""
+        assert isinstance(self.clock, WaryClock)
+        self.clock.abandon()
+        self._newest_heard = None
 
     def to_bytes(self) -> bytes:
         header = {
             "name": self.name,
             "settings": self.settings.model_dump(mode="json"),
-            "clock": self._clock.dump(),
+            "clock": self.clock.dump(),
             "local": self._local.dump(),
             "steps": self._steps,
             "seen": self._seen,
@@ -113,14 +136,16 @@ class Stream:
         return _codec.encode("stream", header, {"model": model})
 
     @classmethod
-    def from_bytes(cls, data: bytes, discard: Discarder) -> Self:
+    def from_bytes(cls, data: bytes, discard: Discarder, *, wary: bool = False) -> Self:
         with _codec.decode("stream", data) as (header, arrays):
             model = from_bytes(arrays["model"].tobytes())
-            stream = cls(str(header["name"]), Settings(**header["settings"]), discard, model)
-            stream._clock.restore(header["clock"])
+            stream = cls(
+                str(header["name"]), Settings(**header["settings"]), discard, model, wary=wary
+            )
+            stream.clock.restore(header["clock"])
             stream._local.restore(header.get("local"))
             stream._steps, stream._features = int(header["steps"]), set(header["features"])
-            stream._seen = {name: int(step) for name, step in header["seen"].items()}
+            stream._seen.update((name, int(step)) for name, step in header["seen"].items())
             stream._heard, stream._newest_heard = header["heard"]
             return stream
 
@@ -132,13 +157,13 @@ class Stream:
             self._seen.setdefault(name, self._steps)
 
     def _place(self, tick: Arrival, now: float | None, patient: bool) -> Iterator[RecordData]:
-        before = self._clock.latest
+        before = self.clock.latest
         yield from self._records(
-            self._clock.accept(tick, frozenset() if patient else self._seen.keys())
+            self.clock.accept(tick, frozenset() if patient else self._seen.keys())
         )
-        if self._clock.latest is tick.time and tick.time != before:
-            slack = LIVE_SLACK + (2 + self._clock.grace) * self._terms.seconds
-            live = now and self._terms.seconds and abs(now - instant(tick.time) / SECOND) <= slack
+        if (newest := self.clock.latest) is not None and newest != before:
+            slack = LIVE_SLACK + (2 + self.clock.grace) * self._terms.seconds
+            live = now and self._terms.seconds and abs(now - instant(newest) / SECOND) <= slack
             self._newest_heard, self._quiet_until = now if live else None, 0.0
 
     def _records(self, closed: Iterator[Closed]) -> Iterator[RecordData]:
@@ -148,8 +173,8 @@ class Stream:
             if (jump := self._local.jump(number, slot.like)) and self._core.series:
                 self._core.turn_days(jump, self._local.day)
             times = (
-                self._clock.time_of(number, slot.like),
-                self._clock.time_of(number + 1, slot.like),
+                self.clock.time_of(number, slot.like),
+                self.clock.time_of(number + 1, slot.like),
             )
             yield self._answer(slot.values(self._terms.aggregate), slot.features, *times)
 

@@ -8,7 +8,7 @@ from .._types import Json
 from .clock import Arrival, Clock, Closed
 from .local_clock import LocalClock
 from .terms import Terms
-from .ticks import Checked, Discarder, Tag
+from .ticks import Checked, Tag
 from .times import Time, parse_time, to_json
 
 _NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
@@ -23,9 +23,9 @@ def repair_options(terms: Terms, asked: Options) -> Options:
 class Timeline:
     """With no step, each tick has a slot of its own."""
 
-    def __init__(self, name: str, terms: Terms, patience: int, discard: Discarder) -> None:
+    def __init__(self, name: str, terms: Terms, clock: Clock) -> None:
         self.name, self.terms = name, terms
-        self.clock = Clock(name, terms, discard, patience)
+        self.clock = clock
         self.names: dict[str, None] = {}
         self.count = 0  # ticks so far
         self.times: dict[int, Time] = {}  # of the slots, with no step
