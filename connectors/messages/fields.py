@@ -23,7 +23,7 @@ class Fields(BaseModel):
     """The names are those of columns, or of JSON keys."""
 
     time_field: Several = setting([], "The time's column or key; twice for a date and a time.")
-    stream_field: str | None = setting(None, "Where the stream's name is. Each has its own model.")
+    stream_field: Several = setting([], "Where the stream's name is; several are joined by /.")
     series_field: str | None = setting(None, "Where the series' name is, in the long form.")
     value_field: Several = setting([], "Where the values are.")
     values_field: str | None = setting(None, "The JSON object that holds the values by series.")

@@ -1,30 +1,59 @@
 """A JSON message as a tick, for JSON Lines and for Kafka alike."""
 
 import re
+from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from types import NoneType
+from typing import Literal
 
 import pydantic_core
 
-from streamfill._engine.ticks import Checked, check
+from streamfill._engine.ticks import MAX_NAME, Checked, check
 from streamfill._types import Json
 
+from ..notices.words import listing
 from .fields import Fields, Missing
 
 MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops at 200 levels
 
 _TIME_KEYS = ("time", "timestamp", "datetime", "date", "ts")
 _QUOTED = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *", re.ASCII)
+_BLANKS = {"", "nan", "null", "none", "na", "n/a", "unavailable", "unknown"}
 _ABSENT = object()
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+# In a topic, what is no number in a flat tick is passed over. The first release refused that, and
+# quoted numbers too, which matters when its ticks are replayed.
+Manner = Literal["file", "topic", "first release"]
+
+
+class NoSuchField(ValueError):
+    def __init__(self, path: str, there: Iterable[str]) -> None:
+        super().__init__(f"there is no field {path!r}; the fields are {listing(list(there), 20)}")
+
+
+def from_json(text: str | bytes) -> object:
+    if len(text) > MAX_MESSAGE:
+        raise ValueError(f"too large: the limit is {MAX_MESSAGE // 2**20} MiB")
+    try:
+        return pydantic_core.from_json(text)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"not JSON: {error}") from None
+
+
+def as_json(tick: Checked) -> bytes:
+    message = {"stream": tick.stream, "time": tick.time, "values": tick.named}
+    more = {} if tick.features is None else {"features": tick.features}
+    return pydantic_core.to_json(message | more, inf_nan_mode="null")
 
 
 class TickParser:
     """Reads the two forms of a tick under mapped field names, and flat objects of numbers."""
 
-    def __init__(self, options: Fields) -> None:
-        self._options = options
+    def __init__(self, options: Fields, manner: Manner = "file") -> None:
+        self._options, self._manner = options, manner
         self._paths = {
-            "stream": options.stream_field,
             "time": next(iter(options.time_field), None),
             "series": options.series_field,
             "values": options.values_field,
@@ -32,18 +61,17 @@ class TickParser:
         }
         self._missing = Missing(options.missing)
         self.sentinels: list[tuple[str, float]] = []  # that the last tick had, by --missing
-        mapped = any(self._paths.values()) or options.value_field or options.feature
-        self._plain = not (mapped or options.missing or options.ignore)
+        self.passed_over: list[str] = []  # its fields that held no number
+        self.unseen = {*options.value_field, *options.feature} - {self._paths["value"]}  # so far
+        named = options.stream_field, options.value_field, options.feature, options.ignore
+        self._plain = not (any(self._paths.values()) or any(named) or options.missing)
 
     def parse(self, text: str | bytes, stream: str | None = None, sent: int = -1) -> Checked:
+        return self.read(from_json(text), stream, sent)
+
+    def read(self, message: object, stream: str | None = None, sent: int = -1) -> Checked:
         """`stream` and `sent`, in epoch ms, are the defaults. Raises ValueError with the cause."""
-        self.sentinels = []
-        if len(text) > MAX_MESSAGE:
-            raise ValueError(f"too large: the limit is {MAX_MESSAGE // 2**20} MiB")
-        try:
-            message = pydantic_core.from_json(text)
-        except (ValueError, TypeError) as error:
-            raise ValueError(f"not JSON: {error}") from None
+        self.sentinels, self.passed_over = [], []
         if not isinstance(message, dict):
             raise ValueError("expected a JSON object")
         if not (self._plain and "time" in message and ("values" in message or "series" in message)):
@@ -65,29 +93,71 @@ class TickParser:
         paths = {field: path or field for field, path in self._paths.items()}
         if not self._paths["time"]:
             paths["time"] = next((key for key in message if key.lower() in _TIME_KEYS), "time")
-        tick = {field: _take(message, path) for field, path in paths.items()}
-        if absent := [self._paths[f] for f in tick if self._paths[f] and tick[f] is _ABSENT]:
-            raise ValueError(f"there is no field {absent[0]!r}")
+        for path in filter(None, (*self._options.stream_field, *self._paths.values())):
+            if _find(message, path) is _ABSENT:
+                raise NoSuchField(path, _flattened(message))
+        tick = {"stream": self._stream(message)}
+        tick |= {field: _take(message, path) for field, path in paths.items()}
         tick = {field: value for field, value in tick.items() if value is not _ABSENT}
         features = message.pop("features", None)
         for name in self._options.ignore:
             _take(message, name), _take(tick.get("values"), name)
-        if "values" not in tick and "series" not in tick:
+        if flat := "values" not in tick and "series" not in tick:
             tick["values"] = message | ({"value": tick.pop("value")} if "value" in tick else {})
         if isinstance(values := tick.get("values"), dict):
             if self._options.feature and isinstance(features or {}, dict):
-                found = {n: values.pop(n, message.get(n)) for n in self._options.feature}
-                features = found | (features or {})
-            if self._options.value_field:
-                values = {name: values.get(name) for name in self._options.value_field}
-            tick["values"] = values
+                found = {n: self._named(n, values, message) for n in self._options.feature}
+                features = {n: None if v is _ABSENT else v for n, v in found.items()} | (
+                    features or {}
+                )
+            tick["values"] = self._chosen(values, message, flat)
         return self._cleaned(tick | {"features": features})
 
+    def _stream(self, message: Json) -> object:
+        parts = [_take(message, path) for path in self._options.stream_field or ["stream"]]
+        if len(parts) == 1:
+            return parts[0]
+        if any(part is _ABSENT or isinstance(part, dict | list | None) for part in parts):
+            raise ValueError(f"each of {listing(self._options.stream_field)} must hold a name")
+        return "/".join(map(str, parts))
+
+    def _named(self, path: str, values: Json, message: Json) -> object:
+        if self._manner == "first release":
+            return values.pop(path, message.get(path))
+        value = _take(values, path)
+        if (value := _take(message, path) if value is _ABSENT else value) is not _ABSENT:
+            self.unseen.discard(path)
+        return value
+
+    def _chosen(self, values: Json, message: Json, flat: bool) -> Json:
+        if names := self._options.value_field:
+            others = {} if self._manner == "first release" else message
+            found = {name: self._named(name, values, others) for name in names}
+            if self._manner == "topic" and values and all(v is _ABSENT for v in found.values()):
+                raise NoSuchField(names[0], _flattened(values))
+            return {name: None if value is _ABSENT else value for name, value in found.items()}
+        if self._manner == "first release":
+            return values
+        values = _flattened(values)
+        if not (flat and self._manner == "topic"):
+            return values
+        numbers = {n: v for n, v in values.items() if self._may_be_number(n, v)}
+        if values and not numbers:
+            raise ValueError(f"no field holds a number; the fields are {listing(list(values), 20)}")
+        self.passed_over = [name for name in values if name not in numbers]
+        return numbers
+
+    def _may_be_number(self, name: str, value: object) -> bool:
+        return type(_unquoted(value)) in (float, int, NoneType) or value in self._missing.texts(
+            name
+        )
+
     def _cleaned(self, tick: Json) -> Json:
+        unquoted = _unquoted if self._manner != "first release" else lambda value: value
         if isinstance(values := tick.get("values"), dict):
             tick["values"] = {name: self._number(name, value) for name, value in values.items()}
         if isinstance(features := tick.get("features"), dict):
-            tick["features"] = {name: _unquoted(value) for name, value in features.items()}
+            tick["features"] = {name: unquoted(value) for name, value in features.items()}
         if "value" in tick:
             tick["value"] = self._number(str(tick.get("series")), tick["value"])
         return tick
@@ -99,7 +169,7 @@ class TickParser:
             and not _QUOTED.fullmatch(value)
         ):
             return None
-        value = _unquoted(value)
+        value = value if self._manner == "first release" else _unquoted(value)
         if isinstance(value, int | float) and self._missing.is_code(name, value):
             self.sentinels.append((name, value))
             return None
@@ -109,22 +179,36 @@ class TickParser:
 def _unquoted(value: object) -> object:
     if not isinstance(value, str):
         return value
-    blank = value.strip().lower() in (
-        "",
-        "nan",
-        "null",
-        "none",
-        "na",
-        "n/a",
-        "unavailable",
-        "unknown",
-    )
+    blank = value.strip().lower() in _BLANKS
     return None if blank else float(value) if _QUOTED.fullmatch(value) else value
 
 
-def _take(message: object, path: str) -> object:
-    """Remove and return the field at a key, or at a dotted path of keys."""
+def _holder(message: object, path: str) -> tuple[Json, str]:
+    """The object and the key that a key, or a dotted path of keys, leads to."""
     while isinstance(message, dict) and path not in message and "." in path:
         key, path = path.split(".", 1)
         message = message.get(key)
-    return message.pop(path, _ABSENT) if isinstance(message, dict) else _ABSENT
+    return message if isinstance(message, dict) else {}, path
+
+
+def _find(message: object, path: str) -> object:
+    holder, key = _holder(message, path)
+    return holder.get(key, _ABSENT)
+
+
+def _take(message: object, path: str) -> object:
+    holder, key = _holder(message, path)
+    return holder.pop(key, _ABSENT)
+
+
+def _flattened(message: Json) -> Json:
+    """With nested fields under their dotted paths."""
+    if dict not in map(type, message.values()):
+        return message
+    flat = {}
+    for key, value in message.items():
+        if len(key) > MAX_NAME:  # or each field below it would repeat that
+            raise ValueError(f"a name has at most {MAX_NAME} characters")
+        nested = {f"{key}.{own}": v for own, v in value.items()} if type(value) is dict else None
+        flat.update({key: value} if nested is None else _flattened(nested))
+    return flat

@@ -1,11 +1,15 @@
+import collections
 import json
+import math
 import random
 
+import pytest
 from streamfill.connectors.messages.fields import Fields
 from streamfill.connectors.messages.json_ticks import TickParser
 
 from streamfill import Record, Settings
 from streamfill._engine.streams import Streams
+from streamfill._engine.ticks import check
 
 ODD = [
     None,
@@ -56,3 +60,20 @@ def test_fuzzed_messages_give_a_record_or_a_value_error():
             assert "JSON compliant" not in str(error)
             outcomes.add("refused")
     assert outcomes == {"record", "refused"}
+
+
+@pytest.mark.parametrize("odd", [*ODD, math.nan, math.inf, "é", "x" * 1001])
+def test_the_quick_check_agrees_with_the_full_one(odd):
+    def outcome(tick):
+        try:
+            return repr(check(tick))
+        except ValueError as error:
+            return type(error)
+
+    usual = {"stream": "s", "time": 1, "values": {"a": 1.5, "b": None}}
+    changes = [{name: odd} for name in usual] + [
+        {"values": {"a": odd}},
+        {"values": {str(odd): 1.5}},
+    ]
+    for change in changes:
+        assert outcome(usual | change) == outcome(collections.OrderedDict(usual | change))
