@@ -15,6 +15,7 @@ from streamfill._repair.options import MAX_DRAWS, Method, Options
 from ..files.options import Reading, Writing
 from ..kafka.options import Service
 from ..kafka.rules import Rules
+from ..messages.fields import Fields
 from ..notices.errors import UserError, checked_settings, explain
 from ..notices.words import say
 
@@ -72,7 +73,9 @@ class Config(General, Repairing, Reading, Writing, Service):
             patterns[pattern] = checked_settings(values, f" for the streams {pattern!r}")
         if "*" not in patterns:
             patterns["*"] = self.settings()
-        return Rules(patterns, self, self.history)
+        if self.rekey:  # the streams then get plain ticks
+            return Rules(patterns, Fields(), self.history)
+        return Rules(patterns, self, self.history, framed=bool(self.schema_registry))
 
 
 KEYS = [*Config.model_fields, *Settings.model_fields, *ALIASES]

@@ -38,11 +38,16 @@ class Columns:
     names: list[str]
     time: list[int] = field(default_factory=list)
     stream: int | None = None
+    more_streams: list[int] = field(default_factory=list)  # the other parts of its name
     series: int | None = None  # the column of series names, in a long table
     values: list[int] = field(default_factory=list)
     features: list[int] = field(default_factory=list)
     text: list[int] = field(default_factory=list)  # passed through
     repeats: bool = False  # whether many rows have the same time and stream
+
+    @property
+    def streams(self) -> list[int]:
+        return [] if self.stream is None else [self.stream, *self.more_streams]
 
     def find(self, name: str) -> int:
         lowered = [other.lower() for other in self.names]
@@ -78,14 +83,15 @@ def assign(
     plain = next(
         (c for c, name in enumerate(names) if name.lower() == "stream" and c not in ignored), None
     )
-    found.stream = found.find(options.stream_field) if options.stream_field else plain
+    told = list(map(found.find, options.stream_field))
+    found.stream, found.more_streams = next(iter(told), plain), told[1:]
     found.series = found.find(options.series_field) if options.series_field else None
-    taken = {*found.time, *found.features, found.stream, found.series}
+    taken = {*found.time, *found.features, *found.streams, found.series}
     free = [c for c, name in enumerate(names) if name and c not in taken]
     usable = [c for c in free if c not in ignored]
     numeric = [c for c in usable if _holds_numbers(names[c], facts[c])]
     if times is not None and found.stream is not None:
-        times = _paired(times, codes(found.stream))
+        times = paired(times, *map(codes, found.streams))
     keys = list[int]()
     if found.series is None and options.layout != "wide":
         keys = _keys(
@@ -97,7 +103,7 @@ def assign(
         _place_keys(found, keys, values, bool(chosen), options.layout) if keys else values
     )
     if times is not None and found.stream in keys:
-        times = _paired(times, codes(found.stream or 0))
+        times = paired(times, codes(found.stream or 0))
     found.repeats = times is not None and _surplus(times) > 0.1 * len(times)
     if found.series is None and options.layout == "long":
         raise UserError("name the column that holds the series' names with --series-field")
@@ -151,7 +157,7 @@ def _keys(
             if 0 < codes(c).max(initial=0) < max(0.7 * len(times), 3 * (c in named))
         ]
         left = {
-            keys: _surplus(_paired(times, *map(codes, keys)))
+            keys: _surplus(paired(times, *map(codes, keys)))
             for size in (1, 2)
             for keys in itertools.combinations(telling, size)
         }
@@ -199,7 +205,7 @@ def _is_key_name(name: str) -> bool:
     )
 
 
-def _paired(times: Ints, *others: Ints) -> Ints:
+def paired(times: Ints, *others: Ints) -> Ints:
     for other in others:
         times = np.unique(times, return_inverse=True)[1] * (int(other.max(initial=0)) + 1) + other
     return times

@@ -156,8 +156,11 @@ class SameTable(Layout):
             for c in found.features
             if c in self._kept
         }
-        if found.stream is not None:
-            made[found.stream] = [label(pa.array(sheet.streams), found.stream)]
+        for k, c in enumerate(found.streams):
+            names = [
+                self._reader.stream_parts.get(name, (name,) * (k + 1))[k] for name in sheet.streams
+            ]
+            made[c] = [label(pa.array(names), c)]
         if found.series is not None:
             made[found.series] = [label(keys, found.series)]
         return [

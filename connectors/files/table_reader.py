@@ -76,9 +76,10 @@ class TableReader(Reader):
         moments = None if times is None else times.positions(times.counts_steps)
         columns.assign(found, facts, options, moments, codes)
         self.long, self.repeats = found.series is not None, found.repeats
-        self.streams = (
-            np.zeros(len(self._rows), np.int64) if found.stream is None else codes(found.stream)
+        self.streams = columns.paired(
+            np.zeros(len(self._rows), np.int64), *map(codes, found.streams)
         )
+        self.stream_parts: dict[str, tuple[str, ...]] = {}  # of names that several columns make
         if times is not None and self.time:
             keys = (
                 self.streams if found.series is None else self.streams * total + codes(found.series)
@@ -106,7 +107,7 @@ class TableReader(Reader):
                     keys = zip(
                         *(
                             self._keys(batch.filter(good), c)
-                            for c in (self.columns.stream, self.columns.series)
+                            for c in (*self.columns.streams, self.columns.series)
                         ),
                         strict=True,
                     )
@@ -141,7 +142,9 @@ class TableReader(Reader):
             series = f"{count(len(self.names), 'series')} named in {found.names[found.series]!r}"
             series += f", values in {listing(names)}"
         if found.stream is not None:
-            series += f"; streams named in {found.names[found.stream]!r}"
+            series += (
+                f"; streams named in {' + '.join(repr(found.names[c]) for c in found.streams)}"
+            )
         if found.text:
             fate = "left out" if self.long else "passed through"
             series += f"; {fate}: {listing([found.names[column] for column in found.text], 12)}"
@@ -331,6 +334,12 @@ class TableReader(Reader):
     def _entries(self, block: Block) -> list[Entry]:
         regressors, entries = [self.columns.names[c] for c in self.columns.features], []
         streams = self._keys(block.cells, self.columns.stream)
+        if self.columns.more_streams:
+            parts = list(
+                zip(*(self._keys(block.cells, c) for c in self.columns.streams), strict=True)
+            )
+            streams = list(map("/".join, parts))
+            self.stream_parts.update(zip(streams, parts, strict=True))
         rows = zip(
             body.lines(block.cells).tolist(),
             body.texts(block.cells),

@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from streamfill._engine.backfiller import PATIENCE, as_table
-from streamfill._engine.clock import Closed
+from streamfill._engine.clock import Clock, Closed
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.timeline import Timeline
 from streamfill._engine.times import Time
@@ -88,11 +88,8 @@ def _first_rows(
     def slots() -> Iterator[Closed]:
         for entry in source:
             if not timelines:
-                timelines.append(
-                    Timeline(
-                        entry.tick.stream, terms, PATIENCE, Ledger(terms, source.audit).discard
-                    )
-                )
+                name, discard = entry.tick.stream, Ledger(terms, source.audit).discard
+                timelines.append(Timeline(name, terms, Clock(name, terms, discard, PATIENCE)))
             try:
                 if entry.tick.stream == timelines[0].name:
                     yield from timelines[0].accept(timelines[0].place(entry.tick, entry.line))

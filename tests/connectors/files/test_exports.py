@@ -210,3 +210,12 @@ def test_the_input_is_not_overwritten_even_through_a_link(cli, flag):
     Path("link.csv").symlink_to("in.csv")
     assert "is the input" in cli("backfill", "in.csv", flag, "link.csv").err
     assert Path("in.csv").read_text() == PLAIN
+
+
+def test_several_columns_name_a_stream(cli):
+    rows = [f"{t},{site},{unit},{t}" for t in (0, 1, 3) for site, unit in ("ax", "ay", "bx")]
+    Path("in.csv").write_text("\n".join(["time,site,unit,v", *rows]))
+    words = "run", "in.csv", "--step", "1", "--stream-field", "site", "--stream-field", "unit"
+    streams = {json.loads(line)["stream"] for line in cli(*words, "--format", "jsonl").out.split()}
+    assert streams == {"a/x", "a/y", "b/x"}
+    assert any(line.startswith("2,a,y,") for line in cli(*words).out.split())
