@@ -1,0 +1,55 @@
+"""One tick, with a reference, a logical time and a decimal, in Avro and in Protobuf."""
+
+import importlib
+import subprocess
+import sys
+from datetime import UTC, datetime
+from decimal import Decimal
+
+WHEN = datetime(2026, 1, 2, 3, 4, 5, tzinfo=UTC)
+PLACE = {"type": "record", "name": "p.Place", "fields": [{"name": "name", "type": "string"}]}
+AVRO = {
+    "type": "record",
+    "name": "Tick",
+    "fields": [
+        {"name": "place", "type": "p.Place"},
+        {"name": "time", "type": {"type": "long", "logicalType": "timestamp-millis"}},
+        {"name": "a", "type": "double"},
+        {
+            "name": "b",
+            "type": {"type": "bytes", "logicalType": "decimal", "precision": 6, "scale": 2},
+        },
+        {"name": "c", "type": ["null", "double"], "default": None},
+        {"name": "id", "type": {"type": "string", "logicalType": "uuid"}},
+    ],
+}
+SITE = 'syntax = "proto3"; package p; message Site { string name = 1; }'
+PROTO = """syntax = "proto3"; package p;
+import "p/site.proto"; import "google/protobuf/timestamp.proto";
+import "google/protobuf/wrappers.proto";
+message Other { int32 n = 1; }
+message Outer {
+  message Tick {
+    enum Mode { OFF = 0; ON = 1; }
+    Site place = 1; google.protobuf.Timestamp time = 2; double a = 3;
+    google.protobuf.DoubleValue b = 4;
+    optional double c = 5; Mode mode = 6; repeated string tags = 7; map<string, string> notes = 8;
+  }
+}"""
+
+
+def avro_tick(**more):
+    own = {"place": {"name": "mill"}, "time": WHEN, "a": 0.0, "b": Decimal("1.25"), "c": None}
+    return own | {"id": "00000000-0000-0000-0000-000000000001"} | more
+
+
+def proto_tick(folder):
+    (folder / "p").mkdir()
+    (folder / "p/site.proto").write_text(SITE), (folder / "tick.proto").write_text(PROTO)
+    compile_them = "-m", "grpc_tools.protoc", "-I.", "--python_out=.", "p/site.proto", "tick.proto"
+    subprocess.run([sys.executable, *compile_them], cwd=folder, check=True)
+    sys.path.append(str(folder))
+    tick = importlib.import_module("tick_pb2").Outer.Tick(place={"name": "mill"}, b={"value": 1.25})
+    sys.path.pop()
+    tick.time.FromDatetime(WHEN)
+    return tick

@@ -1,0 +1,168 @@
+"""Framed messages, through a stand-in for the registry's API."""
+
+import io
+import json
+import random
+import uuid
+from datetime import UTC, datetime
+
+import fastavro
+import pytest
+from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.web.client import Unavailable
+
+from tests.connectors.kafka.harness import web_server
+from tests.connectors.kafka.offline import as_message, as_messages, commit, new_partition, served
+from tests.connectors.messages.schemas import AVRO, PLACE, PROTO, SITE, WHEN, avro_tick, proto_tick
+from tests.support import feed
+
+SCHEMAS = {
+    1: {
+        "schema": json.dumps(AVRO),
+        "references": [{"name": "p.Place", "subject": "a/b", "version": 1}],
+    },
+    2: {
+        "schemaType": "PROTOBUF",
+        "schema": PROTO,
+        "references": [{"name": "p/site.proto", "subject": "site", "version": 3}],
+    },
+    3: {"schemaType": "JSON", "schema": "{}"},
+    4: {"schema": '{"type": "record", "name": "L", "fields": [{"name": "n", "type": ["L"]}]}'},
+    5: {"schema": '{"type": "array", "items": "null"}'},
+    6: {"schemaType": "PROTOBUF", "schema": "message {"},
+    7: {
+        "schemaType": "PROTOBUF",
+        "schema": PROTO,
+        "references": [{"name": "../x.proto", "subject": "site", "version": 3}],
+    },
+}
+GUID = uuid.UUID(int=7)
+ANSWERS = {f"/api/schemas/ids/{number}": answer for number, answer in SCHEMAS.items()} | {
+    f"/api/schemas/guids/{GUID}": SCHEMAS[1],
+    "/api/subjects/a%2Fb/versions/1": {"schema": json.dumps(PLACE)},
+    "/api/subjects/site/versions/3": {"schema": SITE},
+    "/api/subjects/streamfill.filled-value/versions": {"id": 9},
+}
+
+
+def frame(number):
+    return b"\0" + number.to_bytes(4)
+
+
+def as_avro(content):
+    fastavro.parse_schema(PLACE, named := {})
+    fastavro.schemaless_writer(output := io.BytesIO(), fastavro.parse_schema(AVRO, named), content)
+    return output.getvalue()
+
+
+@pytest.fixture
+def registry():
+    class Registry:
+        status, posted = None, None
+
+        def answer(self, path, headers, body):
+            self.posted = body or self.posted
+            if self.status or headers["Authorization"] != "Basic bWU6cEBzcw==":
+                return self.status or 401, {}
+            return (200, ANSWERS[path]) if path in ANSWERS else (404, {"error_code": 40403})
+
+    with web_server((own := Registry()).answer) as url:
+        own.settings = {
+            "schema_registry": url.replace("//", "//me:p%40ss@") + "/api/",
+            "stream_field": "place.name",
+            "model": "miw",
+        }
+        yield own
+
+
+@pytest.fixture(scope="module")
+def messages(tmp_path_factory):
+    text = json.dumps({"place": {"name": "mill"}, "time": WHEN.isoformat(), "a": 0, "b": 1.25})
+    protobuf = proto_tick(tmp_path_factory.mktemp("proto")).SerializeToString()
+    return {
+        "Avro": as_message(frame(1) + as_avro(avro_tick())),
+        "header": as_message(
+            as_avro(avro_tick()), headers=[("__value_schema_id", b"\1" + GUID.bytes)]
+        ),
+        "Protobuf": as_message(frame(2) + b"\4\2\0" + protobuf),
+        "JSON Schema": as_message(frame(3) + text.encode()),
+        "plain": as_message(text.encode()),
+    }
+
+
+@pytest.mark.parametrize("kind", ["Avro", "header", "Protobuf", "JSON Schema", "plain"])
+def test_each_framing_gives_the_same_record(registry, messages, kind):
+    (record,), rejected = served(Serve, [messages[kind]], registry.settings)
+    assert (record["stream"], record["values"], rejected) == ("mill", {"a": 0, "b": 1.25}, [])
+    assert datetime.fromisoformat(record["time"]) == WHEN
+
+
+@pytest.mark.parametrize(
+    ("number", "reason"),
+    [
+        (4, "contains itself"),
+        (5, "array of nothing"),
+        (6, "Expected"),
+        (7, "plain name"),
+        (8, "doesn't have"),
+    ],
+)
+def test_a_schema_that_cannot_be_used_rejects_its_messages(registry, number, reason):
+    (rejected,) = served(Serve, [as_message(frame(number) + b"\2\2")], registry.settings)[1]
+    assert reason in dict(rejected.headers)["reason"].decode()
+
+
+@pytest.mark.parametrize("status", [401, 404, 429, 500])
+def test_a_registry_in_trouble_rejects_nothing(registry, messages, status):
+    (partition, _), registry.status = new_partition(Serve, registry.settings), status
+    with pytest.raises(Unavailable, match=str(status)) as caught:
+        partition.take(messages["Avro"], 0.0)
+    assert (partition.offset, partition.outbox.messages, "ss@" in str(caught.value)) == (
+        0,
+        [],
+        False,
+    )
+    registry.status = None
+    partition.take(messages["Avro"], 0.0)
+    assert len(commit(partition, {})[0]) == 1
+
+
+def test_a_framed_message_names_the_flag(messages):
+    (rejected,) = served(Serve, [messages["Avro"]], {})[1]
+    assert b"--schema-registry" in dict(rejected.headers)["reason"]
+
+
+@pytest.mark.parametrize("job", [Serve, Repair])
+def test_avro_records_hold_what_json_ones_do(registry, job):
+    settings = {"step": "1s", "draws": 2, "schema_registry": registry.settings["schema_registry"]}
+    ticks = [
+        {**tick, "time": datetime.fromtimestamp(tick["time"], UTC).isoformat()}
+        for tick in feed(30, 1)
+    ]
+    partition, outbox = new_partition(job, settings | {"output_format": "avro"})
+    partition._job.prepare_output("streamfill.filled")
+    for message in as_messages(ticks):
+        partition.take(message, 0.0)
+    partition.pass_time(0.0, float("inf"), last=True)
+    schema = json.loads(json.loads(registry.posted)["schema"])
+    assert {message[1][:5] for message in outbox.messages} == {frame(9)}
+    read = [fastavro.schemaless_reader(io.BytesIO(own[1][5:]), schema) for own in outbox.messages]
+    records = [{name: value for name, value in own.items() if value is not None} for own in read]
+    assert records == served(job, as_messages(ticks), settings)[0]
+
+
+def test_fuzzed_messages_never_stop_a_partition(registry, messages):
+    chance, kinds = random.Random(0), set()
+    partition, _ = new_partition(Serve, registry.settings | {"step": "1s", "max_gap": 2})
+    seeds = [*messages.values(), as_message(b"[%s]" % b",".join([messages["plain"].value] * 2))]
+    for offset in range(6_000):
+        value = bytearray((seed := chance.choice(seeds)).value)
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(0 if offset % 50 == 0 else 5, len(value) + 6)
+            value[at : at + chance.choice([0, 1, 1, 9])] = chance.choice(
+                [chance.randbytes(1), chance.randbytes(4), b"\xff" * 9, b"", b"9e99", b"[{"]
+            )
+        partition.take(as_message(bytes(value), offset, chance.randbytes(1), seed.headers), 0.0)
+        if offset % 500 == 0:
+            kinds |= {dict(own.headers)["kind"] for own in commit(partition, {}, thorough=True)[1]}
+    assert b"unreadable" in kinds and b"failed" not in kinds
