@@ -1,10 +1,15 @@
 """A worker's log, as JSON lines."""
 
+import collections
+import functools
 import json
 import logging
 from datetime import UTC, datetime
 
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "asctime"}
+MOST_REPEATS = 20  # of one message, with other facts
+
+_said: dict[str, set[str]] = collections.defaultdict(set)
 
 
 class _JsonLines(logging.Formatter):
@@ -36,6 +41,17 @@ class _Seldom(logging.Filter):
             return False
         self._last[place] = record.created
         return True
+
+
+def log_once(level: int, message: str, about: object = None, **facts: object) -> None:
+    """For what each tick could say again. It is said once `about` a thing, or for its facts."""
+    said = _said[message]
+    if len(said) < MOST_REPEATS and (key := repr(about or facts)) not in said:
+        said.add(key)
+        logging.getLogger("streamfill").log(level, message, extra=facts)
+
+
+warn_once = functools.partial(log_once, logging.WARNING)
 
 
 def log_as_json() -> None:

@@ -11,7 +11,9 @@ _Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,230}$")]
 _Brokers = Annotated[str, Field(pattern=r"^[\w.:\[\]-]+(, ?[\w.:\[\]-]+)*$")]
 _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 _Protocol = Annotated[Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], _Upper]
-_Mechanism = Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _Upper]
+_Mechanism = Annotated[
+    Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER", "AWS_MSK_IAM"], _Upper
+]
 
 
 class Access(BaseModel):
@@ -23,15 +25,24 @@ class Access(BaseModel):
     name: _Topic = setting("streamfill", "What topics and groups are named after.")
     ticks_topic: _Topic | None = setting(None, "In place of NAME.ticks.", "TOPIC")
     partitions: int = setting(6, "Of topics that have to be created.", ge=1)
-    replication: int | None = setting(None, "Of those topics, if not the broker's own.", ge=1)
+    replication: int | None = setting(
+        None, "Of those topics: 3, or as many as there are brokers.", ge=1
+    )
     security_protocol: _Protocol = setting(
         "PLAINTEXT", "Or SSL, SASL_PLAINTEXT or SASL_SSL.", "NAME"
     )
-    sasl_mechanism: _Mechanism = setting("PLAIN", "Or SCRAM-SHA-256 or SCRAM-SHA-512.", "NAME")
-    sasl_username: str | None = setting(None, "The user.")
+    sasl_mechanism: _Mechanism = setting(
+        "PLAIN", "Or SCRAM-SHA-256, SCRAM-SHA-512, OAUTHBEARER or AWS_MSK_IAM.", "NAME"
+    )
+    sasl_username: str | None = setting(None, "The user, or the OAuth client's id.")
     sasl_password: SecretStr | None = setting(
         None, "Better set as STREAMFILL_SASL_PASSWORD.", "SECRET"
     )
+    oauth_token_url: SecretStr | None = setting(
+        None, "Where an OAuth client gets its tokens.", "URL"
+    )
+    oauth_scope: str | None = setting(None, "The scope to ask for there.")
+    oauth_token_file: Path | None = setting(None, "Or a file that holds a valid token.")
     ssl_cafile: Path | None = setting(None, "Certificates to trust.")
     ssl_certfile: Path | None = setting(None, "This client's certificate.")
     ssl_keyfile: Path | None = setting(None, "Its key.")
@@ -50,13 +61,23 @@ class Working(BaseModel):
     state_topic: _Topic | None = setting(
         None, "In place of NAME.serve-state or NAME.repair-state.", "TOPIC"
     )
+    rekey: bool = setting(False, "The ticks are not keyed by stream: pass them through NAME.keyed.")
+    output_format: Literal["json", "avro"] = setting("json", "Avro needs a schema registry.")
+    schema_registry: SecretStr | None = setting(
+        None, "Read framed Avro, Protobuf and JSON Schema.", "URL"
+    )
+    schema_registry_username: str | None = setting(None, "Its user, for basic authentication.")
+    schema_registry_password: SecretStr | None = setting(
+        None, "Better set as STREAMFILL_SCHEMA_REGISTRY_PASSWORD.", "SECRET"
+    )
+    schema_registry_cafile: Path | None = setting(None, "Certificates to trust there.")
     group: str | None = setting(None, "The consumer group, in place of NAME.serve or NAME.repair.")
     commit_interval: float = setting(0.1, "Between two commits.", "SECONDS", gt=0, le=60)
     session_timeout: float = setting(
         15, "Until a silent worker is replaced.", "SECONDS", ge=1, le=600
     )
     reset_state: bool = setting(
-        False, "Restart streams whose state is unreadable or has other settings."
+        False, "Restart streams whose state is unreadable or of another shape."
     )
     once: bool = setting(False, "Stop after the ticks that are there now.")
     metrics_port: int | None = setting(
