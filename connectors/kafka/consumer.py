@@ -1,0 +1,30 @@
+"""kafka-python's consumer, with two faults in its reading of batches mended."""
+
+from typing import Any
+
+from kafka import KafkaConsumer, TopicPartition
+from kafka.consumer.fetcher import Fetcher
+
+
+class Consumer(KafkaConsumer):  # type: ignore[misc]
+    """A batch that can't be read goes to `faults`, and holds up only its own partition."""
+
+    def __init__(self, **settings: object) -> None:
+        super().__init__(**settings)
+        faults = self.faults = dict[TopicPartition, Exception]()
+
+        class Records(Fetcher.PartitionRecords):  # type: ignore[misc]
+            def take(self, n: int | None = None) -> Any:
+                try:
+                    return super().take(n)
+                except Exception as error:  # each codec has errors of its own
+                    faults[self.topic_partition] = error
+                    self.drain()
+                    return []
+
+            def _contains_abort_marker(self, batch: Any) -> bool:
+                """Compaction may leave a marker's batch empty (KAFKA-7467)."""
+                marker = next(iter(batch), None) if batch.is_control_batch else None
+                return bool(marker and marker.abort)
+
+        self._fetcher.PartitionRecords = Records
