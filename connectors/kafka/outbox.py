@@ -1,65 +1,91 @@
-"""Messages that wait for the next transaction."""
+"""The messages of one input partition that wait for the next transaction."""
 
-from typing import NamedTuple
+import functools
+import json
+from collections.abc import Sequence
 
-import pydantic_core
-
-from streamfill._engine.records import RecordData
+from kafka.partitioner import murmur2
 
 from ..prometheus.metrics import Metrics
-from .cluster import Topics
-from .jobs import AnyJob
+from .intake import Origin
+from .logs import warn_once
+from .topics import Shapes, Topics
 
+# Of a tick in NAME.keyed: the partition, offset, key and place in its array that it first had.
+ORIGIN_HEADER = "streamfill.origin"
+LARGEST_KEY = 2_000  # of a rejected message
+
+Header = tuple[str, bytes | None]
 # A topic, a value, a key, headers and a partition, as the producer takes them.
-Outgoing = tuple[str, bytes | None, bytes | None, list[tuple[str, bytes]] | None, int | None]
+Outgoing = tuple[str, bytes | None, bytes | None, list[Header] | None, int | None]
 
 
-class Origin(NamedTuple):
-    """A message of the input. Its bytes are Latin-1 text, so that it can be saved as JSON."""
+def as_bytes(text: str | None) -> bytes | None:
+    return None if text is None else text.encode("latin-1")
 
-    offset: int
-    key: str | None
-    value: str
+
+def headers_of(origin: Origin) -> list[Header]:
+    """The client can't write a header that is null."""
+    return [(name, as_bytes(value) or b"") for name, value in origin.headers]
 
 
 class Outbox:
-    def __init__(
-        self, job: AnyJob, topics: Topics, limits: dict[str, int], metrics: Metrics
-    ) -> None:
-        self._job, self.topics, self.limits, self._metrics = job, topics, limits, metrics
+    def __init__(self, number: int, topics: Topics, shapes: Shapes, metrics: Metrics) -> None:
+        self.number, self.topics, self.limits = number, topics, shapes.limits
+        self._rejected_to, self._metrics = number % shapes.partitions[topics.rejected], metrics
+        self._partitions = shapes.partitions
         self.messages: list[Outgoing] = []
         self.size = 0
+        self.sent: list[int] = []  # the Kafka timestamps of the ticks behind them
 
     def clear(self) -> None:
-        self.messages, self.size = [], 0
+        self.messages, self.size, self.sent = [], 0, []
 
-    def publish(self, record: RecordData) -> str | None:
-        """Returns what is wrong, if the record can't be sent."""
-        value, topic = pydantic_core.to_json(record), self.topics.output
-        if len(value) > self.limits[topic]:
-            return (
-                f"its record of {len(value):,} bytes is too large for {topic} (max.message.bytes)"
-            )
-        self.messages.append((topic, value, self._job.key(record), None, None))
-        self.size += len(value)
-        self._metrics.record(record)
+    def publish(
+        self, topic: str, key: bytes, value: bytes, headers: list[Header] | None = None
+    ) -> str | None:
+        """Returns what is wrong, if it can't be sent."""
+        size = len(key) + len(value) + (_size(headers) if headers else 0)
+        if size > self.limits[topic]:
+            return f"its record of {size:,} bytes is too large for {topic} (max.message.bytes)"
+        self.messages.append((topic, value, key, headers, _hashed(key) % self._partitions[topic]))
+        self.size += size
         return None
 
-    def reject(self, partition: int, origin: Origin, kind: str, reason: str) -> None:
-        """The message as it came, with its origin and the reason in headers."""
-        self._metrics.count("rejected", kind)
-        if not self._job.live:  # `serve` writes it, and once is enough
-            return
-        room = self.limits[self.topics.rejected] - 4_000
-        key = None if origin.key is None else origin.key.encode("latin-1")[:2_000]
-        value = origin.value.encode("latin-1")
-        facts = {"reason": reason[:400], "topic": self.topics.ticks, "partition": partition}
-        facts |= {"offset": origin.offset} | ({"cut_from": len(value)} if len(value) > room else {})
-        headers = [(name, str(fact).encode(errors="replace")) for name, fact in facts.items()]
-        self.messages.append((self.topics.rejected, value[:room], key, headers, None))
-        self.size += len(value)
+    def reject(
+        self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = (), *, keyed: bool
+    ) -> None:
+        """The message as it came, with our headers after its own. `keyed` if it was rekeyed."""
+        partition = self.number
+        if keyed and origin.headers and origin.headers[-1][0] == ORIGIN_HEADER:
+            partition, offset, key, item = json.loads(origin.headers[-1][1] or "")
+            origin = origin._replace(offset=offset, key=key, headers=origin.headers[:-1], item=item)
+        key, value, own = as_bytes(origin.key), origin.value.encode("latin-1"), headers_of(origin)
+        room, whole = self.limits[self.topics.rejected] - 2_000 - _size(more), len(value)
+        facts = {"kind": kind, "reason": reason[:400], "topic": self.topics.ticks}
+        place = {"partition": partition, "offset": origin.offset, "timestamp": origin.timestamp}
+        place |= {} if origin.item is None else {"item": origin.item}
+        if whole + len(key or b"") + _size(own) > room:
+            key, own = key and key[:LARGEST_KEY], own if _size(own) < room // 4 else []
+            value, place["cut_from"] = value[: room - LARGEST_KEY - _size(own)], whole
+        own += [
+            (name, str(fact).encode(errors="replace")) for name, fact in (facts | place).items()
+        ]
+        self.messages.append((self.topics.rejected, value, key, [*own, *more], self._rejected_to))
+        self.size += len(value) + _size(own)
+        warn_once("ticks are being rejected", kind, topic=self.topics.rejected, reason=reason[:400])
 
-    def store(self, partition: int, key: bytes, value: bytes | None) -> None:
-        self.messages.append((self.topics.state, value, key, None, partition))
+    def store(self, key: bytes, value: bytes | None) -> None:
+        self.messages.append((self.topics.state, value, key, None, self.number))
         self.size += len(value or b"")
         self._metrics.count("state_bytes", by=len(value or b""))
+
+
+@functools.lru_cache(2**14)
+def _hashed(key: bytes) -> int:
+    """As Kafka's usual partitioner does it, which would do so anew for each record."""
+    return int(murmur2(key)) & 0x7FFFFFFF
+
+
+def _size(headers: Sequence[Header]) -> int:
+    return sum(4 * len(name) + len(value or b"") + 10 for name, value in headers)

@@ -7,14 +7,25 @@ from streamfill._engine.settings import Settings
 from streamfill._types import Json
 
 from ..messages.fields import Fields
-from ..messages.json_ticks import TickParser
+from ..messages.json_ticks import Manner
+
+EDITION = 2  # of what is done with the same message under the same settings
 
 
 class Rules:
     """They are saved with the state, so that ticks are replayed as they were first taken."""
 
-    def __init__(self, patterns: dict[str, Settings], fields: Fields, history: int) -> None:
-        self._patterns, self.history, self.parser = patterns, history, TickParser(fields)
+    def __init__(
+        self,
+        patterns: dict[str, Settings],
+        fields: Fields,
+        history: int,
+        framed: bool = False,
+        edition: int = EDITION,
+    ) -> None:
+        self._patterns, self.fields, self.history, self.framed = patterns, fields, history, framed
+        self.first_release = edition < EDITION  # it believed any leap, and took fewer messages
+        self.manner: Manner = "first release" if self.first_release else "topic"
         self.saved = {
             "patterns": [
                 [p, s.model_dump(mode="json", exclude_defaults=True)] for p, s in patterns.items()
@@ -23,12 +34,15 @@ class Rules:
                 mode="json", include=set(Fields.model_fields), exclude_defaults=True
             ),
             "history": history,
+            "framed": framed,
+            "edition": edition,
         }
 
     @classmethod
     def restore(cls, saved: Json) -> Self:
         patterns = {pattern: Settings(**values) for pattern, values in saved["patterns"]}
-        return cls(patterns, Fields(**saved["reading"]), int(saved["history"]))
+        more = bool(saved.get("framed")), int(saved.get("edition", 1))
+        return cls(patterns, Fields(**saved["reading"]), int(saved["history"]), *more)
 
     @property
     def all_settings(self) -> list[Settings]:
