@@ -1,6 +1,8 @@
 """What `serve` and `repair` each do with a stream. All else about them is the same."""
 
 import abc
+import importlib.util
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 
@@ -14,9 +16,12 @@ from streamfill._engine.stream import Stream, new_model
 from streamfill._engine.ticks import Discarder
 from streamfill._engine.timeline import repair_options
 from streamfill._engine.times import Time
+from streamfill._engine.wary_clock import WaryClock
 from streamfill._repair.options import Options
 from streamfill._repair.window import repair_window
 
+from ..notices.errors import UserError
+from .intake import Intake, open_registry
 from .options import Service
 from .rules import Rules
 
@@ -28,7 +33,6 @@ class Timed(NamedTuple):
 
     records: list[RecordData]
     event: int | None = None  # enough for `redo` to do it again; without one, a snapshot is needed
-    idle: bool = False
 
 
 class Job(abc.ABC, Generic[Kept]):
@@ -36,7 +40,23 @@ class Job(abc.ABC, Generic[Kept]):
     live: bool  # whether it writes the rejected topic, and its records can be made again cheaply
 
     def __init__(self, options: Service, rules: Rules) -> None:
-        self.options, self.rules = options, rules
+        self.options, self.rules, self.registry = options, rules, open_registry(options)
+        self.intake = self.intake_for(rules)
+        self.encode: Callable[[RecordData], bytes] = pydantic_core.to_json
+        if options.output_format == "avro" and not importlib.util.find_spec("fastavro"):
+            raise UserError("--output-format avro needs the extra streamfill[avro]")
+
+    def intake_for(self, rules: Rules) -> Intake:
+        if rules.framed and not self.registry:
+            raise UserError("the ticks since the last snapshots were read with --schema-registry")
+        return Intake(rules.fields, rules.manner, self.registry if rules.framed else None)
+
+    def prepare_output(self, topic: str) -> None:
+        """Raises `Unavailable` while the registry is down."""
+        if self.options.output_format == "avro" and self.registry:
+            from ..messages import avro
+
+            self.encode = avro.avro_writer(self.registry.register(f"{topic}-value", avro.RECORD))
 
     @abc.abstractmethod
     def warm_up(self) -> None:
@@ -49,18 +69,30 @@ class Job(abc.ABC, Generic[Kept]):
     def load(self, data: bytes, discard: Discarder) -> Kept: ...
 
     @abc.abstractmethod
-    def pass_time(self, stream: Kept, now: float, *, last: bool) -> Timed:
-        """`last` is the end of a run with --once."""
+    def pass_time(self, stream: Kept, now: float, *, last: bool, idle: bool) -> Timed:
+        """`last` is the end of a run with --once. A stream that is `idle` is dropped next."""
 
+    @abc.abstractmethod
     def redo(self, stream: Kept, event: int) -> None:
-        """Repeat an event of `pass_time`."""
+        """Repeat an event of `pass_time` or `owe`."""
 
-    def change(self, stream: Kept) -> str | None:
-        """How the stream's saved settings differ from today's, in words."""
-        return difference(stream.settings, self.rules.settings(stream.name))
+    @abc.abstractmethod
+    def adopt(self, stream: Kept, rules: Rules) -> None:
+        """Go on under rules that leave the stream's shape alone."""
 
-    def key(self, record: RecordData) -> bytes:
-        return str(record["stream"]).encode()
+    def change(self, stream: Kept, rules: Rules) -> str | None:
+        """How the stream's shape differs from that of the rules, in words."""
+        return difference(stream.settings, rules.settings(stream.name))
+
+    def owe(self, stream: Kept, time: Time) -> int | None:
+        """A reading of this time came too late for `serve`. Returns an event, if that is news."""
+        return None
+
+    def lose_ticks(self, stream: Kept) -> None:
+        """Some that it took after its snapshot can't be replayed."""
+
+    def key(self, stream: bytes, record: RecordData) -> bytes:
+        return stream
 
 
 class Serve(Job[Stream]):
@@ -71,14 +103,25 @@ class Serve(Job[Stream]):
             new_model(terms_of(settings)).learn_one(1.0)
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Stream:
-        return Stream(name, rules.settings(name), discard)
+        stream = Stream(name, rules.settings(name), discard, wary=True)
+        self.adopt(stream, rules)
+        return stream
 
     def load(self, data: bytes, discard: Discarder) -> Stream:
-        return Stream.from_bytes(data, discard)
+        return Stream.from_bytes(data, discard, wary=True)
 
-    def pass_time(self, stream: Stream, now: float, *, last: bool) -> Timed:
-        if stream.is_idle(now):
-            return Timed([*stream.advance(now), *stream.flush(final=True)], idle=True)
+    def adopt(self, stream: Stream, rules: Rules) -> None:
+        assert isinstance(stream.clock, WaryClock)
+        stream.clock.trusting = rules.first_release
+        if (settings := rules.settings(stream.name)) != stream.settings:
+            stream.adopt(settings)
+
+    def lose_ticks(self, stream: Stream) -> None:
+        stream.lose_ticks()
+
+    def pass_time(self, stream: Stream, now: float, *, last: bool, idle: bool) -> Timed:
+        if idle:
+            return Timed([*stream.advance(now), *stream.flush(final=True)])
         before = stream.due
         records = list(stream.flush(final=False) if last else stream.advance(now))
         return Timed(records, None if stream.due == before else stream.due)
@@ -86,6 +129,7 @@ class Serve(Job[Stream]):
     def redo(self, stream: Stream, event: int) -> None:
         for _ in stream.close_before(event):
             pass
+        stream.clock.due = max(stream.clock.due, event)  # where ticks were lost, it stops short
 
 
 class Repair(Job[Reviser]):
@@ -102,29 +146,41 @@ class Repair(Job[Reviser]):
         repair_window(values, ["a", "b"], options._replace(periods=[]), np.random.default_rng(0))
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
-        return self._equipped(Reviser(name, rules.settings(name), rules.history, discard))
+        stream = self._equipped(Reviser(name, rules.settings(name), rules.history, discard))
+        self.adopt(stream, rules)
+        return stream
 
     def load(self, data: bytes, discard: Discarder) -> Reviser:
         return self._equipped(Reviser.from_bytes(data, discard))
 
-    def pass_time(self, stream: Reviser, now: float, *, last: bool) -> Timed:
-        idle = stream.is_idle(now)
-        if not (last or idle) and now - stream.checked < self.options.interval:
+    def pass_time(self, stream: Reviser, now: float, *, last: bool, idle: bool) -> Timed:
+        if last or idle:
+            stream.settle(final=idle)
+        elif now - stream.checked < self.options.interval:
             return Timed([])
         stream.checked = now
-        return Timed(list(stream.repair()), idle=idle)
+        return Timed(list(stream.repair()))
 
-    def change(self, stream: Reviser) -> str | None:
-        if stream.history != self.rules.history:
-            return f"history {stream.history}, not {self.rules.history}"
-        wanted = self.rules.settings(stream.name).model_copy(
-            update={"model": stream.settings.model}
-        )
-        return difference(stream.settings, wanted)
+    def owe(self, stream: Reviser, time: Time) -> int | None:
+        slot = stream.slot_of(time)
+        return slot if slot is not None and stream.owe(slot) else None
 
-    def key(self, record: RecordData) -> bytes:
+    def redo(self, stream: Reviser, event: int) -> None:
+        stream.owe(event)
+
+    def adopt(self, stream: Reviser, rules: Rules) -> None:
+        stream.clock.trusting, settings = rules.first_release, rules.settings(stream.name)
+        if (settings, rules.history) != (stream.settings, stream.history):
+            stream.adopt(settings, rules.history)
+
+    def change(self, stream: Reviser, rules: Rules) -> str | None:
+        """Repairs use no live model. They fit their seasons afresh, so a period may change too."""
+        free = {"model": stream.settings.model, "period": stream.settings.period}
+        return difference(stream.settings, rules.settings(stream.name).model_copy(update=free))
+
+    def key(self, stream: bytes, record: RecordData) -> bytes:
         """The time is in UTC, so that every revision of a step has the same key."""
-        return f"{record['stream']}@{in_utc(record['time'])}".encode()
+        return stream + f"@{in_utc(record['time'])}".encode()
 
     def _equipped(self, stream: Reviser) -> Reviser:
         stream.asked = self._asked
