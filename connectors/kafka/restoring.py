@@ -1,39 +1,39 @@
 """Bringing a partition's streams back from the state topic and the ticks since."""
 
-import contextlib
-from collections.abc import Iterator, Mapping
+import logging
+import time
+from collections.abc import Iterator
 
-from kafka import TopicPartition
+from kafka import TopicPartition, errors
 
 from streamfill._codec import StateError
 
-from ..notices.errors import UserError
+from ..prometheus.metrics import Metrics
 from . import store
 from .cluster import Message, close_quietly
-from .connection import Connection
-from .partition import RESET, Partition
+from .connection import PATIENCE_MS, Connection
+from .partition import Partition
+
+_log = logging.getLogger("streamfill")
 
 
-def restore(connection: Connection, partitions: Mapping[TopicPartition, Partition]) -> None:
-    """Bring each back, and then let the consumer go on from where they are."""
-    with contextlib.closing(_Restorer(connection)) as restorer:
-        for where, partition in partitions.items():
-            restorer.restore(partition, connection.committed(where))
-    connection.breathe()
-    for where, partition in partitions.items():
-        connection.consumer.seek(where, partition.offset)
-    connection.consumer.resume(*partitions)
+class UnusableState(Exception):
+    """Only a reset, or a change of settings, can help."""
 
 
-class _Restorer:
-    def __init__(self, connection: Connection) -> None:
-        cluster, self._topics, self._breathe = (
-            connection.cluster,
-            connection.topics,
-            connection.breathe,
+def report_vanished(where: TopicPartition, start: int, stop: int, metrics: Metrics) -> None:
+    facts = {"topic": where.topic, "partition": where.partition, "from": start, "until": stop}
+    remedy = "keep ticks for longer than a worker may be down or behind"
+    _log.warning("ticks were deleted before they were read", extra=facts | {"remedy": remedy})
+    metrics.count("vanished_ticks", by=stop - start)
+
+
+class Restorer:
+    def __init__(self, connection: Connection, metrics: Metrics) -> None:
+        cluster, self._connection, self._metrics = connection.cluster, connection, metrics
+        self._reader = cluster.consumer(
+            max_partition_fetch_bytes=8 * 2**20, max_poll_records=2_000, auto_offset_reset="none"
         )
-        self._reset = cluster.options.reset_state
-        self._reader = cluster.consumer(max_partition_fetch_bytes=8 * 2**20, max_poll_records=2_000)
         # Only this level shows the high watermark, past transactions that are still open.
         self._watcher = cluster.consumer(isolation_level="read_uncommitted")
 
@@ -41,38 +41,58 @@ class _Restorer:
         close_quietly(self._reader.close)
         close_quietly(self._watcher.close)
 
-    def restore(self, partition: Partition, committed: int | None) -> None:
+    def restore(self, partition: Partition, committed: int) -> None:
         """`committed` is the group's offset, which counts only where there is no checkpoint."""
-        state = TopicPartition(self._topics.state, partition.number)
-        ticks = TopicPartition(self._topics.ticks, partition.number)
-        saved, checkpoint, fault = store.Saved(), None, None
-        for message in self._read(state, *self._range(state)):
+        topics, ticks = self._connection.topics, partition.where
+        first, end = self._range(ticks)
+        saved, checkpoint, fault = self._state(TopicPartition(topics.state, ticks.partition))
+        offset = checkpoint.offset if checkpoint else committed
+        if checkpoint and checkpoint.keyed != bool(topics.keyed):
+            fault = f"it was saved {'with' if checkpoint.keyed else 'without'} --rekey"
+            lost = True
+        elif lost := offset > end:
+            fault = f"it is at offset {offset} of {ticks.topic}, which ends at {end}"
+        if fault and (checkpoint or not lost) and not self._connection.cluster.options.reset_state:
+            raise UnusableState(f"{topics.state} can't be used: {fault}")
+        partition.load(saved, checkpoint)
+        if lost or (fault and not checkpoint):
+            partition.resume(first if lost else max(offset, first), lost=True)
+            return
+        if checkpoint:
+            self._replay(partition, checkpoint, first)
+        if offset < first:
+            report_vanished(ticks, offset, first, self._metrics)
+        partition.resume(offset, lost=False)
+        if first > (checkpoint.replay_from if checkpoint else offset):
+            partition.skip_to(first)
+
+    def _state(
+        self, where: TopicPartition
+    ) -> tuple[store.Saved, store.Checkpoint | None, str | None]:
+        saved, fault = store.Saved(), None
+        for message in self._read(where, *self._range(where)):
             try:
                 saved.take(message.key, message.value)
             except StateError as error:
                 fault = str(error)
         try:
-            checkpoint = saved.checkpoint()
+            return saved, saved.checkpoint(), fault
         except StateError as error:
-            fault = str(error)
-        first, end = self._range(ticks)
-        if checkpoint and not first <= checkpoint.replay_from <= checkpoint.offset <= end:
-            fault = f"it needs {ticks.topic} from offset {checkpoint.replay_from}, which is gone"
-        if fault and not self._reset:
-            raise UserError(
-                f"{state.topic}, partition {state.partition}, can't be used: {fault}. {RESET}"
-            )
-        partition.load(saved, checkpoint)
-        offset = checkpoint.offset if checkpoint else committed or 0
-        lost = bool(fault) and not (checkpoint and first <= checkpoint.replay_from <= offset <= end)
-        if checkpoint and not lost:
-            for message in self._read(ticks, checkpoint.replay_from, offset):
-                partition.replay(message)
-        partition.resume(offset if first <= offset <= end else first, lost=lost)
+            return saved, None, str(error)
+
+    def _replay(self, partition: Partition, checkpoint: store.Checkpoint, first: int) -> None:
+        kept = min(max(checkpoint.replay_from, first), checkpoint.offset)
+        if kept > checkpoint.replay_from:
+            facts = {"partition": partition.where.partition, "from": checkpoint.replay_from}
+            text = "ticks since the last snapshots were deleted, so the models go on without them"
+            _log.warning(text, extra=facts | {"until": kept})
+            partition.lose(checkpoint.replay_from, kept)
+        for message in self._read(partition.where, kept, checkpoint.offset):
+            partition.replay(message)
 
     def _range(self, where: TopicPartition) -> tuple[int, int]:
-        first = self._watcher.beginning_offsets([where], timeout_ms=10_000)[where]
-        return first, self._watcher.end_offsets([where], timeout_ms=10_000)[where]
+        first = self._watcher.beginning_offsets([where], timeout_ms=PATIENCE_MS)[where]
+        return first, self._watcher.end_offsets([where], timeout_ms=PATIENCE_MS)[where]
 
     def _read(self, where: TopicPartition, start: int, stop: int) -> Iterator[Message]:
         """Goes by position, since markers and compaction leave holes between offsets."""
@@ -80,8 +100,15 @@ class _Restorer:
             return
         self._reader.assign([where])
         self._reader.seek(where, start)
-        while (self._reader.position(where, timeout_ms=1_000) or 0) < stop:
+        # The brokers look for transactions that have timed out every ten seconds.
+        patience, moved = self._connection.cluster.transaction_seconds + 20, time.monotonic()
+        while (position := self._reader.position(where, timeout_ms=1_000) or 0) < stop:
+            if fault := self._reader.faults.pop(where, None):
+                raise fault
+            start, moved = (position, time.monotonic()) if position > start else (start, moved)
+            if time.monotonic() - moved > patience:
+                raise errors.KafkaTimeoutError(f"{where.topic} gives nothing at offset {position}")
             for message in self._reader.poll(20).get(where, ()):
                 if message.offset < stop:
                     yield message
-            self._breathe()
+            self._connection.breathe()

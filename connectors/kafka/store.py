@@ -28,14 +28,25 @@ class Checkpoint(NamedTuple):
     offset: int
     replay_from: int
     rules: Json
+    keyed: bool = False  # whether the offsets are those of NAME.keyed
+    noticed: int = (
+        0  # the next offset of the rejected topic, from which `repair` hears of late ticks
+    )
 
     def pair(self) -> Pair:
         return CHECKPOINT, _codec.encode("checkpoint", self._asdict(), {})
 
 
-def snapshot_pairs(name: str, offset: int, state: bytes, size: int, had: int) -> list[Pair]:
-    """Empty `state` marks a stream that was dropped. `had` is the number of pieces before."""
-    whole = _codec.encode("snapshot", {"offset": offset}, {"state": np.frombuffer(state, np.uint8)})
+class Snapshot(NamedTuple):
+    offset: int = 0
+    state: bytes = b""  # empty for a stream that was dropped
+    key: bytes | None = None  # of its ticks, where that is no text
+
+
+def snapshot_pairs(name: str, snapshot: Snapshot, size: int, had: int) -> list[Pair]:
+    """`had` is the number of pieces before."""
+    header = {"offset": snapshot.offset, "key": snapshot.key and snapshot.key.hex()}
+    whole = _codec.encode("snapshot", header, {"state": np.frombuffer(snapshot.state, np.uint8)})
     pieces: list[bytes | None] = [whole[at : at + size] for at in range(0, len(whole), size)]
     pieces += [None] * (had - len(pieces))
     return [(f"stream/{index}/{name}".encode(), piece) for index, piece in enumerate(pieces)]
@@ -74,9 +85,9 @@ class Saved:
         if self._checkpoint is None:
             return None
         with _codec.decode("checkpoint", self._checkpoint) as (header, _):
-            return Checkpoint(
-                int(header["offset"]), int(header["replay_from"]), dict(header["rules"])
-            )
+            offsets = int(header["offset"]), int(header["replay_from"])
+            later = bool(header.get("keyed")), int(header.get("noticed", 0))
+            return Checkpoint(*offsets, dict(header["rules"]), *later)
 
     def streams(self) -> Iterator[tuple[str, int]]:
         """Each name, and how many pieces it has."""
@@ -84,17 +95,18 @@ class Saved:
             if self._pieces[name] or name in self._events:
                 yield name, max(self._pieces[name], default=-1) + 1
 
-    def pop(self, name: str) -> tuple[int, bytes, list[tuple[int, int]]]:
-        """A stream's offset, state and events. Its bytes are let go, to make room for its model."""
-        pieces, offset, state, events = self._pieces.pop(name), 0, b"", []
+    def pop(self, name: str) -> tuple[Snapshot, list[tuple[int, int]]]:
+        """A stream's snapshot and events. Its bytes are let go, to make room for its model."""
+        pieces, snapshot, events = self._pieces.pop(name), Snapshot(), []
         if pieces:
             whole = b"".join(piece for _, piece in sorted(pieces.items()))
             with _codec.decode("snapshot", whole) as (header, arrays):
-                offset, state = int(header["offset"]), arrays["state"].tobytes()
+                key = bytes.fromhex(header.get("key") or "") or None
+                snapshot = Snapshot(int(header["offset"]), arrays["state"].tobytes(), key)
         if name in self._events:
             with _codec.decode("events", self._events.pop(name)) as (header, _):
                 events = [(int(at), int(event)) for at, event in header["events"]]
-        return offset, state, events
+        return snapshot, events
 
 
 def _put(values: dict[Key, bytes], key: Key, value: bytes | None) -> None:
