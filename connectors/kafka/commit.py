@@ -1,14 +1,13 @@
 """One transaction: the records, the state and the offsets, or none of them."""
 
 import time
+import uuid
 from collections.abc import Mapping
 
-from kafka import OffsetAndMetadata, TopicPartition, errors
+from kafka import OffsetAndMetadata, TopicPartition
 
 from ..prometheus.metrics import Metrics
-from .cluster import close_quietly, describe, within
 from .connection import Connection
-from .outbox import Outbox
 from .partition import Partition
 
 SHUTDOWN_SECONDS = 15.0  # for snapshots, which make the next start quick
@@ -19,48 +18,44 @@ class Committer:
         self,
         connection: Connection,
         partitions: Mapping[TopicPartition, Partition],
-        outbox: Outbox,
         metrics: Metrics,
     ) -> None:
-        self._connection, self._partitions = connection, partitions
-        self._outbox, self._metrics = outbox, metrics
-        self.sent: list[int] = []  # the Kafka timestamps of the ticks since the last commit
+        self._connection, self._partitions, self._metrics = connection, partitions, metrics
+        # Each offset is signed, so that after a rebalance it shows whether another has been here.
+        self._signature = uuid.uuid4().hex
+        self.signed: dict[TopicPartition, str | None] = {}
+
+    def is_untouched(self, where: TopicPartition) -> bool:
+        """Whether the last commit for a partition is still the one that this worker knows of."""
+        committed = self._connection.committed(where)
+        signature = committed.metadata if committed else None
+        return signature != "" and signature == self.signed[where]
 
     def commit(self, *, thorough: bool = False) -> None:
         started = time.monotonic()
-        changed = {
-            w: p for w, p in self._partitions.items() if p.changed or (thorough and p.unsaved)
-        }
+        changed = [
+            p for p in self._partitions.values() if p.changed or (thorough and p.lanes.unsaved)
+        ]
         if not changed:
             return
-        for partition in changed.values():
+        for partition in changed:
             partition.save(thorough=thorough)
-        offsets = {where: OffsetAndMetadata(p.offset, "", -1) for where, p in changed.items()}
-        try:
-            within(
-                self._connection.cluster.transaction_seconds + 2, lambda: self._transact(offsets)
-            )
-        except Exception as error:
-            close_quietly(self._connection.producer.abort_transaction)  # frees the readers at once
-            raise errors.CommitFailedError(describe(error)) from None
-        self._outbox.clear()
-        self._metrics.committed(time.monotonic() - started, self.sent)
-        self.sent.clear()
+        signature = f"{self._signature}.{self._connection.member.generation_id}"
+        self._connection.transact(
+            [message for p in changed for message in p.outbox.messages],
+            {p.where: OffsetAndMetadata(p.offset, signature, -1) for p in changed},
+        )
+        sent = [timestamp for p in changed for timestamp in p.outbox.sent]
+        self._metrics.committed(time.monotonic() - started, sent)
+        for partition in changed:
+            partition.outbox.clear()
+            self.signed[partition.where] = signature
 
     def finish(self) -> None:
         """Commit, and then snapshot as many streams as there is time for."""
         self.commit()
         deadline = time.monotonic() + SHUTDOWN_SECONDS
-        while any(p.unsaved for p in self._partitions.values()) and time.monotonic() < deadline:
+        while (
+            any(p.lanes.unsaved for p in self._partitions.values()) and time.monotonic() < deadline
+        ):
             self.commit(thorough=True)
-
-    def _transact(self, offsets: dict[TopicPartition, OffsetAndMetadata]) -> None:
-        producer, member = self._connection.producer, self._connection.member
-        producer.begin_transaction()
-        futures = [producer.send(*message) for message in self._outbox.messages]
-        producer.flush()
-        for future in futures:  # a send can fail without failing the transaction
-            if not future.succeeded():
-                raise future.exception or errors.KafkaTimeoutError("a record was not sent")
-        producer.send_offsets_to_transaction(offsets, member)  # fails if we were replaced
-        producer.commit_transaction()

@@ -1,4 +1,4 @@
-"""When a worker polls, commits, and lets the wall clock close slots."""
+"""When a worker polls and commits."""
 
 import time
 from collections.abc import Callable
@@ -11,7 +11,7 @@ LONGEST_TURN = 1.0  # seconds of work between two polls
 class Pacer:
     def __init__(self, interval: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._interval, self._clock = interval, clock
-        self._due = self._latest = self._turned = self._steady = clock()
+        self._due = self._latest = clock()
 
     def patience(self) -> float:
         """Seconds that the next poll may wait."""
@@ -20,9 +20,6 @@ class Pacer:
     def commit_is_due(self, waiting: int, backlog: Callable[[], int]) -> bool:
         """Asked once a turn. `waiting` is the bytes in the outbox, and `backlog` is slow to ask."""
         now, full = self._clock(), waiting >= LARGEST_COMMIT
-        if now - self._turned > 2 * LONGEST_TURN + self._interval:
-            self._steady = now + 1.0
-        self._turned = now
         if now < self._due and not full:
             return False
         # Far behind, latency is lost already, and fewer commits catch up sooner.
@@ -30,8 +27,3 @@ class Pacer:
             return False
         self._due, self._latest = now + self._interval, now + min(10 * self._interval, LONGEST_TURN)
         return True
-
-    @property
-    def is_steady(self) -> bool:
-        """False just after a pause, when the ticks that waited must come before the timers."""
-        return self._turned >= self._steady
