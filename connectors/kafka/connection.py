@@ -1,33 +1,40 @@
-"""A worker's two clients, and its membership of the group."""
+"""A worker's two clients, its membership of the group, and its transactions."""
 
 import threading
 import time
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 
-from kafka import ConsumerRebalanceListener, TopicPartition, errors
+from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
 
-from ..prometheus.metrics import Metrics
-from .cluster import Client, Cluster, Message, Topics, close_quietly, within
-from .jobs import AnyJob
+from .cluster import Client, Cluster, Message, close_quietly, within
+from .outbox import Outgoing
+from .topics import Shapes, Topics, ensure_topics
+from .trouble import describe
+
+PATIENCE_MS = 5_000  # for a partition's offsets
 
 Batches = dict[TopicPartition, list[Message]]
 
 
 class Rebalanced(Exception):
-    """The partitions have changed hands, so nothing in memory can be trusted."""
+    """The partitions may have changed hands."""
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Runs on the client's own thread, and so only sets flags."""
+    """Runs on the client's own thread, and so does nothing that waits."""
 
-    def __init__(self) -> None:
+    def __init__(self, consumer: Client) -> None:
+        self._consumer = consumer
         self.disturbed, self.assigned = threading.Event(), threading.Event()
 
     def on_partitions_revoked(self, revoked: object) -> None:
         self.assigned.clear()
         self.disturbed.set()
 
-    def on_partitions_assigned(self, assigned: object) -> None:
+    def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
+        self._consumer.pause(*assigned)
+        for where in assigned:  # with no position, the client would fail before ours is known
+            self._consumer.seek(where, 0)
         self.disturbed.set()
         self.assigned.set()
 
@@ -36,32 +43,40 @@ class Connection:
     """After any failure it is closed, and a new one takes its place."""
 
     def __init__(
-        self, cluster: Cluster, topics: Topics, metrics: Metrics, stopping: threading.Event
+        self,
+        cluster: Cluster,
+        topics: Topics,
+        beat: Callable[[], float],
+        stopping: threading.Event,
     ) -> None:
         self.cluster, self.topics, self.stopping = cluster, topics, stopping
-        self._metrics, self._options, self._listener = metrics, cluster.options, _Listener()
+        self._beat, self._options = beat, cluster.options
+        self.shapes = Shapes({}, {})
         self.producer: Client = None
         self.consumer: Client = None
         self.member: Client = None  # the group's generation, as of the last poll
+        self.out_of_range: dict[TopicPartition, int] = {}  # positions whose messages are gone
 
-    def open(self, job: AnyJob) -> dict[str, int]:
-        """Returns the largest message that each topic takes."""
-        limits = within(30, lambda: self.cluster.ensure(self.topics, job.name))
-        batch = min(2**18, *limits.values())
+    def open(self, job: str, group: str, topic: str, assignors: Sequence[object]) -> None:
+        self.cluster.check_login()
+        self.shapes = within(60, lambda: ensure_topics(self.cluster, self.topics, job))
+        batch = min(2**18, *self.shapes.limits.values())
         self.producer = self.cluster.producer(transactional=True, batch=batch)
         within(20, self.producer.init_transactions)
         session = int(1000 * self._options.session_timeout)
         self.consumer = self.cluster.consumer(
-            group_id=self._options.group or f"{self._options.name}.{job.name}",
+            group_id=group,
+            partition_assignment_strategy=assignors,
+            auto_offset_reset="none",
             session_timeout_ms=session,
             heartbeat_interval_ms=min(session // 4, 1_000),
-            max_poll_interval_ms=max(session, 60_000 if job.live else 1_800_000),
+            max_poll_interval_ms=max(session, 60_000 if job == "serve" else 1_800_000),
             max_poll_records=1_000,
             request_timeout_ms=session + 15_000,
             fetch_max_wait_ms=max(int(250 * min(self._options.commit_interval, 0.4)), 1),
         )
-        self.consumer.subscribe([self.topics.ticks], listener=self._listener)
-        return limits
+        self._listener = _Listener(self.consumer)
+        self.consumer.subscribe([topic], listener=self._listener)
 
     def close(self) -> None:
         if self.producer:
@@ -76,20 +91,24 @@ class Connection:
             self.consumer.poll(1_000, max_records=1)  # a join between two short polls is lost
             if self.stopping.is_set():
                 raise Rebalanced
-            if self._metrics.beat() - waiting > 60 + 2 * self._options.session_timeout:
+            if self._beat() - waiting > 60 + 2 * self._options.session_timeout:
                 raise errors.KafkaTimeoutError("the group gave no assignment")
         self._listener.disturbed.clear()
         if not self._listener.assigned.is_set():
             raise Rebalanced
-        mine = sorted(self.consumer.assignment())
-        self.consumer.pause(*mine)
-        return mine
+        self.member, self.out_of_range = self.consumer.group_metadata(), {}
+        self.consumer.faults.clear()
+        return sorted(self.consumer.assignment())
 
     def poll(self, seconds: float) -> Batches:
-        batches: Batches = self.consumer.poll(1000 * seconds)
+        batches: Batches = {}
+        try:
+            batches = self.consumer.poll(1000 * seconds)
+        except errors.OffsetOutOfRangeError as error:
+            self.out_of_range |= error.args[0]
         # Taken here, it belongs to these records. An evicted consumer still lists its partitions.
         self.member = self.consumer.group_metadata()
-        self._metrics.beat()
+        self._beat()
         if self._listener.disturbed.is_set():
             raise Rebalanced
         if self.member.generation_id < 0:
@@ -102,26 +121,45 @@ class Connection:
         if self.stopping.is_set():
             raise Rebalanced
 
-    def committed(self, where: TopicPartition) -> int | None:
+    def committed(self, where: TopicPartition) -> OffsetAndMetadata | None:
         """The group's offset, once no earlier owner's transaction holds it."""
         while True:
             try:
-                offset: int | None = self.consumer.committed(where, timeout_ms=60_000)
-                return offset
+                return self.consumer.committed(where, metadata=True, timeout_ms=60_000)
             except errors.UnstableOffsetCommitError:
                 self.stopping.wait(0.1)
                 self.breathe()
 
-    def ends(self, partitions: Collection[TopicPartition]) -> dict[TopicPartition, int]:
-        return dict(self.consumer.end_offsets(list(partitions), timeout_ms=10_000))
+    def go_to(self, where: TopicPartition, offset: int) -> None:
+        self.consumer.seek(where, offset)
+        self.consumer.resume(where)
 
     def position(self, where: TopicPartition) -> int:
-        return int(self.consumer.position(where, timeout_ms=1_000) or 0)
+        """Past the markers of transactions too."""
+        return int(self.consumer.position(where, timeout_ms=0) or 0)
 
-    def lags(self, partitions: Iterable[TopicPartition]) -> dict[int, int | None]:
-        """By the partition's number: messages not yet taken, or None before the first fetch."""
-        ends = {where: self.consumer.highwater(where) for where in partitions}
-        return {
-            where.partition: None if end is None else max(end - self.position(where), 0)
-            for where, end in ends.items()
-        }
+    def first(self, where: TopicPartition) -> int:
+        return int(self.consumer.beginning_offsets([where], timeout_ms=PATIENCE_MS)[where])
+
+    def transact(
+        self, messages: Iterable[Outgoing], offsets: dict[TopicPartition, OffsetAndMetadata]
+    ) -> None:
+        """All of them, or none."""
+        try:
+            within(self.cluster.transaction_seconds + 2, lambda: self._transact(messages, offsets))
+        except Exception as error:
+            close_quietly(self.producer.abort_transaction)  # frees the readers at once
+            raise errors.CommitFailedError(describe(error)) from None
+
+    def _transact(
+        self, messages: Iterable[Outgoing], offsets: dict[TopicPartition, OffsetAndMetadata]
+    ) -> None:
+        producer = self.producer
+        producer.begin_transaction()
+        futures = [producer.send(*message) for message in messages]
+        producer.flush()
+        for future in futures:  # a send can fail without failing the transaction
+            if not future.succeeded():
+                raise future.exception or errors.KafkaTimeoutError("a record was not sent")
+        producer.send_offsets_to_transaction(offsets, self.member)  # fails if we were replaced
+        producer.commit_transaction()

@@ -1,95 +1,173 @@
-"""The exactly-once loop, from one assignment of partitions to the next."""
+"""The exactly-once loop, for as long as one connection lasts."""
 
-import logging
+import contextlib
 import time
 
 from kafka import TopicPartition
 
-from ..prometheus.metrics import Metrics
-from .commit import Committer
-from .connection import Batches, Connection
-from .jobs import AnyJob
-from .outbox import Outbox
-from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer
-from .partition import Partition
-from .restoring import restore
+from streamfill._engine.settings import terms_of
 
-_log = logging.getLogger("streamfill")
+from ..notices.errors import UserError
+from ..prometheus.metrics import Metrics
+from ..web.client import Unavailable
+from .connection import Batches, Connection, Rebalanced
+from .ends import Ends
+from .holdings import Holdings
+from .jobs import AnyJob
+from .late import Listener
+from .logs import warn_once
+from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer
+from .partition import RESET
+
+FRESH = 5.0  # seconds after which a partition's end says little
+UNREACHABLE = 15.0  # seconds with no answer, after which a partition counts as unreadable
+GIVING_UP = 60.0  # seconds that a run with --once waits for one
 
 
 class Shift:
     def __init__(
-        self, connection: Connection, job: AnyJob, limits: dict[str, int], metrics: Metrics
+        self, connection: Connection, job: AnyJob, metrics: Metrics, rekey_group: str | None
     ) -> None:
         self._connection, self._job, self._metrics = connection, job, metrics
-        self._outbox = Outbox(job, connection.topics, limits, metrics)
-        self._partitions: dict[TopicPartition, Partition] = {}
-        self._committer = Committer(connection, self._partitions, self._outbox, metrics)
-        self._lags: dict[int, int | None] = {}
+        self._held = Holdings(connection, job, metrics)
+        self._partitions, self._committer = self._held.partitions, self._held.committer
+        self._ends = Ends(connection, rekey_group)
+        self._listener = None if job.live else Listener(connection)
+        self._timed = job.live and any(terms_of(own).seconds for own in job.rules.all_settings)
+        self._started = time.time()
+        self._last: dict[TopicPartition, int] = {}  # with --once, where each partition is left
+
+    def close(self) -> None:
+        self._ends.close()
+        if self._listener:
+            self._listener.close()
+        self._metrics.assigned(None)
 
     def run(self) -> None:
-        """Until the worker stops. Raises `Rebalanced` if the partitions change hands first."""
-        self._restore()
+        """Until the worker stops."""
+        while not self._connection.stopping.is_set():
+            with contextlib.suppress(Rebalanced):
+                self._held.join()
+                self._follow()
+                self._serve()
+
+    def _serve(self) -> None:
         connection, options = self._connection, self._job.options
         pacer = Pacer(options.commit_interval)
-        ends = connection.ends(self._partitions) if options.once else {}
         while not connection.stopping.is_set():
+            self._held.go_on()
             self._take(connection.poll(pacer.patience()))
-            if not pacer.commit_is_due(self._outbox.size, self._backlog):
+            self._held.mend()
+            if not pacer.commit_is_due(self._size(), self._take_stock):
                 continue
-            if options.once and all(connection.position(w) >= end for w, end in ends.items()):
-                self._close_all()
-            elif pacer.is_steady and not options.once:
+            if self._listener:
+                self._listener.poll()
+            if not options.once:
                 self._pass_time()
+            elif all(map(self._is_done, self._held.mine)):
+                self._close_all()
             self._committer.commit()
+            self._try_again()
         self._committer.finish()
+        if options.once:
+            self._raise_for_setbacks()
 
-    def _restore(self) -> None:
-        mine, started = self._connection.join(), time.monotonic()
-        for where in mine:
-            self._partitions[where] = Partition(
-                where.partition, self._job, self._outbox, self._metrics
-            )
-        restore(self._connection, self._partitions)
-        seconds, streams = time.monotonic() - started, self._count_streams()[0]
-        self._metrics.assigned(len(mine), seconds)
-        facts = {"partitions": [where.partition for where in mine], "streams": streams}
-        _log.info("restored", extra=facts | {"seconds": round(seconds, 2)})
+    def _follow(self) -> None:
+        mine, state = self._held.mine, self._connection.topics.state
+        absent = [where for where in mine if where not in self._partitions]
+        self._ends.follow(mine + [TopicPartition(state, where.partition) for where in absent])
+        if self._listener:
+            self._listener.follow({w.partition: own.notices for w, own in self._partitions.items()})
+        self._take_stock()
+
+    def _try_again(self) -> None:
+        """A restore holds up the others, so it is tried only where both leaders answer."""
+        state, due = self._connection.topics.state, []
+        for where, setback in self._held.setbacks.items():
+            if where not in self._partitions and setback.retry <= time.monotonic():
+                ends = self._ends[where], self._ends[TopicPartition(state, where.partition)]
+                due += [where] * all(own.answered and own.silence < 2 for own in ends)
+        if due and not self._connection.stopping.is_set():
+            self._held.restore(due)
+            self._follow()
 
     def _take(self, batches: Batches) -> None:
-        now, deadline, sent = time.time(), time.monotonic() + LONGEST_TURN, self._committer.sent
+        now, deadline = time.time(), time.monotonic() + LONGEST_TURN
         for where, messages in batches.items():
-            take = self._partitions[where].take
-            for message in messages:
-                if self._outbox.size > LARGEST_COMMIT or time.monotonic() > deadline:
-                    self._connection.consumer.seek(where, message.offset)  # the rest comes again
-                    break
-                take(message, now)
-                sent.append(message.timestamp)
+            partition = self._partitions[where]
+            room = LARGEST_COMMIT - self._size() + partition.outbox.size
+            try:
+                for message in messages:
+                    if partition.outbox.size > room or time.monotonic() > deadline:
+                        self._connection.go_to(where, message.offset)  # the rest comes again
+                        break
+                    partition.take(message, now)
+            except Unavailable as error:
+                self._held.set_aside(where, error)
+            else:
+                if partition.offset > messages[0].offset:
+                    self._held.recover(where)
 
     def _pass_time(self) -> None:
-        """A live stream's slot may not close while its tick could be waiting unread."""
-        for partition in self._partitions.values():
-            if self._lags[partition.number] == 0 or not self._job.live:
-                deadline = time.monotonic() + 0.1 * self._job.options.commit_interval
-                partition.pass_time(time.time(), deadline)
+        """No slot may close, and no stream be dropped, while its tick could be waiting unread."""
+        for where, partition in self._partitions.items():
+            known = self._ends[where].known_until(partition.offset)
+            deadline = time.monotonic() + 0.1 * self._job.options.commit_interval
+            if known is not None and time.time() - known < FRESH:
+                partition.pass_time(known, deadline)
+            elif not self._job.live:
+                partition.pass_time(time.time(), deadline, behind=True)
+
+    def _is_done(self, where: TopicPartition) -> bool:
+        if (latest := self._ends[where].latest) and latest[0] >= self._started:
+            self._last.setdefault(where, latest[1])
+        if setback := self._held.setbacks.get(where):
+            return setback.lasting or time.monotonic() - setback.since > GIVING_UP
+        reached = where in self._last and self._partitions[where].offset >= self._last[where]
+        return reached or self._ends[where].silence > GIVING_UP
 
     def _close_all(self) -> None:
         """The end of a run with --once."""
-        self._connection.consumer.pause(*self._partitions)
-        for partition in self._partitions.values():
+        self._held.pause_all()
+        self._follow()
+        for where, partition in self._partitions.items():
             partition.restart_turns()
-            while not partition.pass_time(time.time(), time.monotonic() + LONGEST_TURN, last=True):
+            while not self._trouble(where) and not partition.pass_time(
+                time.time(), time.monotonic() + LONGEST_TURN, last=True
+            ):
                 self._connection.poll(0)
                 self._committer.commit()
         self._connection.stopping.set()
 
-    def _backlog(self) -> int:
-        self._lags = self._connection.lags(self._partitions)
-        self._metrics.levels(self._lags, *self._count_streams())
-        return sum(lag or 0 for lag in self._lags.values())
+    def _raise_for_setbacks(self) -> None:
+        for where in self._held.mine:
+            if reason := self._trouble(where):
+                lasting = where in self._held.setbacks and self._held.setbacks[where].lasting
+                remedy = f". {RESET}" * lasting
+                raise UserError(f"partition {where.partition} was not read: {reason}{remedy}")
 
-    def _count_streams(self) -> tuple[int, int]:
-        """All of them, and those whose state can't be read."""
-        partitions = self._partitions.values()
-        return sum(len(p.lanes) for p in partitions), sum(p.unreadable for p in partitions)
+    def _trouble(self, where: TopicPartition) -> str | None:
+        if setback := self._held.setbacks.get(where):
+            return setback.reason
+        return "its leader does not answer" if self._ends[where].silence > UNREACHABLE else None
+
+    def _take_stock(self) -> int:
+        """Returns the backlog, in messages."""
+        lags: dict[int, int | None] = {}
+        for where, partition in self._partitions.items():
+            if self._held.is_reading(where):  # a transaction's marker is no message
+                partition.offset = max(partition.offset, self._connection.position(where))
+            latest, fetched = self._ends[where].latest, self._connection.consumer.highwater(where)
+            end = max(latest[1] if latest else -1, -1 if fetched is None else fetched)
+            lags[where.partition] = None if end < 0 else max(end - partition.offset, 0)
+        troubles = {w.partition: why for w in self._held.mine if (why := self._trouble(w))}
+        for number in troubles.keys() - {where.partition for where in self._held.setbacks}:
+            warn_once("a partition's leader does not answer; the others go on", partition=number)
+        streams = sum(len(own.lanes) for own in self._partitions.values())
+        unreadable = sum(own.unreadable for own in self._partitions.values())
+        self._metrics.levels(lags, streams, unreadable, troubles)
+        self._ends.eager = self._job.options.once or self._timed
+        return sum(lag or 0 for number, lag in lags.items() if number not in troubles)
+
+    def _size(self) -> int:
+        return sum(own.outbox.size for own in self._partitions.values())

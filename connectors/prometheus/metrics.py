@@ -4,7 +4,7 @@ import bisect
 import collections
 import itertools
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 from prometheus_client.core import (
@@ -42,8 +42,19 @@ _OF_WORKER = {
     "state_bytes": "Bytes written to the state topic.",
     "repairs": "Steps repaired for the first time.",
     "revisions": "Repairs that were revised.",
+    "vanished_ticks": "Offsets of the input that were deleted before they were read.",
+    "tombstones": "Messages with no value, which are skipped.",
 }
-_REJECTIONS = ("unreadable", "refused", "absurd_time", "failed")
+_REJECTIONS = (
+    "unreadable",
+    "refused",
+    "absurd_time",
+    "failed",
+    "late",
+    "ahead",
+    "replaced",
+    "lost",
+)
 
 
 class _Histogram:
@@ -84,7 +95,16 @@ class Metrics(Collector):
         self._scores, self._latency, self._commits = map(_Histogram, (_SCORES, _SECONDS, _SECONDS))
         self._gauges = {"partitions": 0, "streams": 0, "unreadable_streams": 0, "restore": 0.0}
         self._lags: dict[int, int | None] = {}
-        self._beat, self.ready = time.monotonic(), False
+        self._beat, self._joined = time.monotonic(), False
+        self._troubles: dict[int, str] = {}  # why each partition can't be read
+        self.rekey_trouble: str | None = None
+
+    @property
+    def obstacles(self) -> list[str]:
+        """What keeps the worker from being ready."""
+        found = [f"partition {number}: {why}" for number, why in self._troubles.items()]
+        found += [f"rekeying: {self.rekey_trouble}"] * bool(self.rekey_trouble)
+        return found if self._joined else ["not in its group, or still restoring", *found]
 
     def tick(self, stream: str) -> None:
         self._watched(stream).counts[0] += 1
@@ -119,20 +139,27 @@ class Metrics(Collector):
     def silence(self) -> float:
         return time.monotonic() - self._beat
 
-    def assigned(self, partitions: int | None, seconds: float = 0.0) -> None:
-        """After a restore, or with None when the partitions are lost."""
-        self.ready, self._gauges["partitions"] = partitions is not None, partitions or 0
-        if self.ready:
+    def assigned(self, partitions: int | None, seconds: float | None = None) -> None:
+        """After a rebalance, with the time of any restore; or with None when all is lost."""
+        self._joined, self._gauges["partitions"] = partitions is not None, partitions or 0
+        if seconds is not None:
             self._gauges["restore"] = seconds
             self.count("restores")
-            return
-        self._gaps = {}
-        self.levels({}, 0, 0)
-        for watched in self._streams.values():
-            watched.forecast = {}
+        if partitions is None:
+            self.levels({}, 0, 0, {})
+            self.release([*self._gaps, *self._streams])
 
-    def levels(self, lags: dict[int, int | None], streams: int, unreadable: int) -> None:
-        self._lags = lags
+    def release(self, streams: Iterable[str]) -> None:
+        """Another worker may have them now."""
+        for stream in streams:
+            self._gaps.pop(stream, None)
+            if watched := self._streams.get(stream):
+                watched.forecast = {}
+
+    def levels(
+        self, lags: dict[int, int | None], streams: int, unreadable: int, troubles: dict[int, str]
+    ) -> None:
+        self._lags, self._troubles = lags, troubles
         self._gauges |= {"streams": streams, "unreadable_streams": unreadable}
 
     def committed(self, seconds: float, sent: list[int]) -> None:
@@ -175,7 +202,8 @@ class Metrics(Collector):
             GaugeMetricFamily, "consumer_lag_messages", "Not yet taken.", lags, "partition"
         )
         for name, value, text in (
-            ("ready", self.ready, "Whether the worker has its partitions and their state."),
+            ("ready", not self.obstacles, "Whether the worker can read all its partitions."),
+            ("unreadable_partitions", len(self._troubles), "Those that it can't read for now."),
             ("assigned_partitions", self._gauges["partitions"], "Partitions of this worker."),
             ("streams", self._gauges["streams"], "Streams of this worker."),
             (

@@ -18,13 +18,17 @@ def serve_status(metrics: Metrics, host: str, port: int, patience: float) -> Non
 
         def do_GET(self) -> None:
             path = self.path.partition("?")[0]
-            checks = {"/healthz": metrics.silence() < patience, "/readyz": metrics.ready}
-            status, kind, body = 404, "text/plain", b"not found\n"
+            stuck = [f"no turn in {patience:g} s"] * (metrics.silence() >= patience)
+            faults = {"/healthz": stuck, "/readyz": metrics.obstacles}
+            status, kind, body = 404, "text/plain; charset=utf-8", b"not found\n"
             if path == "/metrics":
                 status, kind = 200, "text/plain; version=0.0.4; charset=utf-8"
                 body = prometheus_client.generate_latest()
-            elif path in checks:
-                status, body = (200, b"ok\n") if checks[path] else (503, b"no\n")
+            elif path in faults:
+                status = 503 if faults[path] else 200
+                body = "".join(f"{line}\n" for line in faults[path] or ["ok"]).encode(
+                    errors="replace"
+                )
             self.send_response(status)
             self.send_header("Content-Type", kind)
             self.send_header("Content-Length", str(len(body)))
