@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
-from streamfill.connectors.kafka.cluster import Cluster, Topics
+from streamfill.connectors.kafka.cluster import Cluster
 from streamfill.connectors.kafka.options import Service
+from streamfill.connectors.kafka.topics import Topics, ensure_topics
 
 from benchmarks.feeds import table, ticks, verdict
 from tests.broker.launch import Broker, free_port
@@ -39,7 +40,7 @@ def forward(address, name, size, total, interval):
     """The peer: consume, and produce a record of the same size, in transactions. Prints ticks/s."""
     cluster = Cluster(Service(bootstrap=address, name=name))
     topics = Topics.of(cluster.options, "serve")
-    cluster.ensure(topics, "serve")
+    ensure_topics(cluster, topics, "serve")
     consumer, producer = (
         cluster.consumer(group_id=f"bare{interval}", max_poll_records=1_000),
         cluster.producer(transactional=True),

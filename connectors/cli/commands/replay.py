@@ -6,15 +6,17 @@ import time
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
-import pydantic_core
-
 from streamfill._engine.ticks import Checked, check
 from streamfill._engine.times import to_json
 
 from ...files.source import Source, open_source
-from ...kafka.cluster import TROUBLE, Client, Cluster, Topics, close_quietly, describe, within
+from ...kafka.cluster import TROUBLE, Client, Cluster, close_quietly, within
+from ...kafka.topics import Topics, ensure_topic
+from ...kafka.trouble import describe, diagnose
+from ...messages.json_ticks import as_json
 from ...notices.errors import UserError
 from ...notices.words import count, say
+from ...web.client import Unavailable
 from .. import simulation
 from ..config import Config
 
@@ -61,7 +63,8 @@ def _publish(cluster: Cluster, topic: str, ticks: Iterable[Checked], rate: float
     steps, total, producer = collections.Counter[str](), 0, None
     waiting: collections.deque[Client] = collections.deque()
     try:
-        within(30, lambda: cluster.ensure_input(topic))
+        cluster.check_login()
+        within(30, lambda: ensure_topic(cluster, topic))
         producer, start = cluster.producer(transactional=False), time.monotonic()
         for total, tick in enumerate(ticks, 1):
             if rate:
@@ -69,25 +72,21 @@ def _publish(cluster: Cluster, topic: str, ticks: Iterable[Checked], rate: float
             if tick.time is None:  # or the time of sending would become its time
                 tick = tick._replace(time=steps[tick.stream])
                 steps[tick.stream] += 1
-            waiting.append(producer.send(topic, _as_json(tick), tick.stream.encode()))
+            waiting.append(producer.send(topic, as_json(tick), tick.stream.encode()))
             while waiting and (len(waiting) > 20_000 or waiting[0].is_done):
                 waiting.popleft().get(60)
         for future in waiting:
             future.get(60)
-    except TROUBLE as error:
+    except (*TROUBLE, Unavailable) as error:
         done = max(total - len(waiting) - 1, 0)
         where = f"Kafka at {cluster.options.bootstrap}, after {count(done, 'tick')}"
-        raise UserError(f"{where}: {describe(error)}") from None
+        raise UserError(
+            f"{where}: {describe(error)}; {diagnose(error, cluster.options)[1]}"
+        ) from None
     finally:
         if producer:
             close_quietly(producer.close)
     return total
-
-
-def _as_json(tick: Checked) -> bytes:
-    message = {"stream": tick.stream, "time": tick.time, "values": tick.named}
-    more = {} if tick.features is None else {"features": tick.features}
-    return pydantic_core.to_json(message | more, inf_nan_mode="null")
 
 
 def _live_plant() -> Iterator[Checked]:

@@ -13,16 +13,16 @@ from ..config import Config
 
 
 def serve(config: Config) -> int:
-    return _work(Serve(config, config.rules()))
+    return _work(Serve(config, config.rules()), config)
 
 
 def repair(config: Config) -> int:
-    return _work(Repair(config, config.rules(), config.repair_options(), config.seed or 0))
+    return _work(Repair(config, config.rules(), config.repair_options(), config.seed or 0), config)
 
 
-def _work(job: AnyJob) -> int:
-    metrics, config = Metrics(worker=True), job.options
-    worker = Worker(job, metrics)
+def _work(job: AnyJob, config: Config) -> int:
+    metrics = Metrics(worker=True)
+    worker = Worker(job, config, metrics)
     log_as_json()
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: worker.stopping.set())
