@@ -20,14 +20,11 @@ JARS = POM.parents[2] / ".broker"
 
 SETTINGS = """
 process.roles=broker,controller
-node.id=1
 controller.listener.names=CONTROLLER
 inter.broker.listener.name=PLAINTEXT
+listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL,SSL:SSL
 auto.create.topics.enable=false
-offsets.topic.replication.factor=1
 offsets.topic.num.partitions=1
-transaction.state.log.replication.factor=1
-transaction.state.log.min.isr=1
 transaction.state.log.num.partitions=1
 transaction.abort.timed.out.transaction.cleanup.interval.ms=500
 share.coordinator.state.topic.replication.factor=1
@@ -55,38 +52,38 @@ def fetch_jars():
 
 
 class Broker:
-    """`secure` adds a SASL_SSL listener: its port, and the lines that configure it."""
+    """`more` has further listeners' ports by protocol, and `lines` further settings.
 
-    def __init__(self, folder, port, secure=None):
+    In a cluster, `voters` has the controller port of each node, and `node` counts from 1.
+    """
+
+    def __init__(self, folder, port, more=None, lines="", voters=None, node=1):
         fetch_jars()
         self.folder, self.port, self.address = Path(folder), port, f"127.0.0.1:{port}"
-        self.process = None
-        controller = f"127.0.0.1:{free_port()}"
-        listeners = f"PLAINTEXT://{self.address}"
-        if secure:
-            listeners += f",SASL_SSL://127.0.0.1:{secure[0]}"
-        self._settings = self.folder / "server.properties"
+        self.process, self.node, voters = None, node, voters or [free_port()]
+        ports = {"PLAINTEXT": port} | (more or {})
+        listeners = ",".join(f"{name}://127.0.0.1:{own}" for name, own in ports.items())
+        quorum = ",".join(f"{k}@127.0.0.1:{own}" for k, own in enumerate(voters, 1))
+        self._settings = self.folder / f"server{node}.properties"
         self._settings.write_text(
-            f"{SETTINGS}log.dirs={self.folder / 'data'}\n"
-            f"listeners={listeners},CONTROLLER://{controller}\n"
-            f"advertised.listeners={listeners}\n"
-            f"controller.quorum.bootstrap.servers={controller}\n"
-            "listener.security.protocol.map=PLAINTEXT:PLAINTEXT,CONTROLLER:PLAINTEXT,SASL_SSL:SASL_SSL\n"
-            f"{secure[1] if secure else ''}"
+            f"{SETTINGS}node.id={node}\nlog.dirs={self.folder / f'data{node}'}\n"
+            f"listeners={listeners},CONTROLLER://127.0.0.1:{voters[node - 1]}\n"
+            f"advertised.listeners={listeners}\ncontroller.quorum.voters={quorum}\n"
+            f"offsets.topic.replication.factor={len(voters)}\n"
+            f"transaction.state.log.replication.factor={len(voters)}\n"
+            f"transaction.state.log.min.isr={min(len(voters), 2)}\n{lines}"
         )
-        storage = [
-            "kafka.tools.StorageTool",
-            "format",
-            "--standalone",
-            "-t",
-            "c3RyZWFtZmlsbC10ZXN0cw",
-        ]
+        storage = "kafka.tools.StorageTool", "format", "-t", "c3RyZWFtZmlsbC10ZXN0cw"
         subprocess.run(
             self._java(*storage, "-c", self._settings), check=True, stdout=subprocess.DEVNULL
         )
 
-    def start(self):
+    def launch(self):
         self.process = subprocess.Popen(self._java("kafka.Kafka", self._settings))
+
+    def start(self):
+        if not self.process or self.process.poll() is not None:
+            self.launch()
         deadline = time.monotonic() + 90
         while time.monotonic() < deadline and self.process.poll() is None:
             with (
@@ -104,6 +101,20 @@ class Broker:
 
     def _java(self, *arguments):
         return ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{JARS}/*", *arguments]
+
+
+@contextlib.contextmanager
+def three_brokers(folder, lines=""):
+    """None of them listens before a majority of the controllers runs."""
+    voters = [free_port() for _ in range(3)]
+    brokers = [Broker(folder, free_port(), None, lines, voters, node) for node in (1, 2, 3)]
+    try:
+        for broker in brokers:
+            broker.launch()
+        yield [broker.start() for broker in brokers]
+    finally:
+        for broker in brokers:
+            broker.stop()
 
 
 def main():

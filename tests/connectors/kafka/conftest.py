@@ -5,12 +5,15 @@ import pytest
 from tests.broker.launch import Broker, free_port
 from tests.connectors.kafka.harness import Deployment, require
 
+SASL, MODULES = "listener.name.sasl_ssl", "org.apache.kafka.common.security"
+
 
 @pytest.fixture(scope="session")
 def broker(tmp_path_factory):
-    """One real broker for all tests. Its second listener has TLS and SASL."""
+    """One real broker for all tests. It enforces ACLs on those who come by SASL or by TLS."""
     require("java", "mvn", "openssl")
-    folder, port = tmp_path_factory.mktemp("broker"), free_port()
+    folder = tmp_path_factory.mktemp("broker")
+    ports = {"SASL_SSL": free_port(), "SSL": free_port()}
     certificate = (
         "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=test -keyout key.pem -out ca.pem"
     )
@@ -26,12 +29,19 @@ def broker(tmp_path_factory):
     secure = f"""
 ssl.keystore.type=PEM
 ssl.keystore.location={folder / "both.pem"}
-sasl.enabled.mechanisms=PLAIN
-listener.name.sasl_ssl.plain.sasl.jaas.config=\
-org.apache.kafka.common.security.plain.PlainLoginModule required user_filler="open-sesame";
+ssl.truststore.type=PEM
+ssl.truststore.location={folder / "ca.pem"}
+ssl.client.auth=required
+sasl.enabled.mechanisms=PLAIN,SCRAM-SHA-512,OAUTHBEARER
+{SASL}.plain.sasl.jaas.config={MODULES}.plain.PlainLoginModule required user_filler="open-sesame";
+{SASL}.scram-sha-512.sasl.jaas.config={MODULES}.scram.ScramLoginModule required;
+{SASL}.oauthbearer.sasl.jaas.config={MODULES}.oauthbearer.OAuthBearerLoginModule required \
+unsecuredLoginStringClaim_sub="broker";
+authorizer.class.name=org.apache.kafka.metadata.authorizer.StandardAuthorizer
+super.users=User:ANONYMOUS;User:filler;User:CN=test
 """
-    running = Broker(folder, free_port(), (port, secure))
-    running.secure_address = f"127.0.0.1:{port}"
+    running = Broker(folder, free_port(), ports, secure)
+    running.secure_address, running.tls_address = (f"127.0.0.1:{port}" for port in ports.values())
     try:
         yield running.start()
     finally:

@@ -1,19 +1,25 @@
 """A deployment of streamfill on the test broker, driven as a user would."""
 
+import contextlib
+import functools
+import http.server
 import json
 import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
+import urllib.error
 import urllib.request
 import uuid
 from pathlib import Path
 
 import pytest
-from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
 from streamfill.connectors.kafka.cluster import Cluster
 from streamfill.connectors.kafka.options import Service
+from streamfill.connectors.kafka.topics import ensure_topic
 
 COMMAND = str(Path(sys.executable).with_name("streamfill"))
 
@@ -39,8 +45,53 @@ def fetch(port, path):
             f"http://127.0.0.1:{port}{path}", timeout=10
         ) as reply:
             return reply.status, reply.read().decode()
-    except OSError as error:
-        return getattr(error, "code", 0), ""
+    except urllib.error.HTTPError as error:
+        return error.code, error.read().decode()
+    except OSError:
+        return 0, ""
+
+
+@contextlib.contextmanager
+def web_server(answer):
+    """On loopback. `answer(path, headers, body)` gives a status and JSON. Yields the URL."""
+
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            status, content = answer(self.path, self.headers, body)
+            self.send_response(status)
+            self.end_headers()
+            self.wfile.write(json.dumps(content).encode())
+
+        def do_POST(self):
+            self.do_GET()
+
+        def log_message(self, *arguments):
+            pass
+
+    with http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
+
+
+def logged(process, text):
+    """The lines of a worker's log that have this text."""
+    return [
+        json.loads(line) for line in process.log().splitlines() if text in line and line[-1] == "}"
+    ]
+
+
+def readings(ticks):
+    """Of ticks or records: each value that is no fill, with its stream, time and series."""
+    return {
+        (own["stream"], own["time"], name, value)
+        for own in ticks
+        for name, value in own["values"].items()
+        if value is not None and name not in own.get("filled", ())
+    }
 
 
 class Deployment:
@@ -50,12 +101,16 @@ class Deployment:
         cluster = Cluster(Service(bootstrap=address, partitions=partitions))
         eventually(lambda: self._create(cluster))
         self.producer = KafkaProducer(
-            bootstrap_servers=address, max_request_size=2**25, linger_ms=5
+            bootstrap_servers=address.split(","), max_request_size=2**25, linger_ms=5
         )
+
+    @functools.cached_property
+    def admin(self):
+        return KafkaAdminClient(bootstrap_servers=self.address.split(","))
 
     def _create(self, cluster):
         try:
-            return cluster.ensure_input(f"{self.name}.ticks")
+            return ensure_topic(cluster, f"{self.name}.ticks")
         except Exception:
             return None
 
@@ -87,7 +142,7 @@ class Deployment:
         """All that a read_committed reader has seen so far."""
         if topic not in self._readers:
             reader = KafkaConsumer(
-                bootstrap_servers=self.address,
+                bootstrap_servers=self.address.split(","),
                 isolation_level="read_committed",
                 auto_offset_reset="earliest",
                 reconnect_backoff_max_ms=500,
@@ -116,6 +171,8 @@ class Deployment:
             process.wait()
             print("" if quietly else process.log()[-3000:], end="")
         self.producer.close(timeout=1)
+        if "admin" in vars(self):
+            self.admin.close()
         for reader, _ in self._readers.values():
             reader.close()
 
