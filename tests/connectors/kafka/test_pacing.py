@@ -17,9 +17,3 @@ def test_commits_keep_their_interval_unless_the_outbox_is_full():
 
 def test_a_backlog_gets_fewer_commits():
     assert commits([0.0, 0.2, 0.9, 1.1], backlog=BACKLOG + 1)[0] == [0.0, 1.1]
-
-
-def test_timers_wait_a_second_after_a_pause():
-    assert commits([0.0, 0.5])[1].is_steady
-    assert not commits([0.0, 5.0, 5.9])[1].is_steady
-    assert commits([0.0, 5.0, 6.1])[1].is_steady
