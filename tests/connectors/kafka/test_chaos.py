@@ -1,7 +1,6 @@
 """Exactly once, whatever happens to the workers and the broker. `make chaos` is the long form."""
 
 import itertools
-import os
 import random
 import signal
 import threading
@@ -10,7 +9,7 @@ import time
 from tests.connectors.kafka.harness import by_stream, eventually, run_offline
 from tests.support import feed
 
-KILLS = int(os.environ.get("CHAOS_KILLS", "3"))
+KILLS = 3
 
 
 def test_every_step_comes_once_through_kills_freezes_and_a_broker_restart(site, broker, tmp_path):
