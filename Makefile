@@ -3,12 +3,13 @@ BIN := .venv/bin
 READY := .venv/.installed
 
 PORT ?= 9092
+FAULTS ?= 100
 TABLES ?= ../shared/data
 PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_meters=24 etth1=24 \
 	metr_la=288 metro_counts=108 office_occupancy=1440 rivers=0 server=288 skab_pump=0 \
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 
-.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-clusters test-fallback test-lowest
+.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -50,7 +51,10 @@ broker:
 	exec $(PYTHON) tests/broker/launch.py $(PORT)
 
 chaos: $(READY)
-	CHAOS_KILLS=25 $(BIN)/pytest tests/connectors/kafka/test_chaos.py
+	CHAOS_FAULTS=$(FAULTS) $(BIN)/pytest -s tests/connectors/kafka/slow_chaos.py
+
+test-kafka: $(READY)
+	$(BIN)/pytest tests/connectors/kafka/slow_registry.py tests/connectors/kafka/slow_cluster.py
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
