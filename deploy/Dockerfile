@@ -1,10 +1,11 @@
-# Build from the project's root: docker build -f deploy/Dockerfile -t streamfill .
+# Build from the project's root: docker build -f deploy/Dockerfile -t streamfill:0.1.0 .
 FROM python:3.11-slim AS build
 COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY streamfill /source/streamfill
 COPY connectors /source/connectors
 RUN python -m venv /opt/streamfill \
-    && /opt/streamfill/bin/pip install --no-cache-dir --constraint /source/constraints.txt /source
+    && /opt/streamfill/bin/pip install --no-cache-dir --constraint /source/constraints.txt \
+        "/source[avro,protobuf]"
 
 FROM python:3.11-slim
 COPY --from=build /opt/streamfill /opt/streamfill

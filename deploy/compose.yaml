@@ -2,8 +2,8 @@
 name: streamfill
 
 x-streamfill: &streamfill
-  image: streamfill
-  build: { context: .., dockerfile: deploy/Dockerfile }
+  image: streamfill:0.1.0
+  pull_policy: never # `serve` builds it
   environment:
     STREAMFILL_BOOTSTRAP: kafka:19092
     STREAMFILL_NAME: demo
@@ -35,6 +35,7 @@ services:
 
   serve:
     <<: *streamfill
+    build: { context: .., dockerfile: deploy/Dockerfile }
     command: [serve, --step, 1s, --period, "24", --metrics-port, "9464"]
 
   repair:

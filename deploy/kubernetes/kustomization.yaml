@@ -5,4 +5,3 @@ configMapGenerator:
 images:
   - name: streamfill
     newName: streamfill # where you pushed the image
-    newTag: 0.1.0

@@ -19,15 +19,19 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: serve
-          image: streamfill
+          image: streamfill:0.1.0
           args: [serve, --config, /etc/streamfill/streamfill.toml, --metrics-port, "9464"]
           envFrom:
             - secretRef: { name: streamfill, optional: true } # STREAMFILL_SASL_PASSWORD
           ports:
             - { name: metrics, containerPort: 9464 }
+          startupProbe: # on another kind of processor, the kernels are first compiled again
+            httpGet: { path: /healthz, port: metrics }
+            periodSeconds: 5
+            failureThreshold: 60
+            timeoutSeconds: 5
           livenessProbe:
             httpGet: { path: /healthz, port: metrics }
-            initialDelaySeconds: 15
             timeoutSeconds: 5
           readinessProbe:
             httpGet: { path: /readyz, port: metrics }

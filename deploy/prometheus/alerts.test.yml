@@ -23,7 +23,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: w }
             exp_annotations:
-              summary: A worker can't reach Kafka, or never ends its restore.
+              summary: A worker can't read a partition, or never ends its restore. Its /readyz says why.
   - interval: 1m
     input_series:
       - { series: 'streamfill_unreadable_streams{instance="w"}', values: 0x10 1x60 }
@@ -115,3 +115,24 @@ tests:
           - exp_labels: { severity: warning, stream: s, series: a }
             exp_annotations:
               summary: A series' forecasts are well behind carrying the last value forward.
+  - interval: 1m
+    input_series:
+      - { series: 'streamfill_vanished_ticks_total{instance="w"}', values: 0x20 7x50 }
+      - { series: 'streamfill_vanished_ticks_total{instance="new"}', values: _x20 7x50 }
+      - { series: 'up{job="kubernetes-pods", app="streamfill-serve"}', values: 1x10 0x60 }
+    alert_rule_test:
+      - { alertname: StreamfillVanishedTicks, eval_time: 10m, exp_alerts: [] }
+      - alertname: StreamfillVanishedTicks
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: w }
+            exp_annotations: &vanished
+              summary: Retention deleted ticks before they were read. The log has their offsets.
+          - exp_labels: { severity: critical, instance: new }
+            exp_annotations: *vanished
+      - alertname: StreamfillWorkerDown
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: kubernetes-pods, app: streamfill-serve }
+            exp_annotations:
+              summary: Prometheus can't reach a worker.

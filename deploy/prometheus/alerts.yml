@@ -2,7 +2,8 @@ groups:
   - name: streamfill
     rules:
       - alert: StreamfillWorkerDown
-        expr: up{job=~"streamfill.*"} == 0
+        # Pods that are found by their annotations share one job, and keep their label `app`.
+        expr: up{job=~"streamfill.*"} == 0 or up{app=~"streamfill-.*"} == 0
         for: 2m
         labels: { severity: critical }
         annotations:
@@ -12,7 +13,7 @@ groups:
         for: 10m
         labels: { severity: critical }
         annotations:
-          summary: A worker can't reach Kafka, or never ends its restore.
+          summary: A worker can't read a partition, or never ends its restore. Its /readyz says why.
       - alert: StreamfillUnreadableState
         expr: streamfill_unreadable_streams > 0
         for: 1m
@@ -34,11 +35,19 @@ groups:
         annotations:
           summary: Transactions keep failing.
       - alert: StreamfillRejectingMessages
-        expr: sum by (job, reason) (rate(streamfill_rejected_messages_total[5m])) > 0
+        expr: sum by (job, reason) (rate(streamfill_rejected_messages_total{reason!="late"}[5m])) > 0
         for: 10m
         labels: { severity: warning }
         annotations:
           summary: Messages keep being rejected. The rejected topic has them, with reasons.
+      - alert: StreamfillVanishedTicks
+        # A worker that finds them gone as it starts has no earlier sample to rise from.
+        expr: >-
+          increase(streamfill_vanished_ticks_total[1h]) > 0
+          or streamfill_vanished_ticks_total > 0 unless streamfill_vanished_ticks_total offset 1h
+        labels: { severity: critical }
+        annotations:
+          summary: Retention deleted ticks before they were read. The log has their offsets.
       - alert: StreamfillManyLateTicks
         expr: rate(streamfill_late_ticks_total[10m]) > 0.05 * rate(streamfill_ticks_total[10m])
         for: 15m

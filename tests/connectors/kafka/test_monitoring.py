@@ -8,6 +8,7 @@ import pytest
 import yaml
 from streamfill.connectors.cli import config
 
+import streamfill
 from tests.broker.launch import free_port
 from tests.connectors.kafka.harness import COMMAND, eventually, fetch, require
 from tests.support import ROOT, feed
@@ -81,3 +82,15 @@ def test_deployments_use_real_flags_and_settings():
         config.load({"config": DEPLOY / "kubernetes/streamfill.toml"}).rules().settings("any")
     )
     assert settings.step == "1m"
+
+
+def test_one_image_is_built_once_and_has_one_tag():
+    services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
+    images = {service["image"] for service in services if "command" in service}
+    for job in "serve", "repair":
+        manifest = yaml.safe_load((DEPLOY / f"kubernetes/{job}.yaml").read_text())
+        (container,) = manifest["spec"]["template"]["spec"]["containers"]
+        images.add(container["image"])
+        assert container["startupProbe"]["httpGet"]["path"] == "/healthz"
+    assert images == {f"streamfill:{streamfill.__version__}"}
+    assert sum("build" in service for service in services) == 1
