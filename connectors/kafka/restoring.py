@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Iterator
 
-from kafka import TopicPartition, errors
+from kafka import TopicPartition
 
 from streamfill._codec import StateError
 
@@ -13,6 +13,7 @@ from . import store
 from .cluster import Message, close_quietly
 from .connection import PATIENCE_MS, Connection
 from .partition import Partition
+from .trouble import Stalled
 
 _log = logging.getLogger("streamfill")
 
@@ -107,7 +108,7 @@ class Restorer:
                 raise fault
             start, moved = (position, time.monotonic()) if position > start else (start, moved)
             if time.monotonic() - moved > patience:
-                raise errors.KafkaTimeoutError(f"{where.topic} gives nothing at offset {position}")
+                raise Stalled(f"{where.topic} gives nothing at offset {position}")
             for message in self._reader.poll(20).get(where, ()):
                 if message.offset < stop:
                     yield message

@@ -5,6 +5,11 @@ from kafka import errors
 from ..web.client import Unavailable
 from .options import Access
 
+
+class Stalled(errors.KafkaTimeoutError):  # type: ignore[misc]
+    """A topic has messages past an offset, and hands none of them out."""
+
+
 _REACH = "check --bootstrap, the security settings, and the brokers' advertised listeners"
 _CASES: list[tuple[type[BaseException] | tuple[type[BaseException], ...], str, str]] = [
     (Unavailable, "a service is unavailable", "nothing is lost, and work goes on when it answers"),
@@ -29,6 +34,12 @@ _CASES: list[tuple[type[BaseException] | tuple[type[BaseException], ...], str, s
         (errors.CorruptRecordError, errors.UnsupportedCodecError),
         "a batch of messages can't be decoded",
         "mend its producer, and delete the records up to the next batch",
+    ),
+    (
+        Stalled,
+        "a partition gives nothing",
+        "if its leader is up, a transaction hangs there: abort it with kafka-transactions.sh, "
+        "and keep delete.retention.ms longer than a broker may be down",
     ),
     (
         (errors.KafkaTimeoutError, errors.KafkaConnectionError, ConnectionError),

@@ -20,7 +20,7 @@ STEP, STREAMS = 500, 6  # ms
 COMPACTING = {
     "cleanup.policy": "compact",
     "segment.ms": "3000",
-    "delete.retention.ms": "1000",
+    "delete.retention.ms": "90000",  # a broker that is down for longer misses markers for good
     "min.cleanable.dirty.ratio": "0.01",
     "min.insync.replicas": "2",
 }
