@@ -32,6 +32,7 @@ share.coordinator.state.topic.min.isr=1
 group.initial.rebalance.delay.ms=0
 group.min.session.timeout.ms=1000
 log.cleaner.backoff.ms=1000
+log.cleaner.dedupe.buffer.size=4194304
 broker.session.timeout.ms=3000
 broker.heartbeat.interval.ms=500
 """
@@ -61,6 +62,8 @@ class Broker:
         fetch_jars()
         self.folder, self.port, self.address = Path(folder), port, f"127.0.0.1:{port}"
         self.process, self.node, voters = None, node, voters or [free_port()]
+        # Brokers that are restarted all the time would spend their cores on optimising.
+        self._flags = ["-XX:TieredStopAtLevel=1"] * (len(voters) > 1)
         ports = {"PLAINTEXT": port} | (more or {})
         listeners = ",".join(f"{name}://127.0.0.1:{own}" for name, own in ports.items())
         quorum = ",".join(f"{k}@127.0.0.1:{own}" for k, own in enumerate(voters, 1))
@@ -100,7 +103,7 @@ class Broker:
             self.process.wait()
 
     def _java(self, *arguments):
-        return ["java", "-Xmx1g", "-XX:+UseSerialGC", "-cp", f"{JARS}/*", *arguments]
+        return ["java", "-Xmx1g", "-XX:+UseSerialGC", *self._flags, "-cp", f"{JARS}/*", *arguments]
 
 
 @contextlib.contextmanager
