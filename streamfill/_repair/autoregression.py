@@ -9,10 +9,12 @@ from .._gaps import Estimate, blurred
 from .._kernels.compiler import pin
 from .._kernels.repair import band
 from .._types import Array, Floats, Mask
+from . import equations
 from .seasons import Seasons
 
 SEGMENT = 128  # rows that share a correlation matrix
 CROSS = 0.15  # prior sd of a coefficient on another series' last value
+SIGNAL, FLAT = 0.3, 1e3  # that of one on a seasonal profile; and of any, if none is shrunk
 LOCAL, LOCAL_SEGMENTS = 0.5, 2.0  # the share of the nearby segments in a correlation; their span
 FAST, SLOW = 15, 301  # rows behind the recent and the usual volatility
 NOW, CALM = 0.15, 0.2  # a residual's share in its own volatility; the usual one's in any
@@ -153,9 +155,8 @@ class Autoregression:
         """Ridge regression for each series. `roots` are the square roots of the rows' weights."""
         form, p, order = self.form, self.filled.shape[1], self._order
         signals = self._signals()
-        terms = (
-            np.stack([*self._lagged(self.filled), *signals], axis=1)[order:] * roots[order:, None]
-        )
+        terms = np.stack([*self._lagged(self.filled), *signals], axis=1)[order:]
+        terms *= roots[order:, None]
         size = terms.shape[1]
         if form.cross_lags:
             flat = terms.reshape(len(terms), -1)
@@ -167,31 +168,23 @@ class Autoregression:
             sums = sums.reshape(size * p, -1)
         if extra is not None:
             sums[: len(extra), : len(extra)] += extra
-        term, series = np.divmod(np.arange(size * p), p)
-        # One unknown for each equation and each column that it uses.
-        equation, used = np.nonzero(
-            (term > 0) & ((series == np.c_[:p]) | (term <= form.cross_lags))
-        )
-        lag, other = term[used], series[used]
-        moves = _root_mean_square(np.diff(self.filled, axis=0), True)
-        prior = np.where(other == equation, 1.0, CROSS * moves[equation] / moves[other] / lag)
-        prior = np.where(lag > order, 0.3, prior) if form.shrunk else np.full(len(used), 1e3)
         noise = np.sqrt(np.mean((roots * self._sd) ** 2, axis=0) + 1e-30)
         # With cross terms the equations are solved together, weighted by the errors' precision.
         correlation = self._correlations.mean(axis=0) if form.cross_lags else np.eye(p)
         precision = np.linalg.inv(correlation) / np.outer(noise, noise)
-        system = np.empty((len(used), len(used) + 1))
-        system[:, :-1] = sums[used][:, used] * precision[equation][:, equation]
-        ridge = 1 / prior**2 + 1e-11 * system.diagonal()
-        system[:, -1] = (sums[used, :p] * precision[equation]).sum(axis=1)
-        system[:, -1] += ridge * ((lag == 1) & (other == equation))
-        system[range(len(used)), range(len(used))] += ridge
-        solution, lagged = np.zeros(len(used)), lag <= order
-        band.solve_dense(system, solution)
-        self._lags[1:] = 0.0
-        self._lags[lag[lagged], equation[lagged], other[lagged]] = -solution[lagged]
-        slopes = solution[~lagged].reshape(p, -1).T
-        self._offsets = np.einsum("kj,ktj->tj", slopes, signals)
+        slopes, cross = equations.solve(sums, precision, self._prior(size - 1))
+        self._lags[1:] = -slopes[:order, :, None] * np.eye(p)
+        self._lags[1 : 1 + form.cross_lags] -= cross
+        self._offsets = np.einsum("kj,ktj->tj", slopes[order:], signals)
+
+    def _prior(self, terms: int) -> equations.Prior:
+        """A slope on another series is as large as the ratio of their steps makes it likely."""
+        lags, p = np.c_[1 : 1 + self.form.cross_lags], self.filled.shape[1]
+        if not self.form.shrunk:
+            return equations.Prior(np.full(terms, FLAT), np.ones(p), np.full((len(lags), p), FLAT))
+        moves = _root_mean_square(np.diff(self.filled, axis=0), True)
+        own = np.where(np.arange(terms) < self._order, 1.0, SIGNAL)
+        return equations.Prior(own, moves, CROSS / moves / lags)
 
     def _learn_correlations(self, standard: Floats) -> None:
         assert self._sums is not None

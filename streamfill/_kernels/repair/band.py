@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..._types import Array, Floats, Ints
 from ..compiler import kernel, parallel_entry
-from ..linalg import add_product, add_row, back_substitute, clear, whiten
+from ..linalg import add_product, add_row, clear
 
 MEANS, STDS, SUMS = range(3)  # how much `solve` works out
 DIAGONAL = 0  # its column in a band
@@ -172,10 +172,3 @@ def solve(problem: Problem, noise: Floats, work: int) -> None:
         invert(problem)
     if work >= SUMS:
         expect(problem)
-
-
-@parallel_entry
-def solve_dense(system: Floats, solution: Floats) -> None:
-    """[A | b], with A positive definite. LAPACK's rounding would depend on its threads."""
-    whiten(system[:, :])
-    back_substitute(system, solution.size, solution)
