@@ -15,6 +15,11 @@ class Estimate(NamedTuple):
     std: Floats
     draws: Floats  # [draws, rows, series]
 
+    def paths(self, score: float) -> tuple[Floats, Floats]:
+        """The mean, the ends that lie so many sds from it, and the draws; and the sd."""
+        half = score * self.std
+        return np.array([self.mean, self.mean - half, self.mean + half, *self.draws]), self.std
+
 
 def interpolated(values: Floats) -> Floats:
     """Linear between values, and level beyond the first and the last. An empty column is 0."""
@@ -45,3 +50,10 @@ def blurred(values: Floats, width: int) -> Floats:
     once = ndimage.uniform_filter1d(values, width, axis=0, mode="reflect")
     twice: Floats = ndimage.uniform_filter1d(once, width, axis=0, mode="reflect")
     return twice
+
+
+def median(rows: Floats) -> Floats:
+    """Of each column. For a few rows, a sort is several times as fast as `np.median`."""
+    ordered = np.sort(rows.T)
+    middle: Floats = (ordered[:, (len(rows) - 1) // 2] + ordered[:, len(rows) // 2]) / 2
+    return middle

@@ -12,7 +12,9 @@ Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]  # of any type of number, or of records
 Records: TypeAlias = Any  # an array whose items a kernel reads as objects; see `_kernels.records`
-Index: TypeAlias = EllipsisType | slice | int | Mask | Ints | tuple[slice | Mask, ...]
+Index: TypeAlias = (
+    EllipsisType | slice | int | Mask | Ints | tuple[EllipsisType | slice | Mask, ...]
+)
 Part: TypeAlias = tuple[str, Array, Index]  # an array to save: its name, and which of it
 
 Name: TypeAlias = Hashable

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._gaps import median
 from ..._types import Floats
 
 ROWS, CHANNELS = 1024, 4
@@ -62,10 +63,8 @@ def _cycles_in_one(changes: Floats, rows: float, own: float) -> int:
     angles = np.outer(np.arange(len(changes)), 2 * np.pi / rows * harmonics[harmonics <= rows / 2])
     taper = np.sin(np.linspace(0, np.pi, len(changes)))[:, None]
     waves, changes = taper * np.c_[np.cos(angles), np.sin(angles)], taper * changes
-    # BLAS would wake its threads for these products, and leave them spinning between ticks.
-    squares, sums = (np.einsum("ti,tj->ij", waves, other) for other in (waves, changes))
-    slopes = np.linalg.solve(squares + 1e-9 * np.eye(len(squares)), sums)
-    rest = changes - np.einsum("ti,ij->tj", waves, slopes)
+    slopes = np.linalg.solve(waves.T @ waves + 1e-9 * np.eye(waves.shape[1]), waves.T @ changes)
+    rest = changes - waves @ slopes
     if (power := _whitened_power(rest)) is None or rest.var() < 1e-6 * changes.var():
         return 1
     for multiple in (m for m in _MULTIPLES if 2 * _CYCLES * m * rows <= len(changes)):
@@ -89,12 +88,12 @@ def _whitened_power(changes: Floats) -> Floats | None:
     plain = power[_PADDING::_PADDING]
     edges = np.unique(np.geomspace(1, len(plain), 14).astype(int))
     bands = [plain[max(0, edge - max(4, edge // 2)) : edge + max(6, edge // 2)] for edge in edges]
-    medians = np.log([np.median(band, axis=0) + 1e-9 * plain.mean(axis=0) for band in bands])
+    medians = np.log(np.array(list(map(median, bands))) + 1e-9 * plain.mean(axis=0))
     places = np.log(np.maximum(np.arange(len(power)) / _PADDING, 1))
     floor = np.exp([np.interp(places, np.log(edges), column) for column in medians.T]).T
     ratio = (power / floor * np.log(2)).mean(axis=1)
     # Channels of related series are not independent, so the spread of noise is measured.
-    spread = max(2 * (np.quantile(ratio, 0.75) - np.median(ratio)), 0.5)
+    spread = max(2 * (np.subtract(*np.quantile(ratio, [0.75, 0.5]))), 0.5)
     whitened: Floats = (ratio - 1) / spread
     return whitened
 

@@ -20,7 +20,7 @@ def _libraries() -> ThreadpoolController:
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is the whole process's, so it lasts until the last of overlapping repairs ends."""
+    """The limit is the whole process's, so it lasts until the last of overlapping users ends."""
     global _holders
     with _lock:
         if not _holders:
