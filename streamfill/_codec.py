@@ -2,8 +2,8 @@
 
     "SFIL" | version: u16 | header length: u32 | header | arrays | CRC-32 of all before it: u32
 
-All numbers are little-endian, and from version 2 the header is deflated.
-Nothing in it is ever executed.
+All numbers are little-endian, and from version 2 the header is deflated. From version 3 so is each
+eighth byte of a model's arrays, which holds a sign and an exponent. Nothing is ever executed.
 """
 
 import contextlib
@@ -17,12 +17,13 @@ import numpy as np
 
 from ._types import Array, Json
 
-VERSION = 2
+VERSION = 3
 
 _MAGIC = b"SFIL"
 _PREFIX = struct.Struct("<4sHI")
 _CHECKSUM = struct.Struct("<I")
 _DTYPES = ("<f8", "<f4", "<i8", "|u1")
+_WORD = np.dtype([("low", "V7"), ("top", "u1")])
 _LARGEST_HEADER = 2**30
 _DAMAGE = (
     ValueError,
@@ -44,12 +45,15 @@ class StateError(ValueError):
 def encode(kind: str, header: Mapping[str, object], arrays: Arrays) -> bytes:
     stored = {
         name: np.asarray(array, array.dtype.newbyteorder("<"), order="C")
-        for name, array in arrays.items()
+        for name, array in sorted(arrays.items(), key=lambda item: -item[1].itemsize)
     }
     index = [[name, array.dtype.str, array.shape] for name, array in stored.items()]
+    parts = [array.tobytes() for array in stored.values()]
+    if kind == "model":
+        parts = _packed(b"".join(parts))
+        header = {**header, "words": len(parts[0]) // 7}
     text = json.dumps({"kind": kind, "arrays": index, **header}, separators=(",", ":")).encode()
     text = zlib.compress(text, 1)
-    parts = [array.tobytes() for array in stored.values()]
     body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *parts])
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
@@ -67,6 +71,8 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[Json, Arrays]]:
         header = json.loads(text) | {"version": version}
         if header["kind"] != kind:
             raise StateError(f"these bytes hold a saved {header['kind']}, not a saved {kind}")
+        if "words" in header:
+            body, offset = _unpacked(body[offset:], header["words"]), 0
         arrays = {}
         for name, dtype, shape in header["arrays"]:
             if dtype not in _DTYPES or min(shape, default=0) < 0:
@@ -78,6 +84,21 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[Json, Arrays]]:
         raise
     except _DAMAGE as e:
         raise StateError(f"the saved state is damaged: {e}") from e
+
+
+def _packed(numbers: bytes) -> list[bytes]:
+    """Seven bytes of each word as they are, since digits don't compress, and then the eighth."""
+    words = np.frombuffer(numbers + bytes(-len(numbers) % 8), _WORD)
+    packer = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
+    return [words["low"].tobytes(), packer.compress(words["top"].tobytes()), packer.flush()]
+
+
+def _unpacked(data: memoryview, count: int) -> memoryview:
+    low = np.frombuffer(data, _WORD["low"], count)
+    words = np.empty(len(low), _WORD)
+    top = zlib.decompressobj().decompress(data[low.nbytes :], len(low) + 1)
+    words["low"], words["top"] = low, np.frombuffer(top, np.uint8)
+    return words.view(np.uint8).data
 
 
 def fitting(arrays: Arrays, name: str, like: Array) -> Array:
