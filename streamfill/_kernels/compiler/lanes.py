@@ -2,7 +2,7 @@
 
 LLVM does not vectorise loops as short as ours (ten series), so `linalg` spells the vectors out.
 Loads and stores are masked at the end of a row, and LLVM lowers them to what the processor has.
-A matrix may be a slice, but its rows must be contiguous.
+A matrix may be a slice, but its rows must be contiguous. Float32 is widened on loading.
 """
 
 from collections.abc import Callable
@@ -18,8 +18,7 @@ Lanes: TypeAlias = Any  # WIDTH floats, which exist only in compiled code
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(64), WIDTH)
-_ALIGNMENT = ir.Constant(ir.IntType(32), 8)
-_ZEROS = ir.Constant(_VECTOR, None)
+_ALIGNMENT = ir.Constant(ir.IntType(32), 4)
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -53,15 +52,16 @@ def _splat(builder: Any, scalar: Any) -> Any:
     )
 
 
-def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any]:
-    """The address of matrix[row, column], and which lanes from there lie inside the row."""
+def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
+    """The address of matrix[row, column], the lanes from there inside the row, and their type."""
     kind, (matrix, row, column) = signature.args[0], arguments[:3]
     array = context.make_array(kind)(context, builder, matrix)
     first = cgutils.get_item_pointer(context, builder, kind, array, [row, column.type(0)])
     remaining = builder.sub(builder.extract_value(array.shape, 1), column)
     lanes = ir.Constant(_INDICES, list(range(WIDTH)))
     mask = builder.icmp_signed("<", lanes, _splat(builder, remaining))
-    return builder.bitcast(builder.gep(first, [column]), _VECTOR.as_pointer()), mask
+    vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
+    return builder.bitcast(builder.gep(first, [column]), vector.as_pointer()), mask, vector
 
 
 @_operation
@@ -69,9 +69,10 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + 8], with zeros past the end of the row."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, mask = _locate(context, builder, signature, arguments)
-        name = "llvm.masked.load.v8f64.p0"
-        return _call(builder, name, _VECTOR, address, _ALIGNMENT, mask, _ZEROS)
+        address, mask, vector = _locate(context, builder, signature, arguments)
+        name, zeros = f"llvm.masked.load.v8f{matrix.dtype.bitwidth}.p0", ir.Constant(vector, None)
+        lanes = _call(builder, name, vector, address, _ALIGNMENT, mask, zeros)
+        return builder.fpext(lanes, _VECTOR)
 
     return _LANES(matrix, types.intp, types.intp), build
 
@@ -81,9 +82,10 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     """matrix[row, column : column + 8] = lanes, up to the end of the row."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, mask = _locate(context, builder, signature, arguments)
-        name = "llvm.masked.store.v8f64.p0"
-        _call(builder, name, ir.VoidType(), arguments[3], address, _ALIGNMENT, mask)
+        address, mask, vector = _locate(context, builder, signature, arguments)
+        name = f"llvm.masked.store.v8f{matrix.dtype.bitwidth}.p0"
+        lanes = builder.fptrunc(arguments[3], vector)
+        _call(builder, name, ir.VoidType(), lanes, address, _ALIGNMENT, mask)
         return context.get_dummy_value()
 
     return types.none(matrix, types.intp, types.intp, _LANES), build
@@ -108,7 +110,7 @@ def pick(_: Any, matrix: Any, row: Any, column: Any) -> Any:
         address = cgutils.get_item_pointer(
             context, builder, signature.args[0], array, arguments[1:]
         )
-        return _splat(builder, builder.load(address))
+        return _splat(builder, builder.fpext(builder.load(address), ir.DoubleType()))
 
     return _LANES(matrix, types.intp, types.intp), build
 

@@ -91,7 +91,7 @@ def nth(many: Sequence[Contents], index: int) -> Contents:
 
 @kernel
 def load(matrix: Floats, row: int, column: int) -> Any:
-    return matrix[row, column]
+    return numba.float64(matrix[row, column])
 
 
 pick = load
