@@ -20,9 +20,10 @@ EXPERTS = 3
 FAST_RATE, SLOW_RATE = 0.15, 0.008  # of the two running means
 
 # A term of a regression is state[PLUS] - state[MINUS] + signal[SIGNAL], where -1 is nothing.
-# PRIOR says what its prior sd is a multiple of: 1, the noise, or the scale of a regressor (>= 0).
+# PRIOR says what its prior sd is a multiple of: 1, the noise, or the scale of a leader or of a
+# regressor (>= 0).
 PLUS, MINUS, SIGNAL, PRIOR = range(4)
-AS_GIVEN, BY_NOISE = -1, -2
+AS_GIVEN, BY_NOISE, BY_LEADER = -1, -2, -3
 CROSS_TERMS = 3  # the joint expert's first terms, which it takes from every series
 
 # Rows of the signals: a constant, these for each season, and then these for each regressor.
@@ -30,7 +31,9 @@ SEASON_CHANGE, SEASON_LEVEL, SEASON_LAST_CHANGE, SEASON_SWING, SEASON_WAVES = ra
 HARMONICS = 3
 SEASON_SIGNALS, REGRESSOR_SIGNALS = SEASON_WAVES + 2 * HARMONICS, 3
 
-FILLS, AHEAD = 0, 1  # the two tasks
+LEADER_SIGNALS = 2  # last, where a series has a leader: that one's move, and its swing
+
+FILLS, AHEAD, FAR = range(3)  # the two tasks of a step, and forecasts beyond the next
 MEAN, STD, VARIANCE = 0, 1, 1  # a mixture has an sd beside its mean, and an expert a variance
 NEWEST = 0  # the block of a state that holds the last z
 TETHER, MIXTURE = 0, 1  # whose errors `tether_errors` holds
@@ -53,6 +56,13 @@ LAST_SEEN, COASTING = 0, 1  # a missing neighbour stays at its last reading, or 
 DUE, RECORDED, WIDTH = range(3)
 # Rows of a regressor's past: its last value, two running means, and its mean squared change.
 LAST, FAST_MEAN, SLOW_MEAN, MOVEMENT, FEATURE_PASTS = range(5)
+
+CANDIDATES = 8  # of a stack
+GAP_STACKS, STACKS = 2, 4  # those for gaps, by depth, come before those for horizons
+INPUTS, HIDDEN = 18, 16  # of the corrector
+KNOTS, TAIL_CLASSES = 4, 3  # quantiles on each side, and the depths that have their own
+STEADY, LATELY = 0, 1  # a series stands to its guides as it usually does, or as it last did
+LEVELS, REACHES = 4, 7  # running means behind far forecasts, and doublings of the horizon
 
 # What a value is taken for.
 ABSENT, USED, SPIKE, SHIFT, FRESH = range(5)
@@ -141,6 +151,28 @@ class Pace:
     widening: float  # log factor on the sd
 
 
+class Course:
+    """Where a series is heading. A span is that of a pretended blackout."""
+
+    z: float  # its last reading, or its fill
+    z_then: float  # at the start of the span
+    unrest_then: float = 1.0  # its noise then, over its usual noise
+    drift: float  # the mean and the variance of the spans' slopes
+    scatter: float
+    spans: float
+    belief: float  # in that drift, from 0 to 1
+
+
+class Leader:
+    """A series that another follows some steps later."""
+
+    place: float  # in the district
+    lag: float  # 0 if there is none
+    mean: float  # a slow running mean of its lagged z
+    scale: float = 1.0  # of the follower's moves, over its own
+    then: float  # its z at the start of the pretended blackout
+
+
 class Slow(NamedTuple):
     paces: Records  # [p] Pace
     sums: Array  # [p, terms, terms + 1] normal equations (upper triangle)
@@ -173,6 +205,7 @@ class Series(NamedTuple):
     resolution: Floats  # its smallest change
     strikes: Floats  # outliers in a row
     before: Floats  # the last value before them
+    left: Floats  # and before the last of them that lasted
     lasting: Floats  # the share of outliers that turned out to last
     leap: Floats  # the largest of those
     whispers: Floats  # changes in a row that were far below the unit
@@ -197,9 +230,54 @@ class Series(NamedTuple):
     pending: Floats  # [seasons, OPEN or CLOSED, SUM or COUNT, p] what a bin has yet to take in
     seasonal: Floats  # [seasons, 3, p] LATEST, PREVIOUS and RUNNING
     residual: Floats  # [seasons, p] the last reading less the profile then
+    centres: Floats  # [seasons, p] the mean of each profile
+    slack: Floats  # [2, 2, p] z less the guides' pull, now and at the start of the pretended gap
+    echoes: Array  # [2, p] the last two errors of the forecast, squashed
+    tails: Array  # [3 tasks, 2 sides, KNOTS, p] its own factors on the normal quantiles
+    course: Records  # [p] Course
+    levels: Floats  # [2, LEVELS, p] less the season, now and at the start of the span
+    reach: Array  # [2, REACHES, p] mean errors of far forecasts, and the spans behind them
+    leader: Records  # [p] Leader
     resting: (
         Array  # [bins of the first season, p] uint8: 0 if never read, or 1 + the floors in a row
     )
+
+
+class Stages(NamedTuple):
+    """What the stages after the mixture have learned of each series. The first axis is p."""
+
+    sums: Array  # [p, STACKS, CANDIDATES, CANDIDATES + 1] normal equations (upper triangle)
+    weights: Array  # [p, STACKS, CANDIDATES]
+    heads: Array  # [p, tasks, INPUTS + HIDDEN] what it adds to the corrector's last layer
+
+
+class Ties(NamedTuple):
+    """What a district has learned. Its c channels are its n series, and then their profiles."""
+
+    age: Ints  # [1]
+    means: Floats  # [c] running
+    last: Floats  # [c]
+    products: Array  # [c, c] of the distances from those means
+    slopes: Array  # [c, n] on each series' guides, and 0 elsewhere
+    surprises: Array  # [rows, n] uint8: recent errors, in which to look for leaders
+    swings: Array  # [rows, c] recent distances from the means, to regroup by, or empty
+    lagged: Floats  # [rows, n] recent z, or empty while no series has a leader
+    layer: Array  # [tasks, INPUTS, HIDDEN] the corrector's first layer
+    head: Array  # [tasks, 1, INPUTS + HIDDEN] and its last
+    power: Array  # [tasks, 2 INPUTS + HIDDEN] mean squared gradients of the head, then the layer
+    say: Floats  # [tasks] the share of its answers that is taken, which it has to earn
+    tails: Array  # [3 tasks, TAIL_CLASSES, 2 sides, KNOTS] factors on the normal quantiles
+    tried: Floats  # [3 tasks, TAIL_CLASSES] errors behind those
+
+
+class District(NamedTuple):
+    """A few groups, whose series may guide each other."""
+
+    groups: int  # how many; they follow each other in the model
+    ties: Ties
+    now: Floats  # [tasks, c] each channel in this step; from here on, scratch
+    pulls: Floats  # [tasks, n]
+    work: Floats  # [guides + 3, c]
 
 
 class Common(NamedTuple):
@@ -232,6 +310,14 @@ class GroupScratch(NamedTuple):
     system: Floats  # and its normal equations
     trust: Floats  # [tasks, p] that the guard gave the model, for `explain`
     spare: Floats  # [p + EXPERTS]
+    refined: Floats  # [tasks, MEAN or STD, p] the whole model's estimate, before the guard
+    candidates: Floats  # [2, CANDIDATES + 1] of a stack, and its target
+    normal: Floats  # [CANDIDATES + 1, CANDIDATES + 1] its equations, and a solution
+    units: Floats  # [tasks, p, INPUTS + HIDDEN] the corrector's inputs and hidden units
+    corrections: Floats  # [tasks, p] its answers, in sds
+    blame: Floats  # [p, HIDDEN + 1] the gradient at its hidden units, and at its answer
+    gradient: Floats  # [INPUTS + 1, INPUTS + HIDDEN]
+    seasonal: Floats  # `Series.seasonal`, as a far forecast moves it on
 
 
 class Group(NamedTuple):
@@ -241,6 +327,9 @@ class Group(NamedTuple):
     common: Common
     tether: Tether
     slow: Slow
+    stages: Stages
+    district: District
+    offset: int  # of its series in the district
     experts: Sequence[Expert]  # a Many
     scratch: GroupScratch
 
@@ -249,12 +338,15 @@ class Calendar(NamedTuple):
     periods: Floats  # [seasons]
     rates: Floats  # [seasons] of the profiles
     bins: Ints  # [seasons + 1] where each season's bins begin
+    distinct: Floats  # [seasons] 0 for a multiple of an earlier one, as a week is, and else 1
+    longest: float  # of the distinct periods, or infinity
 
 
 class Shared(NamedTuple):
     """What all groups have in common."""
 
     clock: Ints  # [1]
+    review: Ints  # [1] steps until the groups and the leaders are looked at
     phases: Floats  # [seasons] steps that each is ahead of the clock, after daylight saving
     feature_value: Floats
     feature_origin: Floats

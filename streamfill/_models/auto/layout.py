@@ -1,31 +1,77 @@
 """Allocating `Auto`'s arrays, and saying which of them are saved."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..._kernels.auto import corrector, guides, leaders
 from ..._kernels.auto import state as k
 from ..._kernels.auto.slow import TERMS
 from ..._kernels.compiler import Many
 from ..._kernels.records import as_numbers, new_records
-from ..._types import Array, Index, Ints, Mask, Part
-from .plan import Plan, design_of, sizes
+from ..._types import Array, Index, Ints, Mask, Name, Part
+from .plan import DISTRICT, Plan, design_of, sizes
 
+SURPRISES, SWINGS = 256, 400  # rows
 _ROUGH = "lonely", "surprise", "exposed", "doubt", "awake", "restless"  # need few digits
 
 
 def new_calendar(plan: Plan) -> k.Calendar:
     rates = [0.1 if index == 0 else 0.3 for index in range(len(plan.seasons))]
     starts = np.cumsum([0, *plan.bins], dtype=np.int64)
-    return k.Calendar(np.array(plan.seasons, float), np.array(rates, float), starts)
+    distinct = [
+        all(own % other for other in plan.seasons[:i]) for i, own in enumerate(plan.seasons)
+    ]
+    periods = np.array(plan.seasons, float)
+    longest = float(max(periods[distinct], default=np.inf))
+    return k.Calendar(periods, np.array(rates, float), starts, np.array(distinct, float), longest)
 
 
-def new_group(plan: Plan, index: int, places: list[int]) -> k.Group:
+def new_groups(plan: Plan, places: Mapping[Name, int]) -> list[k.Group]:
+    groups = []
+    for first in range(0, len(plan.groups), DISTRICT):
+        members, offset = plan.groups[first : first + DISTRICT], 0
+        district = _new_district(plan, len(members), sum(map(len, members)))
+        for index, names in enumerate(members, first):
+            groups.append(_new_group(plan, index, [places[n] for n in names], district, offset))
+            offset += len(names)
+    return groups
+
+
+def _new_district(plan: Plan, groups: int, n: int) -> k.District:
+    channels, units = n * (2 if plan.seasons else 1), k.INPUTS + k.HIDDEN
+    # This generator's stream is the same in every version of NumPy.
+    half = np.random.RandomState(0).normal(0, k.INPUTS**-0.5, (2, k.INPUTS, k.HIDDEN // 2))
+    # Each unit has a mirror image, so that a feed's sign makes no difference.
+    layer = np.dstack([half, np.where(np.c_[: k.INPUTS] < corrector.SIGNED, -half, half)])
+    ties = k.Ties(
+        age=_integers(1),
+        means=np.zeros(channels),
+        last=np.zeros(channels),
+        products=np.zeros((channels, channels), np.float32),
+        slopes=np.zeros((channels, n), np.float32),
+        surprises=np.full((SURPRISES, n), leaders.CALM, np.uint8),
+        swings=np.zeros((SWINGS * (len(plan.groups) > 1), channels), np.float32),
+        lagged=np.zeros(((leaders.LONGEST_LAG + 1) * plan.led, n)),
+        layer=layer.astype(np.float32),
+        head=np.zeros((2, 1, units), np.float32),
+        power=np.full((2, units + k.INPUTS), 4.0, np.float32),
+        say=np.zeros(2),
+        tails=np.ones((k.FAR + 1, k.TAIL_CLASSES, 2, k.KNOTS), np.float32),
+        tried=np.zeros((k.FAR + 1, k.TAIL_CLASSES)),
+    )
+    work = np.zeros((guides.GUIDES + 3, channels))
+    return k.District(groups, ties, np.zeros((2, channels)), np.zeros((2, n)), work)
+
+
+def _new_group(
+    plan: Plan, index: int, places: list[int], district: k.District, offset: int
+) -> k.Group:
     p, seasons, features = len(places), len(plan.seasons), len(plan.features)
     arrays: dict[str, Array] = (
         {name: np.zeros(p) for name in k.Series._fields}
-        | {name: np.full(p, np.nan) for name in ("anchor", "last")}
+        | {name: np.full(p, np.nan) for name in ("anchor", "last", "left")}
         | {name: np.zeros(p, np.float32) for name in _ROUGH}
         | {name: np.ones(p) for name in ("high", "movement", "resolution")}
         | {
@@ -40,6 +86,14 @@ def new_group(plan: Plan, index: int, places: list[int]) -> k.Group:
             "widening": np.zeros((2, p)),
             "favour": np.zeros((2, k.EXPERTS, p)),
             "profiles": np.full((sum(plan.bins), p), np.nan, np.float32),
+            "centres": np.full((seasons, p), np.nan),
+            "slack": np.zeros((2, 2, p)),
+            "echoes": np.zeros((2, p), np.float32),
+            "tails": np.ones((k.FAR + 1, 2, k.KNOTS, p), np.float32),
+            "course": new_records(k.Course, p),
+            "levels": np.zeros((2, k.LEVELS, p)),
+            "reach": np.zeros((2, k.REACHES, p), np.float32),
+            "leader": new_records(k.Leader, p),
             "pending": np.zeros((seasons, 2, 2, p)),
             "seasonal": np.full((seasons, 3, p), np.nan),
         }
@@ -52,23 +106,33 @@ def new_group(plan: Plan, index: int, places: list[int]) -> k.Group:
     )
     sums = np.zeros((p, TERMS, TERMS + 1), np.float32)
     slow = k.Slow(new_records(k.Pace, p), sums, np.zeros((p, TERMS)))
-    designs, scratches, scratch = _workplace(p, tuple(plan.periods), features, index)
+    designs, scratches, scratch = _workplace(p, tuple(plan.periods), features, plan.led, index)
     beliefs = [_new_belief(design, p) for design in designs]
     experts = Many(map(k.Expert, designs, beliefs, scratches))
-    return k.Group(
-        np.array(places, np.int64), _integers(1), series, common, tether, slow, experts, scratch
+    stages = k.Stages(
+        sums=np.zeros((p, k.STACKS, k.CANDIDATES, k.CANDIDATES + 1), np.float32),
+        weights=np.zeros((p, k.STACKS, k.CANDIDATES), np.float32),
+        heads=np.zeros((p, 2, k.INPUTS + k.HIDDEN), np.float32),
     )
+    learned = series, common, tether, slow, stages, district, offset, experts
+    return k.Group(np.array(places, np.int64), _integers(1), *learned, scratch)
 
 
 def learned_arrays(group: k.Group) -> Iterator[Part]:
     """Each array that is saved, with the index of the part that is: of some, just a triangle.
 
     A series has either the experts' coefficients or those of a slow series, and the rest is zero.
+    So are the rows of a covariance that no gap touches.
     """
     for name, array in (group.series._asdict() | group.common._asdict()).items():
-        yield name, as_numbers(array), ...
+        if name != "leader" or group.district.ties.lagged.size:
+            yield name, as_numbers(array), ...
     for name, array in group.tether._asdict().items():
         yield f"tether.{name}", array, ...
+    for name, array in group.stages._asdict().items():
+        yield f"stages.{name}", array, (..., _upper(*array.shape[2:])) if name == "sums" else ...
+    for name, array in group.district.ties._asdict().items() if not group.offset else ():
+        yield f"ties.{name}", array, _upper(*array.shape) if name == "products" else ...
     yield "slow", group.slow.paces["started"], ...
     slow = group.slow.paces["started"] != 0  # when restoring, the line above has just set it
     for name, array in group.slow._asdict().items():
@@ -76,7 +140,11 @@ def learned_arrays(group: k.Group) -> Iterator[Part]:
     for kind, expert in enumerate(group.experts):
         for name, array in expert.belief._asdict().items():
             part: Index = ...
-            if name in ("covariance", "correlation", "shared_sums"):
+            if name == "covariance":
+                uncertain = array.any(axis=0).astype(np.uint8)
+                yield f"{kind}.uncertain", uncertain, ...  # which restoring sets, as above
+                part = _upper(*array.shape) & np.outer(uncertain != 0, uncertain != 0)
+            elif name in ("correlation", "shared_sums"):
                 part = _upper(*array.shape)
             elif name == "coefficients":
                 part = ~slow
@@ -112,19 +180,20 @@ def _new_belief(design: k.Design, p: int) -> k.ExpertBelief:
 
 @functools.lru_cache(maxsize=128)
 def _workplace(
-    p: int, periods: tuple[float, ...], features: int, index: int
+    p: int, periods: tuple[float, ...], features: int, led: bool, index: int
 ) -> tuple[list[k.Design], list[k.ExpertScratch], k.GroupScratch]:
     """Scratch is larger than the state, so the groups of one shape and index share it.
 
     That is safe because the kernels hold the interpreter lock, and check whose work they find.
     """
-    plan = Plan([], list(range(features)), list(periods))
+    plan = Plan([], list(range(features)), list(periods), led)
     designs = [design_of(plan, kind) for kind in range(k.EXPERTS)]
     seasons = len(plan.seasons)
+    signals = 1 + seasons * k.SEASON_SIGNALS + features * k.REGRESSOR_SIGNALS
     scratch = k.GroupScratch(
         user=_integers(1),
         asked=np.zeros(p + features),
-        signals=np.ones((1 + seasons * k.SEASON_SIGNALS + features * k.REGRESSOR_SIGNALS, p)),
+        signals=np.ones((signals + led * k.LEADER_SIGNALS, p)),
         profile=np.zeros((seasons, p)),
         z=np.zeros(p),
         verdict=_integers(p),
@@ -141,6 +210,14 @@ def _workplace(
         system=np.zeros((TERMS, TERMS + 1)),
         trust=np.zeros((2, p)),
         spare=np.zeros(p + k.EXPERTS),
+        refined=np.zeros((2, 2, p)),
+        candidates=np.zeros((2, k.CANDIDATES + 1)),
+        normal=np.zeros((k.CANDIDATES + 1, k.CANDIDATES + 1)),
+        units=np.zeros((2, p, k.INPUTS + k.HIDDEN)),
+        corrections=np.zeros((2, p)),
+        blame=np.zeros((p, k.HIDDEN + 1)),
+        gradient=np.zeros((k.INPUTS + 1, k.INPUTS + k.HIDDEN)),
+        seasonal=np.zeros((seasons, 3, p)),
     )
     return designs, [_expert_scratch(design, p) for design in designs], scratch
 

@@ -1,4 +1,4 @@
-"""Bringing the arrays of an `Auto` of format version 1 up to today's."""
+"""Bringing the arrays of an `Auto` of an earlier format version up to today's."""
 
 from collections.abc import Sequence
 
@@ -27,6 +27,7 @@ def from_version_1(saved: Arrays, members: Sequence[Ints]) -> dict[str, Array]:
         traits["last"][places] = traits["latest"][places] = old["last"]
         traits["gap"][places] = traits["silence"][places] = old["gap"]
         traits["count"][places] = 1.0
+        traits["falls"][places] = old[f"{k.WALK}.mean"][0] < old["high"]  # so it may fall again
         traits["move"][places] = old["unit"] * np.sqrt(np.abs(old["movement"]))
         ends["value"][places] = old["last"][:, None]
     return arrays | {"series.traits": as_numbers(traits), "series.ends": as_numbers(ends)}
@@ -54,3 +55,17 @@ def _group(old: Arrays) -> dict[str, Array]:
         "accepted": old[f"{k.WALK}.mean"][0],
         "lived": old["seen"],
     } | {f"{expert}.free": old[f"{expert}.mean"] for expert in range(k.EXPERTS)}
+
+
+def from_version_2(saved: Arrays, groups: Sequence[k.Group]) -> dict[str, Array]:
+    """What version 3 learns starts from where each series is, and not from zero."""
+    arrays: dict[str, Array] = {}
+    for index, group in enumerate(groups):
+        z, course = saved[f"{index}.accepted"], new_records(k.Course, group.members.size)
+        course["z"] = course["z_then"] = z
+        arrays[f"{index}.course"] = as_numbers(course)
+        for name in "levels", "slack":
+            arrays[f"{index}.{name}"] = saved[f"{index}.{name}"] + z
+        for kind, expert in enumerate(group.experts):
+            arrays[f"{index}.{kind}.uncertain"] = np.ones(len(expert.belief.covariance), np.uint8)
+    return arrays

@@ -1,6 +1,7 @@
 """What decides the shape of `Auto`: its groups of series, its seasons, and each expert's terms."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._types import Name
 from ..cycles import with_week
 
 GROUP, LONE_GROUP = 20, 30  # series that are modelled together; more, if they are all there are
+DISTRICT = 4  # groups whose series may guide each other
 MAX_BINS = 512  # of a seasonal profile; a longer period has wider bins
 
 
@@ -19,6 +21,12 @@ class Plan(NamedTuple):
     groups: list[list[Name]]
     features: list[Name]
     periods: list[float]
+    led: bool = False  # whether any series has had a leader
+
+    @property
+    def districts(self) -> list[list[Name]]:
+        starts = range(0, len(self.groups), DISTRICT)
+        return [[*itertools.chain(*self.groups[start : start + DISTRICT])] for start in starts]
 
     @property
     def seasons(self) -> list[float]:
@@ -80,6 +88,11 @@ def terms(plan: Plan, kind: int) -> tuple[int, list[Term], list[Term]]:
         row = 1 + len(plan.seasons) * k.SEASON_SIGNALS + index * k.REGRESSOR_SIGNALS
         for part, prior in enumerate((0.5, 0.2, 0.2)):
             common.append(Term(("x", name, part), prior, signal=row + part, scale=index))
+    if plan.led and kind == k.OWN:
+        row = 1 + len(plan.seasons) * k.SEASON_SIGNALS + len(plan.features) * k.REGRESSOR_SIGNALS
+        own += [
+            Term(("leader", part), 1.0, signal=row + part, scale=k.BY_LEADER) for part in (0, 1)
+        ]
     return (lags, recent + common, own) if kind == k.JOINT else (lags, [], recent + common + own)
 
 
@@ -101,3 +114,9 @@ def sizes(design: k.Design, p: int) -> tuple[int, int, int]:
     shared = design.shared_terms and design.shared_terms + k.CROSS_TERMS * (p - 1)
     blocks = 1 if design.kind == k.WALK else design.lags + 2
     return blocks, shared, len(design.terms) - design.shared_terms
+
+
+def term_keys(plan: Plan, kind: int, names: Sequence[Name]) -> tuple[list[Name], list[Name]]:
+    _, shared, own = terms(plan, kind)
+    crossing = [(term.key, name) for term in shared[: k.CROSS_TERMS] for name in names]
+    return crossing + [(term.key,) for term in shared[k.CROSS_TERMS :]], [(t.key,) for t in own]
