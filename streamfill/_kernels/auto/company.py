@@ -20,7 +20,7 @@ def help_from(correlation: Floats, j: int, k: int) -> float:
 
 @kernel
 def find_deserted(group: Group) -> None:
-    """How much of each series' help is missing from this tick, beyond what usually is."""
+    """How much of what its neighbours usually take off a series' error is lost in this tick."""
     correlation, scratch = nth(group.experts, WALK).belief.correlation, group.scratch
     p, usual = group.members.size, group.common.absence[0]
     for j in range(p):
@@ -28,16 +28,18 @@ def find_deserted(group: Group) -> None:
         for k in range(p if scratch.seen[0] < p else 0):
             own = help_from(correlation, j, k)
             total, absent = total + own, absent + own * math.isnan(scratch.z[k])
-        share = absent / total if absent else 0.0
-        scratch.deserted[j] = (max(share - usual, 0.0) / (1.0 + 1e-9 - usual)) ** 2
+        scratch.deserted[j] = 0.0
+        if absent > usual * total:  # help adds to the precision of an estimate
+            least = 1.0 / math.sqrt(1.0 + (1.0 - usual) * total)
+            now = 1.0 / math.sqrt(1.0 + total - absent)
+            scratch.deserted[j] = min((now - least) / (1.0 + 1e-12 - least), 1.0) ** 2
 
 
 @kernel
 def loneliness(group: Group, j: int, task: int) -> float:
     """From 0 for a gap that has the usual help of the other series, to 1 for one that has none."""
-    if group.series.gap[j] >= GAP_ENDS[0]:
-        return float(group.series.lonely[j])
-    return 1.0 if task == AHEAD else float(group.scratch.deserted[j])
+    now = 1.0 if task == AHEAD else float(group.scratch.deserted[j])
+    return min(now, group.series.lonely[j]) if group.series.gap[j] >= GAP_ENDS[0] else now
 
 
 @kernel

@@ -5,8 +5,10 @@ In one rehearsal each series is missing while the others go on. In the other all
 
 import math
 
+from ..._types import Floats
 from ..compiler import kernel
 from ..linalg import add_product, clear, copy
+from . import leaders
 from .signals import mean_rate
 from .state import (
     ALONE,
@@ -26,16 +28,23 @@ STAGGER = 59  # steps between the rounds of two series
 
 
 @kernel
+def depth(clock: int, company: int, j: int) -> int:
+    """How many steps a pretended gap has lasted before this one."""
+    step = (clock + (STAGGER * j if company == HELPED else 0)) % (SHORT * SHORT_ROUNDS + LONG)
+    return step % SHORT if step < SHORT * SHORT_ROUNDS else step - SHORT * SHORT_ROUNDS
+
+
+@kernel
 def set_depths(model: Auto, group: Group) -> None:
-    """How many steps each pretended gap has lasted before this one."""
     for j in range(group.members.size):
         for company in HELPED, ALONE:
-            lead = STAGGER * j if company == HELPED else 0
-            step = (model.shared.clock[0] + lead) % (SHORT * SHORT_ROUNDS + LONG)
-            short = step < SHORT * SHORT_ROUNDS
-            group.scratch.depths[company, j] = (
-                step % SHORT if short else step - SHORT * SHORT_ROUNDS
-            )
+            group.scratch.depths[company, j] = depth(model.shared.clock[0], company, j)
+
+
+@kernel
+def last_span(model: Auto) -> int:
+    """The length of the pretended blackout that has just ended."""
+    return depth(model.shared.clock[0] - 1, ALONE, 0) + 1
 
 
 @kernel
@@ -61,8 +70,9 @@ def rehearse(expert: Expert, group: Group) -> None:
         helped = scratch.estimated[MEAN, j] + helped_shift(
             expert, group, j, row if observed else -1
         )
-        fills[HELPED, j] = follow(expert, group, HELPED, j, helped)
-        fills[ALONE, j] = follow(expert, group, ALONE, j, scratch.predicted[MEAN, j] + shift[0, j])
+        fills[HELPED, j] = follow(expert, group, belief.shadow, j, helped)
+        alone = scratch.predicted[MEAN, j] + shift[0, j] - leaders.unknowable(expert, group, j)
+        fills[ALONE, j] = follow(expert, group, belief.free, j, alone)
         row += observed
 
 
@@ -89,10 +99,9 @@ def helped_shift(expert: Expert, group: Group, j: int, row: int) -> float:
 
 
 @kernel
-def follow(expert: Expert, group: Group, company: int, j: int, fill: float) -> float:
-    """Keep the fill near the series' range, and move the pretended state on by it."""
-    state = expert.belief.shadow if company == HELPED else expert.belief.free
-    low, high, lags = group.series.low[j], group.series.high[j], expert.design.lags
+def follow(expert: Expert, group: Group, state: Floats, j: int, fill: float) -> float:
+    """Keep the fill near the series' range, and move a state of the expert on by it."""
+    lags, low, high = expert.design.lags, group.series.low[j], group.series.high[j]
     fill = min(max(fill, low - (high - low) / 2), high + (high - low) / 2)
     for block in range(lags, state.shape[0]):
         rate = mean_rate(FAST_RATE if block == lags else SLOW_RATE, group.common.age[0])

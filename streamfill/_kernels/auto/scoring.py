@@ -3,16 +3,16 @@
 import math
 
 from ..compiler import kernel
-from . import learning, mixing, slow, tether
+from . import guides, learning, mixing, outlook, slow, stacking, tether
 from .company import loneliness
-from .guard import TETHERED, last_total, proposal, tether_share, unguarded
+from .guard import TETHERED, as_z, last_total, proposal, tether_share, unguarded
 from .state import (
     AHEAD,
     ALONE,
     BASELINE,
     COASTING,
-    EXPERTS,
     FILLS,
+    GAP_ENDS,
     HELPED,
     LAST_SEEN,
     MIXTURE,
@@ -66,6 +66,8 @@ def keep_score(model: Auto, group: Group) -> None:
             if scratch.depths[company, j] == 0:
                 series.held[company, j] = last
         is_slow = model.layer.learned.traits[group.members[j]].slow
+        if scratch.depths[HELPED, j] == 0:
+            guides.start_span(group, j)
         if scratch.depths[HELPED, j] == 0 and not group.slow.paces[j].started:
             tether.start_span(group, j, series.accepted)
             if not series.gap[j]:
@@ -75,25 +77,27 @@ def keep_score(model: Auto, group: Group) -> None:
         if not series.unit[j]:
             continue
         if math.isnan(model.ports.tick[group.members[j]]):
-            watch(model, group, j)
+            watch(group, j)
             continue
         series.doubt[j], series.drifted[j] = 0.0, scratch.around[FILLS, LAST_SEEN, j]
         if is_slow:
             score_slow(model, group, j, last)
+            score_far(model, group, j)
         elif group.slow.paces[j].started:
             slow.forget(group, j)
             series.scores[HELPED, SLOW_CLASS, j].trials = 0.0
         else:
             score_real(model, group, j, last)
             score_pretended(model, group, j)
+            score_far(model, group, j)
         if not is_slow and scratch.verdict[j] == USED:
             tether.follow(model, group, j, scratch.depths[HELPED, j] == 0)
 
 
 @kernel
-def watch(model: Auto, group: Group, j: int) -> None:
+def watch(group: Group, j: int) -> None:
     """A gap can't be scored. So an estimate that leaps while a neighbour is wild is given up."""
-    series, z = group.series, unguarded(model, group, j, FILLS)[0]
+    series, z = group.series, unguarded(group, j, FILLS)[0]
     if series.exposed[j] and abs(z - series.drifted[j]) > THROWN * math.sqrt(series.movement[j]):
         series.doubt[j] = 1.0
     series.drifted[j] = z
@@ -119,7 +123,7 @@ def score_real(model: Auto, group: Group, j: int, last: float) -> None:
     series, unit = group.series, group.series.unit[j]
     miss = (model.layer.totals[group.members[j]] - last) / unit
     for task in FILLS, AHEAD:
-        z, _, kind = unguarded(model, group, j, task)
+        z, _, kind = unguarded(group, j, task)
         company = ALONE if loneliness(group, j, task) > 0.5 else HELPED
         lead = (proposal(model, group, j, z, last) - last) / unit
         if task == FILLS:
@@ -138,18 +142,26 @@ def score_pretended(model: Auto, group: Group, j: int) -> None:
         kind, held = mixing.gap_class(depth), series.held[company, j]
         if kind == 0 or depth % 2 == 0 or series.lived[j] <= depth or math.isnan(held):
             continue
-        z, weights = 0.0, scratch.spare
-        mixing.weigh(group, j, kind, 1.0 * company, weights)
-        for k in range(EXPERTS):
-            z += weights[k] * scratch.pretended[company, k, j]
+        z = mixing.blend(group, j, kind, company, scratch.pretended[company])
         if company == HELPED and scratch.verdict[j] == USED:
             z = score_tether(group, j, kind, z)
+        if company == HELPED:
+            z += stacking.rehearse_gap(group, j, z, as_z(model, group, j, held))
         miss = model.layer.totals[group.members[j]] - held
         lead = proposal(model, group, j, z, held) - held
-        # The model has learned from the readings in the gap, which flatters it.
+        # The model has learned from the readings in the gap, which flatters it, most in long ones.
         optimism = min(math.sqrt(depth / min(series.lived[j], learning.MEMORY)), 0.6)
+        optimism *= 1.0 if depth >= GAP_ENDS[-1] else 0.25
         worth = 2 * mixing.worth(kind)
         count(series.scores[company, kind, j], miss / unit, lead / unit, worth, optimism)
+
+
+@kernel
+def score_far(model: Auto, group: Group, j: int) -> None:
+    """A pretended blackout is also a forecast from its start."""
+    depth = group.scratch.depths[ALONE, j]
+    if depth % 2 and group.series.lived[j] > depth + 2:
+        outlook.learn(model, group, j, depth + 1)
 
 
 @kernel
