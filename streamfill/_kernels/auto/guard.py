@@ -9,7 +9,7 @@ import math
 from ..compiler import kernel
 from ..series.answers import possible
 from ..series.state import FLOOR, GAUGE, STATE, Traits
-from . import mixing, seasons, slow, tether
+from . import mixing, seasons, tether
 from .company import loneliness
 from .state import (
     ALONE,
@@ -32,6 +32,7 @@ from .state import (
 PROOF = 4.0  # gaps after which a class goes by its own score alone
 LUCK = 0.6  # the share of the last value's error that a model may save in one long gap by luck
 INHERITED = 0.85  # the share of a shorter gap's trust that an untried one starts with
+SLIGHT = 0.1  # a gain in shorter gaps that says nothing of the longest
 TETHERED = 2  # the first class of gap in which the tether has a say
 TETHER_SHARPNESS = 10
 RELAPSE = 0.8  # trust fades while the last value has under this share of the model's recent error
@@ -50,9 +51,9 @@ def earned(score: Score) -> float:
 
 
 @kernel
-def clearness(score: Score) -> float:
+def clearness(score: Score, inherited: bool) -> float:
     """How far a gain is beyond luck. The longest gaps ask for this, since a drift grows in them."""
-    gain = 1.0 - min(score.half, score.model) / (score.last + 1e-300)
+    gain = 1.0 - min(score.half, score.model) / (score.last + 1e-300) - SLIGHT * inherited
     return min(max(gain, 0.0) * math.sqrt(score.trials) / LUCK, 1.0)
 
 
@@ -63,7 +64,9 @@ def trust(group: Group, j: int, company: int, kind: int) -> float:
     for shorter in range(kind, -1 if kind != SLOW_CLASS else kind - 1, -1):
         score: Score = group.series.scores[company, shorter, j]
         proven = min(score.trials / PROOF, 1.0)
-        share = earned(score) * (clearness(score) if kind == GAP_CLASSES - 1 else 1.0)
+        share = earned(score) * (
+            clearness(score, shorter < kind) if kind == GAP_CLASSES - 1 else 1.0
+        )
         total += open_share * proven * share
         open_share *= (1.0 - proven) * INHERITED
         if not open_share:
@@ -75,6 +78,12 @@ def trust(group: Group, j: int, company: int, kind: int) -> float:
 def as_total(model: Auto, group: Group, j: int, z: float) -> float:
     series, trend = group.series, model.layer.learned.traits[group.members[j]].trend
     return float(series.anchor[j] + series.unit[j] * (z - series.base[j]) + trend)
+
+
+@kernel
+def as_z(model: Auto, group: Group, j: int, total: float) -> float:
+    series, trend = group.series, model.layer.learned.traits[group.members[j]].trend
+    return float(series.base[j] + (total - trend - series.anchor[j]) / series.unit[j])
 
 
 @kernel
@@ -119,21 +128,10 @@ def tether_share(group: Group, j: int, kind: int) -> float:
 
 
 @kernel
-def unguarded(model: Auto, group: Group, j: int, task: int) -> tuple[float, float, int]:
+def unguarded(group: Group, j: int, task: int) -> tuple[float, float, int]:
     """The whole model's mean and sd, as z, and the class that it is scored in."""
-    mean, deviation = group.scratch.mixed[task, MEAN, j], group.scratch.mixed[task, STD, j]
-    if group.slow.paces[j].started:
-        mean, own = slow.estimate(model, group, j, task)
-        young = 1.0 / (1.0 + 0.25 * group.slow.paces[j].count ** 2)
-        return mean, own + young * max(deviation - own, 0.0), SLOW_CLASS
-    kind = mixing.gap_class(group.series.gap[j])
-    if kind >= TETHERED:
-        share = tether_share(group, j, kind) * (1.0 - loneliness(group, j, task))
-        places = group.scratch.around[task, LAST_SEEN]
-        apart = group.tether.slack[j] + tether.pull(group, j, places) - mean
-        mean += share * apart
-        deviation = math.sqrt(deviation**2 + share * (1.0 - share) * apart**2)
-    return mean, deviation, kind
+    kind = SLOW_CLASS if group.slow.paces[j].started else mixing.gap_class(group.series.gap[j])
+    return group.scratch.refined[task, MEAN, j], group.scratch.refined[task, STD, j], kind
 
 
 @kernel
@@ -167,7 +165,7 @@ def reliance(group: Group, j: int, task: int, kind: int) -> float:
 def guarded(model: Auto, group: Group, j: int, task: int) -> tuple[float, float]:
     """The mean and sd to answer with, in the units that the model is shown."""
     series: Traits = model.layer.learned.traits[group.members[j]]
-    z, deviation, kind = unguarded(model, group, j, task)
+    z, deviation, kind = unguarded(group, j, task)
     weight, doubt = reliance(group, j, task, kind), group.series.doubt[j]
     if kind != SLOW_CLASS and seasons.is_blind(model, group, j):
         z, weight, least = blind(group, j, task)

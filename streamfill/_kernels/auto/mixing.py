@@ -87,6 +87,16 @@ def weigh(group: Group, j: int, kind: int, lonely: float, weights: Floats) -> No
 
 
 @kernel
+def blend(group: Group, j: int, kind: int, company: int, estimates: Floats) -> float:
+    """The mixture of the experts' estimates, [EXPERTS, p], in a gap of this class and company."""
+    z, weights = 0.0, group.scratch.spare
+    weigh(group, j, kind, 1.0 * company, weights)
+    for k in range(EXPERTS):
+        z += weights[k] * estimates[k, j]
+    return z
+
+
+@kernel
 def combine(group: Group, task: int) -> None:
     """The mixture's mean and calibrated sd, for fills or for forecasts."""
     series, scratch = group.series, group.scratch
@@ -129,7 +139,8 @@ def calibrate(group: Group, j: int, z: float) -> None:
     series, common, depth = group.series, group.common, gap_depth(group.series.gap[j])
     common.gaps_ended[0] += depth
     for task in FILLS, AHEAD:
-        mean, deviation = group.scratch.mixed[task, MEAN, j], group.scratch.mixed[task, STD, j]
+        estimate = group.scratch.mixed if group.slow.paces[j].started else group.scratch.refined
+        mean, deviation = estimate[task, MEAN, j], group.scratch.mixed[task, STD, j]
         excess = (abs(z - mean) > HALF_WIDTH * deviation) - MISS_RATE
         rate = max(WIDENING_RATE, 4.0 / (series.seen[j] + 10.0))
         series.widening[task, j] = min(max(series.widening[task, j] + rate * excess, -3.0), 4.0)
