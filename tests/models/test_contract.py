@@ -77,7 +77,8 @@ def test_forecasts_agree_with_each_other(make):
 def test_a_lower_level_gives_a_narrower_interval(make):
     model = learn(make(), TICKS)
     wide, narrow = (model.predict_one(with_interval=True, level=p)["a"] for p in (0.95, 0.5))
-    assert (narrow.upper - narrow.lower) / (wide.upper - wide.lower) == pytest.approx(0.344, 0.05)
+    slack = 0.15 if isinstance(model, streamfill.Auto) else 0.05  # it learns each quantile
+    assert (narrow.upper - narrow.lower) / (wide.upper - wide.lower) == pytest.approx(0.344, slack)
     with pytest.raises(ValueError, match="level"):
         model.predict_one(with_interval=True, level=95)
 
