@@ -4,6 +4,7 @@ import math
 
 import numba
 
+from ..._types import Floats
 from ..compiler import kernel
 from ..conditioning import condition, forecast_block, left_out
 from ..linalg import add_product, add_row, clear, copy, gather_rows, mix, subtract_product
@@ -51,17 +52,16 @@ def is_on(design: Design, group: Group, term: int, j: int) -> bool:
 
 
 @kernel
-def evaluate_terms(expert: Expert, group: Group, offset: int) -> None:
-    """The terms' values, from the state (`offset` 0) or from `after`, which has a block more."""
+def evaluate_terms(expert: Expert, group: Group, state: Floats) -> None:
+    """The terms' values, from a state of [m, p]."""
     design, values = expert.design, expert.scratch.values
-    state = expert.scratch.after if offset else expert.belief.mean
     for term in range(values.shape[0]):
         plus, minus = design.terms[term, PLUS], design.terms[term, MINUS]
         signal = design.terms[term, SIGNAL]
         for j in range(values.shape[1]):
             value = group.scratch.signals[signal, j] if signal >= 0 else 0.0
-            value += state[plus + offset, j] if plus >= 0 else 0.0
-            value -= state[minus + offset, j] if minus >= 0 else 0.0
+            value += state[plus, j] if plus >= 0 else 0.0
+            value -= state[minus, j] if minus >= 0 else 0.0
             values[term, j] = 0.0 if math.isnan(value) else value
 
 
@@ -70,7 +70,7 @@ def predict_means(expert: Expert, group: Group) -> None:
     """The forecast, and the matrix A that gives its dependence on the state."""
     design, coefficients, scratch = expert.design, expert.belief.coefficients, expert.scratch
     p, means, transition = group.members.size, scratch.predicted[MEAN], scratch.transition
-    evaluate_terms(expert, group, numba.intp(0))
+    evaluate_terms(expert, group, expert.belief.mean)
     clear(transition[:, :])
     for j in range(p):
         means[j], transition[j, j] = expert.belief.mean[NEWEST, j], 1.0

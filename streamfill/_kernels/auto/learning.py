@@ -2,14 +2,13 @@
 
 import math
 
-import numba
-
 from ..._types import Floats
 from ..compiler import WIDTH, Lanes, kernel, load, multiply_add, splat, store
 from ..conditioning import complete_errors
 from ..linalg import back_substitute, copy, fade_and_add, normalise, whiten
 from .filtering import CALM, OUTLYING, evaluate_terms, is_on, shared_width, term_column
 from .state import (
+    BY_LEADER,
     BY_NOISE,
     CROSS_TERMS,
     MINUS,
@@ -128,7 +127,7 @@ def sum_expected(expert: Expert, group: Group) -> None:
     weight = tick_trust(expert, group.scratch.seen[0]) / (
         CALM + (1.0 - CALM) * belief.common[0] ** 2
     )
-    evaluate_terms(expert, group, numba.intp(1))
+    evaluate_terms(expert, group, scratch.after[1:])
     shared, width = shared_width(design, p), belief.own_sums.shape[2]
     plain, weighted = scratch.gathered[:1, :width], scratch.gathered[1:, :width]
     for term in range(design.shared_terms):
@@ -223,6 +222,8 @@ def solve(model: Auto, expert: Expert, group: Group, j: int) -> None:
                 variance = design.cross_prior[term] ** 2 * movement[j] / movement[i]
             elif scale == BY_NOISE:
                 variance *= noise
+            elif scale == BY_LEADER:
+                variance *= group.series.leader[j].scale ** 2 + 1e-30
             elif scale >= 0:
                 variance *= movement[j] / (model.shared.feature_past[MOVEMENT, scale] + 1e-12)
             column = term_column(design, p, term, i)

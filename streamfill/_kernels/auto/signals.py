@@ -2,8 +2,10 @@
 
 import math
 
+from ..._types import Floats
 from ..compiler import kernel
 from ..regressors import remember, standardised
+from . import leaders
 from .seasons import nearest_bin, place
 from .state import (
     FAST_MEAN,
@@ -45,16 +47,19 @@ def regressor(model: Auto, k: int) -> float:
 
 
 @kernel
-def read(model: Auto, group: Group) -> None:
-    """Fill in the signals. One that needs a cycle not yet seen is NaN, which turns its term off."""
+def read(model: Auto, group: Group, ahead: int, seasonal: Floats) -> None:
+    """Fill in the signals of the step that is so many after the next.
+
+    One that needs a cycle not yet seen is NaN, which turns its term off.
+    """
     signals, series, p = group.scratch.signals, group.series, group.members.size
     seasons = model.calendar.periods.size
-    group.scratch.phase[0] = nearest_bin(model, 0, 0) if seasons else 0
+    group.scratch.phase[0] = nearest_bin(model, 0, ahead) if seasons else 0
     for season in range(seasons):
-        bins, position = place(model, season, 0)
+        bins, position = place(model, season, ahead)
         first, part = model.calendar.bins[season], position - int(position)
         before, after = first + int(position) % bins, first + (int(position) + 1) % bins
-        row, past = 1 + season * SEASON_SIGNALS, series.seasonal[season]
+        row, past = 1 + season * SEASON_SIGNALS, seasonal[season]
         for j in range(p):
             now = float(series.profiles[before, j])
             if part > 0.0:
@@ -77,6 +82,7 @@ def read(model: Auto, group: Group) -> None:
             signals[row, j] = now - past[LAST, k]
             signals[row + 1, j] = past[LAST, k] - past[FAST_MEAN, k]
             signals[row + 2, j] = past[LAST, k] - past[SLOW_MEAN, k]
+    leaders.read(model, group, ahead)
 
 
 @kernel
