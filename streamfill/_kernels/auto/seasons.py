@@ -2,7 +2,9 @@
 
 import math
 
+from ..._types import Floats
 from ..compiler import kernel
+from ..linalg import add_row, clear
 from ..series.state import FLOOR, Traits
 from .state import (
     CLOSED,
@@ -59,14 +61,12 @@ def learn_seasons(model: Auto, group: Group) -> None:
     A bin takes its values in only once the clock has left it behind. Otherwise the profile would
     echo the series' last values, and not what it did in earlier cycles.
     """
-    series, scratch, waiting = group.series, group.scratch, group.common.pending_bins
+    series, waiting = group.series, group.common.pending_bins
+    move_on(group, series.seasonal)
     for season in range(model.calendar.periods.size):
-        pending, past = series.pending[season], series.seasonal[season]
+        pending = series.pending[season]
         waiting[season, OPEN] = nearest_bin(model, season, 0)
         for j in range(group.members.size):
-            now, mean = scratch.profile[season, j], past[RUNNING, j]
-            past[RUNNING, j] = now if math.isnan(mean) else mean + FAST_RATE * (now - mean)
-            past[LATEST, j], past[PREVIOUS, j] = now, past[LATEST, j]
             pending[OPEN, SUM, j] += lesson(model, group, season, j)
             pending[OPEN, COUNT, j] += 1.0
         if nearest_bin(model, season, 1) != waiting[season, OPEN]:
@@ -78,6 +78,48 @@ def learn_seasons(model: Auto, group: Group) -> None:
         bins, position = place(model, season, 1)
         if int(position) % bins != waiting[season, CLOSED]:
             commit(model, group, season)
+        if model.shared.clock[0] % bins == 1:
+            find_centres(model, group, season)
+
+
+@kernel
+def move_on(group: Group, seasonal: Floats) -> None:
+    """This step's profiles become the latest."""
+    for season in range(seasonal.shape[0]):
+        past = seasonal[season]
+        for j in range(group.members.size):
+            now, mean = group.scratch.profile[season, j], past[RUNNING, j]
+            past[RUNNING, j] = now if math.isnan(mean) else mean + FAST_RATE * (now - mean)
+            past[LATEST, j], past[PREVIOUS, j] = now, past[LATEST, j]
+
+
+@kernel
+def find_centres(model: Auto, group: Group, season: int) -> None:
+    """Once a cycle. Meanwhile each change of a bin moves its centre too."""
+    first, stop = model.calendar.bins[season], model.calendar.bins[season + 1]
+    centres = group.series.centres[season : season + 1, :]
+    clear(centres)
+    for row in range(first, stop):
+        add_row(centres, 0, 1.0 / (stop - first), group.series.profiles, row)
+
+
+@kernel
+def shapes(model: Auto, group: Group, j: int) -> tuple[float, float]:
+    """What the distinct seasons add to the level now, and what a week would add beyond its day.
+
+    A profile counts once it is whole.
+    """
+    total = first = beyond = 0.0
+    for season in range(group.series.centres.shape[0]):
+        apart = group.scratch.profile[season, j] - group.series.centres[season, j]
+        if math.isnan(apart):
+            continue
+        first = first if season else apart
+        if model.calendar.distinct[season]:
+            total += apart
+        else:
+            beyond = apart - first
+    return total, beyond
 
 
 @kernel
@@ -116,6 +158,7 @@ def tilt(model: Auto, group: Group, season: int, j: int, surprise: float) -> Non
         if not waiting:
             part *= share(model, season, series.lived[j] - back) * min(bins / period, 1.0)
             series.profiles[first + row, j] += part
+            series.centres[season, j] += part / bins
 
 
 @kernel
@@ -132,6 +175,7 @@ def commit(model: Auto, group: Group, season: int) -> None:
                 if math.isnan(usual)
                 else usual + share(model, season, series.lived[j]) * (value - usual)
             )
+            series.centres[season, j] += (series.profiles[row, j] - usual) / bins
             done[SUM, j] = done[COUNT, j] = 0.0
 
 
