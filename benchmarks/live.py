@@ -24,6 +24,7 @@ def river_loop(feed):
         for name, value in tick.items():
             guess = models[name].forecast(1)[0]
             models[name].learn_one(guess if value is None else value)
+    return list(models.values())
 
 
 def streamfill_loop(model, feed):
@@ -40,6 +41,19 @@ def against(peer, contestant, models, job):
     for model, target in models.items():
         what = f"  {model.__name__}, {seconds[model] / ROWS * 1e6:.1f} us"
         verdict(what, seconds["peer"] / seconds[model], at_least=target, unit="x")
+
+
+def far_ahead(feed, horizon=48):
+    peers, model = river_loop(feed), daily_auto()
+    streamfill_loop(model, feed)
+    contestants = {
+        "peer": lambda: [[peer.forecast(horizon) for peer in peers] for _ in range(100)],
+        "auto": lambda: [model.forecast(horizon) for _ in range(100)],
+    }
+    seconds = race(contestants)
+    print(f"forecast({horizon}): ten River SNARIMAX take {seconds['peer'] * 1e4:.0f} us")
+    what = f"  Auto, {seconds['auto'] * 1e4:.0f} us"
+    verdict(what, seconds["peer"] / seconds["auto"], at_least=5, unit="x")
 
 
 def million_ticks(make, feed):
@@ -100,6 +114,7 @@ def main():
         {streamfill.MIWDLM: 6, streamfill.PSPP: 3},
         "fill_many, against statsmodels' Kalman filter",
     )
+    far_ahead(feed)
     auto_at_scale(feed)
     print("A million ticks")
     for model in streamfill.Auto, streamfill.MIWDLM, streamfill.PSPP:

@@ -4,9 +4,10 @@
 """
 
 import abc
+import contextlib
 import itertools
 import struct
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from math import nan
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
@@ -20,7 +21,7 @@ from .._kernels.ports import FILL, LEARN, MEAN, PREDICT, Ports
 from .._kernels.series.state import Layer
 from .._series import layer
 from .._series.told import SeriesOptions
-from .._types import Floats, Json, Name, Numbers, Part
+from .._types import Array, Floats, Json, Name, Numbers, Part
 from . import checks
 from .answers import LEVEL, quantiles
 
@@ -129,6 +130,17 @@ class Core(abc.ABC, Generic[State]):
         self._step(state, PREDICT, 0)
         return self.ports.forecast
 
+    def forecast(self, steps: int, xs: Iterable[object] = (), level: float = LEVEL) -> Floats:
+        """[steps, 4, series]. `xs` are the regressors of each step."""
+        path = np.empty((steps, 4, len(self.series)))
+        inputs = np.full((steps, len(self.features)), nan)
+        for row, known in zip(inputs, map(self.regressors, xs), strict=False):
+            row[:] = [known.get(name, nan) for name in self.features]
+        if (state := self._at_level(level)) and steps:
+            self._forecast(state, inputs, path)
+            self._has_inputs = bool(self.features)
+        return path
+
     def run_rows(
         self, level: float, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats
     ) -> None:
@@ -231,7 +243,8 @@ class Core(abc.ABC, Generic[State]):
         self._arrange(series, features)
         self.scalar = bool(header["scalar"])
         if series:
-            self._fill_state(self._from_version_1(arrays) if header["version"] == 1 else arrays)
+            old = header["version"] < _codec.VERSION
+            self._fill_state(self._migrated(header["version"], arrays) if old else arrays)
 
     def __getstate__(self) -> Json:
         """Copies and pickles go by the saved arrays too, which leave out scratch and addresses."""
@@ -262,7 +275,7 @@ class Core(abc.ABC, Generic[State]):
     def _adopt(self, header: Json) -> None:
         """Take up a saved plan, before the state is built."""
 
-    def _from_version_1(self, arrays: _codec.Arrays) -> _codec.Arrays:
+    def _migrated(self, version: int, arrays: _codec.Arrays) -> _codec.Arrays:
         """Saved arrays in today's format. What that version did not learn starts afresh."""
         return {**self._saved(), **arrays}
 
@@ -284,6 +297,10 @@ class Core(abc.ABC, Generic[State]):
         """The arrays of the state that have to be saved."""
 
     @abc.abstractmethod
+    def _forecast(self, state: State, inputs: Floats, path: Floats) -> None:
+        """Fill in the path, and leave what has been learned as it is."""
+
+    @abc.abstractmethod
     def noise_covariance(self) -> Floats: ...
 
     @abc.abstractmethod
@@ -300,6 +317,17 @@ class Core(abc.ABC, Generic[State]):
 
 
 AnyCore = Core[Auto] | Core[Dlm]
+
+
+@contextlib.contextmanager
+def unchanged(arrays: Iterable[Array]) -> Iterator[None]:
+    """Put back what the block writes into these arrays."""
+    kept = [(array, array.copy()) for array in arrays]
+    try:
+        yield
+    finally:
+        for array, before in kept:
+            array[...] = before
 
 
 def new_ports(series: int, features: int, *, screened: bool) -> Ports:

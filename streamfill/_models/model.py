@@ -1,6 +1,5 @@
 """What users call on every model: dicts and tables in, and the same out."""
 
-import copy
 import itertools
 from collections.abc import Mapping, Sequence
 from math import isnan
@@ -176,13 +175,10 @@ class Model(Forecaster):
             raise ValueError(f"horizon must be from 0 to {MAX_HORIZON:,}, got {horizon!r}")
         if xs is not None and len(xs) != horizon:
             raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
-        future, forecasts = copy.deepcopy(self._core), []
-        for x in [None] * horizon if xs is None else xs:
-            answer = _by_name(future.series, future.predict(x, level), with_interval)
-            forecasts.append(answer.get(checks.SCALAR) if future.scalar else answer)
-            inputs = future.regressors(x)
-            future.learn({}, {name: inputs[name] for name in future.features if name in inputs})
-        return forecasts
+        core = self._core
+        path = core.forecast(horizon, () if xs is None else xs, level)
+        steps = [_by_name(core.series, rows, with_interval) for rows in path]
+        return [step.get(checks.SCALAR) for step in steps] if core.scalar else steps
 
     def score_one(self, y: Values | float | None, x: Features = None) -> float:
         """How surprising the tick is. Changes nothing.

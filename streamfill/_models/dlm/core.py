@@ -15,7 +15,7 @@ from ..._series.layer import lengthen_gaps
 from ..._series.told import SeriesOptions
 from ..._types import Floats, Name, Part
 from ..carrying import carry_by
-from ..core import Core, new_ports
+from ..core import Core, new_ports, unchanged
 from .components import Component, Noise, Regression
 from .structure import Key, Layout
 
@@ -180,6 +180,13 @@ class DlmCore(Core[Dlm]):
         belief = self._state.belief
         scaled: Floats = belief.multiplier * np.outer(belief.scale, belief.scale) * matrix
         return scaled
+
+    def _forecast(self, state: Dlm, inputs: Floats, path: Floats) -> None:
+        """The filter's own forecast is what it says in so many empty steps."""
+        empty = np.full((len(path), len(self.series)), np.nan)
+        state.ports.memo[0] = 0.0
+        with unchanged([*state.belief, *state.layer.learned, state.scratch.filtered]):
+            self._run(state, empty, inputs, np.empty((len(path), 0, len(self.series))), path)
 
     def skip(self, steps: int) -> None:
         """Filter the start of the silence. For the rest, turn the cycles and add their variance."""
