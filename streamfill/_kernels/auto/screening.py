@@ -65,7 +65,9 @@ def classify(group: Group, j: int, value: float, switches: bool) -> int:
     steady = abs(value - series.last[j]) / series.unit[j] < abs(error) / 2
     if series.lasting[j] > 0.5 and (beyond < 1.0 or abs(error) < 2 * series.leap[j]):
         return USED
-    if series.strikes[j] == 0:
+    if abs(value - series.left[j]) / series.unit[j] < abs(error) / 4:  # it is back
+        steady = True
+    elif series.strikes[j] == 0:
         return SPIKE
     if steady and beyond > 0.5:
         return SHIFT
@@ -110,6 +112,7 @@ def count_strikes(group: Group, j: int, value: float, z: float) -> None:
         series.lasting[j] += 0.15 * (lasted - series.lasting[j])
         if lasted and group.scratch.verdict[j] != SPIKE:
             series.leap[j] = max(series.leap[j], abs(value - series.before[j]) / series.unit[j])
+            series.left[j] = series.before[j]
     if series.strikes[j] == 0:
         series.before[j] = series.last[j]
     outlying = abs(error) > OUTLIER * forecast[STD] or group.scratch.verdict[j] == SPIKE
@@ -143,7 +146,7 @@ def restart(group: Group, j: int, value: float) -> None:
     series, p = group.series, group.members.size
     moved = value - series.last[j]
     series.unit[j] = abs(moved) if abs(moved) > 1e-200 else 0.0
-    series.anchor[j], series.base[j] = value, 0.0
+    series.anchor[j], series.base[j], series.left[j] = value, 0.0, math.nan
     series.low[j], series.high[j] = (-1.0, 0.0) if moved > 0.0 else (0.0, 1.0)
     series.movement[j] = series.resolution[j] = series.leap[j] = 1.0
     series.seen[j] = series.strikes[j] = series.lasting[j] = series.whispers[j] = 0.0
@@ -167,7 +170,7 @@ def restart(group: Group, j: int, value: float) -> None:
     for row in range(series.profiles.shape[0]):
         series.profiles[row, j] = math.nan
     for season in range(series.seasonal.shape[0]):
-        series.residual[season, j] = 0.0
+        series.residual[season, j], series.centres[season, j] = 0.0, math.nan
         for part in range(4):
             series.pending[season, part // 2, part % 2, j] = 0.0
             series.seasonal[season, part % 3, j] = math.nan
