@@ -6,8 +6,8 @@ import numba
 
 from ..._types import Floats
 from ..compiler import entry, kernel, nth
-from ..linalg import add_product, clear, copy
-from ..ports import LARGEST_SCORE, LEARN, PREDICT, in_range, read_row, report
+from ..linalg import copy
+from ..ports import LARGEST_SCORE, LEARN, PREDICT, in_range, read_row
 from ..series.answers import restore, restore_fill
 from ..series.noting import note
 from ..series.screening import screen
@@ -16,13 +16,13 @@ from . import (
     company,
     filtering,
     guard,
-    learning,
+    guides,
+    lessons,
     mixing,
-    rehearsal,
-    scoring,
+    refining,
     screening,
-    seasons,
     signals,
+    tails,
     tether,
 )
 from .state import (
@@ -30,21 +30,17 @@ from .state import (
     DUE,
     EXPERTS,
     FILLS,
-    FRESH,
-    JOINT,
     MEAN,
-    OWN,
     RECORDED,
+    SPIKE,
     STD,
     USED,
     WALK,
-    WIDTH,
     Auto,
     Group,
 )
 
 IDLE, PREDICTED, OBSERVED = range(3)  # the stages of a group's work
-EARLY = 150  # steps during which coefficients move fast, and are solved for more often
 
 
 @kernel
@@ -63,7 +59,7 @@ def reusable_stage(model: Auto, group: Group) -> int:
 
 @kernel
 def predict(model: Auto, group: Group) -> None:
-    signals.read(model, group)
+    signals.read(model, group, numba.intp(0), group.series.seasonal)
     for k in range(EXPERTS):
         filtering.predict_means(nth(group.experts, k), group)
         filtering.rein_in(nth(group.experts, k), group, nth(group.experts, WALK))
@@ -71,6 +67,7 @@ def predict(model: Auto, group: Group) -> None:
     mixing.pool_errors(group)
     mixing.combine(group, AHEAD)
     tether.look_around(group, AHEAD)
+    guides.publish_forecasts(group)
 
 
 @kernel
@@ -85,6 +82,12 @@ def observe(model: Auto, group: Group) -> None:
             screening.internal(group, j, value) if scratch.verdict[j] == USED else math.nan
         )
         scratch.seen[0] += scratch.verdict[j] == USED
+        z = scratch.z[j]
+        if scratch.verdict[j] == SPIKE:
+            z = guides.within_range(group, j, screening.internal(group, j, value))
+        elif math.isnan(z):
+            z = guides.within_range(group, j, scratch.refined[AHEAD, MEAN, j])
+        guides.publish(group, FILLS, j, z)
     for k in range(EXPERTS):
         filtering.observe(nth(group.experts, k), group)
     company.find_deserted(group)
@@ -97,7 +100,6 @@ def answer(model: Auto, group: Group, task: int) -> None:
     """Write the mixture to the ports, as values that each series could have."""
     series, mixed, ports = group.series, group.scratch.mixed[task], model.ports
     rows = ports.forecast if task == AHEAD else ports.filled
-    most = ports.quantiles.size - 1  # an sd from a few values gets Student's interval
     for j in range(group.members.size):
         place, unit = group.members[j], series.unit[j]
         mean, std = (
@@ -111,13 +113,9 @@ def answer(model: Auto, group: Group, task: int) -> None:
             # With no scale yet, a move is as surprising as the flat spell was long.
             score = abs(value - mean) / std if std else math.sqrt(series.seen[j])
             ports.score[0] = max(ports.score[0], min(score, LARGEST_SCORE))
-        report(
-            rows,
-            place,
-            mean,
-            std,
-            ports.quantiles[int(min(series.seen[j], most) if series.seen[j] > 0 else 0)],
-        )
+        rows[MEAN, place], rows[STD, place] = mean, std
+        if task == AHEAD or math.isnan(value):
+            tails.report(group, j, task, series.gap[j], rows, ports.quantiles)
         if task == FILLS:
             restore_fill(model.layer, ports, place)
         else:
@@ -125,60 +123,33 @@ def answer(model: Auto, group: Group, task: int) -> None:
 
 
 @kernel
-def learn(model: Auto, group: Group) -> None:
-    count, age, p = group.scratch.seen[0], group.common.age[0], group.members.size
-    joint = nth(group.experts, JOINT).scratch  # Q^-1, for the rehearsal
-    inverse_root = joint.panel[:count, count + 1 + p : 2 * count + 1 + p]
-    clear(joint.target[:, :])
-    add_product(joint.target[:count, :count], 1.0, inverse_root, inverse_root)
-    rehearsal.set_depths(model, group)
-    for k in range(EXPERTS):
-        rehearsal.rehearse(nth(group.experts, k), group)
-    company.note_surprises(model, group)
-    scoring.keep_score(model, group)
-    mixing.judge(group)
-    company.note_absence(group)
-    for k in range(EXPERTS):
-        expert = nth(group.experts, k)
-        filtering.update(expert, group)
-        if count:
-            if k == OWN:
-                learning.sum_observed(expert, group)
-            elif k == JOINT:
-                learning.sum_expected(expert, group)
-            learning.learn_noise(expert, group)
-        filtering.advance(expert, group)
-    # Solving the regressions in turn, one a step, keeps the latency flat.
-    turns = 0 if count == 0 or age < 4 else 4 if age < EARLY else 1
-    for turn in range(age * turns, (age + 1) * turns):
-        learning.solve(model, nth(group.experts, OWN + turn % 2), group, turn // 2 % p)
-    seasons.learn_seasons(model, group)
-    seasons.learn_rests(model, group)
-    write_history(model, group)
-    for j in range(p):
-        value, mixed = model.ports.tick[group.members[j]], group.scratch.mixed[FILLS]
-        if not abs(mixed[MEAN, j]) + mixed[STD, j] < 1e100 and not math.isnan(value):
-            group.scratch.verdict[j] = FRESH  # the last resort
-        screening.record(group, j, value)
-    group.common.age[0] += count > 0
-
-
-@kernel
-def write_history(model: Auto, group: Group) -> None:
-    """Add each series' standardised change to one of a few channels, to find the period in.
-
-    Only readings count, so a change across a gap is spread evenly over it.
-    """
-    history, search, series = model.shared.history, model.shared.search, group.series
-    for j in range(group.members.size if history.size else 0):
-        steps = series.gap[j] + 1.0
-        change = (group.scratch.z[j] - series.accepted[j]) / math.sqrt(series.movement[j])
-        if abs(change) < 1e6 and steps <= search[RECORDED] + 1:
-            change = min(max(change / steps, -4.0), 4.0)
-            for step in range(search[RECORDED] + 1 - int(steps), search[RECORDED] + 1):
-                row = step // max(search[WIDTH], 1)
-                if 0 <= row < history.shape[0]:
-                    history[row, group.members[j] % history.shape[1]] += change
+def act_in_district(model: Auto, first: int, action: int, forecast_too: bool) -> None:
+    """Its groups go through each stage together, since one's estimates guide another's."""
+    district, stage = nth(model.groups, first).district, OBSERVED
+    indices = range(first, first + district.groups)
+    for index in indices:
+        stage = min(stage, reusable_stage(model, nth(model.groups, index)))
+    wanted = PREDICTED if action == PREDICT else OBSERVED
+    for done in range(stage, wanted):
+        task = AHEAD if done == IDLE else FILLS
+        for index in indices:
+            if task == AHEAD:
+                predict(model, nth(model.groups, index))
+            else:
+                observe(model, nth(model.groups, index))
+        guides.pull(district, task)
+        for index in indices:
+            refining.refine(model, nth(model.groups, index), task)
+    for index in indices:
+        group = nth(model.groups, index)
+        for task in FILLS, AHEAD:
+            if (action != PREDICT) if task == FILLS else (action == PREDICT or forecast_too):
+                answer(model, group, task)
+        group.stage[0] = IDLE if action == LEARN else max(stage, wanted)
+    if action == LEARN:
+        for index in indices:
+            lessons.learn(model, nth(model.groups, index))
+        lessons.learn_district(model, first)
 
 
 @kernel
@@ -186,24 +157,15 @@ def act(model: Auto, action: int, forecast_too: bool) -> None:
     if action != PREDICT:
         model.ports.score[0] = 0.0
         screen(model.layer, model.ports.values, model.ports.tick)
-    for index in range(model.size):
-        group = nth(model.groups, index)
-        stage = reusable_stage(model, group)
-        if stage == IDLE:
-            predict(model, group)
-        if action != PREDICT and stage != OBSERVED:
-            observe(model, group)
-        for task in FILLS, AHEAD:
-            if (action != PREDICT) if task == FILLS else (action == PREDICT or forecast_too):
-                answer(model, group, task)
-        group.stage[0] = max(stage, PREDICTED) if action == PREDICT else OBSERVED
-        if action == LEARN:
-            learn(model, group)
-            group.stage[0] = IDLE
+    first = 0
+    while first < model.size:
+        act_in_district(model, first, action, forecast_too)
+        first += nth(model.groups, first).district.groups
     if action == LEARN:
         note(model.layer, model.ports.values, 1.0)
         signals.learn_regressors(model, model.shared.clock[0])
         model.shared.clock[0] += 1
+        model.shared.review[0] -= 1
         if model.shared.history.size:
             model.shared.search[DUE] -= 1
             model.shared.search[RECORDED] += 1
