@@ -5,20 +5,28 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._types import Array, Name
+from .._types import Array, Ints, Name
 
 Axes: TypeAlias = Mapping[int, Sequence[Sequence[Name]]]  # by axis, its new keys and its old ones
 
 
 def carry(new: Array, old: Array, axes: Axes) -> None:
     """`axes` are those that differ. Common keys are copied."""
-    targets, sources = [], []
-    for axis, size in enumerate(new.shape):
-        new_keys, old_keys = axes.get(axis, (range(size), range(size)))
-        places = {key: place for place, key in enumerate(old_keys)}
-        targets.append([place for place, key in enumerate(new_keys) if key in places])
-        sources.append([places[new_keys[place]] for place in targets[-1]])
-    new[np.ix_(*targets)] = old[np.ix_(*sources)]
+    targets: list[slice | list[int]] = [slice(None)] * new.ndim
+    sources = targets.copy()
+    for axis, (new_keys, old_keys) in axes.items():
+        if new_keys != old_keys:
+            places = {key: place for place, key in enumerate(old_keys)}
+            kept = [place for place, key in enumerate(new_keys) if key in places]
+            targets[axis], sources[axis] = kept, [places[new_keys[place]] for place in kept]
+    if sum(isinstance(index, list) for index in targets) > 1:
+        new[_mesh(targets, new.shape)] = old[_mesh(sources, old.shape)]
+    else:
+        new[tuple(targets)] = old[tuple(sources)]
+
+
+def _mesh(indices: list[slice | list[int]], shape: tuple[int, ...]) -> tuple[Ints, ...]:
+    return np.ix_(*(np.arange(size)[index] for index, size in zip(indices, shape, strict=True)))
 
 
 def carry_by(new: Array, new_keys: Sequence[Name], old: Array, old_keys: Sequence[Name]) -> None:

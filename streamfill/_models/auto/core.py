@@ -6,21 +6,24 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ... import _codec
+from ..._kernels.auto import horizon
 from ..._kernels.auto import state as k
 from ..._kernels.auto import steps as kernels
 from ..._kernels.compiler import Many, pin
-from ..._kernels.ports import LEARN
+from ..._kernels.ports import LEARN, PREDICT
 from ..._series.layer import lengthen_gaps
 from ..._series.told import SeriesOptions
+from ..._threads import one_blas_thread
 from ..._types import Floats, Json, Name, Part
 from ..carrying import Axes, carry
-from ..core import Core, new_ports
+from ..core import Core, new_ports, unchanged
 from ..cycles import as_periods, is_whole_days
-from . import layout, migration, periods
-from .moving import carry_group
+from . import grouping, layout, leading, migration, periods
+from .moving import carry_groups
 from .plan import LONE_GROUP, MAX_BINS, Plan, regroup
 
 MAX_SERIES, MAX_FEATURES, MAX_PERIODS = 5_000, 64, 6
+FIRST_REVIEW, RAREST_REVIEW = 200, 1_600  # steps
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
 
 
@@ -47,6 +50,8 @@ class AutoCore(Core[k.Auto]):
 
     def after_step(self) -> None:
         if self._searching and self._state.shared.search[k.DUE] <= 0:
+            self._search()
+        if self._state.shared.review[0] <= 0:
             self._review()
 
     def suppose(self, period: float) -> None:
@@ -65,23 +70,21 @@ class AutoCore(Core[k.Auto]):
     def groups(self) -> Sequence[k.Group]:
         return self._state.groups if self.series else ()
 
-    def _rebuild(
-        self, series: list[Name], features: list[Name], cycles: list[float] | None = None
-    ) -> k.Auto:
-        before = self._plan
-        grouped = regroup(before.groups, series)
-        plan = Plan(grouped, features, before.periods if cycles is None else cycles)
-        places = {name: place for place, name in enumerate(series)}
-        homes = {name: index for index, group in enumerate(before.groups) for name in group}
-        groups = []
-        for index, names in enumerate(plan.groups):
-            groups.append(layout.new_group(plan, index, [places[n] for n in names]))
-            if self.series and (home := homes.get(names[0])) is not None:
-                old = self._state.groups[home]
-                carry_group(groups[-1], plan, names, old, before, before.groups[home])
+    def _rebuild(self, series: list[Name], features: list[Name]) -> k.Auto:
+        grouped = regroup(self._plan.groups, series)
+        return self._build(series, self._plan._replace(groups=grouped, features=features))
+
+    def _replan(self, plan: Plan) -> None:
+        """Between two steps, so the answers in the ports stay."""
+        self._state = pin(self._build(self.series, plan)._replace(ports=self._state.ports))
+
+    def _build(self, series: list[Name], plan: Plan) -> k.Auto:
+        groups = layout.new_groups(plan, {name: place for place, name in enumerate(series)})
+        if self.series:
+            carry_groups(groups, plan, self._state.groups, self._plan)
         shared = self._new_shared(plan)
         self._plan = plan
-        ports = new_ports(len(series), len(features), screened=True)
+        ports = new_ports(len(series), len(plan.features), screened=True)
         layer = self._new_layer(series, asked=False)
         return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, ports, layer)
 
@@ -89,6 +92,7 @@ class AutoCore(Core[k.Auto]):
         features, size = plan.features, len(plan.features)
         shared = k.Shared(
             clock=np.zeros(1, np.int64),
+            review=np.array([FIRST_REVIEW], np.int64),
             phases=np.zeros(len(plan.seasons)),
             feature_value=np.full(size, np.nan),
             feature_origin=np.full(size, np.nan),
@@ -101,10 +105,25 @@ class AutoCore(Core[k.Auto]):
             axes: Axes = {0: (plan.seasons, self._plan.seasons)} if name == "phases" else {}
             if "feature" in name:
                 axes = {array.ndim - 1: (features, self.features)}
-            carry(array, getattr(self._state.shared, name), axes)
+            if array.size:
+                carry(array, getattr(self._state.shared, name), axes)
         return shared
 
+    @one_blas_thread()
     def _review(self) -> None:
+        """Regroup the series, and find their leaders. Reviews get rarer as the model ages."""
+        clock = int(self._state.shared.clock[0])
+        self._state.shared.review[0] = min(max(clock, FIRST_REVIEW), RAREST_REVIEW)
+        if groups := grouping.better_groups(self.groups(), self._plan):
+            self._replan(self._plan._replace(groups=groups))
+        found = leading.find(self.groups(), clock)
+        if found and not self._plan.led:
+            self._replan(self._plan._replace(led=True))
+        for lead in found:
+            leading.follow(self.groups(), lead)
+
+    @one_blas_thread()
+    def _search(self) -> None:
         """Look for the period in the record so far, and set the next time to."""
         search, history = self._state.shared.search, self._state.shared.history
         _, steps, width = search.tolist()
@@ -124,25 +143,28 @@ class AutoCore(Core[k.Auto]):
         )
         search[:] = due - steps, steps, width
         if found != current or not self._searching:
-            cycles = [] if found is None else [found]
-            answers = self._state.ports
-            self._state = pin(
-                self._rebuild(self.series, self.features, cycles)._replace(ports=answers)
-            )
+            self._replan(self._plan._replace(periods=[] if found is None else [found]))
 
     def run_rows(
         self, level: float, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats
     ) -> None:
         start = 0
         while start < len(table):
-            stop = start + (
-                max(self._state.shared.search[k.DUE], 1) if self._searching else len(table)
-            )
+            shared = self._state.shared
+            due = min(shared.review[0], shared.search[k.DUE] if self._searching else math.inf)
+            stop = start + max(int(due), 1)
             super().run_rows(
                 level, *(part[start:stop] for part in (table, inputs, fills, forecasts))
             )
             self.after_step()
             start = stop
+
+    def _forecast(self, state: k.Auto, inputs: Floats, path: Floats) -> None:
+        state.ports.inputs[:] = inputs[0]
+        self._step(state, PREDICT, 0)
+        past = [array for name, array in state.shared._asdict().items() if "feature" in name]
+        with unchanged(past if self.features else ()):
+            horizon.forecast(state, inputs, path)
 
     def skip(self, steps: int) -> None:
         """Filter enough of the silence to end in phase. For the rest, make the levels uncertain."""
@@ -195,6 +217,7 @@ class AutoCore(Core[k.Auto]):
         return {
             "groups": groups,
             "periods": self._plan.periods,
+            "led": self._plan.led,
             "searching": self._searching,
             "supposed": self._supposed,
         }
@@ -206,13 +229,16 @@ class AutoCore(Core[k.Auto]):
         too_large = any(len(group) > LONE_GROUP for group in groups)
         if too_large or len(set(names)) < len(names) or len(plan["periods"]) > MAX_PERIODS:
             raise ValueError("its groups or periods are impossible")
-        self._plan = Plan(groups, [], as_periods(plan["periods"]))
+        self._plan = Plan(groups, [], as_periods(plan["periods"]), bool(plan.get("led")))
         self._searching = bool(plan["searching"])
         self._supposed = next(iter(as_periods(plan["supposed"])), None)
 
-    def _from_version_1(self, arrays: _codec.Arrays) -> _codec.Arrays:
-        changed = migration.from_version_1(arrays, [group.members for group in self.groups()])
-        return {**super()._from_version_1(arrays), **changed}
+    def _migrated(self, version: int, arrays: _codec.Arrays) -> _codec.Arrays:
+        if version == 1:
+            members = [group.members for group in self.groups()]
+            arrays = {**arrays, **migration.from_version_1(arrays, members)}
+        arrays = super()._migrated(version, arrays)
+        return {**arrays, **migration.from_version_2(arrays, self.groups())}
 
     def _own_parts(self) -> Iterator[Part]:
         yield from ((name, array, ...) for name, array in self._state.shared._asdict().items())
@@ -221,11 +247,13 @@ class AutoCore(Core[k.Auto]):
 
     def _fill_state(self, arrays: _codec.Arrays) -> None:
         super()._fill_state(arrays)
-        for name, array, part in self._own_parts():
-            if name.endswith(("covariance", "correlation")):
-                array.T[part] = arrays[name]
+        for name, array, _ in self._own_parts():
+            if name.endswith(("covariance", "correlation", "ties.products")):
+                np.copyto(array, array.T.copy(), where=np.tri(len(array), dtype=bool))
         _, steps, width = self._state.shared.search
         ages = [self._state.shared.clock[0], *(group.common.age[0] for group in self.groups())]
         counted = all(0 <= age < 2**53 for age in ages) and 1 <= width <= periods.WIDEST_ROW
         if not counted or not 0 <= steps + self._state.shared.search[k.DUE] <= periods.ROWS * width:
             raise ValueError("its clock is impossible")
+        for group in self.groups():
+            leading.check(group)
