@@ -67,14 +67,28 @@ class Autoregression:
         standard = np.clip(self._residuals() / self._sd, -4, 4) * usable
         self._correlations[:] = _as_correlation(standard.T @ standard, len(standard))
 
-    def fill(self, missing: Mask, noise: Floats | None = None, work: int = band.SUMS) -> Estimate:
-        """Solve for the missing cells. `noise` has a row of normals for each draw."""
+    def show(self, values: Floats) -> Mask:
+        """Go on with other cells known. Returns which are missing."""
+        missing: Mask = np.isnan(values)
+        np.copyto(self.filled, values, where=~missing)
+        return missing
+
+    def surprises(self, missing: Mask) -> Floats:
+        """The standardised one-step errors, or 0 for a missing cell."""
+        return np.where(missing, 0.0, self._residuals() / self._sd)
+
+    def fill(self, missing: Mask, noise: Floats | None = None, *, last: bool = False) -> Estimate:
+        """Solve for the missing cells. `noise` has a row of normals for each draw.
+
+        The `last` fill spares the sums that a `refit` needs.
+        """
         # A noiseless table can make the equations too stiff to factorise. A closer tie cures that.
-        for tie in 1e-6, 1e-11 / self._sd.min() ** 2, 1e-3 / self._sd.min() ** 2:
+        far, stiffness = 10 * np.ptp(self.filled) + 10, self._sd.min() ** -2
+        for tie in 1e-6, 1e-11 * stiffness, 1e-7 * stiffness, 1e-3 * stiffness, 1e6 * stiffness:
             problem = self._problem(missing, tie)
             shocks = np.empty((0, len(problem.shift))) if noise is None else noise.copy()
-            band.solve(pin(problem), shocks, work)
-            if (np.abs(problem.shift) < 1e6).all() and (problem.covariance[:, 0] < 1e12).all():
+            band.solve(pin(problem), shocks, not last)
+            if (np.abs(problem.shift) < far).all() and (problem.covariance[:, 0] < 1e12).all():
                 break
         cells = problem.row, problem.series
         self.filled[cells] += problem.shift

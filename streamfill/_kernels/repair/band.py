@@ -11,7 +11,6 @@ from ..._types import Array, Floats, Ints
 from ..compiler import kernel, parallel_entry
 from ..linalg import add_product, add_row, clear
 
-MEANS, STDS, SUMS = range(3)  # how much `solve` works out
 DIAGONAL = 0  # its column in a band
 
 
@@ -162,13 +161,12 @@ def expect(problem: Problem) -> None:
 
 
 @parallel_entry
-def solve(problem: Problem, noise: Floats, work: int) -> None:
+def solve(problem: Problem, noise: Floats, with_sums: bool) -> None:
     """Solve for the unknowns and their covariance, and turn each row of noise into a draw's."""
     assemble(problem)
     factorise(problem)
     for draw in range(noise.shape[0] + 1):
         substitute(problem, noise[draw] if draw < noise.shape[0] else problem.shift)
-    if work >= STDS:
-        invert(problem)
-    if work >= SUMS:
+    invert(problem)
+    if with_sums:
         expect(problem)
