@@ -1,0 +1,77 @@
+"""The parts of the `auto` repair, each beside a plain form of it."""
+
+import numpy as np
+import pytest
+from scipy import optimize, stats
+
+import streamfill
+from streamfill._gaps import Estimate
+from streamfill._repair import equations, tails
+from streamfill._repair.network import Network
+from streamfill._repair.roots import Roots
+from tests.series.feeds import drift, line, miss, without
+
+
+def test_the_joint_equations_are_a_dense_ridge_regression():
+    random, p, terms, lags, rows = np.random.default_rng(0), 3, 4, 2, 60
+    table = random.normal(size=(rows, 1 + terms, p))
+    root = random.normal(size=(p, p)) + 2 * np.eye(p)
+    prior = equations.Prior(*(random.uniform(0.1, 1, shape) for shape in (terms, p, (lags, p))))
+    flat = table.reshape(rows, -1)
+    own, shared = equations.solve(flat.T @ flat, root @ root.T, prior)
+
+    def misses(slopes):
+        own, shared = slopes[: terms * p].reshape(terms, p), slopes[terms * p :].reshape(lags, p, p)
+        errors = table[:, 0] - (table[:, 1:] * own).sum(axis=1)
+        errors -= np.einsum("tlj,lij->ti", table[:, 1 : 1 + lags], shared)
+        sds = prior.equations[:, None] * prior.shared[:, None]
+        parts = errors @ root, (own - np.eye(terms, 1)) / prior.own[:, None], shared / sds
+        return np.concatenate([part.ravel() for part in parts])
+
+    dense = optimize.least_squares(misses, np.zeros(terms * p + lags * p * p), xtol=1e-14).x
+    np.testing.assert_allclose(np.r_[own.ravel(), shared.ravel()], dense, atol=1e-6)
+
+
+def test_the_networks_gradient_is_that_of_its_loss():
+    random = np.random.default_rng(0)
+    inputs, guesses = random.normal(size=(5, 40)), random.normal(size=(3, 40))
+    truth, network = random.normal(size=(1, 40)), Network(inputs, 3)
+    network._weights[:] = start = random.normal(0, 0.5, network._weights.shape)
+
+    def loss(weights):
+        network._weights[:] = weights
+        errors = np.abs(network.answers(inputs, guesses) - truth)
+        return (errors - 0.02 * np.log(errors + 0.02)).mean(axis=1).sum()
+
+    batch = network._standard(inputs), guesses, truth, np.ones((1, 40))
+    gradient = network._gradient(*(part[None] for part in batch))
+    step = 1e-3 * np.sign(gradient) * (random.random(start.shape) < 0.1)
+    change = (loss(start + step) - loss(start - step)) / 2
+    assert change == pytest.approx((gradient * step).sum(), rel=0.02)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_root_is_taken_only_where_steps_grow_with_the_level_and_is_undone(sign):
+    values = sign * np.c_[np.exp(drift(0)), drift(1)]
+    roots = Roots.fitted(values)
+    assert roots.power[0] < 0.6 < roots.power[1] == 1
+    rooted = roots.take(values)
+    np.testing.assert_allclose(roots.undo(Estimate(rooted, 0 * values, rooted[None])).mean, values)
+
+
+def test_the_tails_are_the_quantiles_of_each_class():
+    shapes, classes = [stats.t(4), stats.skewnorm(5, -0.67)], np.arange(200_000) % 2
+    errors = np.choose(classes, [own.rvs(len(classes), random_state=0) for own in shapes])
+    found = tails.quantiles(errors, np.arange(len(errors)), [tails.Classes(classes, np.r_[0, 1])])
+    expected = np.column_stack([own.ppf(tails.CHANCES) for own in shapes])
+    np.testing.assert_allclose(found[1:-1], expected[1:-1], rtol=0.05)
+
+
+def test_a_series_with_spikes_is_repaired_by_the_median_around_it():
+    """A line through the two readings beside a gap carries each spike into it."""
+    random = np.random.default_rng(0)
+    spikes = 5.0 * (random.random((4000, 4)) < 0.15)
+    truth, gaps = spikes + random.normal(0, 0.1, spikes.shape), random.random(spikes.shape) < 0.2
+    seen = without(truth, gaps)
+    assert miss(streamfill.backfill(seen).mean, truth, gaps) < 1.05 * miss(0.0, truth, gaps)
+    assert miss(np.nan_to_num(line(seen)), truth, gaps) > 1.4 * miss(0.0, truth, gaps)
