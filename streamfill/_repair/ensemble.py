@@ -1,120 +1,78 @@
 """The `auto` repair: several candidates, weighted by their errors on values hidden from them."""
 
-import copy
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from .._gaps import Estimate, beyond_ends, interpolated
-from .._kernels.repair import band
-from .._models.cycles import with_week
+from .._gaps import beyond_ends
 from .._types import Floats, Mask
-from . import bulges, guard, weighing
-from .autoregression import Autoregression, Form
+from . import candidates, guard, second_stage, tails, weighing
 from .rehearsal import hide
 from .seasons import Seasons
-
-WALK = Form(own_lags=0, individual=1.0)
-OWN = Form(own_lags=6, individual=0.7)
-JOINT = Form(own_lags=6, cross_lags=3, individual=0.4)
-ROUNDS = {WALK: 2, OWN: 1, JOINT: 4}  # of EM; OWN has had one more, which JOINT starts from
-
-SHORTEST = 30  # rows; a shorter table has only the random walk and the line
+from .surroundings import describe
+from .weighing import Places
 
 
 def repair(
     values: Floats, judged: Mask, seasons: Seasons, draws: int, random: Generator
-) -> Estimate:
+) -> tails.Skewed:
     """The series that are not `judged` only help the others, and their own estimates are rough."""
-    missing = np.isnan(values)
+    missing, outer = np.isnan(values), beyond_ends(values)
     hidden = hide(missing, judged)
-    noise = random.standard_normal((draws, missing.sum()))
-    trials, finals = _candidates(values, hidden, seasons, noise)
-    modelled = len(trials) - 1
-    if len(values) >= SHORTEST and judged.sum() > 1:
-        seen = [np.where(hidden, np.nan, values), values]
-        means = bulges.spanned(seen, [trials[0].mean, finals[0].mean], judged)
-        for estimates, mean, table in zip((trials, finals), means, seen, strict=True):
-            estimates.insert(-1, estimates[0]._replace(mean=_near(mean, table)))
+    seen = np.where(hidden, np.nan, values)
+    (trials, finals), models = candidates.estimates([seen, values], judged, seasons, draws, random)
     tried, wanted = weighing.places(missing | hidden), weighing.places(missing)
     weights = weighing.weigh(trials, values, hidden, tried)
     trial = weighing.mix(trials, weighing.by_cell(weights, tried))
     shares = weighing.by_cell(weights, wanted)
     # Past the last values of all series, an autoregression runs free, which is never rehearsed.
-    adrift, walk = beyond_ends(values) & wanted.alone, modelled - 1
+    adrift, walk = outer & wanted.alone, models - 1
     shares[walk, adrift] += shares[:walk, adrift].sum(axis=0)
     shares[:walk, adrift] = 0.0
-    mean, std = weighing.mix(finals, shares)
-    mixed, mean = mean, guard.within_reach(guard.calmed(mean, values), values, seasons.periods)
-    widths = weighing.widening(trial, values, hidden, tried)
-    std = np.where(missing, std * weighing.by_cell(np.stack([widths] * 2), wanted), 0.0)
-    std = np.maximum(np.hypot(std, (mixed - mean) / 2), seasons.unread_spread(values))
-    # The draws have the shape of the best model's, around the mixture's mean and with its sd.
-    best = finals[int(shares[:modelled, missing].sum(axis=1).argmax())]
-    shapes = (best.draws - best.mean) / np.where(missing, best.std, 1.0)
-    return Estimate(mean, std, mean + std * shapes)
+    mixed, std = weighing.mix(finals, shares)
+
+    spread, starts, inner = trial[1][hidden] + 1e-9, tried.starts[hidden], missing & ~outer
+    errors = (values - trial[0])[hidden] / spread
+    if second_stage.has_enough(starts):
+        examples = describe(seen, hidden, trials, trial, seasons.periods)
+        asked = describe(values, inner, finals, (mixed, std), seasons.periods)
+        rehearsed, moves = second_stage.moves(examples, errors, spread, starts, asked)
+        errors -= rehearsed
+        mixed[inner] += moves * std[inner]
+    mean = guard.within_reach(guard.calmed(mixed, values), values, seasons.periods)
+
+    # A blackout is one event, however many series it hides.
+    whose = np.where(tried.alone, 0, np.arange(len(judged)))[hidden]
+    gaps = np.unique(starts * len(judged) + whose, return_inverse=True)[1]
+    sortings = _sortings((hidden, missing), (tried, wanted), (trial, (mean, std)))
+    known = tails.quantiles(errors, gaps, sortings) * std[missing]
+    withheld, least = (mixed - mean)[missing], seasons.unread_spread(values)[missing]
+    # The draws have the shape of the best model's.
+    best = finals[int(shares[:models, missing].sum(axis=1).argmax())]
+    shapes = (best.draws - best.mean)[:, missing] / (best.std[missing] + 1e-300)
+    return tails.Skewed(mean, missing, tails.widened(known, withheld / 2, least), shapes)
 
 
-def _candidates(
-    values: Floats, hidden: Mask, seasons: Seasons, noise: Floats
-) -> list[list[Estimate]]:
-    """Each candidate's estimate without the hidden values, and then each one's with them."""
-    rehearsal = np.where(hidden, np.nan, values)
-    base = seasons.mean_and_waves(rehearsal)
-    models = _started(rehearsal - base, replace(seasons, periods=with_week(seasons.periods)))
-    with ThreadPoolExecutor(2) as threads:
-        runs = list(threads.map(lambda model: _run(model, values - base, hidden, noise), models))
+def _sortings(
+    cells: Sequence[Mask], places: Sequence[Places], mixtures: Sequence[tuple[Floats, Floats]]
+) -> list[tails.Classes]:
+    """By depth, company, unrest, level and series. Each argument is for hidden and real cells."""
+    (hidden, missing), (tried, wanted) = cells, places
+    rows, series = zip(*map(np.nonzero, cells), strict=True)
+    means = [mean[at] for (mean, _), at in zip(mixtures, cells, strict=True)]
+    sizes = [np.log(std[at] + 1e-9) for (_, std), at in zip(mixtures, cells, strict=True)]
+    usual = np.bincount(series[0], sizes[0], hidden.shape[1]) / hidden.sum(axis=0).clip(1)
     return [
-        _tamed([run[index] for run in runs], table, base)
-        for index, table in enumerate((rehearsal, values))
+        tails.Classes(tried.depths[hidden], wanted.position[missing]),
+        tails.Classes(1 * tried.alone[rows[0], 0], 1 * wanted.alone[rows[1], 0]),
+        _thirds(sizes[0] - usual[series[0]], sizes[1] - usual[series[1]]),
+        _thirds(*means),
+        tails.Classes(*series),
     ]
 
 
-def _started(values: Floats, seasons: Seasons) -> list[Autoregression]:
-    """The candidates that the table is large enough for, the slowest first."""
-    missing, guess = np.isnan(values), interpolated(values)
-    models = [
-        Autoregression(form, guess, seasons) for form in (OWN, WALK)[len(values) < SHORTEST :]
-    ]
-    for model in models:
-        model.start(missing)
-    if len(models) > 1:
-        models[0].fill(missing)
-        models[0].refit()
-        if values.shape[1] > 1:
-            models.insert(0, copy.deepcopy(models[0]))
-            models[0].change_form(JOINT)
-    return models
-
-
-def _run(model: Autoregression, values: Floats, hidden: Mask, noise: Floats) -> list[Estimate]:
-    """The model's estimate without the hidden values, and then with them."""
-    missing = np.isnan(values)
-    for _ in range(ROUNDS[model.form]):
-        model.fill(missing | hidden)
-        model.refit()
-    trial = model.fill(missing | hidden, work=band.STDS)
-    model.filled[hidden] = values[hidden]
-    # The spread is taken now, under the parameters that the trial calibrates.
-    mean, std, draws = model.fill(missing, noise)
-    model.refit()
-    better = model.fill(missing, work=band.MEANS).mean
-    return [trial, Estimate(better, std, draws - mean + better)]
-
-
-def _tamed(estimates: list[Estimate], values: Floats, base: Floats) -> list[Estimate]:
-    """Each estimate kept near the range of the values, and last the straight line."""
-    line, tamed = interpolated(values), []
-    for mean, std, draws in estimates:
-        sound = np.isfinite(mean) & np.isfinite(std)
-        kept = np.where(sound, _near(mean + base, values), line)
-        tamed.append(Estimate(kept, np.where(sound, std, 1.0), np.nan_to_num(draws - mean) + kept))
-    return [*tamed, tamed[-1]._replace(mean=line)]
-
-
-def _near(estimate: Floats, values: Floats) -> Floats:
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    near: Floats = np.clip(estimate, 2 * low - high, 2 * high - low)
-    return near
+def _thirds(tried: Floats, wanted: Floats) -> tails.Classes:
+    middles = np.quantile(tried, [1 / 6, 1 / 2, 5 / 6]) if len(tried) else np.arange(3.0)
+    ranks = np.interp(tried, middles, range(3)).round().astype(int)
+    return tails.Classes(ranks, np.interp(wanted, middles, range(3)))

@@ -7,21 +7,25 @@ from numpy.random import Generator
 
 from .._gaps import Estimate, interpolated
 from .._kernels.series import state as kinds
+from .._models.answers import quantiles
+from .._series.shaping import DRAWS, MEAN
 from .._series.survey import Survey
 from .._types import Floats, Ints, Mask
 from . import control, ensemble, ffbs, local_level, slow
 from .diagnostics import Diagnostics
 from .options import Options
 from .seasons import Seasons
+from .tails import Skewed
 
-LONE_GROUP, GROUP = 24, 16  # series that are modelled together
+LONE_GROUP, GROUP = 40, 20  # series that are modelled together
 SUSPECT, GROSS = 6.0, 12.0  # a suspect this far out would spoil the fit, and is kept out of it
 SHORTEST_SCREENED = 20  # rows
 FEWEST_SLOW = 8  # readings that show a rate
 
 
 class Outcome(NamedTuple):
-    estimate: Estimate
+    paths: Floats  # [3 + draws, rows, series] the mean, the lower and upper ends, and the draws
+    std: Floats
     suspect: Mask
     diagnostics: list[Diagnostics]
 
@@ -36,17 +40,13 @@ def run(
     apart = (
         found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW) & (options.method == "auto")
     )
-    whole = Estimate(values.copy(), np.zeros_like(values), np.tile(values, (options.draws, 1, 1)))
-    diagnostics = []
-
-    def keep(estimate: Estimate, columns: Ints | int) -> None:
-        for table, own in zip(whole, estimate, strict=True):
-            table[..., columns] = own
-
+    paths, std = np.tile(values, (DRAWS + options.draws, 1, 1)), np.zeros_like(values)
+    score, diagnostics = float(quantiles(options.level)[-1]), []
     for group in groups:
         part = values[:, group].copy(order="C")
         if not np.isnan(part[:, ~apart[group]]).any():
             continue
+        estimate: Estimate | Skewed
         if options.method == "ffbs":
             estimate, checked = ffbs.repair(part, seasons, options.draws, random)
             diagnostics.append(checked)
@@ -54,11 +54,12 @@ def run(
             estimate = control.repair(part, seasons, options.draws, random)
         else:
             estimate = ensemble.repair(part, ~apart[group], seasons, options.draws, random)
-        keep(estimate, group)
-    others = whole.mean[:, ~apart]
+        paths[..., group], std[:, group] = estimate.paths(score)
+    others = paths[MEAN][:, ~apart]
     for j in np.flatnonzero(apart).tolist():
-        keep(slow.repair(values[:, j], others, seasons, options.draws, random), j)
-    return Outcome(whole, scores > SUSPECT, diagnostics)
+        estimate = slow.repair(values[:, j], others, seasons, options.draws, random)
+        paths[..., j], std[:, j] = estimate.paths(score)
+    return Outcome(paths, std, scores > SUSPECT, diagnostics)
 
 
 def _spikes(part: Floats, found: Survey) -> Floats:

@@ -10,12 +10,12 @@ ENOUGH_CELLS, ENOUGH_GAPS = 400, 6  # in all, and for each series
 LONGEST = 200  # rows
 
 
-def hide(missing: Mask, judged: Mask, seed: int = 0) -> Mask:
+def hide(missing: Mask, judged: Mask) -> Mask:
     """Move gaps of the `judged` series to random rows. Series that were out together stay together.
 
     Each series keeps two values or more.
     """
-    random = np.random.default_rng(seed)  # a repair does not depend on the user's seed
+    random = np.random.default_rng(0)  # a repair does not depend on the user's seed
     (rows, p), (before, after) = missing.shape, neighbours(missing)
     starts, series = np.nonzero(missing & judged & (before == np.arange(rows)[:, None] - 1))
     lengths = after[starts, series] - starts

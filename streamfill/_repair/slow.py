@@ -8,9 +8,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy import interpolate, ndimage
 
-from .._gaps import Estimate, neighbours
-from .._kernels.auto.state import HALF_WIDTH
+from .._gaps import neighbours
 from .._types import Array, Floats, Ints
+from . import tails
 from .bulges import bulges, earned, enriched, explained, regress
 from .seasons import Seasons
 
@@ -22,7 +22,7 @@ VOLATILITY = 15  # readings
 
 def repair(
     values: Floats, others: Floats, seasons: Seasons, draws: int, random: Generator
-) -> Estimate:
+) -> tails.Skewed:
     """`values` is one series, and `others` the complete table of those that report more often."""
     steps, rows = np.arange(len(values)), np.flatnonzero(~np.isnan(values))
     target, known = bulges(rows, values[rows]), bulges(rows, others[rows])
@@ -46,9 +46,10 @@ def repair(
         (fits[0][0] - borrowed, UNTESTED * borrowed, withheld),
     )
     doubt = sum((each - np.interp(steps, rows, each[rows])) ** 2 for each in doubts)
-    std = np.sqrt(_spread(rows, misses, power, len(values)) ** 2 + doubt)
-    mean[rows] = values[rows]
-    return Estimate(mean, std, mean + std * _shapes(rows, power, draws, len(values), random))
+    known = tails.widened(_spread(rows, misses, power, len(values)), np.sqrt(doubt), np.zeros(1))
+    mean[rows], missing = values[rows], np.isnan(values)
+    shapes = _shapes(rows, power, draws, len(values), random)
+    return tails.Skewed(mean, missing, known[:, missing], shapes[:, missing])
 
 
 def _borrow(terms: Floats, rows: Ints, target: Floats) -> tuple[Floats, Floats, Floats]:
@@ -121,16 +122,19 @@ def _distances(rows: Ints, length: int) -> tuple[Ints, Ints, Ints]:
 
 
 def _spread(rows: Ints, misses: Floats, power: float, length: int) -> Floats:
-    """The sd at each step, from the misses at the readings around it."""
+    """The error's quantiles at each step, from the misses at the readings around it."""
     gaps, (early, late, beyond) = np.diff(rows), _distances(rows, length)
     sizes = np.abs(misses) / _bridge_sd(gaps[:-1], gaps[1:], power)
     window = np.r_[np.ones(VOLATILITY // 2), 0, np.ones(VOLATILITY // 2)] / (VOLATILITY - 1)
     local = 0.7 * ndimage.convolve1d(sizes, window) + 0.3 * sizes.mean() + 1e-12
-    factor = np.quantile(sizes / local, 0.95) / HALF_WIDTH * (1.03 + 4 / len(sizes))
+    factor = np.quantile(sizes / local, 0.95) / tails.HALF_WIDTH * (1.03 + 4 / len(sizes))
+    errors = np.copysign(sizes / local, misses) / max(factor, 1e-9)
+    shape = tails.quantiles(errors, np.arange(len(errors)))
     growth = beyond**power * np.maximum(beyond / np.median(gaps), 1) ** max(0.5 - power, 0)
     std: Floats = np.where(beyond > 0, growth, _bridge_sd(early, late, power))
     std *= max(factor, 0.5) * np.interp(np.arange(length), rows[1:-1], local)
-    return std
+    known: Floats = shape * (tails.HALF_WIDTH / tails.half_width(shape)) * std
+    return known
 
 
 def _shapes(rows: Ints, power: float, draws: int, length: int, random: Generator) -> Floats:

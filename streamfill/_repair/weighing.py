@@ -1,11 +1,10 @@
-"""What the errors on hidden values say: the candidates' weights, and how wide intervals must be."""
+"""Weighing the candidates by their errors on hidden values, at each depth into a gap."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from .._gaps import Estimate, neighbours
-from .._kernels.auto.state import HALF_WIDTH
 from .._types import Floats, Ints, Mask
 from . import guard
 
@@ -14,7 +13,6 @@ MIDDLES = (1, 2.6, 8, 28)
 CLASSES = len(DEPTHS) + 1
 NEARNESS, OTHER_COMPANY = 0.08, 0.03  # how much a class counts in the next, and in its counterpart
 SHARPNESS, POOLING = 16, 0.4
-DOUBT = 10  # gaps
 
 
 class Places(NamedTuple):
@@ -80,25 +78,3 @@ def mix(estimates: list[Estimate], shares: Floats) -> tuple[Floats, Floats]:
     mean = (shares * means).sum(axis=0)
     discord = (shares * (means - mean) ** 2).sum(axis=0)
     return mean, np.sqrt((shares * stds).sum(axis=0) ** 2 + discord)
-
-
-def widening(trial: tuple[Floats, Floats], values: Floats, hidden: Mask, tried: Places) -> Floats:
-    """[classes, series]: the factor on the sd that made 95% intervals hold the hidden values."""
-    misses = (np.abs(trial[0] - values) / np.maximum(trial[1], 1e-12) / HALF_WIDTH)[hidden]
-    depths, series, p = tried.depths[hidden], np.nonzero(hidden)[1], values.shape[1]
-    gaps = tried.starts[hidden] * p + series
-
-    def factor(cells: Mask, prior: float, worth: float) -> float:
-        count = cells.sum()
-        found = np.clip(np.quantile(misses[cells], 0.95), 0.2, 10) if count > 10 else prior
-        return float(prior * (found / prior) ** (count / (count + worth)))
-
-    overall = factor(depths >= 0, 1.1, 30)
-    by_class = np.array([factor(depths == depth, overall, 200) for depth in range(CLASSES)])
-    misses /= by_class[depths]
-    spread = 200 * (1 + 3 * depths.mean()) if hidden.any() else 1.0
-    by_series = np.array([factor(series == j, 1.0, spread) for j in range(p)])
-    # The errors in a gap go together, so a few gaps seldom show how large errors can be.
-    doubt = 1 + DOUBT / (len(np.unique(gaps // p)) + 10)
-    widths: Floats = doubt * by_class[:, None] * by_series
-    return widths

@@ -13,12 +13,12 @@ from .._models.answers import quantiles
 from .._models.auto import periods as finder
 from .._series import shaping
 from .._series.survey import survey
+from .._threads import one_blas_thread
 from .._types import Array, Floats, Ints, Mask, Name
 from . import methods
 from .diagnostics import Diagnostics
 from .options import Options
 from .seasons import Seasons
-from .threads import one_blas_thread
 
 TREND = 300  # rows behind a counter's usual rise
 
@@ -83,14 +83,10 @@ def repair_window(
     suspect = np.isin(found.verdicts, (kinds.SENTINEL, kinds.OUT_OF_BOUNDS))
     standard = (found.totals - centre)[:, moving] / scale[moving]
     seasons = Seasons(list(options.periods) or found_period(standard), options.day, ahead)
-    estimate, spikes, diagnostics = methods.run(
-        standard, found.of(moving), seasons, options, random
-    )
-    suspect[:, moving] |= spikes
-    half = quantiles(options.level)[-1] * estimate.std
-    paths = np.array([estimate.mean, estimate.mean - half, estimate.mean + half, *estimate.draws])
-    tables[..., moving] = centre[:, moving] + scale[moving] * paths
-    std[:, moving] = scale[moving] * estimate.std
+    outcome = methods.run(standard, found.of(moving), seasons, options, random)
+    suspect[:, moving] |= outcome.suspect
+    tables[..., moving] = centre[:, moving] + scale[moving] * outcome.paths
+    std[:, moving] = scale[moving] * outcome.std
     floors = np.where(found.kinds == kinds.GAUGE, found.limits[:, kinds.FLOOR], -np.inf)
     rows, series = np.nonzero(seasons.at_rest(found.readings, floors))
     std[rows, series] *= AT_REST
@@ -99,7 +95,8 @@ def repair_window(
     shaping.shape(tables, std, values, found)
     filled = np.isnan(values) | (suspect & options.replace_suspects)
     tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
-    return Repaired(Block(tables, std, filled, suspect, found.verdicts), found.kinds, diagnostics)
+    block = Block(tables, std, filled, suspect, found.verdicts)
+    return Repaired(block, found.kinds, outcome.diagnostics)
 
 
 def _trends(line: Floats, of: Ints) -> Floats:
