@@ -43,8 +43,12 @@ def judge(table, seen):
             next(contest.scores("", "", answer, table.names, table.found, seen))
             for answer in answers
         )
-        ratios = [(own + FLOOR) / (usual.series[n] + FLOOR) for n, own in ours.series.items()]
-        yield task, ratios, ours.coverage
+        yield task, harms(ours, usual), ours.coverage
+
+
+def harms(ours, usual):
+    """Each series' error in one score over that in the other."""
+    return [(own + FLOOR) / (usual.series[name] + FLOOR) for name, own in ours.series.items()]
 
 
 def main(*arguments):
