@@ -64,9 +64,9 @@ def trust(group: Group, j: int, company: int, kind: int) -> float:
     for shorter in range(kind, -1 if kind != SLOW_CLASS else kind - 1, -1):
         score: Score = group.series.scores[company, shorter, j]
         proven = min(score.trials / PROOF, 1.0)
-        share = earned(score) * (
-            clearness(score, shorter < kind) if kind == GAP_CLASSES - 1 else 1.0
-        )
+        share = earned(score)
+        if kind == GAP_CLASSES - 1:
+            share *= clearness(score, shorter < kind)
         total += open_share * proven * share
         open_share *= (1.0 - proven) * INHERITED
         if not open_share:
