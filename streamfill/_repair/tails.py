@@ -16,7 +16,7 @@ HALF_WIDTH = float(special.ndtri(0.975))
 UNTRIED = 1.1  # times the model's sd, where nothing could be hidden
 LEAST, MOST = 0.02, 20.0  # factors on a quantile
 OVERALL, BY_CLASS = 1.5, 5.0  # errors beyond a quantile, at which they count as much as its prior
-DOUBT = 10  # gaps
+DOUBT = 13  # gaps
 
 
 class Classes(NamedTuple):

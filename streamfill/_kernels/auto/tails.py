@@ -16,6 +16,7 @@ CHANCES = 0.25, 0.1, 0.025, 0.005  # of passing each knot
 NORMAL = 0.6744897501960817, 1.2815515655446004, 1.959963984540054, 2.5758293035489
 PACES = 2.0, 3.2, 6.3, 14.0  # a rarer miss says more
 OWN_RATE, SHARED_RATE, DEEP_RATE = 0.002, 0.0005, 0.002
+HASTE = 2.2  # deep in gaps, whose ends are few
 WIDEST, NARROWEST = 8.0, 0.05
 
 
@@ -59,7 +60,8 @@ def learn(group: Group, j: int, task: int, depth: float, error: float, worth: fl
         return
     ties.tried[task, kind] += worth
     least = SHARED_RATE if kind == 0 and task != FAR else DEEP_RATE
-    rate = worth * max(least, 1.0 / (ties.tried[task, kind] + 40.0))
+    haste = HASTE if kind and task != FAR else 1.0
+    rate = worth * max(least, haste / (ties.tried[task, kind] + 40.0))
     own_rate = worth * max(OWN_RATE, 0.5 / (group.series.seen[j] + 100.0))
     for side in range(2):
         own, shared = group.series.tails[task, side], ties.tails[task, kind, side]

@@ -14,6 +14,7 @@ from ..._types import Array, Index, Ints, Mask, Name, Part
 from .plan import DISTRICT, Plan, design_of, sizes
 
 SURPRISES, SWINGS = 256, 400  # rows
+PEAKED = 0.75, 0.87, 1.0, 1.0  # the quantiles of errors in a gap, over those of the first step
 _ROUGH = "lonely", "surprise", "exposed", "doubt", "awake", "restless"  # need few digits
 
 
@@ -61,6 +62,7 @@ def _new_district(plan: Plan, groups: int, n: int) -> k.District:
         tails=np.ones((k.FAR + 1, k.TAIL_CLASSES, 2, k.KNOTS), np.float32),
         tried=np.zeros((k.FAR + 1, k.TAIL_CLASSES)),
     )
+    ties.tails[: k.FAR, 1:] *= PEAKED
     work = np.zeros((guides.GUIDES + 3, channels))
     return k.District(groups, ties, np.zeros((2, channels)), np.zeros((2, n)), work)
 
