@@ -107,8 +107,8 @@ def say(ties: Ties, task: int) -> float:
 
 @kernel
 def earn_say(ties: Ties, task: int, error: float, correction: float) -> None:
-    """A young network is noisy. Its say grows while most of what is taken has helped."""
-    wanted = min(max((error - 0.7 * say(ties, task) * correction) / SMOOTH, -1.0), 1.0)
+    """A young network is noisy. Its say grows while the part that is taken has helped."""
+    wanted = min(max((error - 0.5 * say(ties, task) * correction) / SMOOTH, -1.0), 1.0)
     earned = ties.say[task] + SAY_RATE * wanted * squashed(correction)
     ties.say[task] = min(max(earned, 0.0), CREDIT)
 
