@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
-from .._types import LARGEST_VALUE, Floats
+from .._types import LARGEST_VALUE, Floats, Ints
 from .compiler import kernel
 
 MEAN, STD, LOWER, UPPER = range(4)
 LARGEST_SCORE = 1e12
-FILL, PREDICT, LEARN = range(3)  # what a model's `step` entry can do
+FILL, PREDICT, LEARN, JUDGE = range(4)  # what a model's `step` entry can do
+EXPECTED, SD, FORECAST, FORECAST_SD = range(4)  # rows of `basis`
+SCORE = 1  # in `alarms`, after EXPECTED
 
 
 class Ports(NamedTuple):
@@ -18,7 +20,10 @@ class Ports(NamedTuple):
     filled: Floats  # [4, series]: MEAN, STD, LOWER and UPPER of this step
     forecast: Floats  # [4, series]: the same, before the step is seen
     score: Floats  # [1]
-    memo: Floats  # [1 + series + features] a flag, and the tick that was last conditioned on
+    basis: Floats  # [4, series] of an alarm: a value's estimate from all else, and from the past
+    alarms: Floats  # [2, series] the score is 0 where there is none
+    alarm_count: Ints  # [1]
+    memo: Floats  # [1 + series + features] the last quantile and tick, or first a 0
     quantiles: Floats  # Student's t for 1, 2, ... degrees of freedom; the last is the normal's
 
 
@@ -36,12 +41,12 @@ def repeats(ports: Ports) -> bool:
 
     Remembers the tick. Whatever spoils the work must call `forget`.
     """
-    same = ports.memo[0] > 0.0
+    same = ports.memo[0] == ports.quantiles[-1]
     for i in range(ports.memo.size - 1):
         value = ports.values[i] if i < ports.tick.size else ports.inputs[i - ports.tick.size]
         before, ports.memo[1 + i] = ports.memo[1 + i], value
         same &= (value == before) | (math.isnan(value) & math.isnan(before))
-    ports.memo[0] = 1.0
+    ports.memo[0] = ports.quantiles[-1]
     return bool(same)
 
 

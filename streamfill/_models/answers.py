@@ -4,6 +4,7 @@ import functools
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
+from typing_extensions import TypedDict
 
 from .._types import Floats, Name
 
@@ -21,6 +22,14 @@ class Interval(NamedTuple, Generic[Value]):
     upper: Value
 
 
+class Anomaly(TypedDict):
+    """A reading, what the past and the other series implied, and their distance in sds."""
+
+    value: float
+    expected: float
+    score: float
+
+
 class Joint(NamedTuple):
     """The mean and covariance of the next tick, in the order of `series`."""
 
@@ -29,12 +38,16 @@ class Joint(NamedTuple):
     covariance: Floats
 
 
+def checked_level(level: float) -> float:
+    if not 0.5 < 0.5 + level / 2 < 1.0:
+        raise ValueError(f"level must be between 0 and 1, such as 0.8 for 80%, got {level!r}")
+    return level
+
+
 @functools.lru_cache(maxsize=16)
 def quantiles(level: float) -> Floats:
     """Half-widths of Student's t for 1 to 255 degrees of freedom, and last the normal's."""
     from scipy import special  # the command line's help does without it
 
-    if not 0.0 < level < 1.0:
-        raise ValueError(f"level must be between 0 and 1, got {level!r}")
-    upper = 0.5 + level / 2
+    upper = 0.5 + checked_level(level) / 2
     return np.append(special.stdtrit(np.arange(1.0, 256.0), upper), special.ndtri(upper))

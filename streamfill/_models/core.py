@@ -17,13 +17,13 @@ from .. import _codec
 from .._kernels.auto.state import Auto
 from .._kernels.compiler import pin, with_fields
 from .._kernels.dlm.state import Dlm
-from .._kernels.ports import FILL, LEARN, MEAN, PREDICT, Ports
+from .._kernels.ports import FILL, JUDGE, LEARN, MEAN, PREDICT, Ports
 from .._kernels.series.state import Layer
 from .._series import layer
 from .._series.told import SeriesOptions
 from .._types import Array, Floats, Json, Name, Numbers, Part
 from . import checks
-from .answers import LEVEL, quantiles
+from .answers import LEVEL, Anomaly, quantiles
 
 State = TypeVar("State", Auto, Dlm)
 
@@ -35,6 +35,7 @@ class Answer(NamedTuple):
     fills: Floats
     forecasts: Floats  # for the next step
     score: float
+    anomalies: dict[Name, Anomaly]
 
 
 class Core(abc.ABC, Generic[State]):
@@ -44,6 +45,7 @@ class Core(abc.ABC, Generic[State]):
     _step: Callable[[State, int, int], bool]  # the kernels' entries
     _run: Callable[[State, Floats, Floats, Floats, Floats], None]
     _state: State  # pinned, and valid only while there are series
+    _other: tuple[State, float, State] | None = None  # it, and the same at another level
     ports: Ports  # its own
     _values: Any  # their `values`, as a buffer
 
@@ -67,23 +69,25 @@ class Core(abc.ABC, Generic[State]):
             x = {name: value for name, value in x.items() if self.uses(name)}
         return checks.observed(x, "regressor")
 
-    def learn(self, tick: Numbers, inputs: Numbers) -> None:
+    def learn(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> None:
         """Advance one step. New names join."""
         if inputs or not self.known.issuperset(tick):
             self.admit(list(tick), list(inputs))
             self.scalar &= self.known <= {checks.SCALAR}
-        if self.series:
+        if state := self._at_level(level):
             self.load(tick, inputs)
-            self._step(self._state, LEARN, 0)
+            self._step(state, LEARN, 0)
             self.after_step()
 
-    def answer(self) -> Answer:
-        """For the step that was just learned."""
-        if not self.series:
-            return Answer([], np.empty((4, 0)), np.empty((4, 0)), 0.0)
-        self._step(self._state, PREDICT, 0)
+    def answer(self, level: float = LEVEL) -> Answer:
+        """For the step that was just learned, at that level."""
+        if not (state := self._at_level(level)):
+            return Answer([], np.empty((4, 0)), np.empty((4, 0)), 0.0, {})
+        self._step(state, PREDICT, 0)
         ports = self.ports
-        return Answer(self.series, ports.filled, ports.forecast, ports.score.item())
+        return Answer(
+            self.series, ports.filled, ports.forecast, ports.score.item(), self.anomalies()
+        )
 
     def step_quickly(self, action: int, y: object, x: object) -> bool:
         """Do `action` with a dict of numbers under known names. False for all else, errors too."""
@@ -120,11 +124,31 @@ class Core(abc.ABC, Generic[State]):
         self._step(state, FILL, 0)
         return state.ports.filled
 
+    def judge(self, tick: Numbers, inputs: Numbers) -> dict[Name, Anomaly]:
+        """The anomalies that learning this tick would raise."""
+        self.load(tick, inputs)
+        if self.series:
+            self._step(self._state, JUDGE, 0)
+        return self.anomalies()
+
+    def anomalies(self) -> dict[Name, Anomaly]:
+        """Of the tick that was last judged or learned."""
+        if not self.series or not self.ports.alarm_count[0]:
+            return {}
+        found = zip(
+            self.series, self.ports.values.tolist(), *self.ports.alarms.tolist(), strict=True
+        )
+        return {
+            name: {"value": value, "expected": expected, "score": score}
+            for name, value, expected, score in found
+            if score
+        }
+
     def predict(self, x: object, level: float = LEVEL) -> Floats:
         """[4, series]"""
         if x is not None or self._has_inputs:
             self._load_inputs(self.regressors(x))
-        state = self._state if level == LEVEL and self.series else self._at_level(level)
+        state = self._at_level(level)
         if state is None:
             return np.empty((4, 0))
         self._step(state, PREDICT, 0)
@@ -156,12 +180,15 @@ class Core(abc.ABC, Generic[State]):
 
     def _at_level(self, level: float) -> State | None:
         """The same state, answering with intervals of this level."""
+        if level == LEVEL:
+            return self._state if self.series else None
         table = quantiles(level)
         if not self.series:
             return None
-        if level == LEVEL:
-            return self._state
-        return with_fields(self._state, ports=self._state.ports._replace(quantiles=table))
+        if not self._other or self._other[0] is not self._state or self._other[1] != level:
+            other = with_fields(self._state, ports=self.ports._replace(quantiles=table))
+            self._other = self._state, level, other
+        return self._other[2]
 
     # Series and regressors joining and leaving.
 
@@ -220,6 +247,10 @@ class Core(abc.ABC, Generic[State]):
             layer.by_reason(self._state.layer.learned.ignored, self.series) if self.series else {}
         )
 
+    def anomaly_counts(self) -> dict[Name, int]:
+        counts = self._state.layer.learned.alarms["raised"].tolist() if self.series else []
+        return dict(zip(self.series, map(int, counts), strict=True))
+
     # Saved state.
 
     def dump(self) -> tuple[Json, _codec.Arrays]:
@@ -248,7 +279,8 @@ class Core(abc.ABC, Generic[State]):
 
     def __getstate__(self) -> Json:
         """Copies and pickles go by the saved arrays too, which leave out scratch and addresses."""
-        unpinned = {k: v for k, v in vars(self).items() if k not in ("_state", "ports", "_values")}
+        pinned = "_state", "_other", "ports", "_values"
+        unpinned = {name: value for name, value in vars(self).items() if name not in pinned}
         return unpinned | {"_arrays": self._saved() if self.series else {}}
 
     def __setstate__(self, saved: Json) -> None:
@@ -339,6 +371,9 @@ def new_ports(series: int, features: int, *, screened: bool) -> Ports:
         filled=np.zeros((4, series)),
         forecast=np.zeros((4, series)),
         score=np.zeros(1),
+        basis=np.zeros((4, series)),
+        alarms=np.zeros((2, series)),
+        alarm_count=np.zeros(1, np.int64),
         memo=np.zeros(1 + series + features),
         quantiles=quantiles(LEVEL),
     )

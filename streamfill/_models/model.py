@@ -12,7 +12,7 @@ from .._kernels.ports import FILL, LEARN, MEAN
 from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
 from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Rows
 from . import checks
-from .answers import LEVEL, Interval, Joint
+from .answers import LEVEL, Anomaly, Interval, Joint
 from .core import AnyCore
 from .cycles import Period
 from .parameters import dump_parameters, listed
@@ -39,10 +39,13 @@ class Model(Forecaster):
     _core: AnyCore
     period: object
 
-    def _tell(self, kinds: Kinds, bounds: Bounds, max_fill: MaxFill) -> SeriesOptions:
+    def _tell(
+        self, kinds: Kinds, bounds: Bounds, max_fill: MaxFill, anomaly_rate: float
+    ) -> SeriesOptions:
         """River reads a model's arguments back from its attributes."""
         self.kinds, self.bounds, self.max_fill = kinds, listed(bounds), max_fill
-        return SeriesOptions(kinds, bounds, max_fill)
+        self.anomaly_rate = anomaly_rate
+        return SeriesOptions(kinds, bounds, max_fill, anomaly_rate)
 
     @property
     def series(self) -> list[Name]:
@@ -190,6 +193,15 @@ class Model(Forecaster):
         core.fill(checks.tick(y, core.known), core.regressors(x))
         return float(core.ports.score[0]) if core.series else 0.0
 
+    def anomalies_one(self, y: Values | float | None, x: Features = None) -> dict[Name, Anomaly]:
+        """The series whose reading in this tick is an anomaly. Changes nothing.
+
+        Each has its `value`, the `expected` one, and a `score` in standard deviations. Ask before
+        `learn_one`. A series has none in its first 120 readings, and a lasting fault is named once.
+        """
+        core = self._core
+        return core.judge(checks.tick(y, core.known), core.regressors(x))
+
     @overload
     def fill_many(
         self,
@@ -270,7 +282,7 @@ class Model(Forecaster):
 
     def _also_as_scalar(self, label: Name) -> None:
         """A lone series is learned as plain numbers, so what was said under its name moves over."""
-        told = [
+        told: list[Any] = [
             {**given, checks.SCALAR: given[label]}
             if isinstance(given, Mapping) and label in given
             else given
@@ -314,7 +326,7 @@ def core_of(model: Model) -> AnyCore:
 
 def retell(model: Model, told: SeriesOptions) -> None:
     """Change what a model was told of its series, and keep what it has learned."""
-    core_of(model).retell(model._tell(told.kinds, told.bounds, told.max_fill))  # noqa: SLF001
+    core_of(model).retell(model._tell(**vars(told)))  # noqa: SLF001
 
 
 def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:

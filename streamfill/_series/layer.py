@@ -7,6 +7,7 @@ import numpy as np
 from .._kernels.records import as_numbers, new_records
 from .._kernels.series import state as k
 from .._kernels.series.noting import MOST_STATES
+from .._kernels.series.thresholds import BINS
 from .._types import Array, Index, Name, Part
 from .told import KINDS, SeriesOptions
 
@@ -20,17 +21,21 @@ def new_layer(
 ) -> k.Layer:
     """`asked` is for a model that takes readings as they are, unless it is told of its series."""
     p, kinds = len(names), options.kind_codes(names, "gauge" if asked else "auto")
-    active = not asked or options != SeriesOptions()
+    active = not asked or options != SeriesOptions(anomaly_rate=options.anomaly_rate)
     wary = asked and (options.kinds is not None or options.bounds is not None)
-    told = k.Told(active, wary, memory, kinds, options.limits(names), options.longest_fills(names))
+    by_series = kinds, options.limits(names), options.longest_fills(names)
+    told = k.Told(active, wary, memory, float(options.anomaly_rate), *by_series)
     learned = k.Learned(
         traits=new_records(k.Traits, p),
         ends=new_records(k.End, (p, 2)),
         states=np.zeros((p, MAX_STATES if k.STATE in kinds else MOST_STATES, 2)),
         ignored=np.zeros((p, k.IGNORED)),
+        alarms=new_records(k.Alarm, p),
+        tallies=np.zeros((p, 2, BINS), np.float32),
     )
     learned.traits["kind"] = np.where(kinds == k.UNTOLD, k.GAUGE, kinds)
-    return k.Layer(told, learned, np.zeros(p, np.int64), np.zeros(p))
+    verdicts = np.full(p, k.READING, np.int64)
+    return k.Layer(told, learned, verdicts, np.zeros(p), new_records(k.Finding, p))
 
 
 def carry_layer(new: k.Layer, names: Sequence[Name], old: k.Layer, was: Sequence[Name]) -> None:
@@ -53,8 +58,10 @@ def start_from(layer: k.Layer, values: Array) -> None:
 
 def learned_arrays(layer: k.Layer) -> Iterator[Part]:
     """Each array that is saved, with the index of the part that is. Restore them in this order."""
-    for name, array in layer.learned._asdict().items() if layer.told.active else ():
+    for name, array in layer.learned._asdict().items():
         part: Index = ...
+        if not layer.told.active and name not in ("alarms", "tallies"):
+            continue
         if name == "states":
             distinct = layer.learned.traits["distinct"][:, None]
             few = (distinct <= MOST_STATES) | (layer.told.kinds == k.STATE)[:, None]

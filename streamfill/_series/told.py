@@ -1,4 +1,4 @@
-"""What a user may say of series: their kinds, their bounds, and the longest gap to fill."""
+"""What a user may say of series: their kinds, their bounds, the longest gap to fill, and so on."""
 
 import difflib
 import math
@@ -18,21 +18,28 @@ Kinds = str | Mapping[Key, str] | None
 MaxFill = int | Mapping[Key, int | None] | None
 Parsed = TypeVar("Parsed")
 
+ANOMALY_RATE, LOWEST_RATE, HIGHEST_RATE = 0.001, 1e-9, 0.1
 EVERY = "*"  # in a dict by series, stands for all that it does not name
 KINDS = ("gauge", "counter", "angle", "state", "held", "auto")  # in the order of the kernels' codes
 
 
 @dataclass(frozen=True)
 class SeriesOptions:
-    """Each is one value for all series, or a dict by series. Bad ones are refused at once."""
+    """The first three are one value for all series, or a dict by series. Bad ones are refused."""
 
     kinds: Kinds = None
     bounds: Bounds = None
     max_fill: MaxFill = None
+    anomaly_rate: float = ANOMALY_RATE
 
     def __post_init__(self) -> None:
         names = [EVERY, *self.names()]
         self.kind_codes(names), self.limits(names), self.longest_fills(names)
+        rate = self.anomaly_rate
+        if not (isinstance(rate, numbers.Real) and LOWEST_RATE <= rate <= HIGHEST_RATE):
+            raise ValueError(
+                f"anomaly_rate must be from {LOWEST_RATE:g} to {HIGHEST_RATE:g}, got {rate!r}"
+            )
 
     def kind_codes(self, names: Sequence[Name], untold: str = "auto") -> Ints:
         codes = _by_series(self.kinds, names, lambda kind: KINDS.index(checked_kind(kind, untold)))

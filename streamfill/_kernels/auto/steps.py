@@ -7,7 +7,19 @@ import numba
 from ..._types import Floats
 from ..compiler import entry, kernel, nth
 from ..linalg import copy
-from ..ports import LARGEST_SCORE, LEARN, PREDICT, in_range, read_row
+from ..ports import (
+    EXPECTED,
+    FILL,
+    FORECAST,
+    FORECAST_SD,
+    LARGEST_SCORE,
+    LEARN,
+    PREDICT,
+    SD,
+    in_range,
+    read_row,
+)
+from ..series import alarms
 from ..series.answers import restore, restore_fill
 from ..series.noting import note
 from ..series.screening import screen
@@ -123,6 +135,17 @@ def answer(model: Auto, group: Group, task: int) -> None:
 
 
 @kernel
+def judge(model: Auto, group: Group) -> None:
+    series, refined, basis = group.series, group.scratch.refined, model.ports.basis
+    for j in range(group.members.size):
+        place, unit = group.members[j], series.unit[j]
+        for task, mean, sd in (FILLS, EXPECTED, SD), (AHEAD, FORECAST, FORECAST_SD):
+            basis[mean, place] = series.anchor[j] + unit * (refined[task, MEAN, j] - series.base[j])
+            basis[sd, place] = unit * refined[task, STD, j]
+    alarms.judge(model.layer, model.ports, group.members)
+
+
+@kernel
 def act_in_district(model: Auto, first: int, action: int, forecast_too: bool) -> None:
     """Its groups go through each stage together, since one's estimates guide another's."""
     district, stage = nth(model.groups, first).district, OBSERVED
@@ -145,6 +168,8 @@ def act_in_district(model: Auto, first: int, action: int, forecast_too: bool) ->
         for task in FILLS, AHEAD:
             if (action != PREDICT) if task == FILLS else (action == PREDICT or forecast_too):
                 answer(model, group, task)
+        if action not in (FILL, PREDICT):
+            judge(model, group)
         group.stage[0] = IDLE if action == LEARN else max(stage, wanted)
     if action == LEARN:
         for index in indices:
@@ -155,13 +180,14 @@ def act_in_district(model: Auto, first: int, action: int, forecast_too: bool) ->
 @kernel
 def act(model: Auto, action: int, forecast_too: bool) -> None:
     if action != PREDICT:
-        model.ports.score[0] = 0.0
+        model.ports.score[0], model.ports.alarm_count[0] = 0.0, 0
         screen(model.layer, model.ports.values, model.ports.tick)
     first = 0
     while first < model.size:
         act_in_district(model, first, action, forecast_too)
         first += nth(model.groups, first).district.groups
     if action == LEARN:
+        alarms.learn(model.layer)
         note(model.layer, model.ports.values, 1.0)
         signals.learn_regressors(model, model.shared.clock[0])
         model.shared.clock[0] += 1

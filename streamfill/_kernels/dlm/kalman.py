@@ -6,7 +6,7 @@ from ..._types import Floats
 from ..compiler import kernel
 from ..conditioning import forecast_block, left_out
 from ..linalg import add_product, add_row, clear
-from ..ports import LARGEST_SCORE, report
+from ..ports import EXPECTED, FORECAST, FORECAST_SD, LARGEST_SCORE, MEAN, SD, STD, report
 from ..regressors import standardised
 from .state import Dlm, Scratch, Structure
 
@@ -112,11 +112,20 @@ def update_mean(model: Dlm, count: int) -> None:
 
 
 @kernel
-def surprise(scratch: Scratch, count: int, multiplier: float) -> float:
-    """The largest leave-one-out error, in standard deviations."""
-    largest = 0.0
+def leave_each_out(model: Dlm, count: int) -> float:
+    """Write the basis of the alarms. Returns the largest leave-one-out error, in sds."""
+    belief, scratch, ports = model.belief, model.scratch, model.ports
+    basis, multiplier, largest = ports.basis, belief.multiplier[0], 0.0
+    for j in range(ports.tick.size):
+        basis[EXPECTED, j], basis[SD, j] = ports.filled[MEAN, j], ports.filled[STD, j]
+        basis[FORECAST, j] = belief.origin[j] + scratch.predicted[j]
+        basis[FORECAST_SD, j] = belief.scale[j] * math.sqrt(scratch.spread[j, j] * multiplier)
     for row in range(count):
+        j = scratch.observed[row]
         weighted, precision = left_out(scratch, count, row)
+        variance = 1.0 / precision
+        basis[EXPECTED, j] = ports.tick[j] - scratch.unit[j] * weighted * variance
+        basis[SD, j] = belief.scale[j] * math.sqrt(variance * multiplier)
         if weighted**2 > largest * precision:
-            largest = weighted**2 / precision
+            largest = weighted**2 * variance
     return min(math.sqrt(largest / multiplier), LARGEST_SCORE) if multiplier > 0.0 else 0.0

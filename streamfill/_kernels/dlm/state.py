@@ -71,6 +71,7 @@ class Scratch(NamedTuple):
     predicted: Floats  # [p] f_t, less the origin
     error: Floats  # [p] e_t / unit, 0 where missing
     unit: Floats  # [p] the scale, or a first guess at it
+    places: Ints  # [p] 0, 1, ...
     observed: Ints  # [p] indices of the observed series
     seen: Ints  # [1] how many of them
     reach: Floats  # [p] see `conditioning.complete_errors`

@@ -8,8 +8,9 @@ from ..._types import Floats
 from ..compiler import entry, kernel
 from ..conditioning import condition
 from ..linalg import copy
-from ..ports import FILL, LEARN, PREDICT, forget, in_range, read_row, repeats
+from ..ports import FILL, JUDGE, LEARN, PREDICT, forget, in_range, read_row, repeats
 from ..regressors import remember
+from ..series import alarms
 from ..series.answers import restore, restore_fill
 from ..series.noting import note
 from ..series.screening import screen
@@ -17,11 +18,11 @@ from . import kalman, miw, pspp
 from .state import DROP, PAPER, PSPP_SCALED, Dlm
 
 # Beside the actions of `ports`: a row that is not its step's last, and the prior's first evolution.
-LEARN_ROW, START = 3, 4
+LEARN_ROW, START = 4, 5
 
 
 @kernel
-def observe(model: Dlm, row: int, scored: bool) -> int:
+def observe(model: Dlm, row: int) -> int:
     """Condition on the tick, and write its fills and score. Returns how many series it had."""
     structure, belief, scratch = model.structure, model.belief, model.scratch
     if model.layer.told.active:
@@ -35,11 +36,16 @@ def observe(model: Dlm, row: int, scored: bool) -> int:
         pspp.set_reach(model)
     condition(scratch, belief.noise, count)
     kalman.report_fills(model, count, structure.rule != PAPER and structure.rule != DROP)
-    if scored:
-        model.ports.score[0] = kalman.surprise(scratch, count, belief.multiplier[0])
+    model.ports.score[0] = kalman.leave_each_out(model, count)
     for j in range(belief.scale.size if model.layer.told.active else 0):
         restore_fill(model.layer, model.ports, j)
     return count
+
+
+@kernel
+def judge(model: Dlm) -> None:
+    model.ports.alarm_count[0] = 0
+    alarms.judge(model.layer, model.ports, model.scratch.places)
 
 
 @kernel
@@ -54,14 +60,19 @@ def look_ahead(model: Dlm, row: int) -> None:
 
 
 @kernel
-def take(model: Dlm, row: int, last_row: bool, scored: bool) -> None:
-    """Learn from one row of a step, and move on to the next step after its last."""
+def take(model: Dlm, row: int, last_row: bool, asked: bool) -> None:
+    """Learn from one row of a step, and move on to the next step after its last.
+
+    `asked` is whether the same tick may just have been filled.
+    """
     belief, tick = model.belief, model.ports.tick
-    if scored and row == 0 and repeats(model.ports):
+    if asked and row == 0 and repeats(model.ports):
         count = model.scratch.seen[0]
     else:
-        count = observe(model, row, scored)
+        count = observe(model, row)
     forget(model.ports)
+    judge(model)
+    alarms.learn(model.layer)
     remember(belief, model.ports.inputs)
     if model.layer.told.active:
         note(model.layer, model.ports.values, 1.0 * last_row)
@@ -86,9 +97,11 @@ def step(model: Dlm, action: int, row: int) -> bool:
         return False
     if action == PREDICT:
         look_ahead(model, row)
-    elif action == FILL:
+    elif action in (FILL, JUDGE):
         repeats(model.ports)
-        model.scratch.seen[0] = observe(model, row, numba.boolean(True))
+        model.scratch.seen[0] = observe(model, row)
+        if action == JUDGE:
+            judge(model)
     elif action != START:
         take(model, row, action == LEARN, numba.boolean(True))
     elif model.structure.rule <= DROP:

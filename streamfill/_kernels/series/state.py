@@ -7,7 +7,7 @@ turns taken out. The model is *shown* the total less the trend, which is a count
 import math
 from typing import NamedTuple
 
-from ..._types import Floats, Ints, Records
+from ..._types import Array, Floats, Ints, Records
 
 GAUGE, COUNTER, ANGLE, STATE, HELD, UNTOLD = range(6)
 
@@ -17,6 +17,7 @@ IGNORED = 3  # how many of those, from the first, are counted and named
 
 FLOOR, CEILING = 0, 1
 VALUE, VISITS = 0, 1  # of a state
+JUMP, DRIFT = 0, 1  # the two ways to raise an alarm
 TURN = 360.0
 
 
@@ -64,12 +65,40 @@ class End:
     broken: float  # how often a rest was passed after all
 
 
+class Alarm:
+    """What has been learned of a series' scores."""
+
+    count: float  # readings
+    usual: float  # their mean absolute error
+    drift: float  # the running mean of their signed scores, in its own sds
+    jump_limit: float = math.inf  # the thresholds on a score and on that mean
+    drift_limit: float = math.inf
+    jump_cap: float = math.inf  # past which they are taken for faults
+    drift_cap: float = math.inf
+    peak: float  # the worst score of this episode, or 0 if there is none
+    calm: float  # readings since its last high one
+    faulty: float  # 1 in a run of sentinels, or of readings that are stuck or out of bounds
+    raised: float  # alarms so far
+
+
+class Finding:
+    """What a series' reading in this tick comes to."""
+
+    error: float  # NaN if there is none
+    score: float  # signed
+    alone: float  # its size, were there no other series
+    drift: float
+    excused: float  # 1 if it is high only through a neighbour's fault
+    raised: float
+
+
 class Told(NamedTuple):
     """What the user said."""
 
     active: bool  # False if readings go to the model as they are
     wary: bool  # whether to hold back spikes, for a model that doesn't
     memory: float  # readings behind the evidence for a kind
+    anomaly_rate: float
     kinds: Ints  # [p]
     bounds: Floats  # [p, 2]
     max_fill: Floats  # [p]
@@ -82,6 +111,8 @@ class Learned(NamedTuple):
     ends: Records  # [p, 2] End
     states: Floats  # [p, room, 2] each distinct value, and how often it came
     ignored: Floats  # [p, IGNORED]
+    alarms: Records  # [p] Alarm
+    tallies: Array  # [p, JUMP or DRIFT, bins] float32
 
 
 class Layer(NamedTuple):
@@ -89,3 +120,4 @@ class Layer(NamedTuple):
     learned: Learned
     verdicts: Ints  # [p] of this tick
     totals: Floats  # [p] of its readings, and of the estimates for the rest
+    findings: Records  # [p] Finding

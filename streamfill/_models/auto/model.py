@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..._series.told import Bounds, Kinds, MaxFill
+from ..._series.told import ANOMALY_RATE, Bounds, Kinds, MaxFill
 from ..cycles import Period, as_periods, is_duration
 from ..model import Model
 from ..parameters import listed
@@ -29,6 +29,8 @@ class Auto(Model):
         stands for the rest. By default a kind is found where it is plain.
     max_fill
         The longest gap to fill, in steps, or a dict of them by series. The rest stays empty.
+    anomaly_rate
+        The share of a series' ordinary values that `anomalies_one` may name.
 
     Examples
     --------
@@ -51,8 +53,9 @@ class Auto(Model):
         *,
         kinds: Kinds = None,
         max_fill: MaxFill = None,
+        anomaly_rate: float = ANOMALY_RATE,
     ) -> None:
-        self._core = AutoCore(as_periods(period), self._tell(kinds, bounds, max_fill))
+        self._core = AutoCore(as_periods(period), self._tell(kinds, bounds, max_fill, anomaly_rate))
         self._core.untimed = is_duration(period)
         self.period = listed(period)
 

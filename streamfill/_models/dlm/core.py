@@ -214,6 +214,7 @@ def _scratch(p: int, structure: Structure, belief: Belief) -> Scratch:
         predicted=np.zeros(p),
         error=np.zeros(p),
         unit=np.zeros(p),
+        places=np.arange(p, dtype=np.int64),
         observed=np.zeros(p, np.int64),
         seen=np.zeros(1, np.int64),
         reach=np.zeros(p),

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Literal
 
 from numpy.typing import ArrayLike
 
-from ..._series.told import Bounds, Kinds, MaxFill
+from ..._series.told import ANOMALY_RATE, Bounds, Kinds, MaxFill
 from .. import checks
 from ..cycles import Period, as_periods, is_duration
 from ..model import Features, Model, Values
@@ -43,6 +43,8 @@ class MIWDLM(Model):
     kinds, bounds, max_fill
         As for `Auto`, but a series is a plain gauge unless it is named; the kind "auto" has it
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
+    anomaly_rate
+        The share of a series' ordinary values that `anomalies_one` may name.
 
     Examples
     --------
@@ -68,8 +70,9 @@ class MIWDLM(Model):
         kinds: Kinds = None,
         bounds: Bounds = None,
         max_fill: MaxFill = None,
+        anomaly_rate: float = ANOMALY_RATE,
     ) -> None:
-        told = self._tell(kinds, bounds, max_fill)
+        told = self._tell(kinds, bounds, max_fill, anomaly_rate)
         if partial not in RULES:
             raise ValueError(f"partial must be 'conditional', 'paper' or 'drop', got {partial!r}")
         self.components, self.period = listed(components), listed(period)

@@ -4,7 +4,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ..._series.told import Bounds, Kinds, MaxFill
+from ..._series.told import ANOMALY_RATE, Bounds, Kinds, MaxFill
 from ..cycles import Period, as_periods, is_duration
 from ..model import Model
 from ..parameters import listed
@@ -36,6 +36,8 @@ class PSPP(Model):
     kinds, bounds, max_fill
         As for `Auto`, but a series is a plain gauge unless it is named; the kind "auto" has it
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
+    anomaly_rate
+        The share of a series' ordinary values that `anomalies_one` may name.
 
     Examples
     --------
@@ -62,8 +64,9 @@ class PSPP(Model):
         kinds: Kinds = None,
         bounds: Bounds = None,
         max_fill: MaxFill = None,
+        anomaly_rate: float = ANOMALY_RATE,
     ) -> None:
-        told = self._tell(kinds, bounds, max_fill)
+        told = self._tell(kinds, bounds, max_fill, anomaly_rate)
         if variance not in ("matrix", "scalar"):
             raise ValueError(f"variance must be 'matrix' or 'scalar', got {variance!r}")
         self.components, self.period = listed(components), listed(period)
