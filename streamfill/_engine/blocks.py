@@ -3,6 +3,7 @@
 `LiveBlocks` gives the fills of a `Stream`.
 """
 
+import collections
 import itertools
 from collections.abc import Iterator
 from typing import NamedTuple, Protocol
@@ -57,6 +58,12 @@ class LiveBlocks:
         self._core = core_of(self.model)
         self._last: int | None = None
         self._silences: Ints = np.zeros(0, np.int64)  # steps since each series reported
+        self._of_the_gone = collections.Counter[Key]()
+
+    @property
+    def anomalies(self) -> collections.Counter[Key]:
+        """How many each series has had."""
+        return self._of_the_gone + collections.Counter(self._core.anomaly_counts())
 
     def push(self, steps: Steps) -> Iterator[Answers]:
         core, slots, fills = self._core, steps.slots, []
@@ -73,9 +80,11 @@ class LiveBlocks:
             if gone := [
                 n for n in itertools.compress(steps.names, leaving[start]) if n in core.known
             ]:
+                counts = core.anomaly_counts()
+                self._of_the_gone.update({name: counts[name] for name in gone})
                 core.drop(gone)
             part = steps.names, steps.values[start:stop], steps.features, steps.inputs[start:stop]
-            fills.append(batch.run(core, *part, (4, 0))[0])
+            fills.append(batch.run(core, *part, (4, 0), self._terms.level)[0])
         tables = np.concatenate(fills).transpose(1, 0, 2)[[MEAN, LOWER, UPPER]]
         filled = np.isnan(steps.values) & ~np.isnan(tables[MEAN])
         yield Answers(steps.names, tables, filled, np.zeros_like(filled))

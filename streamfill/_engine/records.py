@@ -5,10 +5,11 @@ from collections.abc import Container, Iterator, Sequence
 from typing import TYPE_CHECKING, NotRequired
 
 import numpy as np
-from pydantic import BaseModel
+from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 from typing_extensions import TypedDict
 
-from .._types import Key, Mask, Numbers
+from .._models.answers import Anomaly
+from .._types import Floats, Json, Key, Mask, Numbers
 from .ticks import AnyTime
 from .times import Time
 
@@ -27,8 +28,17 @@ class Forecast(Band):
     mean: float
 
 
+class Ahead(TypedDict):
+    time: AnyTime | None
+    forecast: dict[str, Forecast]
+
+
 class Record(BaseModel):
-    """One step of one stream. `filled` names each of `values` that was not observed."""
+    """One step of one stream. `filled` names each of `values` that was not observed.
+
+    `ahead` has an entry for each step of the horizon, and `anomalies` one for each series that
+    is flagged. A dump leaves them out when they are empty.
+    """
 
     stream: str
     time: AnyTime
@@ -37,6 +47,14 @@ class Record(BaseModel):
     forecast_time: AnyTime | None
     forecast: dict[str, Forecast]
     score: float
+    ahead: list[Ahead] = []
+    anomalies: dict[str, Anomaly] = {}
+
+    @model_serializer(mode="wrap")
+    def _without_the_empty(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        """With a return type, pydantic would take that for the schema."""
+        fields: Json = dump(self)
+        return {n: own for n, own in fields.items() if own or n not in ("ahead", "anomalies")}
 
 
 class RecordData(TypedDict):
@@ -49,11 +67,19 @@ class RecordData(TypedDict):
     forecast_time: NotRequired[Time | None]
     forecast: NotRequired[dict[str, Forecast]]
     score: NotRequired[float]
+    ahead: NotRequired[list[Ahead]]
+    anomalies: NotRequired[dict[Key, Anomaly]]
     method: NotRequired[str]
     one_sided: NotRequired[list[str]]
     suspect: NotRequired[list[str]]
     draws: NotRequired[dict[str, list[float]]]
     revision: NotRequired[int]
+
+
+class AnomalyRecord(Anomaly):
+    stream: str
+    time: Time
+    series: str
 
 
 def live_record(
@@ -70,7 +96,7 @@ def live_record(
             values[name] = value
             if name not in observed:
                 filled[name] = {"std": spread, "lower": low, "upper": high}
-    return {
+    record: RecordData = {
         "stream": stream,
         "time": time,
         "values": values,
@@ -79,6 +105,29 @@ def live_record(
         "forecast": forecast,
         "score": answer.score,
     }
+    if answer.anomalies:
+        record["anomalies"] = answer.anomalies
+    return record
+
+
+def steps_ahead(series: list[Key], times: Sequence[Time | None], path: Floats) -> list[Ahead]:
+    """`path` is [steps, 4, series]."""
+    return [
+        {
+            "time": time,
+            "forecast": {
+                name: {"mean": mean, "std": std, "lower": lower, "upper": upper}
+                for name, (mean, std, lower, upper) in zip(series, step, strict=True)
+                if mean == mean
+            },
+        }
+        for time, step in zip(times, path.transpose(0, 2, 1).tolist(), strict=True)
+    ]
+
+
+def anomaly_records(record: RecordData) -> Iterator[AnomalyRecord]:
+    for name, anomaly in record.get("anomalies", {}).items():
+        yield {"stream": record["stream"], "time": record["time"], "series": name, **anomaly}
 
 
 def repair_records(

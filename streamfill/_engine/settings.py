@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from .._series.told import EVERY, checked_kind, checked_pair
+from .._models.answers import LEVEL
+from .._series.told import ANOMALY_RATE, EVERY, checked_kind, checked_pair
 from .declaring import setting
 from .terms import MAX_GAP, Terms
 from .ticks import AnyTime
@@ -71,6 +72,13 @@ class Settings(BaseModel):
     )
     max_fill: Annotated[dict[str, _Span], BeforeValidator(_named)] = setting(
         {}, "Leave longer gaps empty.", "[NAME=]SPAN"
+    )
+    level: float = setting(LEVEL, "The share of values that an interval should hold.", "SHARE")
+    horizon: _Span | None = setting(
+        None, "Forecast so far ahead, in steps or as a duration.", "SPAN"
+    )
+    anomaly_rate: float = setting(
+        ANOMALY_RATE, "The share of a series' ordinary values that may be flagged.", "SHARE"
     )
     step: _Span | None = setting(
         None, "Such as 10s, 5m, 1d, 1b (weekdays), 1mo, a number, or none.", "SPAN"

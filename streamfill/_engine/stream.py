@@ -15,7 +15,7 @@ from .._models.model import Model, core_of, retell
 from .._types import Numbers
 from .clock import Arrival, Clock, Closed
 from .local_clock import LocalClock
-from .records import RecordData, live_record
+from .records import Ahead, RecordData, live_record, steps_ahead
 from .settings import Settings, terms_of
 from .terms import Terms
 from .ticks import Checked, Discarder, Tag
@@ -88,6 +88,10 @@ class Stream:
             yield from self._records(self.clock.reach(slot, fraction, self._seen.keys()))
 
     @property
+    def series(self) -> list[str]:
+        return list(self._seen)
+
+    @property
     def due(self) -> int:
         """The first slot that has not closed."""
         return self.clock.due
@@ -99,6 +103,16 @@ class Stream:
     def flush(self, *, final: bool) -> Iterator[RecordData]:
         return self._records(self.clock.flush(self._seen.keys(), final=final))
 
+    def ahead(self, steps: int, first: Time | None) -> list[Ahead]:
+        """Forecasts past the last record, whose `forecast_time` is `first`."""
+        times: list[Time | None] = [None] * steps
+        if first is not None and self.clock.closed is None:
+            times = [self._steps + step for step in range(steps)]
+        elif first is not None and self.clock.closed is not None:
+            times = [self.clock.time_of(self.clock.closed + 1 + k, first) for k in range(steps)]
+        path = self._core.forecast(steps, (), self._terms.level)
+        return steps_ahead(self._core.series, times, path)
+
     def is_idle(self, now: float) -> bool:
         return self._terms.is_idle(self._heard, now)
 
@@ -108,7 +122,8 @@ class Stream:
         return self.clock.waiting
 
     def adopt(self, settings: Settings) -> None:
-        """Go on under other settings of the same shape."""
+        """Go on under other settings of the same shape. A horizon too long for it is refused."""
+        terms_of(settings).check_horizon(self._seen)
         self.settings, self._terms = settings, terms_of(settings)
         self.clock.adopt(self._terms)
         if self._terms.series != self._core.told:
@@ -152,6 +167,7 @@ class Stream:
     def _admit(self, values: Numbers, features: Numbers) -> None:
         """Refuse new names while the tick can still be blamed, and not when its slot closes."""
         self._core.check_room([*self._seen, *values], [*self._features, *features])
+        self._terms.check_horizon({*self._seen, *values})
         self._features.update(features)
         for name in values:
             self._seen.setdefault(name, self._steps)
@@ -185,8 +201,12 @@ class Stream:
         self._seen.update(dict.fromkeys(values, self._steps))
         if self._steps >= self._next_retirement:
             self._retire()
-        self._core.learn(values, features)
-        return live_record(self.name, time, then, values, self._core.answer())
+        self._core.learn(values, features, level := self._terms.level)
+        record = live_record(self.name, time, then, values, self._core.answer(level))
+        if self._terms.horizon:
+            record["ahead"] = self.ahead(self._terms.horizon, then)
+            record["ahead"][0]["forecast"] = record["forecast"]
+        return record
 
     def _retire(self) -> None:
         patience = self._terms.retire_after

@@ -42,6 +42,13 @@ class Streams:
         self.by_name[tick.stream] = stream
         return records
 
+    def adopt(self, settings: Settings) -> None:
+        """Go on under other settings of the same shape."""
+        self.settings = settings
+        for stream in self.by_name.values():
+            if stream.settings != settings:
+                stream.adopt(settings)
+
     def advance(self, now: float) -> Iterator[RecordData]:
         for name, stream in list(self.by_name.items()):
             yield from stream.advance(now)

@@ -1,14 +1,17 @@
 """What a stream's settings come to, in steps and seconds."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+from .._models.answers import checked_level
 from .._series.told import EVERY, Pair, SeriesOptions
 from .grid import Grid
 from .local_clock import LocalClock
-from .times import DAY, SECOND, Time, parse_span
+from .times import DAY, SECOND, Span, Time, parse_span
 
 MAX_GAP = 1_000_000
+LARGEST_RECORD = 8 * 2**20 - 2_000  # bytes, which is what Kafka's managed services take
+LONGEST_HORIZON = 5_000  # steps, at which ten series nearly fill such a record
 IDLE_STEP = 60.0  # seconds that count as one step of idleness, where the step is no duration
 
 
@@ -23,6 +26,9 @@ class Terms:
         bounds: Mapping[str, Pair],
         kinds: Mapping[str, str],
         max_fill: Mapping[str, str],
+        level: float,
+        horizon: str | None,
+        anomaly_rate: float,
         step: str | None,
         origin: Time | None,
         grace: str,
@@ -45,7 +51,8 @@ class Terms:
         if self.grace > MAX_GAP:
             raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
         longest = {n: math.floor(parse_span(s).in_steps(span) + 1e-9) for n, s in max_fill.items()}
-        self.series = SeriesOptions(kinds or None, bounds or None, longest or None)
+        self.series = SeriesOptions(kinds or None, bounds or None, longest or None, anomaly_rate)
+        self.level, self.horizon = checked_level(level), _horizon(horizon, span)
         self.grid = Grid(span, origin) if span else None
         self.seconds = span.microseconds() / SECOND if span and span.unit != "number" else 0.0
         self.day = LocalClock(span).day
@@ -72,6 +79,30 @@ class Terms:
         """Whether a stream that was last heard from then is to be dropped."""
         return heard is not None and now - heard > self.retire_after * (self.seconds or IDLE_STEP)
 
+    def check_horizon(self, names: Collection[str], limit: int = LARGEST_RECORD) -> None:
+        """Raise ValueError if a record of these series could pass `limit` bytes, as JSON."""
+        step = 64 + sum(len(name.encode(errors="replace")) + 136 for name in names)
+        if self.horizon and (self.horizon + 3) * step > limit:
+            raise ValueError(
+                f"a horizon of {self.horizon:,} steps would make a record of {len(names):,} series "
+                f"larger than {limit:,} bytes; {max(limit // step - 3, 0):,} steps would fit"
+            )
+
     def check_streams(self, present: int) -> None:
         if present >= self._max_streams:
             raise ValueError(f"there are {present:,} streams already, the limit (max_streams)")
+
+
+def _horizon(given: str | None, step: Span | None) -> int:
+    """A duration that is no whole number of steps is rounded up, so that it is covered."""
+    if given is None:
+        return 0
+    steps = (span := parse_span(given)).in_steps(step)
+    if span.unit == "number" and steps % 1:
+        raise ValueError(f"horizon must be a whole number of steps, got {given}")
+    if steps > LONGEST_HORIZON:
+        raise ValueError(
+            f"a horizon of {steps:,.0f} steps would make each record too large; "
+            f"the limit is {LONGEST_HORIZON:,}"
+        )
+    return math.ceil(steps - 1e-9)

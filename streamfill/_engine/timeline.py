@@ -17,7 +17,9 @@ _JUMPS = 20  # of the local clock that are kept, which span more than any window
 
 def repair_options(terms: Terms, asked: Options) -> Options:
     """What was asked for, with what a stream's settings say of its series and seasons."""
-    return asked._replace(periods=terms.periods_or_likely, series=terms.series, day=terms.day)
+    return asked._replace(
+        periods=terms.periods_or_likely, series=terms.series, level=terms.level, day=terms.day
+    )
 
 
 class Timeline:
