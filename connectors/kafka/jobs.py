@@ -9,10 +9,11 @@ from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 import pydantic_core
 
-from streamfill._engine.records import RecordData
+from streamfill._engine.records import AnomalyRecord, RecordData
 from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import difference, terms_of
 from streamfill._engine.stream import Stream, new_model
+from streamfill._engine.terms import LARGEST_RECORD
 from streamfill._engine.ticks import Discarder
 from streamfill._engine.timeline import repair_options
 from streamfill._engine.times import Time
@@ -24,6 +25,7 @@ from ..notices.errors import UserError
 from .intake import Intake, open_registry
 from .options import Service
 from .rules import Rules
+from .topics import Topics
 
 Kept = TypeVar("Kept", Stream, Reviser)  # what a job keeps of a stream
 
@@ -43,6 +45,7 @@ class Job(abc.ABC, Generic[Kept]):
         self.options, self.rules, self.registry = options, rules, open_registry(options)
         self.intake = self.intake_for(rules)
         self.encode: Callable[[RecordData], bytes] = pydantic_core.to_json
+        self.encode_anomaly: Callable[[AnomalyRecord], bytes] = pydantic_core.to_json
         if options.output_format == "avro" and not importlib.util.find_spec("fastavro"):
             raise UserError("--output-format avro needs the extra streamfill[avro]")
 
@@ -51,12 +54,19 @@ class Job(abc.ABC, Generic[Kept]):
             raise UserError("the ticks since the last snapshots were read with --schema-registry")
         return Intake(rules.fields, rules.manner, self.registry if rules.framed else None)
 
-    def prepare_output(self, topic: str) -> None:
+    def prepare_output(self, topics: Topics) -> None:
         """Raises `Unavailable` while the registry is down."""
         if self.options.output_format == "avro" and self.registry:
-            from ..messages import avro
+            from ..messages.avro import ANOMALY, RECORD, avro_writer
 
-            self.encode = avro.avro_writer(self.registry.register(f"{topic}-value", avro.RECORD))
+            register = self.registry.register
+            self.encode = avro_writer(RECORD, register(f"{topics.output}-value", RECORD))
+            if topics.anomalies:
+                frame = register(f"{topics.anomalies}-value", ANOMALY)
+                self.encode_anomaly = avro_writer(ANOMALY, frame)
+
+    def check_fit(self, limit: int, stream: Kept | None = None) -> None:
+        """Stop if the records of this stream, or of the smallest, would pass `limit` bytes."""
 
     @abc.abstractmethod
     def warm_up(self) -> None:
@@ -101,6 +111,16 @@ class Serve(Job[Stream]):
     def warm_up(self) -> None:
         for settings in self.rules.all_settings:
             new_model(terms_of(settings)).learn_one(1.0)
+
+    def check_fit(self, limit: int, stream: Stream | None = None) -> None:
+        names = stream.series if stream else self.rules.fields.value_field or ["value"]
+        try:
+            for settings in (
+                [self.rules.settings(stream.name)] if stream else self.rules.all_settings
+            ):
+                terms_of(settings).check_horizon(names, min(limit, LARGEST_RECORD))
+        except ValueError as error:
+            raise UserError(f"{error}. The output topic's max.message.bytes limits it") from None
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Stream:
         stream = Stream(name, rules.settings(name), discard, wary=True)

@@ -86,6 +86,12 @@ class Working(BaseModel):
     metrics_host: str = setting("", "In place of all interfaces.", "ADDRESS")
 
 
+class Serving(BaseModel):
+    """What only `serve` takes."""
+
+    anomalies_topic: _Topic | None = setting(None, "In place of NAME.anomalies.", "TOPIC")
+
+
 class Revising(BaseModel):
     """What only `repair` takes."""
 
@@ -95,5 +101,5 @@ class Revising(BaseModel):
     )
 
 
-class Service(Access, Working, Revising):
+class Service(Access, Working, Serving, Revising):
     """All that a worker is told of Kafka."""

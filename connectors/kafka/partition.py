@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 from kafka import TopicPartition
 
-from streamfill._engine.records import RecordData
+from streamfill._engine.records import RecordData, anomaly_records
 from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import terms_of
 from streamfill._engine.stream import Stream
@@ -179,6 +179,7 @@ class Partition:
                 facts = {"stream": name, "reason": lane.fault, "remedy": RESET}
                 _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
             elif lane.stream:
+                self._job.check_fit(self.outbox.limits[self.outbox.topics.output], lane.stream)
                 self._job.adopt(lane.stream, self._rules)
 
     def _push(self, tick: Checked, origin: Origin, named: str | None, now: float) -> None:
@@ -247,13 +248,17 @@ class Partition:
                 self.lanes.urgent.add(name)
             if self._replaying:
                 continue
-            key = job.key(self.lanes[name].key or name.encode(), record)
+            lane = self.lanes[name]
+            key = job.key(lane.key or name.encode(), record)
             if fault := outbox.publish(outbox.topics.output, key, job.encode(record)):
                 self._reject(
                     origin or Origin(self.offset, key.decode("latin-1"), ""), "refused", fault
                 )
-            else:
-                self._metrics.record(record)
+            elif lane.stream:
+                self._metrics.record(record, lane.stream.settings.level)
+            if "anomalies" in record and (topic := outbox.topics.anomalies) in outbox.limits:
+                for anomaly in anomaly_records(record):
+                    outbox.publish(str(topic), key, job.encode_anomaly(anomaly))
 
     def _discard(self, tick: Discard) -> None:
         origin, more = Origin(*tick.tag or (self.offset, None, "")), []

@@ -31,6 +31,7 @@ class Topics(NamedTuple):
     rejected: str
     state: str
     keyed: str | None
+    anomalies: str | None = None
 
     @classmethod
     def of(cls, options: Service, job: str) -> Self:
@@ -40,11 +41,10 @@ class Topics(NamedTuple):
             options.rejected_topic or f"{options.name}.rejected",
             options.state_topic or f"{options.name}.{job}-state",
             f"{options.name}.keyed" if options.rekey else None,
+            (options.anomalies_topic or f"{options.name}.anomalies") if job == "serve" else None,
         )
-        if len(set(topics)) < len(topics):
-            raise UserError(
-                f"the topics must differ, and they are {', '.join(filter(None, topics))}"
-            )
+        if len(set(named := list(filter(None, topics)))) < len(named):
+            raise UserError(f"the topics must differ, and they are {', '.join(named)}")
         return topics
 
     @property
@@ -86,6 +86,13 @@ class TopicMaker:
             (topics.state, _STATE),
         ):
             counts[topic] = self.ensure(topic, wanted, own)
+        try:
+            if topics.anomalies:
+                counts[topics.anomalies] = self.ensure(topics.anomalies, wanted, {})
+        except UserError as error:  # ACLs that were enough for the first release must still be
+            warn_once(
+                "anomalies go into the records only", topic=topics.anomalies, reason=str(error)
+            )
         if counts[topics.state] != wanted:
             raise UserError(
                 f"{topics.state} has {counts[topics.state]} partitions and {topics.input} has "

@@ -74,9 +74,10 @@ class Worker:
         metrics.beat()
         connection = Connection(self._cluster, topics, metrics.beat, self.stopping)
         with contextlib.closing(connection):
-            job.prepare_output(topics.output)
+            job.prepare_output(topics)
             group = self._options.group or f"{self._options.name}.{job.name}"
             connection.open(job.name, group, topics.input, _ASSIGNORS)
+            job.check_fit(connection.shapes.limits[topics.output])
             with contextlib.closing(Shift(connection, job, metrics, self._rekey_group)) as shift:
                 shift.run()
 

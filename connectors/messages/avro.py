@@ -10,7 +10,6 @@ from typing import Any
 import fastavro
 from pydantic_core import to_jsonable_python
 
-from streamfill._engine.records import RecordData
 from streamfill._types import Json
 
 DEEPEST = 100
@@ -31,6 +30,8 @@ def _by_series(kind: object) -> Json:
 
 _TIME, _NAMES = ["long", "double", "string"], {"type": "array", "items": "string"}
 _BAND = dict.fromkeys(("std", "lower", "upper"), "double")
+_ANOMALY = dict.fromkeys(("value", "expected", "score"), "double")
+_AHEAD = _record("Ahead", time=["null", *_TIME], forecast=_by_series("Forecast"))
 RECORD = _record(
     "Record",
     stream="string",
@@ -45,16 +46,18 @@ RECORD = _record(
     suspect=["null", _NAMES],
     draws=["null", _by_series({"type": "array", "items": "double"})],
     revision=["null", "long"],
+    ahead=["null", {"type": "array", "items": _AHEAD}],
+    anomalies=["null", _by_series(_record("Anomaly", **_ANOMALY))],
 )
+ANOMALY = _record("AnomalyRecord", stream="string", time=_TIME, series="string", **_ANOMALY)
 
 
-def avro_writer(frame: bytes) -> Callable[[RecordData], bytes]:
-    """For `RECORD`. Times are spelled as they are in JSON."""
-    schema = fastavro.parse_schema(RECORD)
+def avro_writer(schema: Json, frame: bytes) -> Callable[[object], bytes]:
+    """Times are spelled as they are in JSON."""
+    parsed = fastavro.parse_schema(schema)
 
-    def write(record: RecordData) -> bytes:
-        times = {name: to_jsonable_python(record.get(name)) for name in ("time", "forecast_time")}
-        fastavro.schemaless_writer(output := io.BytesIO(), schema, {**record, **times})
+    def write(record: object) -> bytes:
+        fastavro.schemaless_writer(output := io.BytesIO(), parsed, to_jsonable_python(record))
         return frame + output.getvalue()
 
     return write

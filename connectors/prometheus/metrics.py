@@ -16,6 +16,7 @@ from prometheus_client.core import (
 from prometheus_client.registry import Collector
 
 from streamfill._engine.records import Forecast, RecordData
+from streamfill._models.answers import LEVEL
 from streamfill._types import Floats, Key
 
 MAX_STREAMS, MAX_SERIES = 100, 200  # with labels of their own
@@ -32,7 +33,7 @@ _BY_STREAM = {
 }
 _BY_SERIES = {
     "forecasts": "One-step forecasts whose value then came.",
-    "forecasts_covered": "Those whose value lay in the 95% interval.",
+    "forecasts_covered": "Those whose value lay in the interval.",
     "forecast_absolute_error": "Their summed absolute error, in the series' units.",
     "baseline_absolute_error": "The same for carrying the last value forward.",
 }
@@ -80,7 +81,8 @@ class _Watched:
 
     def __init__(self) -> None:
         self.counts = [0] * len(_BY_STREAM)
-        self.score = 0.0
+        self.score, self.level = 0.0, LEVEL
+        self.anomalies = collections.Counter[str]()  # by series
         self.series: dict[str, list[float]] = {}  # the sums of `_BY_SERIES`, and the last value
         self.forecast: dict[str, Forecast] = {}
 
@@ -115,7 +117,7 @@ class Metrics(Collector):
     def count(self, name: str, label: str = "", by: int = 1) -> None:
         self._counts[name, label] += by
 
-    def record(self, record: RecordData) -> None:
+    def record(self, record: RecordData, level: float = LEVEL) -> None:
         watched, filled = self._watched(record["stream"]), record["filled"]
         watched.counts[2] += 1
         watched.counts[3] += len(filled)
@@ -125,7 +127,10 @@ class Metrics(Collector):
         self._gaps[record["stream"]], watched.score = len(filled), record["score"]
         self._scores.add(record["score"])
         if watched is not self._other and (watched.series or self._series_left):
+            watched.level = level
             self._judge(watched, record)
+        for name in record.get("anomalies", ()):
+            watched.anomalies[name if name in watched.series else OTHER] += 1
 
     def forget(self, stream: str) -> None:
         self._gaps.pop(stream, None)
@@ -176,6 +181,21 @@ class Metrics(Collector):
         for index, (name, text) in enumerate(_BY_SERIES.items()):
             values = {labels: sums[index] for labels, sums in series.items()}  # type: ignore[misc]
             yield _family(CounterMetricFamily, name, text, values, "stream", "series")
+        # Each is there from the start, since `increase` can't see a counter's first value.
+        flagged = {
+            (s, n): streams[s].anomalies[n] for s, n in [*series, *((s, OTHER) for s in streams)]
+        }
+        yield _family(
+            CounterMetricFamily, "anomalies", "Values flagged.", flagged, "stream", "series"
+        )
+        levels = {(stream,): watched.level for stream, watched in streams.items() if watched.series}
+        yield _family(
+            GaugeMetricFamily,
+            "interval_level",
+            "The share of values that it should hold.",
+            levels,
+            "stream",
+        )
         gaps = collections.Counter({(OTHER,): 0})
         for stream, number in dict(self._gaps).items():
             gaps[stream if stream in streams else OTHER,] += number
