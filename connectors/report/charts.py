@@ -16,11 +16,10 @@ from . import trace as layer
 _WIDTH, _HEIGHT = 1200, 200  # of the drawing's own grid, which the page stretches
 
 
-def series_chart(low: Floats, high: Floats, times: Sequence[Time]) -> str:
-    """`low` and `high` are [steps or buckets, layers] of one series."""
-    values = np.concatenate(
-        [t[:, [layer.OBSERVED, layer.FILL, layer.TRUTH]].ravel() for t in (low, high)]
-    )
+def series_chart(low: Floats, high: Floats, times: Sequence[Time], future: int = 0) -> str:
+    """`low` and `high` are [steps or buckets, layers] of one series. The last are the `future`."""
+    shown, past = [layer.OBSERVED, layer.FILL, layer.TRUTH], len(low) - future
+    values = np.r_[low[:, shown].ravel(), high[:, shown].ravel(), low[past:, layer.FORECAST]]
     if np.isnan(values).all():
         return "<p class=note>No values here.</p>"
     bottom, top = np.nanmin(values), np.nanmax(values)
@@ -40,6 +39,13 @@ def series_chart(low: Floats, high: Floats, times: Sequence[Time]) -> str:
     }
     for name, index in ("truth", layer.TRUTH), ("seen", layer.OBSERVED), ("fill", layer.FILL):
         paths[name] = _line(x, lows[index]) if single else _band(x, lows[index], highs[index])
+    if future:
+        paths["now"] = f"M{(x[past - 1] + x[past]) // 2} 0V{_HEIGHT}"
+        paths["beyond"] = _line(x[past:], lows[layer.FORECAST, past:])
+    flagged = np.flatnonzero(~np.isnan(lows[layer.FLAGGED]))
+    paths["flagged"] = "".join(
+        f"M{x[k]} {y[layer.FLAGGED, k]:.0f}h0" for k in flagged for y in (lows, highs)
+    )
     drawn = "".join(f'<path class="{name}" d="{path}"/>' for name, path in paths.items() if path)
     return (
         f'<div class="chart{"" if single else " range"}"><div class=scale><span>{top:.4g}</span>'

@@ -21,13 +21,15 @@ from .trace import Trace, Traces
 OPEN_SERIES = 24  # further ones are folded away
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+_BOX = "M0 0H26V12H0z"
 _KEYS = {
     "seen": (layer.OBSERVED, "observed"),
     "fill": (layer.FILL, "filled"),
-    "band": (layer.LOWER, "its 95% interval"),
+    "band": (layer.LOWER, "its {}"),
     "truth": (layer.TRUTH, "the hidden truth"),
     "forecast": (layer.FORECAST, "one-step forecast"),
-    "ahead": (layer.AHEAD_LOWER, "its 95% interval"),
+    "ahead": (layer.AHEAD_LOWER, "its {}"),
+    "flagged": (layer.FLAGGED, "flagged"),
 }
 
 
@@ -51,7 +53,11 @@ class Report:
         for name, trace in traces.streams.items():
             trace.settle()
             parts += [f"<h1>Stream {escape(name)}</h1>"] * (len(traces.streams) > 1)
-            parts += _stream(trace, models.get(name)) if trace.names else ["<p>No values.</p>"]
+            parts += (
+                _stream(trace, models.get(name), traces.interval)
+                if trace.names
+                else ["<p>No values.</p>"]
+            )
         if traces.left_out:
             parts.append(f"<p class=note>Only the first {layer.MAX_STREAMS} streams are shown.</p>")
         self._file.write("\n".join(parts).encode(errors="replace"))
@@ -66,7 +72,7 @@ def open_report(path: Path | None, title: str) -> Iterator[Report]:
         say(f"The report is in {path}.")
 
 
-def _stream(trace: Trace, model: Model | None) -> Iterator[str]:
+def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
     from . import charts
 
     names, used = list(trace.names), len(trace.times)
@@ -77,26 +83,25 @@ def _stream(trace: Trace, model: Model | None) -> Iterator[str]:
         f"{count(len(names), 'series')}{cut}; "
         f"{count(int(gaps), 'value')} filled ({gaps / max(values + gaps, 1):.1%})."
     )
-    long = trace.steps > 1.5 * layer.RECENT
+    long, future = trace.steps > layer.RECENT, trace.future()
     if long:
         yield f"On the left the whole run, and on the right its last {layer.RECENT} steps."
-    yield "</p><p>"
-    for style, (index, label) in _KEYS.items():
-        if not np.isnan(trace.low[:, index]).all():
-            shape = "M0 0H26V12H0z" if style in ("band", "ahead") else "M0 6H26"
-            yield f'<span class=key><svg><path class="{style}" d="{shape}"/></svg>{label}</span>'
-    yield "</p>"
+    if len(future):
+        yield f"Past the dashed line is the forecast for the next {count(len(future), 'step')}."
+    yield f"</p><p>{''.join(_key(trace, interval))}</p>"
+    latest = np.concatenate([trace.recent, future])
+    last = (trace.beyond[-1]["time"] if trace.beyond else None) or trace.recent_times[-1]
     for j, name in enumerate(names):
         if j == OPEN_SERIES:
             yield f"<details><summary>{len(names) - j} more series</summary>"
-        whole = [*trace.times[:1], trace.recent_times[-1]]
-        pair = charts.series_chart(trace.low[:used, :, j], trace.high[:used, :, j], whole)
+        own, pair = latest[:, :, j], ""
         if long:
-            pair += charts.series_chart(
-                trace.recent[:, :, j], trace.recent[:, :, j], trace.recent_times
-            )
+            whole = [*trace.times[:1], trace.recent_times[-1]]
+            pair = charts.series_chart(trace.low[:used, :, j], trace.high[:used, :, j], whole)
+        pair += charts.series_chart(own, own, [trace.recent_times[0], last], len(future))
         kind = trace.kinds.get(name, "gauge")
         facts = [kind] * (kind != "gauge") + [f"{trace.sums[layer.GAPS, j]:,.0f} filled"]
+        facts += [f"{flags:,.0f} flagged"] if (flags := trace.sums[layer.FLAGS, j]) else []
         facts += [f"{n:,} ignored ({why})" for why, n in trace.ignored.get(name, {}).items()]
         yield f"<div class=series><h3>{escape(name)} <small>{', '.join(facts)}</small></h3>"
         yield f"<div class=pair>{pair}</div></div>"
@@ -105,16 +110,29 @@ def _stream(trace: Trace, model: Model | None) -> Iterator[str]:
     axis = charts.time_axis([trace.times[0], trace.recent_times[-1]])
     yield charts.heat_map(trace.gaps[:used].T / trace.width, names, "Oranges", 0.0, axis)
     if trace.sums[layer.JUDGED].any():
-        yield _table(_accuracy(trace))
+        yield _table(_accuracy(trace, interval))
     if len(names) > 1:
         source = "The model's, of its noise" if model else "Of the series' changes"
         yield f"<h2>Correlations</h2><p class=note>{source}: blue is +1, white 0 and red -1. "
         yield "Columns are in the order of the rows.</p><div class=square>"
         yield charts.heat_map(_correlations(trace, model), names, "RdBu", -1.0) + "</div>"
-    yield _table(_outliers(trace)) if trace.flags else "<h2>Outliers</h2><p>None were flagged.</p>"
+    title = "Anomalies" if model else "Suspect values"
+    yield (
+        _table(_flags(trace, title))
+        if trace.flags
+        else f"<h2>{title}</h2><p>None were flagged.</p>"
+    )
 
 
-def _accuracy(trace: Trace) -> Grid:
+def _key(trace: Trace, interval: str) -> Iterator[str]:
+    for style, (index, label) in _KEYS.items():
+        if not np.isnan(trace.low[:, index]).all():
+            shape = {"band": _BOX, "ahead": _BOX, "flagged": "M13 6h0"}.get(style, "M0 6H26")
+            drawn = f'<svg><path class="{style}" d="{shape}"/></svg>'
+            yield f"<span class=key>{drawn}{label.format(interval)}</span>"
+
+
+def _accuracy(trace: Trace, interval: str) -> Grid:
     rows = []
     for name, sums in zip(trace.names, trace.sums.T, strict=True):
         if judged := sums[layer.JUDGED]:
@@ -122,22 +140,21 @@ def _accuracy(trace: Trace) -> Grid:
             ratio = f"{error / held:.2f}" if held else ""
             covered = f"{sums[layer.COVERED] / judged:.1%}"
             rows.append([name, f"{error / judged:.4g}", f"{held / judged:.4g}", ratio, covered])
-    headings = ["series", "mean error", "last value's", "ratio", "in 95% interval"]
+    headings = ["series", "mean error", "last value's", "ratio", f"in {interval}"]
     return Grid("One-step forecasts beside the last value", headings, rows)
 
 
-def _outliers(trace: Trace) -> Grid:
+def _flags(trace: Trace, title: str) -> Grid:
+    flags = sorted(trace.flags, key=lambda flag: (-flag.score, flag.time))
     rows = [
-        [
-            name,
-            time,
-            f"{value:.6g}",
-            "by all other values" if math.isinf(size) else f"{size:.3g} sds",
-        ]
-        for size, time, name, value in sorted(trace.flags, reverse=True)
+        [flag.series, flag.time, f"{flag.value:.6g}", f"{flag.expected:.6g}", f"{flag.score:.3g}"]
+        for flag in flags
     ]
-    title = f"Outliers (at most {layer.MAX_FLAGS})"
-    return Grid(title, ["series", "time", "value", "contradicted"], rows)
+    width = 3 if math.isinf(flags[0].score) else 5
+    headings = ["series", "time", "value", "expected", "score"][:width]
+    if (total := trace.sums[layer.FLAGS].sum()) > len(flags):
+        title += f" ({len(flags)} of {total:,.0f})"
+    return Grid(title, headings, [row[:width] for row in rows])
 
 
 def _correlations(trace: Trace, model: Model | None) -> Floats:

@@ -4,24 +4,38 @@ import collections
 import heapq
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from streamfill._engine.records import Forecast, RecordData
+from streamfill._engine.records import Ahead, Forecast, RecordData
+from streamfill._engine.settings import terms_of
+from streamfill._engine.streams import Streams
 from streamfill._engine.times import Time
 from streamfill._kernels.series.state import TURN
-from streamfill._types import Floats
+from streamfill._types import Array, Floats
 
 BUCKETS = 600  # a longer stream is drawn as buckets of several steps
 RECENT = 200  # steps that are also kept one by one
 MAX_STREAMS, MAX_SERIES, MAX_FLAGS = 12, 400, 50
-OUTLIER = 5.0  # sds of the forecast
+BEYOND = 24  # steps of forecast that are drawn, unless there is a horizon
 _CHUNK = 512
 
 # Layers of a step. A bucket keeps the lowest and the highest of each.
-OBSERVED, FILL, LOWER, UPPER, FORECAST, AHEAD_LOWER, AHEAD_UPPER, TRUTH = range(8)
+OBSERVED, FILL, LOWER, UPPER, FORECAST, AHEAD_LOWER, AHEAD_UPPER, TRUTH, FLAGGED = range(9)
+LAYERS = 9
 # Sums by series.
-VALUES, GAPS, JUDGED, ERROR, HELD_ERROR, COVERED = range(6)
+VALUES, GAPS, JUDGED, ERROR, HELD_ERROR, COVERED, FLAGS = range(7)
+
+
+class Flag(NamedTuple):
+    """An anomaly; or with no score, a value that a repair suspects."""
+
+    score: float
+    time: str
+    series: str
+    value: float
+    expected: float
 
 
 class Trace:
@@ -31,11 +45,16 @@ class Trace:
         self.names: dict[str, None] = {}
         self.steps, self.width = 0, 1  # the latter is steps to a bucket
         self.times: list[Time] = []  # of the buckets
-        self.low, self.high = np.full((2, BUCKETS, 8, 0), np.nan)
+        self.low, self.high = np.full((2, BUCKETS, LAYERS, 0), np.nan)
         self.gaps = np.zeros((BUCKETS, 0))
-        self.sums = np.zeros((6, 0))
-        self.recent, self.recent_times = np.empty((0, 8, 0)), collections.deque[Time](maxlen=RECENT)
-        self.flags: list[tuple[float, str, str, float]] = []  # sds, time, series, value
+        self.sums = np.zeros((7, 0))
+        self.recent, self.recent_times = (
+            np.empty((0, LAYERS, 0)),
+            collections.deque[Time](maxlen=RECENT),
+        )
+        self.flags: list[Flag] = []
+        self.next_time: Time | None = None
+        self.beyond: list[Ahead] = []  # the last step
         self.products = np.zeros((0, 0))  # of the signs of changes, for correlations
         self.kinds: Mapping[str, str] = {}
         self.ignored: Mapping[str, Mapping[str, int]] = {}
@@ -50,15 +69,18 @@ class Trace:
             self.settle()
             self.names = dict.fromkeys(list(self.names | dict.fromkeys(values))[:MAX_SERIES])
         row, nan = list[tuple[float, ...]](), math.nan
+        flagged = dict.fromkeys(record.get("suspect", ()), (math.inf, nan))
+        flagged |= {n: (a["score"], a["expected"]) for n, a in record.get("anomalies", {}).items()}
         for name in self.names:
             value, band, ahead = values.get(name, nan), filled.get(name), self._ahead.get(name)
             real = truth.get(name, nan) if truth and band else nan
             now = (nan, value, band["lower"], band["upper"]) if band else (value, nan, nan, nan)
             then = (ahead["mean"], ahead["lower"], ahead["upper"]) if ahead else (nan, nan, nan)
-            row.append((*now, *then, real))
-        for name in record.get("suspect", ()):
-            self._flag(math.inf, record["time"], name, values[name])
-        self._ahead = record.get("forecast", {})
+            row.append((*now, *then, real, value if name in flagged else nan))
+        for name, (score, expected) in flagged.items():
+            push = heapq.heappushpop if len(self.flags) >= MAX_FLAGS else heapq.heappush
+            push(self.flags, Flag(score, str(record["time"]), name, values[name], expected))
+        self._ahead, self.next_time = record.get("forecast", {}), record.get("forecast_time")
         self._pending.append((record["time"], row))
         if len(self._pending) >= _CHUNK:
             self.settle()
@@ -68,18 +90,23 @@ class Trace:
         if self._pending:
             times, rows = zip(*self._pending, strict=True)
             self._pending = []
-            steps = np.array(rows, float).reshape(len(rows), len(self.names), 8)
+            steps = np.array(rows, float).reshape(len(rows), len(self.names), LAYERS)
             self.absorb(list(times), steps.transpose(0, 2, 1))
+
+    def future(self) -> Floats:
+        """[steps, layers, series] of the forecast beyond the last step."""
+        steps = np.full((len(self.beyond), LAYERS, len(self.names)), np.nan)
+        for step, ahead in zip(steps, self.beyond, strict=True):
+            for j, name in enumerate(self.names):
+                if own := ahead["forecast"].get(name):
+                    step[FORECAST : AHEAD_UPPER + 1, j] = own["mean"], own["lower"], own["upper"]
+        _unwrap_arcs(steps)
+        return steps
 
     def absorb(self, times: list[Time], steps: Floats) -> None:
         """`steps` is [steps, layers, series]."""
         self._widen(steps.shape[2])
-        for mean, lower, upper in (FILL, LOWER, UPPER), (FORECAST, AHEAD_LOWER, AHEAD_UPPER):
-            # An arc across north is drawn on the side of its mean, and off the chart.
-            across, west = steps[:, lower] > steps[:, upper], steps[:, mean] >= steps[:, lower]
-            steps[:, upper] += TURN * (across & west)
-            steps[:, lower] -= TURN * (across & ~west)
-            self._circular |= across.any(axis=0)
+        self._circular |= _unwrap_arcs(steps)
         while self.steps + len(steps) > BUCKETS * self.width:
             self._halve()
         numbers = self.steps + np.arange(len(steps))
@@ -90,10 +117,10 @@ class Trace:
         self.times += [times[i] for i in np.flatnonzero(numbers % self.width == 0)]
         self.recent = np.concatenate([self.recent, steps])[-RECENT:]
         self.recent_times.extend(times)
-        self._judge(times, steps)
+        self._judge(steps)
         self.steps += len(steps)
 
-    def _judge(self, times: list[Time], steps: Floats) -> None:
+    def _judge(self, steps: Floats) -> None:
         seen = steps[:, OBSERVED]
         held = np.vstack([self._held, seen])
         last = np.maximum.accumulate(np.where(np.isnan(held), 0, np.arange(len(held))[:, None]))
@@ -108,18 +135,10 @@ class Trace:
         inside = (steps[:, AHEAD_LOWER] <= near) & (near <= steps[:, AHEAD_UPPER])
         parts = [~np.isnan(seen), ~np.isnan(steps[:, FILL]), judged]
         parts += [np.where(judged, part, 0.0) for part in (error, np.abs(change), inside)]
-        self.sums += np.sum(parts, axis=1)
-        sd = (steps[:, AHEAD_UPPER] - steps[:, AHEAD_LOWER]) / 3.92
-        names = list(self.names)
-        for row, j in np.argwhere(judged & (sd > 0) & (error > OUTLIER * sd)):
-            self._flag(error[row, j] / sd[row, j], times[row], names[j], seen[row, j])
+        self.sums += np.sum([*parts, ~np.isnan(steps[:, FLAGGED])], axis=1)
 
     def _short_way(self, change: Floats) -> Floats:
         return np.where(self._circular, (change + TURN / 2) % TURN - TURN / 2, change)
-
-    def _flag(self, size: float, time: Time, name: str, value: float) -> None:
-        push = heapq.heappushpop if len(self.flags) >= MAX_FLAGS else heapq.heappush
-        push(self.flags, (size, str(time), name, value))
 
     def _widen(self, p: int) -> None:
         if more := p - len(self._held):
@@ -145,8 +164,20 @@ class Trace:
         self.times, self.width = self.times[::2], 2 * self.width
 
 
+def _unwrap_arcs(steps: Floats) -> Array:
+    """Draw an arc across north on the side of its mean. Returns which series had one."""
+    circular = np.zeros(steps.shape[2], bool)
+    for mean, lower, upper in (FILL, LOWER, UPPER), (FORECAST, AHEAD_LOWER, AHEAD_UPPER):
+        across, west = steps[:, lower] > steps[:, upper], steps[:, mean] >= steps[:, lower]
+        steps[:, upper] += TURN * (across & west)
+        steps[:, lower] -= TURN * (across & ~west)
+        circular |= across.any(axis=0)
+    return circular
+
+
 class Traces:
-    def __init__(self) -> None:
+    def __init__(self, level: float) -> None:
+        self.interval = f"{100 * level:.6g}% interval"
         self.streams: dict[str, Trace] = {}
         self.left_out = False
 
@@ -158,6 +189,13 @@ class Traces:
             trace.add(record, truth)
         else:
             self.left_out = True
+
+    def look_ahead(self, streams: Streams) -> None:
+        """After the last record."""
+        for name, trace in self.streams.items():
+            trace.settle()
+            steps = terms_of(streams.settings).horizon or min(BEYOND, trace.steps // 5 + 1)
+            trace.beyond = streams.by_name[name].ahead(steps, trace.next_time)
 
     def add_table(
         self,
@@ -173,6 +211,7 @@ class Traces:
             np.where(np.isnan(seen), layer, np.nan) for layer in (*fills.swapaxes(0, 1), truth)
         ]
         layers = [seen, in_gaps[0], *in_gaps[2:4], *forecasts.swapaxes(0, 1)[[0, 2, 3]], in_gaps[4]]
+        layers.append(np.full_like(seen, np.nan))
         trace = self.streams["default"] = Trace()
         trace.names = dict.fromkeys(names[:MAX_SERIES])
         trace.absorb(times, np.stack(layers, axis=1)[:, :, :MAX_SERIES])
