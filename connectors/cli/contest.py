@@ -83,6 +83,7 @@ def methods(
     told = {
         "kinds": {j: KINDS[kind] for j, kind in enumerate(options.kind_codes(names))},
         "bounds": dict(enumerate(options.limits(names).tolist())),
+        "level": settings.level,
     }
     for method in "auto", "ffbs", "bridge":
         entrants[method] = functools.partial(_repaired, method, periods, seed, told)
@@ -134,9 +135,8 @@ def ratios(scores: list[Score], task: str) -> dict[str, dict[str, float]]:
 
 
 def _live(names: list[Key], settings: Settings, seen: Floats) -> Answers:
-    fills, forecasts = batch.run(
-        core_of(new_model(terms_of(settings))), names, seen, [], seen[:, :0], (4, 4)
-    )
+    core = core_of(new_model(terms_of(settings)))
+    fills, forecasts = batch.run(core, names, seen, [], seen[:, :0], (4, 4), settings.level)
     return {LIVE: fills, FORECAST: forecasts}
 
 

@@ -14,7 +14,7 @@ from streamfill._engine.declaring import spelling
 from streamfill._engine.settings import Settings
 
 from ..files.options import Dialect, Writing
-from ..kafka.options import Access, Revising, Working
+from ..kafka.options import Access, Revising, Serving, Working
 from ..messages.fields import Fields
 from .config import General, Repairing, load
 
@@ -32,7 +32,8 @@ def _general(*names: str) -> Panel:
 
 
 _LIVE = Panel("Model and clock", Settings)
-_ANY = _LIVE._replace(only=tuple(name for name in Settings.model_fields if name != "model"))
+_LIVE_ONLY = "model", "horizon", "anomaly_rate"
+_ANY = _LIVE._replace(only=tuple(name for name in Settings.model_fields if name not in _LIVE_ONLY))
 _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is ambiguous)", Dialect)
 _REPAIR, _REVISE = Panel("Repair", Repairing), Panel("Repair", Revising)
 _KAFKA, _WORKER = Panel("Kafka", Access), Panel("Worker", Working)
@@ -49,7 +50,7 @@ PANELS = {
         _FIELDS,
         _FILE,
     ],
-    "serve": [_general(), _KAFKA, _WORKER, _LIVE, _FIELDS],
+    "serve": [_general(), _KAFKA, _WORKER, Panel("Worker", Serving), _LIVE, _FIELDS],
     "repair": [_general("seed"), _KAFKA, _WORKER, _REPAIR, _REVISE, _ANY, _FIELDS],
     "replay": [_general("rate"), _KAFKA, _FIELDS, _FILE],
 }

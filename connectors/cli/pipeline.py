@@ -13,7 +13,7 @@ from streamfill._types import Key
 from ..files.atomic import replacing
 from ..files.lane import Lane
 from ..files.ledger import Ledger
-from ..files.sinks import Sink, Tables, open_sink
+from ..files.sinks import JsonLines, Sink, Tables, open_sink
 from ..files.source import Source
 from ..files.table_reader import TableReader
 from ..notices.errors import UserError, explain
@@ -38,6 +38,10 @@ class Pipeline:
             Summary(source, settings),
             Ledger(terms_of(settings), source.audit),
         )
+
+    @property
+    def writes_table(self) -> bool:
+        return not isinstance(self._sink, JsonLines)
 
     def describe(
         self, stream: str, kinds: Mapping[Key, str], ignored: Mapping[Key, Mapping[str, int]]
@@ -117,7 +121,7 @@ def open_pipeline(
         if config.audit:
             source.audit.list_in(stack.enter_context(replacing(config.audit)))
         sink = stack.enter_context(open_sink(output, source, settings, config, draws))
-        traces = Traces() if config.report else None
+        traces = Traces(settings.level) if config.report else None
         pipeline = Pipeline(source, settings, sink, traces, None if output == "-" else label)
         yield pipeline
         pipeline.summary.require_output()

@@ -29,6 +29,7 @@ class Summary:
         self._names = set(source.reader.names)
         self._kinds: dict[str, dict[str, None]] = collections.defaultdict(dict)  # names, by kind
         self._ignored: collections.Counter[tuple[str, str]] = collections.Counter()
+        self.anomalies = collections.Counter[str]()  # by series
         self._steps = self._fills = self._suspects = 0
         self._unseen = dict.fromkeys(source.reader.names)
 
@@ -36,6 +37,8 @@ class Summary:
         self._steps += 1
         self._fills += len(record["filled"])
         self._suspects += len(record.get("suspect", ()))
+        if "anomalies" in record:
+            self.anomalies.update(record["anomalies"].keys())
         self.know(record["values"])
         if self._unseen:
             self._unseen = {name: None for name in self._unseen if name not in record["values"]}
@@ -91,6 +94,10 @@ class Summary:
         where = "" if output == "-" else f" to {output}"
         filled = count(self._fills, "value")
         say(f"Wrote {count(self._steps, 'step')}{where}, {filled} filled{audit.outcome()}.")
+        if self.anomalies:
+            where = listing([f"{name[:30]} ({n:,})" for name, n in self.anomalies.most_common()])
+            total = count(self.anomalies.total(), "anomaly", "anomalies")
+            say(f"{total}, in {where}. A .jsonl output or --report has the details.")
         if self._suspects:
             say(f"{count(self._suspects, 'suspect value')}, named in .jsonl and --report.")
         if audit.lines[LATE]:

@@ -9,8 +9,9 @@ def say(message: str) -> None:
     print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 or noun.endswith('series') else 's'}"
+def count(number: int, noun: str, plural: str | None = None) -> str:
+    plural = plural or (noun if noun.endswith("series") else f"{noun}s")
+    return f"{number:,} {noun if number == 1 else plural}"
 
 
 def listing(names: list[str], most: int = 6) -> str:

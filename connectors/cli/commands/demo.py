@@ -41,16 +41,17 @@ def demo(config: Config) -> int:
         ratios.append(error / held_error)
         figures = f"{error:.3g}", f"{held_error:.3g}", f"{fmean(covered):.0%}"
         rows.append([name, str(len(errors)), *figures])
-    headings = ["sensor", "gaps", "mean error", "last value's", "in 95% interval"]
+    traces = Traces(streams.settings.level)
+    headings = ["sensor", "gaps", "mean error", "last value's", f"in {traces.interval}"]
     grid = Grid("Fills against the truth", headings, rows)
     print_grid(grid)
     print(f"Fills have {fmean(ratios):.0%} of the error of carrying the last value forward.")
     with open_report(
         config.report or REPORT, f"{DAYS} days of a simulated plant, filled live"
     ) as report:
-        traces = Traces()
         for record, truth in zip(records, truths, strict=True):
             traces.add(record, truth)
+        traces.look_ahead(streams)
         report.show(traces, streams.models, [grid])
     say("Now try your own data: streamfill run data.csv -o filled.csv --report filled.html")
     return 0

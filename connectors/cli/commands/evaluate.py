@@ -43,7 +43,7 @@ def evaluate(path: str, config: Config) -> int:
     patterns = [p for p in contest.PATTERNS if p != contest.OWN_GAPS or np.isnan(truth).any()]
     periods = terms_of(settings).periods_or_likely or found_period(truth)
     entrants = contest.methods(names, settings, periods, config.seed or 0)
-    scores, traces = list[contest.Score](), Traces()
+    scores, traces = list[contest.Score](), Traces(settings.level)
     with open_report(config.report, f"Methods on {source.file.name}") as report:
         with progress("Evaluating") as show:
             trials = list(itertools.product(patterns, entrants))
@@ -74,7 +74,7 @@ def evaluate(path: str, config: Config) -> int:
         say(_verdict(task, own))
     say(
         f"{count(len(truth), 'step')} of {count(len(names), 'series')}{source.audit.outcome()}. "
-        "Errors are mean absolute, in each series' sds; coverage is of the 95% interval."
+        f"Errors are mean absolute, in each series' sds; coverage is of the {traces.interval}."
     )
     return source.audit.status
 
