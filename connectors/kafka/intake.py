@@ -13,9 +13,9 @@ from ..messages.fields import Fields
 from ..messages.json_ticks import Manner, NoSuchField, TickParser, from_json
 from ..messages.registry import Registry, is_framed
 from ..notices.errors import UserError, explain
+from ..notices.logs import log_once, warn_once
 from ..web.client import WebService
 from .cluster import Message
-from .logs import log_once, warn_once
 from .options import Service
 
 PATIENCE = 100  # ticks, after which a field that none has had is named

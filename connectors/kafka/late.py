@@ -15,9 +15,9 @@ from kafka import TopicPartition, errors
 from streamfill._engine.ticks import Discard
 from streamfill._engine.times import Time, parse_time, to_json
 
+from ..notices.logs import warn_once
 from .cluster import Message, close_quietly
 from .connection import Connection
-from .logs import warn_once
 from .outbox import Header
 
 HEADER = "streamfill.late"

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from kafka.partitioner import murmur2
 
+from ..notices.logs import warn_once
 from ..prometheus.metrics import Metrics
 from .intake import Origin
-from .logs import warn_once
 from .topics import Shapes, Topics
 
 # Of a tick in NAME.keyed: the partition, offset, key and place in its array that it first had.

@@ -14,6 +14,7 @@ from streamfill._engine.stream import Stream
 from streamfill._engine.ticks import Checked, Discard
 
 from ..notices.errors import UserError, explain
+from ..notices.logs import log_once, warn_once
 from ..prometheus.metrics import Metrics
 from . import store
 from .cluster import Message
@@ -21,7 +22,6 @@ from .intake import Origin, key_name
 from .jobs import AnyJob
 from .lanes import Lane, Lanes
 from .late import Notices, late_header
-from .logs import log_once, warn_once
 from .outbox import Header, Outbox
 from .rules import Rules
 

@@ -21,10 +21,10 @@ from streamfill._engine.ticks import Checked
 from streamfill._engine.times import SECOND, instant
 
 from ..messages.json_ticks import as_json
+from ..notices.logs import warn_once
 from ..prometheus.metrics import Metrics
 from .connection import Connection, Rebalanced
 from .intake import Fault, Intake, Origin
-from .logs import warn_once
 from .outbox import ORIGIN_HEADER, Outbox, Outgoing, headers_of
 from .pacing import LARGEST_COMMIT, LONGEST_TURN
 from .restoring import report_vanished

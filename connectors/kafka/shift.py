@@ -8,6 +8,7 @@ from kafka import TopicPartition
 from streamfill._engine.settings import terms_of
 
 from ..notices.errors import UserError
+from ..notices.logs import warn_once
 from ..prometheus.metrics import Metrics
 from ..web.client import Unavailable
 from .connection import Batches, Connection, Rebalanced
@@ -15,7 +16,6 @@ from .ends import Ends
 from .holdings import Holdings
 from .jobs import AnyJob
 from .late import Listener
-from .logs import warn_once
 from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer
 from .partition import RESET
 

@@ -8,8 +8,8 @@ from kafka import errors
 from kafka.admin import ConfigResource
 
 from ..notices.errors import UserError
+from ..notices.logs import warn_once
 from .cluster import LARGEST_MESSAGE, Client, Cluster
-from .logs import warn_once
 from .options import Access, Service
 
 _LARGE = {"max.message.bytes": str(8 * 2**20)}  # the most that managed services allow

@@ -5,8 +5,8 @@ import signal
 import prometheus_client
 
 from ...kafka.jobs import AnyJob, Repair, Serve
-from ...kafka.logs import log_as_json
 from ...kafka.worker import Worker
+from ...notices.logs import log_as_json
 from ...prometheus.metrics import Metrics
 from ...prometheus.status import serve_status
 from ..config import Config

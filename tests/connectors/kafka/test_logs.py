@@ -1,6 +1,6 @@
 import logging
 
-from streamfill.connectors.kafka.logs import _Seldom
+from streamfill.connectors.notices.logs import _Seldom
 
 
 def test_a_repeated_complaint_is_held_back_but_a_new_cause_is_not():
