@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 from .._models.answers import checked_level
-from .._series.told import EVERY, Pair, SeriesOptions
+from .._series.told import Pair, SeriesOptions, key_for
 from .grid import Grid
 from .local_clock import LocalClock
 from .times import DAY, SECOND, Span, Time, parse_span
@@ -73,7 +73,7 @@ class Terms:
         return self.periods or ([self.likely_period] if self.likely_period else [])
 
     def is_held(self, name: str) -> bool:
-        return self._kinds.get(name, self._kinds.get(EVERY)) == "held"
+        return self._kinds.get(str(key_for(name, self._kinds))) == "held"
 
     def is_idle(self, heard: float | None, now: float) -> bool:
         """Whether a stream that was last heard from then is to be dropped."""

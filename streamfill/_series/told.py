@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -59,8 +59,9 @@ class SeriesOptions:
     def unmatched(self, names: Iterable[Name]) -> Iterator[str]:
         """A sentence for each name in the options that is not among these."""
         known = list(names)
+        matched = {EVERY, *known, *(str(name).partition("{")[0] for name in known)}
         for option, name in self._named():
-            if name != EVERY and name not in known:
+            if name not in matched:
                 close = difflib.get_close_matches(str(name), list(map(str, known)), 1)
                 hint = f" (did you mean {close[0]!r}?)" if close and close[0] != str(name) else ""
                 yield f"{option} names {name!r}, which matches no series{hint}"
@@ -102,4 +103,13 @@ def _checked_steps(steps: object) -> float:
 def _by_series(given: object, names: Sequence[Name], parse: Callable[..., Parsed]) -> list[Parsed]:
     by_name = given if isinstance(given, Mapping) else {EVERY: given}
     usual = parse(by_name.get(EVERY))
-    return [parse(by_name[name]) if name in by_name else usual for name in names]
+    keys = (key_for(name, by_name) for name in names)
+    return [usual if key == EVERY else parse(by_name[key]) for key in keys]
+
+
+def key_for(name: Name, keys: Container[Name]) -> Name:
+    """The key that speaks for a series. A name with labels, such as cpu{core="1"}, heeds "cpu"."""
+    if name in keys:
+        return name
+    family = name.partition("{")[0] if isinstance(name, str) else name
+    return family if family in keys else EVERY
