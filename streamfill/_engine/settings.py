@@ -48,7 +48,7 @@ _Pair = Annotated[
     tuple[float | None, float | None], BeforeValidator(_ends), AfterValidator(_open_ends)
 ]
 _Kind = Annotated[str, BeforeValidator(checked_kind)]
-_Span = Annotated[str | float | timedelta, BeforeValidator(_canonical)]
+AnySpan = Annotated[str | float | timedelta, BeforeValidator(_canonical)]
 
 
 class Settings(BaseModel):
@@ -61,7 +61,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     model: Literal["auto", "miw", "pspp"] = setting("auto", "The live model.")
-    period: Annotated[tuple[_Span, ...], BeforeValidator(_several)] = setting(
+    period: Annotated[tuple[AnySpan, ...], BeforeValidator(_several)] = setting(
         (), "A cycle, in steps or as a duration (1d).", "N"
     )
     bounds: Annotated[dict[str, _Pair], BeforeValidator(_named)] = setting(
@@ -70,23 +70,23 @@ class Settings(BaseModel):
     kinds: Annotated[dict[str, _Kind], BeforeValidator(_named)] = setting(
         {}, "gauge, counter, angle, state, held or auto.", "[NAME=]KIND", flag="--kind"
     )
-    max_fill: Annotated[dict[str, _Span], BeforeValidator(_named)] = setting(
+    max_fill: Annotated[dict[str, AnySpan], BeforeValidator(_named)] = setting(
         {}, "Leave longer gaps empty.", "[NAME=]SPAN"
     )
     level: float = setting(LEVEL, "The share of values that an interval should hold.", "SHARE")
-    horizon: _Span | None = setting(
+    horizon: AnySpan | None = setting(
         None, "Forecast so far ahead, in steps or as a duration.", "SPAN"
     )
     anomaly_rate: float = setting(
         ANOMALY_RATE, "The share of a series' ordinary values that may be flagged.", "SHARE"
     )
-    step: _Span | None = setting(
+    step: AnySpan | None = setting(
         None, "Such as 10s, 5m, 1d, 1b (weekdays), 1mo, a number, or none.", "SPAN"
     )
     origin: AnyTime | None = setting(
         None, "A time on the grid. Ticks then go to the nearest step.", "TIME"
     )
-    grace: _Span = setting("0", "How long a step waits for stragglers.", "SPAN")
+    grace: AnySpan = setting("0", "How long a step waits for stragglers.", "SPAN")
     aggregate: Literal["last", "mean", "sum"] | None = setting(
         None, "Combine the ticks of one step."
     )
