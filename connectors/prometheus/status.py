@@ -3,14 +3,23 @@
 import logging
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Protocol
 
 import prometheus_client
 
 from ..notices.errors import UserError
-from .metrics import Metrics
 
 
-def serve_status(metrics: Metrics, host: str, port: int, patience: float) -> None:
+class Watched(Protocol):
+    @property
+    def obstacles(self) -> list[str]:
+        """What keeps it from being ready."""
+
+    def silence(self) -> float:
+        """Seconds since its loop last turned."""
+
+
+def serve_status(metrics: Watched, host: str, port: int, patience: float) -> None:
     """A worker is healthy if its loop has turned within `patience` seconds."""
 
     class Handler(BaseHTTPRequestHandler):

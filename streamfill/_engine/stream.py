@@ -130,6 +130,12 @@ class Stream:
             retell(self.model, self._terms.series)
         self._next_retirement, self._quiet_until = 0, 0.0
 
+    def drop(self, series: list[str]) -> None:
+        for name in series:
+            del self._seen[name]
+        if leaving := [name for name in series if name in self._core.known]:
+            self._core.drop(list(leaving))
+
     def lose_ticks(self) -> None:
         """Some were taken, and perhaps answered, that this stream has not had."""
         assert isinstance(self.clock, WaryClock)
@@ -211,9 +217,5 @@ class Stream:
     def _retire(self) -> None:
         patience = self._terms.retire_after
         self._seen.update((name, self._steps) for name in self._seen if self._terms.is_held(name))
-        silent = [name for name, step in self._seen.items() if self._steps - step > patience]
-        for name in silent:
-            del self._seen[name]
-        if leaving := [name for name in silent if name in self._core.known]:
-            self._core.drop(list(leaving))
+        self.drop([name for name, step in self._seen.items() if self._steps - step > patience])
         self._next_retirement = min(self._seen.values(), default=self._steps) + patience + 1
