@@ -43,8 +43,8 @@ def test_commands_on_files_run_and_kafka_commands_parse(page, tmp_path):
     for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         if re.match(r"(.*\| )?streamfill ", line := line.partition(" #")[0].removesuffix(" &")):
             line += " --help" * (
-                "--bootstrap" in line
-            )  # tests/connectors/kafka runs these on a broker
+                "--bootstrap" in line or "--prometheus" in line
+            )  # tests/connectors runs these on real servers
             done = subprocess.run(
                 line, shell=True, cwd=tmp_path, env=environment, capture_output=True
             )

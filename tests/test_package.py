@@ -14,6 +14,8 @@ from pathlib import Path
 from streamfill.connectors.cli.app import app
 from streamfill.connectors.cli.config import KEYS
 from streamfill.connectors.cli.flags import with_flags
+from streamfill.connectors.prometheus.api import Source
+from streamfill.connectors.prometheus.board import Board
 from streamfill.connectors.prometheus.metrics import Metrics
 
 import streamfill
@@ -86,7 +88,8 @@ def surface(inherited=False):
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
         yield from (f"command {command.name} {flag}" for flag in flags if flag.startswith("-"))
     yield from (f"setting {name}" for name in KEYS if name != "config")
-    yield from (f"metric {family.name}" for family in Metrics(worker=True).collect())
+    for collector in Metrics(worker=True), Board(Source(None, {}, 1)):
+        yield from (f"metric {family.name}" for family in collector.collect())
 
 
 def members(name, thing, inherited=False):

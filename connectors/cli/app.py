@@ -104,6 +104,14 @@ def repair(context: typer.Context) -> None:
     raise typer.Exit(repair(context.obj))
 
 
+@app.command("watch")
+def watch(context: typer.Context) -> None:
+    """Follow queries in Prometheus, and expose fills, bands and anomalies for it to scrape."""
+    from .commands.watch import watch
+
+    raise typer.Exit(watch(context.obj))
+
+
 @app.command("replay")
 def replay(
     context: typer.Context,

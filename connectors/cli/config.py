@@ -18,6 +18,7 @@ from ..kafka.rules import Rules
 from ..messages.fields import Fields
 from ..notices.errors import UserError, checked_settings, explain
 from ..notices.words import say
+from ..prometheus.options import Server, Watching
 
 PREFIX = "STREAMFILL_"
 ALIASES = {"kind": "kinds"}  # the key may be spelled as the flag is
@@ -41,24 +42,30 @@ class Repairing(BaseModel):
     )
 
 
-class Config(General, Repairing, Reading, Writing, Service):
-    """The engine's settings are its extra fields. They are checked once a file's step is known."""
+class Configured(General):
+    """The engine's settings are among its extra fields. They are checked once a step is known."""
 
     model_config = ConfigDict(extra="allow", hide_input_in_errors=True)
-
-    streams: dict[str, dict[str, object]] = {}  # engine settings by pattern of stream names
-
-    @property
-    def infers_step(self) -> bool:
-        return "step" not in (self.model_extra or {})
 
     def given(self) -> dict[str, object]:
         """The engine's settings that the user set."""
         return {
             n: value
             for n, value in (self.model_extra or {}).items()
-            if (n, value) != ("step", "none")
+            if n in Settings.model_fields and (n, value) != ("step", "none")
         }
+
+
+class WatchConfig(Configured, Watching, Server):
+    """Apart, since `history` and a few more mean other things to `watch`."""
+
+
+class Config(Configured, Repairing, Reading, Writing, Service):
+    streams: dict[str, dict[str, object]] = {}  # engine settings by pattern of stream names
+
+    @property
+    def infers_step(self) -> bool:
+        return "step" not in (self.model_extra or {})
 
     def settings(self, **defaults: object) -> Settings:
         return checked_settings(defaults | self.given())
@@ -78,15 +85,15 @@ class Config(General, Repairing, Reading, Writing, Service):
         return Rules(patterns, self, self.history, framed=bool(self.schema_registry))
 
 
-KEYS = [*Config.model_fields, *Settings.model_fields, *ALIASES]
+KEYS = [*Config.model_fields | WatchConfig.model_fields | Settings.model_fields, *ALIASES]
 
 
-def load(flags: Mapping[str, object]) -> Config:
+def load(flags: Mapping[str, object], kind: type[Configured] = Config) -> Configured:
     """`flags` holds the command line's options, with None or [] for those not given."""
     given = _variables() | {n: value for n, value in flags.items() if value not in (None, [], ())}
     path = given.get("config")
     try:
-        return Config.model_validate((_read(Path(str(path))) if path else {}) | given)
+        return kind.model_validate((_read(Path(str(path))) if path else {}) | given)
     except ValidationError as error:
         raise UserError(f"invalid setting: {explain(error)}") from None
 

@@ -16,7 +16,8 @@ from streamfill._engine.settings import Settings
 from ..files.options import Dialect, Writing
 from ..kafka.options import Access, Revising, Serving, Working
 from ..messages.fields import Fields
-from .config import General, Repairing, load
+from ..prometheus.options import Server, Watching
+from .config import Config, General, Repairing, WatchConfig, load
 
 
 class Panel(NamedTuple):
@@ -32,6 +33,7 @@ def _general(*names: str) -> Panel:
 
 
 _LIVE = Panel("Model and clock", Settings)
+_OF_MODEL = "model", "period", "bounds", "kinds", "max_fill", "level", "anomaly_rate"
 _LIVE_ONLY = "model", "horizon", "anomaly_rate"
 _ANY = _LIVE._replace(only=tuple(name for name in Settings.model_fields if name not in _LIVE_ONLY))
 _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is ambiguous)", Dialect)
@@ -52,6 +54,12 @@ PANELS = {
     ],
     "serve": [_general(), _KAFKA, _WORKER, Panel("Worker", Serving), _LIVE, _FIELDS],
     "repair": [_general("seed"), _KAFKA, _WORKER, _REPAIR, _REVISE, _ANY, _FIELDS],
+    "watch": [
+        _general("state"),
+        Panel("Series", Watching),
+        Panel("Prometheus", Server),
+        Panel("Model (a NAME is that of a query)", Settings, _OF_MODEL),
+    ],
     "replay": [_general("rate"), _KAFKA, _FIELDS, _FILE],
 }
 _PLACEHOLDERS: dict[object, str] = {int: "N", float: "N", Path: "FILE"}
@@ -62,7 +70,8 @@ def with_flags(name: str, command: Callable[..., None]) -> Any:
     flags = [_flag(panel.title, *field) for panel in PANELS[name] for field in _fields(panel)]
 
     def call(**arguments: Any) -> None:
-        arguments["context"].obj = load({flag.name: arguments.pop(flag.name) for flag in flags})
+        given = {flag.name: arguments.pop(flag.name) for flag in flags}
+        arguments["context"].obj = load(given, WatchConfig if name == "watch" else Config)
         command(**arguments)
 
     parameters = [*inspect.signature(command).parameters.values(), *flags]

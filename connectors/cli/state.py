@@ -28,7 +28,7 @@ def resumed(saved: Streams | None, settings: Settings, path: Path | None) -> Str
         return Streams(settings)
     if change := difference(saved.settings, settings):
         raise UserError(
-            f"{path} was saved with {change}. Leave that setting out to continue, or "
+            f"{path} was saved with {change}. Restore that setting to continue, or "
             "move the file away to start afresh"
         )
     try:

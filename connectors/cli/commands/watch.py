@@ -1,0 +1,122 @@
+"""`streamfill watch`: follow queries in Prometheus, and expose fills, bands and anomalies."""
+
+import logging
+import signal
+import time
+
+import prometheus_client
+
+from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.stream import new_model
+from streamfill._engine.streams import Streams
+from streamfill._engine.times import parse_span
+from streamfill._models.model import core_of
+
+from ...files.atomic import replacing
+from ...notices.errors import UserError, checked_settings
+from ...notices.logs import log_as_json, warn_once
+from ...notices.words import listing
+from ...prometheus.api import Source, connect
+from ...prometheus.following import Followed
+from ...prometheus.status import serve_status
+from ...prometheus.watcher import LONGEST_WAIT, Timing, Watcher
+from ...web.client import Unavailable
+from ..config import WatchConfig
+from ..state import load_state, resumed
+
+LONGEST_HISTORY = 1_000_000  # steps
+
+
+def watch(config: WatchConfig) -> int:
+    if not config.query:
+        raise UserError("name what to follow with --query NAME=PROMQL")
+    timing, server = _timing(config), connect(config)
+    _settings(config, timing, [])
+    saved = load_state(config.state, Followed.from_bytes)
+    source = Source(server, config.query, timing.step)
+    log_as_json()
+    sizes = _prepared(source, patient=saved is not None)
+    settings = _settings(config, timing, source.counters)
+    _check_room(sizes, settings, config)
+    followed = _followed(saved, settings, config)
+
+    def save() -> None:
+        if config.state:
+            with replacing(config.state) as file:
+                file.write(followed.to_bytes())
+
+    save()  # so that a path that can't be written fails at once
+    watcher = Watcher(source, followed, timing, config.max_series, save)
+    prometheus_client.REGISTRY.register(watcher.board)
+    patience = 180 + len(sizes) * config.prometheus_timeout
+    serve_status(watcher.board, config.metrics_host, config.metrics_port, patience)
+    facts = {"series": sizes, "step": config.step, "counters": source.counters}
+    logging.getLogger("streamfill").info("resuming" if saved else "learning", extra=facts)
+    for name in (name for name, size in sizes.items() if not size):
+        warn_once("a query has no series for now", query=name)
+    for problem in terms_of(settings).series.unmatched(list(sizes)):
+        warn_once("settings go by the names of the queries", problem=problem)
+    new_model(terms_of(settings)).learn_one(1.0)  # compiles, before a signal could break into that
+    for number in signal.SIGTERM, signal.SIGINT:
+        signal.signal(number, lambda *_: watcher.stop())
+    watcher.run(sum(sizes.values()))
+    return 0
+
+
+def _timing(config: WatchConfig) -> Timing:
+    span = parse_span(config.step)
+    if span.unit != "duration" or span.size % 1000 or span.size < 100_000:
+        raise UserError(f"--step must be a duration such as 15s, from 100ms up, and not {span}")
+    step = int(span.size) // 1000
+    history, grace = (parse_span(own or 0).in_steps(span) for own in (config.history, config.grace))
+    if history > LONGEST_HISTORY:
+        raise UserError(f"--history is {history:,.0f} steps, and the limit is {LONGEST_HISTORY:,}")
+    wait = round(grace * step) if config.grace else min(max(step // 3, 1_000), 10_000)
+    return Timing(step, wait, round(history * step))
+
+
+def _settings(config: WatchConfig, timing: Timing, counters: list[str]) -> Settings:
+    patience = config.retire_after or max(3_600_000 // timing.step, 240)
+    own = {"step": config.step, "retire_after": patience}
+    unused = dict.fromkeys(("horizon", "origin", "aggregate"))  # that a shared file may set
+    settings = checked_settings(config.given() | own | unused)
+    kinds = {} if "*" in settings.kinds else dict.fromkeys(counters, "counter")
+    return settings.model_copy(update={"kinds": kinds | settings.kinds})
+
+
+def _prepared(source: Source, *, patient: bool) -> dict[str, int]:
+    """A server that is starting is waited for, and so is any from which there is a state."""
+    while True:
+        try:
+            return source.prepare()
+        except Unavailable as error:
+            if error.status != 503 and not (patient and error.status in (None, 500, 502, 504)):
+                raise UserError(str(error)) from None
+            warn_once("no answer; retrying", reason=str(error))
+        time.sleep(LONGEST_WAIT / 5)
+
+
+def _check_room(sizes: dict[str, int], settings: Settings, config: WatchConfig) -> None:
+    if (total := sum(sizes.values())) > config.max_series:
+        largest = [f"{name} ({sizes[name]:,})" for name in sorted(sizes, key=lambda n: -sizes[n])]
+        raise UserError(
+            f"the queries have {total:,} series, in {listing(largest)}, and the limit is "
+            f"{config.max_series:,}. Narrow or aggregate them, or raise --max-series"
+        )
+    try:
+        core_of(new_model(terms_of(settings))).check_room([] if config.by else [*range(total)], [])
+    except ValueError as error:
+        raise UserError(f"{error}. --by LABEL splits them into streams") from None
+
+
+def _followed(saved: Followed | None, settings: Settings, config: WatchConfig) -> Followed:
+    if saved is None:
+        return Followed(Streams(settings), config.query, config.by)
+    if saved.by != config.by:
+        raise UserError(
+            f"{config.state} was saved with --by {saved.by}, not {config.by}. Restore that "
+            "setting, or move the file away to start afresh"
+        )
+    resumed(saved.streams, settings, config.state)
+    saved.ask(config.query)
+    return saved
