@@ -46,6 +46,15 @@ services:
     <<: *streamfill
     command: [replay, "demo:"]
 
+  watch:
+    <<: *streamfill
+    command:
+      - watch
+      - --prometheus=http://prometheus:9090
+      - --query=cpu=rate(process_cpu_seconds_total[1m])
+      - --query=memory=process_resident_memory_bytes
+      - --step=5s
+
   prometheus:
     image: prom/prometheus:v3.5.0
     ports: ["127.0.0.1:9090:9090"]
@@ -61,3 +70,4 @@ services:
       - ./grafana/datasource.yaml:/etc/grafana/provisioning/datasources/streamfill.yaml:ro
       - ./grafana/provider.yaml:/etc/grafana/provisioning/dashboards/streamfill.yaml:ro
       - ./grafana/dashboard.json:/dashboards/streamfill.json:ro
+      - ./grafana/watch.json:/dashboards/watch.json:ro

@@ -23,7 +23,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: w }
             exp_annotations:
-              summary: A worker can't read a partition, or never ends its restore. Its /readyz says why.
+              summary: A worker can't read its source, or never catches up. Its /readyz says why.
   - interval: 1m
     input_series:
       - { series: 'streamfill_unreadable_streams{instance="w"}', values: 0x10 1x60 }
@@ -95,6 +95,10 @@ tests:
     input_series:
       - { series: 'streamfill_forecasts_covered_total{stream="s", series="a"}', values: 0+57x10 600+30x60 }
       - { series: 'streamfill_forecasts_total{stream="s", series="a"}', values: 0+60x71 }
+      - { series: 'streamfill_interval_level{stream="s"}', values: 0.95x71 }
+      - { series: 'streamfill_forecasts_covered_total{stream="narrow", series="a"}', values: 0+30x71 }
+      - { series: 'streamfill_forecasts_total{stream="narrow", series="a"}', values: 0+60x71 }
+      - { series: 'streamfill_interval_level{stream="narrow"}', values: 0.5x71 }
     alert_rule_test:
       - { alertname: StreamfillPoorCoverage, eval_time: 10m, exp_alerts: [] }
       - alertname: StreamfillPoorCoverage
@@ -102,7 +106,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, stream: s, series: a }
             exp_annotations:
-              summary: A series' 95% intervals hold under 85% of its values.
+              summary: A series' intervals hold ten points fewer of its values than they should.
   - interval: 1m
     input_series:
       - { series: 'streamfill_forecast_absolute_error_total{stream="s", series="a"}', values: 0+1x10 12+4x60 }
@@ -136,3 +140,23 @@ tests:
           - exp_labels: { severity: critical, job: kubernetes-pods, app: streamfill-serve }
             exp_annotations:
               summary: Prometheus can't reach a worker.
+  - interval: 1m
+    input_series:
+      - { series: 'streamfill_anomalies_total{query="load", instance="a"}', values: 0x20 1x50 }
+      - { series: 'streamfill_is_anomaly{query="load", instance="a"}', values: 0x20 1 0x49 }
+      - { series: streamfill_watch_refused_series, values: 0x20 3x50 }
+    alert_rule_test:
+      - { alertname: StreamfillAnomaly, eval_time: 19m, exp_alerts: [] }
+      - alertname: StreamfillAnomaly
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels: { severity: warning, query: load, instance: a }
+            exp_annotations:
+              summary: A series had a value that neither its past nor its neighbours explain.
+      - { alertname: StreamfillAnomaly, eval_time: 30m, exp_alerts: [] }
+      - alertname: StreamfillRefusingSeries
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: The queries have more series than are followed. Narrow them, or raise max_series.

@@ -13,7 +13,7 @@ groups:
         for: 10m
         labels: { severity: critical }
         annotations:
-          summary: A worker can't read a partition, or never ends its restore. Its /readyz says why.
+          summary: A worker can't read its source, or never catches up. Its /readyz says why.
       - alert: StreamfillUnreadableState
         expr: streamfill_unreadable_streams > 0
         for: 1m
@@ -62,12 +62,13 @@ groups:
           summary: A stream has had a series missing for half an hour.
       - alert: StreamfillPoorCoverage
         expr: >-
-          increase(streamfill_forecasts_covered_total[30m]) < 0.85 * increase(streamfill_forecasts_total[30m])
+          increase(streamfill_forecasts_covered_total[30m]) / increase(streamfill_forecasts_total[30m])
+          < ignoring (series) group_left () (streamfill_interval_level - 0.1)
           and increase(streamfill_forecasts_total[30m]) > 200
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: A series' 95% intervals hold under 85% of its values.
+          summary: A series' intervals hold ten points fewer of its values than they should.
       - alert: StreamfillWorseThanLastValue
         expr: >-
           increase(streamfill_forecast_absolute_error_total[30m]) > 1.25 * increase(streamfill_baseline_absolute_error_total[30m])
@@ -76,3 +77,15 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A series' forecasts are well behind carrying the last value forward.
+      - alert: StreamfillAnomaly
+        # A lasting fault is flagged at one step only, which the counter keeps a scrape from missing.
+        expr: increase(streamfill_anomalies_total[5m]) > 0 or max_over_time(streamfill_is_anomaly[5m]) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: A series had a value that neither its past nor its neighbours explain.
+      - alert: StreamfillRefusingSeries
+        expr: streamfill_watch_refused_series > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The queries have more series than are followed. Narrow them, or raise max_series.
