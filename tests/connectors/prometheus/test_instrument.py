@@ -37,3 +37,15 @@ def test_labels_are_capped_and_escaped():
     assert text.count("\nstreamfill_forecasts_total{") == 200
     assert 'streamfill_ticks_total{stream="_other"} 100.0' in text
     assert 'stream="s0\\"\\n"' in text
+
+
+def test_anomalies_are_counted_by_series():
+    registry, values = CollectorRegistry(), related(400)
+    values[390, 1] += 40
+    learn(instrument(streamfill.Auto(anomaly_rate=1e-6), "s", registry), as_ticks(values))
+    labels = ({"stream": "s", "series": name} for name in "abc")
+    assert [registry.get_sample_value("streamfill_anomalies_total", own) for own in labels] == [
+        0,
+        1,
+        0,
+    ]
