@@ -16,7 +16,8 @@ def new_partition(job, settings, largest=10**6):
     config, metrics = Config(**settings), Metrics(worker=True)
     job = job(config, config.rules(), *[] if job.live else [config.repair_options(), 0])
     topics = Topics.of(job.options, job.name)
-    shapes = Shapes(dict.fromkeys(topics, largest), dict.fromkeys(topics, 1))
+    named = list(filter(None, topics))
+    shapes = Shapes(dict.fromkeys(named, largest), dict.fromkeys(named, 1))
     outbox = Outbox(0, topics, shapes, metrics)
     return Partition(job, outbox, metrics), outbox
 

@@ -50,7 +50,7 @@ def as_new_user(site, broker, without=None):
                     where,
                 )
                 for own in re.findall(r"\w+", operations)
-                if without not in (own, kind)
+                if without not in (own, kind, name)
             ]
     assert not site.admin.create_acls(acls)["failed"]
     return [*by_sasl(broker, "SCRAM-SHA-512"), "--sasl-username", site.name]
@@ -68,6 +68,15 @@ def test_the_documented_acls_suffice_under_scram(site, broker):
         assert (worker.wait(120), "ACL" in worker.log()) == (0, False)
     assert len(site.records(at_least=30)) == 30
     assert site.records("repaired", at_least=1) and eventually(lambda: site.messages("rejected"))
+
+
+def test_acls_that_leave_out_the_anomalies_still_serve(site, broker):
+    flags = as_new_user(site, broker, without=".anomalies")
+    site.send(feed(20, 1))
+    process = site.finish("serve", "--once", *flags, env=PASSWORD)
+    assert process.returncode == 0
+    assert "anomalies go into the records only" in process.log()
+    assert site.records(at_least=19)
 
 
 def test_a_missing_acl_is_named(site, broker):

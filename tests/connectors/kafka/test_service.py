@@ -187,3 +187,36 @@ def test_an_unreachable_broker_is_reported_and_retried(tmp_path):
         assert worker.wait(20) == 0
     finally:
         worker.kill()
+
+
+def test_anomalies_go_to_their_own_topic_once_with_the_horizon_and_the_level(site):
+    ticks = feed(400, 1)
+    spike = next(tick for tick in ticks if tick["time"] >= 300 and tick["values"]["b"])
+    spike["values"]["b"] += 40
+    flags = "--step", 1, "--horizon", 3, "--level", 0.8
+    for part in ticks[:330], ticks[330:]:
+        site.send(part)
+        assert site.finish("serve", "--once", *flags).returncode == 0
+    records, anomalies = site.records(at_least=400), site.records("anomalies", 1)
+    assert records == run_offline(site.folder, ticks, *map(str, flags))
+    assert anomalies == [
+        {"stream": "s0", "time": record["time"], "series": name, **anomaly}
+        for record in records
+        for name, anomaly in record.get("anomalies", {}).items()
+    ]
+    assert (spike["time"], "b") in [(own["time"], own["series"]) for own in anomalies]
+
+
+def test_a_horizon_too_long_for_the_output_topic_stops_the_start(site):
+    site.admin.create_topics(
+        {
+            f"{site.name}.filled": {
+                "num_partitions": 1,
+                "replication_factor": 1,
+                "configs": {"max.message.bytes": "100000"},
+            }
+        }
+    )
+    process = site.finish("serve", "--horizon", 1000)
+    assert process.returncode == 1
+    assert "steps would fit" in process.log()

@@ -42,6 +42,8 @@ ANSWERS = {f"/api/schemas/ids/{number}": answer for number, answer in SCHEMAS.it
     "/api/subjects/a%2Fb/versions/1": {"schema": json.dumps(PLACE)},
     "/api/subjects/site/versions/3": {"schema": SITE},
     "/api/subjects/streamfill.filled-value/versions": {"id": 9},
+    "/api/subjects/streamfill.repaired-value/versions": {"id": 9},
+    "/api/subjects/streamfill.anomalies-value/versions": {"id": 10},
 }
 
 
@@ -58,10 +60,10 @@ def as_avro(content):
 @pytest.fixture
 def registry():
     class Registry:
-        status, posted = None, None
+        status, posted = None, {}
 
         def answer(self, path, headers, body):
-            self.posted = body or self.posted
+            self.posted = self.posted | {path: body}
             if self.status or headers["Authorization"] != "Basic bWU6cEBzcw==":
                 return self.status or 401, {}
             return (200, ANSWERS[path]) if path in ANSWERS else (404, {"error_code": 40403})
@@ -134,7 +136,12 @@ def test_a_framed_message_names_the_flag(messages):
 
 @pytest.mark.parametrize("job", [Serve, Repair])
 def test_avro_records_hold_what_json_ones_do(registry, job):
-    settings = {"step": "1s", "draws": 2, "schema_registry": registry.settings["schema_registry"]}
+    settings = {
+        "step": "1s",
+        "draws": 2,
+        "horizon": 2,
+        "schema_registry": registry.settings["schema_registry"],
+    }
     ticks = [
         {**tick, "time": datetime.fromtimestamp(tick["time"], UTC).isoformat()}
         for tick in feed(30, 1)
@@ -144,7 +151,8 @@ def test_avro_records_hold_what_json_ones_do(registry, job):
     for message in as_messages(ticks):
         partition.take(message, 0.0)
     partition.pass_time(0.0, float("inf"), last=True)
-    schema = json.loads(json.loads(registry.posted)["schema"])
+    posted = registry.posted[f"/api/subjects/{outbox.topics.output}-value/versions"]
+    schema = json.loads(json.loads(posted)["schema"])
     assert {message[1][:5] for message in outbox.messages} == {frame(9)}
     read = [fastavro.schemaless_reader(io.BytesIO(own[1][5:]), schema) for own in outbox.messages]
     records = [{name: value for name, value in own.items() if value is not None} for own in read]

@@ -44,7 +44,7 @@ def test_the_demo_writes_a_report_with_the_truth(cli):
 
 
 def test_a_long_run_keeps_its_extremes_in_bounded_memory():
-    sketch, steps = trace.Trace(), np.full((1000, 8, 1), np.nan)
+    sketch, steps = trace.Trace(), np.full((1000, trace.LAYERS, 1), np.nan)
     sketch.names = {"a": None}
     for chunk in range(1000):
         steps[:, trace.OBSERVED] = 0.0
