@@ -9,7 +9,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	metr_la=288 metro_counts=108 office_occupancy=1440 rivers=0 server=288 skab_pump=0 \
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 
-.PHONY: demo test bench bench-kafka accuracy harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: demo test bench bench-kafka bench-watch accuracy anomalies harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -28,6 +28,12 @@ bench: $(READY)
 
 bench-kafka: $(READY)
 	$(BIN)/python -m benchmarks.kafka_service
+
+bench-watch: $(READY)
+	$(BIN)/python -m benchmarks.watch
+
+anomalies: $(READY)
+	$(BIN)/python benchmarks/anomalies.py $(TABLES) $(PERIODS)
 
 accuracy: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
