@@ -86,13 +86,8 @@ class TopicMaker:
             (topics.state, _STATE),
         ):
             counts[topic] = self.ensure(topic, wanted, own)
-        try:
-            if topics.anomalies:
-                counts[topics.anomalies] = self.ensure(topics.anomalies, wanted, {})
-        except UserError as error:  # ACLs that were enough for the first release must still be
-            warn_once(
-                "anomalies go into the records only", topic=topics.anomalies, reason=str(error)
-            )
+        if topics.anomalies and (count := self._if_allowed(topics.anomalies, wanted)):
+            counts[topics.anomalies] = count
         if counts[topics.state] != wanted:
             raise UserError(
                 f"{topics.state} has {counts[topics.state]} partitions and {topics.input} has "
@@ -125,6 +120,18 @@ class TopicMaker:
         if found := len(self._admin.describe_topics([topic])[0]["partitions"]):
             return found
         raise errors.UnknownTopicOrPartitionError(topic)
+
+    def _if_allowed(self, topic: str, partitions: int) -> int | None:
+        """ACLs that were enough before there was a topic of anomalies must still be."""
+        reason = f"{topic} is hidden from this user: grant the ACL Write on it"
+        answer = self._admin.describe_topics([topic])[0]["error_code"]
+        try:
+            if answer != errors.TopicAuthorizationFailedError.errno:
+                return self.ensure(topic, partitions, {})
+        except UserError as error:
+            reason = str(error)
+        warn_once("anomalies go into the records only", reason=reason)
+        return None
 
     def _create(self, topic: str, partitions: int, configs: dict[str, str]) -> None:
         """A managed service may refuse settings. All but the cleanup policy can be done without."""
