@@ -23,9 +23,9 @@ def test_guides_find_the_few_series_that_one_is_made_of():
 
 def test_a_stacks_weights_solve_its_two_ridge_regressions():
     model = Auto()
-    model.fill_many(np.column_stack([drift(seed, 0.9, 1001) for seed in range(3)]))
+    model.fill_many(np.column_stack([drift(seed, 0.9, 1201) for seed in range(3)]))
     stages = core_of(model).groups()[0].stages
-    stack, j = 1000 // 2 % k.STACKS, 1000 // (2 * k.STACKS) % 3  # whose turn it just was
+    stack, j = 1200 // 2 % k.STACKS, 1200 // (2 * k.STACKS) % 3  # whose turn it just was
     sums, weights = stages.sums[:, stack].astype(float), np.zeros(k.CANDIDATES)
     for own, prior in (sums.sum(axis=0), stacking.POOLED_PRIOR), (sums[j], stacking.OWN_PRIOR):
         gram = np.triu(own[:, :-1]) + np.triu(own[:, :-1], 1).T
