@@ -8,6 +8,6 @@ values = np.random.default_rng(0).normal(size=(60, 2))
 values[30, 0] = np.nan
 for model in streamfill.Auto(), streamfill.MIWDLM():
     model.fill_many(values)
-    model.predict_one()
+    model.forecast(2)
 for method in "auto", "ffbs":
     streamfill.backfill(values, method)

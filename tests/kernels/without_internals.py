@@ -2,10 +2,11 @@
 
 import importlib
 
-from numba.np import arrayobj
+from numba.core import compiler_machinery, registry
 
-hidden = vars(arrayobj).pop("populate_array")
+assert registry  # numba itself loads whole
+hidden = vars(compiler_machinery).pop("register_pass")
 try:
     assert not importlib.import_module("streamfill._kernels.compiler").TUNED
 finally:
-    arrayobj.populate_array = hidden
+    compiler_machinery.register_pass = hidden

@@ -1,7 +1,5 @@
 """Forecasts for many steps ahead, worked out in the scratch, so that the model stays as it is."""
 
-import numba
-
 from ..._types import Floats
 from ..compiler import entry, kernel, nth
 from ..linalg import copy
@@ -25,7 +23,7 @@ def run_on(expert: Expert, group: Group) -> None:
         means[j] = state[NEWEST, j]
     for term in range(values.shape[0]):
         crossing = design.shared_terms > 0 and term < CROSS_TERMS
-        column = term_column(design, p, term, numba.intp(0))
+        column = term_column(design, p, term, 0)
         for i in range(p if crossing else 1):
             for j in range(p):
                 means[j] += coefficients[j, column + i] * values[term, i if crossing else j]

@@ -47,8 +47,9 @@ def unknowable(expert: Expert, group: Group, j: int) -> float:
     if expert.design.kind != OWN or not 0 < leader.lag <= group.scratch.depths[ALONE, j]:
         return 0.0
     signals, coefficients = group.scratch.signals, expert.belief.coefficients
-    swing = signals[-1, j] + leader.mean - leader.then
-    return float(coefficients[j, -2] * signals[-2, j] + coefficients[j, -1] * swing)
+    row, term = signals.shape[0] - LEADER_SIGNALS, coefficients.shape[1] - LEADER_SIGNALS
+    swing = signals[row + 1, j] + leader.mean - leader.then
+    return float(coefficients[j, term] * signals[row, j] + coefficients[j, term + 1] * swing)
 
 
 @kernel

@@ -23,9 +23,9 @@ from numba.extending import (
     typeof_impl,
     unbox,
 )
-from numba.np.arrayobj import populate_array
 
 from .common import Contents, Many
+from .lowering import new_array
 
 _WORD = ir.IntType(64)
 
@@ -120,13 +120,8 @@ def _read_field(context: Any, builder: Any, kind: _Table, table: Any, name: str)
         return builder.bitcast(words[0], ir.DoubleType())
     if not isinstance(field, types.Array):
         return context.cast(builder, words[0], types.int64, field)
-    array = context.make_array(field)(context, builder)
-    strides = [_WORD(context.get_abi_sizeof(context.get_data_type(field.dtype)))]
-    for size in reversed(words[2:]):
-        strides.insert(0, builder.mul(strides[0], size))
-    data = builder.inttoptr(words[0], array.data.type)
-    populate_array(array, data, words[1:], strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    data = builder.inttoptr(words[0], context.get_data_type(field.dtype).as_pointer())
+    return new_array(context, builder, field, data, words[1:])
 
 
 def _nth(_: Any, many: Any, index: Any) -> Any:
