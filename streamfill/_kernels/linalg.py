@@ -3,7 +3,7 @@
 import math
 
 from .._types import Floats, Ints
-from .compiler import WIDTH, kernel, load, multiply_add, pick, splat, store
+from .compiler import WIDTH, add_up, kernel, load, multiply, multiply_add, pick, splat, store
 
 # A pivot below this share of its diagonal entry means that the row repeats earlier ones.
 PIVOT_FLOOR = 1e-11
@@ -73,12 +73,16 @@ def whiten(panel: Floats) -> bool:
         regular = pivot > PIVOT_FLOOR * abs(panel[row, row])
         definite &= regular
         weight = splat(1.0 / math.sqrt(pivot) if regular else 0.0)
-        for column in range(row - row % WIDTH, panel.shape[1], WIDTH):
-            total = load(panel, row, column)
+        for column in range(row - row % WIDTH, panel.shape[1], 2 * WIDTH):
+            # Two at a time, so that their sums overlap. Past the end the first repeats.
+            beside = column + WIDTH if column + WIDTH < panel.shape[1] else column
+            first, second = load(panel, row, column), load(panel, row, beside)
             for earlier in range(row):
-                term = load(panel, earlier, column)
-                total = multiply_add(splat(-panel[earlier, row]), term, total)
-            store(panel, row, column, multiply_add(weight, total, splat(0.0)))
+                share = splat(-panel[earlier, row])
+                first = multiply_add(share, load(panel, earlier, column), first)
+                second = multiply_add(share, load(panel, earlier, beside), second)
+            store(panel, row, column, multiply(weight, first))
+            store(panel, row, beside, multiply(weight, second))
     return definite
 
 
@@ -87,10 +91,28 @@ def normalise(covariance: Floats, spare: Floats) -> None:
     """Turn a covariance into a correlation matrix that stays clear of singular."""
     for j in range(covariance.shape[0]):
         spare[0, j] = (1.0 - 1e-13) / math.sqrt(covariance[j, j])
-    for i in range(covariance.shape[0]):
-        for j in range(covariance.shape[0]):
-            covariance[i, j] *= spare[0, i] * spare[0, j]
-        covariance[i, i] = 1.0
+    rescale(covariance, covariance, spare)
+    for j in range(covariance.shape[0]):
+        covariance[j, j] = 1.0
+
+
+@kernel
+def rescale(target: Floats, source: Floats, scales: Floats) -> None:
+    """target = D source D, where D has the first row of `scales` on its diagonal."""
+    for column in range(0, target.shape[1], WIDTH):
+        own = load(scales, 0, column)
+        for row in range(target.shape[0]):
+            scale = multiply(pick(scales, 0, row), own)
+            store(target, row, column, multiply(scale, load(source, row, column)))
+
+
+@kernel
+def dot(left: Floats, row: int, right: Floats, right_row: int) -> float:
+    """left[row] . right[right_row]"""
+    total = splat(0.0)
+    for column in range(0, left.shape[1], WIDTH):
+        total = multiply_add(load(left, row, column), load(right, right_row, column), total)
+    return float(add_up(total))
 
 
 @kernel
@@ -98,7 +120,7 @@ def mix(target: Floats, kept: float, source: Floats, weight: float) -> None:
     """target = kept * target + weight * source"""
     for column in range(0, target.shape[1], WIDTH):
         for row in range(target.shape[0]):
-            total = multiply_add(splat(kept), load(target, row, column), splat(0.0))
+            total = multiply(splat(kept), load(target, row, column))
             store(
                 target, row, column, multiply_add(splat(weight), load(source, row, column), total)
             )
@@ -110,7 +132,7 @@ def fade_and_add(target: Floats, kept: float, left: Floats, right: Floats) -> No
     for column in range(0, target.shape[1], WIDTH):
         term = load(right, 0, column)
         for row in range(target.shape[0]):
-            total = multiply_add(pick(left, 0, row), term, splat(0.0))
+            total = multiply(pick(left, 0, row), term)
             store(target, row, column, multiply_add(splat(kept), load(target, row, column), total))
 
 
@@ -141,10 +163,15 @@ def subtract_product(
                 second = multiply_add(pick(left, inner, b), term, second)
                 third = multiply_add(pick(left, inner, c), term, third)
                 fourth = multiply_add(pick(left, inner, d), term, fourth)
-            store(target, a, column, multiply_add(minus, first, load(source, a, column)))
-            store(target, b, column, multiply_add(minus, second, load(source, b, column)))
-            store(target, c, column, multiply_add(minus, third, load(source, c, column)))
-            store(target, d, column, multiply_add(minus, fourth, load(source, d, column)))
+            # The source may be the target, and the last row may repeat.
+            first = multiply_add(minus, first, load(source, a, column))
+            second = multiply_add(minus, second, load(source, b, column))
+            third = multiply_add(minus, third, load(source, c, column))
+            fourth = multiply_add(minus, fourth, load(source, d, column))
+            store(target, a, column, first)
+            store(target, b, column, second)
+            store(target, c, column, third)
+            store(target, d, column, fourth)
 
 
 @kernel

@@ -8,7 +8,7 @@ and each series adds weights of its own to the last one. Those start at zero.
 import math
 
 from ..compiler import kernel, nth
-from ..linalg import add_product, add_row, clear
+from ..linalg import add_product, add_row, clear, dot
 from . import guides
 from .state import (
     AHEAD,
@@ -52,11 +52,15 @@ def surprise(group: Group, j: int) -> float:
 @kernel
 def read_inputs(group: Group, task: int) -> None:
     series, scratch, p = group.series, group.scratch, group.members.size
-    units, seasons, errors = scratch.units[task], scratch.profile.shape[0], scratch.spare
+    units, seasons, errors = (
+        scratch.units[task],
+        scratch.profile.shape[0],
+        nth(group.experts, WALK).scratch.gathered,
+    )
     correlation = nth(group.experts, WALK).belief.correlation
     own = nth(group.experts, OWN).belief.mean
     for j in range(p):
-        errors[j] = surprise(group, j) if task == FILLS else series.echoes[0, j]
+        errors[0, j] = surprise(group, j) if task == FILLS else series.echoes[0, j]
     for j in range(p):
         row, mean, last = units[j], scratch.mixed[task, MEAN, j], series.accepted[j]
         for k in range(EXPERTS):
@@ -72,10 +76,10 @@ def read_inputs(group: Group, task: int) -> None:
         inverse = 1.5 / scratch.mixed[task, STD, j]
         for k in range(11):
             row[k] = squashed((row[k] - mean) * inverse)
-        total, weight = -errors[j], 0.0
-        for k in range(p):
-            total += correlation[j, k] * errors[k]
-            weight += correlation[j, k] ** 2
+        total, weight = (
+            dot(correlation, j, errors, 0) - errors[0, j],
+            dot(correlation, j, correlation, j),
+        )
         row[11], row[12], row[13] = total / weight, series.echoes[0, j], series.echoes[1, j]
         row[11] = squashed(row[11])
         row[14] = squashed(4.0 * (mean - series.low[j]) / (series.high[j] - series.low[j]) - 2.0)
@@ -94,10 +98,9 @@ def correct(group: Group, task: int) -> None:
     for j in range(group.members.size):
         for k in range(INPUTS, INPUTS + HIDDEN):
             units[j, k] = max(units[j, k], 0.0)
-        total = 0.0
-        for k in range(INPUTS + HIDDEN):
-            total += units[j, k] * (ties.head[task, 0, k] + group.stages.heads[j, task, k])
-        group.scratch.corrections[task, j] = total
+    for j in range(group.members.size):
+        own = dot(units, j, group.stages.heads[j], task)
+        group.scratch.corrections[task, j] = own + dot(units, j, ties.head[task], 0)
 
 
 @kernel
@@ -130,18 +133,21 @@ def learn(group: Group, task: int) -> None:
             if usable and not group.slow.paces[j].started
             else 0.0
         )
-        if push:
-            earn_say(ties, task, left, scratch.corrections[task, j])
+        if not push:
+            clear(blame[j : j + 1, :])
+            continue
+        earn_say(ties, task, left, scratch.corrections[task, j])
         for k in range(HIDDEN):
             passed = head[0, INPUTS + k] + heads[task, INPUTS + k]
             blame[j, k] = push * passed * (units[j, INPUTS + k] > 0.0)
-        blame[j, HIDDEN], taught = push, taught or push != 0.0
+        blame[j, HIDDEN], taught = push, True
         add_row(heads, task, pace * OWN_RATE * push, units, j)
     if not taught:
         return
     pace *= RATE * math.sqrt(min(p / 10, 1.0))
     gradient, power = scratch.gradient, ties.power[task]
-    clear(gradient[:, :])
+    clear(gradient[:INPUTS, :HIDDEN])
+    clear(gradient[INPUTS:, :])
     add_product(gradient[:INPUTS, :HIDDEN], 1.0, units[:, :INPUTS], blame[:, :HIDDEN])
     add_product(gradient[INPUTS:, :], 1.0, blame[:, HIDDEN:], units[:, :])
     for k in range(INPUTS + HIDDEN):
@@ -150,9 +156,7 @@ def learn(group: Group, task: int) -> None:
     for k in range(INPUTS):
         place = INPUTS + HIDDEN + k
         if (k + ties.age[0]) % TURNS == 0:
-            squares = 1e-6
-            for unit in range(HIDDEN):
-                squares += gradient[k, unit] ** 2
+            squares = 1e-6 + dot(gradient[:, :HIDDEN], k, gradient[:, :HIDDEN], k)
             power[place] += TURNS * POWER_RATE * (squares / HIDDEN - power[place])
         add_row(ties.layer[task], k, pace / math.sqrt(power[place]), gradient, k)
 

@@ -5,6 +5,7 @@ Loads and stores are masked at the end of a row, and LLVM lowers them to what th
 A matrix may be a slice, but its rows must be contiguous. Float32 is widened on loading.
 """
 
+import contextlib
 from collections.abc import Callable
 from typing import Any, TypeAlias, cast
 
@@ -12,6 +13,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
+
+from .lowering import address, length
 
 WIDTH = 8
 Lanes: TypeAlias = Any  # WIDTH floats, which exist only in compiled code
@@ -55,13 +58,16 @@ def _splat(builder: Any, scalar: Any) -> Any:
 def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple[Any, Any, Any]:
     """The address of matrix[row, column], the lanes from there inside the row, and their type."""
     kind, (matrix, row, column) = signature.args[0], arguments[:3]
-    array = context.make_array(kind)(context, builder, matrix)
-    first = cgutils.get_item_pointer(context, builder, kind, array, [row, column.type(0)])
-    remaining = builder.sub(builder.extract_value(array.shape, 1), column)
+    first = address(builder, kind, matrix, [row])
+    remaining = builder.sub(length(builder, matrix, 1), column)
     lanes = ir.Constant(_INDICES, list(range(WIDTH)))
     mask = builder.icmp_signed("<", lanes, _splat(builder, remaining))
     vector = ir.VectorType(context.get_data_type(kind.dtype), WIDTH)
-    return builder.bitcast(builder.gep(first, [column]), vector.as_pointer()), mask, vector
+    return (
+        builder.bitcast(builder.gep(first, [column], inbounds=True), vector.as_pointer()),
+        mask,
+        vector,
+    )
 
 
 @_operation
@@ -69,12 +75,24 @@ def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + 8], with zeros past the end of the row."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, mask, vector = _locate(context, builder, signature, arguments)
-        name, zeros = f"llvm.masked.load.v8f{matrix.dtype.bitwidth}.p0", ir.Constant(vector, None)
-        lanes = _call(builder, name, vector, address, _ALIGNMENT, mask, zeros)
+        place, mask, vector = _locate(context, builder, signature, arguments)
+        name, zeros = (
+            f"llvm.masked.load.v{WIDTH}f{matrix.dtype.bitwidth}.p0",
+            ir.Constant(vector, None),
+        )
+        lanes = _call(builder, name, vector, place, _ALIGNMENT, mask, zeros)
         return builder.fpext(lanes, _VECTOR)
 
     return _LANES(matrix, types.intp, types.intp), build
+
+
+def _store_singly(builder: Any, lanes: Any, place: Any, count: Any) -> None:
+    """Before AVX-512, a masked store is far slower than this on AMD's processors."""
+    first = builder.bitcast(place, lanes.type.element.as_pointer())
+    with contextlib.ExitStack() as nested:
+        for lane in map(count.type, range(WIDTH - 1)):
+            nested.enter_context(builder.if_then(builder.icmp_signed(">", count, lane)))
+            builder.store(builder.extract_element(lanes, lane), builder.gep(first, [lane]))
 
 
 @_operation
@@ -82,10 +100,21 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
     """matrix[row, column : column + 8] = lanes, up to the end of the row."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, mask, vector = _locate(context, builder, signature, arguments)
-        name = f"llvm.masked.store.v8f{matrix.dtype.bitwidth}.p0"
+        place, mask, vector = _locate(context, builder, signature, arguments)
+        name = f"llvm.masked.store.v{WIDTH}f{matrix.dtype.bitwidth}.p0"
         lanes = builder.fptrunc(arguments[3], vector)
-        _call(builder, name, ir.VoidType(), lanes, address, _ALIGNMENT, mask)
+        if "+avx512f" in context.codegen().magic_tuple()[2]:
+            _call(builder, name, ir.VoidType(), lanes, place, _ALIGNMENT, mask)
+            return context.get_dummy_value()
+        remaining = builder.sub(length(builder, arguments[0], 1), arguments[2])
+        with builder.if_else(builder.icmp_signed(">=", remaining, remaining.type(WIDTH))) as (
+            whole,
+            part,
+        ):
+            with whole:
+                builder.store(lanes, place, align=4)
+            with part:
+                _store_singly(builder, lanes, place, remaining)
         return context.get_dummy_value()
 
     return types.none(matrix, types.intp, types.intp, _LANES), build
@@ -106,11 +135,8 @@ def pick(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column] in every lane, without the cost of allowing negative indices."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        array = context.make_array(signature.args[0])(context, builder, arguments[0])
-        address = cgutils.get_item_pointer(
-            context, builder, signature.args[0], array, arguments[1:]
-        )
-        return _splat(builder, builder.fpext(builder.load(address), ir.DoubleType()))
+        item = address(builder, signature.args[0], arguments[0], arguments[1:])
+        return _splat(builder, builder.fpext(builder.load(item), ir.DoubleType()))
 
     return _LANES(matrix, types.intp, types.intp), build
 
@@ -120,6 +146,32 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     """left * right + addend, lane by lane."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _call(builder, "llvm.fmuladd.v8f64", _VECTOR, *arguments)
+        return _call(builder, f"llvm.fmuladd.v{WIDTH}f64", _VECTOR, *arguments)
 
     return _LANES(_LANES, _LANES, _LANES), build
+
+
+@_operation
+def multiply(_: Any, left: Any, right: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fmul(*arguments)
+
+    return _LANES(_LANES, _LANES), build
+
+
+@_operation
+def add_up(_: Any, lanes: Any) -> Any:
+    """The sum of the lanes, taken in pairs."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        total, half = arguments[0], WIDTH // 2
+        while half:
+            turned = [(lane + half) % WIDTH for lane in range(WIDTH)]
+            order = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), turned)
+            total, half = (
+                builder.fadd(total, builder.shuffle_vector(total, total, order)),
+                half // 2,
+            )
+        return builder.extract_element(total, ir.IntType(32)(0))
+
+    return types.float64(_LANES), build

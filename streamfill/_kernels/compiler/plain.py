@@ -110,3 +110,11 @@ def splat(value: float) -> float:
 @kernel
 def multiply_add(left: float, right: float, addend: float) -> float:
     return left * right + addend
+
+
+@kernel
+def multiply(left: float, right: float) -> float:
+    return left * right
+
+
+add_up = splat
