@@ -2,23 +2,18 @@
 
 import math
 
-import numba
-
 from ..._types import Floats
 from ..compiler import kernel
 from ..conditioning import condition, forecast_block, left_out
-from ..linalg import add_product, add_row, clear, copy, gather_rows, mix, subtract_product
-from .signals import mean_rate
+from ..linalg import add_product, add_row, clear, copy, gather_rows, rescale, subtract_product
 from .state import (
     CROSS_TERMS,
-    FAST_RATE,
     JOINT,
     MEAN,
     MINUS,
     NEWEST,
     PLUS,
     SIGNAL,
-    SLOW_RATE,
     VARIANCE,
     Design,
     Expert,
@@ -76,7 +71,7 @@ def predict_means(expert: Expert, group: Group) -> None:
         means[j], transition[j, j] = expert.belief.mean[NEWEST, j], 1.0
     for term in range(design.terms.shape[0]):
         plus, minus = design.terms[term, PLUS] * p, design.terms[term, MINUS] * p
-        values, column = scratch.values[term], term_column(design, p, term, numba.intp(0))
+        values, column = scratch.values[term], term_column(design, p, term, 0)
         if design.shared_terms and term < CROSS_TERMS:
             for i in range(p):
                 for j in range(p):
@@ -128,20 +123,22 @@ def predict_covariance(expert: Expert, group: Group) -> None:
         recent += design.individual * (belief.fast[j] - recent)
         variance = CALM * belief.slow[j] ** 2 + (1.0 - CALM) * recent**2
         scratch.deviation[j] = math.sqrt(variance + ROUNDING * group.series.resolution[j] ** 2)
-    for i in range(p):
-        for j in range(p):
-            scale = scratch.deviation[i] * scratch.deviation[j]
-            scratch.noise[i, j] = belief.correlation[i, j] * scale
-        scratch.noise[i, i] *= 1.0 + 1e-8
+        scratch.gathered[0, j] = scratch.deviation[j]
+    rescale(scratch.noise, belief.correlation, scratch.gathered)
+    for j in range(p):
+        scratch.noise[j, j] *= 1.0 + 1e-8
     clear(scratch.cross)
     copy(scratch.spread, scratch.noise)
     rows = scratch.rows[: list_uncertain(expert)]
     if design.kind == JOINT:
-        slopes, covariances = scratch.joint[: rows.size, :p], scratch.joint[: rows.size, p:]
+        slopes, covariances = scratch.touched[: rows.size, :p], scratch.touched[: rows.size, p:]
         gather_rows(slopes, scratch.transition, rows)
         gather_rows(covariances, belief.covariance, rows)
         add_product(scratch.cross, 1.0, slopes, covariances)
-        add_product(scratch.spread, 1.0, scratch.cross.T, scratch.transition)
+        for k in range(rows.size):
+            for j in range(p):
+                covariances[k, j] = scratch.cross[j, rows[k]]
+        add_product(scratch.spread, 1.0, covariances, slopes)
     else:  # a series depends on its own states alone
         for row in rows:
             add_row(
@@ -188,10 +185,10 @@ def observe(expert: Expert, group: Group) -> None:
 
 @kernel
 def update(expert: Expert, group: Group) -> None:
-    """The mean and covariance of the new z and the old state together, given the tick."""
+    """The new z and the old state given the tick: `after`, `fresh`, and the covariance itself."""
     belief, scratch, count = expert.belief, expert.scratch, group.scratch.seen[0]
     p, n = scratch.cross.shape
-    first, joint = forecast_block(p, count), scratch.joint
+    first, fresh = forecast_block(p, count), scratch.fresh[:, :]
     gain = scratch.panel[:count, first : first + p + n]
     shift = scratch.gathered[:1, : p + n]
     clear(shift)
@@ -201,43 +198,38 @@ def update(expert: Expert, group: Group) -> None:
         scratch.after[0, j] = scratch.estimated[MEAN, j] if math.isnan(z) else z
         for block in range(belief.mean.shape[0]):
             scratch.after[block + 1, j] = belief.mean[block, j] + shift[0, (block + 1) * p + j]
-    clear(joint[:, :])
-    for i in range(n):
-        if belief.covariance[i, i] <= NEGLIGIBLE and belief.covariance[i, i] != 0.0:
-            clear(belief.covariance[i : i + 1, :])
-            clear(belief.covariance[:, i : i + 1])
-            clear(scratch.cross[:, i : i + 1])
-            clear(gain[:, p + i : p + i + 1])
-    rows, uncertain, missing = scratch.rows, list_uncertain(expert), 0
-    subtract_product(joint[p:, p:], belief.covariance, rows[:uncertain], gain[:, p:], gain[:, p:])
+    update_states(expert, gain[:, p:])
+    rows, missing = scratch.rows, 0
     for j in range(p):
         rows[missing] = j
         missing += math.isnan(group.scratch.z[j])
-    subtract_product(joint[:, p:], scratch.cross, rows[:missing], gain[:, :], gain[:, p:])
-    subtract_product(joint[:, :p], scratch.spread, rows[:missing], gain[:, :], gain[:, :p])
+    clear(fresh)
+    subtract_product(fresh[:, p:], scratch.cross, rows[:missing], gain, gain[:, p:])
+    subtract_product(fresh[:, :p], scratch.spread, rows[:missing], gain, gain[:, :p])
     for j in rows[:missing]:
         for row in range(count):
-            joint[j, scratch.observed[row]] = 0.0
-        for column in range(p, p + n):
-            joint[column, j] = joint[j, column]
+            fresh[j, scratch.observed[row]] = 0.0
+        for i in range(n):
+            fresh[j, p + i] *= belief.covariance[i, i] > 0.0
+    for j in rows[:missing]:
+        for i in range(p + n if not fresh[j, j] > NEGLIGIBLE else 0):
+            fresh[j, i] = fresh[i % p, j] = 0.0
 
 
 @kernel
-def advance(expert: Expert, group: Group) -> None:
-    """The new z becomes the first lag and enters the running means. The oldest lag leaves."""
-    belief, after, joint = expert.belief, expert.scratch.after, expert.scratch.joint
-    p, lags, blocks = group.members.size, expert.design.lags, expert.belief.mean.shape[0]
-    for block in range(lags + 1, blocks + 1):
-        rate = mean_rate(FAST_RATE if block == lags + 1 else SLOW_RATE, group.common.age[0])
-        mix(after[block : block + 1, :], 1.0 - rate, after[:1, :], rate)
-        mix(joint[block * p : (block + 1) * p, :], 1.0 - rate, joint[:p, :], rate)
-        mix(joint[:, block * p : (block + 1) * p], 1.0 - rate, joint[:, :p], rate)
-    copy(belief.mean[:lags, :], after[:lags, :])
-    copy(belief.mean[lags:, :], after[lags + 1 :, :])
-    kept, rest, covariance = lags * p, (lags + 1) * p, belief.covariance
-    copy(covariance[:kept, :kept], joint[:kept, :kept])
-    copy(covariance[:kept, kept:], joint[:kept, rest:])
-    copy(covariance[kept:, :kept], joint[rest:, :kept])
-    for i in range(kept, blocks * p):
-        for j in range(i, blocks * p):
-            covariance[i, j] = covariance[j, i] = joint[i + p, j + p]
+def update_states(expert: Expert, gain: Floats) -> None:
+    """P -= gain' gain, in the rows that a gap touches. A row that has become certain is zeroed."""
+    covariance, rows = expert.belief.covariance, expert.scratch.rows[: list_uncertain(expert)]
+    means, lagged = expert.design.lags * expert.belief.mean.shape[1], 0
+    for row in rows:
+        lagged += row < means
+    subtract_product(covariance[:, :], covariance[:, :], rows[:lagged], gain, gain)
+    subtract_product(
+        covariance[:, means:], covariance[:, means:], rows[lagged:], gain, gain[:, means:]
+    )
+    for row in rows[:lagged]:
+        for column in range(means, covariance.shape[0]):
+            covariance[column, row] = covariance[row, column]
+    for row in rows:
+        for i in range(covariance.shape[0] if not covariance[row, row] > NEGLIGIBLE else 0):
+            covariance[row, i] = covariance[i, row] = 0.0

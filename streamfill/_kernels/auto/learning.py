@@ -5,7 +5,7 @@ import math
 from ..._types import Floats
 from ..compiler import WIDTH, Lanes, kernel, load, multiply_add, splat, store
 from ..conditioning import complete_errors
-from ..linalg import back_substitute, copy, fade_and_add, normalise, whiten
+from ..linalg import back_substitute, copy, fade_and_add, mix, normalise, rescale, whiten
 from .filtering import CALM, OUTLYING, evaluate_terms, is_on, shared_width, term_column
 from .state import (
     BY_LEADER,
@@ -45,16 +45,13 @@ def learn_noise(expert: Expert, group: Group) -> None:
     belief, scratch, count = expert.belief, expert.scratch, group.scratch.seen[0]
     complete_errors(scratch, scratch.noise, count, tick_trust(expert, count))
     rate = max(CORRELATION_RATE, 2.0 / (group.common.age[0] + 10.0))
-    inverse = scratch.weight
-    for j in range(inverse.size):
-        inverse[j] = 1.0 / scratch.deviation[j]
-    for i in range(inverse.size):
-        for j in range(inverse.size):
-            target = scratch.target[i, j] * (inverse[i] * inverse[j])
-            belief.correlation[i, j] += rate * (target - belief.correlation[i, j])
+    for j in range(group.members.size):
+        scratch.gathered[0, j] = 1.0 / scratch.deviation[j]
+    rescale(scratch.target, scratch.target, scratch.gathered)
+    mix(belief.correlation[:, :], 1.0 - rate, scratch.target[:, :], rate)
     normalise(belief.correlation, scratch.gathered)
     total, moving = 0.0, 0
-    for j in range(inverse.size):
+    for j in range(group.members.size):
         if group.series.unit[j] > 0.0:
             seen, size = group.series.seen[j], error_size(expert, group, j)
             if seen > 5:
@@ -150,18 +147,27 @@ def sum_expected(expert: Expert, group: Group) -> None:
 
 @kernel
 def blocks_of(design: Design, term: int, p: int) -> tuple[int, int, float]:
-    """Where in `joint` the two blocks of a term begin, and the sign of the second, which is 0 if
-    there is none. The term after the last is the target."""
+    """Where in the old state the two blocks of a term begin, and the sign of the second, which is
+    0 if there is none. The term after the last is the target, whose first block is the new z."""
     if term == design.terms.shape[0]:
-        return 0, p, -1.0
+        return -p, 0, -1.0
     minus = design.terms[term, MINUS]
-    return (design.terms[term, PLUS] + 1) * p, (minus + 1) * p, -1.0 if minus >= 0 else 0.0
+    return design.terms[term, PLUS] * p, max(minus, 0) * p, -1.0 if minus >= 0 else 0.0
+
+
+@kernel
+def covariance_of(expert: Expert, first: int, second: int, j: int) -> float:
+    """Between series j's entries in two such blocks."""
+    fresh, low, high = expert.scratch.fresh, min(first, second), max(first, second)
+    if low < 0:
+        return float(fresh[j, fresh.shape[0] + high + j])
+    return float(expert.belief.covariance[low + j, high + j])
 
 
 @kernel
 def add_covariances(expert: Expert, group: Group, term: int, weight: float) -> None:
     """Add the covariances of a term with those after it, which gaps cause, to their products."""
-    design, belief, joint = expert.design, expert.belief, expert.scratch.joint
+    design, belief, old = expert.design, expert.belief, expert.belief.covariance[:, :]
     p, terms, weights = group.members.size, design.terms.shape[0], expert.scratch.weight
     plus, minus, sign = blocks_of(design, term, p)
     for j in range(p):
@@ -172,13 +178,14 @@ def add_covariances(expert: Expert, group: Group, term: int, weight: float) -> N
         if place < 0
         else belief.own_sums[:, place, :]
     )
+    leading = expert.scratch.fresh[:, p:] if plus < 0 else old[plus:, :]
     for other in range(term if place < 0 else 0, CROSS_TERMS):
         first, second, _ = blocks_of(design, other, p)
         block = sums[:, other * p : (other + 1) * p]
         for column in range(0, p, WIDTH):
             for j in range(p):
-                upper = difference(joint, plus + j, first + column, second + column)
-                lower = difference(joint, minus + j, first + column, second + column)
+                upper = difference(leading, j, first + column, second + column)
+                lower = difference(old, minus + j, first + column, second + column)
                 total = multiply_add(splat(sign), lower, upper)
                 store(
                     block, j, column, multiply_add(splat(weights[j]), total, load(block, j, column))
@@ -187,8 +194,12 @@ def add_covariances(expert: Expert, group: Group, term: int, weight: float) -> N
         if other == terms or design.terms[other, PLUS] >= 0:
             first, second, other_sign = blocks_of(design, other, p)
             for j in range(p):
-                near = joint[plus + j, first + j] + other_sign * joint[plus + j, second + j]
-                far = joint[minus + j, first + j] + other_sign * joint[minus + j, second + j]
+                near, far = (
+                    covariance_of(expert, plus, first, j),
+                    covariance_of(expert, minus, first, j),
+                )
+                near += other_sign * covariance_of(expert, plus, second, j)
+                far += other_sign * covariance_of(expert, minus, second, j)
                 if other == terms or is_on(design, group, other, j):
                     sums[j, shared + other - design.shared_terms] += weights[j] * (
                         near + sign * far

@@ -5,6 +5,7 @@ import math
 from ..compiler import kernel, nth
 from ..linalg import add_product, clear
 from . import (
+    advancing,
     company,
     corrector,
     filtering,
@@ -71,7 +72,7 @@ def learn(model: Auto, group: Group) -> None:
             elif k == JOINT:
                 learning.sum_expected(expert, group)
             learning.learn_noise(expert, group)
-        filtering.advance(expert, group)
+        advancing.advance(expert, group)
     # Solving the regressions in turn keeps the latency flat: four a step at first, and then fewer.
     halves = 0 if count == 0 or age < 4 else 8 if age < EARLY else 2 if age < SETTLED else 1
     for turn in range(age * halves // 2, (age + 1) * halves // 2):

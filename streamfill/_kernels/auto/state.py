@@ -100,7 +100,8 @@ class ExpertScratch(NamedTuple):
     predicted: Floats  # [2, p] mean and variance of the forecast
     estimated: Floats  # [2, p] and of the estimate from the other series in this tick
     after: Floats  # [m + 1, p] the new z and the old state, given the tick
-    joint: Floats  # their covariance
+    fresh: Floats  # [p, (m + 1) p] the covariance of that z with both
+    touched: Floats  # [m p, (m + 1) p] spare, for the rows that a gap touches
     gathered: Floats  # [2, the larger of (m + 1) p and s + k + 1]
     system: Floats  # [s + k, s + k + 1] normal equations
     rows: Ints  # [m p] spare
