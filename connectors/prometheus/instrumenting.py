@@ -6,7 +6,6 @@ from typing import Any
 from prometheus_client import REGISTRY, CollectorRegistry
 
 from streamfill._engine.records import live_record
-from streamfill._models import checks
 from streamfill._models.model import Features, Model, Values, core_of
 
 from .metrics import Metrics
@@ -24,11 +23,9 @@ class _Instrumented:
         return getattr(self.model, name)
 
     def learn_one(self, y: Values | float | None, x: Features = None) -> None:
-        core = core_of(self.model)
-        observed = checks.tick(y, core.known)
         self.model.learn_one(y, x)
         self._metrics.tick(self._stream)
-        self._metrics.record(live_record(self._stream, 0, None, observed, core.answer()))
+        self._metrics.record(live_record(self._stream, 0, None, core_of(self.model).answer()))
 
 
 def instrument(

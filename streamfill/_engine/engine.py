@@ -1,11 +1,11 @@
-"""The engine as users see it: any ticks in, and validated records out."""
+"""The engine as users see it: any ticks in, and records out."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Self
 
 from .._models.model import Model
-from .records import Record, RecordData
+from .records import Record, as_model
 from .settings import Settings
 from .streams import Streams
 from .ticks import FIELDS, Discarder, Tag, Tick, check
@@ -74,15 +74,15 @@ class Engine:
         if not isinstance(tick, Tick) and not FIELDS.issuperset(tick):
             for name in tick.keys() - FIELDS - checked.named.keys():
                 warnings.warn(f"the field {name!r} of a tick is not used", stacklevel=2)
-        return _validated(self._streams.push(checked, now, tag))
+        return list(map(as_model, self._streams.push(checked, now, tag)))
 
     def advance(self, now: float) -> list[Record]:
         """Close the slots of live streams that the wall clock has passed, and drop idle streams."""
-        return _validated(self._streams.advance(now))
+        return list(map(as_model, self._streams.advance(now)))
 
     def flush(self) -> list[Record]:
         """Close every open slot, at the end of the input."""
-        return _validated(self._streams.flush(final=True))
+        return list(map(as_model, self._streams.flush(final=True)))
 
     def to_bytes(self) -> bytes:
         """The whole state, open slots included."""
@@ -94,7 +94,3 @@ class Engine:
         engine = cls()
         engine._streams = Streams.from_bytes(data, on_discard)
         return engine
-
-
-def _validated(records: Iterable[RecordData]) -> list[Record]:
-    return [Record.model_validate(record) for record in records]

@@ -1,7 +1,7 @@
 """The records that go out. No other module makes one."""
 
 import itertools
-from collections.abc import Container, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NotRequired
 
 import numpy as np
@@ -82,20 +82,8 @@ class AnomalyRecord(Anomaly):
     series: str
 
 
-def live_record(
-    stream: str, time: Time, then: Time | None, observed: Container[object], answer: "Answer"
-) -> RecordData:
-    values: Numbers = {}
-    filled: dict[Key, Band] = {}
-    forecast: dict[Key, Forecast] = {}
-    columns = zip(answer.series, answer.fills.T.tolist(), answer.forecasts.T.tolist(), strict=True)
-    for name, (value, spread, low, high), (mean, std, lower, upper) in columns:
-        if mean == mean:
-            forecast[name] = {"mean": mean, "std": std, "lower": lower, "upper": upper}
-        if value == value:
-            values[name] = value
-            if name not in observed:
-                filled[name] = {"std": spread, "lower": low, "upper": high}
+def live_record(stream: str, time: Time, then: Time | None, answer: "Answer") -> RecordData:
+    values, filled, forecast, score, anomalies = answer
     record: RecordData = {
         "stream": stream,
         "time": time,
@@ -103,11 +91,22 @@ def live_record(
         "filled": filled,
         "forecast_time": then,
         "forecast": forecast,
-        "score": answer.score,
+        "score": score,
     }
-    if answer.anomalies:
-        record["anomalies"] = answer.anomalies
+    if anomalies:
+        record["anomalies"] = anomalies
     return record
+
+
+def as_model(record: RecordData) -> Record:
+    """What `Record.model_construct` would give, in a tenth of its time."""
+    model, assign = Record.__new__(Record), object.__setattr__
+    assign(model, "__pydantic_fields_set__", set(record))
+    assign(model, "__pydantic_extra__", None)
+    assign(model, "__pydantic_private__", None)
+    record.setdefault("ahead", []), record.setdefault("anomalies", {})
+    assign(model, "__dict__", record)
+    return model
 
 
 def steps_ahead(series: list[Key], times: Sequence[Time | None], path: Floats) -> list[Ahead]:

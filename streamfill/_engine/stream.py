@@ -208,7 +208,7 @@ class Stream:
         if self._steps >= self._next_retirement:
             self._retire()
         self._core.learn(values, features, level := self._terms.level)
-        record = live_record(self.name, time, then, values, self._core.answer(level))
+        record = live_record(self.name, time, then, self._core.answer(level))
         if self._terms.horizon:
             record["ahead"] = self.ahead(self._terms.horizon, then)
             record["ahead"][0]["forecast"] = record["forecast"]

@@ -8,12 +8,14 @@ from .compiler import kernel
 
 MEAN, STD, LOWER, UPPER = range(4)
 LARGEST_SCORE = 1e12
-FILL, PREDICT, LEARN, JUDGE = range(4)  # what a model's `step` entry can do
+FILL, PREDICT, LEARN, JUDGE, REPORT = range(5)  # what a model's `step` entry can do
+REFUSED, DONE, CHORES = range(3)  # and what it returns; the last if Python has work to do
 EXPECTED, SD, FORECAST, FORECAST_SD = range(4)  # rows of `basis`
 SCORE = 1  # in `alarms`, after EXPECTED
 
 
 class Ports(NamedTuple):
+    names: Ints  # [series + 1] the address of each, and last that of None
     values: Floats  # [series] as they came, NaN where missing
     tick: Floats  # [series] what the model is shown of them; the same array, if that is all
     inputs: Floats  # [features], NaN where missing
@@ -41,12 +43,12 @@ def repeats(ports: Ports) -> bool:
 
     Remembers the tick. Whatever spoils the work must call `forget`.
     """
-    same = ports.memo[0] == ports.quantiles[-1]
+    same = ports.memo[0] == ports.quantiles[ports.quantiles.size - 1]
     for i in range(ports.memo.size - 1):
         value = ports.values[i] if i < ports.tick.size else ports.inputs[i - ports.tick.size]
         before, ports.memo[1 + i] = ports.memo[1 + i], value
         same &= (value == before) | (math.isnan(value) & math.isnan(before))
-    ports.memo[0] = ports.quantiles[-1]
+    ports.memo[0] = ports.quantiles[ports.quantiles.size - 1]
     return bool(same)
 
 

@@ -6,7 +6,6 @@
 import abc
 import contextlib
 import itertools
-import struct
 from collections.abc import Callable, Iterable, Iterator
 from math import nan
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
@@ -14,14 +13,15 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from .. import _codec
+from .._kernels import dicts
 from .._kernels.auto.state import Auto
 from .._kernels.compiler import pin, with_fields
 from .._kernels.dlm.state import Dlm
-from .._kernels.ports import FILL, JUDGE, LEARN, MEAN, PREDICT, Ports
+from .._kernels.ports import CHORES, FILL, JUDGE, LEARN, MEAN, PREDICT, REFUSED, REPORT, Ports
 from .._kernels.series.state import Layer
 from .._series import layer
 from .._series.told import SeriesOptions
-from .._types import Array, Floats, Json, Name, Numbers, Part
+from .._types import Array, Floats, Json, Key, Name, Numbers, Part
 from . import checks
 from .answers import LEVEL, Anomaly, quantiles
 
@@ -29,11 +29,11 @@ State = TypeVar("State", Auto, Dlm)
 
 
 class Answer(NamedTuple):
-    """What a model says of one step. The arrays are [4, series], and valid until its next call."""
+    """What a model says of one step, by series."""
 
-    series: list[Name]
-    fills: Floats
-    forecasts: Floats  # for the next step
+    values: Numbers
+    filled: dict[Key, Any]  # the `dicts.KEYS` but for the mean
+    forecast: dict[Key, Any]  # all of them, for the next step
     score: float
     anomalies: dict[Name, Anomaly]
 
@@ -42,12 +42,11 @@ class Core(abc.ABC, Generic[State]):
     """Keeps the kernels' arrays in step with the names of the series and the regressors."""
 
     kind: ClassVar[str]  # the model's name in saved state
-    _step: Callable[[State, int, int], bool]  # the kernels' entries
+    _step: Callable[[State, int, int, int, int], int]  # the kernels' entries
     _run: Callable[[State, Floats, Floats, Floats, Floats], None]
     _state: State  # pinned, and valid only while there are series
     _other: tuple[State, float, State] | None = None  # it, and the same at another level
     ports: Ports  # its own
-    _values: Any  # their `values`, as a buffer
 
     def __init__(self, told: SeriesOptions) -> None:
         self.told = told
@@ -56,7 +55,6 @@ class Core(abc.ABC, Generic[State]):
         self.known: frozenset[Name] = frozenset()
         self.scalar = False  # whether it is fed plain numbers
         self.untimed = False  # whether its periods are durations, and so unknown
-        self._packing = ""  # how `struct` packs a tick
         self._has_inputs = False  # whether the ports hold regressors of an earlier call
 
     # One step.
@@ -75,35 +73,32 @@ class Core(abc.ABC, Generic[State]):
             self.admit(list(tick), list(inputs))
             self.scalar &= self.known <= {checks.SCALAR}
         if state := self._at_level(level):
-            self.load(tick, inputs)
-            self._step(state, LEARN, 0)
-            self.after_step()
+            if self.features:
+                self._load_inputs(inputs)
+            if self._step(state, LEARN, 0, id(tick), 0) == CHORES:
+                self.after_step()
 
     def answer(self, level: float = LEVEL) -> Answer:
         """For the step that was just learned, at that level."""
         if not (state := self._at_level(level)):
-            return Answer([], np.empty((4, 0)), np.empty((4, 0)), 0.0, {})
-        self._step(state, PREDICT, 0)
-        ports = self.ports
-        return Answer(
-            self.series, ports.filled, ports.forecast, ports.score.item(), self.anomalies()
-        )
+            return Answer({}, {}, {}, 0.0, {})
+        parts: tuple[Any, ...] = {}, {}, {}, *dicts.KEYS
+        self._step(state, REPORT, 0, 0, id(parts))
+        return Answer(parts[0], parts[1], parts[2], self.ports.score.item(), self.anomalies())
 
-    def step_quickly(self, action: int, y: object, x: object) -> bool:
+    def step_quickly(self, action: int, y: object, x: object, means: Numbers | None = None) -> bool:
         """Do `action` with a dict of numbers under known names. False for all else, errors too."""
-        if type(y) is not dict or not self.known.issuperset(y) or not self.series:
+        if type(y) is not dict or not self.series:
             return False
         if x is not None or self._has_inputs:
             inputs = self.regressors(x)
             if not inputs.keys() <= set(self.features):
                 return False
             self._load_inputs(inputs)
-        values = [nan if value is None else value for value in map(y.get, self.series)]
-        try:
-            struct.pack_into(self._packing, self._values, 0, *values)
-        except struct.error:
-            return False
-        return self._step(self._state, action, 0)
+        outcome = self._step(self._state, action, 0, id(y), 0 if means is None else id(means))
+        if outcome == CHORES and action == LEARN:
+            self.after_step()
+        return outcome != REFUSED
 
     def after_step(self) -> None:
         """Housekeeping that the kernels can't do."""
@@ -111,8 +106,7 @@ class Core(abc.ABC, Generic[State]):
     def load(self, tick: Numbers, inputs: Numbers) -> None:
         """Put the part of a tick that the model knows into the ports."""
         if self.series:
-            values = [tick.get(name, nan) for name in self.series]
-            struct.pack_into(self._packing, self._values, 0, *values)
+            self.ports.values[:] = [tick.get(name, nan) for name in self.series]
             self._load_inputs(inputs)
 
     def fill(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> Floats:
@@ -121,19 +115,19 @@ class Core(abc.ABC, Generic[State]):
         state = self._at_level(level)
         if state is None:
             return np.empty((4, 0))
-        self._step(state, FILL, 0)
+        self._step(state, FILL, 0, 0, 0)
         return state.ports.filled
 
     def judge(self, tick: Numbers, inputs: Numbers) -> dict[Name, Anomaly]:
         """The anomalies that learning this tick would raise."""
         self.load(tick, inputs)
         if self.series:
-            self._step(self._state, JUDGE, 0)
+            self._step(self._state, JUDGE, 0, 0, 0)
         return self.anomalies()
 
     def anomalies(self) -> dict[Name, Anomaly]:
         """Of the tick that was last judged or learned."""
-        if not self.series or not self.ports.alarm_count[0]:
+        if not self.series or not self.ports.alarm_count.item():
             return {}
         found = zip(
             self.series, self.ports.values.tolist(), *self.ports.alarms.tolist(), strict=True
@@ -151,7 +145,7 @@ class Core(abc.ABC, Generic[State]):
         state = self._at_level(level)
         if state is None:
             return np.empty((4, 0))
-        self._step(state, PREDICT, 0)
+        self._step(state, PREDICT, 0, 0, 0)
         return self.ports.forecast
 
     def forecast(self, steps: int, xs: Iterable[object] = (), level: float = LEVEL) -> Floats:
@@ -229,9 +223,9 @@ class Core(abc.ABC, Generic[State]):
         self._check_size(series, features)
         if series:
             self._state = pin(self._rebuild(series, features))
-            self.ports, self._values = self._state.ports, self._state.ports.values
-        self.series, self.features = series, features
-        self.known, self._packing = frozenset(series), f"{len(series)}d"
+            self.ports = self._state.ports
+            self.ports.names[:] = [*map(id, series), id(None)]
+        self.series, self.features, self.known = series, features, frozenset(series)
 
     def _new_layer(self, series: list[Name], *, asked: bool) -> Layer:
         new = layer.new_layer(self.told, series, asked=asked)
@@ -279,7 +273,7 @@ class Core(abc.ABC, Generic[State]):
 
     def __getstate__(self) -> Json:
         """Copies and pickles go by the saved arrays too, which leave out scratch and addresses."""
-        pinned = "_state", "_other", "ports", "_values"
+        pinned = "_state", "_other", "ports"
         unpinned = {name: value for name, value in vars(self).items() if name not in pinned}
         return unpinned | {"_arrays": self._saved() if self.series else {}}
 
@@ -365,6 +359,7 @@ def unchanged(arrays: Iterable[Array]) -> Iterator[None]:
 def new_ports(series: int, features: int, *, screened: bool) -> Ports:
     values = np.full(series, nan)
     return Ports(
+        names=np.zeros(series + 1, np.int64),
         values=values,
         tick=values.copy() if screened else values,
         inputs=np.full(features, nan),

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, overload
 import numpy as np
 
 from .. import _codec
-from .._kernels.ports import FILL, LEARN, MEAN
+from .._kernels.ports import FILL, LEARN, MEAN, PREDICT
 from .._series.told import Bounds, Kinds, MaxFill, SeriesOptions
-from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Rows
+from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Numbers, Rows
 from . import checks
 from .answers import LEVEL, Anomaly, Interval, Joint
 from .core import AnyCore
@@ -61,7 +61,6 @@ class Model(Forecaster):
         """Learn from a tick and advance one step. Bad input raises, and changes nothing."""
         core = self._core
         if core.step_quickly(LEARN, y, x):
-            core.after_step()
             return
         core.learn(checks.tick(y, core.known), core.regressors(x))
         if not checks.is_named(y):
@@ -113,8 +112,9 @@ class Model(Forecaster):
         A series that has never been observed is left out, and so is one in a gap past `max_fill`.
         """
         core = self._core
-        if level == LEVEL and core.step_quickly(FILL, y, x):
-            return _by_name(core.series, core.ports.filled, with_interval)
+        means: Numbers = {}
+        if level == LEVEL and core.step_quickly(FILL, y, x, means):
+            return _by_name(core.series, core.ports.filled, True) if with_interval else means
         tick = checks.tick(y, core.known)
         answer = _by_name(core.series, core.fill(tick, core.regressors(x), level), with_interval)
         for name, value in tick.items():
@@ -135,7 +135,9 @@ class Model(Forecaster):
     ) -> object:
         """The forecast for the next step. Changes nothing."""
         core = self._core
-        answer = _by_name(core.series, core.predict(x, level), with_interval)
+        answer: dict[Name, Any] = {}
+        if with_interval or level != LEVEL or not core.step_quickly(PREDICT, answer, x, answer):
+            answer = _by_name(core.series, core.predict(x, level), with_interval)
         return answer.get(checks.SCALAR) if core.scalar else answer
 
     def predict_joint(self, x: Features = None) -> Joint:
@@ -332,7 +334,7 @@ def retell(model: Model, told: SeriesOptions) -> None:
 def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:
     means = rows[MEAN].tolist()
     values = map(Interval._make, rows.T.tolist()) if with_interval else means
-    answer: dict[Name, object] = dict(zip(series, values))  # noqa: B905 (the check costs a tenth of a tick)
+    answer: dict[Name, object] = dict(zip(series, values, strict=True))
     if isnan(sum(means)):  # a series has had no reading yet, or its gap is past `max_fill`
         for name in itertools.compress(series, map(isnan, means)):
             del answer[name]

@@ -2,12 +2,13 @@
 
 import math
 
-import numba
-
 from ..._types import Floats
+from .. import dicts
 from ..compiler import entry, kernel, nth
 from ..linalg import copy
 from ..ports import (
+    CHORES,
+    DONE,
     EXPECTED,
     FILL,
     FORECAST,
@@ -15,8 +16,9 @@ from ..ports import (
     LARGEST_SCORE,
     LEARN,
     PREDICT,
+    REFUSED,
+    REPORT,
     SD,
-    in_range,
     read_row,
 )
 from ..series import alarms
@@ -71,7 +73,7 @@ def reusable_stage(model: Auto, group: Group) -> int:
 
 @kernel
 def predict(model: Auto, group: Group) -> None:
-    signals.read(model, group, numba.intp(0), group.series.seasonal)
+    signals.read(model, group, 0, group.series.seasonal)
     for k in range(EXPERTS):
         filtering.predict_means(nth(group.experts, k), group)
         filtering.rein_in(nth(group.experts, k), group, nth(group.experts, WALK))
@@ -198,12 +200,15 @@ def act(model: Auto, action: int, forecast_too: bool) -> None:
 
 
 @entry
-def step(model: Auto, action: int, row: int) -> bool:
-    """Do `action` with the tick in the ports. False, and no change, if it is out of range."""
-    if action != PREDICT and not in_range(model.ports.values):
-        return False
-    act(model, action, numba.boolean(False))
-    return True
+def step(model: Auto, action: int, row: int, tick: int, answer: int) -> int:
+    """Do `action` with the tick in a dict, or else in the ports. See `dicts` for the answer."""
+    looking = action in (PREDICT, REPORT)
+    if not (looking or dicts.read(model.ports, tick)):
+        return REFUSED
+    act(model, PREDICT if looking else action, False)
+    dicts.write(model.ports, action, answer)
+    searching = model.shared.history.size > 0 and model.shared.search[DUE] <= 0
+    return CHORES if searching or model.shared.review[0] <= 0 else DONE
 
 
 @entry
@@ -211,6 +216,6 @@ def run(model: Auto, table: Floats, inputs: Floats, fills: Floats, forecasts: Fl
     """Learn from each row, and keep the leading rows of its answers that there is room for."""
     for row in range(table.shape[0]):
         read_row(model.ports, table, inputs, row)
-        act(model, numba.intp(LEARN), forecasts.shape[1] > 0)
+        act(model, LEARN, forecasts.shape[1] > 0)
         copy(fills[row], model.ports.filled)
         copy(forecasts[row], model.ports.forecast)

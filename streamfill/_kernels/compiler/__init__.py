@@ -2,7 +2,7 @@
 
 Python calls an `entry`, and everything that an entry calls is a `kernel`. A named tuple of arrays
 goes in through `pin`, and `Many` holds several of one type, of which a kernel picks the `nth`.
-`load`, `store`, `splat`, `pick` and `multiply_add` work on WIDTH floats at a time.
+`load`, `store` and their like work on WIDTH floats at a time. No index may be negative.
 
 `tuned` provides these with numba's internals. If one is absent or fails the `probe`, `plain`
 provides them with its public interface.
@@ -13,17 +13,21 @@ from typing import TYPE_CHECKING
 
 import numba
 
+from . import objects
 from .common import Many
 
 __all__ = [
     "WIDTH",
     "Lanes",
     "Many",
+    "add_up",
     "entry",
     "kernel",
     "load",
+    "multiply",
     "multiply_add",
     "nth",
+    "objects",
     "parallel_entry",
     "pick",
     "pin",
@@ -48,16 +52,18 @@ except Exception as error:
     )
 
 if TYPE_CHECKING or TUNED:
-    from .lanes import WIDTH, Lanes, load, multiply_add, pick, splat, store
+    from .lanes import WIDTH, Lanes, add_up, load, multiply, multiply_add, pick, splat, store
     from .pinned import nth, pin, with_fields
     from .tuned import entry, kernel, parallel_entry
 else:
     from .plain import (
         WIDTH,
         Lanes,
+        add_up,
         entry,
         kernel,
         load,
+        multiply,
         multiply_add,
         nth,
         parallel_entry,

@@ -2,13 +2,12 @@
 
 import math
 
-import numba
-
 from ..._types import Floats
+from .. import dicts
 from ..compiler import entry, kernel
 from ..conditioning import condition
 from ..linalg import copy
-from ..ports import FILL, JUDGE, LEARN, PREDICT, forget, in_range, read_row, repeats
+from ..ports import DONE, FILL, JUDGE, LEARN, PREDICT, REFUSED, REPORT, forget, read_row, repeats
 from ..regressors import remember
 from ..series import alarms
 from ..series.answers import restore, restore_fill
@@ -18,7 +17,7 @@ from . import kalman, miw, pspp
 from .state import DROP, PAPER, PSPP_SCALED, Dlm
 
 # Beside the actions of `ports`: a row that is not its step's last, and the prior's first evolution.
-LEARN_ROW, START = 4, 5
+LEARN_ROW, START = 5, 6
 
 
 @kernel
@@ -91,11 +90,12 @@ def take(model: Dlm, row: int, last_row: bool, asked: bool) -> None:
 
 
 @entry
-def step(model: Dlm, action: int, row: int) -> bool:
-    """Do `action` with the tick in the ports. False, and no change, if it is out of range."""
-    if action != PREDICT and not in_range(model.ports.values):
-        return False
-    if action == PREDICT:
+def step(model: Dlm, action: int, row: int, tick: int, answer: int) -> int:
+    """Do `action` with the tick in a dict, or else in the ports. See `dicts` for the answer."""
+    looking = action in (PREDICT, REPORT)
+    if not (looking or dicts.read(model.ports, tick)):
+        return REFUSED
+    if looking:
         look_ahead(model, row)
     elif action in (FILL, JUDGE):
         repeats(model.ports)
@@ -103,12 +103,13 @@ def step(model: Dlm, action: int, row: int) -> bool:
         if action == JUDGE:
             judge(model)
     elif action != START:
-        take(model, row, action == LEARN, numba.boolean(True))
+        take(model, row, action == LEARN, True)
     elif model.structure.rule <= DROP:
         miw.evolve(model)
     else:
         pspp.evolve(model)
-    return True
+    dicts.write(model.ports, action, answer)
+    return DONE
 
 
 @entry
@@ -117,7 +118,7 @@ def run(model: Dlm, table: Floats, inputs: Floats, fills: Floats, forecasts: Flo
     for row in range(table.shape[0]):
         read_row(model.ports, table, inputs, row)
         if forecasts.shape[1]:
-            look_ahead(model, numba.intp(0))
+            look_ahead(model, 0)
             copy(forecasts[row], model.ports.forecast)
-        take(model, numba.intp(0), numba.boolean(True), numba.boolean(False))
+        take(model, 0, True, False)
         copy(fills[row], model.ports.filled)

@@ -161,7 +161,7 @@ class AutoCore(Core[k.Auto]):
 
     def _forecast(self, state: k.Auto, inputs: Floats, path: Floats) -> None:
         state.ports.inputs[:] = inputs[0]
-        self._step(state, PREDICT, 0)
+        self._step(state, PREDICT, 0, 0, 0)
         past = [array for name, array in state.shared._asdict().items() if "feature" in name]
         with unchanged(past if self.features else ()):
             horizon.forecast(state, inputs, path)
@@ -178,7 +178,7 @@ class AutoCore(Core[k.Auto]):
         for group in self.groups():
             group.stage[0] = kernels.IDLE
         for _ in range(steps - rest):
-            self._step(self._state, LEARN, 0)
+            self._step(self._state, LEARN, 0, 0, 0)
         shared.search[:], shared.history[:] = (periods.REVIEWS[0], 0, 1), 0
         for group in self.groups():
             span = group.series.high - group.series.low

@@ -87,7 +87,7 @@ class DlmCore(Core[Dlm]):
             for name in _BY_FEATURE:
                 carry_by(getattr(belief, name), features, getattr(old, name), self.features)
             belief.multiplier[:] = old.multiplier
-        self._step(pin(state), kernels.START, 0)
+        self._step(pin(state), kernels.START, 0, 0, 0)
         if old:
             carry_by(belief.mean, layout.keys, old.mean, self._keys)
             carry_by(belief.covariance, layout.keys, old.covariance, self._keys)
@@ -194,7 +194,7 @@ class DlmCore(Core[Dlm]):
         self.load({}, {})
         before = belief.covariance.diagonal().copy()
         for _ in range(min(steps, EXACT_SKIP)):
-            self._step(self._state, LEARN, 0)
+            self._step(self._state, LEARN, 0, 0, 0)
         if (rest := steps - EXACT_SKIP) > 0:
             lengthen_gaps(self._state.layer, rest)
             self._lay_out(self.series, self.features).turn(belief.mean, rest)

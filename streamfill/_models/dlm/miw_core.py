@@ -50,7 +50,7 @@ class MiwCore(DlmCore):
             used = row if self._partial == "conditional" else {name: row[name] for name in whole}
             self.load(used, x)
             action = LEARN if index == len(rows) - 1 else LEARN_ROW
-            self._step(self._state, action, index % self.rows)
+            self._step(self._state, action, index % self.rows, 0, 0)
         if self._partial == "paper":
             unused = [sum(n in row and n not in whole for row in rows) for n in self.series]
             self._count_unused(np.array(unused, float))
@@ -61,7 +61,7 @@ class MiwCore(DlmCore):
         means, design = [], np.zeros((len(inputs), structure.block))
         for index, x in enumerate(inputs):
             self.load({}, x)
-            self._step(self._state, PREDICT, index % self.rows)
+            self._step(self._state, PREDICT, index % self.rows, 0, 0)
             means.append(self.ports.forecast[MEAN].copy())
             entries = slice(structure.design_starts[1])
             design[index, structure.design_columns[entries]] = scratch.loading[entries]
