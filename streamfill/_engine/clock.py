@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Set
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from .._types import Json, Numbers
 from .slot import Slot
@@ -23,10 +23,8 @@ class Arrival(NamedTuple):
     tag: Tag
 
 
-class Closed(NamedTuple):
-    number: int
-    slot: Slot
-    skipped: int  # slots before this one that were crossed and not filled
+# A slot's number, the slot, and how many before it were crossed and not filled.
+Closed: TypeAlias = tuple[int, Slot, int]
 
 
 class Clock:
@@ -59,6 +57,11 @@ class Clock:
 
     def accept(self, tick: Arrival, expected: Set[str]) -> Iterator[Closed]:
         """Take a tick, and yield the slots that close. `expected` are the active series."""
+        if self.held or (abs(tick.slot - self.due) > FAR and self._is_far(tick)):
+            return self._accept_in_doubt(tick, expected)
+        return self._place(tick, expected)
+
+    def _accept_in_doubt(self, tick: Arrival, expected: Set[str]) -> Iterator[Closed]:
         if self.held:
             if tick.time == self.held[0].time and len(self.held) < MAX_HELD:
                 self.held.append(tick)
@@ -131,16 +134,15 @@ class Clock:
             self.due = tick.slot
         if tick.slot < self.due:
             self._discard(tick, "late")
-            return
-        if self.latest is None or tick[:2] >= self.newest:
-            self.newest, self.latest = tick[:2], tick.time
+            return iter(())
+        if (place := tick[:2]) >= self.newest or self.latest is None:
+            self.newest, self.latest = place, tick.time
         self._merge(tick)
-        yield from self.reach(*self.newest, expected)
+        return self.close_before(self._passed(*self.newest), expected)
 
     def _merge(self, tick: Arrival) -> None:
-        slot = self.open.get(tick.slot) or self.open.setdefault(
-            tick.slot, Slot({}, {}, {}, tick.time)
-        )
+        if (slot := self.open.get(tick.slot)) is None:
+            slot = self.open[tick.slot] = Slot({}, {}, {}, tick.time)
         slot.merge(tick.values, tick.features, tick.fraction, self._aggregate)
 
     def _pop(self) -> Slot | None:
@@ -162,7 +164,7 @@ class Clock:
             self.empty_run = 0 if slot else self.empty_run + 1
             skipped = 0 if self.closed is None else self.due - self.closed - 1
             self.closed, self.due = self.due, self.due + 1
-            yield Closed(self.closed, slot or Slot(), skipped)
+            yield self.closed, slot or Slot(), skipped
 
     def _is_complete(self, expected: Set[str]) -> bool:
         """The first slot never is: it shows which series there are."""

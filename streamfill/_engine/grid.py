@@ -28,6 +28,7 @@ class Grid:
         self._lead = 0.0 if origin is None else 0.5
         self._origin: float = _MONDAY if step.unit == "duration" else 0
         self._day_of_month, self._time_of_day = 1, 0
+        self._whole = origin is None and type(step.size) is int
         if origin is not None and step.unit == "number":
             self._origin = self._number(origin)
         elif origin is not None:
@@ -40,6 +41,8 @@ class Grid:
         """The slot's number, and how far through the slot the time is."""
         unit, size = self.step
         if unit == "number":
+            if self._whole and type(time) is int and abs(time) < 2**50:
+                return int(time // size), time % size / size
             position = (self._number(time) - self._origin) / size + self._lead
             if not abs(position) < 2**53:
                 raise ValueError(f"time {time} is too many steps of {size} from zero")

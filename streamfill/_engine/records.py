@@ -98,14 +98,21 @@ def live_record(stream: str, time: Time, then: Time | None, answer: "Answer") ->
     return record
 
 
+_set_fields, _set_given, _set_extra, _set_private = (
+    vars(BaseModel)[f"__{name}__"].__set__
+    for name in ("dict", "pydantic_fields_set", "pydantic_extra", "pydantic_private")
+)
+
+
 def as_model(record: RecordData) -> Record:
     """What `Record.model_construct` would give, in a tenth of its time."""
-    model, assign = Record.__new__(Record), object.__setattr__
-    assign(model, "__pydantic_fields_set__", set(record))
-    assign(model, "__pydantic_extra__", None)
-    assign(model, "__pydantic_private__", None)
-    record.setdefault("ahead", []), record.setdefault("anomalies", {})
-    assign(model, "__dict__", record)
+    model = Record.__new__(Record)
+    _set_given(model, set(record))
+    _set_extra(model, None)
+    _set_private(model, None)
+    record.setdefault("ahead", [])
+    record.setdefault("anomalies", {})
+    _set_fields(model, record)
     return model
 
 

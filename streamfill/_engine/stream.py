@@ -1,5 +1,6 @@
 """One stream: its clock, its model, and the records that they make."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
@@ -17,12 +18,14 @@ from .clock import Arrival, Clock, Closed
 from .local_clock import LocalClock
 from .records import Ahead, RecordData, live_record, steps_ahead
 from .settings import Settings, terms_of
+from .slot import Slot
 from .terms import Terms
 from .ticks import Checked, Discarder, Tag
 from .times import SECOND, Time, instant, spell
 from .wary_clock import WaryClock
 
 LIVE_SLACK = 60.0  # seconds that a live tick's time may be from the wall clock, beside two steps
+_NOBODY: frozenset[str] = frozenset()
 _MODELS: dict[str, Callable[..., Model]] = {"auto": Auto, "miw": MIWDLM, "pspp": PSPP}
 
 
@@ -180,32 +183,35 @@ class Stream:
 
     def _place(self, tick: Arrival, now: float | None, patient: bool) -> Iterator[RecordData]:
         before = self.clock.latest
-        yield from self._records(
-            self.clock.accept(tick, frozenset() if patient else self._seen.keys())
-        )
+        yield from self._records(self.clock.accept(tick, _NOBODY if patient else self._seen.keys()))
         if (newest := self.clock.latest) is not None and newest != before:
-            slack = LIVE_SLACK + (2 + self.clock.grace) * self._terms.seconds
-            live = now and self._terms.seconds and abs(now - instant(newest) / SECOND) <= slack
+            live = now and self._terms.seconds and self._is_live(newest, now)
             self._newest_heard, self._quiet_until = now if live else None, 0.0
 
+    def _is_live(self, time: Time, now: float) -> bool:
+        slack = LIVE_SLACK + (2 + self.clock.grace) * self._terms.seconds
+        return abs(now - instant(time) / SECOND) <= slack
+
     def _records(self, closed: Iterator[Closed]) -> Iterator[RecordData]:
-        for number, slot, skipped in closed:
-            if skipped and self._core.series:
-                self._core.skip(skipped)
-            if (jump := self._local.jump(number, slot.like)) and self._core.series:
-                self._core.turn_days(jump, self._local.day)
-            times = (
-                self.clock.time_of(number, slot.like),
-                self.clock.time_of(number + 1, slot.like),
-            )
-            yield self._answer(slot.values(self._terms.aggregate), slot.features, *times)
+        return itertools.starmap(self._record, closed)
+
+    def _record(self, number: int, slot: Slot, skipped: int) -> RecordData:
+        if skipped and self._core.series:
+            self._core.skip(skipped)
+        like, local = slot.like, self._local
+        if local.day and (jump := local.jump(number, like)) and self._core.series:
+            self._core.turn_days(jump, local.day)
+        time, then = self.clock.time_of(number, like), self.clock.time_of(number + 1, like)
+        return self._answer(slot.values(self._terms.aggregate), slot.features, time, then)
 
     def _answer(
         self, values: Numbers, features: Numbers, time: Time, then: Time | None
     ) -> RecordData:
-        self._steps += 1
-        self._seen.update(dict.fromkeys(values, self._steps))
-        if self._steps >= self._next_retirement:
+        steps, seen = self._steps + 1, self._seen
+        self._steps = steps
+        for name in values:
+            seen[name] = steps
+        if steps >= self._next_retirement:
             self._retire()
         self._core.learn(values, features, level := self._terms.level)
         record = live_record(self.name, time, then, self._core.answer(level))

@@ -12,6 +12,7 @@ from .times import Time, parse_time
 MAX_NAME = 1_000
 FIELDS = frozenset(("stream", "time", "values", "features", "series", "value"))
 _PLAIN = frozenset(("stream", "time", "values"))
+_SIMPLE = frozenset((float, int, type(None)))
 
 _Name = Annotated[str, Field(max_length=MAX_NAME, coerce_numbers_to_str=True)]
 _Number = Annotated[float, Field(strict=True)] | None
@@ -79,21 +80,22 @@ def _plain(tick: Json) -> Checked | None:
     stream, time, named = tick.get("stream", "default"), tick.get("time"), tick.get("values")
     if not (tick.keys() <= _PLAIN and type(named) is dict and type(stream) is str):
         return None
-    if len(stream) > MAX_NAME or not stream.isascii():
+    kinds = set(map(type, named.values()))
+    if not kinds <= _SIMPLE:
         return None
-    values = {}
-    for name, value in named.items():
-        if type(name) is not str or len(name) > MAX_NAME or not name.isascii():
-            return None
-        if type(value) is float and -LARGEST_VALUE <= value <= LARGEST_VALUE:
-            values[name] = value
-        elif value is not None:
-            return None
     try:
+        names = "".join(named) + stream
+        if not names.isascii() or (
+            len(names) > MAX_NAME and max(map(len, [stream, *named])) > MAX_NAME
+        ):
+            return None
+        values = {n: v for n, v in named.items() if v is not None}
+        if int in kinds or not sum(map(abs, values.values())) <= LARGEST_VALUE:  # or NaN
+            values = observed(values, "series")
         return Checked(
             stream, None if time is None else parse_time(time), values, None, {**named}, False
         )
-    except ValueError:
+    except (TypeError, ValueError):
         return None
 
 

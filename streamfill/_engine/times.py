@@ -70,6 +70,8 @@ def parse_span(value: float | str | timedelta) -> Span:
 
 def parse_time(value: object) -> Time:
     """A number, a date or a datetime, from one of those or from its ISO 8601 or decimal text."""
+    if type(value) is int and abs(value) < 10**19:
+        return value
     parsed: Any = _from_text(value.strip()) if isinstance(value, str) else value
     if isinstance(parsed, date) and parsed == parsed:  # pandas' NaT is a datetime
         return parsed

@@ -8,7 +8,7 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from math import nan
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -28,14 +28,9 @@ from .answers import LEVEL, Anomaly, quantiles
 State = TypeVar("State", Auto, Dlm)
 
 
-class Answer(NamedTuple):
-    """What a model says of one step, by series."""
-
-    values: Numbers
-    filled: dict[Key, Any]  # the `dicts.KEYS` but for the mean
-    forecast: dict[Key, Any]  # all of them, for the next step
-    score: float
-    anomalies: dict[Name, Anomaly]
+# What a model says of one step, by series: the values, the fills' bands, the forecasts with
+# theirs, the score, and the anomalies.
+Answer: TypeAlias = tuple[Numbers, dict[Key, Any], dict[Key, Any], float, dict[Name, Anomaly]]
 
 
 class Core(abc.ABC, Generic[State]):
@@ -81,10 +76,10 @@ class Core(abc.ABC, Generic[State]):
     def answer(self, level: float = LEVEL) -> Answer:
         """For the step that was just learned, at that level."""
         if not (state := self._at_level(level)):
-            return Answer({}, {}, {}, 0.0, {})
-        parts: tuple[Any, ...] = {}, {}, {}, *dicts.KEYS
+            return {}, {}, {}, 0.0, {}
+        parts: tuple[Any, ...] = ({}, {}, {}) + dicts.KEYS  # noqa: RUF005 (in half the time)
         self._step(state, REPORT, 0, 0, id(parts))
-        return Answer(parts[0], parts[1], parts[2], self.ports.score.item(), self.anomalies())
+        return parts[0], parts[1], parts[2], self.ports.score.item(), self.anomalies()
 
     def step_quickly(self, action: int, y: object, x: object, means: Numbers | None = None) -> bool:
         """Do `action` with a dict of numbers under known names. False for all else, errors too."""
