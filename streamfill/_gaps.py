@@ -23,11 +23,11 @@ class Estimate(NamedTuple):
 
 def interpolated(values: Floats) -> Floats:
     """Linear between values, and level beyond the first and the last. An empty column is 0."""
-    rows, filled = np.arange(len(values)), np.zeros_like(values)
-    for j, seen in enumerate(~np.isnan(values).T):
-        if seen.any():
-            filled[:, j] = np.interp(rows, rows[seen], values[seen, j])
-    return filled
+    filled = np.array(values.T, float, order="C")
+    for column, missing in zip(filled, np.isnan(filled), strict=True):
+        gaps, seen = np.flatnonzero(missing), np.flatnonzero(~missing)
+        column[gaps] = np.interp(gaps, seen, column[seen]) if len(seen) else 0.0
+    return np.ascontiguousarray(filled.T)
 
 
 def neighbours(missing: Mask) -> tuple[Ints, Ints]:

@@ -189,7 +189,7 @@ class Autoregression:
         slopes, cross = equations.solve(sums, precision, self._prior(size - 1))
         self._lags[1:] = -slopes[:order, :, None] * np.eye(p)
         self._lags[1 : 1 + form.cross_lags] -= cross
-        self._offsets = np.einsum("kj,ktj->tj", slopes[order:], signals)
+        self._offsets = sum(map(np.multiply, slopes[order:], signals), np.zeros_like(self.filled))
 
     def _prior(self, terms: int) -> equations.Prior:
         """A slope on another series is as large as the ratio of their steps makes it likely."""

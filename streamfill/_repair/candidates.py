@@ -53,13 +53,14 @@ def estimates(
     With them comes the number of models, which are the first candidates. The last of those is the
     random walk, and the last of all is the straight line.
     """
-    p, models = len(judged), _models(tables, seasons)
-    if len(models) > 2 and (found := leads.find(models[1][0].surprises(np.isnan(tables[0])))):
-        tables = [leads.widened(table, found) for table in tables]
-        judged = np.pad(judged, (0, 2 * len(found)), constant_values=True)
-        models = _models(tables, seasons)
-    noise = random.standard_normal((draws, np.isnan(tables[1]).sum()))
+    p = len(judged)
     with ThreadPoolExecutor(2) as threads:
+        models = _models(tables, seasons, threads)
+        if len(models) > 2 and (found := leads.find(models[1][0].surprises(np.isnan(tables[0])))):
+            tables = [leads.widened(table, found) for table in tables]
+            judged = np.pad(judged, (0, 2 * len(found)), constant_values=True)
+            models = _models(tables, seasons, threads)
+        noise = random.standard_normal((draws, np.isnan(tables[1]).sum()))
         runs = list(threads.map(lambda pair: _run(pair[0], pair[1], tables, noise), models))
     if len(models) > 2 and judged.sum() > 1:
         means = bulges.spanned(tables, [estimate.mean for estimate in runs[0]], judged)
@@ -73,7 +74,9 @@ def _with_means(found: list[Estimate], means: list[Floats]) -> list[Estimate]:
     return [estimate._replace(mean=mean) for estimate, mean in zip(found, means, strict=True)]
 
 
-def _models(tables: list[Floats], seasons: Seasons) -> list[tuple[Autoregression, _Scale]]:
+def _models(
+    tables: list[Floats], seasons: Seasons, threads: ThreadPoolExecutor
+) -> list[tuple[Autoregression, _Scale]]:
     """Those that the table is large enough for, the slowest first, started on the rehearsal."""
     tried, real = tables
     weekly, roots = replace(seasons, periods=with_week(seasons.periods)), Roots.fitted(real)
@@ -88,14 +91,14 @@ def _models(tables: list[Floats], seasons: Seasons) -> list[tuple[Autoregression
 
     # The walk takes no roots, so that a series that is the sum of others is still found to be.
     plain = _Scale(roots._replace(power=np.ones_like(roots.power)), tried, seasons)
-    models = [(started(WALK, plain), plain)]
+    walk, models = threads.submit(started, WALK, plain), []
     if len(tried) >= SHORTEST:
         rooted = _Scale(roots, tried, seasons) if (roots.power < 1).any() else plain
-        models.insert(0, (own := started(replace(OWN, own_lags=lags), rooted), rooted))
+        models.append((own := started(replace(OWN, own_lags=lags), rooted), rooted))
         if tried.shape[1] > 1:
             models.insert(0, (joint := copy.deepcopy(own), rooted))
             joint.change_form(replace(JOINT, own_lags=lags))
-    return models
+    return [*models, (walk.result(), plain)]
 
 
 def _run(

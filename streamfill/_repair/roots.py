@@ -28,11 +28,15 @@ class Roots(NamedTuple):
         return cls(*np.array([_fit(series[~np.isnan(series)]) for series in values.T]).T)
 
     def take(self, values: Floats) -> Floats:
+        if not (self.power < 1).any():
+            return values
         rooted = ((values - self.origin) / self.unit) ** self.power
         return np.where(self.power < 1, self.unit * (rooted - 1) / self.power, values)
 
     def undo(self, estimate: Estimate) -> Estimate:
         """The mean becomes a median. The draws keep their shape, at the sd that the slope gives."""
+        if not (self.power < 1).any():
+            return estimate
         mean, std, draws = estimate
         rooted = np.maximum(1 + self.power * mean / self.unit, 0.0)
         plain = np.where(self.power < 1, self.origin + self.unit * rooted ** (1 / self.power), mean)

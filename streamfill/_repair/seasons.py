@@ -95,9 +95,10 @@ class Seasons:
         local = np.zeros((places.max() + 1, table.shape[1]))
         local[places] = table
         total = np.zeros_like(local)
-        for cycle in range(1, CYCLES + 1):
+        for cycle in range(CYCLES, 0, -1):  # Horner's rule, which needs no temporary tables
             if (shift := round(cycle * period)) < len(local):
-                total[shift:] += fade**cycle * local[:-shift]
-                total[:-shift] += fade**cycle * local[shift:]
+                total[shift:] += local[:-shift]
+                total[:-shift] += local[shift:]
+                total *= fade
         sums: Floats = total[places]
         return sums

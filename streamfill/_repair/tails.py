@@ -12,6 +12,7 @@ _UPPER = np.array([0.75, 0.9, 0.975, 0.995, 0.9995])
 CHANCES = np.r_[1 - _UPPER[::-1], _UPPER]  # of the quantiles that are learned
 SCORES: Floats = special.ndtri(CHANCES)  # the normal's
 HALF_WIDTH = float(special.ndtri(0.975))
+_OF_INTERVAL = np.isclose(np.abs(SCORES), HALF_WIDTH)
 
 UNTRIED = 1.1  # times the model's sd, where nothing could be hidden
 LEAST, MOST = 0.02, 20.0  # factors on a quantile
@@ -76,13 +77,23 @@ def _factors(ratios: Array, worth: Array, prior: float, needed: float) -> Floats
     if ratios.shape[1] <= 10:
         return np.full((len(SCORES), 1), prior, float)
 
-    def shrunk(own: Floats, beyond: float, toward: float) -> float:
-        found = np.clip(np.quantile(own, 1 - beyond, method="weibull"), LEAST, MOST)
-        return float(toward + (found - toward) / (1 + needed / (beyond * worth.sum())))
+    def shrunk(own: Floats, beyond: Floats, toward: Floats | float) -> Floats:
+        found = np.clip(_quantile(own, 1 - beyond), LEAST, MOST)
+        factors: Floats = toward + (found - toward) / (1 + needed / (beyond * worth.sum()))
+        return factors
 
-    whole = shrunk(ratios[np.isclose(np.abs(SCORES), HALF_WIDTH)].max(axis=0), 0.05, prior)
-    tails = np.minimum(CHANCES, 1 - CHANCES)
-    return np.array([[shrunk(own, rare, whole)] for own, rare in zip(ratios, tails, strict=True)])
+    whole = shrunk(ratios[_OF_INTERVAL].max(axis=0, keepdims=True), np.array([0.05]), prior)
+    return shrunk(ratios, np.minimum(CHANCES, 1 - CHANCES), whole)[:, None]
+
+
+def _quantile(rows: Floats, chances: Floats) -> Floats:
+    """One of each row, by Weibull's rule. `np.quantile` would take a call for each."""
+    ordered, last, each = np.sort(rows), rows.shape[1] - 1, np.arange(len(rows))
+    place = np.clip(chances * (last + 2) - 1, 0, last)
+    below = np.minimum(place.astype(int), last - 1)
+    low, high = ordered[each, below], ordered[each, below + 1]
+    found: Floats = low + (place - below) * (high - low)
+    return found
 
 
 def widened(known: Floats, added: Floats, least: Floats) -> Floats:
@@ -93,7 +104,7 @@ def widened(known: Floats, added: Floats, least: Floats) -> Floats:
 
 def half_width(known: Floats) -> Floats:
     """Of the 95% interval."""
-    lower, upper = known[np.isclose(np.abs(SCORES), HALF_WIDTH)]
+    lower, upper = known[_OF_INTERVAL]
     width: Floats = (upper - lower) / 2
     return width
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..._types import Array, Floats, Ints
 from ..compiler import kernel, parallel_entry
-from ..linalg import add_product, add_row, clear
+from ..linalg import add_product, add_row, clear, dot
 
 DIAGONAL = 0  # its column in a band
 
@@ -45,11 +45,12 @@ def load_design(problem: Problem, t: int) -> tuple[int, int]:
     count = problem.first[t + 1] - start
     for k in range(count):
         row, series = problem.row[start + k], problem.series[start + k]
+        slopes, scales = problem.lags[t - row], problem.inverse_sd[t]
         for i in range(p):
-            slope = problem.lags[t - row, i, series]
-            for lag in range(t + 1, order + 1 if row == 0 else 0):
-                slope += problem.lags[lag, i, series]
-            problem.design[i, k] = slope * problem.inverse_sd[t, i]
+            problem.design[i, k] = slopes[i, series] * scales[i]
+        for lag in range(t + 1, order + 1 if row == 0 else 0):
+            for i in range(p):
+                problem.design[i, k] += problem.lags[lag, i, series] * scales[i]
     return start, count
 
 
@@ -120,9 +121,7 @@ def invert(problem: Problem) -> None:
             add_row(covariance[:, k:width], i, -scale * factor[i, k], covariance[:, :], i + k)
         variance = scale
         for k in range(1, width):
-            total = 0.0
-            for other in range(1, width - k):
-                total += factor[i, k + other] * covariance[i + k, other]
+            total = dot(factor[:, k + 1 : width], i, covariance[:, 1 : width - k], i + k)
             covariance[i, k] -= scale * total
             variance -= factor[i, k] * covariance[i, k]
         covariance[i, DIAGONAL] = scale * max(variance, scale)
@@ -145,7 +144,8 @@ def expect(problem: Problem) -> None:
             )
         for k in range(count):
             sums, covariances, weight = problem.products[places[k]], problem.local[k], weights[k]
-            for other in range(count):
+            sums[places[k]] += 0.5 * weight * weight * covariances[k]
+            for other in range(k + 1, count):
                 sums[places[other]] += weight * weights[other] * covariances[other]
         moved = problem.weighted[:p, :count]
         clear(moved)
@@ -158,6 +158,11 @@ def expect(problem: Problem) -> None:
                 total += moved[i, k] * design[i, k]
             problem.variance[t, i] = max(total, 0.0)
         add_product(problem.spread[t // problem.segment][:, :], 1.0, moved.T, half)
+    for i in range(problem.products.shape[0]):  # each pair was added on one side only
+        for j in range(i + 1):
+            problem.products[i, j] = problem.products[j, i] = (
+                problem.products[i, j] + problem.products[j, i]
+            )
 
 
 @parallel_entry

@@ -1,5 +1,8 @@
 """Finding the period of a feed in a record of its changes."""
 
+import functools
+import itertools
+
 import numpy as np
 
 from ..._gaps import median
@@ -84,14 +87,15 @@ def _whitened_power(changes: Floats) -> Floats | None:
     if not centred.size:
         return None
     rows = len(centred)
-    power = np.abs(np.fft.rfft(centred, _PADDING * rows, axis=0)) ** 2
-    plain = power[_PADDING::_PADDING]
+    spectrum = np.fft.rfft(np.ascontiguousarray(centred.T), _PADDING * rows)
+    power = spectrum.real**2 + spectrum.imag**2
+    plain = power.T[_PADDING::_PADDING]
     edges = np.unique(np.geomspace(1, len(plain), 14).astype(int))
     bands = [plain[max(0, edge - max(4, edge // 2)) : edge + max(6, edge // 2)] for edge in edges]
     medians = np.log(np.array(list(map(median, bands))) + 1e-9 * plain.mean(axis=0))
-    places = np.log(np.maximum(np.arange(len(power)) / _PADDING, 1))
-    floor = np.exp([np.interp(places, np.log(edges), column) for column in medians.T]).T
-    ratio = (power / floor * np.log(2)).mean(axis=1)
+    places = np.log(np.maximum(np.arange(power.shape[1]) / _PADDING, 1))
+    floor = np.exp([np.interp(places, np.log(edges), column) for column in medians.T])
+    ratio = (power / floor).mean(axis=0) * np.log(2)
     # Channels of related series are not independent, so the spread of noise is measured.
     spread = max(2 * (np.subtract(*np.quantile(ratio, [0.75, 0.5]))), 0.5)
     whitened: Floats = (ratio - 1) / spread
@@ -99,13 +103,15 @@ def _whitened_power(changes: Floats) -> Floats | None:
 
 
 def _scores(power: Floats, periods: Floats) -> Floats:
-    gains = _gains(power, np.arange(1, _HARMONICS + 1) / periods[:, None])
-    best: Floats = gains.cumsum(axis=1).max(axis=1)
+    gains = _gains(power, np.c_[1 : _HARMONICS + 1] / periods)
+    best: Floats = functools.reduce(np.maximum, itertools.accumulate(gains))
     return best
 
 
 def _gains(power: Floats, frequencies: Floats) -> Floats:
     bins = np.minimum(np.round(frequencies * 2 * (len(power) - 1)), len(power) - 1).astype(int)
     # One towering peak must not drown the rest, nor its side lobes pass for harmonics.
-    heights = np.where(power > 25, 10 * np.sqrt(np.abs(power)) - 25, power)[bins]
-    return np.where(frequencies <= 0.5, heights - 2.5 - 0.02 * heights.max(), 0.0)
+    heights = np.where(power > 25, 10 * np.sqrt(np.abs(power)) - 25, power).take(bins)
+    heights -= 2.5 + 0.02 * heights.max()
+    heights *= frequencies <= 0.5
+    return heights
