@@ -146,16 +146,14 @@ def repair_records(
     revisions: Sequence[int] = (),
 ) -> Iterator[RecordData]:
     mean, lower, upper, *draws = block.tables
-    for row, time in enumerate(times):
-        values = {n: v for n, v in zip(names, mean[row].tolist(), strict=True) if v == v}
-        gaps = [j for j in np.flatnonzero(block.filled[row]).tolist() if names[j] in values]
+    estimates = block.filled & ~np.isnan(mean)
+    bands = zip(*(table[estimates].tolist() for table in (block.std, lower, upper)), strict=True)
+    rows = mean.tolist(), estimates.tolist(), one_sided.tolist(), block.suspect.tolist()
+    for row, (time, numbers, gaps, sides, suspects) in enumerate(zip(times, *rows, strict=True)):
+        values = {n: v for n, v in zip(names, numbers, strict=True) if v == v}
         filled: dict[str, Band] = {
-            names[j]: {
-                "std": block.std.item(row, j),
-                "lower": lower.item(row, j),
-                "upper": upper.item(row, j),
-            }
-            for j in gaps
+            name: {"std": std, "lower": low, "upper": high}
+            for name, (std, low, high) in zip(itertools.compress(names, gaps), bands, strict=False)
         }
         record: RecordData = {
             "stream": stream,
@@ -164,12 +162,15 @@ def repair_records(
             "filled": filled,
             "method": method,
         }
-        if one_sided[row].any():
-            record["one_sided"] = list(itertools.compress(names, one_sided[row]))
-        if block.suspect[row].any():
-            record["suspect"] = list(itertools.compress(names, block.suspect[row]))
+        if any(sides):
+            record["one_sided"] = list(itertools.compress(names, sides))
+        if any(suspects):
+            record["suspect"] = list(itertools.compress(names, suspects))
         if draws:
-            record["draws"] = {names[j]: [table.item(row, j) for table in draws] for j in gaps}
+            record["draws"] = {
+                names[j]: [table.item(row, j) for table in draws]
+                for j in np.flatnonzero(gaps).tolist()
+            }
         if revisions:
             record["revision"] = revisions[row]
         yield record

@@ -20,6 +20,8 @@ from .timeline import Timeline, repair_options
 from .times import Time
 from .wary_clock import NEAR, WaryClock
 
+MARGIN = 20  # a gap is repaired before it comes this close, as a part of the history, to its end
+
 
 class Reviser:
     """Keeps the last `history` steps of one stream."""
@@ -33,7 +35,7 @@ class Reviser:
         self.clock.series, self.clock.on_landing = lambda: self._spans.keys(), self._note
         self._owed: set[int] = set()  # slots with a reading that the live stream came too late for
         self._fresh: set[int] = set()  # slots with values that no repair has seen
-        self._oldest_fresh: int | None = None
+        self._oldest_fresh: int | None = None  # or the reading before the gap that one closed
         self._revisions: dict[int, int] = {}
         self._spans: dict[str, list[int]] = {}  # each series' first and last slot
         self._held: Numbers = {}  # held series' last values before the history
@@ -120,6 +122,7 @@ class Reviser:
             "history": self.history,
             "timeline": self._timeline.dump(),
             "fresh": sorted(self._fresh),
+            "oldest": self._oldest_fresh,
             "owed": sorted(self._owed),
             "revisions": list(self._revisions.items()),
             "spans": self._spans,
@@ -137,7 +140,7 @@ class Reviser:
             self._timeline.restore(header["timeline"])
             self._fresh, self._revisions = set(header["fresh"]), dict(header["revisions"])
             self._owed = set(header.get("owed", ()))
-            self._oldest_fresh = min(self._fresh | self._owed, default=None)
+            self._oldest_fresh = header.get("oldest", min(self._fresh | self._owed, default=None))
             self._spans, self._heard = dict(header["spans"]), header["heard"]
             self._held = {name: float(value) for name, value in header.get("held", {}).items()}
             return self
@@ -149,7 +152,8 @@ class Reviser:
         )
         believed = self.clock.trusting or self.clock.may_leap or not doubted
         present = tick.slot if believed else self.clock.newest[0]
-        if self._oldest_fresh is not None and present - self._oldest_fresh > self.history // 2:
+        reach = self.history // 2 if self.clock.trusting else self.history - self.history // MARGIN
+        if self._oldest_fresh is not None and present - self._oldest_fresh > reach:
             yield from self.repair(forgetting=True)
         late = (
             tick.values
@@ -173,12 +177,18 @@ class Reviser:
             self._oldest_fresh = slot
 
     def _note(self, tick: Arrival) -> None:
-        if tick.values:
-            self._fresh.add(tick.slot)
-            self._await(tick.slot)
+        """Up to half the history before a fresh slot may belong to a gap that it borders."""
+        slot = oldest = tick.slot
         for name in tick.values:
-            span = self._spans.setdefault(name, [tick.slot, tick.slot])
-            span[:] = min(span[0], tick.slot), max(span[1], tick.slot)
+            if (span := self._spans.get(name)) is None:
+                self._spans[name] = [slot, slot]
+            elif slot > span[1]:
+                oldest, span[1] = min(oldest, span[1]), slot
+            else:
+                oldest, span[0] = min(oldest, slot - self.history), min(span[0], slot)
+        if tick.values:
+            self._fresh.add(slot)
+            self._await(slot if self.clock.trusting else max(oldest, slot - self.history // 2))
 
     def _retire(self) -> None:
         clock = self.clock
