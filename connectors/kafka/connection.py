@@ -8,6 +8,7 @@ from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, 
 
 from .cluster import Client, Cluster, Message, close_quietly, within
 from .outbox import Outgoing
+from .producing import send_all
 from .topics import Shapes, Topics, ensure_topics
 from .trouble import describe
 
@@ -156,7 +157,7 @@ class Connection:
     ) -> None:
         producer = self.producer
         producer.begin_transaction()
-        futures = [producer.send(*message) for message in messages]
+        futures = list(send_all(producer, messages))
         producer.flush()
         for future in futures:  # a send can fail without failing the transaction
             if not future.succeeded():

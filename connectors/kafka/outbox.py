@@ -17,7 +17,7 @@ LARGEST_KEY = 2_000  # of a rejected message
 
 Header = tuple[str, bytes | None]
 # A topic, a value, a key, headers and a partition, as the producer takes them.
-Outgoing = tuple[str, bytes | None, bytes | None, list[Header] | None, int | None]
+Outgoing = tuple[str, bytes | None, bytes | None, list[Header] | None, int]
 
 
 def as_bytes(text: str | None) -> bytes | None:
