@@ -72,7 +72,7 @@ class Connection:
             session_timeout_ms=session,
             heartbeat_interval_ms=min(session // 4, 1_000),
             max_poll_interval_ms=max(session, 60_000 if job == "serve" else 1_800_000),
-            max_poll_records=1_000,
+            max_poll_records=200,  # few enough for a commit to be on time
             request_timeout_ms=session + 15_000,
             fetch_max_wait_ms=max(int(250 * min(self._options.commit_interval, 0.4)), 1),
         )

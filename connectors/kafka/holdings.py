@@ -4,6 +4,7 @@ import contextlib
 import gc
 import logging
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from kafka import TopicPartition, errors
@@ -14,6 +15,7 @@ from .commit import Committer
 from .connection import Connection, Rebalanced
 from .jobs import AnyJob
 from .outbox import Outbox
+from .pacing import LONGEST_TURN
 from .partition import RESET, Partition
 from .restoring import Restorer, UnusableState, report_vanished
 from .trouble import describe, diagnose
@@ -38,7 +40,9 @@ class Holdings:
         self.partitions: dict[TopicPartition, Partition] = {}  # those that are restored
         self.setbacks: dict[TopicPartition, Setback] = {}
         self.committer = Committer(connection, self.partitions, metrics)
+        self.queue: list[TopicPartition] = []  # those that are still to be restored
         self._paused: set[TopicPartition] = set()
+        self._kept, self._joined_at = list[TopicPartition](), 0.0
 
     def join(self) -> None:
         """Keep what no other worker has touched, with its work so far, and restore the rest."""
@@ -48,18 +52,35 @@ class Holdings:
             if where not in self.mine or not self.committer.is_untouched(where):
                 self._metrics.release(self.partitions.pop(where).lanes)
         gc.collect()  # earlier streams must be gone before others are restored
-        kept = list(self.partitions)
-        self.restore([where for where in self.mine if where not in kept])
-        seconds, restored = time.monotonic() - started, self.partitions.keys() - kept
+        self._kept, self._joined_at = list(self.partitions), started
+        self.queue = [where for where in self.mine if where not in self._kept]
+        self.restore_more()
+
+    def restore_more(self) -> None:
+        """From the queue. If that takes long, those that are restored are served in between."""
+        started = time.monotonic()
+
+        def wanted() -> Iterator[TopicPartition]:
+            while self.queue:
+                yield (where := self.queue.pop(0))
+                slow = time.monotonic() - started > LONGEST_TURN and not self._job.options.once
+                # Changed rules may yet stop the worker, which must not have served under them.
+                if slow and where in self.partitions and self.partitions[where].familiar:
+                    return
+
+        self.restore(wanted() if self.queue else ())
+        if self.queue:
+            return
+        seconds, restored = time.monotonic() - self._joined_at, self.partitions.keys() - self._kept
         self._metrics.assigned(len(self.mine), seconds if restored else None)
         facts = {
             "partitions": sorted(where.partition for where in restored),
-            "kept": [where.partition for where in kept],
+            "kept": [where.partition for where in self._kept],
             "streams": sum(len(own.lanes) for own in self.partitions.values()),
         }
         _log.info("restored", extra=facts | {"seconds": round(seconds, 2)})
 
-    def restore(self, wanted: list[TopicPartition]) -> None:
+    def restore(self, wanted: Iterable[TopicPartition]) -> None:
         """Every partition is paused meanwhile, and until `go_on`."""
         self.pause_all()
         if wanted:

@@ -18,7 +18,9 @@ SNAPSHOT_BUDGET = 2 * 2**20  # bytes of such snapshots in one commit, to keep la
 
 @dataclass(slots=True)
 class Lane:
-    stream: Stream | Reviser | None = None  # None once dropped
+    stream: Stream | Reviser | None = None  # None once dropped, and while it is `packed`
+    packed: bytes = b""  # its snapshot, until the stream is first needed
+    backlog: list[Callable[[], object]] = field(default_factory=list)  # the replay, until then
     offset: int = 0  # that its snapshot is at
     pieces: int = 0
     events: list[tuple[int, int]] = field(default_factory=list)
@@ -30,23 +32,22 @@ class Lane:
 class Lanes(dict[str, Lane]):
     """By the stream's name. Offsets are those of the input."""
 
-    def __init__(self, outbox: Outbox) -> None:
-        self._outbox = outbox
+    def __init__(self, outbox: Outbox, opened: Callable[[str], Stream | Reviser | None]) -> None:
+        self._outbox, self._opened = outbox, opened
         self.unsaved: dict[str, tuple[int, float]] = {}  # since what offset and time, oldest first
         self.urgent: set[str] = set()  # need a snapshot in the next commit
         self._eventful: set[str] = set()
         self._dropped: set[str] = set()
 
-    def load(self, saved: store.Saved, opener: Callable[[bytes], Stream | Reviser]) -> None:
+    def load(self, saved: store.Saved) -> None:
         for name, pieces in list(saved.streams()):
             lane = self[name] = Lane(pieces=pieces)
             try:
-                (lane.offset, state, lane.key), lane.events = saved.pop(name)
-                lane.stream = opener(state) if state else None
+                (lane.offset, lane.packed, lane.key), lane.events = saved.pop(name)
             except StateError as error:
                 lane.fault, lane.events = str(error), []
             lane.has_events = bool(lane.events or lane.fault)
-            if lane.stream is None and not lane.fault:
+            if not lane.packed and not lane.fault:
                 self._dropped.add(name)
 
     def note_event(self, name: str, offset: int, event: int, now: float) -> None:
@@ -64,7 +65,7 @@ class Lanes(dict[str, Lane]):
 
     def save(self, offset: int, *, thorough: bool) -> int:
         """Put what the next commit needs in the outbox. Returns where a replay would start."""
-        for name in self.urgent:
+        for name in list(self.urgent):
             self._snapshot(name, offset)
         limit = self._outbox.size + SNAPSHOT_BUDGET * (8 if thorough else 1)
         while self.unsaved and self._outbox.size < limit and (thorough or self._overdue(offset)):
@@ -89,7 +90,11 @@ class Lanes(dict[str, Lane]):
 
     def _snapshot(self, name: str, offset: int) -> None:
         lane, size = self[name], min(store.PIECE, self._outbox.limits[self._outbox.topics.state])
-        snapshot = store.Snapshot(offset, lane.stream.to_bytes() if lane.stream else b"", lane.key)
+        stream = self._opened(name)
+        if lane.fault:  # its snapshot stays as it is, for a release that can read it
+            self.unsaved.pop(name, None)
+            return
+        snapshot = store.Snapshot(offset, stream.to_bytes() if stream else b"", lane.key)
         pairs = store.snapshot_pairs(name, snapshot, size, lane.pieces)
         lane.offset, lane.pieces = offset, sum(value is not None for _, value in pairs)
         if lane.has_events:

@@ -1,12 +1,14 @@
 """The streams of one input partition: taking messages, saving state, and getting it back."""
 
 import collections
+import functools
 import logging
 import time
 from collections.abc import Iterable, Sequence
 
 from kafka import TopicPartition
 
+from streamfill._codec import StateError
 from streamfill._engine.records import RecordData, anomaly_records
 from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import terms_of
@@ -44,8 +46,9 @@ class Partition:
         self._job, self.outbox, self._metrics = job, outbox, metrics
         self.where = TopicPartition(outbox.topics.input, outbox.number)
         self.offset = 0  # the next to take
-        self.lanes, self.notices = Lanes(outbox), Notices(self.where)
+        self.lanes, self.notices = Lanes(outbox, self._stream), Notices(self.where)
         self.unreadable = 0  # streams
+        self.familiar = False  # whether its state was saved under today's rules
         self._rules, self._intake = job.rules, job.intake
         self._saved_rules = job.rules  # that a replay of the unsaved streams has to follow
         self._committed = -1
@@ -96,14 +99,13 @@ class Partition:
         self._heed_notices(now)
         self._waiting = self._waiting or collections.deque(self.lanes)
         while self._waiting and time.monotonic() < deadline:
-            lane = self.lanes.get(name := self._waiting.popleft())
-            if lane is None or lane.stream is None:
+            if not (stream := self._stream(name := self._waiting.popleft())):
                 continue
-            if last and lane.stream.clock.waiting:  # no event can say what becomes of those
+            if last and stream.clock.waiting:  # no event can say what becomes of those
                 self.lanes.urgent.add(name)
-            idle = not behind and lane.stream.is_idle(now)
+            idle = not behind and stream.is_idle(now)
             try:
-                records, event = self._job.pass_time(lane.stream, now, last=last, idle=idle)
+                records, event = self._job.pass_time(stream, now, last=last, idle=idle)
             except Exception:
                 _log.exception("a stream failed", extra={"stream": name})
                 self._metrics.count("rejected", "failed")
@@ -136,18 +138,20 @@ class Partition:
         if checkpoint and checkpoint.rules != self._rules.saved:
             self._rules = self._saved_rules = Rules.restore(checkpoint.rules)
             self._intake = self._job.intake_for(self._rules)
-        self.lanes.load(saved, lambda state: self._job.load(state, self._discard))
-        for lane in self.lanes.values():
-            if lane.stream and not self._job.change(lane.stream, self._rules):
-                self._job.adopt(lane.stream, self._rules)
+        self.lanes.load(saved)
+        # Under the same rules a stream can't have changed its shape, so it need not be looked at.
+        self.familiar = checkpoint is not None and self._rules is self._job.rules
+        if self._job.options.reset_state or not (self.familiar and self._job.live):
+            for name in self.lanes:
+                self._stream(name)
         events = ((*event, name) for name, lane in self.lanes.items() for event in lane.events)
         self._to_redo.extend(sorted(events))
 
     def lose(self, start: int, stop: int) -> None:
         """These ticks can't be replayed. No step that they closed may come twice."""
         for name, lane in self.lanes.items():
-            if lane.stream and lane.offset < stop:
-                self._job.lose_ticks(lane.stream)
+            if lane.offset < stop and (stream := self._stream(name)):
+                self._job.lose_ticks(stream)
                 self.lanes.unsaved[name] = start, time.time()
 
     def skip_to(self, first: int) -> None:
@@ -175,19 +179,52 @@ class Partition:
                     f"stream {name!r} was saved with {change}. Restore that setting. {RESET}"
                 )
             elif lane.fault:
-                self.unreadable += 1
-                facts = {"stream": name, "reason": lane.fault, "remedy": RESET}
-                _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
+                self._report_unreadable(name, lane.fault)
             elif lane.stream:
                 self._job.check_fit(self.outbox.limits[self.outbox.topics.output], lane.stream)
                 self._job.adopt(lane.stream, self._rules)
+
+    def _stream(self, name: str) -> Stream | Reviser | None:
+        """Opens its snapshot, if that is still to do. None if it is dropped or unreadable."""
+        if (lane := self.lanes.get(name)) and lane.packed:
+            self._open(name, lane)
+        return lane.stream if lane else None
+
+    def _open(self, name: str, lane: Lane) -> None:
+        state, backlog, lane.packed, lane.backlog = lane.packed, lane.backlog, b"", []
+        try:
+            lane.stream = stream = self._job.load(state, self._discard)
+        except StateError as error:
+            lane.fault, lane.events, lane.has_events = str(error), [], True
+            if not self._replaying:
+                self._report_unreadable(name, lane.fault)
+            return
+        if not self._job.change(stream, self._rules):
+            self._job.adopt(stream, self._rules)
+        before, self._replaying = self._replaying, True
+        try:
+            for step in backlog:
+                step()
+        finally:
+            self._replaying = before
+
+    def _report_unreadable(self, name: str, fault: str) -> None:
+        self.unreadable += 1
+        facts = {"stream": name, "reason": fault, "remedy": RESET}
+        _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
 
     def _push(self, tick: Checked, origin: Origin, named: str | None, now: float) -> None:
         name, kind = tick.stream, "refused"
         lane = self.lanes.get(name) or Lane()
         if origin.offset < lane.offset:
             return  # a replay, and the snapshot has it
+        if lane.packed and self._replaying:
+            lane.backlog.append(functools.partial(self._push, tick, origin, named, now))
+            self.lanes.unsaved.setdefault(name, (origin.offset, now))
+            return
         try:
+            if lane.packed:
+                self._open(name, lane)
             if lane.fault:
                 raise ValueError(f"the stream's state can't be read: {lane.fault}")
             stream = lane.stream or self._new_stream(tick)
@@ -217,20 +254,22 @@ class Partition:
 
     def _heed_notices(self, now: float) -> None:
         for notice in self.notices.due(self.offset):
-            lane = self.lanes.get(notice.stream)
-            if (
-                lane
-                and lane.stream
-                and (slot := self._job.owe(lane.stream, notice.time)) is not None
-            ):
+            stream = self._stream(notice.stream)
+            if stream and (slot := self._job.owe(stream, notice.time)) is not None:
                 self.lanes.note_event(notice.stream, self.offset, slot, now)
 
     def _redo_until(self, offset: int) -> None:
         while self._to_redo and self._to_redo[0][0] <= offset:
             at, event, name = self._to_redo.popleft()
-            if stream := self.lanes[name].stream:
-                self._job.redo(stream, event)
+            if (lane := self.lanes[name]).packed or lane.stream:
+                self._redo(lane, event)
                 self.lanes.unsaved.setdefault(name, (at, time.time()))
+
+    def _redo(self, lane: Lane, event: int) -> None:
+        if lane.packed:
+            lane.backlog.append(functools.partial(self._redo, lane, event))
+        else:
+            self._job.redo(lane.stream, event)
 
     def _new_stream(self, tick: Checked) -> Stream | Reviser:
         terms_of(self._rules.settings(tick.stream)).check_streams(len(self.lanes))

@@ -21,6 +21,7 @@ from .partition import RESET
 
 FRESH = 5.0  # seconds after which a partition's end says little
 UNREACHABLE = 15.0  # seconds with no answer, after which a partition counts as unreadable
+FIRST_FETCH = 0.3  # seconds that restored partitions have to bring ticks, before more are restored
 GIVING_UP = 60.0  # seconds that a run with --once waits for one
 
 
@@ -53,10 +54,11 @@ class Shift:
 
     def _serve(self) -> None:
         connection, options = self._connection, self._job.options
-        pacer = Pacer(options.commit_interval)
+        pacer, since, heard = Pacer(options.commit_interval), time.monotonic(), False
         while not connection.stopping.is_set():
             self._held.go_on()
-            self._take(connection.poll(pacer.patience()))
+            self._take(batches := connection.poll(pacer.patience()))
+            heard = heard or bool(batches)
             self._held.mend()
             if not pacer.commit_is_due(self._size(), self._take_stock):
                 continue
@@ -68,6 +70,10 @@ class Shift:
                 self._close_all()
             self._committer.commit()
             self._try_again()
+            if self._held.queue and (heard or time.monotonic() - since > FIRST_FETCH):
+                self._held.restore_more()
+                self._follow()
+                since, heard = time.monotonic(), False
         self._committer.finish()
         if options.once:
             self._raise_for_setbacks()

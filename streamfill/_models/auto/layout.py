@@ -10,7 +10,7 @@ from ..._kernels.auto import state as k
 from ..._kernels.auto.slow import TERMS
 from ..._kernels.compiler import Many
 from ..._kernels.records import as_numbers, new_records
-from ..._types import Array, Index, Ints, Mask, Name, Part
+from ..._types import Array, Floats, Index, Ints, Mask, Name, Part
 from .plan import DISTRICT, Plan, design_of, sizes
 
 SURPRISES, SWINGS = 256, 400  # rows
@@ -40,12 +40,16 @@ def new_groups(plan: Plan, places: Mapping[Name, int]) -> list[k.Group]:
     return groups
 
 
-def _new_district(plan: Plan, groups: int, n: int) -> k.District:
-    channels, units = n * (2 if plan.seasons else 1), k.INPUTS + k.HIDDEN
+@functools.cache
+def _first_layer() -> Floats:
+    """Each unit has a mirror image, so that a feed's sign makes no difference."""
     # This generator's stream is the same in every version of NumPy.
     half = np.random.RandomState(0).normal(0, k.INPUTS**-0.5, (2, k.INPUTS, k.HIDDEN // 2))
-    # Each unit has a mirror image, so that a feed's sign makes no difference.
-    layer = np.dstack([half, np.where(np.c_[: k.INPUTS] < corrector.SIGNED, -half, half)])
+    return np.dstack([half, np.where(np.c_[: k.INPUTS] < corrector.SIGNED, -half, half)])
+
+
+def _new_district(plan: Plan, groups: int, n: int) -> k.District:
+    channels, units = n * (2 if plan.seasons else 1), k.INPUTS + k.HIDDEN
     ties = k.Ties(
         age=_integers(1),
         means=np.zeros(channels),
@@ -55,7 +59,7 @@ def _new_district(plan: Plan, groups: int, n: int) -> k.District:
         surprises=np.full((SURPRISES, n), leaders.CALM, np.uint8),
         swings=np.zeros((SWINGS * (len(plan.groups) > 1), channels), np.float32),
         lagged=np.zeros(((leaders.LONGEST_LAG + 1) * plan.led, n)),
-        layer=layer.astype(np.float32),
+        layer=_first_layer().astype(np.float32),
         head=np.zeros((2, 1, units), np.float32),
         power=np.full((2, units + k.INPUTS), 4.0, np.float32),
         say=np.zeros(2),

@@ -38,12 +38,30 @@ def test_a_restore_after_any_commit_gives_the_same_streams(seed, monkeypatch):
         ours, theirs = (
             {
                 n: (s.model.to_bytes(), json.dumps(s.clock.dump()))
-                for n, lane in p.lanes.items()
-                if (s := lane.stream)
+                for n in p.lanes
+                if (s := p._stream(n))
             }
             for p in (partition, twin)
         )
         assert ours == theirs
+
+
+def test_a_snapshot_is_opened_when_its_stream_is_first_needed():
+    (partition, _), topic = new_partition(Serve, SETTINGS), {}
+    messages = as_messages(
+        {"stream": s, "time": t, "values": {"x": t}} for t in (1, 2) for s in "abc"
+    )
+    for message in messages[:3]:
+        partition.take(message, 0.0)
+    commit(partition, topic, thorough=True)
+    twin, outbox = restored(Serve, topic, messages, SETTINGS)
+    twin.lanes["c"].packed = twin.lanes["c"].packed[:-1]
+    twin.take(messages[3], 0.0)
+    assert [bool(lane.stream) for lane in twin.lanes.values()] == [True, False, False]
+    assert len(outbox.messages) == 2
+    twin.pass_time(0.0, math.inf)
+    assert [bool(lane.stream) for lane in twin.lanes.values()] == [True, True, False]
+    assert twin.unreadable == 1
 
 
 def test_changed_settings_are_noticed_in_a_stream_with_no_snapshot_yet():

@@ -12,6 +12,7 @@ from tests.connectors.kafka.harness import (
     by_stream,
     eventually,
     fetch,
+    logged,
     require,
     run_offline,
 )
@@ -220,3 +221,17 @@ def test_a_horizon_too_long_for_the_output_topic_stops_the_start(site):
     process = site.finish("serve", "--horizon", 1000)
     assert process.returncode == 1
     assert "steps would fit" in process.log()
+
+
+def test_partitions_that_restore_slowly_are_served_one_by_one(site):
+    ticks = feed(40, 9)
+    site.send(ticks[:150])
+    first = site.start("serve", "--step", 1)
+    site.records(at_least=100)
+    first.kill()
+    site.send(ticks[150:])
+    hurried = "import streamfill.connectors.kafka.holdings as h; h.LONGEST_TURN = 0"
+    (site.folder / "sitecustomize.py").write_text(hurried)
+    second = site.start("serve", "--step", 1, env={"PYTHONPATH": str(site.folder)})
+    assert by_stream(site.records(at_least=360)) == run_offline(site.folder, ticks, "--step", "1")
+    assert eventually(lambda: logged(second, '"restored"'))[0]["partitions"] == [0, 1, 2]

@@ -18,7 +18,8 @@ class Admin:
         return {"brokers": range(self.brokers)}
 
     def describe_topics(self, names):
-        return [{"partitions": range(self.topics[names[0]]["num_partitions"])}]
+        count = self.topics.get(names[0], {}).get("num_partitions", 0)
+        return [{"error_code": 0 if count else 3, "partitions": range(count)}]
 
     def describe_configs(self, resources, config_filter):
         return {}
