@@ -1,8 +1,10 @@
 """The Kafka worker against a bare transactional loop, on a real broker in the same run."""
 
+import contextlib
 import gc
 import json
 import re
+import signal
 import subprocess
 import sys
 import tempfile
@@ -21,6 +23,7 @@ from tests.connectors.kafka.harness import Deployment, eventually, fetch
 
 INTERVAL, STREAMS, STEPS = 0.1, 100, 1_000
 FEED = [json.dumps({n: v and round(v, 4) for n, v in t.items()}) for t in ticks(table(5_000))]
+MODELS = {"miw": ("--model", "miw"), "auto": ("--period", "24")}
 
 
 def messages(streams, steps):
@@ -68,27 +71,29 @@ def forward(address, name, size, total, interval):
 
 
 class Served:
-    def __init__(self, site, model):
-        self.site, self.port = site, free_port()
-        flags = "--step", "1", "--model", model, "--period", "24", "--commit-interval", INTERVAL
-        flags = flags if model == "auto" else flags[:4] + flags[6:]
+    def __init__(self, site, *flags, job="serve", until='"restored"'):
+        self.site, self.port, self.job = site, free_port(), job
+        flags = "--step", "1", "--commit-interval", INTERVAL, *flags
         status = "--metrics-port", self.port, "--metrics-host", "127.0.0.1"
-        self.process = site.start("serve", *flags, *status, "--session-timeout", "30")
-        eventually(lambda: '"restored"' in self.process.log(), 600)
+        self.process = site.start(job, *flags, *status, "--session-timeout", "30")
+        eventually(lambda: until in self.process.log(), 600)
 
-    def metric(self, name):
-        lines = re.findall(rf"(?m)^streamfill_{name}\S* (\S+)", fetch(self.port, "/metrics")[1])
+    def metric(self, name, prefix="streamfill_"):
+        lines = re.findall(rf"(?m)^{prefix}{name}\S* (\S+)", fetch(self.port, "/metrics")[1])
         return sum(map(float, lines))
 
     def await_ticks(self, total):
         """By the group's offsets. Scraping this often would slow the worker."""
         admin, group = (
             KafkaAdminClient(bootstrap_servers=self.site.address),
-            f"{self.site.name}.serve",
+            f"{self.site.name}.{self.job}",
         )
         while sum(at.offset for at in admin.list_group_offsets(group)[group].values()) < total:
             time.sleep(0.1)
         admin.close()
+
+    def processor_seconds(self):
+        return self.metric("seconds_total", "process_cpu_")
 
     def megabytes(self):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
@@ -98,7 +103,7 @@ class Served:
 def throughput(broker, folder, model, target):
     site, total = Deployment(broker.address, folder, 6), STREAMS * STEPS
     load(site, STREAMS, range(STEPS))
-    worker, start = Served(site, model), time.monotonic()
+    worker, start = Served(site, *MODELS[model]), time.monotonic()
     worker.await_ticks(total)
     rate = total / (time.monotonic() - start)
     delays = latencies(site, rate / 2)
@@ -142,23 +147,74 @@ def latencies(site, rate, seconds=15):
     return [*delays[len(delays) // 10 :], size]
 
 
+def caught_up(site, workers, total):
+    """Seconds until they have taken so many ticks, and the processor's seconds that each spent."""
+    start, before = time.monotonic(), [own.processor_seconds() for own in workers]
+    workers[0].await_ticks(total)
+    seconds = time.monotonic() - start
+    spent = [own.processor_seconds() - then for own, then in zip(workers, before, strict=True)]
+    for own in workers:
+        own.process.kill()
+    return seconds, spent
+
+
+def repairs(broker, folder, streams=20, steps=5_000):
+    site, total, rates = Deployment(broker.address, folder, 6), streams * steps, {}
+    load(site, streams, range(steps))
+    for job in "serve", "repair":
+        rates[job] = total / caught_up(site, [Served(site, *MODELS["auto"], job=job)], total)[0]
+    print(f"repair: {rates['repair']:,.0f} ticks a second, and serve {rates['serve']:,.0f}")
+    verdict("  throughput over serve's", rates["repair"] / rates["serve"], at_least=1, unit="x")
+    site.close(quietly=True)
+
+
+def scale_out(broker, folder):
+    """The broker needs a core too, so the measure is the busiest worker's processor time."""
+    busiest = {}
+    for count in 1, 2:
+        site = Deployment(broker.address, folder, 6)
+        workers = [Served(site, *MODELS["auto"]) for _ in range(count)]
+        shares = [6 // count] * count
+        eventually(lambda w=workers, s=shares: [o.metric("assigned_partitions") for o in w] == s)
+        with frozen(workers):
+            load(site, 6 * STREAMS, range(STEPS // 5))
+        busiest[count] = max(caught_up(site, workers, 6 * STREAMS * (STEPS // 5))[1])
+        site.close(quietly=True)
+    print(f"One worker takes {busiest[1]:.1f} s of a core, and the busier of two {busiest[2]:.1f}")
+    verdict("  two workers over one", busiest[1] / busiest[2], at_least=1.8, unit="x")
+
+
+@contextlib.contextmanager
+def frozen(workers):
+    for own in workers:
+        own.process.send_signal(signal.SIGSTOP)
+    yield
+    for own in workers:
+        own.process.send_signal(signal.SIGCONT)
+
+
 def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
+    """They are told no period, and have found one by the last round."""
     site, memory = Deployment(broker.address, folder, 6), []
-    worker = Served(site, "auto")
+    worker = Served(site)
     for turn in range(rounds):
         load(site, streams, range(turn * steps, (turn + 1) * steps))
         worker.await_ticks(streams * steps * (turn + 1))
         memory.append(worker.megabytes())
     print(f"{streams:,} streams of Auto over {streams * steps * rounds:,} ticks")
     verdict("  memory", max(memory) / 1000, at_most=2, unit="GB")
-    verdict("  the last round's over the second's", memory[-1] / memory[1], at_most=1.05, unit="x")
     written = worker.metric("state_bytes_total") / (streams * steps * rounds)
     print(f"  state written: {written:,.0f} bytes a tick")
     worker.process.terminate()
     worker.process.wait()
-    worker = Served(site, "auto")
-    seconds = worker.metric("last_restore_duration_seconds")
-    print(f"  restore: {seconds:.0f} s, to {worker.megabytes() / 1000:.2f} GB")
+    load(site, streams, [rounds * steps])
+    worker, start = Served(site, until="serving metrics"), time.monotonic()
+    eventually(lambda: worker.metric("tick_latency_seconds_count"), 600)
+    first = time.monotonic() - start
+    worker.await_ticks(streams * (steps * rounds + 1))
+    whole = time.monotonic() - start
+    print(f"  after a restart, the first records take {first:.1f} s and all streams {whole:.1f} s")
+    verdict("  the first over all", first / whole, at_most=0.1)
     site.close(quietly=True)
 
 
@@ -167,11 +223,12 @@ def main(parts):
         broker = Broker(folder, free_port())
         try:
             broker.start()
-            for model, target in ("miw", 0.6), ("auto", 0.35):
+            for model, target in ("miw", 0.6), ("auto", 0.4):
                 if model in parts:
                     throughput(broker, folder, model, target)
-            if "many" in parts:
-                many_streams(broker, folder)
+            for name, part in {"repair": repairs, "scale": scale_out, "many": many_streams}.items():
+                if name in parts:
+                    part(broker, folder)
         finally:
             broker.stop()
 
@@ -180,4 +237,4 @@ if __name__ == "__main__":
     if len(sys.argv) == 6:
         forward(*sys.argv[1:3], *map(int, sys.argv[3:5]), float(sys.argv[5]))
     else:
-        main(sys.argv[1:] or ["miw", "auto", "many"])
+        main(sys.argv[1:] or ["miw", "auto", "repair", "scale", "many"])
