@@ -180,3 +180,26 @@ def gather_rows(target: Floats, source: Floats, rows: Ints) -> None:
     for k in range(rows.size):
         for column in range(0, source.shape[1], WIDTH):
             store(target, k, column, load(source, rows[k], column))
+
+
+@kernel
+def pack(packed: Floats, symmetric: Floats) -> None:
+    """The rows of the upper triangle, one after another, into the one row of `packed`.
+
+    A row whose diagonal is 0 before and after is taken to be all zeros.
+    """
+    start = 0
+    for row in range(symmetric.shape[0]):
+        size = symmetric.shape[0] - row
+        if symmetric[row, row] or packed[0, start]:
+            copy(packed[:, start : start + size], symmetric[row : row + 1, row:])
+        start += size
+
+
+@kernel
+def unpack(symmetric: Floats, packed: Floats) -> None:
+    place = 0
+    for row in range(symmetric.shape[0]):
+        for column in range(row, symmetric.shape[0]):
+            symmetric[row, column] = symmetric[column, row] = packed[0, place]
+            place += 1

@@ -6,6 +6,7 @@ import pytest
 from streamfill import Auto, Engine, Settings
 from streamfill._kernels.auto.state import FAST_RATE, JOINT, SLOW_RATE
 from streamfill._models import batch
+from streamfill._models.auto.layout import unpacked
 from streamfill._models.model import core_of
 from tests.support import as_ticks, conditional, learn, related, with_holes
 
@@ -27,7 +28,7 @@ def test_an_experts_step_is_dense_gaussian_conditioning():
     model.fill_one(tick)
     group = core_of(model).groups()[0]
     belief, scratch = group.experts[JOINT].belief, group.experts[JOINT].scratch
-    A, P, z = scratch.transition.T.copy(), belief.covariance.copy(), group.scratch.z.copy()
+    A, P, z = scratch.transition.T.copy(), unpacked(belief.covariance), group.scratch.z.copy()
     mean = np.r_[scratch.predicted[0], belief.mean.ravel()]
     joint = np.block([[A @ P @ A.T + scratch.noise, A @ P], [P @ A.T, P]])
     expected, _ = conditional(mean, joint, np.r_[z, np.full(len(P), np.nan)])
@@ -37,7 +38,7 @@ def test_an_experts_step_is_dense_gaussian_conditioning():
     shift = np.kron(shift, np.eye(3))
     model.learn_one(tick)
     np.testing.assert_allclose(belief.mean.ravel(), shift @ expected, atol=1e-8)
-    np.testing.assert_allclose(belief.covariance, shift @ joint @ shift.T, atol=1e-8)
+    np.testing.assert_allclose(unpacked(belief.covariance), shift @ joint @ shift.T, atol=1e-8)
 
 
 def test_it_nears_the_best_forecast_of_a_vector_autoregression():

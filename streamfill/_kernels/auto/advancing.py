@@ -31,7 +31,7 @@ def advance(expert: Expert, group: Group) -> None:
 @kernel
 def advance_lags(expert: Expert, group: Group) -> None:
     """The covariance's rows of the lags, from the oldest, and their columns beside the means."""
-    covariance, fresh, p = expert.belief.covariance, expert.scratch.fresh, group.members.size
+    covariance, fresh, p = expert.scratch.covariance, expert.scratch.fresh, group.members.size
     means = expert.design.lags * p
     for row in range(means - 1, -1, -1):
         target, older = covariance[row : row + 1, :], row - p
@@ -64,7 +64,7 @@ def shift(expert: Expert, group: Group, target: Floats, source: Floats) -> None:
 @kernel
 def advance_means(expert: Expert, group: Group) -> None:
     """The covariance of (1 - a) m + a z with (1 - b) m' + b z', once the lags have moved."""
-    covariance, fresh, p = expert.belief.covariance, expert.scratch.fresh, group.members.size
+    covariance, fresh, p = expert.scratch.covariance, expert.scratch.fresh, group.members.size
     for first in range(expert.design.lags, expert.belief.mean.shape[0]):
         for second in range(first, expert.belief.mean.shape[0]):
             a, b = rate_of(expert, group, first), rate_of(expert, group, second)

@@ -97,7 +97,7 @@ def rein_in(expert: Expert, group: Group, walk: Expert) -> None:
         mean, steady = scratch.predicted[MEAN, j], walk.belief.mean[NEWEST, j]
         low, high = min(series.low[j], steady), max(series.high[j], steady)
         low, high = low - (high - low) / 2, high + (high - low) / 2
-        if not (low <= mean <= high and expert.belief.covariance[j, j] <= (high - low) ** 2):
+        if not (low <= mean <= high and expert.scratch.covariance[j, j] <= (high - low) ** 2):
             scratch.predicted[MEAN, j] = steady if math.isnan(mean) else min(max(mean, low), high)
             for row in range(scratch.transition.shape[0]):
                 scratch.transition[row, j] = row == j
@@ -109,7 +109,7 @@ def list_uncertain(expert: Expert) -> int:
     rows, count = expert.scratch.rows, 0
     for i in range(rows.size):
         rows[count] = i
-        count += expert.belief.covariance[i, i] > 0.0
+        count += expert.scratch.covariance[i, i] > 0.0
     return count
 
 
@@ -133,7 +133,7 @@ def predict_covariance(expert: Expert, group: Group) -> None:
     if design.kind == JOINT:
         slopes, covariances = scratch.touched[: rows.size, :p], scratch.touched[: rows.size, p:]
         gather_rows(slopes, scratch.transition, rows)
-        gather_rows(covariances, belief.covariance, rows)
+        gather_rows(covariances, scratch.covariance, rows)
         add_product(scratch.cross, 1.0, slopes, covariances)
         for k in range(rows.size):
             for j in range(p):
@@ -142,7 +142,7 @@ def predict_covariance(expert: Expert, group: Group) -> None:
     else:  # a series depends on its own states alone
         for row in rows:
             add_row(
-                scratch.cross, row % p, scratch.transition[row, row % p], belief.covariance, row
+                scratch.cross, row % p, scratch.transition[row, row % p], scratch.covariance, row
             )
         for row in rows:
             j = row % p
@@ -210,7 +210,7 @@ def update(expert: Expert, group: Group) -> None:
         for row in range(count):
             fresh[j, scratch.observed[row]] = 0.0
         for i in range(n):
-            fresh[j, p + i] *= belief.covariance[i, i] > 0.0
+            fresh[j, p + i] *= scratch.covariance[i, i] > 0.0
     for j in rows[:missing]:
         for i in range(p + n if not fresh[j, j] > NEGLIGIBLE else 0):
             fresh[j, i] = fresh[i % p, j] = 0.0
@@ -219,7 +219,7 @@ def update(expert: Expert, group: Group) -> None:
 @kernel
 def update_states(expert: Expert, gain: Floats) -> None:
     """P -= gain' gain, in the rows that a gap touches. A row that has become certain is zeroed."""
-    covariance, rows = expert.belief.covariance, expert.scratch.rows[: list_uncertain(expert)]
+    covariance, rows = expert.scratch.covariance, expert.scratch.rows[: list_uncertain(expert)]
     means, lagged = expert.design.lags * expert.belief.mean.shape[1], 0
     for row in rows:
         lagged += row < means

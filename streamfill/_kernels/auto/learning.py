@@ -161,13 +161,13 @@ def covariance_of(expert: Expert, first: int, second: int, j: int) -> float:
     fresh, low, high = expert.scratch.fresh, min(first, second), max(first, second)
     if low < 0:
         return float(fresh[j, fresh.shape[0] + high + j])
-    return float(expert.belief.covariance[low + j, high + j])
+    return float(expert.scratch.covariance[low + j, high + j])
 
 
 @kernel
 def add_covariances(expert: Expert, group: Group, term: int, weight: float) -> None:
     """Add the covariances of a term with those after it, which gaps cause, to their products."""
-    design, belief, old = expert.design, expert.belief, expert.belief.covariance[:, :]
+    design, belief, old = expert.design, expert.belief, expert.scratch.covariance[:, :]
     p, terms, weights = group.members.size, design.terms.shape[0], expert.scratch.weight
     plus, minus, sign = blocks_of(design, term, p)
     for j in range(p):

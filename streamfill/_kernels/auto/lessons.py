@@ -3,7 +3,7 @@
 import math
 
 from ..compiler import kernel, nth
-from ..linalg import add_product, clear
+from ..linalg import add_product, clear, pack
 from . import (
     advancing,
     company,
@@ -85,6 +85,8 @@ def learn(model: Auto, group: Group) -> None:
         if not abs(mixed[MEAN, j]) + mixed[STD, j] < 1e100 and not math.isnan(value):
             group.scratch.verdict[j] = FRESH  # the last resort
         screening.record(group, j, value)
+    for k in range(EXPERTS):
+        pack(nth(group.experts, k).belief.covariance, nth(group.experts, k).scratch.covariance)
     group.common.age[0] += count > 0
 
 

@@ -184,8 +184,8 @@ def restart(group: Group, j: int, value: float) -> None:
             belief.correlation[i, j] = belief.correlation[j, i] = i == j
         for block in range(belief.mean.shape[0]):
             belief.mean[block, j] = belief.shadow[block, j] = belief.free[block, j] = 0.0
-            clear(belief.covariance[block * p + j : block * p + j + 1, :])
-            clear(belief.covariance[:, block * p + j : block * p + j + 1])
+            clear(expert.scratch.covariance[block * p + j : block * p + j + 1, :])
+            clear(expert.scratch.covariance[:, block * p + j : block * p + j + 1])
         for term in range(CROSS_TERMS if expert.design.shared_terms else 0):
             column = term_column(expert.design, p, term, j)
             clear(belief.shared_sums[column : column + 1, :])

@@ -80,7 +80,7 @@ class Design(NamedTuple):
 
 class ExpertBelief(NamedTuple):
     mean: Floats  # [m, p]
-    covariance: Floats  # [m p, m p]
+    covariance: Floats  # [1, m p (m p + 1) / 2] the rows of its upper triangle, to save memory
     correlation: Floats  # [p, p] of the noise
     slow: Floats  # [p] noise sd, over hundreds of steps
     fast: Floats  # [p] and over the last few
@@ -93,6 +93,7 @@ class ExpertBelief(NamedTuple):
 
 
 class ExpertScratch(NamedTuple):
+    covariance: Floats  # [m p, m p] the belief's, unpacked
     transition: Floats  # [m p, p] A', how the forecast depends on the state
     values: Floats  # [terms, p]
     deviation: Floats  # [p] noise sd now

@@ -5,7 +5,7 @@ import math
 from ..._types import Floats
 from .. import dicts
 from ..compiler import entry, kernel, nth
-from ..linalg import copy
+from ..linalg import copy, unpack
 from ..ports import (
     CHORES,
     DONE,
@@ -54,15 +54,21 @@ from .state import (
     Group,
 )
 
-IDLE, PREDICTED, OBSERVED = range(3)  # the stages of a group's work
+PACKED, IDLE, PREDICTED, OBSERVED = range(4)  # the stages of a group's work
 
 
 @kernel
 def reusable_stage(model: Auto, group: Group) -> int:
     """How much of the work in the scratch is for this group, these regressors and this tick."""
     scratch, p, address = group.scratch, group.members.size, group.stage.ctypes.data
-    stage = group.stage[0] if scratch.user[0] == address else IDLE
+    stage = group.stage[0] if scratch.user[0] == address else PACKED
     scratch.user[0] = address
+    if stage == PACKED:
+        stage = group.stage[0] = IDLE
+        for k in range(EXPERTS):
+            unpack(
+                nth(group.experts, k).scratch.covariance, nth(group.experts, k).belief.covariance
+            )
     for i in range(scratch.asked.size):
         value = model.ports.tick[group.members[i]] if i < p else model.ports.inputs[i - p]
         before, scratch.asked[i] = scratch.asked[i], value

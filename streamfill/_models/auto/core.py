@@ -176,7 +176,7 @@ class AutoCore(Core[k.Auto]):
         lengthen_gaps(self._state.layer, rest)
         self.load({}, {})
         for group in self.groups():
-            group.stage[0] = kernels.IDLE
+            group.stage[0] = kernels.PACKED
         for _ in range(steps - rest):
             self._step(self._state, LEARN, 0, 0, 0)
         shared.search[:], shared.history[:] = (periods.REVIEWS[0], 0, 1), 0
@@ -184,13 +184,16 @@ class AutoCore(Core[k.Auto]):
             span = group.series.high - group.series.low
             for expert in group.experts:
                 drift = np.diag(np.minimum(rest * expert.belief.slow**2, span**2))
-                expert.belief.covariance[:] += np.tile(drift, (len(expert.belief.mean),) * 2)
+                expert.belief.covariance[:] += layout.packed(
+                    np.tile(drift, (len(expert.belief.mean),) * 2)
+                )
+            group.stage[0] = kernels.PACKED
 
     def turn_days(self, steps: float, day: float) -> None:
         for season, period in enumerate(self._plan.seasons):
             self._state.shared.phases[season] += steps * is_whole_days(period, day)
         for group in self.groups():
-            group.stage[0] = kernels.IDLE
+            group.stage[0] = kernels.PACKED
 
     def noise_covariance(self) -> Floats:
         covariance = np.zeros((len(self.series),) * 2)
@@ -248,7 +251,7 @@ class AutoCore(Core[k.Auto]):
     def _fill_state(self, arrays: _codec.Arrays) -> None:
         super()._fill_state(arrays)
         for name, array, _ in self._own_parts():
-            if name.endswith(("covariance", "correlation", "ties.products")):
+            if name.endswith(("correlation", "ties.products")):
                 np.copyto(array, array.T.copy(), where=np.tri(len(array), dtype=bool))
         _, steps, width = self._state.shared.search
         ages = [self._state.shared.clock[0], *(group.common.age[0] for group in self.groups())]

@@ -1,6 +1,7 @@
 """Allocating `Auto`'s arrays, and saying which of them are saved."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -147,9 +148,9 @@ def learned_arrays(group: k.Group) -> Iterator[Part]:
         for name, array in expert.belief._asdict().items():
             part: Index = ...
             if name == "covariance":
-                uncertain = array.any(axis=0).astype(np.uint8)
+                uncertain = np.array(unpacked(array).any(axis=0), np.uint8)
                 yield f"{kind}.uncertain", uncertain, ...  # which restoring sets, as above
-                part = _upper(*array.shape) & np.outer(uncertain != 0, uncertain != 0)
+                part = packed(np.outer(uncertain != 0, uncertain != 0))
             elif name in ("correlation", "shared_sums"):
                 part = _upper(*array.shape)
             elif name == "coefficients":
@@ -157,6 +158,18 @@ def learned_arrays(group: k.Group) -> Iterator[Part]:
             elif name == "own_sums":
                 part = (slice(None), _upper(*array.shape[1:], len(expert.belief.shared_sums)))
             yield f"{kind}.{name}", array, part
+
+
+def packed(symmetric: Array) -> Array:
+    """As a belief keeps its covariance."""
+    return symmetric[_upper(*symmetric.shape)][None]
+
+
+def unpacked(triangle: Floats) -> Floats:
+    size = math.isqrt(2 * triangle.size)
+    symmetric = np.empty((size, size))
+    symmetric[_upper(size, size)] = symmetric.T[_upper(size, size)] = triangle[0]
+    return symmetric
 
 
 @functools.lru_cache(maxsize=256)
@@ -171,7 +184,7 @@ def _new_belief(design: k.Design, p: int) -> k.ExpertBelief:
     blocks, s, width = sizes(design, p)
     return k.ExpertBelief(
         mean=np.zeros((blocks, p)),
-        covariance=np.zeros((blocks * p, blocks * p)),
+        covariance=packed(np.zeros((blocks * p, blocks * p))),
         correlation=np.eye(p),
         slow=np.ones(p),
         fast=np.ones(p),
@@ -232,6 +245,7 @@ def _expert_scratch(design: k.Design, p: int) -> k.ExpertScratch:
     blocks, shared, own = sizes(design, p)
     n, width, terms = blocks * p, shared + own, len(design.terms)
     return k.ExpertScratch(
+        covariance=np.zeros((n, n)),
         transition=np.zeros((n, p)),
         values=np.zeros((terms, p)),
         deviation=np.zeros(p),

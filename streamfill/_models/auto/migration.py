@@ -67,5 +67,5 @@ def from_version_2(saved: Arrays, groups: Sequence[k.Group]) -> dict[str, Array]
         for name in "levels", "slack":
             arrays[f"{index}.{name}"] = saved[f"{index}.{name}"] + z
         for kind, expert in enumerate(group.experts):
-            arrays[f"{index}.{kind}.uncertain"] = np.ones(len(expert.belief.covariance), np.uint8)
+            arrays[f"{index}.{kind}.uncertain"] = np.ones(expert.belief.mean.size, np.uint8)
     return arrays

@@ -9,6 +9,7 @@ from ..._kernels.auto import state as k
 from ..._types import Name
 from ..carrying import Axes, carry, carry_by
 from . import merging
+from .layout import packed, unpacked
 from .plan import DISTRICT, Plan, term_keys
 
 
@@ -122,7 +123,6 @@ def _carry_group(
             "mean": {1: series},
             "shadow": {1: series},
             "free": {1: series},
-            "covariance": {0: states, 1: states},
             "correlation": {0: series, 1: series},
             "slow": {0: series},
             "fast": {0: series},
@@ -133,6 +133,9 @@ def _carry_group(
         }
         for name, axes in layouts.items():
             carry(getattr(belief, name), getattr(known, name), axes)
+        covariance = unpacked(belief.covariance)
+        carry(covariance, unpacked(known.covariance), {0: states, 1: states})
+        belief.covariance[:] = packed(covariance)
 
 
 def _slacken(new: k.Group, names: list[Name], old: k.Group, was: list[Name]) -> None:
