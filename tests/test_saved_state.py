@@ -12,6 +12,8 @@ import numpy as np
 import pytest
 from streamfill.connectors.kafka import store
 from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.prometheus.api import Series
+from streamfill.connectors.prometheus.following import Followed
 
 import streamfill
 from streamfill import MIWDLM, PSPP, Level, Matrices, Noise, Regression, Season, StateError, Trend
@@ -149,3 +151,13 @@ def test_state_topics_of_each_format_version_still_open(job):
             "next"
         ]
     assert paths
+
+
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.watch")), ids=lambda path: path.name)
+def test_states_of_watch_of_each_format_version_still_open(path):
+    """The sample has two series of one instance, after 40 steps."""
+    followed = Followed.from_bytes(path.read_bytes())
+    reading = Series("load", {"instance": "a", "cpu": "0"}, np.ones(1))
+    ((record,),) = followed.take([reading], 1, 15_000, 9)
+    assert record["time"] == 1_800_000_000_000 + 40 * 15_000
+    assert [followed.members[name].labels["cpu"] for name in record["filled"]] == ["1"]
