@@ -43,6 +43,26 @@ def against(peer, contestant, models, job):
         verdict(what, seconds["peer"] / seconds[model], at_least=target, unit="x")
 
 
+def through_the_engine(feed):
+    timed = [{"time": step, "values": tick} for step, tick in enumerate(feed)]
+
+    def push_all(**settings):
+        engine = streamfill.Engine(streamfill.Settings(step=1, **settings))
+        for tick in timed:
+            engine.push(tick)
+
+    print("Engine.push with a step, over the bare model's tick")
+    for model, settings in (daily_auto, {"period": 24}), (streamfill.MIWDLM, {"model": "miw"}):
+        seconds = race(
+            {
+                "bare": lambda m=model: streamfill_loop(m(), feed),
+                "engine": functools.partial(push_all, **settings),
+            }
+        )
+        what = f"  {model.__name__}, {seconds['engine'] / ROWS * 1e6:.1f} us"
+        verdict(what, seconds["engine"] / seconds["bare"], at_most=1.5, unit="x")
+
+
 def far_ahead(feed, horizon=48):
     peers, model = river_loop(feed), daily_auto()
     streamfill_loop(model, feed)
@@ -105,7 +125,7 @@ def main():
     against(
         lambda: river_loop(feed),
         lambda model: streamfill_loop(model(), feed),
-        {streamfill.Auto: 3, daily_auto: 3, streamfill.MIWDLM: 12, streamfill.PSPP: 8},
+        {streamfill.Auto: 4, daily_auto: 4, streamfill.MIWDLM: 12, streamfill.PSPP: 8},
         "fill_one + learn_one + predict_one, against ten River SNARIMAX",
     )
     against(
@@ -114,6 +134,7 @@ def main():
         {streamfill.MIWDLM: 6, streamfill.PSPP: 3},
         "fill_many, against statsmodels' Kalman filter",
     )
+    through_the_engine(feed)
     far_ahead(feed)
     auto_at_scale(feed)
     print("A million ticks")

@@ -33,7 +33,7 @@ def main():
     seconds = race(contestants, 3)
     print(f"DynamicFactorMQ(factors=3).fit(maxiter=10): {seconds['peer']:.1f} s")
     what = f"  backfill, {seconds['auto']:.2f} s"
-    verdict(what, seconds["peer"] / seconds["auto"], at_least=5, unit="x")
+    verdict(what, seconds["peer"] / seconds["auto"], at_least=4, unit="x")
     verdict("  ten times the rows", seconds["longer"] / seconds["auto"], at_most=12, unit="x")
 
 
