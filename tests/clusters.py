@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from tests.support import ROOT
-from tests.test_docs import blocks
+from tests.test_docs import examples
 
 COMPARE = """
 if __name__ == "__main__":
@@ -19,7 +19,8 @@ if __name__ == "__main__":
 
 @pytest.mark.parametrize("cluster", ["spark", "dask"])
 def test_a_cluster_repairs_as_one_process_does(cluster, tmp_path):
-    script = "\n".join([*blocks(ROOT / "docs/clusters.md", "python"), COMPARE.format(cluster)])
+    shown = [code for code, _ in examples(ROOT / "docs/clusters.md", "python")]
+    script = "\n".join([*shown, COMPARE.format(cluster)])
     (tmp_path / "example.py").write_text(script)
     local = {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1", "TZ": "UTC"}
     done = subprocess.run(

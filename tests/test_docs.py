@@ -1,58 +1,93 @@
-"""The examples in the docs run."""
+"""The examples in the docs run, and print what the block of text after each says."""
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 from streamfill.connectors.cli import config
 
-from tests.support import ROOT, related, with_holes
+from tests.support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = r"(?ms)^```{}\n(.*?)^```\n(?:\n```text\n(.*?)^```)?"
+NUMBER = re.compile(r"(-?\d+(?:,\d{3})*(?:\.\d*)?(?:e[-+]?\d+)?)")
 
 
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text())
+def examples(page, language):
+    """Pairs of code and its output, which is empty where none is shown."""
+    return re.findall(EXAMPLE.format(language), page.read_text())
 
 
 def pages(language):
-    found = [page for page in PAGES if blocks(page, language)]
+    found = [page for page in PAGES if examples(page, language)]
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
+
+
+def python_outputs(page, folder):
+    script = "\nprint('\\0')\n".join(code for code, _ in examples(page, "python"))
+    (folder / "example.py").write_text(script)
+    done = subprocess.run(
+        [sys.executable, "example.py"], cwd=folder, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout.split("\0\n")
+
+
+def shell_outputs(page, folder):
+    """A command that needs a server is only parsed. tests/connectors runs those on real ones."""
+    (folder / "docs").mkdir()
+    shutil.copy(ROOT / "docs/boiler.csv", folder / "docs")
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
+    for code, _ in examples(page, "sh"):
+        printed = ""
+        for line in code.replace("\\\n", "").splitlines():
+            line = line.partition(" #")[0].removesuffix(" &")
+            if re.match(r"(streamfill|head|tail|cat|printf) ", line):
+                line += " --help" * ("--bootstrap" in line or "--prometheus" in line)
+                done = subprocess.run(
+                    f"({line}) 2>&1",
+                    shell=True,
+                    cwd=folder,
+                    env=environment,
+                    capture_output=True,
+                    text=True,
+                )
+                assert done.returncode == 0, (line, done.stdout)
+                printed += re.sub(r"Compiling the .*\n", "", done.stdout)
+        yield printed
+
+
+def parts(text):
+    """Its words, and its numbers, whose last digits depend on the processor."""
+    pieces = NUMBER.split(text)
+    return "".join("#".join(pieces[::2]).split()), [float(n.replace(",", "")) for n in pieces[1::2]]
+
+
+def assert_as_shown(outputs, page, language):
+    for printed, (_, shown) in zip(outputs, examples(page, language), strict=True):
+        if shown:
+            words, numbers = parts(shown)
+            assert parts(printed) == (words, pytest.approx(numbers, rel=0.03, abs=0.11)), printed
 
 
 @pages("python")
 def test_python_examples_run(page, tmp_path):
     if page.name == "clusters.md":
         pytest.skip("make test-clusters runs these")
-    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")))
-    done = subprocess.run(
-        [sys.executable, "example.py"], cwd=tmp_path, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    assert_as_shown(python_outputs(page, tmp_path), page, "python")
 
 
 @pages("sh")
-def test_commands_on_files_run_and_kafka_commands_parse(page, tmp_path):
-    times = pd.date_range("2026-01-01", periods=120, freq="h", name="time")
-    pd.DataFrame(with_holes(related(120)), times, list("abc")).to_csv(tmp_path / "data.csv")
-    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
-    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
-        if re.match(r"(.*\| )?streamfill ", line := line.partition(" #")[0].removesuffix(" &")):
-            line += " --help" * (
-                "--bootstrap" in line or "--prometheus" in line
-            )  # tests/connectors runs these on real servers
-            done = subprocess.run(
-                line, shell=True, cwd=tmp_path, env=environment, capture_output=True
-            )
-            assert done.returncode == 0, (line, done.stderr)
+def test_commands_on_files_run_and_the_others_parse(page, tmp_path):
+    assert_as_shown(shell_outputs(page, tmp_path), page, "sh")
 
 
 @pages("toml")
 def test_configuration_examples_are_valid(page, tmp_path):
-    for block in blocks(page, "toml"):
+    for block, _ in examples(page, "toml"):
         (tmp_path / "c.toml").write_text(block)
         assert config.load({"config": tmp_path / "c.toml"}).rules().settings("any").step
