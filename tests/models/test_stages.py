@@ -43,6 +43,17 @@ def test_a_long_gap_follows_a_relation_of_levels_that_noise_hides_in_the_steps()
     )
 
 
+def test_a_near_copy_stays_near_its_original_for_hundreds_of_steps():
+    errors = []
+    for seed in range(20, 32):
+        random = np.random.default_rng(seed)
+        truth = random.normal(size=(2500, 1)).cumsum(axis=0) * [1, -3]
+        truth[:, 1] += random.normal(0, 0.1, 2500)
+        gaps = (np.arange(2500) >= 2000)[:, None] & [False, True]
+        errors.append(miss(Auto().fill_many(without(truth, gaps)), truth, gaps))
+    assert np.mean(errors) < 0.13  # the noise alone gives 0.08
+
+
 def test_the_corrector_learns_what_no_linear_forecast_can():
     """The next value depends on the size of the last, and not on its sign."""
     values = 0.3 * noise(6000, 6)

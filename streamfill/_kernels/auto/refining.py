@@ -6,7 +6,7 @@ from ..compiler import kernel, nth
 from . import corrector, guides, mixing, slow, stacking, tether
 from .company import loneliness
 from .guard import tether_share
-from .state import EXPERTS, FILLS, LAST_SEEN, MEAN, STD, Auto, Group
+from .state import EXPERTS, FILLS, GAP_ENDS, LAST_SEEN, MEAN, STD, Auto, Group
 
 
 @kernel
@@ -43,4 +43,7 @@ def deepen(group: Group, j: int, task: int, mean: float, deviation: float) -> tu
         group.scratch.candidates[0, k] = estimates[MEAN, j]
     scale = stacking.measure_gap(group, j, task, guides.NOW, mean, group.series.accepted[j], gap)
     shift = scale * stacking.correction(group, j, stacking.gap_position(gap))
-    return mean + (1.0 - 0.5 * lonely**2) * shift, deviation  # it was learned in company
+    shift *= 1.0 - 0.5 * lonely**2  # it was learned in company
+    # Its candidates drift in a long gap as no rehearsal shows, and would drag a tight tether.
+    shift *= 1.0 - share * min(max(gap / GAP_ENDS[-1] - 1.0, 0.0), 1.0)
+    return mean + shift, deviation
