@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._gaps import Estimate, blurred
-from .._kernels.compiler import pin
-from .._kernels.repair import band
+from .._kernels.compiler import WIDTH, pin
+from .._kernels.repair import unknowns
 from .._types import Array, Floats, Mask
 from . import equations
 from .seasons import Seasons
@@ -45,7 +45,7 @@ class Autoregression:
         self._weights = np.ones((rows, p))
         self._sd = np.ones((rows, p))
         self._correlations = np.tile(np.eye(p), (-(-rows // SEGMENT), 1, 1))
-        self._sums: band.Problem | None = None
+        self._sums: unknowns.Problem | None = None
 
     def change_form(self, form: Form) -> None:
         """Go on from the fit so far, with another form of the same order."""
@@ -87,25 +87,25 @@ class Autoregression:
         for tie in 1e-6, 1e-11 * stiffness, 1e-7 * stiffness, 1e-3 * stiffness, 1e6 * stiffness:
             problem = self._problem(missing, tie)
             shocks = np.empty((0, len(problem.shift))) if noise is None else noise.copy()
-            band.solve(pin(problem), shocks, not last)
-            if (np.abs(problem.shift) < far).all() and (problem.covariance[:, 0] < 1e12).all():
+            unknowns.solve(pin(problem), shocks, not last)
+            if (np.abs(problem.shift) < far).all() and (problem.uncertainty < 1e12).all():
                 break
         cells = problem.row, problem.series
         self.filled[cells] += problem.shift
         std, draws = np.zeros_like(self.filled), np.tile(self.filled, (len(shocks), 1, 1))
-        std[cells] = np.sqrt(problem.covariance[:, 0])
+        std[cells] = np.sqrt(problem.uncertainty)
         draws[:, *cells] += shocks
-        self._sums = problem._replace(factor=std[:0], covariance=std[:0])
+        self._sums = problem._replace(factor=std[:0])
         return Estimate(self.filled.copy(), std, draws)
 
     def refit(self) -> None:
         assert self._sums is not None
         standard = self._residuals() / self._sd
-        squares = standard**2 + self._sums.variance
+        squares = standard**2 + self._sums.variance.clip(0)
         squares[0] = squares[min(1, len(squares) - 1)]
         self._learn_correlations(standard)
         if self.form.own_lags:
-            self._regress(self._weights, self._sums.products)
+            self._regress(self._weights, self._sums.products + self._sums.products.T)
         self._sd = self._volatility(squares * self._sd**2)
         self._weights = self._row_weights(self._sd)
 
@@ -124,35 +124,40 @@ class Autoregression:
             residuals += values @ lag.T
         return residuals
 
-    def _problem(self, missing: Mask, tie: float) -> band.Problem:
+    def _problem(self, missing: Mask, tie: float) -> unknowns.Problem:
         (rows, p), order = missing.shape, self._order
         row, series = map(np.ascontiguousarray, np.nonzero(missing))
         first = np.concatenate([[0], np.cumsum(missing.sum(axis=1))]).astype(np.int64)
         width = first[np.minimum(row + order + 1, rows)] - np.arange(len(row))
-        widest = max(width.max(initial=0), p) + 1
+        widest = -(-max(width.max(initial=0), p) // WIDTH) * WIDTH
         factor = np.zeros((len(row), widest))
         factor[:, 0] = tie  # of each cell to its guess, for one that no equation reaches
-        return band.Problem(
+        return unknowns.Problem(
             first=first,
             row=row,
             series=series,
             width=width,
             lags=self._lags,
-            residuals=self._residuals(),
+            cross_lags=self.form.cross_lags,
+            residuals=self._residuals() / self._sd,
             inverse_sd=1 / self._sd,
             precisions=np.linalg.inv(self._correlations).astype(float),
             weights=self._weights,
             segment=SEGMENT,
             factor=factor,
-            covariance=np.zeros_like(factor),
             shift=np.zeros(len(row)),
+            uncertainty=np.zeros(len(row)),
             products=np.zeros(((order + 1) * p,) * 2),
             spread=np.zeros_like(self._correlations),
             variance=np.zeros((rows, p)),
-            places=np.zeros(widest, np.uint64),
+            places=np.zeros(widest, np.int64),
+            own=np.zeros(widest),
+            shared=np.zeros((widest, p)),
             design=np.zeros((p, widest)),
-            weighted=np.zeros((widest, widest)),
+            weighted=np.zeros((p, widest + WIDTH)),
             local=np.zeros((widest, widest)),
+            pull=np.zeros((1, widest)),
+            window=np.zeros((2 * widest, 2 * widest)),
         )
 
     def _signals(self) -> list[Floats]:

@@ -91,6 +91,32 @@ def test_many_gaps_at_once_are_dense_gaussian_conditioning():
     np.testing.assert_allclose(estimate.draws.std(axis=0)[2:].ravel(), std, atol=0.04)
 
 
+@pytest.mark.parametrize(("p", "own", "cross"), [(3, 4, 0), (5, 4, 1), (11, 3, 2)])
+def test_own_lags_beyond_the_shared_ones_give_the_dense_solution_and_its_sums(p, own, cross):
+    random, rows = np.random.default_rng(p), 40
+    values = random.normal(size=(rows, p))
+    missing = np.vstack([np.zeros((1, p), bool), random.random((rows - 1, p)) < 0.4])
+    model = Autoregression(Form(own, cross), values, [])
+    model._lags[1:] = random.normal(0, 0.3, (own, p, p))
+    model._lags[1 + cross :] *= np.eye(p)
+    model._sd[:] = random.uniform(0.5, 2, (rows, p))
+    model._correlations[:] = correlation = np.corrcoef(random.normal(size=(p, 3 * p)))
+    design = np.zeros((rows, p, rows, p))
+    for t, lag in np.ndindex(rows, own + 1):
+        design[t, :, max(t - lag, 0)] += model._lags[lag] / model._sd[t, :, None]
+    design, cells = design[1:].reshape(-1, rows * p), missing.ravel()
+    weighted = design[:, cells].T @ np.kron(np.eye(rows - 1), np.linalg.inv(correlation))
+    covariance = np.linalg.inv(weighted @ design[:, cells])
+    mean = -covariance @ weighted @ design[:, ~cells] @ values[~missing]
+    slopes = design[:, cells].reshape(rows - 1, p, -1)
+    spreads = slopes @ covariance @ slopes.mT
+    estimate = model.fill(missing)
+    np.testing.assert_allclose(estimate.mean[missing], mean, atol=1e-4)
+    np.testing.assert_allclose(estimate.std[missing] ** 2, covariance.diagonal(), atol=1e-4)
+    np.testing.assert_allclose(model._sums.spread[0], spreads.sum(axis=0), atol=1e-3)
+    np.testing.assert_allclose(model._sums.variance[1:], spreads.diagonal(0, 1, 2), atol=1e-4)
+
+
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
