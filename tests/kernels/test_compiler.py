@@ -2,10 +2,12 @@
 
 import json
 import os
+import platform
 import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 import streamfill
 from tests.support import ROOT, related, with_holes
@@ -62,3 +64,9 @@ def test_a_damaged_cache_is_replaced(tmp_path):
     file.write_bytes(file.read_bytes()[:-100])
     assert COMPILING in python(LOAD, tmp_path).stderr
     assert python(LOAD, tmp_path).stderr == ""
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="the code is for an x86 processor")
+def test_the_loads_for_the_first_zen_pass_the_self_check(tmp_path):
+    """The features stay those of the processor at hand, so the code runs on any."""
+    assert python(LOAD, tmp_path, NUMBA_CPU_NAME="znver1").stdout == "True\n"

@@ -70,17 +70,33 @@ def _locate(context: Any, builder: Any, signature: Any, arguments: Any) -> tuple
     )
 
 
+def _remaining(builder: Any, arguments: Any) -> Any:
+    return builder.sub(length(builder, arguments[0], 1), arguments[2])
+
+
+def _is_whole(builder: Any, arguments: Any) -> Any:
+    return builder.icmp_signed(">=", _remaining(builder, arguments), ir.IntType(64)(WIDTH))
+
+
 @_operation
 def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
     """matrix[row, column : column + 8], with zeros past the end of the row."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         place, mask, vector = _locate(context, builder, signature, arguments)
-        name, zeros = (
-            f"llvm.masked.load.v{WIDTH}f{matrix.dtype.bitwidth}.p0",
-            ir.Constant(vector, None),
-        )
-        lanes = _call(builder, name, vector, place, _ALIGNMENT, mask, zeros)
+        name = f"llvm.masked.load.v{WIDTH}f{matrix.dtype.bitwidth}.p0"
+        masked = vector, place, _ALIGNMENT, mask, ir.Constant(vector, None)
+        # The first Zen is slow at masked loads. Elsewhere a branch isn't worth its compile time.
+        if context.codegen().magic_tuple()[1] != "znver1":
+            return builder.fpext(_call(builder, name, *masked), _VECTOR)
+        with builder.if_else(_is_whole(builder, arguments), likely=True) as (whole, part):
+            with whole:
+                plain = builder.load(place, align=4), builder.block
+            with part:
+                padded = _call(builder, name, *masked), builder.block
+        lanes = builder.phi(vector)
+        lanes.add_incoming(*plain)
+        lanes.add_incoming(*padded)
         return builder.fpext(lanes, _VECTOR)
 
     return _LANES(matrix, types.intp, types.intp), build
@@ -106,15 +122,11 @@ def store(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
         if "+avx512f" in context.codegen().magic_tuple()[2]:
             _call(builder, name, ir.VoidType(), lanes, place, _ALIGNMENT, mask)
             return context.get_dummy_value()
-        remaining = builder.sub(length(builder, arguments[0], 1), arguments[2])
-        with builder.if_else(builder.icmp_signed(">=", remaining, remaining.type(WIDTH))) as (
-            whole,
-            part,
-        ):
+        with builder.if_else(_is_whole(builder, arguments)) as (whole, part):
             with whole:
                 builder.store(lanes, place, align=4)
             with part:
-                _store_singly(builder, lanes, place, remaining)
+                _store_singly(builder, lanes, place, _remaining(builder, arguments))
         return context.get_dummy_value()
 
     return types.none(matrix, types.intp, types.intp, _LANES), build
