@@ -10,6 +10,8 @@ from .settings import Settings
 from .streams import Streams
 from .ticks import FIELDS, Discarder, Tag, Tick, check
 
+_MAPPINGS = dict, Mapping  # the first is far quicker to tell
+
 
 class Engine:
     """Turns ticks into records, one for each step of each stream. It does no I/O.
@@ -71,7 +73,7 @@ class Engine:
         any JSON value. A bad tick raises ValueError, and changes nothing.
         """
         checked = check(tick)
-        if not isinstance(tick, Tick) and not FIELDS.issuperset(tick):
+        if isinstance(tick, _MAPPINGS) and not FIELDS.issuperset(tick):
             for name in tick.keys() - FIELDS - checked.named.keys():
                 warnings.warn(f"the field {name!r} of a tick is not used", stacklevel=2)
         return list(map(as_model, self._streams.push(checked, now, tag)))

@@ -182,8 +182,9 @@ class Stream:
             self._seen.setdefault(name, self._steps)
 
     def _place(self, tick: Arrival, now: float | None, patient: bool) -> Iterator[RecordData]:
-        before = self.clock.latest
-        yield from self._records(self.clock.accept(tick, _NOBODY if patient else self._seen.keys()))
+        before, expected = self.clock.latest, _NOBODY if patient else self._seen.keys()
+        for number, slot, skipped in self.clock.accept(tick, expected):
+            yield self._record(number, slot, skipped)
         if (newest := self.clock.latest) is not None and newest != before:
             live = now and self._terms.seconds and self._is_live(newest, now)
             self._newest_heard, self._quiet_until = now if live else None, 0.0

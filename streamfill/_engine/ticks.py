@@ -12,7 +12,6 @@ from .times import Time, parse_time
 MAX_NAME = 1_000
 FIELDS = frozenset(("stream", "time", "values", "features", "series", "value"))
 _PLAIN = frozenset(("stream", "time", "values"))
-_SIMPLE = frozenset((float, int, type(None)))
 
 _Name = Annotated[str, Field(max_length=MAX_NAME, coerce_numbers_to_str=True)]
 _Number = Annotated[float, Field(strict=True)] | None
@@ -80,20 +79,24 @@ def _plain(tick: Json) -> Checked | None:
     stream, time, named = tick.get("stream", "default"), tick.get("time"), tick.get("values")
     if not (tick.keys() <= _PLAIN and type(named) is dict and type(stream) is str):
         return None
-    kinds = set(map(type, named.values()))
-    if not kinds <= _SIMPLE:
-        return None
+    values, doubtful = {}, False
+    for name, value in named.items():
+        if type(value) is float and abs(value) <= LARGEST_VALUE:
+            values[name] = value
+        elif value is not None:
+            if type(value) not in (int, float):
+                return None
+            values[name], doubtful = value, True
     try:
         names = "".join(named) + stream
         if not names.isascii() or (
             len(names) > MAX_NAME and max(map(len, [stream, *named])) > MAX_NAME
         ):
             return None
-        values = {n: v for n, v in named.items() if v is not None}
-        if int in kinds or not sum(map(abs, values.values())) <= LARGEST_VALUE:  # or NaN
+        if doubtful:
             values = observed(values, "series")
         return Checked(
-            stream, None if time is None else parse_time(time), values, None, {**named}, False
+            stream, None if time is None else parse_time(time), values, None, named.copy(), False
         )
     except (TypeError, ValueError):
         return None
