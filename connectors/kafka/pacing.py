@@ -6,12 +6,14 @@ from collections.abc import Callable
 LARGEST_COMMIT = 16 * 2**20  # bytes in the outbox that bring a commit forward
 BACKLOG = 5_000  # messages
 LONGEST_TURN = 1.0  # seconds of work between two polls
+SPARE = 0.05  # of the time
 
 
 class Pacer:
     def __init__(self, interval: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._interval, self._clock = interval, clock
-        self._due = self._latest = clock()
+        self._due = self._latest = self._rested = clock()
+        self._behind = False
 
     def patience(self) -> float:
         """Seconds that the next poll may wait."""
@@ -23,7 +25,14 @@ class Pacer:
         if now < self._due and not full:
             return False
         # Far behind, latency is lost already, and fewer commits catch up sooner.
-        if backlog() > BACKLOG and now < self._latest and not full:
+        self._behind = backlog() > BACKLOG
+        if self._behind and now < self._latest and not full:
             return False
         self._due, self._latest = now + self._interval, now + min(10 * self._interval, LONGEST_TURN)
         return True
+
+    def when_spare(self, work: Callable[[], None]) -> None:
+        """Do work that can wait. Far behind, it gets only a small share of the time."""
+        if (start := self._clock()) >= self._rested or not self._behind:
+            work()
+            self._rested = start + (self._clock() - start) / SPARE

@@ -64,10 +64,13 @@ class Shift:
                 continue
             if self._listener:
                 self._listener.poll()
-            if not options.once:
+            if options.once:
+                if all(map(self._is_done, self._held.mine)):
+                    self._close_all()
+            elif self._job.live:
                 self._pass_time()
-            elif all(map(self._is_done, self._held.mine)):
-                self._close_all()
+            else:
+                pacer.when_spare(self._pass_time)
             self._committer.commit()
             self._try_again()
             if self._held.queue and (heard or time.monotonic() - since > FIRST_FETCH):

@@ -1,4 +1,5 @@
-from streamfill.connectors.kafka.pacing import BACKLOG, LARGEST_COMMIT, Pacer
+import pytest
+from streamfill.connectors.kafka.pacing import BACKLOG, LARGEST_COMMIT, SPARE, Pacer
 
 
 def commits(times, waiting=0, backlog=0):
@@ -17,3 +18,19 @@ def test_commits_keep_their_interval_unless_the_outbox_is_full():
 
 def test_a_backlog_gets_fewer_commits():
     assert commits([0.0, 0.2, 0.9, 1.1], backlog=BACKLOG + 1)[0] == [0.0, 1.1]
+
+
+@pytest.mark.parametrize(("backlog", "share"), [(0, 0.5), (BACKLOG + 1, SPARE)])
+def test_work_that_can_wait_gives_way_to_a_backlog_but_is_never_starved(backlog, share):
+    now, worked = [0.0], []
+    pacer = Pacer(0.1, lambda: now[0])
+
+    def work():
+        now[0] += 1
+        worked.append(1)
+
+    while now[0] < 1_000:
+        now[0] += 1
+        assert pacer.commit_is_due(0, lambda: backlog)
+        pacer.when_spare(work)
+    assert len(worked) / now[0] == pytest.approx(share, rel=0.05)
