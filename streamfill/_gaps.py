@@ -52,8 +52,15 @@ def blurred(values: Floats, width: int) -> Floats:
     return twice
 
 
+def quantiles(rows: Floats, *chances: float) -> list[Floats]:
+    """Of each column. A sort is several times as fast as `np.quantile`."""
+    ordered, found = np.sort(rows.T), []
+    for chance in chances:
+        below, way = divmod(chance * (len(rows) - 1), 1)
+        low, high = ordered[..., int(below)], ordered[..., int(below) + (way > 0)]
+        found.append(low + way * (high - low))
+    return found
+
+
 def median(rows: Floats) -> Floats:
-    """Of each column. For a few rows, a sort is several times as fast as `np.median`."""
-    ordered = np.sort(rows.T)
-    middle: Floats = (ordered[:, (len(rows) - 1) // 2] + ordered[:, len(rows) // 2]) / 2
-    return middle
+    return quantiles(rows, 0.5)[0]

@@ -5,7 +5,7 @@ That is just what a gap needs to know: the line between its ends is given, and t
 
 import numpy as np
 
-from .._gaps import interpolated, neighbours
+from .._gaps import interpolated, neighbours, quantiles
 from .._types import Floats, Ints, Mask
 from .guard import lowest_point
 
@@ -33,8 +33,8 @@ def enriched(others: Floats, closeness: Floats) -> Floats:
     others = others[:, np.argsort(-closeness.round(9), kind="stable")[:MOST]]
     close = others[:, :CLOSEST]
     shifted = np.r_[close[:1], close[:-1]], np.r_[close[1:], close[-1:]]
-    bent = [np.maximum(close, knot) for knot in np.quantile(close, [1 / 3, 2 / 3], axis=0)]
-    return np.hstack([others, *shifted, *bent])
+    bent = [np.maximum(close, knot) for knot in quantiles(close, 1 / 3, 2 / 3)]
+    return np.vstack([part.T for part in (others, *shifted, *bent)]).T
 
 
 def regress(terms: Floats, target: Floats) -> tuple[Floats, Floats]:
@@ -44,15 +44,15 @@ def regress(terms: Floats, target: Floats) -> tuple[Floats, Floats]:
     sizes = np.sqrt((terms**2).mean(axis=0)) + 1e-6
     both, roots = np.c_[terms / sizes, target], np.ones((len(target), 1))
     folds = np.array_split(both[:, :-1], FOLDS)
+    ridges = np.multiply.outer(RIDGES, np.eye(len(sizes), len(sizes) + 1))
     for _ in range(ROUNDS):  # toward least absolute deviations
-        sums = np.array([part.T @ part for part in np.array_split(both * roots, FOLDS)])
-        total, trials = sums.sum(axis=0), []
-        for ridge in RIDGES:
-            system = total[:-1] + ridge * (roots**2).sum() * np.eye(*total[:-1].shape)
-            rest = system - sums[:, :-1]
-            slopes = np.linalg.solve(rest[..., :-1], rest[..., -1:])[..., 0]
-            trials.append((np.concatenate(list(map(np.matmul, folds, slopes))), system))
-        guess, system = min(trials, key=lambda trial: np.abs(target - trial[0]).sum())
+        sums = np.array([part.T @ part for part in np.array_split(both * roots, FOLDS)])[:, :-1]
+        systems = sums.sum(axis=0) + (roots**2).sum() * ridges
+        rest = systems - sums[:, None]
+        slopes = np.linalg.solve(rest[..., :-1], rest[..., -1:])[..., 0]
+        guesses = np.hstack([own @ fold.T for own, fold in zip(slopes, folds, strict=True)])
+        best = np.abs(target - guesses).sum(axis=1).argmin()
+        guess, system = guesses[best], systems[best]
         misses = np.abs(target - guess)
         roots = (misses + 0.3 * misses.mean() + 1e-9)[:, None] ** -0.5
     share = earned(target, guess)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._gaps import neighbours
+from .._gaps import median, neighbours, quantiles
 from .._kernels.compiler import pin
 from .._kernels.series import noting
 from .._kernels.series import state as k
@@ -60,8 +60,9 @@ def _wild(values: Floats) -> Mask:
     for j, column in enumerate(values.T):
         distinct = np.unique(column[~np.isnan(column)])
         if len(distinct) >= 5:
-            middle = np.median(distinct)
-            wild[:, j] = np.abs(column - middle) > 1e7 * np.quantile(np.abs(distinct - middle), 0.7)
+            middle = median(distinct)
+            (usual,) = quantiles(np.abs(distinct - middle), 0.7)
+            wild[:, j] = np.abs(column - middle) > 1e7 * usual
     return wild
 
 

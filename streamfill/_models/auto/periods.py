@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from ..._gaps import median
+from ..._gaps import median, quantiles
 from ..._types import Floats
 
 ROWS, CHANNELS = 1024, 4
@@ -97,7 +97,7 @@ def _whitened_power(changes: Floats) -> Floats | None:
     floor = np.exp([np.interp(places, np.log(edges), column) for column in medians.T])
     ratio = (power / floor).mean(axis=0) * np.log(2)
     # Channels of related series are not independent, so the spread of noise is measured.
-    spread = max(2 * (np.subtract(*np.quantile(ratio, [0.75, 0.5]))), 0.5)
+    spread = max(2 * (float(np.subtract(*quantiles(ratio, 0.75, 0.5)))), 0.5)
     whitened: Floats = (ratio - 1) / spread
     return whitened
 
