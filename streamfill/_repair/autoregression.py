@@ -1,6 +1,7 @@
 """A vector autoregression, fitted to a table with holes by EM, that fills them from both sides."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import ndimage
@@ -114,8 +115,9 @@ class Autoregression:
         logdet = np.linalg.slogdet(self._correlations[0]).logabsdet
         return float(len(self._sd) * (logdet + 2 * np.log(self._sd[0]).sum()))
 
-    def _lagged(self, table: Array) -> list[Floats]:
-        padded = np.concatenate([np.repeat(table[:1], self._order, axis=0), table])
+    def _lagged(self, table: Array, layout: Literal["C", "F"] = "C") -> list[Floats]:
+        padded = np.empty((self._order + len(table), table.shape[1]), order=layout)
+        padded[: self._order], padded[self._order :] = table[:1], table
         return [padded[self._order - lag :][: len(table)] for lag in range(self._order + 1)]
 
     def _residuals(self) -> Floats:
@@ -162,28 +164,27 @@ class Autoregression:
 
     def _signals(self) -> list[Floats]:
         """Own regressors that count as known: a constant, and the seasonal profiles."""
-        signals = [np.ones_like(self.filled)]
+        signals = [np.ones_like(self.filled, order="F")]
         for index, period in enumerate(self._seasons.periods):
             if len(self.filled) >= 2.5 * period:
-                signals += self._lagged(self._seasons.profile(self.filled, period))[
-                    : 3 - min(index, 1)
-                ]
+                profile = self._seasons.profile(self.filled, period)
+                signals += self._lagged(profile, "F")[: 3 - min(index, 1)]
         return signals
 
     def _regress(self, roots: Floats, extra: Floats | None = None) -> None:
         """Ridge regression for each series. `roots` are the square roots of the rows' weights."""
         form, p, order = self.form, self.filled.shape[1], self._order
         signals = self._signals()
-        terms = np.stack([*self._lagged(self.filled), *signals], axis=1)[order:]
-        terms *= roots[order:, None]
-        size = terms.shape[1]
+        size, weights = order + 1 + len(signals), roots[order:].T.copy()
+        terms = np.empty((size, *weights.shape))
+        for term, table in zip(terms, self._lagged(self.filled, "F") + signals, strict=True):
+            np.multiply(table[order:].T, weights, out=term)
         if form.cross_lags:
-            flat = terms.reshape(len(terms), -1)
-            sums = flat.T @ flat
+            flat = terms.reshape(size * p, -1)
+            sums = flat @ flat.T
         else:
-            sums = np.zeros((size, p, size, p))
-            own = np.ascontiguousarray(terms.transpose(2, 1, 0))
-            sums[:, range(p), :, range(p)] = own @ own.transpose(0, 2, 1)
+            sums, own = np.zeros((size, p, size, p)), terms.transpose(1, 0, 2)
+            sums[:, range(p), :, range(p)] = own @ own.mT
             sums = sums.reshape(size * p, -1)
         if extra is not None:
             sums[: len(extra), : len(extra)] += extra
@@ -194,7 +195,7 @@ class Autoregression:
         slopes, cross = equations.solve(sums, precision, self._prior(size - 1))
         self._lags[1:] = -slopes[:order, :, None] * np.eye(p)
         self._lags[1 : 1 + form.cross_lags] -= cross
-        self._offsets = sum(map(np.multiply, slopes[order:], signals), np.zeros_like(self.filled))
+        self._offsets = np.ascontiguousarray(sum(map(np.multiply, slopes[order:], signals)))
 
     def _prior(self, terms: int) -> equations.Prior:
         """A slope on another series is as large as the ratio of their steps makes it likely."""

@@ -119,6 +119,7 @@ def _run(
 
 
 def _near(estimate: Floats, values: Floats) -> Floats:
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+    series = values.T.copy()
+    low, high = np.fmin.reduce(series, axis=1), np.fmax.reduce(series, axis=1)
     near: Floats = np.clip(estimate, 2 * low - high, 2 * high - low)
     return near
