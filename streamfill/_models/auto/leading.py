@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..._kernels.auto import state as k
 from ..._kernels.auto.leaders import CALM, LONGEST_LAG
+from ..._types import Array
 from .plan import DISTRICT
 
 SHORTEST_LAG = 2  # the joint expert sees a lead of one step
@@ -26,16 +27,22 @@ def find(groups: Sequence[k.Group], clock: int) -> list[Lead]:
     found = []
     for first in range(0, len(groups), DISTRICT):
         ring = groups[first].district.ties.surprises
-        errors = np.roll(ring, -(clock % len(ring)), axis=0) - float(CALM)
-        n, later = errors.shape[1], errors[LONGEST_LAG:]
-        earlier = sliding_window_view(errors[:-SHORTEST_LAG], len(later), axis=0)
-        earlier = earlier.reshape(-1, len(later))
-        evidence = (earlier @ later) ** 2 / (earlier**2 @ later**2 + 1.0)
+        rows, n = ring.shape
+        errors = ring.T.take(np.arange(clock, clock + rows) % rows, axis=1) - np.float32(CALM)
+        evidence = _lagged_products(errors) ** 2 / (_lagged_products(errors**2) + 1.0)
         evidence.reshape(-1, n, n)[:, range(n), range(n)] = 0.0
-        for follower in np.flatnonzero(evidence.max(axis=0) > EVIDENCE**2).tolist():
+        for follower in sorted(set((np.flatnonzero(evidence > EVIDENCE**2) % n).tolist())):
             start, leader = divmod(int(evidence[:, follower].argmax()), n)
             found.append(Lead(first, follower, leader, LONGEST_LAG - start))
     return found
+
+
+def _lagged_products(errors: Array) -> Array:
+    """From [series, rows] to [lags x leaders, followers], with the longest lag first."""
+    later = errors[:, LONGEST_LAG:].T.copy()
+    earlier = sliding_window_view(errors[:, :-SHORTEST_LAG], len(later), axis=1)
+    products: Array = earlier.transpose(1, 0, 2).reshape(-1, len(later)) @ later
+    return products
 
 
 def follow(groups: Sequence[k.Group], lead: Lead) -> None:
