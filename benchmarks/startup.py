@@ -11,6 +11,7 @@ from feeds import verdict
 
 COMMAND = Path(sys.executable).with_name("streamfill")
 RELEASE = "41a64c9"
+ITS_OWN = "pydantic-settings", "python-dotenv"  # dependencies that only it has
 
 
 def seconds(cache, *arguments, **environment):
@@ -33,6 +34,8 @@ def first_release():
         )
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         Path(folder, "connectors").rename(Path(folder, "streamfill/connectors"))
+        install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target", "."]
+        subprocess.run([*install, "-c", "constraints.txt", *ITS_OWN], cwd=folder, check=True)
         return seconds(folder, "run", "-", PYTHONPATH=folder)
 
 
