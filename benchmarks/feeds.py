@@ -1,6 +1,5 @@
 """The data and the timing that the speed benchmarks share."""
 
-import statistics
 import time
 
 import numpy as np
@@ -38,7 +37,7 @@ def statsmodels_level(kind, values):
 
 
 def race(contestants, rounds=7):
-    """Median seconds of each function. They take turns, so that all share the machine's moods."""
+    """The least seconds of each function. They take turns, and other load can only slow them."""
     times = {name: [] for name in contestants}
     for turn in range(rounds + 1):
         for name, contestant in contestants.items():
@@ -46,7 +45,7 @@ def race(contestants, rounds=7):
             contestant()
             if turn:  # the first turn loads the kernels
                 times[name].append(time.perf_counter() - start)
-    return {name: statistics.median(taken) for name, taken in times.items()}
+    return {name: min(taken) for name, taken in times.items()}
 
 
 def verdict(what, figure, *, at_least=None, at_most=None, unit=""):
