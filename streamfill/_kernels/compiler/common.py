@@ -31,3 +31,15 @@ def no_collecting() -> Iterator[None]:
     finally:
         if before:
             gc.enable()
+
+
+def with_deep_stack(work: Callable[[], object]) -> None:
+    """Do work that recurses deeply, as the compiler does from one kernel to the next.
+
+    CPython maps and unmaps a piece of its frame stack whenever a call crosses the end of one, which
+    took a seventh of the time. The piece for this huge frame has as much room again for the others.
+    """
+    work()
+
+
+with_deep_stack.__code__ = with_deep_stack.__code__.replace(co_stacksize=2**17)

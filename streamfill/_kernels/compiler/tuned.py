@@ -11,7 +11,7 @@ from typing import cast
 import numba
 
 from .cache import Shelf
-from .common import Function, announce, no_collecting
+from .common import Function, announce, no_collecting, with_deep_stack
 from .pipeline import EntryCompiler, KernelCompiler
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -62,7 +62,7 @@ def _compile(
     if (result := shelf.load()) is None:
         announce()
         with no_collecting():
-            dispatcher.compile(signature)
+            with_deep_stack(lambda: dispatcher.compile(signature))
         shelf.store(result := dispatcher.overloads[signature])
     _loaded.append(result)
     return cast(Callable[..., object], result.entry_point)
