@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from ._types import Floats, Ints, Mask
 
@@ -47,6 +46,8 @@ def beyond_ends(values: Floats) -> Mask:
 
 def blurred(values: Floats, width: int) -> Floats:
     """A moving average along the rows, with triangular weights."""
+    from scipy import ndimage  # a fifth of a second, which the live models can do without
+
     once = ndimage.uniform_filter1d(values, width, axis=0, mode="reflect")
     twice: Floats = ndimage.uniform_filter1d(once, width, axis=0, mode="reflect")
     return twice
