@@ -96,7 +96,7 @@ def _plain(tick: Json) -> Checked | None:
         if doubtful:
             values = observed(values, "series")
         return Checked(
-            stream, None if time is None else parse_time(time), values, None, named.copy(), False
+            stream, None if time is None else parse_time(time), values, None, named | values, False
         )
     except (TypeError, ValueError):
         return None
