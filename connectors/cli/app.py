@@ -2,7 +2,6 @@
 
 import logging
 import os
-import signal
 import sys
 from typing import Annotated, Any
 
@@ -10,6 +9,7 @@ import typer
 from typer.core import TyperGroup
 
 from ..notices import errors
+from ..notices.signals import exit_on_signals
 from ..notices.words import say
 
 
@@ -127,7 +127,7 @@ def replay(
 
 def main() -> None:
     logging.basicConfig(format="%(message)s")
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # to clean up drafts
+    exit_on_signals()
     try:
         app()
     except errors.UserError as error:

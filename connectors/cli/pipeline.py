@@ -3,6 +3,8 @@
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
 
 from streamfill._engine.blocks import Filler
 from streamfill._engine.records import RecordData
@@ -10,17 +12,24 @@ from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.ticks import Checked
 from streamfill._types import Key
 
-from ..files.atomic import replacing
+from ..files.atomic import Outputs
 from ..files.lane import Lane
 from ..files.ledger import Ledger
 from ..files.sinks import JsonLines, Sink, Tables, open_sink
 from ..files.source import Source
 from ..files.table_reader import TableReader
 from ..notices.errors import UserError, explain
+from ..notices.words import say
+from ..report.page import Report
 from ..report.trace import Traces
 from .config import Config
 from .summary import Summary
 from .terminal import progress
+
+
+class Words(NamedTuple):
+    doing: str  # beside the progress bar
+    result: str  # in the report's title
 
 
 class Pipeline:
@@ -28,16 +37,27 @@ class Pipeline:
         self,
         source: Source,
         settings: Settings,
+        outputs: Outputs,
         sink: Sink,
-        traces: Traces | None,
+        report: Report,
         label: str | None,
     ) -> None:
-        self._source, self._settings, self._sink = source, settings, sink
-        self.traces, self._label = traces, None if source.file.live else label
-        self.summary, self.ledger = (
-            Summary(source, settings),
-            Ledger(terms_of(settings), source.audit),
-        )
+        self._source, self._settings, self._outputs, self._sink = source, settings, outputs, sink
+        self.report, self._label = report, None if source.file.live else label
+        self.traces = Traces(settings.level) if report.file else None
+        self.summary = Summary(source, settings)
+        self.ledger = Ledger(terms_of(settings), source.audit)
+        self.state: tuple[Path, bytes] | None = None  # to be saved with the outputs
+
+    def checkpoint(self) -> None:
+        """Put what has been written in its place, and the state with it. The report waits."""
+        self._sink.flush()
+        self._outputs.publish(self.state, but=self.report.file)
+
+    @property
+    def is_readable_early(self) -> bool:
+        """Whether the output is whole after each flush."""
+        return self._sink.grows
 
     @property
     def writes_table(self) -> bool:
@@ -112,17 +132,23 @@ class Pipeline:
 
 @contextlib.contextmanager
 def open_pipeline(
-    source: Source, settings: Settings, output: str, config: Config, label: str, draws: int = 0
+    source: Source, settings: Settings, output: str, config: Config, words: Words, draws: int = 0
 ) -> Iterator[Pipeline]:
-    """The output takes its place only if the audit holds."""
-    for path in config.report, config.state, config.audit:
-        source.file.refuse_to_overwrite(path)
-    with contextlib.ExitStack() as stack:
-        if config.audit:
-            source.audit.list_in(stack.enter_context(replacing(config.audit)))
-        sink = stack.enter_context(open_sink(output, source, settings, config, draws))
-        traces = Traces(settings.level) if config.report else None
-        pipeline = Pipeline(source, settings, sink, traces, None if output == "-" else label)
-        yield pipeline
-        pipeline.summary.require_output()
-        source.audit.check()
+    """The files take their places together, and only if the audit holds."""
+    earlier = output != "-" and Path(output).is_file() and Path(output).stat().st_size
+    with Outputs(source.file.status) as outputs:
+        if config.state:
+            outputs.claim(config.state, "--state")
+        listed = outputs.open(config.audit, "--audit") if config.audit else None
+        page = outputs.open(config.report, "--report") if config.report else None
+        report = Report(page, f"{words.result} of {source.file.name}")
+        with open_sink(outputs, output, source, settings, config, draws) as sink:
+            if listed:
+                source.audit.list_in(listed)
+            label = None if output == "-" else words.doing
+            yield (pipeline := Pipeline(source, settings, outputs, sink, report, label))
+            pipeline.summary.require_output(output if earlier else None)
+            source.audit.check()
+        outputs.publish(pipeline.state)
+    if config.report:
+        say(f"The report is in {config.report}.")

@@ -1,5 +1,6 @@
-"""Going on from a `--state` file."""
+"""Going on from a `--state` file, and saving it while a pipe is live."""
 
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -8,9 +9,32 @@ from streamfill._codec import StateError
 from streamfill._engine.settings import Settings, difference
 from streamfill._engine.streams import Streams
 
+from ..files.audit import Audit
 from ..notices.errors import UserError
 
 Saved = TypeVar("Saved")
+
+SAVE_EVERY = 5.0  # seconds, or longer where saving would take over a twentieth of the time
+
+
+class Stopped(Exception):
+    """A signal has ended a live pipe, between two lines."""
+
+
+class Checkpoints:
+    """Called when a live pipe has been answered as far as it was read."""
+
+    def __init__(self, save: Callable[[], None], audit: Audit, signals: list[int]) -> None:
+        self._save, self._audit, self._signals = save, audit, signals
+        self._due, self._saved = 0.0, 0  # the latter counts readings
+
+    def __call__(self) -> None:
+        if self._signals:
+            raise Stopped
+        if (start := time.monotonic()) >= self._due and self._audit.read != self._saved:
+            self._save()
+            self._saved = self._audit.read
+            self._due = start + max(SAVE_EVERY, 20 * (time.monotonic() - start))
 
 
 def load_state(path: Path | None, opener: Callable[[bytes], Saved]) -> Saved | None:

@@ -10,7 +10,7 @@ from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._types import Key
 
-from ..files.audit import BAD, LATE, REPEATED
+from ..files.audit import BAD, LATE, REPEATED, WAITING
 from ..files.sheet import Sheet
 from ..files.source import Source
 from ..notices.errors import UserError
@@ -30,11 +30,12 @@ class Summary:
         self._kinds: dict[str, dict[str, None]] = collections.defaultdict(dict)  # names, by kind
         self._ignored: collections.Counter[tuple[str, str]] = collections.Counter()
         self.anomalies = collections.Counter[str]()  # by series
-        self._steps = self._fills = self._suspects = 0
+        self.resumed = False
+        self.steps = self._fills = self._suspects = 0
         self._unseen = dict.fromkeys(source.reader.names)
 
     def add(self, record: RecordData) -> None:
-        self._steps += 1
+        self.steps += 1
         self._fills += len(record["filled"])
         self._suspects += len(record.get("suspect", ()))
         if "anomalies" in record:
@@ -44,7 +45,7 @@ class Summary:
             self._unseen = {name: None for name in self._unseen if name not in record["values"]}
 
     def add_sheet(self, sheet: Sheet) -> None:
-        self._steps += len(sheet.streams)
+        self.steps += len(sheet.streams)
         self._fills += int(sheet.filled.sum())
         self._suspects += sheet.suspects
         for name in itertools.compress(sheet.names, ~np.isnan(sheet.tables[0]).all(axis=0)):
@@ -63,10 +64,14 @@ class Summary:
         """Leave out the readings that an earlier run has named."""
         self._ignored.subtract(_by_pair(ignored))
 
-    def require_output(self) -> None:
-        """An input with no good line must not replace an earlier output."""
-        if self._source.audit.lines[BAD] and not self._steps:
-            raise UserError(f"{self._source.file.name} has no line that can be used")
+    def require_output(self, earlier: str | None) -> None:
+        """An input with nothing to add must not replace an `earlier` output."""
+        audit, name = self._source.audit, self._source.file.name
+        if audit.lines[BAD] and not self.steps:
+            raise UserError(f"{name} has no line that can be used")
+        if earlier and not self.steps and not audit.named[WAITING]:
+            cause = "no step that the --state file lacks" if audit.lines[LATE] else "no rows"
+            raise UserError(f"{name} has {cause}, so {earlier} is left as it was")
 
     def say_of_series(self) -> None:
         for problem in self._told.unmatched(sorted(self._names)):
@@ -86,14 +91,14 @@ class Summary:
                 say(f"Not learned from: {total} {words}, in {where}.")
 
     def finish(self, output: str) -> int:
-        if self._unseen and self._steps:
+        if self._unseen and self.steps:
             say(f"Warning: no value in {listing(list(self._unseen))}; left empty.")
         self.say_of_series()
         audit = self._source.audit
         say(audit.account())
         where = "" if output == "-" else f" to {output}"
         filled = count(self._fills, "value")
-        say(f"Wrote {count(self._steps, 'step')}{where}, {filled} filled{audit.outcome()}.")
+        say(f"Wrote {count(self.steps, 'step')}{where}, {filled} filled{audit.outcome()}.")
         if self.anomalies:
             where = listing([f"{name[:30]} ({n:,})" for name, n in self.anomalies.most_common()])
             total = count(self.anomalies.total(), "anomaly", "anomalies")
@@ -101,7 +106,8 @@ class Summary:
         if self._suspects:
             say(f"{count(self._suspects, 'suspect value')}, named in .jsonl and --report.")
         if audit.lines[LATE]:
-            say("Late lines were left out. --grace waits for stragglers.")
+            resumed = ", and so were steps that the --state file already has" * self.resumed
+            say(f"Late lines were left out{resumed}. --grace waits for stragglers.")
         if audit.lines[LATE] or audit.named[REPEATED]:
             say(
                 "A step has one value of each series. --aggregate combines several, and --timezone "

@@ -16,7 +16,7 @@ from streamfill._engine.stamps import Stamps
 from streamfill._engine.times import parse_time
 
 from ..notices.errors import UserError
-from .atomic import replacing
+from .atomic import Outputs
 from .layouts import UPPER, VALUE, Layout, NewTable, SameTable
 from .options import Writing
 from .reader import CHUNK_ROWS, Entry
@@ -33,6 +33,8 @@ Opener = Callable[[list[str]], list[Writer]]  # from a header
 
 
 class JsonLines:
+    grows = True  # whether the file is whole after each flush
+
     def __init__(self, file: IO[bytes]) -> None:
         self._file = file
 
@@ -48,6 +50,8 @@ class JsonLines:
 
 class Tables:
     """Takes sheets, or records with the first row of their step."""
+
+    grows = True
 
     def __init__(
         self, layout: Layout, opener: Opener, file: IO[bytes], width: int, snapped: bool
@@ -84,6 +88,8 @@ class Tables:
 class Gathered:
     """A table for JSON ticks. Records wait on disk until all the columns are known."""
 
+    grows = False
+
     def __init__(self, make: Callable[[Stamps, list[str], bool], Tables]) -> None:
         self._make, self._spool = make, tempfile.TemporaryFile()  # noqa: SIM115
         self._names: dict[str, float] = {}
@@ -119,7 +125,7 @@ Sink = JsonLines | Tables | Gathered
 
 @contextlib.contextmanager
 def open_sink(
-    path: str, source: Source, settings: Settings, options: Writing, draws: int
+    outputs: Outputs, path: str, source: Source, settings: Settings, options: Writing, draws: int
 ) -> Iterator[Sink]:
     """The sink for a path: by --format, by its extension, or else like the input."""
     zipped = path.lower().endswith(".gz")
@@ -135,8 +141,7 @@ def open_sink(
     with contextlib.ExitStack() as stack:
         files: list[Any] = []
         for own in paths:
-            source.file.refuse_to_overwrite(own)
-            raw = stack.enter_context(replacing(own))
+            raw = outputs.open(own, "--draws" if files else "--output")
             files.append(stack.enter_context(gzip.GzipFile("", "wb", 6, raw, 0)) if zipped else raw)
         dialect = (
             source.dialect()
@@ -170,6 +175,7 @@ def open_sink(
             layout = SameTable(style, options, table, typed=form != "csv")
             snapped = settings.origin is not None and not table.long
             sink = Tables(layout, opener, files[0], len(table.columns.names), snapped)
+        sink.grows &= form in ("csv", "jsonl") and not zipped
         yield sink
         sink.close()
 

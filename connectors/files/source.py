@@ -16,6 +16,7 @@ from ..messages.fields import Missing
 from ..notices.errors import UserError, checked_settings
 from ..notices.words import listing, say
 from . import cells
+from .atomic import using_scratch
 from .audit import BAD, Audit
 from .ledger import far_off
 from .opening import open_reader
@@ -147,8 +148,11 @@ class Source:
 
 
 @contextlib.contextmanager
-def open_source(path: str, options: Reading) -> Iterator[Source]:
-    with contextlib.closing(Input(path, options.encoding, options.sheet)) as file:
+def open_source(path: str, options: Reading, *, eager: bool = False) -> Iterator[Source]:
+    with (
+        using_scratch(),
+        contextlib.closing(Input(path, options.encoding, options.sheet, eager)) as file,
+    ):
         try:
             source = Source(file, options)
         except UserError as error:

@@ -32,15 +32,11 @@ class Spool:
         if self._size <= IN_MEMORY or not self._held:
             self._held.append(batch)
             return
-        try:
-            self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
-            content = batch.serialize()
-            self._spans.append((self._file.tell(), len(content)))
-            self._file.write(content)
-            self._file.flush()
-        except OSError as error:
-            error.filename = f"{tempfile.gettempdir()} (TMPDIR names another folder)"
-            raise
+        self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+        content = batch.serialize()
+        self._spans.append((self._file.tell(), len(content)))
+        self._file.write(content)
+        self._file.flush()
 
     def __len__(self) -> int:
         return self._starts[-1]

@@ -5,6 +5,7 @@ import contextlib
 import gzip
 import io
 import itertools
+import math
 import os
 import re
 import select
@@ -12,9 +13,10 @@ import shutil
 import stat
 import struct
 import sys
+import time
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -25,6 +27,7 @@ from .atomic import scratch_file
 
 HEAD = 2 * 2**20  # bytes that are read at a time, and that a live pipe must send to show a step
 PAUSE = 0.25  # seconds of silence that make a pipe a live one
+TRICKLE = 2.0  # seconds in which a pipe that sends less than HEAD only trickles
 LONGEST_PIPE = 2**30  # bytes that are read ahead; a pipe may never end
 LARGEST_MEMBER = 2**35  # of a zip archive
 
@@ -53,17 +56,19 @@ class Lines(NamedTuple):
 class Input:
     """A pipe that ends with no pause is kept on disk, and is then as good as a file."""
 
-    def __init__(self, path: str, encoding: str | None, member: str | None = None) -> None:
+    def __init__(self, path: str, encoding: str | None, member: str | None, eager: bool) -> None:
+        """If `eager`, a pipe that trickles is live too, although it never pauses."""
         self.name = "standard input" if path == "-" else Path(path).name
         self._file: IO[bytes] = (
             os.fdopen(os.dup(sys.stdin.fileno()), "rb", 0)
             if path == "-"
             else Path(path).open("rb", 0)  # noqa: SIM115
         )
-        self._status = os.fstat(self._file.fileno())
+        self.status = os.fstat(self._file.fileno())
         self._pipe: IO[bytes] | None = None  # the rest of a live one
-        if not stat.S_ISREG(self._status.st_mode):
-            self._read_ahead()
+        self.before_read: Callable[[], None] = lambda: None  # and again while the pipe is silent
+        if not stat.S_ISREG(self.status.st_mode):
+            self._read_ahead(TRICKLE if eager else math.inf)
         self._start = self._file.tell()
         self.head = self._file.read(4096)
         if self.head.startswith(b"PK\x03\x04") and not self.live:
@@ -80,12 +85,6 @@ class Input:
         self._file.close()
         if self._pipe:
             self._pipe.close()
-
-    def refuse_to_overwrite(self, path: str | Path | None) -> None:
-        with contextlib.suppress(OSError):
-            same = path and path != "-" and os.path.samestat(Path(path).stat(), self._status)
-            if same and stat.S_ISREG(self._status.st_mode):
-                raise UserError(f"{path} is the input, which would be lost: write to another file")
 
     def seekable(self) -> IO[bytes]:
         if self.live:
@@ -131,7 +130,7 @@ class Input:
     def _binary(self, pipe: IO[bytes] | None) -> io.BufferedIOBase:
         """The bytes from the start, unzipped."""
         self._file.seek(self._start)
-        stream = io.BufferedReader(_Joined(self._file, pipe), HEAD)
+        stream = io.BufferedReader(_Joined(self._file, pipe, lambda: self.before_read()), HEAD)
         return gzip.GzipFile(fileobj=stream) if self.head[:2] == b"\x1f\x8b" else stream
 
     @contextlib.contextmanager
@@ -143,9 +142,12 @@ class Input:
         except LookupError:
             raise UserError(f"--encoding {self.encoding} is not a known text encoding") from None
 
-    def _read_ahead(self) -> None:
-        self._pipe, self._file, ended = self._file, scratch_file(), False
-        while self._file.tell() < LONGEST_PIPE and not (ended and not _ready(self._pipe)):
+    def _read_ahead(self, patience: float) -> None:
+        self._pipe, self._file, first_line = self._file, scratch_file(), math.inf
+        while self._file.tell() < LONGEST_PIPE:
+            trickles = time.monotonic() - first_line > patience and self._file.tell() < HEAD
+            if trickles or (first_line < math.inf and not _ready(self._pipe)):
+                break
             if not (chunk := self._pipe.read(HEAD)):
                 self._pipe = self._pipe.close()
                 break
@@ -153,7 +155,8 @@ class Input:
             self._file.write(chunk)
             if binary:
                 shutil.copyfileobj(self._pipe, self._file)
-            ended |= b"\n" in chunk and not binary  # a line
+            if b"\n" in chunk and not binary:
+                first_line = min(first_line, time.monotonic())
         self._file.seek(0)
 
     def _unzip(self, member: str | None) -> None:
@@ -222,10 +225,7 @@ def _code_page(data: bytes) -> str:
 
 
 def _ready(file: IO[bytes]) -> bool:
-    try:
-        return bool(select.select([file], [], [], PAUSE)[0])
-    except OSError:  # Windows can't poll a pipe
-        return False
+    return bool(select.select([file], [], [], PAUSE)[0])
 
 
 def _table_in(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
@@ -244,13 +244,19 @@ def _table_in(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
 class _Joined(io.RawIOBase):
     """A file, and then the rest of a pipe. It leaves both open."""
 
-    def __init__(self, file: IO[bytes], pipe: IO[bytes] | None) -> None:
-        self._file, self._pipe = file, pipe
+    def __init__(self, file: IO[bytes], pipe: IO[bytes] | None, before: Callable[[], None]) -> None:
+        self._file, self._pipe, self._before = file, pipe, before
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        data = self._file.read(len(buffer)) or (self._pipe.read(len(buffer)) if self._pipe else b"")
+        self._before()
+        if not (data := self._file.read(len(buffer))) and self._pipe:
+            ready = False
+            while not ready:
+                ready = _ready(self._pipe)
+                self._before()
+            data = self._pipe.read(len(buffer))
         buffer[: len(data)] = data
         return len(data)

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from importlib import resources
@@ -13,7 +14,7 @@ import numpy as np
 from streamfill._models.model import Model
 from streamfill._types import Floats
 
-from ..files.atomic import replacing
+from ..files.atomic import Outputs
 from ..notices.words import Grid, count, say
 from . import trace as layer
 from .trace import Trace, Traces
@@ -35,12 +36,12 @@ _KEYS = {
 
 class Report:
     def __init__(self, file: IO[bytes] | None, title: str) -> None:
-        self._file, self._title = file, escape(title)
+        self.file, self._title = file, escape(title)
 
     def show(
         self, traces: Traces | None, models: Mapping[str, Model], grids: Sequence[Grid] = ()
     ) -> None:
-        if self._file is None or traces is None:
+        if self.file is None or traces is None:
             return
         style = resources.files(__package__).joinpath("style.css").read_text()
         parts = [
@@ -60,14 +61,17 @@ class Report:
             )
         if traces.left_out:
             parts.append(f"<p class=note>Only the first {layer.MAX_STREAMS} streams are shown.</p>")
-        self._file.write("\n".join(parts).encode(errors="replace"))
+        self.file.write("\n".join(parts).encode(errors="replace"))
 
 
 @contextlib.contextmanager
-def open_report(path: Path | None, title: str) -> Iterator[Report]:
-    """Opened before the work, so that a path that can't be written fails at once."""
-    with replacing(path) if path else contextlib.nullcontext() as file:
-        yield Report(file, title)
+def open_report(
+    path: Path | None, title: str, source: os.stat_result | None = None
+) -> Iterator[Report]:
+    """As a command's only file. It is opened before the work, so that a bad path fails at once."""
+    with Outputs(source) as outputs:
+        yield Report(outputs.open(path, "--report") if path else None, title)
+        outputs.publish()
     if path:
         say(f"The report is in {path}.")
 

@@ -13,19 +13,16 @@ from streamfill._repair.windows import Windows
 
 from ...files.source import open_source
 from ...notices.words import say
-from ...report.page import open_report
 from ..config import Config
-from ..pipeline import Pipeline, open_pipeline
+from ..pipeline import Pipeline, Words, open_pipeline
 
 
 def backfill(path: str, output: str, config: Config) -> int:
     with open_source(path, config) as source:
         settings = source.settings(config.given(), config.infers_step)
         terms, options = terms_of(settings), config.repair_options()
-        with (
-            open_report(config.report, f"Repairs of {source.file.name}") as report,
-            open_pipeline(source, settings, output, config, "Repairing", options.draws) as pipeline,
-        ):
+        words = Words("Repairing", "Repairs")
+        with open_pipeline(source, settings, output, config, words, options.draws) as pipeline:
             blocks = RepairBlocks(terms, options, _seed(config, 0))
             by_columns = pipeline.feed_blocks(blocks)
             repaired = (
@@ -35,7 +32,7 @@ def backfill(path: str, output: str, config: Config) -> int:
             )
             for name, windows in repaired.items():
                 pipeline.describe(name, windows.kinds, windows.ignored)
-            report.show(pipeline.traces, {})
+            pipeline.report.show(pipeline.traces, {})
     for name, windows in repaired.items():
         if (checked := windows.diagnostics) and checked.poor:
             say(f"Warning: in stream {name!r}, {POOR_MIXING.format(checked)}.")

@@ -44,7 +44,7 @@ def evaluate(path: str, config: Config) -> int:
     periods = terms_of(settings).periods_or_likely or found_period(truth)
     entrants = contest.methods(names, settings, periods, config.seed or 0)
     scores, traces = list[contest.Score](), Traces(settings.level)
-    with open_report(config.report, f"Methods on {source.file.name}") as report:
+    with open_report(config.report, f"Methods on {source.file.name}", source.file.status) as report:
         with progress("Evaluating") as show:
             trials = list(itertools.product(patterns, entrants))
             for done, (pattern, method) in enumerate(trials):

@@ -30,7 +30,7 @@ def replay(path: str, config: Config) -> int:
         say(f"Publishing a simulated plant to {topic}: serve it with --step 1s --period 24.")
         _publish(cluster, topic, _live_plant(), None)
         return 0
-    with open_source(path, config) as source:
+    with open_source(path, config, eager=True) as source:
         inferred = source.introduce()
         total = _publish(cluster, topic, _joined(source), config.rate)
     say(f"Published {count(total, 'tick')} to {topic}{source.audit.outcome()}.")

@@ -1,52 +1,55 @@
 """`streamfill run`: live fills and forecasts for a file or a pipe."""
 
 import contextlib
-from typing import IO
+import sys
+from pathlib import Path
 
 from streamfill._engine.blocks import LiveBlocks
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.streams import Streams
 from streamfill._models.model import core_of
 
-from ...files.atomic import replacing
+from ...files.locks import locked
 from ...files.source import Source, open_source
 from ...notices.errors import UserError
+from ...notices.signals import noting_signals
 from ...notices.words import count, say
-from ...report.page import open_report
 from ..config import Config
-from ..pipeline import Pipeline, open_pipeline
-from ..state import load_state, resumed
+from ..pipeline import Pipeline, Words, open_pipeline
+from ..state import Checkpoints, Stopped, load_state, resumed
 
 
 def run(path: str, output: str, config: Config) -> int:
-    saved = load_state(config.state, Streams.from_bytes)
-    with open_source(path, config) as source, contextlib.ExitStack() as stack:
+    with locked(config.state):
+        return _run(path, output, config, load_state(config.state, Streams.from_bytes))
+
+
+def _run(path: str, output: str, config: Config, saved: Streams | None) -> int:
+    words, stopped = Words("Filling", "Live fills"), 0
+    with open_source(path, config, eager=True) as source:
         settings = source.settings(
             config.given(), config.infers_step, saved.settings if saved else None
         )
         streams = resumed(saved, settings, config.state)
         _check_horizon(settings, source)
-        report = stack.enter_context(
-            open_report(config.report, f"Live fills of {source.file.name}")
-        )
-        # Opened before the output, so replaced after it: a crash in between loses nothing.
-        state_file = stack.enter_context(replacing(config.state)) if config.state else None
-        pipeline = stack.enter_context(open_pipeline(source, settings, output, config, "Filling"))
-        if not state_file and pipeline.feed_blocks(blocks := LiveBlocks(terms_of(settings))):
-            models = {"default": blocks.model}
-            pipeline.summary.anomalies.update(blocks.anomalies)
-        else:
-            streams.patient = not source.file.live
-            _tick_by_tick(streams, pipeline, state_file)
-            models = streams.models
-            if pipeline.traces:
-                pipeline.traces.look_ahead(streams)
-        for name, model in models.items():
-            pipeline.describe(name, core_of(model).kinds(), core_of(model).ignored())
-        report.show(pipeline.traces, models)
+        with open_pipeline(source, settings, output, config, words) as pipeline:
+            if not config.state and pipeline.feed_blocks(blocks := LiveBlocks(terms_of(settings))):
+                models = {"default": blocks.model}
+                pipeline.summary.anomalies.update(blocks.anomalies)
+            else:
+                stopped = _tick_by_tick(streams, source, pipeline, config.state)
+                models = streams.models
+                if pipeline.traces:
+                    pipeline.traces.look_ahead(streams)
+            for name, model in models.items():
+                pipeline.describe(name, core_of(model).kinds(), core_of(model).ignored())
+            pipeline.report.show(pipeline.traces, models)
     if config.given().get("horizon") and pipeline.writes_table and not config.report:
         say("Warning: a table has no forecasts. For --horizon, write .jsonl or add --report.")
-    return pipeline.summary.finish(output)
+    status = pipeline.summary.finish(output)
+    if stopped:
+        say(f"Stopped. The next run goes on from {config.state}.")
+    return 128 + stopped if stopped else status
 
 
 def _check_horizon(settings: Settings, source: Source) -> None:
@@ -58,16 +61,34 @@ def _check_horizon(settings: Settings, source: Source) -> None:
             raise UserError(str(error)) from None
 
 
-def _tick_by_tick(streams: Streams, pipeline: Pipeline, state_file: IO[bytes] | None) -> None:
-    streams.on_discard = pipeline.ledger.discard
+def _tick_by_tick(streams: Streams, source: Source, pipeline: Pipeline, state: Path | None) -> int:
+    """Returns the signal that stopped a live pipe, or 0. Its open steps then stay open."""
+    streams.on_discard, streams.patient = pipeline.ledger.discard, not source.file.live
+    pipeline.summary.resumed, signals = bool(streams.by_name), list[int]()
     for model in streams.models.values():
         pipeline.summary.discount(core_of(model).ignored())
-    pipeline.feed(
-        lambda tick, line: streams.push(tick, tag=line), lambda: streams.flush(final=not state_file)
-    )
-    if state_file:
-        state_file.write(streams.to_bytes())
-        state_file.flush()
-        if waiting := sum(stream.waiting for stream in streams.by_name.values()):
-            say(f"{count(waiting, 'tick')} far ahead in time will wait in the state file.")
-            pipeline.ledger.close(waiting)
+
+    def checkpoint() -> None:
+        if state and pipeline.summary.steps and pipeline.is_readable_early:
+            pipeline.state = state, streams.to_bytes()
+            pipeline.checkpoint()
+
+    with contextlib.ExitStack() as stack:
+        if state and source.file.live:
+            if not pipeline.is_readable_early:
+                say(f"This output is whole only at its end, so {state} is saved only then.")
+            signals = stack.enter_context(noting_signals(patience=1))
+            source.file.before_read = Checkpoints(checkpoint, source.audit, signals)
+        try:
+            pipeline.feed(
+                lambda tick, line: streams.push(tick, tag=line),
+                lambda: streams.flush(final=not state),
+            )
+        except Stopped:
+            pipeline.ledger.close(sys.maxsize)
+        else:
+            if state and (waiting := sum(own.waiting for own in streams.by_name.values())):
+                say(f"{count(waiting, 'tick')} far ahead in time will wait in the state file.")
+                pipeline.ledger.close(waiting)
+    pipeline.state = (state, streams.to_bytes()) if state else None
+    return signals[0] if signals else 0

@@ -12,7 +12,8 @@ from streamfill._engine.streams import Streams
 from streamfill._engine.times import parse_span
 from streamfill._models.model import core_of
 
-from ...files.atomic import replacing
+from ...files.atomic import Outputs
+from ...files.locks import locked
 from ...notices.errors import UserError, checked_settings
 from ...notices.logs import log_as_json, warn_once
 from ...notices.words import listing
@@ -28,6 +29,11 @@ LONGEST_HISTORY = 1_000_000  # steps
 
 
 def watch(config: WatchConfig) -> int:
+    with locked(config.state):
+        return _watch(config)
+
+
+def _watch(config: WatchConfig) -> int:
     if not config.query:
         raise UserError("name what to follow with --query NAME=PROMQL")
     timing, server = _timing(config), connect(config)
@@ -42,8 +48,7 @@ def watch(config: WatchConfig) -> int:
 
     def save() -> None:
         if config.state:
-            with replacing(config.state) as file:
-                file.write(followed.to_bytes())
+            Outputs().publish((config.state, followed.to_bytes()))
 
     save()  # so that a path that can't be written fails at once
     watcher = Watcher(source, followed, timing, config.max_series, save)

@@ -59,7 +59,7 @@ def test_a_closed_pipe_gives_no_traceback(tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_an_interruption_leaves_earlier_files_alone(tmp_path, number):
     (tmp_path / "out.csv").write_text("earlier")
-    process = start("run", "-", "-o", tmp_path / "out.csv", "--state", tmp_path / "state")
+    process = start("run", "-", "-o", tmp_path / "out.csv", "--audit", tmp_path / "audit.csv")
     process.stdin.write("a\n1\n")
     process.stdin.flush()
     while len(list(tmp_path.iterdir())) < 3:
