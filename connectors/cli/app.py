@@ -21,7 +21,9 @@ class _Commands(TyperGroup):
 
         name, command, rest = super().resolve_command(ctx, args)
         chosen = [own.callback for own in app.registered_commands if own.name == name]
-        return name, with_flags(name, chosen[0]) if name and chosen and chosen[0] else command, rest
+        if name and chosen and chosen[0]:
+            command = with_flags(name, chosen[0], tuple(rest))
+        return name, command, rest
 
 
 app = typer.Typer(

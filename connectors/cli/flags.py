@@ -1,7 +1,7 @@
 """The flags of each command, which follow from the declarations of the settings."""
 
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
@@ -18,6 +18,7 @@ from ..kafka.options import Access, Revising, Serving, Working
 from ..messages.fields import Fields
 from ..prometheus.options import Server, Watching
 from .config import Config, General, Repairing, WatchConfig, load
+from .repeats import check_repeats
 
 
 class Panel(NamedTuple):
@@ -65,11 +66,12 @@ PANELS = {
 _PLACEHOLDERS: dict[object, str] = {int: "N", float: "N", Path: "FILE"}
 
 
-def with_flags(name: str, command: Callable[..., None]) -> Any:
+def with_flags(name: str, command: Callable[..., None], words: Sequence[str] = ()) -> Any:
     """The command with its flags, whose values it finds as a `Config` in its context's `obj`."""
     flags = [_flag(panel.title, *field) for panel in PANELS[name] for field in _fields(panel)]
 
     def call(**arguments: Any) -> None:
+        check_repeats(arguments["context"], words)
         given = {flag.name: arguments.pop(flag.name) for flag in flags}
         arguments["context"].obj = load(given, WatchConfig if name == "watch" else Config)
         command(**arguments)

@@ -1,0 +1,41 @@
+"""Flags that are given again with another value. The parser would keep the last in silence."""
+
+import collections
+import copy
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import typer
+
+from ..notices.words import say
+
+_BY_SERIES = "bounds", "kinds", "max_fill"
+
+
+def check_repeats(context: typer.Context, words: Sequence[str]) -> None:
+    """A script may well override its own flags, so that is a warning. No value is shown."""
+    for option, subject, values in _given(context, words):
+        if len(set(values)) < 2:
+            continue
+        if option.name == "ticks_topic":  # the readings of the other would be lost
+            raise typer.BadParameter("it is given more than once, and takes one", context, option)
+        flag = "/".join([*option.opts, *option.secondary_opts])
+        say(f"Warning: {flag} is given more than once{subject}, and only the last counts.")
+
+
+def _given(context: typer.Context, words: Sequence[str]) -> Iterator[tuple[Any, str, list[str]]]:
+    """Each option that holds one value, or one for each series, with all that it was given."""
+    options: list[Any] = [own for own in context.command.params if own.opts[0].startswith("-")]
+    collector = copy.copy(context.command)
+    collector.params = list(map(copy.copy, options))
+    for option in collector.params:
+        option.multiple = True
+    found = collector.make_parser(context).parse_args(list(words))[0]
+    for option in options:
+        by_series = collections.defaultdict(list)
+        for text in found.get(option.name, []) if option.name in _BY_SERIES else ():
+            name, _, value = text.rpartition("=")
+            by_series[f" for {name or 'all series'}"].append(value)
+        yield from ((option, *pair) for pair in by_series.items())
+        if not option.multiple:
+            yield option, "", found.get(option.name, [])
