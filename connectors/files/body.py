@@ -71,17 +71,19 @@ def may_be_footer(row: list[str], after_blank: bool) -> bool:
 
 
 def _fillers(chunk: Chunk, first: Arrow, header: Header) -> Mask:
-    """Comments, code fences, and the header once more."""
+    """Comments, code fences, and the headings once more."""
     doubtful = pc.match_substring_regex(first, "^(#|```|//)")
-    if header.cells:
-        doubtful = pc.or_(doubtful, pc.equal(first, header.cells[0]))
+    for heading in filter(None, [header.cells, *header.units]):
+        doubtful = pc.or_(doubtful, pc.equal(first, heading[0]))
     fillers = np.zeros(len(first), bool)
     rows = np.flatnonzero(doubtful.to_numpy(False))
     for row, own in zip(rows, chunk.rows.take(rows).to_pylist(), strict=True):
         comment = (
             own and own[0].startswith(("#", "```", "//")) and own[0].lower() not in cells.MISSING
         )
-        fillers[row] = own == header.cells or bool(
-            comment and not (header.labelled and len(own) == len(header.names))
+        fillers[row] = (
+            own == header.cells
+            or own in header.units
+            or bool(comment and not (header.labelled and len(own) == len(header.names)))
         )
     return fillers

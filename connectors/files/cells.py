@@ -29,6 +29,11 @@ _UNIT = (
     r"|Bs?|b|bit|bps|Ω|lx|S|t)"
     r"|°[CF]?|℃|℉|K|%H?|‰|pp[mbt]|rpm|psi|dB[Am]?|kts?|kn|mph|kph|in(Hg)?|mmHg|ft|lbs?|min|h"
 )
+_ONLY_UNIT = re.compile(
+    rf"[\[(].*[\])]|(?:{_UNIT}|mo|d|yr|hr|mi|nmi)(?:[/*·](?:{_UNIT}|d))*|°.*|.*[²³^].*"
+    r"|(?i:(deg|percent|volt|watt|amp|met(er|re)s|lit(er|re)s|y{4}|dd\W|mm\W|hh:).{0,16}"
+    r"|utc|gmt|local|avg|smp|tot|min|max|rn|ts|-+)"
+)
 _WITH_UNIT = re.compile(rf"(.*\d)(\s?(?:{_UNIT})(?:/(?:{_UNIT}))?)")
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _TIME = re.compile(
@@ -44,6 +49,8 @@ _CLOCK = re.compile(r"(?i)\d\d?(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d)\s*([ap]m)?
 def kind(cell: str, missing: Sequence[str] = ()) -> str:
     if cell.lower() in MISSING or cell in missing:
         return EMPTY
+    if len(cell) < 400 and _FORMS["."].fullmatch(cell):  # the usual case, quickly
+        return NUMBER
     if len(cell) > 400:
         return TEXT
     if _marks(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
@@ -57,6 +64,11 @@ def as_text(cell: str) -> str:
     """With an apostrophe before what a spreadsheet would take for a formula."""
     risky = len(cell) > 1 and cell[0] in "=+-@\t\r" and kind(cell) == TEXT
     return "'" + cell if risky else cell
+
+
+def is_unit(cell: str) -> bool:
+    """Such as kWh or [m/s], or what else a row below the names says of how values are written."""
+    return bool(_ONLY_UNIT.fullmatch(cell))
 
 
 def is_clock(cell: str) -> bool:

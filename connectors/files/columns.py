@@ -12,7 +12,7 @@ from streamfill._types import Ints
 from ..notices.errors import UserError
 from ..notices.words import listing
 from .cells import EMPTY, NUMBER, TEXT, TIME
-from .header import TIME_NAME
+from .extent import TIME_NAME
 from .options import Reading
 from .survey import Facts
 

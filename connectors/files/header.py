@@ -1,20 +1,15 @@
-"""Finding the table in a file: its header, its first row of data, and its columns' kinds."""
+"""The header of a table: of the rows above its data, the one that fits that data best."""
 
-import collections
+import itertools
 import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..notices.errors import UserError
-from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, kind
+from ..notices.words import count
+from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, is_unit, split_unit
+from .extent import Shaped, find_extent, names_time
 from .rows import Row
-
-TIME_NAME = re.compile(
-    r"(?i)(.*[\W_])?(time|timestamp|date|mtu|datetime|datum|zeit|fecha|epoch|unix)([\W_].*)?"
-    r"|y{4}mmdd(hh(mm|mi)?)?|t|ts|dt|ds|step|tick|index|period"
-    r"|year|month|week|day|quarter|unnamed: 0"
-)
-_UNIT = re.compile(r"[\[(].*[\])]")
 
 
 class Header(NamedTuple):
@@ -23,53 +18,110 @@ class Header(NamedTuple):
     labelled: bool  # whether the first column is text, which may begin as a comment does
     start: int  # the index in the sample of the first row after all headings
     skipped: list[int]  # lines above it that are not the header
+    units: Sequence[list[str]] = ()  # the rows between the header and the data
 
 
-def find_header(sample: Sequence[Row], missing: Sequence[str]) -> Header:
-    rows = [(index, row.cells) for index, row in enumerate(sample[:1000]) if any(row.cells)]
-    if not rows:
-        raise UserError(
-            next((f"line {r.line}: {r.fault}" for r in sample if r.fault), "it is empty")
-        )
-    budget = max(20, 50_000 // max(len(cells) for _, cells in rows))
-    rows = rows[:budget]
-    shapes = {index: [kind(cell, missing) for cell in cells] for index, cells in rows}
-    body = [shape for shape in shapes.values() if _looks_like_data(shape)]
-    kinds = _column_kinds(body)
-    first = next((i for i, shape in shapes.items() if body and _fits(shape, kinds)), len(sample))
-    if first == rows[0][0] and _counts_columns(rows[0][1]) and len(rows) > 1:
-        first = rows[1][0]
-    above = [(index, cells) for index, cells in rows if index < first]
+def find_header(sample: Sequence[Row], missing: Sequence[str], separator: str | None) -> Header:
+    above, kinds, first, weighed = find_extent(sample, missing)
     used = [column for column, found in enumerate(kinds) if found != EMPTY]
-    named = [row for row in above if len(row[1]) > max(used, default=0) or len(body) < 3]
-    named = [row for row in named if 2 * sum(map(bool, row[1])) >= len(used) - 1]
-    if above and not named:
-        raise UserError(
-            f"line {sample[above[-1][0]].line} has fewer names than the rows below have cells: "
-            "name the separator with --separator"
-        )
+    if separator == " ":
+        above = [_with_clock_named(row, kinds) for row in above]
+    named = [row for row in above if len(row.cells) > max(used, default=0) or weighed < 3]
+    named = [row for row in named if 2 * sum(map(bool, row.cells)) >= len(used) - 1]
     if not named:
-        return Header(
-            [f"column{n + 1}" for n in range(len(kinds))], [], kinds[:1] == [TEXT], first, []
-        )
-    position, cells = max(named, key=lambda row: _merit(row[1], shapes[row[0]], kinds))
-    # Below the header, only a full row with no number in it is one of units.
-    for index, lower in above:
-        if index > position and (NUMBER in shapes[index] or len(lower) < len(used)):
-            first = min(first, index)
-    kinds += [EMPTY] * (len(cells) - len(kinds))
-    names = [_name(cell) for cell in cells] + [""] * (len(kinds) - len(cells))
-    headings = [row for _, row in above if len(row) >= len(used) and row is not cells]
-    if len({names[c] for c in used}) < len(used) and headings:
-        names = _stacked([row for _, row in above if row is cells or row in headings], kinds)
-        above = [pair for pair in above if pair[1] not in headings]
-    skipped = [sample[index].line for index, _ in above if index != position and index < first]
-    faults = [index for index, row in enumerate(sample[:first]) if row.fault and index > position]
-    return Header(names, cells, kinds[0] == TEXT, min([first, *faults]), skipped)
+        if above:
+            _refuse_short_header(above[-1], sample[above[-1].place].line, len(kinds), separator)
+        names = [f"column{n + 1}" for n in range(len(kinds))]
+        return Header(names, [], kinds[:1] == [TEXT], first, [sample[r.place].line for r in above])
+    nearest = _nearest_block(above)
+    header = max(named, key=lambda row: _merit(row, kinds, row.place in nearest))
+    lower = [row for row in above if row.place > header.place]
+    first = next((row.place for row in lower if not _is_heading(row, len(used))), first)
+    above = [row for row in above if row.place < first]
+    kinds += [EMPTY] * (len(header.cells) - len(kinds))
+    names = [_name(cell) for cell in header.cells] + [""] * (len(kinds) - len(header.cells))
+    series = [column for column in used if kinds[column] == NUMBER]
+    stack = [header]
+    if len({names[column] for column in series}) < len(series):
+        stack = _stack(above, header, series)
+        names = _stacked([row.cells for row in stack], kinds) if len(stack) > 1 else names
+    skipped = [sample[row.place].line for row in above if row not in stack]
+    faults = [k for k, row in enumerate(sample[:first]) if row.fault and k > header.place]
+    units = [row.cells for row in lower if row in above and (TEXT, NUMBER) in row.over(kinds)]
+    return Header(names, header.cells, kinds[0] == TEXT, min([first, *faults]), skipped, units)
+
+
+def _nearest_block(above: list[Shaped]) -> set[int]:
+    """The places of the last rows of text, up to a blank line or a row with numbers."""
+    places = set[int]()
+    for row in reversed(above):
+        if row.is_data or (places and row.place + 1 not in places):
+            break
+        places.add(row.place)
+    return places
+
+
+def _merit(row: Shaped, kinds: list[str], near: bool) -> tuple[int, ...]:
+    """Of rows that are equally good, the lowest is the header."""
+    written = [cell for cell in row.cells if cell]
+    names = {cell for cell in written if not is_unit(cell)}
+    timed = names_time(row, kinds) and len(set(written)) > len(row.cells) / 2
+    over_time = [cell for cell, own in zip(row.cells, kinds, strict=False) if own == TIME]
+    units = len(names) < len(set(written)) or "" in over_time
+    close = near and (timed or not units)
+    texts = row.shape.count(TEXT)
+    return row.width <= len(kinds) or timed, close, timed, len(names), texts, row.place
+
+
+def _is_heading(row: Shaped, used: int) -> bool:
+    """Below the header, only a full row with no plain number is one of units or of types."""
+    pairs = zip(row.cells, row.shape, strict=True)
+    numbers = [cell for cell, found in pairs if found == NUMBER]
+    coded = TIME not in row.shape and all(split_unit(cell)[1] for cell in numbers)  # such as 15s
+    return len(row.cells) >= used and (not numbers or coded)
+
+
+def _with_clock_named(row: Shaped, kinds: list[str]) -> Shaped:
+    """Between spaces, a date and its clock are two cells under one name."""
+    at = kinds.index(CLOCK) if CLOCK in kinds else 0
+    if not at or kinds[at - 1] != TIME or len(row.cells) != len(kinds) - 1:
+        return row
+    cells, shape = ([*own[:at], new, *own[at:]] for own, new in ((row[1], "clock"), (row[2], TEXT)))
+    return Shaped(row.place, cells, shape)
+
+
+def _refuse_short_header(row: Shaped, line: int, width: int, separator: str | None) -> None:
+    """A title above a table with no header passes. Names that are too few for it do not."""
+    fault = (
+        f"line {line} has {count(len(row.cells), 'name')}, and the rows below have {width} cells"
+    )
+    text = (separator or ",").join(row.cells)
+    for other, named in ("\t", "tab"), (";", "';'"), ("|", "'|'"), (",", "','"):
+        if other != separator and text.count(other) == width - 1 > 0:
+            raise UserError(
+                f"{fault}. Its names are separated by {named}: if the rows are too, pass "
+                f"--separator {named}"
+            )
+    if not row.is_data and len(row.cells) >= max(2, width / 2):
+        hint = ". A number with a comma in it needs quotes" * (separator == ",")
+        raise UserError(f"{fault}: give each column a name, or remove that line{hint}")
+
+
+def _stack(above: list[Shaped], header: Shaped, series: list[int]) -> list[Shaped]:
+    """The header and the rows beside it that add to its names. A key and its value do not."""
+    by_place, stack = {row.place: row for row in above}, [header]
+    for way in -1, 1:
+        for place in itertools.count(header.place + way, way):
+            if (row := by_place.get(place)) is None or len(row.cells) <= series[-1]:
+                break
+            if way < 0 and sum(bool(row.cells[column]) for column in series) < 2:
+                break
+            stack.append(row)
+    return sorted(stack)
 
 
 def _stacked(rows: list[list[str]], kinds: list[str]) -> list[str]:
-    """Names from several rows, where one does not tell the columns apart.
+    """Names from several rows, where one does not tell the series apart.
 
     A heading above several columns may be written just once. A time is named by its lowest.
     """
@@ -85,48 +137,6 @@ def _stacked(rows: list[list[str]], kinds: list[str]) -> list[str]:
         " ".join(own if found == NUMBER else own[-1:])
         for own, found in zip(parts, kinds, strict=True)
     ]
-
-
-def _looks_like_data(shape: list[str]) -> bool:
-    return NUMBER in shape or TIME in shape
-
-
-def _column_kinds(body: list[list[str]]) -> list[str]:
-    widths = collections.Counter(map(len, body))
-    usual = [w for w, n in widths.items() if n > max(1, len(body) / 10)]
-    width = max(usual or widths, default=0)
-    kinds = []
-    for column in range(width):
-        counts = collections.Counter(shape[column] for shape in body if column < len(shape))
-        if len(body) > 1 and column < len(body[0]) and body[0][column] == TEXT:
-            counts[TEXT] -= 1  # the first may be a header with numbers in it
-        present = [found for found in (TIME, NUMBER, CLOCK, TEXT) if counts[found]]
-        kinds.append(max(present, key=counts.__getitem__, default=EMPTY))
-    return kinds
-
-
-def _fits(shape: list[str], kinds: list[str]) -> bool:
-    """Whether a row is data. Its times decide, or else its first number."""
-    pairs = list(zip(shape, kinds, strict=False))
-    numbers = [found for found, wanted in pairs if wanted == NUMBER]
-    if NUMBER not in numbers and (len(shape) < len(kinds) or TEXT in numbers):
-        return False
-    if TIME in kinds:
-        return (TIME, TIME) in pairs
-    return NUMBER in numbers and numbers[0] != TEXT and numbers.count(TEXT) < numbers.count(NUMBER)
-
-
-def _counts_columns(cells: list[str]) -> bool:
-    """Whether the row is 0, 1, 2, ..., the header that pandas gives to an array."""
-    numbered = cells[1:] if cells[0] == "" else cells
-    return len(cells) > 2 and numbered == [str(n) for n in range(len(numbered))]
-
-
-def _merit(cells: list[str], shape: list[str], kinds: list[str]) -> tuple[bool, int, int]:
-    over_time = [cell for cell, found in zip(cells, kinds, strict=False) if found in (TIME, CLOCK)]
-    names_time = any(TIME_NAME.fullmatch(cell) for cell in over_time or cells)
-    distinct = {cell for cell in cells if cell and not _UNIT.fullmatch(cell)}
-    return names_time and len(distinct) > len(cells) / 2, len(distinct), shape.count(TEXT)
 
 
 def _name(cell: str) -> str:

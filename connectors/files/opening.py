@@ -7,6 +7,7 @@ from typing import TypeVar
 from ..notices.errors import UserError
 from . import books, exports, rows
 from .audit import Audit
+from .extent import HEAD_ROWS
 from .header import find_header
 from .json_reader import JsonReader, array_items, content, is_array, is_json
 from .options import Reading
@@ -16,8 +17,6 @@ from .table_reader import TableReader
 from .text import Input, Line
 
 Item = TypeVar("Item")
-
-_HEAD_ROWS = 1_000  # in which the header is looked for
 
 
 def open_reader(file: Input, options: Reading, audit: Audit, notes: list[str]) -> Reader:
@@ -46,7 +45,7 @@ def open_reader(file: Input, options: Reading, audit: Audit, notes: list[str]) -
         first = _leading(
             lines, lambda own: _enough(file, [line for c in own for line in c.numbered()])
         )
-        sample = [line for chunk in first for line in chunk.numbered()][:_HEAD_ROWS]
+        sample = [line for chunk in first for line in chunk.numbered()][:HEAD_ROWS]
         if not any(text is None or text.strip() for _, text in sample):
             raise UserError("it is empty")
         if is_json(sample, file.name):
@@ -74,7 +73,7 @@ def open_reader(file: Input, options: Reading, audit: Audit, notes: list[str]) -
             return _table(
                 list(itertools.islice(chunks, len(first))), chunks, options, audit, separator, None
             )
-    head = _leading(chunks, lambda own: sum(len(chunk.lines) for chunk in own) >= _HEAD_ROWS)
+    head = _leading(chunks, lambda own: sum(len(chunk.lines) for chunk in own) >= HEAD_ROWS)
     top, whole = _top(head), itertools.chain(head, chunks)
     listed = (row for chunk in whole for row in chunk.listed(len(chunk.lines)))
     if exports.is_influx_table(top):
@@ -115,8 +114,10 @@ def _table(
     decimal: str | None,
 ) -> Reader:
     known = iter(known)
-    head = _leading(known, lambda own: sum(len(chunk.lines) for chunk in own) >= _HEAD_ROWS)
-    header = find_header(_top(head), [text.rpartition("=")[2] for text in options.missing])
+    head = _leading(known, lambda own: sum(len(chunk.lines) for chunk in own) >= HEAD_ROWS)
+    header = find_header(
+        _top(head), [text.rpartition("=")[2] for text in options.missing], separator
+    )
     starts = itertools.accumulate((len(chunk.lines) for chunk in head), initial=0)
     below = [
         chunk.after(max(header.start - start, 0))
@@ -128,7 +129,7 @@ def _table(
 
 
 def _top(head: list[Chunk]) -> list[Row]:
-    return [row for chunk in head for row in chunk.listed(_HEAD_ROWS)][:_HEAD_ROWS]
+    return [row for chunk in head for row in chunk.listed(HEAD_ROWS)][:HEAD_ROWS]
 
 
 def _leading(items: Iterator[Item], enough: Callable[[list[Item]], bool]) -> list[Item]:
@@ -141,6 +142,6 @@ def _leading(items: Iterator[Item], enough: Callable[[list[Item]], bool]) -> lis
 def _enough(file: Input, lines: list[Line]) -> bool:
     """Of a live pipe that is a JSON object, or a header and a row: more may be long in coming."""
     if not file.live:
-        return len(lines) >= _HEAD_ROWS or sum(len(text or "") for _, text in lines) > 2**24
+        return len(lines) >= HEAD_ROWS or sum(len(text or "") for _, text in lines) > 2**24
     texts = [content(text) for _, text in lines if text and content(text)]
     return len(texts) > 1 or any(text.startswith("{") for text in texts)

@@ -7,7 +7,7 @@ import re
 import numpy as np
 
 from .cells import CLOCK, EMPTY, NUMBER, TIME, is_clock, kind
-from .header import TIME_NAME
+from .extent import TIME_NAME
 from .survey import Facts
 
 DATE, YEAR, MONTH, DAY, DAY_OF_YEAR, HOUR, MINUTE, SECOND = range(8)  # what a column is of a time
