@@ -44,6 +44,19 @@ _TIME = re.compile(
       | (\d{{1,4}}(st|nd|rd|th)?[-\ ./]*)? {_MONTH} [-\ ./,]*\d.* )"""
 )
 _CLOCK = re.compile(r"(?i)\d\d?(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d)\s*([ap]m)?\s*(Z|[-+][\d:]+)?")
+_ODD_MARKS = [
+    (re.compile(pattern), usual)
+    for pattern, usual in [
+        (r"[\u200b-\u200f\u202a-\u202e\ufeff]", ""),  # which have no width
+        (r"[^\S \t]|  +", " "),
+        (r"[\u2010-\u2012\u2212]|(?<=\d)\u2013(?=\d\d\b(?![.:/]))", "-"),
+        (r"^(\d\d?)[ _](\d\d?)[ _]((19|20)\d\d)(?![\d.,])", r"\1/\2/\3"),
+        (r"^((?:19|20)\d\d)[ _](\d\d?)[ _](\d\d?)(?![\d.,])", r"\1-\2-\3"),
+        (r"(?<!\d)(\d\d?) ?h ?(\d\d)$", r"\1:\2"),
+        (r"^(\d{8}):(\d\d)(\d\d)$", r"\1 \2:\3"),
+        (r"^(\d{8}|\d\d?/?[A-Za-z]{3}/?\d{4}):(?=\d\d)", r"\1 "),
+    ]
+]
 
 
 def kind(cell: str, missing: Sequence[str] = ()) -> str:
@@ -57,7 +70,15 @@ def kind(cell: str, missing: Sequence[str] = ()) -> str:
         return NUMBER
     if len(cell) > 80:
         return TEXT
+    cell = tidy_time(cell)
     return TIME if _TIME.fullmatch(cell) else CLOCK if _CLOCK.fullmatch(cell) else TEXT
+
+
+def tidy_time(text: str) -> str:
+    """With the usual marks between the parts of a date and a clock, for whichever it has."""
+    for pattern, usual in _ODD_MARKS:
+        text = pattern.sub(usual, text)
+    return text
 
 
 def as_text(cell: str) -> str:

@@ -1,7 +1,6 @@
 """The part that each column of a table plays."""
 
 import itertools
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -12,22 +11,10 @@ from streamfill._types import Ints
 from ..notices.errors import UserError
 from ..notices.words import listing
 from .cells import EMPTY, NUMBER, TEXT, TIME
-from .extent import TIME_NAME
+from .names import FLAG_NAME, ID_NAME, SERIES_NAME, STREAM_NAME, TIME_NAME, VALUE_NAME, is_key_name
 from .options import Reading
 from .survey import Facts
 
-_SUFFIX = r"([ _]?(id|name|code|no|nr|number))?"
-_SERIES_NAME = re.compile(
-    rf"(?i)(series|name|sensor|metric|variable|tag|key|channel|unique|id|parameter|entity|element|field){_SUFFIX}"
-)
-_STREAM_NAME = re.compile(
-    rf"(?i)(stations?|stn|site|device|location|symbol|ticker|plant|turbine|host|meter|city|country|room){_SUFFIX}"
-)
-_VALUE_NAME = re.compile(r"(?i)_?(value|state)")
-_ID_NAME = re.compile(
-    r"(?i:(.*[\W_])?(id|record|row|index|seq|sequence|no|nr|stn)[.#]?|#|unnamed: 0)|.*[a-z]I[Dd]"
-)
-_FLAG_NAME = re.compile(r"(?i)(.*[\W_])?(qc|qa|qf|qn|flags?|quality)([\W_](\d+|code|flag))?")
 _MOST_FLAGS, _MANY_REPEATS = 16, 20
 
 Codes = Callable[[int], Ints]  # for a column, a number for each row that is equal for equal cells
@@ -116,21 +103,19 @@ def assign(
 
 def _holds_numbers(name: str, facts: Facts) -> bool:
     """A home's history may have more switches than sensors under `state`."""
-    return facts.kind in (NUMBER, EMPTY) or bool(
-        _VALUE_NAME.fullmatch(name) and facts.kinds[NUMBER]
-    )
+    return facts.kind in (NUMBER, EMPTY) or bool(VALUE_NAME.fullmatch(name) and facts.kinds[NUMBER])
 
 
 def _is_label(name: str, facts: Facts, codes: Codes, column: int) -> bool:
     """Whether whole numbers are plainly an id, a count of the rows, a quality flag or a time."""
     if not facts.is_whole:
         return False
-    if _FLAG_NAME.fullmatch(name):
+    if FLAG_NAME.fullmatch(name):
         return bool(codes(column).max(initial=0) < _MOST_FLAGS)
     timed = TIME_NAME.fullmatch(name) and all(
         len(cell) in (8, 10, 12, 13, 14) for cell in facts.examples
     )
-    return bool(timed or _ID_NAME.fullmatch(name))
+    return bool(timed or ID_NAME.fullmatch(name))
 
 
 def _keys(
@@ -145,7 +130,7 @@ def _keys(
     named = [
         c
         for c in candidates
-        if _is_key_name(names[c]) and (facts[c].kind == TEXT or facts[c].is_whole)
+        if is_key_name(names[c]) and (facts[c].kind == TEXT or facts[c].is_whole)
     ]
     surplus = 0 if times is None else _surplus(times)
     if times is not None and (layout or surplus > min(0.1 * len(times), _MANY_REPEATS)):
@@ -164,7 +149,7 @@ def _keys(
         least = min(left.values(), default=surplus)
         if least < 0.5 * surplus or (telling and (layout or telling[0] in named)):
             return list(next(keys for keys in left if left[keys] <= least + 0.01 * len(times)))
-    has_value = any(_VALUE_NAME.fullmatch(name) for name in names)
+    has_value = any(VALUE_NAME.fullmatch(name) for name in names)
     for column in (c for c in named if facts[c].kind == TEXT):
         if has_value or 0 < codes(column).max(initial=0) < len(codes(column)) // 3:
             return [column]
@@ -180,28 +165,22 @@ def _place_keys(
         found.stream = max(
             keys,
             key=lambda c: (
-                bool(_STREAM_NAME.fullmatch(names[c])),
-                not _SERIES_NAME.fullmatch(names[c]),
+                bool(STREAM_NAME.fullmatch(names[c])),
+                not SERIES_NAME.fullmatch(names[c]),
             ),
         )
     key = next(c for c in keys if c != found.stream)
-    valued = [c for c in values if _VALUE_NAME.fullmatch(names[c])]
+    valued = [c for c in values if VALUE_NAME.fullmatch(names[c])]
     if len(values) < 2 or chosen or valued:
         found.series = key
         return values if chosen or not valued else valued[:1]
-    if _STREAM_NAME.fullmatch(names[key]) and found.stream is None and not layout:
+    if STREAM_NAME.fullmatch(names[key]) and found.stream is None and not layout:
         found.stream = key
         return values
     raise UserError(
         f"{names[key]!r} seems to say what each row is about, and several columns hold numbers. "
         f"Read it as series with --series-field {names[key]} --value-field {names[values[0]]}, as "
         f"separate streams with --stream-field {names[key]}, or as plain text with --layout wide"
-    )
-
-
-def _is_key_name(name: str) -> bool:
-    return bool(
-        _SERIES_NAME.fullmatch(name) or _STREAM_NAME.fullmatch(name) or name.lower().endswith("_id")
     )
 
 

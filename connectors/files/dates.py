@@ -13,6 +13,7 @@ from dateutil import parser
 from streamfill._engine.times import Time, instant, parse_time
 
 from ..notices.errors import UserError
+from .cells import tidy_time
 
 _YEAR_LAST = re.compile(r"(?:\w{3,9},? )?(\d\d?)([-/.]) ?(\d\d?)[-/.] ?(\d{4}|\d\d)(?!\d)")
 _QUARTER = re.compile(r"(?i)(?P<a>\d{4})?[- ]?Q(?P<quarter>[1-4])[- ]?(?P<b>\d{4})?")
@@ -80,6 +81,41 @@ class Spellings:
             return _spelled(text, self.day_first)
 
 
+class Formatted:
+    """Reads times by a format of strptime's. It does for a column what `Spellings` does."""
+
+    are_numbers = False
+
+    def __init__(self, form: str) -> None:
+        used = set(re.findall("%(.)", form))
+        # Without these, strptime ignores a week, and takes 29 February for a fault.
+        self._form, self._tail, self.note = form, "", ""
+        if used & set("UWV") and not used & set("aAuw"):
+            self._form, self._tail = f"{form} %u", " 7" if "U" in used else " 1"
+        if not used & set("YyGcx"):
+            self._form, self._tail = f"{self._form} %Y", f"{self._tail} 2000"
+            self.note = "in the year 2000, as --time-format has none"
+        self._dated = not used & set("HIMScX")
+
+    def read(self, cells: Sequence[str]) -> Time:
+        text = " ".join(cells).strip()
+        try:
+            time = datetime.strptime(text + self._tail, self._form)
+        except ValueError:  # it may be the end of a day
+            text = re.sub(r"24(?=\D?00(\D?00)?$)", "00", text)
+            time = datetime.strptime(text + self._tail, self._form)
+            if time.hour or time.minute:
+                raise
+            time += timedelta(days=1)
+        return time.date() if self._dated else time
+
+    def reads(self, cells: Sequence[str]) -> bool:
+        try:
+            return bool(self.read(cells))
+        except (ValueError, OverflowError):
+            return False
+
+
 def are_compact(texts: Sequence[str]) -> bool:
     """Such as 2026013118. An epoch has ten digits too, but few are a date and an hour."""
     return sum(bool(_COMPACT.fullmatch(text)) for text in texts) > 0.95 * len(texts) > 0
@@ -99,8 +135,8 @@ def from_compact(text: str) -> date:
 
 
 def _start(text: str) -> str:
-    """Of an interval. Any other time stays as it is."""
-    match = _INTERVAL.fullmatch(text)
+    """Of an interval. Any other time is only tidied."""
+    match = _INTERVAL.fullmatch(text := tidy_time(text))
     return match[1] if match else text
 
 

@@ -8,14 +8,10 @@ from typing import NamedTuple
 
 from ..notices.errors import UserError
 from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, kind
+from .names import TIME_NAME
 from .rows import Row
 
 HEAD_ROWS, _HEAD_CELLS = 5_000, 50_000  # in which the table must begin
-TIME_NAME = re.compile(
-    r"(?i)(.*[\W_])?(time|timestamp|date|mtu|datetime|datum|zeit|fecha|epoch|unix)([\W_].*)?"
-    r"|y{4}mmdd(hh(mm|mi)?)?|t|ts|dt|ds|step|tick|index|period"
-    r"|year|month|week|day|quarter|unnamed: 0"
-)
 _ABOUT_TIMES = re.compile(r"(?i).*(zone|format|range|interval|step|export|creat|generat).*")
 _FEW, _MANY = 5, 20  # rows of data: those of a table about the table, and of a real one
 

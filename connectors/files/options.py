@@ -1,6 +1,8 @@
 """What a file can't always say for itself."""
 
+import re
 import zoneinfo
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -19,6 +21,15 @@ def _zone(name: str) -> str:
     return name
 
 
+def _format(form: str) -> str:
+    try:
+        datetime.strptime("", form)
+    except (ValueError, re.error) as error:
+        if "%" in form and "does not match" in str(error):
+            return form
+    raise ValueError("expected a format of strptime's, such as %d.%m.%Y %H:%M, with no part twice")
+
+
 class Dialect(BaseModel):
     layout: Literal["wide", "long"] | None = setting(
         None, "A column for each series, or a row for each value."
@@ -28,6 +39,9 @@ class Dialect(BaseModel):
     encoding: str | None = setting(None, "Such as utf-8 or cp1250.")
     day_first: bool | None = setting(
         None, "How to read 01/02/2026.", flag="--day-first/--month-first"
+    )
+    time_format: Annotated[str, AfterValidator(_format)] | None = setting(
+        None, "Any other spelling of the times, such as '%d|%m|%Y %Hh'.", "FORMAT"
     )
     timezone: Annotated[str, AfterValidator(_zone)] | None = setting(
         None, "The zone of times that have none, such as Europe/Berlin.", "ZONE"

@@ -25,7 +25,7 @@ from .options import Reading
 from .reader import CHUNK_ROWS, Entry, Reader, spread
 from .rows import CHUNK_CELLS, FEWEST_ROWS, Arrow, Chunk
 from .survey import survey
-from .time_columns import find_time
+from .time_columns import find_formatted, find_time
 from .time_reader import Times
 
 _LONGEST_FOOTER = 100
@@ -176,16 +176,16 @@ class TableReader(Reader):
             type(own)(collections.Counter([cells.TEXT])) if c in ignored else own
             for c, own in enumerate(self.facts)
         ]
-        found.time = list(map(found.find, options.time_field)) or find_time(
-            self.header.names, facts, first, not self.header.cells
+        found.time = list(map(found.find, options.time_field)) or (
+            find_formatted(options.time_format, found.names, some)
+            if options.time_format
+            else find_time(self.header.names, facts, first, not self.header.cells)
         )
         if not found.time:
             return None
         names, own = [found.names[c] for c in found.time], [self.facts[c] for c in found.time]
-        time = Times(names, own, [[row[c] for c in found.time] for row in some], options.timezone)
-        time.settle(
-            options.day_first, lambda: ([b.column(c) for c in found.time] for b in self.spool)
-        )
+        time = Times(names, own, [[row[c] for c in found.time] for row in some], options)
+        time.settle(lambda: ([b.column(c) for c in found.time] for b in self.spool))
         return time
 
     def _fewest_cells(self) -> int:
@@ -216,7 +216,7 @@ class TableReader(Reader):
         for row, own in zip(bad.tolist(), body.texts(batch.take(bad)), strict=True):
             text = " ".join(own[c] for c in self.columns.time).strip()
             fault = (
-                f"{text[:40]!r} is not a time"
+                f"{text[:40]!r} is not a time (--time-format gives a spelling)"
                 if text
                 else "no time"
                 if self.time

@@ -6,8 +6,12 @@ import re
 
 import numpy as np
 
+from ..notices.errors import UserError
+from ..notices.words import listing
 from .cells import CLOCK, EMPTY, NUMBER, TIME, is_clock, kind
-from .extent import TIME_NAME
+from .clocks import NumberClock
+from .dates import Formatted
+from .names import TIME_NAME, is_key_name
 from .survey import Facts
 
 DATE, YEAR, MONTH, DAY, DAY_OF_YEAR, HOUR, MINUTE, SECOND = range(8)  # what a column is of a time
@@ -20,6 +24,8 @@ _PARTS = {
     MINUTE: "minute|min|mn|mm|mi",
     SECOND: "second|sec|ss",
 }
+_DAYS = MONTH, DAY_OF_YEAR
+_RANGES = (1800, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59)  # from a year to a second
 
 
 def find_time(
@@ -32,24 +38,55 @@ def find_time(
         if len(dates) > 1 and all(map(is_clock, facts[column].examples[:50])):
             dates.remove(column)
             clocks.append(column)
-    parts = find_parts(names, [c for c, own in enumerate(facts) if own.kind == NUMBER])
+    numeric = [c for c, own in enumerate(facts) if own.kind == NUMBER]
+    parts = _by_name(names, numeric)
     clock = sorted(clocks, key=lambda c: c not in by_name)[:1] or _run(parts, HOUR, MINUTE, SECOND)
+
+    def with_clock(days: list[int]) -> list[int]:
+        return days + (clock or _number_clock(names, facts, rows, days))
+
     if dates:
         first = max(dates, key=lambda c: (len(set(facts[c].examples)) > 1, c in by_name))
         timed = any(":" in cell and not cell.endswith("00:00:00") for cell in facts[first].examples)
-        return [first, *([] if timed else clock)]
+        return [first] if timed else with_clock([first])
     days = _run(parts, YEAR, MONTH, DAY) if DAY_OF_YEAR not in parts or DAY in parts else []
     days = days if len(days) > 1 else _run(parts, YEAR, DAY_OF_YEAR)
     if len(days) > 1:
-        return days + (clock if days[-1] != parts.get(MONTH) else [])
-    for column in by_name + [0] * (names[0] == "" or unnamed):
+        return days if days[-1] == parts.get(MONTH) else with_clock(days)
+    if calendar := _calendar(facts, rows):
+        return calendar + clock * (len(calendar) == 3)
+    for column in by_name + (numeric[:3] if unnamed else [0] * (names[0] == "")):
         cells = [row[column] for row in rows]
         if facts[column].kind in (NUMBER, EMPTY) and _is_time(names[column], cells, unnamed):
-            return [column, *(clock if all(len(cell) == 8 for cell in cells[:5]) else [])]
+            return with_clock([column]) if all(len(cell) == 8 for cell in cells[:5]) else [column]
     return []
 
 
-def find_parts(names: list[str], candidates: list[int]) -> dict[int, int]:
+def find_formatted(form: str, names: list[str], rows: list[list[str]]) -> list[int]:
+    """The first column, or else the neighbours with a space between them, that the format reads."""
+    reader, rows = Formatted(form), rows[:: len(rows) // 9 + 1]
+    for size in range(1, form.count(" ") + 2):
+        for start in range(min(len(names), 200) - size + 1):
+            if 2 * sum(reader.reads(row[start : start + size]) for row in rows) > len(rows):
+                return list(range(start, start + size))
+    first = f"; the first row is {listing(rows[0], 8)}" if rows else ""
+    raise UserError(f"--time-format {form} reads no column{first}")
+
+
+def parts_of_time(names: list[str], facts: list[Facts]) -> dict[int, int]:
+    """Of the time's own columns: by their names, or else by their order."""
+    numeric = [c for c, own in enumerate(facts) if own.kind == NUMBER]
+    parts = _by_name(names, numeric) if len(names) > 1 else {}
+    short = all(len(cell) <= 4 for cell in facts[0].examples[:9])  # a year, and no whole date
+    if len(numeric) == len(names) > 1 and short and not (YEAR in parts and parts.keys() & _DAYS):
+        return dict(zip((YEAR, MONTH, DAY, HOUR, MINUTE, SECOND), numeric, strict=False))
+    rest = [c for c in numeric if c and c not in parts.values()]
+    if YEAR in parts and MONTH in parts and not parts.keys() & {DAY, DAY_OF_YEAR} and rest:
+        parts[DAY] = rest.pop(0)
+    return parts if HOUR in parts or len(rest) != 1 else parts | {HOUR: rest[0]}
+
+
+def _by_name(names: list[str], candidates: list[int]) -> dict[int, int]:
     """By part of a time, its column. The first "mm" is the month, unless the hour came before."""
     parts: dict[int, int] = {}
     for column in candidates:
@@ -65,6 +102,47 @@ def find_parts(names: list[str], candidates: list[int]) -> dict[int, int]:
 
 def _run(parts: dict[int, int], *wanted: int) -> list[int]:
     return [parts[part] for part in itertools.takewhile(parts.__contains__, wanted)]
+
+
+def _number_clock(
+    names: list[str], facts: list[Facts], rows: list[list[str]], days: list[int]
+) -> list[int]:
+    """A column near the date, under any name, that runs steadily through each day."""
+    for column in range(max(days) + 1, min(max(days) + 4, len(names))):
+        if not facts[column].is_whole or is_key_name(names[column]):
+            continue
+        if clock := NumberClock.of([*(row[column] for row in rows), *facts[column].examples]):
+            numbers = [float(row[column]) for row in rows if re.fullmatch("[0-9]+", row[column])]
+            steps = np.diff(clock.seconds(np.array(numbers)))
+            counts = np.unique(steps[steps != 0], return_counts=True)[1]
+            if counts.sum() >= 12 and counts.max() > 0.8 * counts.sum():
+                return [column]
+    return []
+
+
+def _calendar(facts: list[Facts], rows: list[list[str]]) -> list[int]:
+    """A year and then its finer parts, under any names or none: they count as a calendar does."""
+    whole = [c for c, own in enumerate(facts[:12]) if own.is_whole]
+    rows = [row for row in rows if all(re.fullmatch(r"-?[0-9]{1,18}", row[c]) for c in whole)]
+    numbers = np.array([[int(row[c]) for c in whole] for row in rows], np.int64)
+    for start in range(len(whole) if len(rows) >= 12 else 0):
+        chosen, tied = list[int](), np.ones(len(rows) - 1, bool)
+        for k in range(start, len(whole)):
+            low, high = _RANGES[len(chosen)]
+            if not low <= numbers[:, k].min() <= numbers[:, k].max() <= high:
+                if len(chosen) == 1 == k - start:  # it may be the day of the year
+                    continue
+                break
+            moves = np.diff(numbers[:, k])
+            steps = np.unique(moves[tied & (moves != 0)], return_counts=True)[1]
+            if steps.sum() > 2 and steps.max() < 0.8 * steps.sum():
+                break
+            chosen, tied = [*chosen, whole[k]], tied & (moves == 0)
+            if tied.mean() < 0.05 or len(chosen) == len(_RANGES):
+                break
+        if len(chosen) > 2 or (len(chosen) == 2 and tied.mean() < 0.05):
+            return chosen
+    return []
 
 
 def _is_time(name: str, cells: list[str], unnamed: bool) -> bool:

@@ -1,6 +1,8 @@
 """The time of each row, from one or several columns."""
 
+import collections
 import contextlib
+import itertools
 import zoneinfo
 from collections.abc import Callable, Iterable
 from datetime import date, timedelta
@@ -15,7 +17,9 @@ from streamfill._engine.times import DAY, EPOCH, SECOND, Time
 from streamfill._types import Floats, Ints, Mask
 
 from . import time_columns as part
-from .dates import Spellings
+from .clocks import NumberClock
+from .dates import Formatted, Spellings
+from .options import Dialect
 from .rows import Arrow
 from .survey import Facts
 from .templates import Template
@@ -33,44 +37,33 @@ class Read(NamedTuple):
 
 class Times:
     def __init__(
-        self, names: list[str], facts: list[Facts], sample: list[list[str]], zone: str | None
+        self, names: list[str], facts: list[Facts], sample: list[list[str]], options: Dialect
     ) -> None:
         """All are of the time's columns alone. `sample` has rows from all over the table."""
-        self._zone = zoneinfo.ZoneInfo(zone) if zone else None
-        self._repeated: dict[tuple[int, int], tuple[int, bool]] = {}  # see `in_zone`
-        numeric = [c for c, own in enumerate(facts) if own.kind == "number"]
-        # Parts are numbers under names of their own. The other columns are read as one text.
-        self.parts = part.find_parts(names, numeric) if len(names) > 1 else {}
-        if part.YEAR not in self.parts and len(numeric) == len(names) > 2:
-            self.parts = dict(
-                zip(
-                    (*range(part.YEAR, part.DAY + 1), *range(part.HOUR, part.SECOND + 1)),
-                    numeric,
-                    strict=False,
-                )
-            )
+        self._zone = zoneinfo.ZoneInfo(options.timezone) if options.timezone else None
+        self._day_first = options.day_first
+        self._repeated: dict[tuple[int, int], list[int]] = {}  # see `in_zone`
+        # Parts are columns of numbers. The other columns are read as one text.
+        self.parts = {} if options.time_format else part.parts_of_time(names, facts)
         self.spelled = [c for c in range(len(names)) if c not in self.parts.values()]
         self._sample = [[row[c] for c in self.spelled] for row in sample]
-        self.spellings = Spellings(names[0], self._sample if part.YEAR not in self.parts else [])
-        hours = (
-            _floats(pa.array(facts[self.parts[part.HOUR]].examples))
-            if part.HOUR in self.parts
-            else np.zeros(1)
+        self.spellings = (
+            Formatted(options.time_format)
+            if options.time_format
+            else Spellings(names[0], self._sample if part.YEAR not in self.parts else [])
         )
-        self.clock_digits = np.nanmax(hours, initial=0) > 99  # 1330 for half past one
-        self.first_hour = int(
-            np.nanmin(hours, initial=99) == 1 and np.nanmax(hours, initial=0) in (24, 25)
-        )
+        self.clock = NumberClock()
         self.template: Template | None = None
 
     @property
     def note(self) -> str:
-        return ", ".join(
-            filter(None, [self.spellings.note, "hour 1 begins at 0:00" * self.first_hour])
-        )
+        return ", ".join(filter(None, [self.spellings.note, self.clock.note]))
 
-    def settle(self, day_first: bool | None, batches: Callable[[], Iterable[list[Arrow]]]) -> None:
-        """Decide the order of day, month and year, reading as far into the table as that takes."""
+    def settle(self, batches: Callable[[], Iterable[list[Arrow]]]) -> None:
+        """Decide how days and hours are written, reading as far into the table as that takes."""
+        if part.HOUR in self.parts:
+            hours = (pc.unique(columns[self.parts[part.HOUR]]).to_pylist() for columns in batches())
+            self.clock = NumberClock.of(itertools.chain(*hours)) or self.clock
         if part.YEAR in self.parts:
             return
         texts = (
@@ -78,7 +71,8 @@ class Times:
             for columns in batches()
             for text in pc.unique(self._text(columns, " ")).to_pylist()
         )
-        self.spellings.settle_order(day_first, texts)
+        if isinstance(self.spellings, Spellings):
+            self.spellings.settle_order(self._day_first, texts)
         pairs = [
             ("\t".join(cells), self._one(cells))
             for cells in self._sample[:: len(self._sample) // 150 + 1]
@@ -99,10 +93,9 @@ class Times:
             return Read(found.times, good & found.good)
         if part.HOUR not in numbers:
             return Read(days, good)
-        hours = numbers[part.HOUR] - self.first_hour
-        hours = hours // 100 + hours % 100 / 60 if self.clock_digits else hours
-        seconds = 3600 * hours + 60 * numbers.get(part.MINUTE, 0) + numbers.get(part.SECOND, 0)
-        good = good & (seconds >= 0) & (hours + self.first_hour <= 24)
+        seconds = self.clock.seconds(numbers[part.HOUR])
+        seconds += 60 * numbers.get(part.MINUTE, 0) + numbers.get(part.SECOND, 0)
+        good = good & (seconds >= 0)
         digits = 6 if part.SECOND in numbers else 0  # 13.3333 hours are 13:20
         moments = days.moments + np.rint(np.where(good, seconds, 0).round(digits) * SECOND).astype(
             np.int64
@@ -126,12 +119,13 @@ class Times:
         first, second = (np.array(own, np.int64)[members] * SECOND for own in folds)
         moves = np.diff(times.moments)
         way = -1 if (moves < 0).sum() > (moves > 0).sum() else 1
+        doubtful = collections.defaultdict(list)
         for k in np.flatnonzero(first > second).tolist():
-            wall = int(times.moments[rows[k]])
-            key = int(keys[rows[k]]), wall // DAY
-            last, again = self._repeated.get(key, (wall - way, False))
-            self._repeated[key] = wall, (again := again or way * (wall - last) <= 0)
-            first[k] = second[k] if again == (way > 0) else first[k]
+            doubtful[int(keys[rows[k]]), int(times.moments[rows[k]]) // DAY].append(k)
+        for key, own in doubtful.items():
+            (seen := self._repeated.setdefault(key, [])).extend(way * times.moments[rows[own]])
+            later = _second_time_round(np.array(seen))[-len(own) :] == (way > 0)
+            first[own] = np.where(later, second[own], first[own])
         moments, offsets = times.moments.copy(), times.offsets.copy()
         moments[rows], offsets[rows] = moments[rows] - first, first
         return Stamps(moments, offsets)
@@ -146,7 +140,8 @@ class Times:
             return _numbers(texts)
         moments, offsets = np.zeros(len(texts), np.int64), np.full(len(texts), NAIVE)
         good = np.zeros(len(texts), bool)
-        for read in _iso, _zoned_iso, self._by_template, self._each:
+        usual = [_iso, _zoned_iso] * isinstance(self.spellings, Spellings)
+        for read in *usual, self._by_template, self._each:
             if len(rows := np.flatnonzero(~good)):
                 with contextlib.suppress(pa.ArrowInvalid):
                     found = read(texts.take(rows))
@@ -174,6 +169,14 @@ class Times:
             return self.spellings.read(cells)
         except (ValueError, TypeError, ArithmeticError):
             return None
+
+
+def _second_time_round(walls: Ints) -> Mask:
+    """The hour runs twice from end to end; or, sorted by the wall clock, each time comes twice."""
+    moves = np.append(1, np.diff(walls))
+    sorted_by_wall = moves.min() == 0 and (moves == 0).sum() > 1
+    again: Mask = moves == 0 if sorted_by_wall else np.logical_or.accumulate(moves <= 0)
+    return again
 
 
 def _matching(texts: Arrow, pattern: str) -> tuple[Arrow, Mask]:

@@ -121,14 +121,13 @@ def _part(times: Stamps, which: int, reader: Times) -> list[str]:
         counts: Ints = (moments.astype(f"M8[{unit}]") - start).astype(np.int64)
         return counts
 
-    minutes = within("m", "h") * (part.MINUTE not in reader.parts)
-    hours = within("h", "D") + reader.first_hour
+    seconds = 3_600 * within("h", "D") if part.MINUTE in reader.parts else within("s", "D")
     numbers = {
         part.YEAR: moments.astype("M8[Y]").astype(np.int64) + 1970,
         part.MONTH: within("M", "Y") + 1,
         part.DAY: within("D", "M") + 1,
         part.DAY_OF_YEAR: within("D", "Y") + 1,
-        part.HOUR: 100 * hours + minutes if reader.clock_digits else hours + minutes / 60,
+        part.HOUR: reader.clock.numbers(seconds.astype(np.float64)),
         part.MINUTE: within("m", "h"),
         part.SECOND: within("us", "m") / SECOND,
     }[which]

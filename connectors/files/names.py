@@ -1,0 +1,29 @@
+"""What the name of a column says of its part. The cells always have a say too."""
+
+import re
+
+TIME_NAME = re.compile(
+    r"(?i)(.*[\W_])?(time|timestamp|stamp|date|mtu|datetime|datum|zeit|fecha|epoch|unix)([\W_].*)?"
+    r"|y{4}mmdd(hh(mm|mi)?)?|t|ts|dt|ds|step|tick|index|period"
+    r"|year|month|week|day|quarter|unnamed: 0"
+)
+_SUFFIX = r"([ _]?(id|name|code|no|nr|number))?"
+SERIES_NAME = re.compile(
+    rf"(?i)(series|name|sensor|metric|variable|tag|key|channel|unique|id|parameter|entity|element|field){_SUFFIX}"
+)
+STREAM_NAME = re.compile(
+    r"(?i)(stations?|stn|site|device|location|symbol|ticker|plant|turbine|host|meter|city|country|room"
+    rf"|zone|region|store|node){_SUFFIX}"
+)
+VALUE_NAME = re.compile(r"(?i)_?(value|state)")
+ID_NAME = re.compile(
+    r"(?i:(.*[\W_])?(id|record|row|index|seq|sequence|no|nr|stn)[.#]?|#|unnamed: 0)|.*[a-z]I[Dd]"
+)
+FLAG_NAME = re.compile(r"(?i)(.*[\W_])?(qc|qa|qf|qn|flags?|quality)([\W_](\d+|code|flag))?")
+
+
+def is_key_name(name: str) -> bool:
+    """Whether it may say what each row is about."""
+    return bool(
+        SERIES_NAME.fullmatch(name) or STREAM_NAME.fullmatch(name) or name.lower().endswith("_id")
+    )
