@@ -1,5 +1,6 @@
 """xlsx and Parquet as chunks of rows of cells."""
 
+import contextlib
 import itertools
 import zipfile
 from collections.abc import Iterator
@@ -15,6 +16,16 @@ from ..notices.errors import UserError
 from . import cells
 from .rows import CHUNK_CELLS, FEWEST_ROWS, MAX_COLUMNS, Arrow, Chunk, Row
 from .text import Input
+
+_NOT_CAST = (  # Arrow would fail on some batches and not on others, or drop a unit
+    pa.types.is_nested,
+    pa.types.is_duration,
+    pa.types.is_binary,
+    pa.types.is_large_binary,
+    pa.types.is_fixed_size_binary,
+    pa.types.is_binary_view,
+    lambda kind: isinstance(kind, pa.BaseExtensionType),
+)
 
 
 def import_openpyxl() -> Any:
@@ -74,12 +85,16 @@ def _texts(column: Arrow) -> Arrow:
         column = column.cast(pa.timestamp("us", kind.tz), safe=False)
     elif pa.types.is_floating(kind):
         column = column.cast(pa.float64())
-    elif pa.types.is_nested(kind) or pa.types.is_binary(kind) or pa.types.is_duration(kind):
-        return pa.array(list(map(_text, column.to_pylist())), pa.string())
-    return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+    if not any(is_kind(kind) for is_kind in _NOT_CAST):
+        with contextlib.suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return pc.utf8_trim_whitespace(column.cast(pa.string())).fill_null("")
+    return pa.array(list(map(_text, column.to_pylist())), pa.string())
 
 
 def _text(value: object) -> str:
+    if isinstance(value, bytes):
+        text = value.decode(errors="replace")
+        return text.strip() if text.isprintable() and "\ufffd" not in text else f"0x{value.hex()}"
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, float | Decimal) and str(value)[-4:-3] == "." and "e" not in str(value):

@@ -13,8 +13,17 @@ MISSING = frozenset(
     "na n/a n.a. n.a nan -nan <na> nat null none nil nd n/d missing - -- --- – — ? . .. ... \\n "  # noqa: RUF001, SIM905
     "#n/a #na #nv #value! #div/0! #ref! #num! #null! #name? unavailable unknown".split()
 ) | {""}
+MISSING |= {
+    gap.join(words)
+    for words in (
+        *(("no", noun) for noun in ("data", "value", "reading", "record", "signal", "sample")),
+        *(("not", state) for state in ("available", "applicable", "measured", "recorded")),
+    )
+    for gap in ("", " ", "_", "-")
+} | {"n.d.", "n.v.", "k.a.", "n/e", "undefined"}
 
 _DRESSING = "$€£¥% "
+_NEGATIVE = re.compile(r"\(([^-+()]+)\)|([^-+()]+)-|-([$€£¥].+)")  # as accountants write it
 _GAPS = " '\u2019"
 _PLAIN = r"[-+]?(\d+(D\d*)?|D\d+)([eE][-+]?\d+)?"
 _GROUPED = r"[-+]?[1-9]\d{0,2}(G\d{2,3})*G\d{3}(D\d*)?"
@@ -140,7 +149,10 @@ def sentinel(values: list[float]) -> float | None:
 
 
 def _undressed(cell: str) -> str:
-    return unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip(_DRESSING)
+    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip(_DRESSING)
+    if negative := _NEGATIVE.fullmatch(cell):
+        return "-" + negative[negative.lastindex or 0].strip(_DRESSING)
+    return cell
 
 
 def _marks(cell: str) -> list[str]:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ..notices.errors import UserError
+from ..notices.words import listing
 from . import cells
 from .rows import Row
 from .text import Line
@@ -45,8 +46,10 @@ def is_line_protocol(lines: list[Line]) -> bool:
     return 2 * sum(bool(point and point["time"]) for point in points) > len(texts)
 
 
-def from_line_protocol(lines: Iterable[Line]) -> Iterator[Row]:
+def from_line_protocol(lines: Iterable[Line], notes: list[str]) -> Iterator[Row]:
+    """Fields of text are no readings. They are named in `notes`."""
     yield HEADER
+    texts = dict[str, None]()
     for number, text in lines:
         if text is not None and (not text.strip() or text[0] == "#"):
             continue
@@ -55,9 +58,13 @@ def from_line_protocol(lines: Iterable[Line]) -> Iterator[Row]:
             continue
         tags = [(_unescaped(key), _unescaped(value)) for key, value in re.findall(_TAG, point[2])]
         for field, value in _FIELD.findall(point["fields"]):
+            if value[0] == '"' and cells.kind(value := value[1:-1]) != cells.NUMBER:
+                texts[_unescaped(field)] = None
+                continue
             name = series_name(_unescaped(f"{point[1]}.{field}"), tags)
             value = _BOOLEANS.get(value.lower(), re.sub(r"(?<=\d)[iu]$", "", value))
             yield Row(number, [point["time"], name, value])
+    notes += [f"fields of text left out: {listing(list(texts), 12)}"] * bool(texts)
 
 
 def is_influx_table(sample: list[Row]) -> bool:

@@ -58,7 +58,8 @@ class Numbers:
             return None
         number, unit = cells.split_unit(cell)
         if (plain := cells.plain(number, self.decimal)) is None:
-            raise ValueError("which is not a number")
+            hint = " (--missing names a word for a gap)" * (not any(map(str.isdigit, cell)))
+            raise ValueError(f"which is not a number{hint}")
         if unit.strip() and self.units.setdefault(key, unit).strip() != unit.strip():
             raise ValueError(f"and its other values are in {self.units[key].strip()}")
         return plain

@@ -57,7 +57,7 @@ def open_reader(file: Input, options: Reading, audit: Audit, notes: list[str]) -
             points = (line for chunk in itertools.chain(first, lines) for line in chunk.numbered())
             return _export(
                 file,
-                exports.from_line_protocol(points),
+                exports.from_line_protocol(points, notes),
                 "InfluxDB's line protocol",
                 options,
                 audit,
