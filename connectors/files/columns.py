@@ -1,6 +1,8 @@
 """The part that each column of a table plays."""
 
+import functools
 import itertools
+import shlex
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -11,11 +13,12 @@ from streamfill._types import Ints
 from ..notices.errors import UserError
 from ..notices.words import listing
 from .cells import EMPTY, NUMBER, TEXT, TIME
-from .names import FLAG_NAME, ID_NAME, SERIES_NAME, STREAM_NAME, TIME_NAME, VALUE_NAME, is_key_name
+from .identifiers import Identifiers
+from .names import SERIES_NAME, STREAM_NAME, VALUE_NAME, is_key_name
 from .options import Reading
 from .survey import Facts
 
-_MOST_FLAGS, _MANY_REPEATS = 16, 20
+_MANY_REPEATS = 20
 
 Codes = Callable[[int], Ints]  # for a column, a number for each row that is equal for equal cells
 
@@ -30,6 +33,7 @@ class Columns:
     values: list[int] = field(default_factory=list)
     features: list[int] = field(default_factory=list)
     text: list[int] = field(default_factory=list)  # passed through
+    ids: list[int] = field(default_factory=list)  # of those, the ones with numbers that name things
     repeats: bool = False  # whether many rows have the same time and stream
 
     @property
@@ -59,9 +63,16 @@ def distinct_names(names: list[str], facts: list[Facts]) -> list[str]:
 
 
 def assign(
-    found: Columns, facts: list[Facts], options: Reading, times: Ints | None, codes: Codes
+    found: Columns,
+    facts: list[Facts],
+    first: list[list[str]],
+    options: Reading,
+    times: Ints | None,
+    codes: Codes,
+    identifiers: Identifiers,
 ) -> None:
-    """Give a part to the columns that are not the time. `times` is a number for each row's."""
+    """Give a part to the columns that are not the time. `first` are the table's first rows, and
+    `times` has a number for each row's time."""
     names = found.names
     found.features, chosen = (
         list(map(found.find, own)) for own in (options.feature, options.value_field)
@@ -81,11 +92,29 @@ def assign(
         times = paired(times, *map(codes, found.streams))
     keys = list[int]()
     if found.series is None and options.layout != "wide":
-        keys = _keys(
-            names, facts, [c for c in usable if c not in chosen], times, codes, options.layout
-        )
+        candidates = [c for c in usable if c not in chosen]
+        if found.stream is not None:  # a site's name adds nothing to its number
+            candidates = [
+                c
+                for c in candidates
+                if (facts[c].kind == NUMBER and not is_key_name(names[c]))
+                or _variety(c, found.streams, codes) > 1
+            ]
+        keys = _keys(names, facts, candidates, times, codes, options.layout)
     values = [c for c in numeric if c not in keys]
-    values = chosen or [c for c in values if not _is_label(names[c], facts[c], codes, c)] or values
+    owners = [c for c in (*found.streams, found.series, *keys) if c is not None]
+
+    def is_id(c: int) -> bool:
+        variety = functools.partial(_variety, c, owners, codes)
+        leading = [row[c] for row in first[:20]]
+        return identifiers.include(names[c], leading, facts[c].examples, variety)
+
+    found.ids = [] if chosen else [c for c in values if facts[c].is_whole and is_id(c)]
+    if (
+        len(found.ids) == len(values) == len(usable) - len(keys) == 1
+    ):  # there is nothing else to fill
+        found.ids = []
+    values = chosen or sorted(set(values) - set(found.ids))
     found.values = (
         _place_keys(found, keys, values, bool(chosen), options.layout) if keys else values
     )
@@ -94,11 +123,10 @@ def assign(
     found.repeats = times is not None and _surplus(times) > 0.1 * len(times)
     if found.series is None and options.layout == "long":
         raise UserError("name the column that holds the series' names with --series-field")
-    if not found.values:
-        raise UserError(f"no column holds numbers; the columns are {listing(names, 30)}")
     if found.series is not None and not found.time:
         raise UserError("a long table needs a time column: name it with --time-field")
-    found.text = [c for c in free if c not in (*found.values, found.series, found.stream)]
+    placed = {*found.values, found.series, found.stream}
+    found.text = [c for c in free if c not in placed]
 
 
 def _holds_numbers(name: str, facts: Facts) -> bool:
@@ -106,16 +134,13 @@ def _holds_numbers(name: str, facts: Facts) -> bool:
     return facts.kind in (NUMBER, EMPTY) or bool(VALUE_NAME.fullmatch(name) and facts.kinds[NUMBER])
 
 
-def _is_label(name: str, facts: Facts, codes: Codes, column: int) -> bool:
-    """Whether whole numbers are plainly an id, a count of the rows, a quality flag or a time."""
-    if not facts.is_whole:
-        return False
-    if FLAG_NAME.fullmatch(name):
-        return bool(codes(column).max(initial=0) < _MOST_FLAGS)
-    timed = TIME_NAME.fullmatch(name) and all(
-        len(cell) in (8, 10, 12, 13, 14) for cell in facts.examples
+def _variety(column: int, owners: list[int], codes: Codes) -> int:
+    """The most distinct cells that the column has, among rows that agree in the `owners`."""
+    own = codes(column)
+    groups = np.unique(paired(np.zeros_like(own), *map(codes, owners)), return_inverse=True)[1]
+    return int(
+        np.bincount(groups[np.unique(paired(groups, own), return_index=True)[1]]).max(initial=0)
     )
-    return bool(timed or ID_NAME.fullmatch(name))
 
 
 def _keys(
@@ -135,6 +160,16 @@ def _keys(
     surplus = 0 if times is None else _surplus(times)
     if times is not None and (layout or surplus > min(0.1 * len(times), _MANY_REPEATS)):
         others = [c for c in candidates if c not in named and facts[c].kind in (TEXT, TIME)]
+        # Numbers under any name are a key too, if they are few and never absent.
+        numbers = [c for c in candidates[:12] if facts[c].kind == NUMBER and c not in named]
+        others += [
+            c
+            for c in numbers * (len(numbers) > 1)
+            if facts[c].is_whole
+            and facts[c].wholes >= len(times)
+            and _surplus(paired(times, *map(codes, [*named[:2], c]))) <= 0.01 * len(times)
+            and codes(c).max(initial=0) < 2 * len(times) / (len(times) - surplus)
+        ]
         # A remark or an id of its own in each row tells them apart too, and is no key.
         telling = [
             c
@@ -179,8 +214,18 @@ def _place_keys(
         return values
     raise UserError(
         f"{names[key]!r} seems to say what each row is about, and several columns hold numbers. "
-        f"Read it as series with --series-field {names[key]} --value-field {names[values[0]]}, as "
-        f"separate streams with --stream-field {names[key]}, or as plain text with --layout wide"
+        + choices(names[key], names[values[0]], [names[c] for c in found.streams], long=False)
+    )
+
+
+def choices(key: str, value: str, streams: list[str], long: bool) -> str:
+    """The flags for each way to read a column that may be a key."""
+    key, value = shlex.quote(key), shlex.quote(value)
+    kept = "".join(f"--stream-field {shlex.quote(name)} " for name in streams)
+    series = f"as series with {kept}--series-field {key} --value-field {value}, " * (not long)
+    return (
+        f"Read it {series}as separate streams with {kept}--stream-field {key}, or as plain text "
+        f"with --ignore {key}"
     )
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import itertools
 import json
 import re
@@ -10,6 +11,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
+from streamfill._engine.backfiller import as_table
 from streamfill._engine.stamps import Stamps
 from streamfill._engine.times import Time
 from streamfill._types import Ints
@@ -18,9 +20,11 @@ from ..messages.json_ticks import MAX_MESSAGE, TickParser
 from ..notices.errors import UserError, explain
 from ..notices.words import count, listing
 from .audit import SENTINEL, Audit
+from .columns import choices
 from .dates import are_compact, from_compact
+from .identifiers import Identifiers
 from .options import Reading
-from .reader import CHUNK_ROWS, Entry, Reader, spread
+from .reader import CHUNK_ROWS, SAMPLE_ROWS, Entry, Head, Reader, spread
 from .text import Line
 
 _BETWEEN = re.compile(r"[\s,]*")
@@ -75,9 +79,11 @@ class JsonReader(Reader):
         later: Iterable[list[Line]],
         options: Reading,
         audit: Audit,
+        identifiers: Identifiers,
     ) -> None:
         super().__init__(audit)
         self._later, self._parser, self._compact = later, TickParser(options), False
+        self._ids = list[str]()  # fields of numbers that are left out
         names, streams = dict[str, None](), dict[str, int]()
         codes, stamps, timed, last = [self.streams], [], 0, None
         for lines in known:
@@ -102,6 +108,10 @@ class JsonReader(Reader):
         self.names, self.streams, self._timed = list(names), np.concatenate(codes), timed
         if timed > 0.9 * len(self.spool):
             self.times = self._uncompacted(Stamps.joined(stamps))
+        self.keys = self.streams
+        if not (options.value_field or options.values_field or self.long):
+            self._ids = self._identifiers(identifiers)
+        self.names = [name for name in self.names if name not in self._ids]
 
     def entries(self, order: Ints) -> Iterator[list[Entry]]:
         known = (self._lines(order[k : k + CHUNK_ROWS]) for k in range(0, len(order), CHUNK_ROWS))
@@ -118,10 +128,46 @@ class JsonReader(Reader):
                 values[name].append(value)
         return values
 
+    def head(self) -> Head:
+        rows = self.first_rows(SAMPLE_ROWS)
+        ticks = [entry.tick for entry in self._parsed(self._lines(rows), [], with_ids=True)]
+        names = list(dict.fromkeys(n for tick in ticks for n in tick.values if n not in self._ids))[
+            :200
+        ]
+        values = as_table([tick.values for tick in ticks], names)
+        labels = {
+            n: [f"{t.values[n]:.0f}" if n in t.values else "" for t in ticks]
+            for n in self._ids[:20]
+        }
+        return Head(
+            rows, names, np.broadcast_to(np.arange(len(names)), values.shape), values, labels
+        )
+
+    def choices(self, key: str) -> str:
+        return choices(key, self.names[0], [], long=False)
+
     def describe(self) -> tuple[str, str]:
-        return "timed ticks" * bool(
-            self._timed
-        ), f"{count(len(self.names), 'series')} ({listing(self.names)})"
+        series = f"{count(len(self.names), 'series')} ({listing(self.names)})"
+        if self._ids:
+            series += (
+                f"; left out: {listing(self._ids, 12)} (--value-field can make a series of numbers)"
+            )
+        return "timed ticks" * bool(self._timed), series
+
+    def _identifiers(self, identifiers: Identifiers) -> list[str]:
+        """Of flat ticks. What stands under `values` is a series by its sender's word."""
+        total, columns = len(self.spool), collections.defaultdict(list)
+        rows = np.union1d(np.arange(min(total, 20)), spread(total, 500))
+        for _, tick, cells in self._parsed(self._lines(rows), []):
+            for name, value in tick.values.items() if cells and '"values"' not in cells[0] else ():
+                columns[name].append((tick.stream, f"{value:.0f}" if value % 1 == 0 else ""))
+        found = []
+        for name, pairs in columns.items():
+            streams, cells = collections.Counter(s for s, _ in set(pairs)), [c for _, c in pairs]
+            variety = functools.partial(max, streams.values())
+            if all(cells) and identifiers.include(name, cells[:20], cells, variety):
+                found.append(name)
+        return found if len(found) < len(self.names) else []
 
     def _lines(self, rows: Ints) -> list[Line]:
         return (
@@ -135,7 +181,12 @@ class JsonReader(Reader):
         return entries
 
     def _parsed(
-        self, lines: list[Line], faults: list[tuple[int, str]], *, counted: bool = False
+        self,
+        lines: list[Line],
+        faults: list[tuple[int, str]],
+        *,
+        counted: bool = False,
+        with_ids: bool = False,
     ) -> list[Entry]:
         """An entry's one cell is its text."""
         entries = []
@@ -150,6 +201,8 @@ class JsonReader(Reader):
                 except ValueError as error:
                     faults.append((number, explain(error).replace("at line 1 column", "at column")))
                     continue
+                for name in () if with_ids else self._ids:
+                    tick.values.pop(name, None), tick.named.pop(name, None)
                 entries.append(Entry(number, tick, [text]))
                 self.audit.read += counted * (len(tick.values) + len(self._parser.sentinels))
                 for name, value in self._parser.sentinels if counted else ():

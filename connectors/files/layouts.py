@@ -161,6 +161,8 @@ class SameTable(Layout):
                 self._reader.stream_parts.get(name, (name,) * (k + 1))[k] for name in sheet.streams
             ]
             made[c] = [label(pa.array(names), c)]
+        for c, text in self._reader.constants.items():
+            made[c] = [label(pa.repeat(text, len(sheet.streams)), c)]
         if found.series is not None:
             made[found.series] = [label(keys, found.series)]
         return [

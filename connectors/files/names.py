@@ -17,7 +17,13 @@ STREAM_NAME = re.compile(
 )
 VALUE_NAME = re.compile(r"(?i)_?(value|state)")
 ID_NAME = re.compile(
-    r"(?i:(.*[\W_])?(id|record|row|index|seq|sequence|no|nr|stn)[.#]?|#|unnamed: 0)|.*[a-z]I[Dd]"
+    r"(?i:(.*[\W_])?(id|record|row|seq|sequence|nr|stn|ean|gtin|mpan|mprn|nmi|imei|iccid|sku|isbn"
+    r"|uuid|serial|barcode|zip|postcode)[.#]?|.*[\W_]no[.#]?|no[.#]|#|unnamed: 0)"
+    r"|.*[a-z]I[Dd]"
+)
+# Nitric oxide, an index of prices and a number of visitors are series.
+MAYBE_ID_NAME = re.compile(
+    r"(?i)(.*[\W_])?(no|index|idx|number|num|code|account|customer|version)|n"
 )
 FLAG_NAME = re.compile(r"(?i)(.*[\W_])?(qc|qa|qf|qn|flags?|quality)([\W_](\d+|code|flag))?")
 

@@ -1,7 +1,7 @@
 """Telling what kind of input a file is, and giving it to the reader for that kind."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Set
 from typing import TypeVar
 
 from ..notices.errors import UserError
@@ -9,6 +9,7 @@ from . import books, exports, rows
 from .audit import Audit
 from .extent import HEAD_ROWS
 from .header import find_header
+from .identifiers import Identifiers
 from .json_reader import JsonReader, array_items, content, is_array, is_json
 from .options import Reading
 from .reader import Reader
@@ -19,113 +20,108 @@ from .text import Input, Line
 Item = TypeVar("Item")
 
 
-def open_reader(file: Input, options: Reading, audit: Audit, notes: list[str]) -> Reader:
-    """What was understood, beyond what the reader describes, is added to `notes`."""
-    separator, decimal = None, None
-    if file.head.startswith(b"PAR1"):
-        chunks, decimal = books.from_parquet(file), "."
-    elif file.head.startswith(b"PK\x03\x04"):
-        chunks = rows.chunked(books.from_xlsx(file, options.sheet, notes))
-    else:
+class Opening:
+    def __init__(
+        self, file: Input, options: Reading, audit: Audit, notes: list[str], modelled: Set[str]
+    ) -> None:
+        """What was understood, beyond what the reader describes, is added to `notes`."""
+        self._file, self._options, self._audit, self._notes = file, options, audit, notes
+        ends = {name.rpartition(".")[2] for name in modelled}  # of a long table's names
+        self._identifiers = Identifiers(file.live, ends | set(modelled))
+        self._separator: str | None = None
+        self._decimal: str | None = None
+
+    def reader(self) -> Reader:
+        file = self._file
+        if file.head.startswith(b"PAR1"):
+            self._decimal = "."
+            return self._any_table(books.from_parquet(file))
+        if file.head.startswith(b"PK\x03\x04"):
+            cells = books.from_xlsx(file, self._options.sheet, self._notes)
+            return self._any_table(rows.chunked(cells))
         start = file.start()
         if file.guessed_encoding:
-            notes.append(f"read as {file.guessed_encoding} (--encoding names another)")
+            self._notes.append(f"read as {file.guessed_encoding} (--encoding names another)")
         if is_array(start):
-            return JsonReader(array_items(file.pieces()), (), options, audit)
+            return self._ticks(array_items(file.pieces()), ())
         if exports.is_prometheus_response(start):
-            return _export(
-                file,
-                exports.from_prometheus_response(file.pieces()),
-                "a Prometheus response",
-                options,
-                audit,
-                notes,
-            )
-        lines = file.lines()
+            found = exports.from_prometheus_response(file.pieces())
+            return self._export(found, "a Prometheus response")
+        return self._lines()
+
+    def _lines(self) -> Reader:
+        file, lines = self._file, self._file.lines()
         first = _leading(
             lines, lambda own: _enough(file, [line for c in own for line in c.numbered()])
         )
         sample = [line for chunk in first for line in chunk.numbered()][:HEAD_ROWS]
         if not any(text is None or text.strip() for _, text in sample):
             raise UserError("it is empty")
+        whole = itertools.chain(first, lines)
         if is_json(sample, file.name):
-            known, later = (first, lines) if file.live else (itertools.chain(first, lines), ())
-            return JsonReader(
-                (c.numbered() for c in known), (c.numbered() for c in later), options, audit
-            )
+            known, later = (first, lines) if file.live else (whole, ())
+            return self._ticks((c.numbered() for c in known), (c.numbered() for c in later))
         if exports.is_line_protocol(sample):
-            points = (line for chunk in itertools.chain(first, lines) for line in chunk.numbered())
-            return _export(
-                file,
-                exports.from_line_protocol(points, notes),
-                "InfluxDB's line protocol",
-                options,
-                audit,
-                notes,
-            )
-        given = options.separator and {"tab": "\t", "\\t": "\t"}.get(
-            options.separator, options.separator
-        )
+            points = (line for chunk in whole for line in chunk.numbered())
+            found = exports.from_line_protocol(points, self._notes)
+            return self._export(found, "InfluxDB's line protocol")
+        given = self._options.separator
+        given = given and {"tab": "\t", "\\t": "\t"}.get(given, given)
         if len(separator := given or rows.find_separator(sample)) != 1 or separator in '"\r\n':
             raise UserError("--separator must be one character, or 'tab'")
-        chunks = rows.from_text(itertools.chain(first, lines), separator, live=file.live)
+        self._separator, chunks = separator, rows.from_text(whole, separator, live=file.live)
         if file.live:
-            return _table(
-                list(itertools.islice(chunks, len(first))), chunks, options, audit, separator, None
-            )
-    head = _leading(chunks, lambda own: sum(len(chunk.lines) for chunk in own) >= HEAD_ROWS)
-    top, whole = _top(head), itertools.chain(head, chunks)
-    listed = (row for chunk in whole for row in chunk.listed(len(chunk.lines)))
-    if exports.is_influx_table(top):
-        return _export(
-            file, exports.from_influx_table(listed), "InfluxDB's CSV", options, audit, notes
+            return self._table(list(itertools.islice(chunks, len(first))), chunks)
+        return self._any_table(chunks)
+
+    def _ticks(self, known: Iterable[list[Line]], later: Iterable[list[Line]]) -> Reader:
+        return JsonReader(known, later, self._options, self._audit, self._identifiers)
+
+    def _any_table(self, chunks: Iterator[Chunk]) -> Reader:
+        head = _head(chunks)
+        top, whole = _top(head), itertools.chain(head, chunks)
+        listed = (row for chunk in whole for row in chunk.listed(len(chunk.lines)))
+        if exports.is_influx_table(top):
+            return self._export(exports.from_influx_table(listed), "InfluxDB's CSV")
+        if not self._options.time_field and (at := exports.find_times_as_columns(top)) is not None:
+            self._notes.append("times as columns")
+            below = itertools.islice(listed, at, None)
+            return self._long(exports.from_times_as_columns(below, self._options.missing))
+        return self._table(whole)
+
+    def _export(self, found: Iterable[Row], kind: str) -> Reader:
+        self._notes.append(kind + ", read to its end" * self._file.live)
+        self._separator, self._decimal = None, "."
+        return self._long(found)
+
+    def _long(self, found: Iterable[Row]) -> Reader:
+        fields = {"time_field": ["time"], "series_field": "series", "value_field": ["value"]}
+        self._options = self._options.model_copy(update=fields)
+        return self._table(rows.chunked(found))
+
+    def _table(self, known: Iterable[Chunk], later: Iterable[Chunk] = ()) -> Reader:
+        head = _head(known := iter(known))
+        missing = [text.rpartition("=")[2] for text in self._options.missing]
+        header = find_header(_top(head), missing, self._separator)
+        starts = itertools.accumulate((len(chunk.lines) for chunk in head), initial=0)
+        below = [
+            chunk.after(max(header.start - start, 0))
+            for chunk, start in zip(head, starts, strict=False)
+        ]
+        return TableReader(
+            header,
+            itertools.chain(below, known),
+            later,
+            self._options,
+            self._audit,
+            self._separator,
+            self._decimal,
+            self._identifiers,
         )
-    if not options.time_field and (index := exports.find_times_as_columns(top)) is not None:
-        notes.append("times as columns")
-        turned = exports.from_times_as_columns(
-            itertools.islice(listed, index, None), options.missing
-        )
-        return _long(turned, options, audit, separator, decimal)
-    return _table(whole, (), options, audit, separator, decimal)
 
 
-def _export(
-    file: Input, found: Iterable[Row], kind: str, options: Reading, audit: Audit, notes: list[str]
-) -> Reader:
-    notes.append(kind + ", read to its end" * file.live)
-    return _long(found, options, audit, None, ".")
-
-
-def _long(
-    found: Iterable[Row], options: Reading, audit: Audit, separator: str | None, decimal: str | None
-) -> Reader:
-    fields = {"time_field": ["time"], "series_field": "series", "value_field": ["value"]}
-    return _table(
-        rows.chunked(found), (), options.model_copy(update=fields), audit, separator, decimal
-    )
-
-
-def _table(
-    known: Iterable[Chunk],
-    later: Iterable[Chunk],
-    options: Reading,
-    audit: Audit,
-    separator: str | None,
-    decimal: str | None,
-) -> Reader:
-    known = iter(known)
-    head = _leading(known, lambda own: sum(len(chunk.lines) for chunk in own) >= HEAD_ROWS)
-    header = find_header(
-        _top(head), [text.rpartition("=")[2] for text in options.missing], separator
-    )
-    starts = itertools.accumulate((len(chunk.lines) for chunk in head), initial=0)
-    below = [
-        chunk.after(max(header.start - start, 0))
-        for chunk, start in zip(head, starts, strict=False)
-    ]
-    return TableReader(
-        header, itertools.chain(below, known), later, options, audit, separator, decimal
-    )
+def _head(chunks: Iterator[Chunk]) -> list[Chunk]:
+    return _leading(chunks, lambda own: sum(len(chunk.lines) for chunk in own) >= HEAD_ROWS)
 
 
 def _top(head: list[Chunk]) -> list[Row]:

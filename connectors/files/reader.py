@@ -8,7 +8,7 @@ import numpy as np
 
 from streamfill._engine.stamps import Stamps
 from streamfill._engine.ticks import Checked
-from streamfill._types import Ints
+from streamfill._types import Floats, Ints
 
 from .audit import Audit
 from .spool import Spool
@@ -23,6 +23,16 @@ class Entry(NamedTuple):
     cells: list[str] | None = None
 
 
+class Head(NamedTuple):
+    """The first rows of the survey, by stream and time. It counts for no audit."""
+
+    rows: Ints
+    names: list[str]
+    series: Ints  # [rows, columns] the place in `names` of each value
+    values: Floats  # [rows, columns]
+    labels: dict[str, list[str]]  # the cells of each column that might yet be a key
+
+
 class Reader(abc.ABC):
     """Surveys its whole input as it is made, or of a live pipe what has come so far."""
 
@@ -33,9 +43,11 @@ class Reader(abc.ABC):
         self.audit, self.spool = audit, Spool()
         self.faults: list[tuple[int, str]] = []  # that the survey met, to be reported after it
         self.names: list[str] = []  # of the series, with a value or without
+        self.doubts: list[str] = []  # of how it was read, for warnings
         # For each good row of the survey:
         self.times: Stamps | None = None
         self.streams: Ints = np.zeros(0, np.int64)
+        self.keys = self.streams  # equal for the rows of one series, or if wide of one stream
 
     @abc.abstractmethod
     def entries(self, order: Ints) -> Iterator[list[Entry]]:
@@ -48,6 +60,18 @@ class Reader(abc.ABC):
     @abc.abstractmethod
     def sample(self) -> dict[str, list[float]]:
         """Some values of each series, from all over the input. It counts for no audit."""
+
+    @abc.abstractmethod
+    def head(self) -> Head: ...
+
+    @abc.abstractmethod
+    def choices(self, key: str) -> str:
+        """In words: the flags for each way to read one of the head's labels."""
+
+    def first_rows(self, most: int) -> Ints:
+        rows = np.arange(len(self.streams))
+        times = rows if self.times is None else self.times.positions(self.times.counts_steps)
+        return np.lexsort((times, self.streams))[: min(most, SAMPLE_ROWS)]
 
     @abc.abstractmethod
     def describe(self) -> tuple[str, str]:

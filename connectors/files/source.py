@@ -3,7 +3,7 @@
 import collections
 import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from datetime import date
 
 import numpy as np
@@ -19,22 +19,23 @@ from . import cells
 from .atomic import using_scratch
 from .audit import BAD, Audit
 from .ledger import far_off
-from .opening import open_reader
+from .opening import Opening
 from .options import Reading
 from .order import find_order
 from .reader import Entry
 from .table_reader import TableReader
 from .text import HEAD, Input
+from .turns import check_turns
 from .writers import CsvDialect
 
 
 class Source:
     """Call `settings` or `introduce` first. Iterating then gives the entries, once."""
 
-    def __init__(self, file: Input, options: Reading) -> None:
+    def __init__(self, file: Input, options: Reading, modelled: Set[str]) -> None:
         self.file, self.audit, self._missing = file, Audit(file.name), Missing(options.missing)
         self._notes: list[str] = []
-        self.reader = open_reader(file, options, self.audit, self._notes)
+        self.reader = Opening(file, options, self.audit, self._notes, modelled).reader()
         self.order = find_order(None, self.reader.streams, None)
 
     def settings(
@@ -95,6 +96,10 @@ class Source:
     def _arrange(self, settings: Settings, infer: bool) -> None:
         if not self.file.live:
             self.order = find_order(self.reader.times, self.reader.streams, terms_of(settings).grid)
+        try:
+            doubts = [*self.reader.doubts, *check_turns(self.reader, terms_of(settings))]
+        except UserError as error:
+            raise UserError(f"{self.file.name}: {error}") from None
         time, series = self.reader.describe()
         step = f"step {settings.step}" if settings.step else "each row is one step"
         if str(settings.step).endswith("b"):
@@ -110,6 +115,8 @@ class Source:
             step += f", as the {cause} (--step sets one)"
         parts = [time or "no time column", step, series, *["sorted by time"] * self.order.sorted]
         say(f"{self.file.name}: {'; '.join(parts + self._notes)}.")
+        for doubt in doubts[:20]:
+            say(f"Warning: {doubt}.")
         self._warn_of_sentinels()
 
     def _inferred(self) -> Json:
@@ -119,10 +126,12 @@ class Source:
         hopeless = (self.file.live and self.file.size < HEAD) or (
             reader.repeats and not reader.long
         )
-        rows = np.argsort(reader.streams, kind="stable")
-        streams = np.split(rows, np.flatnonzero(np.diff(reader.streams[rows])) + 1)
-        if found := None if hopeless else infer_step(list(map(times.take, streams))):
-            return {"step": str(found[0]), "origin": found[1]}
+        # The series of a long table may each keep to the step, and yet not come together.
+        for keys in [] if hopeless else [reader.streams, reader.keys][: 1 + reader.long]:
+            rows = np.argsort(keys, kind="stable")
+            groups = np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1)
+            if found := infer_step(list(map(times.take, groups))):
+                return {"step": str(found[0]), "origin": found[1]}
         if reader.long and (isinstance(reader, TableReader) or not hopeless):
             if np.ptp(times.moments) or self.file.live:
                 raise UserError(
@@ -148,13 +157,16 @@ class Source:
 
 
 @contextlib.contextmanager
-def open_source(path: str, options: Reading, *, eager: bool = False) -> Iterator[Source]:
+def open_source(
+    path: str, options: Reading, *, eager: bool = False, modelled: Set[str] = frozenset()
+) -> Iterator[Source]:
+    """`modelled` are the series of a saved state."""
     with (
         using_scratch(),
         contextlib.closing(Input(path, options.encoding, options.sheet, eager)) as file,
     ):
         try:
-            source = Source(file, options)
+            source = Source(file, options, modelled)
         except UserError as error:
             named = str(error).startswith(file.name)
             raise UserError(str(error) if named else f"{file.name}: {error}") from None

@@ -5,7 +5,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
+
+from streamfill._types import Floats, Ints, Mask
 
 from .cells import EMPTY, NUMBER, TEXT, TIME, kind
 from .rows import Arrow
@@ -21,6 +24,7 @@ class Facts:
     kinds: collections.Counter[str] = field(default_factory=collections.Counter)
     examples: list[str] = field(default_factory=list)  # from all over the table
     fractions: int = 0  # numbers that are more than digits
+    wholes: int = 0  # and those that are not, counted exactly
 
     @property
     def kind(self) -> str:
@@ -36,29 +40,46 @@ def survey(batches: Iterable[Arrow], width: int, rows: int, missing: Sequence[st
     columns = [Facts() for _ in range(width)]
     for batch in batches:
         most = int(np.clip(EXAMPLES * len(batch) / (width * rows), 3, 200))
-        for facts, column in zip(columns, batch.columns, strict=False):
-            _note(facts, column, most, missing)
+        flat = pa.concat_arrays(batch.columns[:width])
+        for form, found in enumerate(_forms(flat)):
+            places = np.flatnonzero(found)
+            owners, texts = places // len(batch), flat.take(places)
+            counts: Ints = np.ones(len(places), np.int64)
+            if form == _OTHER:  # a thousand times "NA" must not hide the one that is a number
+                keys = owners * len(flat) + pc.dictionary_encode(texts).indices.to_numpy()
+                _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+                order = np.argsort(firsts)
+                owners, texts, counts = (
+                    owners[firsts[order]],
+                    texts.take(firsts[order]),
+                    counts[order],
+                )
+            sizes = np.bincount(owners, minlength=width)
+            chosen, shares = _spread(sizes, most)
+            weights = np.ceil(counts[chosen] * shares).astype(int).tolist()
+            cells = texts.take(chosen).to_pylist()
+            for column, cell, weight in zip(owners[chosen].tolist(), cells, weights, strict=True):
+                facts, own = columns[column], kind(cell, missing) if form == _OTHER else NUMBER
+                facts.kinds[own] += weight
+                facts.fractions += weight * (own == NUMBER and form != _WHOLE)
+                facts.examples += [cell] * (own != EMPTY)
+            for column in np.flatnonzero(sizes).tolist() if form == _WHOLE else ():
+                columns[column].wholes += int(sizes[column])
     return columns
 
 
-def _note(facts: Facts, column: Arrow, most: int, missing: Sequence[str]) -> None:
-    unsigned = pc.ascii_ltrim(column, "-")
+def _forms(cells: Arrow) -> tuple[Mask, Mask, Mask]:
+    unsigned = pc.ascii_ltrim(cells, "-")
     whole = pc.ascii_is_decimal(unsigned).to_numpy(False)
-    plain = pc.ascii_is_decimal(
-        pc.replace_substring(unsigned, ".", "", max_replacements=1)
-    ).to_numpy(False)
-    other = ~plain & (pc.binary_length(column).to_numpy() > 0)
-    for form, rows in enumerate(map(np.flatnonzero, (whole, plain & ~whole, other))):
-        if not len(rows):
-            continue
-        # Among the other cells, a thousand times "NA" must not hide the one that is a number.
-        counted = pc.value_counts(column.take(rows)) if form == _OTHER else None
-        distinct = column.take(rows) if counted is None else counted.field("values")
-        chosen = np.unique(np.linspace(0, len(distinct) - 1, most).astype(int))
-        counts = np.ones(len(distinct)) if counted is None else counted.field("counts").to_numpy()
-        weights = np.ceil(counts[chosen] * len(distinct) / len(chosen)).astype(int).tolist()
-        for cell, weight in zip(distinct.take(chosen).to_pylist(), weights, strict=True):
-            found = kind(cell, missing) if form == _OTHER else NUMBER
-            facts.kinds[found] += weight
-            facts.fractions += weight * (found == NUMBER and form != _WHOLE)
-            facts.examples += [cell] * (found != EMPTY)
+    pointless = pc.replace_substring(unsigned, ".", "", max_replacements=1)
+    plain = pc.ascii_is_decimal(pointless).to_numpy(False)
+    return whole, plain & ~whole, ~plain & (pc.binary_length(cells).to_numpy() > 0)
+
+
+def _spread(sizes: Ints, most: int) -> tuple[Ints, Floats]:
+    """Of groups that follow each other: evenly spaced members, and how many each stands for."""
+    taken = np.minimum(sizes, most)
+    groups = np.repeat(np.arange(len(sizes)), taken)
+    ranks = np.arange(len(groups)) - (taken.cumsum() - taken)[groups]
+    within = ranks * (sizes[groups] - 1) // np.maximum(taken[groups] - 1, 1)
+    return (sizes.cumsum() - sizes)[groups] + within, sizes[groups] / taken[groups]

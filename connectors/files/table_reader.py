@@ -17,12 +17,13 @@ from streamfill._types import Floats, Ints, Mask
 from ..messages.fields import Missing
 from ..notices.errors import UserError
 from ..notices.words import count, listing
-from . import body, cells, columns
+from . import body, cells, columns, doubts
 from .audit import SENTINEL, Audit
 from .header import Header
+from .identifiers import Identifiers
 from .number_columns import Numbers
 from .options import Reading
-from .reader import CHUNK_ROWS, Entry, Reader, spread
+from .reader import CHUNK_ROWS, Entry, Head, Reader, spread
 from .rows import CHUNK_CELLS, FEWEST_ROWS, Arrow, Chunk
 from .survey import survey
 from .time_columns import find_formatted, find_time
@@ -52,6 +53,7 @@ class TableReader(Reader):
         audit: Audit,
         separator: str | None,
         decimal: str | None,
+        identifiers: Identifiers,
     ) -> None:
         super().__init__(audit)
         self.header, self.separator, self._later = header, separator, later
@@ -62,7 +64,12 @@ class TableReader(Reader):
         width, total = len(header.names), len(self.spool)
         self.facts = facts = survey(self.spool, width, total, self._missing.texts())
         self.columns = found = columns.Columns(columns.distinct_names(header.names, facts))
-        self.time = self._find_time(options)
+        most = max(100_000 // width, 20)
+        first, some = (
+            [row for row in body.texts(self.spool.take(rows)) if any(row)] if total else []
+            for rows in (np.arange(min(total, most, 1_000)), spread(total, min(most, 1_000)))
+        )
+        self.time = self._find_time(options, first, some)
         self._shortest = self._fewest_cells()
         judged = [self._judge(batch, self.faults) for batch in self.spool]
         good = np.concatenate([np.zeros(0, bool), *(own for own, _ in judged)])
@@ -74,17 +81,31 @@ class TableReader(Reader):
         )
         codes = functools.cache(self._codes)
         moments = None if times is None else times.positions(times.counts_steps)
-        columns.assign(found, facts, options, moments, codes)
+        columns.assign(found, facts, first, options, moments, codes, identifiers)
+        ignored = set(map(found.find, options.ignore))
+        self._labels = [c for c in found.text if c not in ignored and options.layout != "wide"]
+        self._unsure = not (options.value_field or options.layout)
+        self.doubts = list(doubts.of_text(found, facts, ignored, bool(options.value_field)))
+        if not found.values:
+            cause = f"the columns are {listing(found.names, 30)}"
+            if found.ids:
+                cause += f", and --value-field would make a series of {found.names[found.ids[0]]}"
+            raise UserError(". ".join([f"no column holds readings; {cause}", *self.doubts[:3]]))
         self.long, self.repeats = found.series is not None, found.repeats
         self.streams = columns.paired(
             np.zeros(len(self._rows), np.int64), *map(codes, found.streams)
         )
+        self.keys = self.streams
+        if found.series is not None:
+            self.keys = columns.paired(self.streams, codes(found.series))
         self.stream_parts: dict[str, tuple[str, ...]] = {}  # of names that several columns make
+        self.constants = {
+            c: facts[c].examples[0]
+            for c in found.ids
+            if len(set(facts[c].examples)) == 1 and not codes(c).any()
+        }
         if times is not None and self.time:
-            keys = (
-                self.streams if found.series is None else self.streams * total + codes(found.series)
-            )
-            self.times = self.time.in_zone(times, keys)
+            self.times = self.time.in_zone(times, self.keys)
         self.numbers = self._number_readers(options.decimal or decimal)
         self.names = self._all_names()
         self.block_rows = max(CHUNK_CELLS // width, FEWEST_ROWS)
@@ -117,6 +138,25 @@ class TableReader(Reader):
     def leave_out(self, rows: Ints) -> list[Entry]:
         return self._entries(self.block(rows))
 
+    def head(self) -> Head:
+        rows = self.first_rows(max(200_000 // len(self.facts), 50))
+        block, found = self.block(rows, counted=False), self.columns
+        # Few whole numbers beside other series may be channels too.
+        few = [c for c in found.values[:20] if len(set(self.facts[c].examples)) <= 10]
+        labels = [
+            c for c in self._labels[:20] if self.facts[c].kind == cells.TEXT or c in found.ids
+        ]
+        labels += [
+            c for c in few * self._unsure * (len(few) < len(found.values)) if self.facts[c].is_whole
+        ]
+        texts = {found.names[c]: block.cells.column(c).to_pylist() for c in labels}
+        return Head(rows, block.names, block.series, block.values, texts)
+
+    def choices(self, key: str) -> str:
+        found = self.columns
+        value = next(found.names[c] for c in found.values if found.names[c] != key)
+        return columns.choices(key, value, [found.names[c] for c in found.streams], self.long)
+
     def sample(self) -> dict[str, list[float]]:
         values = collections.defaultdict(list)
         if len(self._rows):
@@ -133,8 +173,10 @@ class TableReader(Reader):
     def describe(self) -> tuple[str, str]:
         found = self.columns
         time = " + ".join(repr(found.names[column]) for column in found.time)
-        if self.time and self.time.note:
-            time += f" ({self.time.note})"
+        notes = [self.time.note] if self.time and self.time.note else []
+        if others := [found.names[c] for c in found.text if self.facts[c].kind == cells.TIME]:
+            notes.append(f"--time-field would take {listing(others, 3)}")
+        time += f" ({'; '.join(notes)})" * bool(time and notes)
         names = [found.names[column] for column in found.values]
         if found.series is None:
             series = f"{count(len(names), 'series')} ({listing(names)})"
@@ -148,6 +190,7 @@ class TableReader(Reader):
         if found.text:
             fate = "left out" if self.long else "passed through"
             series += f"; {fate}: {listing([found.names[column] for column in found.text], 12)}"
+        series += " (--value-field can make a series of numbers)" * bool(found.ids)
         return time and f"time in {time}", series
 
     def skipped(self) -> list[str]:
@@ -164,13 +207,10 @@ class TableReader(Reader):
 
     # The survey.
 
-    def _find_time(self, options: Reading) -> Times | None:
-        found, total = self.columns, len(self.spool)
-        most = max(100_000 // len(found.names), 20)
-        first, some = (
-            [row for row in body.texts(self.spool.take(rows)) if any(row)] if total else []
-            for rows in (np.arange(min(total, most, 1_000)), spread(total, min(most, 1_000)))
-        )
+    def _find_time(
+        self, options: Reading, first: list[list[str]], some: list[list[str]]
+    ) -> Times | None:
+        found = self.columns
         ignored = set(map(found.find, options.ignore))
         facts = [
             type(own)(collections.Counter([cells.TEXT])) if c in ignored else own

@@ -26,7 +26,8 @@ def run(path: str, output: str, config: Config) -> int:
 
 def _run(path: str, output: str, config: Config, saved: Streams | None) -> int:
     words, stopped = Words("Filling", "Live fills"), 0
-    with open_source(path, config, eager=True) as source:
+    modelled = {name for own in saved.by_name.values() for name in own.series} if saved else set()
+    with open_source(path, config, eager=True, modelled=modelled) as source:
         settings = source.settings(
             config.given(), config.infers_step, saved.settings if saved else None
         )
