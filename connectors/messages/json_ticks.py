@@ -23,9 +23,10 @@ _ABSENT = object()
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
-# In a topic, what is no number in a flat tick is passed over. The first release refused that, and
-# quoted numbers too, which matters when its ticks are replayed.
-Manner = Literal["file", "topic", "first release"]
+# In a topic, what is no number in a flat tick is passed over. The ticks that an earlier release
+# took are replayed in its manner, or steps would come twice or never. The first release refused
+# what is no number, and quoted numbers too. Both lacked all that depends on `legacy`.
+Manner = Literal["file", "topic", "second release", "first release"]
 
 
 class NoSuchField(ValueError):
@@ -53,6 +54,8 @@ class TickParser:
 
     def __init__(self, options: Fields, manner: Manner = "file") -> None:
         self._options, self._manner = options, manner
+        self.legacy = manner in ("first release", "second release")
+        self._in_topic = manner in ("topic", "second release")
         self._paths = {
             "time": next(iter(options.time_field), None),
             "series": options.series_field,
@@ -133,13 +136,13 @@ class TickParser:
         if names := self._options.value_field:
             others = {} if self._manner == "first release" else message
             found = {name: self._named(name, values, others) for name in names}
-            if self._manner == "topic" and values and all(v is _ABSENT for v in found.values()):
+            if self._in_topic and values and all(v is _ABSENT for v in found.values()):
                 raise NoSuchField(names[0], _flattened(values))
             return {name: None if value is _ABSENT else value for name, value in found.items()}
         if self._manner == "first release":
             return values
         values = _flattened(values)
-        if not (flat and self._manner == "topic"):
+        if not (flat and self._in_topic):
             return values
         numbers = {n: v for n, v in values.items() if self._may_be_number(n, v)}
         if values and not numbers:
