@@ -9,7 +9,8 @@ from streamfill._types import Json
 from ..messages.fields import Fields
 from ..messages.json_ticks import Manner
 
-EDITION = 2  # of what is done with the same message under the same settings
+EDITION = 3  # of what is done with the same message under the same settings
+_MANNERS: dict[int, Manner] = {1: "first release", 2: "second release"}
 
 
 class Rules:
@@ -24,8 +25,8 @@ class Rules:
         edition: int = EDITION,
     ) -> None:
         self._patterns, self.fields, self.history, self.framed = patterns, fields, history, framed
-        self.first_release = edition < EDITION  # it believed any leap, and took fewer messages
-        self.manner: Manner = "first release" if self.first_release else "topic"
+        self.first_release = edition < 2  # it believed any leap, and took fewer messages
+        self.manner = _MANNERS.get(edition, "topic")
         self.saved = {
             "patterns": [
                 [p, s.model_dump(mode="json", exclude_defaults=True)] for p, s in patterns.items()
