@@ -8,18 +8,18 @@ from typing import Literal
 
 import pydantic_core
 
-from streamfill._engine.ticks import MAX_NAME, Checked, check
+from streamfill._engine.ticks import Checked, check
 from streamfill._types import Json
 
 from ..notices.words import listing
 from .fields import Fields, Missing
+from .paths import ABSENT, find, flattened, take
 
 MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops at 200 levels
 
 _TIME_KEYS = ("time", "timestamp", "datetime", "date", "ts")
 _QUOTED = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *", re.ASCII)
 _BLANKS = {"", "nan", "null", "none", "na", "n/a", "unavailable", "unknown"}
-_ABSENT = object()
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -97,38 +97,38 @@ class TickParser:
         if not self._paths["time"]:
             paths["time"] = next((key for key in message if key.lower() in _TIME_KEYS), "time")
         for path in filter(None, (*self._options.stream_field, *self._paths.values())):
-            if _find(message, path) is _ABSENT:
-                raise NoSuchField(path, _flattened(message))
+            if find(message, path) is ABSENT:
+                raise NoSuchField(path, flattened(message))
         tick = {"stream": self._stream(message)}
-        tick |= {field: _take(message, path) for field, path in paths.items()}
-        tick = {field: value for field, value in tick.items() if value is not _ABSENT}
+        tick |= {field: take(message, path) for field, path in paths.items()}
+        tick = {field: value for field, value in tick.items() if value is not ABSENT}
         features = message.pop("features", None)
         for name in self._options.ignore:
-            _take(message, name), _take(tick.get("values"), name)
+            take(message, name), take(tick.get("values"), name)
         if flat := "values" not in tick and "series" not in tick:
             tick["values"] = message | ({"value": tick.pop("value")} if "value" in tick else {})
         if isinstance(values := tick.get("values"), dict):
             if self._options.feature and isinstance(features or {}, dict):
                 found = {n: self._named(n, values, message) for n in self._options.feature}
-                features = {n: None if v is _ABSENT else v for n, v in found.items()} | (
+                features = {n: None if v is ABSENT else v for n, v in found.items()} | (
                     features or {}
                 )
             tick["values"] = self._chosen(values, message, flat)
         return self._cleaned(tick | {"features": features})
 
     def _stream(self, message: Json) -> object:
-        parts = [_take(message, path) for path in self._options.stream_field or ["stream"]]
+        parts = [take(message, path) for path in self._options.stream_field or ["stream"]]
         if len(parts) == 1:
             return parts[0]
-        if any(part is _ABSENT or isinstance(part, dict | list | None) for part in parts):
+        if any(part is ABSENT or isinstance(part, dict | list | None) for part in parts):
             raise ValueError(f"each of {listing(self._options.stream_field)} must hold a name")
         return "/".join(map(str, parts))
 
     def _named(self, path: str, values: Json, message: Json) -> object:
         if self._manner == "first release":
             return values.pop(path, message.get(path))
-        value = _take(values, path)
-        if (value := _take(message, path) if value is _ABSENT else value) is not _ABSENT:
+        value = take(values, path)
+        if (value := take(message, path) if value is ABSENT else value) is not ABSENT:
             self.unseen.discard(path)
         return value
 
@@ -136,12 +136,12 @@ class TickParser:
         if names := self._options.value_field:
             others = {} if self._manner == "first release" else message
             found = {name: self._named(name, values, others) for name in names}
-            if self._in_topic and values and all(v is _ABSENT for v in found.values()):
-                raise NoSuchField(names[0], _flattened(values))
-            return {name: None if value is _ABSENT else value for name, value in found.items()}
+            if self._in_topic and values and all(v is ABSENT for v in found.values()):
+                raise NoSuchField(names[0], flattened(values))
+            return {name: None if value is ABSENT else value for name, value in found.items()}
         if self._manner == "first release":
             return values
-        values = _flattened(values)
+        values = flattened(values)
         if not (flat and self._in_topic):
             return values
         numbers = {n: v for n, v in values.items() if self._may_be_number(n, v)}
@@ -184,34 +184,3 @@ def _unquoted(value: object) -> object:
         return value
     blank = value.strip().lower() in _BLANKS
     return None if blank else float(value) if _QUOTED.fullmatch(value) else value
-
-
-def _holder(message: object, path: str) -> tuple[Json, str]:
-    """The object and the key that a key, or a dotted path of keys, leads to."""
-    while isinstance(message, dict) and path not in message and "." in path:
-        key, path = path.split(".", 1)
-        message = message.get(key)
-    return message if isinstance(message, dict) else {}, path
-
-
-def _find(message: object, path: str) -> object:
-    holder, key = _holder(message, path)
-    return holder.get(key, _ABSENT)
-
-
-def _take(message: object, path: str) -> object:
-    holder, key = _holder(message, path)
-    return holder.pop(key, _ABSENT)
-
-
-def _flattened(message: Json) -> Json:
-    """With nested fields under their dotted paths."""
-    if dict not in map(type, message.values()):
-        return message
-    flat = {}
-    for key, value in message.items():
-        if len(key) > MAX_NAME:  # or each field below it would repeat that
-            raise ValueError(f"a name has at most {MAX_NAME} characters")
-        nested = {f"{key}.{own}": v for own, v in value.items()} if type(value) is dict else None
-        flat.update({key: value} if nested is None else _flattened(nested))
-    return flat
