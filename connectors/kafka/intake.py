@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import pydantic_core
 
-from streamfill._engine.ticks import Checked
+from streamfill._engine.ticks import MAX_NAME, Checked
 from streamfill._models.checks import OutOfRange
 
 from ..messages.fields import Fields
@@ -19,6 +19,8 @@ from .cluster import Message
 from .options import Service
 
 PATIENCE = 100  # ticks, after which a field that none has had is named
+MOST_TICKS = 200_000  # in one message
+MOST_REPEATED = 2**26  # bytes of a message's key and headers, over all of its ticks
 
 
 class Origin(NamedTuple):
@@ -78,6 +80,11 @@ class Intake:
             return [(self._tick(content, stream, message.timestamp), origin)]
         if content and dict not in map(type, content):
             return [(Fault("unreadable", "expected a JSON object, or an array of them"), origin)]
+        if len(content) > MOST_TICKS:
+            return [(Fault("refused", f"an array has at most {MOST_TICKS:,} ticks"), origin)]
+        shared = len(key or "") + sum(len(name) + len(own or "") + 10 for name, own in texts)
+        if shared * len(content) > MOST_REPEATED:  # each tick that is rejected would have them
+            origin = origin._replace(key=key and key[:MAX_NAME], headers=())
         origins = [
             origin._replace(value=_as_json(item).decode("latin-1"), item=index)
             for index, item in enumerate(content)

@@ -18,7 +18,7 @@ from .paths import ABSENT, find, flattened, take
 MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops at 200 levels
 
 _TIME_KEYS = ("time", "timestamp", "datetime", "date", "ts")
-_QUOTED = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *", re.ASCII)
+_QUOTED = re.compile(r" *[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)? *", re.ASCII)
 _BLANKS = {"", "nan", "null", "none", "na", "n/a", "unavailable", "unknown"}
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -4,6 +4,7 @@ from streamfill._engine.ticks import MAX_NAME
 from streamfill._types import Json
 
 ABSENT = object()
+MOST_NESTED = 100_000  # fields, each of which repeats the names above it
 
 
 def find(message: object, path: str) -> object:
@@ -18,14 +19,19 @@ def take(message: object, path: str) -> object:
 
 def flattened(message: Json) -> Json:
     """With nested fields under their dotted paths."""
-    if dict not in map(type, message.values()):
-        return message
-    flat = {}
+    return _gather(message, "", {}) if dict in map(type, message.values()) else message
+
+
+def _gather(message: Json, prefix: str, flat: Json) -> Json:
+    if len(prefix) > MAX_NAME + 1:
+        raise ValueError(f"a name has at most {MAX_NAME} characters")
+    if len(flat) + len(message) > MOST_NESTED:
+        raise ValueError(f"a tick with nested objects has at most {MOST_NESTED:,} fields")
     for key, value in message.items():
-        if len(key) > MAX_NAME:  # or each field below it would repeat that
-            raise ValueError(f"a name has at most {MAX_NAME} characters")
-        nested = {f"{key}.{own}": v for own, v in value.items()} if type(value) is dict else None
-        flat.update({key: value} if nested is None else flattened(nested))
+        if type(value) is dict:
+            _gather(value, f"{prefix}{key}.", flat)
+        else:
+            flat[prefix + key] = value
     return flat
 
 

@@ -82,3 +82,24 @@ def test_a_stream_under_another_key_is_named(caplog):
     served(Serve, [as_message(b'{"stream": "plant", "a": 1}', k, b"sensor-1") for k in (0, 1)], {})
     (warning,) = [own for own in caplog.records if "not keyed" in own.message]
     assert (warning.stream, warning.key, "--rekey" in warning.remedy) == ("plant", "sensor-1", True)
+
+
+@pytest.mark.parametrize(
+    ("message", "reason"),
+    [
+        (lambda: {"a": "1" * 10**6 + "x"}, "no field holds a number"),
+        (lambda: {"k" * 900: dict.fromkeys(range(100_001), 1)}, "at most 100,000 fields"),
+        (lambda: {"k" * 1_001: {"a": 1}}, "at most 1000 characters"),
+        (lambda: [{}] * 200_001, "at most 200,000 ticks"),
+    ],
+)
+def test_a_message_that_would_cost_far_more_than_its_size_is_rejected(message, reason):
+    (rejected,) = served(Serve, as_messages([message()]), {})[1]
+    assert reason in dict(rejected.headers)["reason"].decode()
+
+
+def test_large_headers_are_not_repeated_for_each_tick_of_an_array():
+    ticks = json.dumps([{"a": "x"}] * 1_000).encode()
+    message = as_message(ticks, 7, b"k", [("trace", b"h" * 500_000)])
+    rejected = served(Serve, [message], {})[1]
+    assert [(own.key, own.headers[0][0]) for own in rejected] == [(b"k", "kind")] * 1_000
