@@ -62,10 +62,14 @@ class TickParser:
             "values": options.values_field,
             "value": next(iter(options.value_field), None) if options.series_field else None,
         }
+        # A series' name and several values give the series NAME.FIELD, as in a table.
+        self._several = bool(options.series_field and options.value_field[1:]) and not self.legacy
+        if self._several:
+            del self._paths["value"]
         self._missing = Missing(options.missing)
         self.sentinels: list[tuple[str, float]] = []  # that the last tick had, by --missing
         self.passed_over: list[str] = []  # its fields that held no number
-        self.unseen = {*options.value_field, *options.feature} - {self._paths["value"]}  # so far
+        self.unseen = {*options.value_field, *options.feature} - {self._paths.get("value")}
         named = options.stream_field, options.value_field, options.feature, options.ignore
         self._plain = not (any(self._paths.values()) or any(named) or options.missing)
 
@@ -86,7 +90,7 @@ class TickParser:
         if message.get("time") is None and 0 <= sent < 10**14:
             message["time"] = _EPOCH + timedelta(milliseconds=sent)
         try:
-            return check(message)
+            return check(message)._replace(single=True) if self._several else check(message)
         except ValueError:
             if not self._plain:
                 raise
@@ -107,12 +111,13 @@ class TickParser:
             take(message, name), take(tick.get("values"), name)
         if flat := "values" not in tick and "series" not in tick:
             tick["values"] = message | ({"value": tick.pop("value")} if "value" in tick else {})
-        if isinstance(values := tick.get("values"), dict):
-            if self._options.feature and isinstance(features or {}, dict):
-                found = {n: self._named(n, values, message) for n in self._options.feature}
-                features = {n: None if v is ABSENT else v for n, v in found.items()} | (
-                    features or {}
-                )
+        values = tick.get("values", None if self.legacy else {})
+        if isinstance(values, dict) and self._options.feature and isinstance(features or {}, dict):
+            found = {n: self._named(n, values, message) for n in self._options.feature}
+            features = {n: None if v is ABSENT else v for n, v in found.items()} | (features or {})
+        if self._several:
+            tick["values"] = self._of_series(tick.pop("series"), values or message, message)
+        elif isinstance(values, dict) and "values" in tick:
             tick["values"] = self._chosen(values, message, flat)
         return self._cleaned(tick | {"features": features})
 
@@ -123,6 +128,13 @@ class TickParser:
         if any(part is ABSENT or isinstance(part, dict | list | None) for part in parts):
             raise ValueError(f"each of {listing(self._options.stream_field)} must hold a name")
         return "/".join(map(str, parts))
+
+    def _of_series(self, name: object, values: object, message: Json) -> Json:
+        if type(name) not in (str, int, float) or name == "":
+            raise ValueError(f"{self._options.series_field} must hold a name")
+        if not isinstance(values, dict):
+            raise ValueError("its values must be a JSON object")
+        return {f"{name}.{own}": v for own, v in self._chosen(values, message, False).items()}
 
     def _named(self, path: str, values: Json, message: Json) -> object:
         if self._manner == "first release":
@@ -136,7 +148,11 @@ class TickParser:
         if names := self._options.value_field:
             others = {} if self._manner == "first release" else message
             found = {name: self._named(name, values, others) for name in names}
-            if self._in_topic and values and all(v is ABSENT for v in found.values()):
+            if (
+                (self._in_topic or self._several)
+                and values
+                and all(v is ABSENT for v in found.values())
+            ):
                 raise NoSuchField(names[0], flattened(values))
             return {name: None if value is ABSENT else value for name, value in found.items()}
         if self._manner == "first release":

@@ -8,6 +8,8 @@ from streamfill.connectors.notices import logs
 
 from tests.connectors.kafka.offline import as_message, as_messages, commit, new_partition, served
 
+LONG = {"series_field": "d", "value_field": ["t", "value"]}
+
 
 @pytest.fixture(autouse=True)
 def nothing_said(monkeypatch):
@@ -29,6 +31,10 @@ def nothing_said(monkeypatch):
             "default",
             {"a": 3},
         ),
+        ({"d": 7, "t": "1", "value": 2, "x": 3}, LONG, "default", {"7.t": 1, "7.value": 2}),
+        ({"d": "a", "value": 2}, LONG, "default", {"a.value": 2}),
+        ({"d": "a", "values": {"t": 1}}, LONG, "default", {"a.t": 1}),
+        ({"d": "a", "t": 1, "value": 9}, LONG | {"missing": "a.value=9"}, "default", {"a.t": 1}),
         ([{"a": 1}], {}, "default", {"a": 1}),
     ],
 )

@@ -77,3 +77,31 @@ def test_the_quick_check_agrees_with_the_full_one(odd):
     ]
     for change in changes:
         assert outcome(usual | change) == outcome(collections.OrderedDict(usual | change))
+
+
+@pytest.mark.parametrize("fields", [["t"], ["t", "h"]])
+def test_lines_in_the_long_form_give_what_a_table_gives(read, fields):
+    rows = [
+        {"time": t, "dev": dev, "t": t + k, "h": None if t == 5 else t * k, "x": t % 3}
+        for t in range(8)
+        for k, dev in enumerate(["a", 7])
+    ]
+    table = "".join(",".join(map(str, row)) + "\n" for row in [rows[0], *map(dict.values, rows)])
+    flags = ["--series-field", "dev", "--feature", "x", "--model", "miw"]
+    flags += [part for name in fields for part in ("--value-field", name)]
+    lines = read("\n".join(map(json.dumps, rows)), *flags, name="in.jsonl")
+    assert len(lines.records) == 8
+    assert lines.records == read(table.replace("None", ""), *flags).records
+
+
+@pytest.mark.parametrize(
+    ("message", "reason"),
+    [
+        ({"dev": None, "t": 1}, "dev must hold a name"),
+        ({"dev": "", "t": 1}, "dev must hold a name"),
+        ({"dev": "a", "temp": 1}, "no field 't'; the fields are temp"),
+    ],
+)
+def test_several_values_need_a_name_and_one_of_them(message, reason):
+    with pytest.raises(ValueError, match=reason):
+        TickParser(Fields(series_field="dev", value_field=["t", "h"])).read(message)
