@@ -28,7 +28,9 @@ class Fields(BaseModel):
     value_field: Several = setting([], "Where the values are.")
     values_field: str | None = setting(None, "The JSON object that holds the values by series.")
     feature: Several = setting([], "A regressor, which is used and not filled.")
-    ignore: Several = setting([], "A column or key that is passed through, and not modelled.")
+    ignore: Several = setting(
+        [], "A field that is not modelled. Only a wide table passes it through."
+    )
     missing: Several = setting(
         [], "A value that means missing, such as -999, in all series or one.", "[NAME=]VALUE"
     )
