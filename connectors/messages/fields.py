@@ -37,9 +37,12 @@ class Fields(BaseModel):
 
 
 class Missing:
-    """What stands for a missing value, in every series and in single ones."""
+    """What stands for a missing value, in every series and in single ones.
 
-    def __init__(self, given: Sequence[str]) -> None:
+    Unless it is `exact`, a code also matches what a 32-bit float makes of it.
+    """
+
+    def __init__(self, given: Sequence[str], *, exact: bool = False) -> None:
         self._texts: dict[str, list[str]] = collections.defaultdict(list)
         for name, _, text in (own.rpartition("=") for own in given):
             self._texts[name].append(text)
@@ -47,6 +50,9 @@ class Missing:
         self._numbers = {
             name: set(filter(math.isfinite, map(_number, own))) for name, own in self._texts.items()
         }
+        if not exact:
+            for codes in self._numbers.values():
+                codes.update(list(map(_in_32_bits, codes)))
 
     def texts(self, name: str | None = None) -> list[str]:
         """Those of one series, or of any."""
@@ -66,6 +72,13 @@ class Missing:
         for place in (k for k, name in enumerate(names) if name in self.names):
             found |= (series == place) & np.isin(values, list(self._numbers[names[place]]))
         return found
+
+
+def _in_32_bits(code: float) -> float:
+    """Only if that keeps the code's digits. Or 99999999 would match 1e8, and 1e-50 zero."""
+    with np.errstate(over="ignore"):
+        narrow = float(np.float32(code))
+    return narrow if any(float(f"{narrow:.{n}e}") == code for n in range(9)) else code
 
 
 def _number(text: str) -> float:

@@ -66,7 +66,7 @@ class TickParser:
         self._several = bool(options.series_field and options.value_field[1:]) and not self.legacy
         if self._several:
             del self._paths["value"]
-        self._missing = Missing(options.missing)
+        self._missing = Missing(options.missing, exact=self.legacy)
         self.sentinels: list[tuple[str, float]] = []  # that the last tick had, by --missing
         self.passed_over: list[str] = []  # its fields that held no number
         self.unseen = {*options.value_field, *options.feature} - {self._paths.get("value")}

@@ -3,8 +3,9 @@ import json
 import math
 import random
 
+import numpy as np
 import pytest
-from streamfill.connectors.messages.fields import Fields
+from streamfill.connectors.messages.fields import Fields, Missing
 from streamfill.connectors.messages.json_ticks import TickParser
 
 from streamfill import Record, Settings
@@ -105,3 +106,22 @@ def test_lines_in_the_long_form_give_what_a_table_gives(read, fields):
 def test_several_values_need_a_name_and_one_of_them(message, reason):
     with pytest.raises(ValueError, match=reason):
         TickParser(Fields(series_field="dev", value_field=["t", "h"])).read(message)
+
+
+@pytest.mark.parametrize(
+    ("code", "value", "matches"),
+    [
+        ("-999.9", -999.9, True),
+        ("a=-999.9", -999.9, True),
+        ("-3.40282347e38", -3.40282347e38, True),
+        ("b=-999.9", -999.9, False),
+        ("-999.9", -999.9001, False),
+        ("99999999", 1e8, False),
+        ("1e-50", 0, False),
+        ("1e300", math.inf, False),
+    ],
+)
+def test_a_code_matches_a_32_bit_float_that_keeps_its_digits(code, value, matches):
+    missing, narrow = Missing([code]), float(np.float32(value))
+    assert missing.is_code("a", narrow) == matches
+    assert missing.find(np.array([narrow]), np.array([0]), ["a"]).tolist() == [matches]
