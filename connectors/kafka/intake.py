@@ -17,6 +17,7 @@ from ..notices.logs import log_once, warn_once
 from ..web.client import WebService
 from .cluster import Message
 from .options import Service
+from .topics import Topics
 
 PATIENCE = 100  # ticks, after which a field that none has had is named
 MOST_TICKS = 200_000  # in one message
@@ -47,7 +48,8 @@ def open_registry(options: Service) -> Registry | None:
     user, password = options.schema_registry_username, options.schema_registry_password
     login = (user, password.get_secret_value() if password else "") if user else None
     url, cafile = options.schema_registry.get_secret_value(), options.schema_registry_cafile
-    return Registry(WebService("the schema registry", url, login, cafile))
+    subject = f"{Topics.of(options, 'serve').ticks}-value"
+    return Registry(WebService("the schema registry", url, login, cafile), subject)
 
 
 def key_name(key: bytes | None) -> str | None:
@@ -103,7 +105,7 @@ class Intake:
         if (value[:1] != b"\0" and not message.headers) or not is_framed(value, message.headers):
             return from_json(value)
         if self._registry:
-            return self._registry.read(value, message.headers)
+            return self._registry.read(value, message.headers, legacy=self._parser.legacy)
         if value[:1] != b"\0":
             return from_json(value)
         raise ValueError(

@@ -3,17 +3,20 @@
 import io
 import json
 import random
+import struct
 import uuid
 from datetime import UTC, datetime
+from types import SimpleNamespace
 
 import fastavro
 import pytest
 from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.messages import registry as module
 from streamfill.connectors.web.client import Unavailable
 
-from tests.connectors.kafka.harness import web_server
 from tests.connectors.kafka.offline import as_message, as_messages, commit, new_partition, served
 from tests.connectors.messages.schemas import AVRO, PLACE, PROTO, SITE, WHEN, avro_tick, proto_tick
+from tests.connectors.messages.stand_in import frame, running_stand_in
 from tests.support import feed
 
 SCHEMAS = {
@@ -37,18 +40,14 @@ SCHEMAS = {
     },
 }
 GUID = uuid.UUID(int=7)
-ANSWERS = {f"/api/schemas/ids/{number}": answer for number, answer in SCHEMAS.items()} | {
-    f"/api/schemas/guids/{GUID}": SCHEMAS[1],
-    "/api/subjects/a%2Fb/versions/1": {"schema": json.dumps(PLACE)},
-    "/api/subjects/site/versions/3": {"schema": SITE},
-    "/api/subjects/streamfill.filled-value/versions": {"id": 9},
-    "/api/subjects/streamfill.repaired-value/versions": {"id": 9},
-    "/api/subjects/streamfill.anomalies-value/versions": {"id": 10},
+ANSWERS = {f"/schemas/ids/{number}": answer for number, answer in SCHEMAS.items()} | {
+    f"/schemas/guids/{GUID}": SCHEMAS[1],
+    "/subjects/a%2Fb/versions/1": {"schema": json.dumps(PLACE)},
+    "/subjects/site/versions/3": {"schema": SITE},
+    "/subjects/streamfill.filled-value/versions": {"id": 9},
+    "/subjects/streamfill.repaired-value/versions": {"id": 9},
+    "/subjects/streamfill.anomalies-value/versions": {"id": 10},
 }
-
-
-def frame(number):
-    return b"\0" + number.to_bytes(4)
 
 
 def as_avro(content):
@@ -59,21 +58,8 @@ def as_avro(content):
 
 @pytest.fixture
 def registry():
-    class Registry:
-        status, posted = None, {}
-
-        def answer(self, path, headers, body):
-            self.posted = self.posted | {path: body}
-            if self.status or headers["Authorization"] != "Basic bWU6cEBzcw==":
-                return self.status or 401, {}
-            return (200, ANSWERS[path]) if path in ANSWERS else (404, {"error_code": 40403})
-
-    with web_server((own := Registry()).answer) as url:
-        own.settings = {
-            "schema_registry": url.replace("//", "//me:p%40ss@") + "/api/",
-            "stream_field": "place.name",
-            "model": "miw",
-        }
+    with running_stand_in(ANSWERS) as own:
+        own.settings = {"schema_registry": own.url, "stream_field": "place.name", "model": "miw"}
         yield own
 
 
@@ -114,19 +100,88 @@ def test_a_schema_that_cannot_be_used_rejects_its_messages(registry, number, rea
     assert reason in dict(rejected.headers)["reason"].decode()
 
 
-@pytest.mark.parametrize("status", [401, 404, 429, 500])
-def test_a_registry_in_trouble_rejects_nothing(registry, messages, status):
+@pytest.mark.parametrize("status", [401, 403, 404, 429, 500, 503])
+@pytest.mark.parametrize("kind", ["Avro", "header"])
+def test_a_registry_in_trouble_rejects_nothing(registry, messages, monkeypatch, kind, status):
+    monkeypatch.setattr(module, "PATIENCE", 0)
     (partition, _), registry.status = new_partition(Serve, registry.settings), status
     with pytest.raises(Unavailable, match=str(status)) as caught:
-        partition.take(messages["Avro"], 0.0)
+        partition.take(messages[kind], 0.0)
     assert (partition.offset, partition.outbox.messages, "ss@" in str(caught.value)) == (
         0,
         [],
         False,
     )
     registry.status = None
-    partition.take(messages["Avro"], 0.0)
+    partition.take(messages[kind], 0.0)
     assert len(commit(partition, {})[0]) == 1
+
+
+def reasons(rejected):
+    return [dict(own.headers)["reason"].decode() for own in rejected]
+
+
+@pytest.mark.parametrize(
+    ("value", "header", "reason"),
+    [
+        (b"\0" + struct.pack("<d", 21.6), None, "names no schema"),
+        (b"\0" + struct.pack(">d", 21.6), None, "doesn't have"),
+        (bytes(9), None, "doesn't have"),
+        (b"{}", b"\1" + bytes(16), "answered 404"),
+        (b"{}", b"\0\xff\xff\xff\xff", "names no schema"),
+        (frame(20), None, "answered 422"),
+        (frame(21), None, "can't be used"),
+    ],
+)
+def test_junk_is_rejected_and_the_next_message_is_read(registry, messages, value, header, reason):
+    registry.answers["/schemas/ids/20"] = 422
+    registry.answers["/schemas/ids/21"] = {"schema": "{}", "references": [{"name": "x"}]}
+    junk = as_message(value, headers=[("__value_schema_id", header)] * bool(header))
+    records, rejected = served(Serve, [junk, messages["Avro"]], registry.settings)
+    assert (len(records), [reason in own for own in reasons(rejected)]) == (1, [True])
+
+
+@pytest.mark.parametrize("status", [403, 500])
+def test_a_schema_that_a_sound_registry_keeps_failing_on_is_given_up(registry, monkeypatch, status):
+    registry.answers |= {"/schemas/ids/20": status, "/schemas/ids/21": status}
+    (partition, _), now = new_partition(Serve, registry.settings), [0.0]
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: now[0]))
+    for now[0] in 0, 20, 500, 520:  # trouble that is long past does not count
+        with pytest.raises(Unavailable):
+            partition.take(as_message(frame(20)), 0.0)
+    now[0] = 531
+    partition.take(as_message(frame(20)), 0.0), partition.take(as_message(frame(21), 1), 0.0)
+    assert [str(status) in own for own in reasons(commit(partition, {})[1])] == [True, True]
+
+
+def test_a_flood_of_junk_ids_asks_little_and_hides_no_schema(registry, messages, monkeypatch):
+    monkeypatch.setattr(module, "DOUBT", 1e6)
+    chance, registry.answers[f"/schemas/ids/{2**30}"] = random.Random(0), SCHEMAS[1]
+    flood = [as_message(b"\0" + chance.randbytes(8)) for _ in range(3_000)]
+    high = as_message(frame(2**30) + as_avro(avro_tick()))
+    good = [messages["Avro"], messages["header"], high, high]
+    records, rejected = served(Serve, flood + good, registry.settings)
+    assert (len(records), len(rejected)) == (3, 3_001)
+    assert len(registry.asked) < 100
+
+
+def test_a_schema_and_its_deleted_reference_are_found_in_their_context(registry):
+    registry.answers["/subjects/%3A.west%3Aplace/versions/2?deleted=true"] = {
+        "schema": json.dumps(PLACE)
+    }
+    references = [{"name": "p.Place", "subject": "place", "version": 2}]
+    own = {"subject": ":.west:meters-value", "references": references}
+    value = registry.add(AVRO, query="?subject=meters-value", **own) + as_avro(avro_tick())
+    records, rejected = served(
+        Serve, [as_message(value)], registry.settings | {"ticks_topic": "meters"}
+    )
+    assert (len(records), rejected) == (1, [])
+
+
+@pytest.mark.parametrize("status", [403, 404])
+def test_a_schema_under_another_subject_is_still_found(registry, messages, status):
+    registry.answers["/schemas/ids/1?subject=streamfill.ticks-value"] = status
+    assert len(served(Serve, [messages["Avro"]], registry.settings)[0]) == 1
 
 
 def test_a_framed_message_names_the_flag(messages):
@@ -151,7 +206,7 @@ def test_avro_records_hold_what_json_ones_do(registry, job):
     for message in as_messages(ticks):
         partition.take(message, 0.0)
     partition.pass_time(0.0, float("inf"), last=True)
-    posted = registry.posted[f"/api/subjects/{outbox.topics.output}-value/versions"]
+    posted = registry.posted[f"/subjects/{outbox.topics.output}-value/versions"]
     schema = json.loads(json.loads(posted)["schema"])
     assert {message[1][:5] for message in outbox.messages} == {frame(9)}
     read = [fastavro.schemaless_reader(io.BytesIO(own[1][5:]), schema) for own in outbox.messages]
