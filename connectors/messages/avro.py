@@ -1,18 +1,32 @@
 """Avro payloads as plain objects, and records as Avro."""
 
+import contextlib
+import functools
 import io
 import json
 import uuid
 from collections.abc import Callable
-from decimal import Decimal
 from typing import Any
 
 import fastavro
+from fastavro.read import LOGICAL_READERS
 from pydantic_core import to_jsonable_python
 
 from streamfill._types import Json
 
+from .logical import MOST_FIELDS, TOO_MANY, as_decimal, leniently
+
 DEEPEST = 100
+
+_PRIMITIVES = "null", "boolean", "int", "long", "float", "double", "bytes", "string"
+_COMPLEX = "record", "error", "enum", "array", "map", "fixed"
+_SHAPE = "type", "name", "namespace", "fields", "symbols", "items", "values", "size"
+
+# fastavro hands each value of this logical type to the function that its schema holds.
+LOGICAL_READERS.update(
+    (f"{kind}-streamfill", lambda value, schema, _: schema and schema["convert"](value))
+    for kind in (*_PRIMITIVES, *_COMPLEX)
+)
 
 
 def _record(name: str, **fields: object) -> Json:
@@ -63,37 +77,92 @@ def avro_writer(schema: Json, frame: bytes) -> Callable[[object], bytes]:
     return write
 
 
-def avro_reader(text: str, references: dict[str, str]) -> Callable[[bytes], object]:
-    named: Json = {}
-    try:
-        for own in (*references.values(), text):
-            schema = fastavro.parse_schema(json.loads(own), named)
-        _takes_bytes(schema, named, {}, 0)
-        whole = fastavro.parse_schema(_inlined(schema, named, set()))
-    except Exception as error:  # a schema can be wrong in as many ways as JSON can
-        raise ValueError(f"{error}"[:200]) from None
+class AvroReader:
+    """If `legacy`, a fault in any part of a schema or a message counts, used or not."""
 
-    def read(payload: bytes) -> object:
-        source = io.BytesIO(payload)
+    def __init__(self, text: str, references: dict[str, str], legacy: bool) -> None:
+        self._legacy, self._fields = legacy, 0
+        named: Json = {}
         try:
-            content = fastavro.schemaless_reader(source, whole, None)
+            for own in map(json.loads, (*references.values(), text)):
+                if legacy:
+                    fastavro.parse_schema(own, dict(named))
+                schema = fastavro.parse_schema(self._prepared(own), named)
+            _takes_bytes(schema, named, {}, 0)
+            self._schema = fastavro.parse_schema(_inlined(schema, named, set()))
+        except Exception as error:  # a schema can be wrong in as many ways as JSON can
+            raise ValueError(f"{error}"[:200]) from None
+
+    def read(self, payload: bytes) -> object:
+        source, self._fields = io.BytesIO(payload), 0
+        errors = "strict" if self._legacy else "backslashreplace"
+        try:
+            content = fastavro.schemaless_reader(
+                source, self._schema, None, handle_unicode_errors=errors
+            )
         except Exception as error:
-            raise ValueError(f"not Avro of its schema: {error!r:.100}") from None
+            fault = f"not Avro of its schema: {error!r:.100}"
+            raise ValueError(TOO_MANY if self._fields > MOST_FIELDS else fault) from None
         if source.read(1):
             raise ValueError("not Avro of its schema: bytes are left over")
-        return _plain(content)
+        return content
 
-    return read
+    def _prepared(self, schema: Any) -> Any:
+        """With only what decoding needs, so no defaults, and with a way to each plain value."""
+        if isinstance(schema, list):
+            return list(map(self._prepared, schema))
+        if isinstance(schema, str):
+            return self._prepared({"type": schema}) if schema == "bytes" else schema
+        if schema["type"] not in (*_PRIMITIVES, *_COMPLEX):
+            return self._prepared(schema["type"])
+        own = {key: schema[key] for key in _SHAPE if key in schema}
+        own |= {key: self._prepared(own[key]) for key in ("items", "values") if key in own}
+        if "fields" in own:
+            own["fields"] = [
+                {"name": field["name"], "type": self._prepared(field["type"])}
+                for field in own["fields"]
+            ]
+        convert = self._converter(schema)
+        return own | {"logicalType": "streamfill", "convert": convert} if convert else own
+
+    def _converter(self, schema: Json) -> Callable[[Any], object] | None:
+        kind, logical = schema["type"], schema.get("logicalType")
+        known = LOGICAL_READERS.get(f"{kind}-{logical}")
+        if kind in ("record", "error"):
+            return self._counted
+        if not known or logical == "streamfill":
+            return (lambda value: f"0x{value.hex()}") if kind in ("bytes", "fixed") else None
+        if logical == "uuid":
+            return (lambda text: str(uuid.UUID(text))) if self._legacy else _tidy_uuid
+
+        def convert(value: Any) -> object:
+            if logical == "decimal":
+                return as_decimal(value, schema.get("scale", 0))
+            return known(value, schema, None)
+
+        return convert if self._legacy else functools.partial(leniently, convert, kind=str(logical))
+
+    def _counted(self, record: Json) -> Json:
+        self._fields += len(record)
+        if self._fields > MOST_FIELDS:
+            raise ValueError(TOO_MANY)
+        return record
 
 
-def _takes_bytes(schema: Any, named: Json, known: dict[str, bool], depth: int) -> bool:
+def _tidy_uuid(text: str) -> str:
+    with contextlib.suppress(ValueError):
+        return str(uuid.UUID(text))
+    return text
+
+
+def _takes_bytes(schema: Any, named: Json, known: dict[tuple[str, int], bool], depth: int) -> bool:
     """Refuses a schema under which a few bytes could take the reader's stack, or all its time."""
     if depth > DEEPEST:
         raise ValueError("it contains itself, or is nested too deeply")
     if isinstance(schema, str):
-        if schema in named and schema not in known:
-            known[schema] = _takes_bytes(named[schema], named, known, depth + 1)
-        return known.get(schema, schema != "null")
+        if schema in named and (schema, depth) not in known:
+            known[schema, depth] = _takes_bytes(named[schema], named, known, depth + 1)
+        return known.get((schema, depth), schema != "null")
     if isinstance(schema, list):
         parts, kind = schema, "union"
     else:
@@ -105,7 +174,7 @@ def _takes_bytes(schema: Any, named: Json, known: dict[str, bool], depth: int) -
         raise ValueError("it has an array of nothing")
     return (
         any(taking)
-        if kind == "record"
+        if kind in ("record", "error")
         else kind != "null" and (kind != "fixed" or schema["size"] > 0)
     )
 
@@ -122,15 +191,3 @@ def _inlined(schema: Any, named: Json, defined: set[str]) -> Any:
     nested = "type", "fields", "items", "values"
     own = {key: value for key, value in schema.items() if not key.startswith("__")}
     return own | {key: _inlined(own[key], named, defined) for key in nested if key in own}
-
-
-def _plain(content: object) -> object:
-    if isinstance(content, dict):
-        return {key: _plain(value) for key, value in content.items()}
-    if isinstance(content, list):
-        return list(map(_plain, content))
-    if isinstance(content, Decimal):
-        return float(content)
-    if isinstance(content, bytes):
-        return f"0x{content.hex()}"
-    return str(content) if isinstance(content, uuid.UUID) else content

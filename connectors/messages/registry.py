@@ -88,7 +88,7 @@ class Registry:
         try:
             answer = self._ask(path, self._subject if number and not legacy else "")
             schema = Schema(answer["schema"], self._references(answer, {}, []))
-            self._readers[key] = _reader(answer.get("schemaType") or "AVRO", schema)
+            self._readers[key] = _reader(answer.get("schemaType") or "AVRO", schema, legacy)
         except (ValueError, KeyError, TypeError) as error:
             self._faults[key] = until, fault = time.monotonic() + DOUBT, f"{blame}: {error}"
             self._misses.append(until)
@@ -153,12 +153,12 @@ class Registry:
         return found
 
 
-def _reader(kind: str, schema: Schema) -> Reader:
+def _reader(kind: str, schema: Schema, legacy: bool) -> Reader:
     try:
         if kind == "AVRO":
-            from .avro import avro_reader
+            from .avro import AvroReader
 
-            return avro_reader(schema.text, schema.references)
+            return AvroReader(schema.text, schema.references, legacy).read
         if kind == "PROTOBUF":
             from .protobuf import ProtobufReader
 

@@ -1,10 +1,13 @@
 """One tick, with a reference, a logical time and a decimal, in Avro and in Protobuf."""
 
 import importlib
+import io
 import subprocess
 import sys
 from datetime import UTC, datetime
 from decimal import Decimal
+
+import fastavro
 
 WHEN = datetime(2026, 1, 2, 3, 4, 5, tzinfo=UTC)
 PLACE = {"type": "record", "name": "p.Place", "fields": [{"name": "name", "type": "string"}]}
@@ -53,3 +56,16 @@ def proto_tick(folder):
     sys.path.pop()
     tick.time.FromDatetime(WHEN)
     return tick
+
+
+def record(name, **fields):
+    return {
+        "type": "record",
+        "name": name,
+        "fields": [{"name": own, "type": kind} for own, kind in fields.items()],
+    }
+
+
+def avro(schema, content):
+    fastavro.schemaless_writer(output := io.BytesIO(), schema, content)
+    return output.getvalue()

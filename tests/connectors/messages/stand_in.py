@@ -11,10 +11,14 @@ def frame(number):
     return b"\0" + number.to_bytes(4)
 
 
+def reasons(rejected):
+    return [dict(own.headers)["reason"].decode() for own in rejected]
+
+
 class StandIn:
     """`answers` are by path, with or without the query. A number there is a status."""
 
-    def __init__(self, answers):
+    def reset(self, answers=()):
         self.answers, self.status, self.asked, self.posted = dict(answers), None, [], {}
 
     def add(self, schema, kind="AVRO", query="", **more):
@@ -37,7 +41,8 @@ class StandIn:
 
 
 @contextlib.contextmanager
-def running_stand_in(answers=()):
-    with web_server((own := StandIn(answers)).answer) as url:
+def running_stand_in():
+    with web_server((own := StandIn()).answer) as url:
+        own.reset()
         own.url = url.replace("//", "//me:p%40ss@") + "/api/"
         yield own

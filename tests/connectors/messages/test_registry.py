@@ -16,7 +16,7 @@ from streamfill.connectors.web.client import Unavailable
 
 from tests.connectors.kafka.offline import as_message, as_messages, commit, new_partition, served
 from tests.connectors.messages.schemas import AVRO, PLACE, PROTO, SITE, WHEN, avro_tick, proto_tick
-from tests.connectors.messages.stand_in import frame, running_stand_in
+from tests.connectors.messages.stand_in import frame, reasons
 from tests.support import feed
 
 SCHEMAS = {
@@ -57,10 +57,11 @@ def as_avro(content):
 
 
 @pytest.fixture
-def registry():
-    with running_stand_in(ANSWERS) as own:
-        own.settings = {"schema_registry": own.url, "stream_field": "place.name", "model": "miw"}
-        yield own
+def registry(stand_in):
+    stand_in.reset(ANSWERS)
+    stand_in.settings = {"schema_registry": stand_in.url, "stream_field": "place.name"}
+    stand_in.settings["model"] = "miw"
+    return stand_in
 
 
 @pytest.fixture(scope="module")
@@ -115,10 +116,6 @@ def test_a_registry_in_trouble_rejects_nothing(registry, messages, monkeypatch, 
     registry.status = None
     partition.take(messages[kind], 0.0)
     assert len(commit(partition, {})[0]) == 1
-
-
-def reasons(rejected):
-    return [dict(own.headers)["reason"].decode() for own in rejected]
 
 
 @pytest.mark.parametrize(
