@@ -29,6 +29,13 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 Manner = Literal["file", "topic", "second release", "first release"]
 
 
+class _Unset(int):
+    """A number that is zero or was not set, which proto3 can't tell. As a time it is absent."""
+
+
+UNSET = _Unset()
+
+
 class NoSuchField(ValueError):
     def __init__(self, path: str, there: Iterable[str]) -> None:
         super().__init__(f"there is no field {path!r}; the fields are {listing(list(there), 20)}")
@@ -87,8 +94,8 @@ class TickParser:
             raise ValueError("a tick with a `series` must have a `value`")
         if message.get("stream") is None:
             message["stream"] = stream or "default"
-        if message.get("time") is None and 0 <= sent < 10**14:
-            message["time"] = _EPOCH + timedelta(milliseconds=sent)
+        if (time := message.get("time")) is None or time is UNSET:
+            message["time"] = _EPOCH + timedelta(milliseconds=sent) if 0 <= sent < 10**14 else None
         try:
             return check(message)._replace(single=True) if self._several else check(message)
         except ValueError:
@@ -130,7 +137,7 @@ class TickParser:
         return "/".join(map(str, parts))
 
     def _of_series(self, name: object, values: object, message: Json) -> Json:
-        if type(name) not in (str, int, float) or name == "":
+        if type(name) not in (str, int, float, _Unset) or name == "":
             raise ValueError(f"{self._options.series_field} must hold a name")
         if not isinstance(values, dict):
             raise ValueError("its values must be a JSON object")
@@ -197,6 +204,6 @@ class TickParser:
 
 def _unquoted(value: object) -> object:
     if not isinstance(value, str):
-        return value
+        return 0 if value is UNSET else value
     blank = value.strip().lower() in _BLANKS
     return None if blank else float(value) if _QUOTED.fullmatch(value) else value

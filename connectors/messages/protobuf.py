@@ -6,23 +6,35 @@ import re
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Iterable
 from datetime import UTC, date
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import google.type.date_pb2
-from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
+from google.protobuf import descriptor_pb2, descriptor_pool, empty_pb2, message_factory
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import DecodeError
+from google.protobuf.unknown_fields import UnknownFieldSet
+
+from .json_ticks import UNSET
+from .logical import MOST_FIELDS, TOO_MANY, as_decimal, leniently
 
 MAIN = "streamfill-message.proto"
+DEEPEST = 100  # the parser's own limit
 # Confluent's registry knows these without a reference.
 _BUILT_IN = {
     "confluent/type/decimal.proto": """syntax = "proto3"; package confluent.type;
         message Decimal { bytes value = 1; uint32 precision = 2; int32 scale = 3; }""",
+    "confluent/types/decimal.proto": """syntax = "proto3";
+        import public "confluent/type/decimal.proto";""",
+    "confluent/type/variant.proto": """syntax = "proto3"; package confluent.type;
+        message Variant { bytes metadata = 1; bytes value = 2; }""",
     "confluent/meta.proto": """syntax = "proto3"; package confluent;
         import "google/protobuf/descriptor.proto";
-        message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3; }
+        message Rule { string name = 1; string doc = 2; string expr = 3; string sql = 4; }
+        message Meta { string doc = 1; map<string, string> params = 2; repeated string tags = 3;
+        repeated Rule rules = 4; }
         """
     + "".join(
         f"extend google.protobuf.{owner}Options {{ Meta {name}_meta = 1088; }}"
@@ -35,14 +47,26 @@ _BUILT_IN = {
         )
     ),
 }
+_LEGACY_BUILT_IN = {
+    name: _BUILT_IN[name].replace("repeated Rule rules = 4;", "")
+    for name in ("confluent/type/decimal.proto", "confluent/meta.proto")
+}
+_SCALARS: dict[str, Callable[[Any], object]] = {
+    "google.protobuf.Timestamp": lambda own: own.ToDatetime(UTC),
+    "google.type.Date": lambda own: date(own.year, own.month, own.day),
+    "confluent.type.Decimal": lambda own: as_decimal(own.value, own.scale),
+}
 
 
 class ProtobufReader:
-    def __init__(self, text: str, references: dict[str, str]) -> None:
-        self._pool, files = descriptor_pool.DescriptorPool(), _compiled(references | {MAIN: text})
+    """If `legacy`, a fault in any field counts, and no field of proto3 is known to be unset."""
+
+    def __init__(self, text: str, references: dict[str, str], legacy: bool) -> None:
+        files = _compiled(references | {MAIN: text}, _LEGACY_BUILT_IN if legacy else _BUILT_IN)
+        self._pool, self._file, self._legacy = descriptor_pool.DescriptorPool(), files[-1], legacy
         for file in files:
             self._pool.Add(file)
-        self._file = files[-1]
+        self._widest = max(_widest(file.message_type) for file in files)
 
     def read(self, payload: bytes) -> object:
         try:
@@ -51,10 +75,70 @@ class ProtobufReader:
             for index in indexes:
                 name, types = f"{name}.{types[index].name}", types[index].nested_type
             descriptor = self._pool.FindMessageTypeByName(name.lstrip("."))
+            if len(payload) * self._widest > 2 * MOST_FIELDS:  # a nested message takes two bytes
+                _count_fields(payload[start:], descriptor)
             message = message_factory.GetMessageClass(descriptor).FromString(payload[start:])
-            return _plain(message, descriptor)
+            return self._plain(message, descriptor)
         except (LookupError, DecodeError, OverflowError, RecursionError) as error:
             raise ValueError(f"not Protobuf of its schema: {error!r:.100}") from None
+
+    def _plain(self, message: Any, descriptor: Descriptor) -> object:
+        if scalar := _SCALARS.get(descriptor.full_name):
+            return scalar(message) if self._legacy else leniently(scalar, message, descriptor.name)
+        match descriptor.full_name.split("."):
+            case ["google", "protobuf", "Value"]:
+                kind = message.WhichOneof("kind") or "null_value"
+                field = descriptor.fields_by_name[kind]
+                return None if kind == "null_value" else self._value(field, getattr(message, kind))
+            case ["google", "protobuf", name] if name == "Struct" or name.endswith("Value"):
+                return self._value(only := descriptor.fields[0], getattr(message, only.name))
+        return {field.name: self._field(message, field) for field in descriptor.fields}
+
+    def _field(self, message: Any, field: FieldDescriptor) -> object:
+        """A plain field of proto3 can't tell unset from zero or empty. An optional one can."""
+        if field.has_presence and not message.HasField(field.name):
+            return None
+        value = self._value(field, getattr(message, field.name))
+        if value or field.has_presence or self._legacy:
+            return value
+        return None if value == "" else UNSET if type(value) in (int, float) else value
+
+    def _value(self, field: FieldDescriptor, value: Any) -> object:
+        if field.message_type and field.message_type.GetOptions().map_entry:
+            inner = field.message_type.fields_by_name["value"]
+            return {str(key): self._single(inner, value[key]) for key in sorted(value)}
+        if field.is_repeated:
+            return [self._single(field, own) for own in value]
+        return self._single(field, value)
+
+    def _single(self, field: FieldDescriptor, value: Any) -> object:
+        if field.message_type:
+            return self._plain(value, field.message_type)
+        if field.enum_type:
+            known = field.enum_type.values_by_number.get(value)
+            return known.name if known else f"#{value}"
+        return f"0x{value.hex()}" if isinstance(value, bytes) else value
+
+
+def _widest(types: Iterable[descriptor_pb2.DescriptorProto]) -> int:
+    return max((max(len(own.field), _widest(own.nested_type)) for own in types), default=0)
+
+
+def _count_fields(payload: bytes, descriptor: Descriptor) -> None:
+    """Before the parser makes room for each field of each nested message, set or not."""
+    count, waiting = 0, list[tuple[Any, Descriptor, int]]([(payload, descriptor, 0)])
+    while waiting:
+        content, descriptor, depth = waiting.pop()
+        if depth > DEEPEST:
+            raise ValueError(f"it is nested over {DEEPEST} deep")
+        if isinstance(content, bytes):  # or else it is a group, and is parsed
+            content = UnknownFieldSet(empty_pb2.Empty.FromString(content))
+        for own in content:
+            field = descriptor.fields_by_number.get(own.field_number)
+            if field and field.message_type and not isinstance(own.data, int):
+                waiting.append((own.data, field.message_type, depth + 1))
+                if (count := count + max(len(field.message_type.fields), 1)) > MOST_FIELDS:
+                    raise ValueError(TOO_MANY)
 
 
 def _indexes(payload: bytes) -> tuple[list[int], int]:
@@ -70,7 +154,9 @@ def _indexes(payload: bytes) -> tuple[list[int], int]:
     return numbers[1:] or [0], at
 
 
-def _compiled(texts: dict[str, str]) -> list[descriptor_pb2.FileDescriptorProto]:
+def _compiled(
+    texts: dict[str, str], built_in: dict[str, str]
+) -> list[descriptor_pb2.FileDescriptorProto]:
     """All the files that the main one needs, and last that. Some clients register them compiled."""
     includes = (
         importlib.resources.files("grpc_tools") / "_proto",
@@ -78,7 +164,7 @@ def _compiled(texts: dict[str, str]) -> list[descriptor_pb2.FileDescriptorProto]
     )
     given = descriptor_pb2.FileDescriptorSet()
     with tempfile.TemporaryDirectory() as folder:
-        for name, text in (_BUILT_IN | texts).items():
+        for name, text in (built_in | texts).items():
             if name.startswith(("/", "-", "@")) or ".." in PurePosixPath(name).parts:
                 raise ValueError(f"it imports {name!r:.60}, which is no plain name")
             if file := _as_descriptor(text):
@@ -115,43 +201,3 @@ def _as_descriptor(text: str) -> descriptor_pb2.FileDescriptorProto | None:
         return descriptor_pb2.FileDescriptorProto.FromString(base64.b64decode(text, validate=True))
     except (ValueError, DecodeError):
         return None
-
-
-def _plain(message: Any, descriptor: Descriptor) -> object:
-    """A plain number of proto3 that is absent is zero. An optional one is missing."""
-    match descriptor.full_name.split("."):
-        case ["google", "protobuf", "Timestamp"]:
-            return message.ToDatetime(UTC)
-        case ["google", "protobuf", "Struct"]:
-            return _value(descriptor.fields[0], message.fields)
-        case ["google", "protobuf", "Value"]:
-            kind = message.WhichOneof("kind") or "null_value"
-            field = descriptor.fields_by_name[kind]
-            return None if kind == "null_value" else _value(field, getattr(message, kind))
-        case ["google", "protobuf", name] if name.endswith("Value"):
-            return _value(descriptor.fields[0], getattr(message, descriptor.fields[0].name))
-        case ["google", "type", "Date"]:
-            return date(message.year, message.month, message.day)
-        case ["confluent", "type", "Decimal"]:
-            return float(f"{int.from_bytes(message.value, signed=True)}e{-message.scale}")
-    absent = [f for f in descriptor.fields if f.has_presence and not message.HasField(f.name)]
-    return {
-        field.name: None if field in absent else _value(field, getattr(message, field.name))
-        for field in descriptor.fields
-    }
-
-
-def _value(field: FieldDescriptor, value: Any) -> object:
-    if field.message_type and field.message_type.GetOptions().map_entry:
-        inner = field.message_type.fields_by_name["value"]
-        return {str(key): _single(inner, value[key]) for key in sorted(value)}
-    return [_single(field, own) for own in value] if field.is_repeated else _single(field, value)
-
-
-def _single(field: FieldDescriptor, value: Any) -> object:
-    if field.message_type:
-        return _plain(value, field.message_type)
-    if field.enum_type:
-        known = field.enum_type.values_by_number.get(value)
-        return known.name if known else f"#{value}"
-    return f"0x{value.hex()}" if isinstance(value, bytes) else value

@@ -162,7 +162,7 @@ def _reader(kind: str, schema: Schema, legacy: bool) -> Reader:
         if kind == "PROTOBUF":
             from .protobuf import ProtobufReader
 
-            return ProtobufReader(schema.text, schema.references).read
+            return ProtobufReader(schema.text, schema.references, legacy).read
     except ImportError:
         raise Unavailable(f"this needs an extra: install streamfill[{kind.lower()}]") from None
     if kind != "JSON":

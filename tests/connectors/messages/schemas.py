@@ -2,6 +2,7 @@
 
 import importlib
 import io
+import struct
 import subprocess
 import sys
 from datetime import UTC, datetime
@@ -69,3 +70,39 @@ def record(name, **fields):
 def avro(schema, content):
     fastavro.schemaless_writer(output := io.BytesIO(), schema, content)
     return output.getvalue()
+
+
+def wire(*fields):
+    """Protobuf by hand, from pairs of a field's number and its integer, float or bytes."""
+
+    def varint(number):
+        return (
+            bytes([number]) if number < 128 else bytes([number & 127 | 128]) + varint(number >> 7)
+        )
+
+    def field(number, value):
+        if type(value) is int:
+            return varint(number << 3) + varint(value)
+        if type(value) is float:
+            return varint(number << 3 | 5) + struct.pack("<f", value)
+        return varint(number << 3 | 2) + varint(len(value)) + value
+
+    return b"".join(field(*own) for own in fields)
+
+
+ODD_PROTO = """syntax = "proto3";
+import "confluent/meta.proto"; import "confluent/type/variant.proto";
+import "confluent/types/decimal.proto";
+import "google/protobuf/timestamp.proto"; import "google/type/date.proto";
+message Tick {
+  string stream = 1; int64 time = 2;
+  float a = 3 [(confluent.field_meta) = {rules: [{name: "sane", expr: "this < 99"}]}];
+  float b = 4; google.type.Date made = 5; google.protobuf.Timestamp expires = 6;
+  confluent.type.Variant more = 7; confluent.type.Decimal price = 8;
+}"""
+ODD_PARTS = wire(
+    (5, wire((1, 2020))),
+    (6, wire((1, 2**63 - 1))),
+    (7, wire((1, b"\1"), (2, b"\0"))),
+    (8, wire((1, b"\1" * 2_000))),
+)
