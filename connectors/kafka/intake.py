@@ -49,7 +49,9 @@ def open_registry(options: Service) -> Registry | None:
     login = (user, password.get_secret_value() if password else "") if user else None
     url, cafile = options.schema_registry.get_secret_value(), options.schema_registry_cafile
     subject = f"{Topics.of(options, 'serve').ticks}-value"
-    return Registry(WebService("the schema registry", url, login, cafile), subject)
+    registry = Registry(WebService("the schema registry", url, login, cafile), subject)
+    registry.check_scratch()
+    return registry
 
 
 def key_name(key: bytes | None) -> str | None:

@@ -1,12 +1,14 @@
 """Protobuf payloads as plain objects. The registry gives a schema as text, which protoc reads."""
 
 import base64
+import contextlib
+import errno
 import importlib.resources
 import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, date
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -17,11 +19,13 @@ from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.protobuf.message import DecodeError
 from google.protobuf.unknown_fields import UnknownFieldSet
 
+from ..notices.errors import UserError
 from .json_ticks import UNSET
 from .logical import MOST_FIELDS, TOO_MANY, as_decimal, leniently
 
 MAIN = "streamfill-message.proto"
 DEEPEST = 100  # the parser's own limit
+_BAD_NAME = errno.ENAMETOOLONG, errno.EEXIST, errno.EISDIR, errno.ENOTDIR
 # Confluent's registry knows these without a reference.
 _BUILT_IN = {
     "confluent/type/decimal.proto": """syntax = "proto3"; package confluent.type;
@@ -163,7 +167,7 @@ def _compiled(
         Path(google.type.date_pb2.__file__).parents[2],
     )
     given = descriptor_pb2.FileDescriptorSet()
-    with tempfile.TemporaryDirectory() as folder:
+    with _scratch() as folder:
         for name, text in (built_in | texts).items():
             if name.startswith(("/", "-", "@")) or ".." in PurePosixPath(name).parts:
                 raise ValueError(f"it imports {name!r:.60}, which is no plain name")
@@ -182,6 +186,24 @@ def _compiled(
             given.file.extend(_protoc(folder, *paths, *sorted(imported)))
         Path(folder, "given.bin").write_bytes(given.SerializeToString())
         return _protoc(folder, *paths, "--descriptor_set_in=given.bin", MAIN)
+
+
+@contextlib.contextmanager
+def _scratch() -> Iterator[str]:
+    """A folder for protoc. Only a file's name can be the schema's fault."""
+    folder = None
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            yield folder
+    except OSError as error:
+        if folder and error.errno in _BAD_NAME:
+            raise ValueError(
+                f"it imports a file with an impossible name: {error.strerror}"
+            ) from None
+        raise UserError(
+            f"Protobuf schemas are compiled in a temporary folder, and none can be written "
+            f"({error.strerror}). Mount a writable volume at /tmp, or name one in TMPDIR"
+        ) from None
 
 
 def _protoc(folder: str, *arguments: str) -> list[descriptor_pb2.FileDescriptorProto]:

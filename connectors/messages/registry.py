@@ -1,8 +1,10 @@
 """A schema registry, and the messages that are framed for it as Confluent's clients do."""
 
 import collections
+import contextlib
 import json
 import re
+import tempfile
 import time
 import urllib.parse
 import uuid
@@ -64,6 +66,16 @@ class Registry:
         else:
             raise ValueError("its frame names no schema")
         return (self._readers.get((path, legacy)) or self._fetch(path, number, legacy))(rest)
+
+    def check_scratch(self) -> None:
+        """Stop at the start if the topic is known to have Protobuf, which needs to write files."""
+        try:
+            tempfile.TemporaryDirectory().cleanup()
+        except OSError:
+            with contextlib.suppress(Unavailable, ValueError):
+                latest = self._ask(_version_path(self._subject, -1))
+                if latest.get("schemaType") == "PROTOBUF":
+                    _reader("PROTOBUF", Schema(latest["schema"], {}), legacy=False)
 
     def register(self, subject: str, schema: Json) -> bytes:
         """Returns the frame for messages of this Avro schema."""
@@ -145,12 +157,15 @@ class Registry:
                 subject = reference["subject"]
                 if context and subject[:2] != ":.":
                     subject = context[0] + subject
-                version = "latest" if reference["version"] == -1 else reference["version"]
-                path = f"/subjects/{urllib.parse.quote(subject, '')}/versions/{version}"
-                own = self._ask(path, query="deleted=true")
+                own = self._ask(_version_path(subject, reference["version"]), query="deleted=true")
                 self._references(own, found, begun)
                 found[name] = own["schema"]
         return found
+
+
+def _version_path(subject: str, version: int) -> str:
+    quoted = urllib.parse.quote(subject, "")
+    return f"/subjects/{quoted}/versions/{'latest' if version == -1 else version}"
 
 
 def _reader(kind: str, schema: Schema, legacy: bool) -> Reader:

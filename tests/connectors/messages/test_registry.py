@@ -4,6 +4,7 @@ import io
 import json
 import random
 import struct
+import tempfile
 import uuid
 from datetime import UTC, datetime
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ import fastavro
 import pytest
 from streamfill.connectors.kafka.jobs import Repair, Serve
 from streamfill.connectors.messages import registry as module
+from streamfill.connectors.notices.errors import UserError
 from streamfill.connectors.web.client import Unavailable
 
 from tests.connectors.kafka.offline import as_message, as_messages, commit, new_partition, served
@@ -179,6 +181,25 @@ def test_a_schema_and_its_deleted_reference_are_found_in_their_context(registry)
 def test_a_schema_under_another_subject_is_still_found(registry, messages, status):
     registry.answers["/schemas/ids/1?subject=streamfill.ticks-value"] = status
     assert len(served(Serve, [messages["Avro"]], registry.settings)[0]) == 1
+
+
+def test_only_protobuf_needs_a_temporary_folder(registry, messages, monkeypatch, tmp_path):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
+    latest = "/subjects/streamfill.ticks-value/versions/latest"
+    registry.answers[latest] = SCHEMAS[1]
+    assert len(served(Serve, [messages["Avro"]], registry.settings)[0]) == 1
+    with pytest.raises(UserError, match="TMPDIR"):
+        served(Serve, [messages["Protobuf"]], registry.settings)
+    registry.answers[latest] = SCHEMAS[2]
+    with pytest.raises(UserError, match="writable volume at /tmp"):
+        new_partition(Serve, registry.settings)
+
+
+@pytest.mark.parametrize("name", ["x" * 300, "confluent", "confluent/meta.proto/x"])
+def test_an_import_that_no_file_can_be_named_after_is_rejected(registry, name):
+    references = [{"name": name, "subject": "site", "version": 3}]
+    message = as_message(registry.add(PROTO, "PROTOBUF", references=references) + b"\0")
+    assert "impossible name" in reasons(served(Serve, [message], registry.settings)[1])[0]
 
 
 def test_a_framed_message_names_the_flag(messages):
