@@ -9,6 +9,7 @@ import pydantic_core
 from streamfill._engine.ticks import MAX_NAME, Checked
 from streamfill._models.checks import OutOfRange
 
+from ..messages.envelopes import NoRow
 from ..messages.fields import Fields
 from ..messages.json_ticks import Manner, NoSuchField, TickParser, from_json
 from ..messages.registry import Registry, is_framed
@@ -69,7 +70,7 @@ class Intake:
         self._unmatched: str | None = None
 
     def ticks(self, message: Message, stream: str | None) -> list[tuple[Checked | Fault, Origin]]:
-        """A tombstone has none. Raises `Unavailable` if the message has to be read again later."""
+        """A tombstone or a deletion has none. Raises `Unavailable` if it must be read again."""
         value, headers = message.value, message.headers
         if value is None:
             return []
@@ -81,7 +82,8 @@ class Intake:
         except ValueError as error:
             return [(Fault("unreadable", str(error)), origin)]
         if type(content) is not list or self._manner == "first release":
-            return [(self._tick(content, stream, message.timestamp), origin)]
+            tick = self._tick(content, stream, message.timestamp)
+            return [(tick, origin)] if tick else []
         if content and dict not in map(type, content):
             return [(Fault("unreadable", "expected a JSON object, or an array of them"), origin)]
         if len(content) > MOST_TICKS:
@@ -94,7 +96,7 @@ class Intake:
             for index, item in enumerate(content)
         ]
         ticks = [self._tick(item, stream, message.timestamp) for item in content]
-        return list(zip(ticks, origins, strict=True))
+        return [(tick, own) for tick, own in zip(ticks, origins, strict=True) if tick]
 
     def conclude(self) -> None:
         """At the end of a run."""
@@ -114,9 +116,11 @@ class Intake:
             "not JSON: it seems framed for a schema registry, so pass --schema-registry"
         )
 
-    def _tick(self, content: object, stream: str | None, sent: int) -> Checked | Fault:
+    def _tick(self, content: object, stream: str | None, sent: int) -> Checked | Fault | None:
         try:
             tick = self._parser.read(content, stream, sent)
+        except NoRow:
+            return None
         except NoSuchField as error:
             self._unmatched = str(error)
             text = "the field mapping does not match a message, so it is rejected"

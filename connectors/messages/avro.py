@@ -5,8 +5,8 @@ import functools
 import io
 import json
 import uuid
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import Any, cast
 
 import fastavro
 from fastavro.read import LOGICAL_READERS
@@ -14,13 +14,14 @@ from pydantic_core import to_jsonable_python
 
 from streamfill._types import Json
 
-from .logical import MOST_FIELDS, TOO_MANY, as_decimal, leniently
+from .logical import MOST_FIELDS, TOO_MANY, VARIABLE_DECIMAL, as_decimal, leniently
 
 DEEPEST = 100
 
 _PRIMITIVES = "null", "boolean", "int", "long", "float", "double", "bytes", "string"
 _COMPLEX = "record", "error", "enum", "array", "map", "fixed"
 _SHAPE = "type", "name", "namespace", "fields", "symbols", "items", "values", "size"
+_CONNECT_NAME = "connect.name"  # of the logical type that Kafka Connect has for a value
 
 # fastavro hands each value of this logical type to the function that its schema holds.
 LOGICAL_READERS.update(
@@ -89,6 +90,7 @@ class AvroReader:
                     fastavro.parse_schema(own, dict(named))
                 schema = fastavro.parse_schema(self._prepared(own), named)
             _takes_bytes(schema, named, {}, 0)
+            self._described = {} if legacy else _described(schema, named)
             self._schema = fastavro.parse_schema(_inlined(schema, named, set()))
         except Exception as error:  # a schema can be wrong in as many ways as JSON can
             raise ValueError(f"{error}"[:200]) from None
@@ -105,7 +107,7 @@ class AvroReader:
             raise ValueError(TOO_MANY if self._fields > MOST_FIELDS else fault) from None
         if source.read(1):
             raise ValueError("not Avro of its schema: bytes are left over")
-        return content
+        return cast(Json, content) | self._described if self._described else content
 
     def _prepared(self, schema: Any) -> Any:
         """With only what decoding needs, so no defaults, and with a way to each plain value."""
@@ -115,7 +117,7 @@ class AvroReader:
             return self._prepared({"type": schema}) if schema == "bytes" else schema
         if schema["type"] not in (*_PRIMITIVES, *_COMPLEX):
             return self._prepared(schema["type"])
-        own = {key: schema[key] for key in _SHAPE if key in schema}
+        own = {key: schema[key] for key in (*_SHAPE, _CONNECT_NAME) if key in schema}
         own |= {key: self._prepared(own[key]) for key in ("items", "values") if key in own}
         if "fields" in own:
             own["fields"] = [
@@ -129,6 +131,8 @@ class AvroReader:
         kind, logical = schema["type"], schema.get("logicalType")
         known = LOGICAL_READERS.get(f"{kind}-{logical}")
         if kind in ("record", "error"):
+            if schema.get(_CONNECT_NAME) == VARIABLE_DECIMAL and not self._legacy:
+                return lambda record: _variable_decimal(self._counted(record))
             return self._counted
         if not known or logical == "streamfill":
             return (lambda value: f"0x{value.hex()}") if kind in ("bytes", "fixed") else None
@@ -147,6 +151,32 @@ class AvroReader:
         if self._fields > MOST_FIELDS:
             raise ValueError(TOO_MANY)
         return record
+
+
+def _described(schema: Any, named: Json) -> Json:
+    """For a change event of Debezium's, its row's logical types, as Connect's JSON gives them."""
+
+    def types(record: Json) -> Iterator[tuple[str, Json]]:
+        for field in record.get("fields", ()):
+            for own in field["type"] if isinstance(field["type"], list) else [field["type"]]:
+                yield field["name"], named.get(own, {}) if isinstance(own, str) else own
+
+    parts = list(types(schema)) if isinstance(schema, dict) else []
+    columns = [
+        {"field": column, "name": kind[_CONNECT_NAME]}
+        for name, row in parts
+        for column, kind in types(row)
+        if name == "after" and _CONNECT_NAME in kind
+    ]
+    is_event = columns and "op" in dict(parts)
+    return {"schema": {"fields": [{"field": "after", "fields": columns}]}} if is_event else {}
+
+
+def _variable_decimal(record: Json) -> object:
+    def convert(own: Json) -> float:
+        return as_decimal(bytes.fromhex(own["value"][2:]), own["scale"])
+
+    return leniently(convert, record, "decimal")
 
 
 def _tidy_uuid(text: str) -> str:

@@ -12,6 +12,7 @@ from streamfill._engine.ticks import Checked, check
 from streamfill._types import Json
 
 from ..notices.words import listing
+from .envelopes import Envelopes
 from .fields import Fields, Missing
 from .paths import ABSENT, find, flattened, take
 
@@ -74,6 +75,7 @@ class TickParser:
         if self._several:
             del self._paths["value"]
         self._missing = Missing(options.missing, exact=self.legacy)
+        self._envelopes = None if self.legacy else Envelopes(options)
         self.sentinels: list[tuple[str, float]] = []  # that the last tick had, by --missing
         self.passed_over: list[str] = []  # its fields that held no number
         self.unseen = {*options.value_field, *options.feature} - {self._paths.get("value")}
@@ -89,6 +91,10 @@ class TickParser:
         if not isinstance(message, dict):
             raise ValueError("expected a JSON object")
         if not (self._plain and "time" in message and ("values" in message or "series" in message)):
+            if self._envelopes and (
+                "payload" in message or "op" in message or "__deleted" in message
+            ):
+                message = self._envelopes.opened(message)
             message = self._mapped(message)
         if "series" in message and "value" not in message:
             raise ValueError("a tick with a `series` must have a `value`")

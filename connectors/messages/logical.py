@@ -5,6 +5,7 @@ from typing import Any
 
 MOST_FIELDS = 1_000_000  # in one message, since a field that is null or unset may take no byte
 TOO_MANY = f"too large: it has over {MOST_FIELDS:,} fields"
+VARIABLE_DECIMAL = "io.debezium.data.VariableScaleDecimal"  # a record of a scale and a value
 
 
 def leniently(convert: Callable[[Any], object], value: object, kind: str) -> object:

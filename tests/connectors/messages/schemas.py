@@ -106,3 +106,55 @@ ODD_PARTS = wire(
     (7, wire((1, b"\1"), (2, b"\0"))),
     (8, wire((1, b"\1" * 2_000))),
 )
+
+
+MILLIS, CONNECT = int(WHEN.timestamp() * 1_000), "org.apache.kafka.connect.data."
+VARIABLE = "io.debezium.data.VariableScaleDecimal"
+ROW_SCHEMA = {
+    "type": "struct",
+    "version": 1,
+    "fields": [
+        {"field": "site", "type": "string"},
+        {"field": "ts", "type": "int64", "name": f"{CONNECT}Timestamp", "version": 1},
+        {"field": "a", "type": "double"},
+        {"field": "b", "type": "bytes", "name": f"{CONNECT}Decimal", "parameters": {"scale": "2"}},
+    ],
+}
+
+
+def connect_row(**more):
+    """Its `b` is -1.25."""
+    return {"site": "mill", "ts": MILLIS, "a": 0.5, "b": "gw=="} | more
+
+
+def change(after, before=None):
+    op, source = "d" if not after else "u" if before else "c", {"table": "t", "ts_ms": MILLIS + 7}
+    return {"before": before, "after": after, "source": source, "op": op, "ts_ms": MILLIS + 9}
+
+
+def wrapped(payload):
+    rows = [ROW_SCHEMA | {"field": name} for name in ("before", "after")]
+    event = {"type": "struct", "version": 2, "fields": rows}
+    return {"schema": event if "op" in payload else ROW_SCHEMA, "payload": payload}
+
+
+AVRO_ROW = record(
+    "Value",
+    site="string",
+    ts={"type": "long", "connect.name": "io.debezium.time.MicroTimestamp"},
+    a="double",
+    b=record("VariableScaleDecimal", scale="int", value="bytes") | {"connect.name": VARIABLE},
+    since=["null", {"type": "int", "connect.name": "io.debezium.time.Date"}],
+)
+AVRO_CHANGE = record(
+    "Envelope",
+    before=["null", AVRO_ROW],
+    after=["null", "Value"],
+    source=record("Source", table="string", ts_ms="long"),
+    op="string",
+    ts_ms=["null", "long"],
+)
+
+
+def avro_row(ts=MILLIS):
+    return connect_row(ts=ts * 1_000, b={"scale": 2, "value": b"\x83"}, since=20_000)
