@@ -86,7 +86,7 @@ class Partition:
                 self._reject(origin, *tick)
         if not self._replaying:
             self.outbox.sent.append(message.timestamp)
-            if message.value is None:
+            if not ticks:
                 self._metrics.count("tombstones")
 
     def pass_time(
