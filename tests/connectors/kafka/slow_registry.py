@@ -1,7 +1,9 @@
 """A real registry, with Confluent's own client as the producer and the reader."""
 
 import json
+import random
 import signal
+import struct
 from datetime import timedelta
 
 import pytest
@@ -91,4 +93,26 @@ def test_a_registry_that_is_down_pauses_the_worker(site, registry, more):
         process.send_signal(signal.SIGCONT)
     assert [record["time"] for record in site.records(at_least=20)] == list(range(20))
     eventually(lambda: worker.get("/readyz")[0] == 200)
+    assert site.messages("rejected") == []
+
+
+@pytest.mark.parametrize("more", [[], ["--rekey"]])
+def test_junk_ids_are_rejected_and_hold_up_nothing(site, registry, more):
+    chance, url = random.Random(0), registry[1]
+    junk = [b"\0" + struct.pack(order, 21.6) for order in ("<d", ">d")]
+    junk += [b"\0" + chance.randbytes(8) for _ in range(2_000)]
+    site.send_raw(b"{}", b"mill", headers=[("__value_schema_id", b"\1" + bytes(16))]).get(10)
+    write = JSONSerializer(ANY, SchemaRegistryClient({"url": url}))
+    for value in *junk, write({"time": 0, "a": 1}, value_of("any")):
+        site.send_raw(value, b"mill")
+    site.producer.flush()
+    assert site.finish("serve", "--schema-registry", url, "--once", *more).returncode == 0
+    assert [record["values"] for record in site.records(at_least=1)] == [{"a": 1}]
+    eventually(lambda: [own.value for own in site.messages("rejected")] == [b"{}", *junk])
+
+
+def test_a_wrong_path_to_the_registry_rejects_nothing(site, registry):
+    site.send_raw(b"{}", b"mill", headers=[("__value_schema_id", b"\1" + bytes(16))]).get(10)
+    worker = with_status(site, "serve", "--schema-registry", f"{registry[1]}/wrong")
+    eventually(lambda: "answered 404" in worker.get("/readyz")[1])
     assert site.messages("rejected") == []
