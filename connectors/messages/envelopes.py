@@ -94,10 +94,13 @@ def _is_change(content: object) -> bool:
 
 
 def _decoded(value: Any, schema: object, times: bool) -> object:
-    """By a schema of Connect's, which may be anything. An object is changed in place."""
+    """By a schema of Connect's, which may be anything. Both are changed in place.
+
+    One schema may serve all the values of a map, so no work here may grow with its size.
+    """
     if not isinstance(schema, dict):
         return value
-    name, fields = str(schema.get("name")), schema.get("fields")
+    name = name[:100] if isinstance(name := schema.get("name"), str) else ""
     if name == f"{_CONNECT}Decimal" and isinstance(value, str):
         return _decimal(value, find(schema, "parameters.scale"))
     if type(value) is int and times and name.startswith((_CONNECT, _DEBEZIUM)):
@@ -107,13 +110,18 @@ def _decoded(value: Any, schema: object, times: bool) -> object:
         return value
     if name == VARIABLE_DECIMAL and value.keys() == {"scale", "value"}:
         return _decimal(value["value"], value["scale"]) if type(value["value"]) is str else value
-    own = {str(find(f, "field")): f for f in fields} if isinstance(fields, list) else {}
+    if not isinstance(own := schema.get("fields"), dict):
+        listed = own if isinstance(own, list) else ()
+        own = schema["fields"] = {str(find(field, "field")): field for field in listed}
     value |= {k: _decoded(v, own.get(k, schema.get("values")), times) for k, v in value.items()}
     return value
 
 
 def _decimal(text: str, scale: Any) -> object:
     def convert(text: str) -> float:
-        return as_decimal(base64.b64decode(text, validate=True), int(scale))
+        places = int(scale[:12] if isinstance(scale, str) else scale)
+        if abs(places) > 2**31:
+            raise OverflowError
+        return as_decimal(base64.b64decode(text, validate=True), places)
 
     return leniently(convert, text, "decimal")

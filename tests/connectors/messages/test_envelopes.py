@@ -150,6 +150,21 @@ def test_a_deletion_is_no_tick(message, fields):
         tick(message, **fields)
 
 
+@pytest.mark.parametrize(
+    ("schema", "value"),
+    [
+        ({"fields": [{"field": k} for k in range(60_000)]}, {}),
+        ({"name": ["x"] * 200_000}, 1),
+        ({"name": f"{CONNECT}Decimal", "parameters": {"scale": " " * 2_000_000}}, "AQ=="),
+    ],
+)
+def test_a_large_schema_is_not_gone_through_for_each_value_of_a_map(schema, value):
+    row = {"a": 1, "m": dict.fromkeys(range(100_000), value)}
+    fields = [{"field": "m", "type": "map", "values": schema}]
+    message = {"schema": {"type": "struct", "fields": fields}, "payload": row}
+    assert tick(message, ignore="m").values == {"a": 1}
+
+
 def test_fuzzed_envelopes_give_a_tick_or_a_value_error():
     chance, outcomes = random.Random(0), set()
     mappings = {}, {"time_field": "payload.after.ts"}, {"values_field": "after", "ignore": "site"}
