@@ -100,7 +100,7 @@ def assign(
                 if (facts[c].kind == NUMBER and not is_key_name(names[c]))
                 or _variety(c, found.streams, codes) > 1
             ]
-        keys = _keys(names, facts, candidates, times, codes, options.layout)
+        keys = _keys(names, facts, candidates, times, codes, options.layout, len(numeric) > 1)
     values = [c for c in numeric if c not in keys]
     owners = [c for c in (*found.streams, found.series, *keys) if c is not None]
 
@@ -150,6 +150,7 @@ def _keys(
     times: Ints | None,
     codes: Codes,
     layout: str | None,
+    spare_numbers: bool,
 ) -> list[int]:
     """The one or two columns that say what each row is about, if there are any."""
     named = [
@@ -164,7 +165,7 @@ def _keys(
         numbers = [c for c in candidates[:12] if facts[c].kind == NUMBER and c not in named]
         others += [
             c
-            for c in numbers * (len(numbers) > 1)
+            for c in numbers * spare_numbers
             if facts[c].is_whole
             and facts[c].wholes >= len(times)
             and _surplus(paired(times, *map(codes, [*named[:2], c]))) <= 0.01 * len(times)

@@ -1,10 +1,11 @@
 """Exports that are no plain table, as the rows of a long one: a time, a series and a value."""
 
 import itertools
-import json
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
+from ..messages.paths import find
 from ..notices.errors import UserError
 from ..notices.words import listing
 from . import cells
@@ -12,7 +13,6 @@ from .rows import Row
 from .text import Line
 
 HEADER = Row(0, ["time", "series", "value"])
-LARGEST_RESPONSE = 256 * 2**20  # characters
 
 _PART = r"(?:[^\\{0}]|\\.)+"
 _TAG = rf",({_PART.format(',= ')})=({_PART.format(', ')})"
@@ -90,21 +90,16 @@ def from_influx_table(rows: Iterable[Row]) -> Iterator[Row]:
             yield Row(row.line, [own["_time"], series_name(name or "value", tags), value])
 
 
-def is_prometheus_response(start: str) -> bool:
-    return start.lstrip().startswith("{") and bool(re.search(r'"resultType"\s*:', start[:500]))
+def is_prometheus_response(document: object) -> bool:
+    return find(document, "data.resultType") in ("matrix", "vector")
 
 
-def from_prometheus_response(pieces: Iterable[str]) -> Iterator[Row]:
+def from_prometheus_response(document: Any) -> Iterator[Row]:
     """It has no lines to speak of, so the points are numbered instead."""
-    text, numbers = "", itertools.count(1)
-    for piece in pieces:
-        if len(text := text + piece) > LARGEST_RESPONSE:
-            raise UserError(
-                f"the limit for a Prometheus response is {LARGEST_RESPONSE // 2**20} MiB"
-            )
+    numbers = itertools.count(1)
     yield HEADER
     try:
-        for found in json.loads(text)["data"]["result"]:
+        for found in document["data"]["result"]:
             labels = dict(found["metric"])
             name = series_name(str(labels.pop("__name__", "")), labels.items()) or "value"
             if "histograms" in found:

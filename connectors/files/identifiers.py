@@ -1,6 +1,7 @@
 """Whole numbers that measure nothing: identifiers, counts of the rows, quality flags and times."""
 
 import itertools
+import re
 from collections.abc import Callable, Sequence, Set
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class Identifiers(NamedTuple):
         if FLAG_NAME.fullmatch(name):
             return variety() <= _MOST_FLAGS
         timed = TIME_NAME.fullmatch(name) and lengths <= {8, 10, 12, 13, 14}
+        timed = timed or (name.startswith("column") and _are_epochs(first))
         if timed or ID_NAME.fullmatch(name) or min(lengths) >= _TOO_LONG:
             return True
         named = MAYBE_ID_NAME.fullmatch(name)
@@ -44,6 +46,13 @@ class Identifiers(NamedTuple):
 
 def _may_be_code(cell: str) -> bool:
     return cell.isdecimal() and bool(cell.strip("0"))
+
+
+def _are_epochs(cells: Sequence[str]) -> bool:
+    """Such as the end of each row's interval."""
+    epochs = [int(cell) for cell in cells if re.fullmatch(r"1[0-9]{9}([0-9]{3})?", cell)]
+    steps = [after - before for before, after in itertools.pairwise(epochs)]
+    return len(steps) > 3 and bool(steps[0]) and 2 * steps.count(steps[0]) > len(cells)
 
 
 def _counts_rows(cells: Sequence[str], live: bool) -> bool:

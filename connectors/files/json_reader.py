@@ -21,13 +21,18 @@ from ..notices.errors import UserError, explain
 from ..notices.words import count, listing
 from .audit import SENTINEL, Audit
 from .columns import choices
-from .dates import are_compact, from_compact
+from .dates import Formatted, are_compact, from_compact
 from .identifiers import Identifiers
 from .options import Reading
 from .reader import CHUNK_ROWS, SAMPLE_ROWS, Entry, Head, Reader, spread
 from .text import Line
 
 _BETWEEN = re.compile(r"[\s,]*")
+
+
+def tick_parser(options: Reading) -> TickParser:
+    form = options.time_format
+    return TickParser(options, respell=Formatted(form).read if form else None)
 
 
 def content(text: str) -> str:
@@ -82,7 +87,14 @@ class JsonReader(Reader):
         identifiers: Identifiers,
     ) -> None:
         super().__init__(audit)
-        self._later, self._parser, self._compact = later, TickParser(options), False
+        self._later, self._parser, self._compact = later, tick_parser(options), False
+        self.doubts = [
+            f"--{name.replace('_', '-')} does nothing for JSON ticks"
+            for name in ("layout", "separator", "decimal", "day_first", "timezone")
+            if getattr(options, name) is not None
+        ] + ["a JSON tick has one time, so only the first --time-field counts"] * bool(
+            options.time_field[1:]
+        )
         self._ids = list[str]()  # fields of numbers that are left out
         names, streams = dict[str, None](), dict[str, int]()
         codes, stamps, timed, last = [self.streams], [], 0, None
@@ -199,7 +211,9 @@ class JsonReader(Reader):
                     if self._compact and isinstance(tick.time, int):
                         tick = tick._replace(time=from_compact(str(tick.time)))
                 except ValueError as error:
-                    faults.append((number, explain(error).replace("at line 1 column", "at column")))
+                    fault = explain(error).replace("at line 1 column", "at column")
+                    hint = " (--time-format gives a spelling)" * fault.startswith("time: ")
+                    faults.append((number, fault + hint))
                     continue
                 for name in () if with_ids else self._ids:
                     tick.values.pop(name, None), tick.named.pop(name, None)

@@ -25,6 +25,9 @@ ID_NAME = re.compile(
 MAYBE_ID_NAME = re.compile(
     r"(?i)(.*[\W_])?(no|index|idx|number|num|code|account|customer|version)|n"
 )
+TOTAL_NAME = re.compile(
+    r"(?i)(.*[\W_])?(total|sum|summe|mean|average|avg|min|max|annual)([\W_].*)?"
+)
 FLAG_NAME = re.compile(r"(?i)(.*[\W_])?(qc|qa|qf|qn|flags?|quality)([\W_](\d+|code|flag))?")
 
 

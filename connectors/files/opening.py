@@ -1,18 +1,23 @@
 """Telling what kind of input a file is, and giving it to the reader for that kind."""
 
 import itertools
+import json
 from collections.abc import Callable, Iterable, Iterator, Set
 from typing import TypeVar
 
+from ..messages.json_ticks import MAX_MESSAGE
+from ..messages.paths import find
 from ..notices.errors import UserError
-from . import books, exports, rows
+from ..notices.words import listing
+from . import books, exports, json_tables, rows
+from . import json_documents as documents
 from .audit import Audit
 from .extent import HEAD_ROWS
 from .header import find_header
 from .identifiers import Identifiers
 from .json_reader import JsonReader, array_items, content, is_array, is_json
 from .options import Reading
-from .reader import Reader
+from .reader import CHUNK_ROWS, Reader
 from .rows import Chunk, Row
 from .table_reader import TableReader
 from .text import Input, Line
@@ -42,12 +47,48 @@ class Opening:
         start = file.start()
         if file.guessed_encoding:
             self._notes.append(f"read as {file.guessed_encoding} (--encoding names another)")
-        if is_array(start):
+        if is_array(start) and documents.are_ticks(documents.first_items(start), self._options):
             return self._ticks(array_items(file.pieces()), ())
-        if exports.is_prometheus_response(start):
-            found = exports.from_prometheus_response(file.pieces())
-            return self._export(found, "a Prometheus response")
+        if documents.may_be_document(start, file.name, file.live) and (
+            found := self._document(start)
+        ):
+            return found
         return self._lines()
+
+    def _document(self, start: str) -> Reader | None:
+        """None if it is JSON Lines after all."""
+        file, options, one_line = self._file, self._options, "\n" not in start.strip()
+        documents.check_size(file.size)
+        values = documents.load(file.pieces())
+        if one_line and len(values) > 1 and isinstance(values[0], dict) and not file.live:
+            return None
+        document = values[0] if len(values) == 1 else values
+        if exports.is_prometheus_response(document):
+            return self._export(exports.from_prometheus_response(document), "a Prometheus response")
+        short = file.size <= MAX_MESSAGE or len(values) > 1
+        if short and documents.are_ticks(list(map(json.dumps, values[:20])), options):
+            return None if one_line and not file.live else self._records(values)
+        if not (table := json_tables.choose(document, options.sheet, self._notes)):
+            if one_line and isinstance(document, dict) and not file.live:
+                return None
+            keys = (
+                f"; its keys are {listing(list(document), 12)}"
+                if isinstance(document, dict)
+                else ""
+            )
+            raise UserError(f"its JSON has no list of readings{keys}")
+        records = find(document, ".".join(table.path))
+        nested = any(
+            name.startswith(f"{options.values_field or 'values'}.") for name in table.columns
+        )
+        if nested and isinstance(records, list):
+            return self._records(records)
+        self._decimal = "."
+        return self._any_table(rows.chunked(json_tables.as_rows(table)))
+
+    def _records(self, records: list[object]) -> Reader:
+        numbered = enumerate(map(json.dumps, records), 1)
+        return self._ticks(iter(lambda: list(itertools.islice(numbered, CHUNK_ROWS)), []), ())
 
     def _lines(self) -> Reader:
         file, lines = self._file, self._file.lines()
@@ -108,11 +149,12 @@ class Opening:
             chunk.after(max(header.start - start, 0))
             for chunk, start in zip(head, starts, strict=False)
         ]
+        known, options = itertools.chain(below, known), self._options
         return TableReader(
             header,
-            itertools.chain(below, known),
+            known,
             later,
-            self._options,
+            options,
             self._audit,
             self._separator,
             self._decimal,
@@ -124,8 +166,9 @@ def _head(chunks: Iterator[Chunk]) -> list[Chunk]:
     return _leading(chunks, lambda own: sum(len(chunk.lines) for chunk in own) >= HEAD_ROWS)
 
 
-def _top(head: list[Chunk]) -> list[Row]:
-    return [row for chunk in head for row in chunk.listed(HEAD_ROWS)][:HEAD_ROWS]
+def _top(head: list[Chunk], most: int = HEAD_ROWS) -> list[Row]:
+    rows = (row for chunk in head for row in chunk.listed(most))
+    return list(itertools.islice(rows, most))
 
 
 def _leading(items: Iterator[Item], enough: Callable[[list[Item]], bool]) -> list[Item]:

@@ -32,7 +32,7 @@ def _format(form: str) -> str:
 
 class Dialect(BaseModel):
     layout: Literal["wide", "long"] | None = setting(
-        None, "A column for each series, or a row for each value."
+        None, "A column for each series, a row for each value, or a row for each day."
     )
     separator: str | None = setting(None, "The separator between cells.", "CHAR")
     decimal: Literal[".", ","] | None = setting(None, "The decimal mark.")
@@ -46,7 +46,9 @@ class Dialect(BaseModel):
     timezone: Annotated[str, AfterValidator(_zone)] | None = setting(
         None, "The zone of times that have none, such as Europe/Berlin.", "ZONE"
     )
-    sheet: str | None = setting(None, "The sheet of a workbook, or the file in a zip archive.")
+    sheet: str | None = setting(
+        None, "The sheet of a workbook, the file in a zip archive, or the path of a table in JSON."
+    )
 
 
 class Reading(Fields, Dialect):

@@ -16,6 +16,7 @@ from . import cells
 from .text import Line, Lines
 
 MAX_COLUMNS = 20_000
+TOO_WIDE = f"too wide: the limit is {MAX_COLUMNS:,} columns"
 MAX_CELL_LINES = 50  # lines that one quoted cell may span
 CHUNK_CELLS, FEWEST_ROWS = 200_000, 256
 
@@ -133,7 +134,7 @@ def _careful(lines: list[Line], separator: str, reach: int | None) -> tuple[list
                 continue
             text, index = "\n".join([text, *ahead[:closing]]), index + closing
         if text.count(separator) > MAX_COLUMNS and separator != " ":
-            rows.append(Row(number, [], f"too wide: the limit is {MAX_COLUMNS:,} columns"))
+            rows.append(Row(number, [], TOO_WIDE))
         else:
             rows.append(Row(number, _split(text, separator)))
     return rows, []

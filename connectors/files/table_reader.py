@@ -219,7 +219,7 @@ class TableReader(Reader):
         found.time = list(map(found.find, options.time_field)) or (
             find_formatted(options.time_format, found.names, some)
             if options.time_format
-            else find_time(self.header.names, facts, first, not self.header.cells)
+            else find_time(self.header.names, facts, first)
         )
         if not found.time:
             return None

@@ -26,6 +26,7 @@ from ..notices.words import listing
 from .atomic import scratch_file
 
 HEAD = 2 * 2**20  # bytes that are read at a time, and that a live pipe must send to show a step
+START = 2**18  # characters by which the kind of a text is told
 PAUSE = 0.25  # seconds of silence that make a pipe a live one
 TRICKLE = 2.0  # seconds in which a pipe that sends less than HEAD only trickles
 LONGEST_PIPE = 2**30  # bytes that are read ahead; a pipe may never end
@@ -110,7 +111,7 @@ class Input:
             io.TextIOWrapper(io.BytesIO(), self.encoding)  # refuses a codec that is not for text
             text = self._binary(None).read1(HEAD).decode(self.encoding, "replace")
         self.newline = match[0] if (match := re.search("\r\n?|\n", text)) else "\n"
-        return re.sub("\r\n?", "\n", text[: 2**18])
+        return re.sub("\r\n?", "\n", text[: 2 * START])[:START]
 
     def lines(self) -> Iterator[Lines]:
         """Without their ends."""

@@ -28,10 +28,8 @@ _DAYS = MONTH, DAY_OF_YEAR
 _RANGES = (1800, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59)  # from a year to a second
 
 
-def find_time(
-    names: list[str], facts: list[Facts], rows: list[list[str]], unnamed: bool
-) -> list[int]:
-    """`rows` are the table's first, and `unnamed` is whether it has no header."""
+def find_time(names: list[str], facts: list[Facts], rows: list[list[str]]) -> list[int]:
+    """`rows` are the table's first."""
     by_name = [c for c, name in enumerate(names) if TIME_NAME.fullmatch(name)]
     dates, clocks = ([c for c, own in enumerate(facts) if own.kind == k] for k in (TIME, CLOCK))
     for column in dates[::-1]:  # 18.30.00 looks like a date too
@@ -55,9 +53,12 @@ def find_time(
         return days if days[-1] == parts.get(MONTH) else with_clock(days)
     if calendar := _calendar(facts, rows):
         return calendar + clock * (len(calendar) == 3)
-    for column in by_name + (numeric[:3] if unnamed else [0] * (names[0] == "")):
+    unnamed = [c for c in numeric[:3] if re.fullmatch(r"column\d+", names[c])]
+    for column in by_name + [0] * (names[0] == "") + unnamed:
         cells = [row[column] for row in rows]
-        if facts[column].kind in (NUMBER, EMPTY) and _is_time(names[column], cells, unnamed):
+        if facts[column].kind in (NUMBER, EMPTY) and _is_time(
+            names[column], cells, column in unnamed
+        ):
             return with_clock([column]) if all(len(cell) == 8 for cell in cells[:5]) else [column]
     return []
 

@@ -1,7 +1,7 @@
 """A JSON message as a tick, for JSON Lines and for Kafka alike."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
 from types import NoneType
 from typing import Literal
@@ -28,6 +28,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 # took are replayed in its manner, or steps would come twice or never. The first release refused
 # what is no number, and quoted numbers too. Both lacked all that depends on `legacy`.
 Manner = Literal["file", "topic", "second release", "first release"]
+Respell = Callable[[list[str]], object]  # a time, from its text in another spelling
 
 
 class _Unset(int):
@@ -60,8 +61,10 @@ def as_json(tick: Checked) -> bytes:
 class TickParser:
     """Reads the two forms of a tick under mapped field names, and flat objects of numbers."""
 
-    def __init__(self, options: Fields, manner: Manner = "file") -> None:
-        self._options, self._manner = options, manner
+    def __init__(
+        self, options: Fields, manner: Manner = "file", *, respell: Respell | None = None
+    ) -> None:
+        self._options, self._manner, self._respell = options, manner, respell
         self.legacy = manner in ("first release", "second release")
         self._in_topic = manner in ("topic", "second release")
         self._paths = {
@@ -102,6 +105,8 @@ class TickParser:
             message["stream"] = stream or "default"
         if (time := message.get("time")) is None or time is UNSET:
             message["time"] = _EPOCH + timedelta(milliseconds=sent) if 0 <= sent < 10**14 else None
+        elif self._respell:
+            message["time"] = self._respell([str(time)])
         try:
             return check(message)._replace(single=True) if self._several else check(message)
         except ValueError:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 import random
 import zipfile
 from pathlib import Path
@@ -40,6 +41,19 @@ ANSWER = {
     "result": [{"metric": {"__name__": "level", "job": "a"}, "values": POINTS}],
 }
 
+DOCUMENTS = {
+    "columns": {"place": [1.5, 2], "hourly": {"time": list(map(str, TIMES)), "level": LEVELS}},
+    "arrays": [["time", "level"], *POINTS],
+    "records": {"data": {"unit": "m", "rows": [{"date": t, "level": v} for t, v in POINTS]}},
+    "keys": {"level": dict(zip(map(str, TIMES), LEVELS, strict=True))},
+}
+DAY_ROWS = (
+    pd.DataFrame({"day": TIMES.date, "hour": TIMES.strftime("%H:%M"), "level": LEVELS})
+    .pivot(index="day", columns="hour", values="level")
+    .to_csv()
+)
+TURNS = "time,what,level\n" + "".join(f"{7 * n},{'ab'[n % 2]},{n % 2}.{n}\n" for n in range(40))
+
 EXPORTS = {
     "compact hours": (
         lines("STATIONS_ID;MESS_DATUM;QN_9;level;eor", "44;%Y%m%d%H;3;{v};eor"),
@@ -74,6 +88,16 @@ EXPORTS = {
     "array": (json.dumps([{"ts": t, "level": v} for t, v in POINTS], indent=1), "level"),
     "compact in JSON": (lines("", '{{"time": %Y%m%d%H, "values": {{"level": "{v}"}}}}'), "level"),
     "zip": (zipped(**{"README.txt": "hello", "data/tank.csv": PLAIN}), "level"),
+    **{f"JSON {name}": (json.dumps(own, indent=1), "level") for name, own in DOCUMENTS.items()},
+    "metadata": (
+        lines("Meter,From,Unit\nQ7,2025-12-30,m\n\nWhen,level\n20d,9s", "%F %T,{v}"),
+        "level",
+    ),
+    "clock by its zone": (
+        lines("Jahr,Monat,Tag,EAN,level", "%Y,%m,%d,%H00,{v}").replace("EAN", "MEZ"),
+        "level",
+    ),
+    "identifier": (lines("time,EAN,level", "%d %m %Y %H:%M,871234567890123456,{v}"), "level"),
     "times as columns": (
         f"site,code,{','.join(map(str, TIMES))}\ntank,T,{','.join(map(str, LEVELS))}\n",
         "tank",
@@ -110,8 +134,9 @@ def test_its_output_reads_back_with_no_gaps(cli, read, export):
 def test_fuzzed_exports_end_in_a_result_or_a_message(cli):
     chance, statuses = random.Random(1), set()
     seeds = [c if isinstance(c, bytes) else c.encode() for c, _ in EXPORTS.values()]
+    seeds += [DAY_ROWS.encode(), TURNS.encode(), json.dumps({"a": POINTS, "b": POINTS}).encode()]
     pieces = [b"", *(bytes([b]) for b in b'",;\n\0\xff-{[/ =\\#:'), b"9" * 30, b"e400", b"\n\n"]
-    for _ in range(600):
+    for _ in range(int(os.environ.get("FUZZ_ROUNDS", 800))):
         data = bytearray(chance.choice(seeds))
         for _ in range(chance.randint(1, 6)):
             at = chance.randrange(min(len(data), chance.choice([80, 10**6])) + 1)
