@@ -12,6 +12,7 @@ from ..notices.words import listing
 from . import books, exports, json_tables, rows
 from . import json_documents as documents
 from .audit import Audit
+from .day_rows import DayRows
 from .extent import HEAD_ROWS
 from .header import find_header
 from .identifiers import Identifiers
@@ -150,6 +151,11 @@ class Opening:
             for chunk, start in zip(head, starts, strict=False)
         ]
         known, options = itertools.chain(below, known), self._options
+        first = [row.cells for row in _top(below, 200)]
+        if days := DayRows.find(header, first, options):
+            self._notes.append(days.note)
+            header, known, later = days.header, map(days.turned, known), map(days.turned, later)
+            options = days.options(options)
         return TableReader(
             header,
             known,

@@ -31,7 +31,7 @@ def _format(form: str) -> str:
 
 
 class Dialect(BaseModel):
-    layout: Literal["wide", "long"] | None = setting(
+    layout: Literal["wide", "long", "days"] | None = setting(
         None, "A column for each series, a row for each value, or a row for each day."
     )
     separator: str | None = setting(None, "The separator between cells.", "CHAR")
