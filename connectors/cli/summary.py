@@ -1,7 +1,6 @@
 """What a command on a file did, for its last line and its exit status."""
 
 import collections
-import itertools
 from collections.abc import Iterable, Mapping
 
 import numpy as np
@@ -41,15 +40,15 @@ class Summary:
         if "anomalies" in record:
             self.anomalies.update(record["anomalies"].keys())
         self.know(record["values"])
-        if self._unseen:
-            self._unseen = {name: None for name in self._unseen if name not in record["values"]}
+        for name in record["values"] if self._unseen else ():
+            self._unseen.pop(name, None)
 
     def add_sheet(self, sheet: Sheet) -> None:
         self.steps += len(sheet.streams)
         self._fills += int(sheet.filled.sum())
         self._suspects += sheet.suspects
-        for name in itertools.compress(sheet.names, ~np.isnan(sheet.tables[0]).all(axis=0)):
-            self._unseen.pop(name, None)
+        for place in np.flatnonzero(np.bincount(sheet.series)).tolist():
+            self._unseen.pop(sheet.names[place], None)
 
     def know(self, names: Iterable[str]) -> None:
         self._names.update(names)

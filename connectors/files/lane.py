@@ -162,12 +162,15 @@ class Lane:
             audit.name(
                 int(given.lines[row, j]), answer.names[j], given.readings.item(row, j), REPLACED
             )
+        steps, series = np.nonzero(present := ~np.isnan(answer.tables[0]))
         return Sheet(
             [stream] * len(given.exact),
             given.times,
             answer.names,
-            answer.tables,
-            answer.filled,
+            steps,
+            series,
+            answer.tables[:, present],
+            answer.filled[present],
             given.cells,
             given.exact,
             int(answer.suspect.sum()),

@@ -2,6 +2,7 @@
 
 import abc
 import functools
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from streamfill._types import Floats, Mask
+from streamfill._types import Floats, Ints, Mask
 
 from ..notices.errors import UserError
 from .options import Writing
@@ -28,6 +29,7 @@ class Column(NamedTuple):
     typed: Callable[[], Arrow]
     source: int | None = None  # the input's column that it is, or belongs beside
     is_label: bool = False
+    is_joined: bool = False  # whether its text is that of many columns of numbers, for CSV
 
 
 def label(texts: Arrow, source: int | None = None) -> Column:
@@ -98,24 +100,49 @@ class Layout(abc.ABC):
 
 
 class NewTable(Layout):
-    """A wide table for JSON ticks."""
+    """A wide table for JSON ticks. With a `separator`, it is for CSV."""
 
-    def __init__(self, style: Style, options: Writing, names: list[str], streams: bool) -> None:
+    def __init__(
+        self, style: Style, options: Writing, names: list[str], streams: bool, separator: str
+    ) -> None:
         super().__init__(style, options)
-        self._names, self._first = names, 0 if streams else 1
+        self._first, self._separator = 0 if streams else 1, separator
+        self._places = {name: j for j, name in enumerate(names)}
         self.header = self._headed(
             [("stream", False), ("time", False), *((n, True) for n in names)][self._first :]
         )
 
     def columns(self, sheet: Sheet, table: int) -> list[Column]:
         time = Column(lambda: self._style.text(sheet.times), lambda: self._style.typed(sheet.times))
-        columns, (tables, filled) = (
-            [label(pa.array(sheet.streams)), time],
-            _chosen(sheet, self._names),
-        )
-        for j in range(len(self._names)):
-            columns += self._series(tables[..., j], filled[:, j], table)
-        return columns[self._first :]
+        columns = [label(pa.array(sheet.streams)), time][self._first :]
+        places = np.array([self._places[name] for name in sheet.names], np.int64)[sheet.series]
+        flat = self._series(*_with_absent(sheet), table)
+        if self._separator and self._places:
+            texts = functools.partial(self._joined, flat, sheet, places, self._separator)
+            return [*columns, Column(texts, texts, is_joined=True)]
+        order, typed = np.argsort(places, kind="stable"), [column.typed() for column in flat]
+        ends = np.searchsorted(places[order], np.arange(len(self._places) + 1)).tolist()
+        absent = np.full(len(sheet.streams), len(places))
+        empty = [own.take(absent) for own in typed]
+        for start, end in itertools.pairwise(ends):
+            cells = absent.copy()
+            cells[sheet.steps[order[start:end]]] = order[start:end]
+            columns += map(_ready, empty if start == end else (own.take(cells) for own in typed))
+        return columns
+
+    def _joined(self, flat: list[Column], sheet: Sheet, places: Ints, separator: str) -> Arrow:
+        """Each row's cells as one text, with no work for each series that its stream lacks."""
+        texts = pc.binary_join_element_wise(*(column.text() for column in flat), "", separator)
+        rows, absent = len(sheet.streams), texts[-1].as_py()
+        steps = np.append(sheet.steps, np.arange(rows))  # with a cell that ends each row
+        places = np.append(places, np.full(rows, len(self._places)))
+        order = np.lexsort((places, steps))
+        gaps = (np.diff(places[order], prepend=-1) - 1) % (len(self._places) + 1)
+        own = pa.concat_arrays([texts[:-1], pa.repeat("", rows)]).take(order)
+        pieces = pc.binary_join_element_wise(pc.binary_repeat(absent, pa.array(gaps)), own, "")
+        starts = np.searchsorted(steps[order], np.arange(rows + 1)).astype(np.int32)
+        lines = pc.binary_join(pa.ListArray.from_arrays(starts, pieces), "")
+        return pc.binary_slice(lines.cast(pa.binary()), 0, -len(separator)).cast(pa.string())
 
 
 class SameTable(Layout):
@@ -216,17 +243,18 @@ class SameTable(Layout):
         )
 
     def _lengthened(self, sheet: Sheet) -> tuple[Sheet, Arrow, tuple[Floats, Mask]]:
-        values = self._reader.columns.values
+        values, known = self._reader.columns.values, dict[str, int]()
         ends = [self._reader.series_name("", column) for column in values]
-        keys = list(
-            dict.fromkeys(
-                n.removesuffix(end) for n in sheet.names for end in ends if n.endswith(end)
-            )
-        )
-        tables, filled = _chosen(sheet, [key + end for key in keys for end in ends])
-        tables = tables.reshape(len(tables), -1, len(values))
-        rows = np.flatnonzero(~np.isnan(tables[VALUE]).all(axis=1))
-        steps, which = np.divmod(rows, max(len(keys), 1))
+        parts = np.full((len(sheet.names), 2), -1)  # of each name: its key, and its column
+        for j, name in enumerate(sheet.names):
+            for k in (k for k, end in enumerate(ends) if name.endswith(end) and parts[j, 0] < 0):
+                parts[j] = known.setdefault(name.removesuffix(ends[k]), len(known)), k
+        keys, used = list(known), np.flatnonzero(parts[sheet.series, 0] >= 0)
+        key, column = parts[sheet.series[used]].T
+        rows, members = np.unique(sheet.steps[used] * len(keys) + key, return_inverse=True)
+        cells = np.full((len(rows), len(values)), -1)
+        cells[members, column] = used
+        (tables, filled), (steps, which) = _with_absent(sheet), np.divmod(rows, max(len(keys), 1))
         streams = [sheet.streams[step] for step in steps.tolist()]
         longer = sheet._replace(
             streams=streams,
@@ -234,16 +262,25 @@ class SameTable(Layout):
             cells=sheet.cells.take(steps),
             exact=sheet.exact[steps],
         )
-        return (
-            longer,
-            pa.array(keys, pa.string()).take(which),
-            (tables[:, rows], filled.reshape(-1, len(values))[rows]),
-        )
+        return longer, pa.array(keys, pa.string()).take(which), (tables[:, cells], filled[cells])
 
 
 def _chosen(sheet: Sheet, names: list[str]) -> tuple[Floats, Mask]:
-    """The sheet's tables and marks for these series. One that it lacks is empty."""
-    places = {name: j for j, name in enumerate(sheet.names)}
-    columns = [places.get(name, -1) for name in names]
-    tables = np.pad(sheet.tables, [(0, 0), (0, 0), (0, 1)], constant_values=np.nan)
-    return tables[..., columns], np.pad(sheet.filled, [(0, 0), (0, 1)])[:, columns]
+    """[tables, steps, series] and the marks, for these series. One that it lacks is empty."""
+    places = {name: j for j, name in enumerate(names)}
+    columns = np.array([places.get(name, -1) for name in sheet.names], np.int64)
+    cells = np.full((len(sheet.streams), len(names) + 1), -1)
+    cells[sheet.steps, columns[sheet.series]] = np.arange(len(sheet.steps))
+    tables, filled = _with_absent(sheet)
+    return tables[:, cells[:, :-1]], filled[cells[:, :-1]]
+
+
+def _with_absent(sheet: Sheet) -> tuple[Floats, Mask]:
+    """Its tables and marks, with a last cell for whatever has no value."""
+    return np.pad(sheet.tables, [(0, 0), (0, 1)], constant_values=np.nan), np.append(
+        sheet.filled, False
+    )
+
+
+def _ready(typed: Arrow) -> Column:
+    return Column(lambda: typed.cast(pa.string()), lambda: typed)

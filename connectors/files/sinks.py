@@ -28,6 +28,7 @@ from .writers import Csv, CsvDialect, Parquet, Workbook, Writer
 
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".xlsx": "xlsx"}
 _FORMATS |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
+_MOST_CELLS = 2**24  # that wait to be written
 
 Opener = Callable[[list[str]], list[Writer]]  # from a header
 
@@ -62,7 +63,7 @@ class Tables:
 
     def write(self, record: RecordData, entry: Entry | None) -> None:
         self._waiting.append((record, entry))
-        if len(self._waiting) >= CHUNK_ROWS:
+        if len(self._waiting) >= min(CHUNK_ROWS, _MOST_CELLS // len(self._layout.header)):
             self.flush()
 
     def write_sheet(self, sheet: Sheet) -> None:
@@ -160,7 +161,8 @@ def open_sink(
 
         def new_table(times: Stamps, names: list[str], streams: bool) -> Tables:
             style = Style.of(times, None, "", live=False)
-            return Tables(NewTable(style, options, names, streams), opener, files[0], 0, False)
+            layout = NewTable(style, options, names, streams, dialect.separator * (form == "csv"))
+            return Tables(layout, opener, files[0], 0, False)
 
         sink: Sink
         if form == "jsonl":

@@ -52,7 +52,7 @@ class Csv:
                 and self._dialect == CsvDialect()
                 and len(columns) > 1
             )
-            texts.append(own if plain else self._quoted(own, always))
+            texts.append(own if plain or column.is_joined else self._quoted(own, always))
         self._put(pc.binary_join_element_wise(*texts, self._dialect.separator).to_pylist())
 
     def close(self) -> None:
@@ -85,7 +85,11 @@ class Parquet:
     def _put(self, table: Arrow) -> None:
         import pyarrow.parquet
 
-        self._writer = self._writer or pyarrow.parquet.ParquetWriter(self._file, table.schema)
+        # What is noted of each column of each group stays in memory until the end.
+        notes = len(self._header) <= 1_000
+        self._writer = self._writer or pyarrow.parquet.ParquetWriter(
+            self._file, table.schema, use_dictionary=notes, write_statistics=notes
+        )
         self._writer.write_table(table)
 
 

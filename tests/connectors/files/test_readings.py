@@ -168,3 +168,25 @@ def test_a_new_series_of_a_long_file_is_never_late(cli, command):
     ]
     Path("in.jsonl").write_text("\n".join(map(json.dumps, ticks)))
     assert "13 readings came in: 13 unchanged." in cli(command, "in.jsonl", "--step", "10").err
+
+
+@pytest.mark.parametrize("out", ["out.csv", "out.tsv", "out.parquet"])
+def test_streams_with_series_of_their_own_share_a_table(cli, out):
+    ticks = [
+        {"stream": s, "time": t, "values": {f"{s}{k}": t + k for k in range(3) if (t + k) % 4}}
+        for t in range(9)
+        for s in "abc"
+    ]
+    Path("in.jsonl").write_text("\n".join(map(json.dumps, ticks)))
+    records = cli("run", "in.jsonl").records
+    assert cli("run", "in.jsonl", "-o", out, "--marks", "--intervals").status == 0
+    separator = "\t" if out.endswith("tsv") else ","
+    table = pd.read_parquet(out) if "parquet" in out else pd.read_csv(out, sep=separator)
+    for record, row in zip(records, table.to_dict("records"), strict=True):
+        wanted = {"stream": record["stream"], "time": record["time"], **record["values"]}
+        wanted |= {
+            f"{s}{k}_filled": int(f"{s}{k}" in record["filled"]) for s in "abc" for k in range(3)
+        }
+        for name, band in record["filled"].items():
+            wanted |= {f"{name}_lower": band["lower"], f"{name}_upper": band["upper"]}
+        assert {name: own for name, own in row.items() if own == own} == pytest.approx(wanted)
