@@ -37,6 +37,14 @@ Line = tuple[int, str | None]  # its number, and its text unless that is past th
 _NO_TABLE = re.compile(
     r"(?i)(^|/)(\.|__MACOSX|readme|licen[cs]e|meta)|\.(pdf|html?|md|xml|png|jpg)$"
 )
+_OTHER_KINDS = {
+    rb"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password: save it as .xlsx or CSV",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc|Rar!\x1a": "bzip2, xz, zstd, 7z or RAR: unpack it",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "XML or HTML: export CSV or JSON",
+    rb"%PDF-": "a PDF: export CSV or JSON",
+    rb"\x89HDF|CDF[\x01\x02\x05]": "HDF or NetCDF: convert it to Parquet or CSV",
+    rb"SQLite format|ARROW1|Obj\x01": "SQLite, Arrow or Avro: convert it to Parquet or CSV",
+}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -191,6 +199,9 @@ class Input:
         if self.live:  # what has come of a compressed one ends abruptly
             stream = io.BytesIO(stream.read1(HEAD))
         chunk = stream.read(HEAD)
+        for pattern, kind in _OTHER_KINDS.items():
+            if re.match(pattern, chunk):
+                raise UserError(f"{self.name} is {kind}")
         if marked := [name for mark, name in _MARKS.items() if chunk.startswith(mark)]:
             return marked[0]
         for name, half in ("utf-16-le", chunk[1:200:2]), ("utf-16-be", chunk[:200:2]):

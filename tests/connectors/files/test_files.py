@@ -1,7 +1,9 @@
 """Files as people save them."""
 
+import bz2
 import gzip
 import io
+import lzma
 import random
 import re
 from datetime import datetime, timedelta
@@ -207,3 +209,18 @@ def test_real_exports(cli, name, flags, steps, first, series, value):
     assert (done.status, len(records), records[0]["time"]) == (0, steps, first)
     assert records[0]["values"][series] == value
     assert "late" not in done.err
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(99), "old .xls workbook"),
+        (bz2.compress(CLEAN.encode()), "bzip2"),
+        (lzma.compress(CLEAN.encode()), "xz"),
+        ('<?xml version="1.0"?>\n<feed>\n<value>1</value>\n</feed>', "XML"),
+    ],
+    ids=range(4),
+)
+def test_another_kind_of_file_is_named(read, content, cause):
+    done = read(content)
+    assert (done.status, cause in done.err) == (1, True)
