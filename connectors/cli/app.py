@@ -1,5 +1,7 @@
-"""The `streamfill` command. Heavy imports wait until a command runs, so that help is quick."""
+"""The `streamfill` command. Heavy imports wait, so that help and a refusal are quick."""
 
+import atexit
+import gc
 import logging
 import os
 import sys
@@ -69,17 +71,25 @@ def demo(context: typer.Context) -> None:
 @app.command("run")
 def run(context: typer.Context, path: Input, output: Output = "-") -> None:
     """Fill and forecast each step, using only the past."""
-    from .commands.run import run
+    from .inputs import resuming
 
-    raise typer.Exit(run(path, output, context.obj))
+    with resuming(path, context.obj) as (source, saved):
+        from .commands.run import run
+
+        status = run(source, output, context.obj, saved)
+    raise typer.Exit(status)
 
 
 @app.command("backfill")
 def backfill(context: typer.Context, path: Input, output: Output = "-") -> None:
     """Repair each gap, using what came after it too."""
-    from .commands.backfill import backfill
+    from ..files.source import open_source
 
-    raise typer.Exit(backfill(path, output, context.obj))
+    with open_source(path, context.obj) as source:
+        from .commands.backfill import backfill
+
+        status = backfill(source, output, context.obj)
+    raise typer.Exit(status)
 
 
 @app.command("evaluate")
@@ -130,6 +140,8 @@ def replay(
 def main() -> None:
     logging.basicConfig(format="%(message)s")
     exit_on_signals()
+    gc.set_threshold(20_000)  # imports and ticks make many objects, and few cycles
+    atexit.register(gc.freeze)
     try:
         app()
     except errors.UserError as error:

@@ -46,6 +46,10 @@ def load_state(path: Path | None, opener: Callable[[bytes], Saved]) -> Saved | N
         raise UserError(f"{path}: {error}. To start afresh, move the file away") from None
 
 
+def load_streams(path: Path) -> Streams | None:
+    return load_state(path, Streams.from_bytes)
+
+
 def resumed(saved: Streams | None, settings: Settings, path: Path | None) -> Streams:
     """The saved streams under today's settings, or new ones."""
     if saved is None:

@@ -3,6 +3,7 @@
 import collections
 import csv
 import io
+from collections.abc import Mapping
 from typing import IO
 
 from ..notices.errors import BAD_LINES, UserError
@@ -53,6 +54,12 @@ class Audit:
             say(f"{self._name}, line {line}: {fault}")
         if reason == BAD:
             self._list(line, "", "", reason, as_text(fault))
+
+    def refuse(self, line: int, values: Mapping[str, float], fault: str, reason: str = BAD) -> None:
+        """A whole line, with its readings."""
+        self.complain(line, fault, reason)
+        for series, value in values.items():
+            self.name(line, series, value, reason)
 
     def name(self, line: int, series: str, value: float, reason: str) -> None:
         """A reading that does not come out as it came."""

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 
 from ..notices.errors import UserError
 from . import cells
-from .rows import CHUNK_CELLS, FEWEST_ROWS, MAX_COLUMNS, Arrow, Chunk, Row
+from .rows import CHUNK_CELLS, FEWEST_ROWS, MAX_COLUMNS, TOO_WIDE, Arrow, Chunk, Row
 from .text import Input
 
 _NOT_CAST = (  # Arrow would fail on some batches and not on others, or drop a unit
@@ -68,6 +68,8 @@ def from_parquet(file: Input) -> Iterator[Chunk]:
     try:
         table, first = pyarrow.parquet.ParquetFile(file.seekable()), 1
         names = [name.replace("__index_level_0__", "index") for name in table.schema_arrow.names]
+        if len(names) > MAX_COLUMNS:
+            raise UserError(f"it is {TOO_WIDE}")
         yield Chunk.of([Row(0, names)])
         for batch in table.iter_batches(max(CHUNK_CELLS // max(len(names), 1), FEWEST_ROWS)):
             rows, flat = len(batch), pa.concat_arrays(list(map(_texts, batch.columns)))

@@ -1,6 +1,7 @@
 """What the text of a cell means: a number, a time, nothing, or just text."""
 
 import collections
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -71,9 +72,14 @@ _ODD_MARKS = [
 def kind(cell: str, missing: Sequence[str] = ()) -> str:
     if cell.lower() in MISSING or cell in missing:
         return EMPTY
-    if len(cell) < 400 and _FORMS["."].fullmatch(cell):  # the usual case, quickly
+    return TEXT if len(cell) >= 400 else _kind(cell)
+
+
+@functools.lru_cache(2**15)
+def _kind(cell: str) -> str:
+    if _FORMS["."].fullmatch(cell):
         return NUMBER
-    if len(cell) > 400:
+    if re.fullmatch(r"[^\W\d]\d*|\D{10,}", cell):  # many a name, quickly
         return TEXT
     if _marks(cell) or cell.lower().lstrip("+-") in ("inf", "infinity"):
         return NUMBER
@@ -157,6 +163,8 @@ def _undressed(cell: str) -> str:
 
 def _marks(cell: str) -> list[str]:
     """The decimal marks under which the cell is a number."""
+    if re.fullmatch(r"-?[0-9]{1,99}\.([0-9]{1,2}|[0-9]{4,99})", cell):  # the usual case, quickly
+        return ["."]
     cell = _undressed(split_unit(cell)[0])
     return [mark for mark, form in _FORMS.items() if len(cell) < 400 and form.fullmatch(cell)]
 

@@ -9,6 +9,7 @@ from ..messages.paths import find
 from ..notices.errors import UserError
 from ..notices.words import listing
 from . import cells
+from .extent import HEAD_CELLS
 from .rows import Row
 from .text import Line
 
@@ -116,12 +117,14 @@ def from_prometheus_response(document: Any) -> Iterator[Row]:
 
 def find_times_as_columns(sample: list[Row]) -> int | None:
     """The index of a header with labels and then years or dates, above labelled rows."""
-    for index, row in enumerate(sample[:20]):
-        times = _heading_times(row.cells)
+    widest = max((len(row.cells) for row in sample[:20]), default=0) + 1
+    for index, row in enumerate(sample[: max(HEAD_CELLS // widest, 6)][:20]):
+        if len(times := _heading_times(row.cells)) < 5:
+            continue
         below = [r.cells for r in sample[index + 1 : index + 6] if len(r.cells) > len(times)]
         labelled = below and all(cells.kind(own[0]) in (cells.TEXT, cells.EMPTY) for own in below)
         dated = any(cells.kind(cell) == cells.TIME for own in below for cell in own)
-        if len(times) >= 5 and len(set(times.values())) == len(times) and labelled and not dated:
+        if len(set(times.values())) == len(times) and labelled and not dated:
             return index if min(times) > 0 and cells.kind(row.cells[0]) != cells.NUMBER else None
     return None
 

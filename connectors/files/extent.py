@@ -9,9 +9,9 @@ from typing import NamedTuple
 from ..notices.errors import UserError
 from .cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, kind
 from .names import TIME_NAME
-from .rows import Row
+from .rows import TOO_WIDE, Row
 
-HEAD_ROWS, _HEAD_CELLS = 5_000, 50_000  # in which the table must begin
+HEAD_ROWS, HEAD_CELLS, FEWEST_ROWS = 5_000, 50_000, 12  # in which the table must begin
 _ABOUT_TIMES = re.compile(r"(?i).*(zone|format|range|interval|step|export|creat|generat).*")
 _FEW, _MANY = 5, 20  # rows of data: those of a table about the table, and of a real one
 
@@ -62,8 +62,10 @@ def _shaped(sample: Sequence[Row], missing: Sequence[str]) -> list[Shaped]:
     """The rows that have any text, as far as it takes to see the table."""
     rows, size = list[Shaped](), 0
     for place, row in enumerate(sample):
-        if size > _HEAD_CELLS and len(rows) >= 20:
+        if size > HEAD_CELLS and len(rows) >= FEWEST_ROWS:
             break
+        if row.fault == TOO_WIDE and not any(own.is_data for own in rows):
+            raise UserError(f"line {row.line}: {TOO_WIDE}")
         if any(row.cells):
             rows.append(Shaped(place, row.cells, [kind(cell, missing) for cell in row.cells]))
             size += len(row.cells) + 5

@@ -11,7 +11,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from streamfill._engine.backfiller import as_table
 from streamfill._engine.stamps import Stamps
 from streamfill._engine.times import Time
 from streamfill._types import Ints
@@ -146,7 +145,7 @@ class JsonReader(Reader):
         names = list(dict.fromkeys(n for tick in ticks for n in tick.values if n not in self._ids))[
             :200
         ]
-        values = as_table([tick.values for tick in ticks], names)
+        values = np.array([[tick.values.get(name, np.nan) for name in names] for tick in ticks])
         labels = {
             n: [f"{t.values[n]:.0f}" if n in t.values else "" for t in ticks]
             for n in self._ids[:20]

@@ -24,8 +24,7 @@ class Ledger:
         ).append(entry)
 
     def refuse(self, entry: Entry, fault: str, reason: str = BAD) -> None:
-        self._audit.complain(entry.line, fault, reason)
-        self._name(entry, reason)
+        self._audit.refuse(entry.line, entry.tick.values, fault, reason)
 
     def discard(self, tick: Discard) -> None:
         late, waiting = (
@@ -62,7 +61,8 @@ class Ledger:
         """So many ticks wait in a state file."""
         entries = [entry for own in self._open.values() for entry in own]
         for entry in entries if len(entries) <= waiting else ():
-            self._name(entry, WAITING)
+            for name, value in entry.tick.values.items():
+                self._audit.name(entry.line, name, value, WAITING)
 
     def _account(self, record: RecordData, name: str, readings: list[tuple[int, float]]) -> None:
         *earlier, (line, value) = readings
@@ -77,10 +77,6 @@ class Ledger:
             self._audit.written += 1
         elif name in record.get("suspect", ()):
             self._audit.name(line, name, value, REPLACED)
-
-    def _name(self, entry: Entry, reason: str) -> None:
-        for name, value in entry.tick.values.items():
-            self._audit.name(entry.line, name, value, reason)
 
     def _key(self, stream: str, time: Time | None) -> tuple[str, int]:
         with contextlib.suppress(ValueError):

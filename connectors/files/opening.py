@@ -5,6 +5,8 @@ import json
 from collections.abc import Callable, Iterable, Iterator, Set
 from typing import TypeVar
 
+from streamfill._models.checks import MAX_SERIES
+
 from ..messages.json_ticks import MAX_MESSAGE
 from ..messages.paths import find
 from ..notices.errors import UserError
@@ -13,13 +15,13 @@ from . import books, exports, json_tables, rows
 from . import json_documents as documents
 from .audit import Audit
 from .day_rows import DayRows
-from .extent import HEAD_ROWS
+from .extent import FEWEST_ROWS, HEAD_CELLS, HEAD_ROWS
 from .header import find_header
 from .identifiers import Identifiers
 from .json_reader import JsonReader, array_items, content, is_array, is_json
 from .options import Reading
 from .reader import CHUNK_ROWS, Reader
-from .rows import Chunk, Row
+from .rows import MAX_COLUMNS, Chunk, Row
 from .table_reader import TableReader
 from .text import Input, Line
 
@@ -151,25 +153,24 @@ class Opening:
             for chunk, start in zip(head, starts, strict=False)
         ]
         known, options = itertools.chain(below, known), self._options
-        first = [row.cells for row in _top(below, 200)]
+        first = [row.cells for row in _top(below, max(HEAD_CELLS // len(header.names), 1))][:200]
         if days := DayRows.find(header, first, options):
             self._notes.append(days.note)
             header, known, later = days.header, map(days.turned, known), map(days.turned, later)
             options = days.options(options)
-        return TableReader(
-            header,
-            known,
-            later,
-            options,
-            self._audit,
-            self._separator,
-            self._decimal,
-            self._identifiers,
-        )
+        rest = options, self._audit, self._separator, self._decimal, self._identifiers
+        if not days and len(header.names) > MAX_SERIES:  # a few rows tell that, and at once
+            TableReader(header, [Chunk.of(_top(below, FEWEST_ROWS))], (), *rest).check_width()
+        return TableReader(header, known, later, *rest)
 
 
 def _head(chunks: Iterator[Chunk]) -> list[Chunk]:
-    return _leading(chunks, lambda own: sum(len(chunk.lines) for chunk in own) >= HEAD_ROWS)
+    def enough(taken: list[Chunk]) -> bool:
+        lines = sum(len(chunk.lines) for chunk in taken)
+        size = sum(len(chunk.rows.values) + MAX_COLUMNS * len(chunk.faults) for chunk in taken)
+        return lines >= HEAD_ROWS or (size > HEAD_CELLS and lines >= FEWEST_ROWS)
+
+    return _leading(chunks, enough)
 
 
 def _top(head: list[Chunk], most: int = HEAD_ROWS) -> list[Row]:
@@ -187,6 +188,6 @@ def _leading(items: Iterator[Item], enough: Callable[[list[Item]], bool]) -> lis
 def _enough(file: Input, lines: list[Line]) -> bool:
     """Of a live pipe that is a JSON object, or a header and a row: more may be long in coming."""
     if not file.live:
-        return len(lines) >= HEAD_ROWS or sum(len(text or "") for _, text in lines) > 2**24
+        return len(lines) >= HEAD_ROWS or sum(len(text or "") for _, text in lines) > 2**20
     texts = [content(text) for _, text in lines if text and content(text)]
     return len(texts) > 1 or any(text.startswith("{") for text in texts)

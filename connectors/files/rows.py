@@ -2,6 +2,7 @@
 
 import collections
 import csv
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -39,6 +40,9 @@ class Chunk(NamedTuple):
 
     @classmethod
     def of(cls, rows: Sequence[Row]) -> Self:
+        rows = [
+            row if len(row.cells) <= MAX_COLUMNS else Row(row.line, [], TOO_WIDE) for row in rows
+        ]
         lines = np.array([row.line for row in rows], np.int64)
         faults = {row.line: row.fault for row in rows if row.fault}
         return cls(lines, pa.array([row.cells for row in rows], _LISTS), faults)
@@ -56,7 +60,7 @@ def chunked(rows: Iterable[Row]) -> Iterator[Chunk]:
     for row in rows:
         held.append(row)
         size += len(row.cells) + 1
-        if size >= CHUNK_CELLS and len(held) >= FEWEST_ROWS:
+        if size >= CHUNK_CELLS and (len(held) >= FEWEST_ROWS or len(row.cells) > MAX_COLUMNS):
             yield Chunk.of(held)
             held, size = [], 0
     if held:
@@ -72,7 +76,7 @@ def find_separator(lines: list[Line]) -> str:
     texts = [text for text in texts[:300] if not text.startswith(("#", "```"))][-30:]
 
     def merit(separator: str) -> float:
-        rows = [_split(text[:20_000], separator) for text in texts]
+        rows = [_split(text[:5_000], separator) for text in texts]
         widths = collections.Counter(map(len, rows))
         if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
             return 0.0
@@ -109,7 +113,12 @@ def from_text(chunks: Iterable[Lines], separator: str, *, live: bool) -> Iterato
 
 def _needs_care(texts: Arrow, separator: str) -> bool:
     long = pc.max(pc.binary_length(texts)).as_py() > MAX_COLUMNS
-    wide = long and pc.max(pc.count_substring(texts, separator)).as_py() > MAX_COLUMNS
+    marks = (
+        pc.count_substring_regex(texts, r"\s" if separator == " " else re.escape(separator))
+        if long
+        else None
+    )
+    wide = long and pc.max(marks).as_py() >= MAX_COLUMNS
     return bool(wide or pc.any(pc.match_substring(texts, '"')).as_py())
 
 
@@ -133,10 +142,7 @@ def _careful(lines: list[Line], separator: str, reach: int | None) -> tuple[list
                 rows.append(Row(number, [], "a quote is never closed"))
                 continue
             text, index = "\n".join([text, *ahead[:closing]]), index + closing
-        if text.count(separator) > MAX_COLUMNS and separator != " ":
-            rows.append(Row(number, [], TOO_WIDE))
-        else:
-            rows.append(Row(number, _split(text, separator)))
+        rows.append(Row(number, _split(text, separator)))
     return rows, []
 
 

@@ -24,7 +24,7 @@ from .sheet import Sheet, as_sheet
 from .source import Source
 from .table_reader import TableReader
 from .time_writer import Style
-from .writers import Csv, CsvDialect, Parquet, Workbook, Writer
+from .writers import Csv, CsvDialect, Parquet, Workbook, Writer, check_rows
 
 _FORMATS = {".csv": "csv", ".tsv": "csv", ".parquet": "parquet", ".xlsx": "xlsx"}
 _FORMATS |= dict.fromkeys((".jsonl", ".ndjson", ".json"), "jsonl")
@@ -134,6 +134,8 @@ def open_sink(
     table = source.reader if isinstance(source.reader, TableReader) else None
     form = options.format or _FORMATS.get(suffix, "csv" if table else "jsonl")
     _check(path, suffix, form, table, options, draws)
+    if form == "xlsx":
+        check_rows(source.fewest_steps(terms_of(settings)) + 1)
     stem = path[: len(path) - len(suffix) - 3 * zipped]
     paths = [
         path,

@@ -10,6 +10,7 @@ import numpy as np
 
 from streamfill._engine.inference import infer_step
 from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.terms import Terms
 from streamfill._types import Json
 
 from ..messages.fields import Missing
@@ -17,7 +18,7 @@ from ..notices.errors import UserError, checked_settings
 from ..notices.words import listing, say
 from . import cells
 from .atomic import using_scratch
-from .audit import BAD, Audit
+from .audit import Audit
 from .ledger import far_off
 from .opening import Opening
 from .options import Reading
@@ -67,12 +68,21 @@ class Source:
         for fault in sorted(self.reader.faults):
             self.audit.complain(*fault)
         for entry in self.reader.leave_out(self.order.absurd) if len(self.order.absurd) else ():
-            self.audit.complain(entry.line, far_off(entry.tick.time))
-            for name, value in entry.tick.values.items():
-                self.audit.name(entry.line, name, value, BAD)
+            self.audit.refuse(entry.line, entry.tick.values, far_off(entry.tick.time))
         yield
         if skipped := self.reader.skipped():
             say(f"Skipped {' and '.join(skipped)}.")
+
+    def fewest_steps(self, terms: Terms) -> int:
+        """That the output will have, from the rows that are known."""
+        rows, streams = self.order.rows, self.reader.streams[self.order.rows]
+        if terms.grid is None or self.reader.times is None:
+            return len(rows)
+        slots, fractions = terms.grid.locate_all(self.reader.times.take(rows))
+        slots, streams = slots[known := ~np.isnan(fractions)], streams[known]
+        order = np.lexsort((slots, streams))
+        moves = np.minimum(np.diff(slots[order]), terms.max_gap + 1)
+        return int(np.where(np.diff(streams[order]), 1, moves).sum()) + bool(len(slots))
 
     def dialect(self) -> CsvDialect:
         """How the input was written. Its quotes are those of its header and its first rows."""

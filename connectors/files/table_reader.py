@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from streamfill._engine.stamps import Stamps
 from streamfill._engine.ticks import MAX_NAME, Checked
+from streamfill._models.checks import check_series_count
 from streamfill._types import Floats, Ints, Mask
 
 from ..messages.fields import Missing
@@ -201,6 +202,16 @@ class TableReader(Reader):
             if lines
         ]
 
+    def check_width(self) -> None:
+        """Refuse a stream with more series than any model takes."""
+        numbers = sum(self.facts[c].kind == cells.NUMBER for c in self.columns.values)
+        if self.streams.any() or self.long:
+            numbers = (~np.isnan(self.head().values)).sum(axis=1).max(initial=0)
+        try:
+            check_series_count(int(numbers))
+        except ValueError as error:
+            raise UserError(str(error)) from None
+
     def series_name(self, key: str, column: int) -> str:
         """The name of a series in a long table."""
         return key if len(self.columns.values) == 1 else f"{key}.{self.columns.names[column]}"
@@ -351,8 +362,9 @@ class TableReader(Reader):
             ]
             series = coded.indices.to_numpy()[:, None] * len(found.values) + series
             sizes = pc.utf8_length(keys).to_numpy()
-            values[nameless := (sizes == 0) | (sizes > MAX_NAME)] = np.nan
-            fault = f"{found.names[found.series or 0]} is empty, or has over {MAX_NAME} characters"
+            room = MAX_NAME - max(len(self.series_name("", c)) for c in found.values)
+            values[nameless := (sizes == 0) | (sizes > room)] = np.nan
+            fault = f"{found.names[found.series or 0]} is empty, or has over {room} characters"
             faults += [(row, fault) for row in np.flatnonzero(nameless).tolist()]
         sentinels = self._missing.find(values, series, names)
         if counted:
@@ -401,5 +413,10 @@ class TableReader(Reader):
             tick = Checked(
                 streams[row] or "default", time, values, features or None, named, self.long
             )
-            entries.append(Entry(line, tick, own))
+            if len(tick.stream) <= MAX_NAME:
+                entries.append(Entry(line, tick, own))
+            else:
+                self.audit.refuse(
+                    line, values, f"a stream's name has at most {MAX_NAME} characters"
+                )
         return entries

@@ -24,6 +24,7 @@ _PARTS = {
     MINUTE: "minute|min|mn|mm|mi",
     SECOND: "second|sec|ss",
 }
+_ANY_PART = re.compile(f"(?i)#?({'|'.join(_PARTS.values())})")
 _DAYS = MONTH, DAY_OF_YEAR
 _RANGES = (1800, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59)  # from a year to a second
 
@@ -90,7 +91,7 @@ def parts_of_time(names: list[str], facts: list[Facts]) -> dict[int, int]:
 def _by_name(names: list[str], candidates: list[int]) -> dict[int, int]:
     """By part of a time, its column. The first "mm" is the month, unless the hour came before."""
     parts: dict[int, int] = {}
-    for column in candidates:
+    for column in (c for c in candidates if _ANY_PART.fullmatch(names[c])):
         for part, pattern in _PARTS.items():
             late = part == MONTH and HOUR in parts and names[column].lower() == "mm"
             if part not in parts and not late and re.fullmatch(f"(?i)#?({pattern})", names[column]):

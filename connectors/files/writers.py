@@ -93,6 +93,11 @@ class Parquet:
         self._writer.write_table(table)
 
 
+def check_rows(rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise UserError(f"a sheet holds {MOST_ROWS:,} rows: write .parquet or .csv")
+
+
 class Workbook:
     def __init__(self, file: IO[bytes], header: list[str]) -> None:
         if len(header) > MOST_COLUMNS:
@@ -105,8 +110,7 @@ class Workbook:
     def write(self, columns: list[Column]) -> None:
         values = [column.typed().to_pylist() for column in columns]
         self._rows += len(values[0])
-        if self._rows > MOST_ROWS:
-            raise UserError(f"a sheet holds {MOST_ROWS:,} rows: write .parquet or .csv")
+        check_rows(self._rows)
         for row in zip(*values, strict=True):
             self._page.append(list(map(self._cell, row)))
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._models.auto.core import check_series_count
+from .._models.checks import check_series_count
 from .._repair.options import Options, Seed
 from .._repair.window import Block
 from .._repair.windows import Windows

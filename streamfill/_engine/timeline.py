@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._models.auto.core import check_series_count
+from .._models.checks import check_series_count
 from .._repair.options import Options
 from .._types import Json
 from .clock import Arrival, Clock, Closed

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._gaps import beyond_ends
 from .._models.answers import LEVEL
-from .._models.auto.core import check_series_count
+from .._models.checks import check_series_count
 from .._models.cycles import Period
 from .._repair.diagnostics import Diagnostics
 from .._repair.options import Method, Options, Seed

@@ -8,6 +8,7 @@ from typing import TypeGuard
 from .._types import LARGEST_VALUE, Key, Name, Numbers
 
 SCALAR = "y"  # the name of the one series in a feed of plain numbers
+MAX_SERIES = 5_000  # of a stream, in any model or repair
 
 
 class OutOfRange(ValueError):
@@ -62,3 +63,8 @@ def _number(value: object, noun: str, name: Name) -> float:
             f"{noun} {name!r} is {value}; values must be finite and within ±{LARGEST_VALUE:g}"
         )
     return float(value)
+
+
+def check_series_count(count: int) -> None:
+    if count > MAX_SERIES:
+        raise ValueError(f"{count:,} series are past the limit of {MAX_SERIES:,} a stream")

@@ -11,28 +11,25 @@ from streamfill._engine.ticks import Checked
 from streamfill._frames.backfill import POOR_MIXING
 from streamfill._repair.windows import Windows
 
-from ...files.source import open_source
+from ...files.source import Source
 from ...notices.words import say
 from ..config import Config
 from ..pipeline import Pipeline, Words, open_pipeline
 
 
-def backfill(path: str, output: str, config: Config) -> int:
-    with open_source(path, config) as source:
-        settings = source.settings(config.given(), config.infers_step)
-        terms, options = terms_of(settings), config.repair_options()
-        words = Words("Repairing", "Repairs")
-        with open_pipeline(source, settings, output, config, words, options.draws) as pipeline:
-            blocks = RepairBlocks(terms, options, _seed(config, 0))
-            by_columns = pipeline.feed_blocks(blocks)
-            repaired = (
-                {"default": blocks.windows}
-                if by_columns
-                else _tick_by_tick(pipeline, terms, config)
-            )
-            for name, windows in repaired.items():
-                pipeline.describe(name, windows.kinds, windows.ignored)
-            pipeline.report.show(pipeline.traces, {})
+def backfill(source: Source, output: str, config: Config) -> int:
+    settings = source.settings(config.given(), config.infers_step)
+    terms, options = terms_of(settings), config.repair_options()
+    words = Words("Repairing", "Repairs")
+    with open_pipeline(source, settings, output, config, words, options.draws) as pipeline:
+        blocks = RepairBlocks(terms, options, _seed(config, 0))
+        by_columns = pipeline.feed_blocks(blocks)
+        repaired = (
+            {"default": blocks.windows} if by_columns else _tick_by_tick(pipeline, terms, config)
+        )
+        for name, windows in repaired.items():
+            pipeline.describe(name, windows.kinds, windows.ignored)
+        pipeline.report.show(pipeline.traces, {})
     for name, windows in repaired.items():
         if (checked := windows.diagnostics) and checked.poor:
             say(f"Warning: in stream {name!r}, {POOR_MIXING.format(checked)}.")

@@ -9,42 +9,35 @@ from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.streams import Streams
 from streamfill._models.model import core_of
 
-from ...files.locks import locked
-from ...files.source import Source, open_source
-from ...notices.errors import UserError
+from ...files.source import Source
+from ...files.table_reader import TableReader
 from ...notices.signals import noting_signals
 from ...notices.words import count, say
 from ..config import Config
 from ..pipeline import Pipeline, Words, open_pipeline
-from ..state import Checkpoints, Stopped, load_state, resumed
+from ..room import check_room
+from ..state import Checkpoints, Stopped, resumed
 
 
-def run(path: str, output: str, config: Config) -> int:
-    with locked(config.state):
-        return _run(path, output, config, load_state(config.state, Streams.from_bytes))
-
-
-def _run(path: str, output: str, config: Config, saved: Streams | None) -> int:
+def run(source: Source, output: str, config: Config, saved: Streams | None) -> int:
     words, stopped = Words("Filling", "Live fills"), 0
-    modelled = {name for own in saved.by_name.values() for name in own.series} if saved else set()
-    with open_source(path, config, eager=True, modelled=modelled) as source:
-        settings = source.settings(
-            config.given(), config.infers_step, saved.settings if saved else None
-        )
-        streams = resumed(saved, settings, config.state)
-        _check_horizon(settings, source)
-        with open_pipeline(source, settings, output, config, words) as pipeline:
-            if not config.state and pipeline.feed_blocks(blocks := LiveBlocks(terms_of(settings))):
-                models = {"default": blocks.model}
-                pipeline.summary.anomalies.update(blocks.anomalies)
-            else:
-                stopped = _tick_by_tick(streams, source, pipeline, config.state)
-                models = streams.models
-                if pipeline.traces:
-                    pipeline.traces.look_ahead(streams)
-            for name, model in models.items():
-                pipeline.describe(name, core_of(model).kinds(), core_of(model).ignored())
-            pipeline.report.show(pipeline.traces, models)
+    settings = source.settings(
+        config.given(), config.infers_step, saved.settings if saved else None
+    )
+    streams = resumed(saved, settings, config.state)
+    _check_room(settings, source, config.feature)
+    with open_pipeline(source, settings, output, config, words) as pipeline:
+        if not config.state and pipeline.feed_blocks(blocks := LiveBlocks(terms_of(settings))):
+            models = {"default": blocks.model}
+            pipeline.summary.anomalies.update(blocks.anomalies)
+        else:
+            stopped = _tick_by_tick(streams, source, pipeline, config.state)
+            models = streams.models
+            if pipeline.traces:
+                pipeline.traces.look_ahead(streams)
+        for name, model in models.items():
+            pipeline.describe(name, core_of(model).kinds(), core_of(model).ignored())
+        pipeline.report.show(pipeline.traces, models)
     if config.given().get("horizon") and pipeline.writes_table and not config.report:
         say("Warning: a table has no forecasts. For --horizon, write .jsonl or add --report.")
     status = pipeline.summary.finish(output)
@@ -53,13 +46,13 @@ def _run(path: str, output: str, config: Config, saved: Streams | None) -> int:
     return 128 + stopped if stopped else status
 
 
-def _check_horizon(settings: Settings, source: Source) -> None:
+def _check_room(settings: Settings, source: Source, features: list[str]) -> None:
     """Several streams may each have only some of the series, and are checked as those come."""
-    if not source.reader.streams.any():
-        try:
-            terms_of(settings).check_horizon(source.reader.names)
-        except ValueError as error:
-            raise UserError(str(error)) from None
+    reader = source.reader
+    names = [] if reader.streams.any() else reader.names
+    check_room(
+        settings, names, features, together=isinstance(reader, TableReader) and not reader.long
+    )
 
 
 def _tick_by_tick(streams: Streams, source: Source, pipeline: Pipeline, state: Path | None) -> int:

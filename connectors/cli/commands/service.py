@@ -10,9 +10,12 @@ from ...notices.logs import log_as_json
 from ...prometheus.metrics import Metrics
 from ...prometheus.status import serve_status
 from ..config import Config
+from ..room import check_room
 
 
 def serve(config: Config) -> int:
+    for settings in config.rules().all_settings:
+        check_room(settings, features=config.feature)
     return _work(Serve(config, config.rules()), config)
 
 

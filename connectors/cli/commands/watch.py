@@ -23,6 +23,7 @@ from ...prometheus.status import serve_status
 from ...prometheus.watcher import LONGEST_WAIT, Timing, Watcher
 from ...web.client import Unavailable
 from ..config import WatchConfig
+from ..room import check_room
 from ..state import load_state, resumed
 
 LONGEST_HISTORY = 1_000_000  # steps
@@ -37,7 +38,7 @@ def _watch(config: WatchConfig) -> int:
     if not config.query:
         raise UserError("name what to follow with --query NAME=PROMQL")
     timing, server = _timing(config), connect(config)
-    _settings(config, timing, [])
+    check_room(_settings(config, timing, []))
     saved = load_state(config.state, Followed.from_bytes)
     source = Source(server, config.query, timing.step)
     log_as_json()

@@ -16,20 +16,16 @@ from ..._series.told import SeriesOptions
 from ..._threads import one_blas_thread
 from ..._types import Floats, Json, Name, Part
 from ..carrying import Axes, carry
+from ..checks import check_series_count
 from ..core import Core, new_ports, unchanged
 from ..cycles import as_periods, is_whole_days
 from . import grouping, layout, leading, migration, periods
 from .moving import carry_groups
 from .plan import LONE_GROUP, MAX_BINS, Plan, regroup
 
-MAX_SERIES, MAX_FEATURES, MAX_PERIODS = 5_000, 64, 6
+MAX_FEATURES, MAX_PERIODS = 64, 6
 FIRST_REVIEW, RAREST_REVIEW = 200, 1_600  # steps
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
-
-
-def check_series_count(count: int) -> None:
-    if count > MAX_SERIES:
-        raise ValueError(f"{count:,} series are past the limit of {MAX_SERIES:,} a stream")
 
 
 class AutoCore(Core[k.Auto]):

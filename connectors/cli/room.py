@@ -1,0 +1,23 @@
+"""Refusing at the start what a live model could never take."""
+
+from collections.abc import Sequence
+
+from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.stream import new_model
+from streamfill._models.model import core_of
+
+from ..notices.errors import UserError
+
+
+def check_room(
+    settings: Settings,
+    series: Sequence[str] = (),
+    features: Sequence[str] = (),
+    together: bool = False,
+) -> None:
+    """Unless the series come `together`, some may retire before others join."""
+    try:
+        terms_of(settings).check_horizon(series)
+        core_of(new_model(terms_of(settings))).check_room([*series] * together, [*features])
+    except ValueError as error:
+        raise UserError(str(error)) from None
