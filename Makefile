@@ -24,6 +24,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/live.py
 	$(BIN)/python benchmarks/repair.py
 	$(BIN)/python benchmarks/files.py
+	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/startup.py
 
 bench-kafka: $(READY)
