@@ -25,6 +25,7 @@ MISSING |= {
 
 _DRESSING = "$€£¥% "
 _NEGATIVE = re.compile(r"\(([^-+()]+)\)|([^-+()]+)-|-([$€£¥].+)")  # as accountants write it
+_MINUS_SIGNS = str.maketrans("\u2212\u2013", "--")
 _GAPS = " '\u2019"
 _PLAIN = r"[-+]?(\d+(D\d*)?|D\d+)([eE][-+]?\d+)?"
 _GROUPED = r"[-+]?[1-9]\d{0,2}(G\d{2,3})*G\d{3}(D\d*)?"
@@ -51,6 +52,7 @@ _TIME = re.compile(
         \d{{1,4}}[-/.]\ ?\d{{1,2}}[-/.]\ ?\d{{1,4}} ([\ T_,/][^;|\t]*|Z)?
       | \d{{8}}[T\ _]\d.* | \d{{4}}[-/]\d\d | \d\d?/\d{{4}}
       | \d{{4}}[-\ ]?Q[1-4] | Q[1-4][-\ ]\d{{4}} | \d{{4}}-W\d\d(-\d)? | \d{{4}}年\d.*
+      | \d{{4}}[-\ /]{_MONTH}
       | (\d{{1,4}}(st|nd|rd|th)?[-\ ./]*)? {_MONTH} [-\ ./,]*\d.* )"""
 )
 _CLOCK = re.compile(r"(?i)\d\d?(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d)\s*([ap]m)?\s*(Z|[-+][\d:]+)?")
@@ -155,7 +157,7 @@ def sentinel(values: list[float]) -> float | None:
 
 
 def _undressed(cell: str) -> str:
-    cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").strip(_DRESSING)
+    cell = unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS).strip(_DRESSING)
     if negative := _NEGATIVE.fullmatch(cell):
         return "-" + negative[negative.lastindex or 0].strip(_DRESSING)
     return cell

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence, Set
 from typing import NamedTuple
 
+from .cells import is_unit
 from .names import FLAG_NAME, ID_NAME, MAYBE_ID_NAME, TIME_NAME, is_key_name
 
 _MOST_FLAGS = 16
@@ -35,7 +36,8 @@ class Identifiers(NamedTuple):
         named = MAYBE_ID_NAME.fullmatch(name)
         if named and _counts_rows(first, self.live):
             return True
-        if self.live or len(cells) < 5 or not all(map(_may_be_code, cells)):
+        measured = is_unit(re.split(r"[\s_]", name)[-1]) or name.endswith(("]", ")"))
+        if self.live or measured or len(cells) < 5 or not all(map(_may_be_code, cells)):
             return False
         padded, long = any(cell[0] == "0" for cell in cells), min(lengths) >= _LONG
         if named or is_key_name(name):

@@ -14,9 +14,10 @@ from .dates import Formatted
 from .names import TIME_NAME, is_key_name
 from .survey import Facts
 
-DATE, YEAR, MONTH, DAY, DAY_OF_YEAR, HOUR, MINUTE, SECOND = range(8)  # what a column is of a time
+YEAR, QUARTER, MONTH, DAY, DAY_OF_YEAR, HOUR, MINUTE, SECOND = range(8)  # parts of a time
 _PARTS = {
     YEAR: "year|yr|yy|yyyy|jahr",
+    QUARTER: "quarter|qtr|q|quartal|trimestre",
     MONTH: "month|mo|mon|mm|monat",
     DAY: "day|dy|dd|tag",
     DAY_OF_YEAR: "doy|day.?of.?year|jday|julian.?day|yday",
@@ -25,7 +26,7 @@ _PARTS = {
     SECOND: "second|sec|ss",
 }
 _ANY_PART = re.compile(f"(?i)#?({'|'.join(_PARTS.values())})")
-_DAYS = MONTH, DAY_OF_YEAR
+_DAYS = QUARTER, MONTH, DAY_OF_YEAR
 _RANGES = (1800, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59)  # from a year to a second
 
 
@@ -52,6 +53,15 @@ def find_time(names: list[str], facts: list[Facts], rows: list[list[str]]) -> li
     days = days if len(days) > 1 else _run(parts, YEAR, DAY_OF_YEAR)
     if len(days) > 1:
         return days if days[-1] == parts.get(MONTH) else with_clock(days)
+    quarters = _run(parts, YEAR, QUARTER)
+    if len(quarters) > 1 and set(facts[quarters[1]].examples) <= {
+        *"1234",
+        "1.0",
+        "2.0",
+        "3.0",
+        "4.0",
+    }:
+        return quarters
     if calendar := _calendar(facts, rows):
         return calendar + clock * (len(calendar) == 3)
     unnamed = [c for c in numeric[:3] if re.fullmatch(r"column\d+", names[c])]
@@ -97,6 +107,8 @@ def _by_name(names: list[str], candidates: list[int]) -> dict[int, int]:
             if part not in parts and not late and re.fullmatch(f"(?i)#?({pattern})", names[column]):
                 parts[part] = column
                 break
+    if YEAR not in parts or parts.keys() & {MONTH, DAY_OF_YEAR}:  # it may be a flow
+        parts.pop(QUARTER, None)
     if MINUTE in parts and parts[MINUTE] != parts.get(HOUR, -2) + 1:  # it may be a minimum
         del parts[MINUTE]
     return parts
@@ -142,7 +154,8 @@ def _calendar(facts: list[Facts], rows: list[list[str]]) -> list[int]:
             chosen, tied = [*chosen, whole[k]], tied & (moves == 0)
             if tied.mean() < 0.05 or len(chosen) == len(_RANGES):
                 break
-        if len(chosen) > 2 or (len(chosen) == 2 and tied.mean() < 0.05):
+        has_december = len(chosen) > 1 and numbers[:, whole.index(chosen[1])].max() == 12
+        if tied.mean() < 0.05 and has_december if len(chosen) == 2 else len(chosen) > 2:
             return chosen
     return []
 

@@ -224,6 +224,8 @@ def _numbers(texts: Arrow) -> Read:
 
 def _days(numbers: dict[int, Floats]) -> Read:
     ones = np.ones_like(numbers[part.YEAR])
+    if part.QUARTER in numbers:
+        numbers = numbers | {part.MONTH: 3 * numbers[part.QUARTER] - 2}
     parts = np.array(
         [numbers.get(k, ones) for k in (part.YEAR, part.MONTH, part.DAY, part.DAY_OF_YEAR)]
     )

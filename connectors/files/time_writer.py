@@ -124,6 +124,7 @@ def _part(times: Stamps, which: int, reader: Times) -> list[str]:
     seconds = 3_600 * within("h", "D") if part.MINUTE in reader.parts else within("s", "D")
     numbers = {
         part.YEAR: moments.astype("M8[Y]").astype(np.int64) + 1970,
+        part.QUARTER: within("M", "Y") // 3 + 1,
         part.MONTH: within("M", "Y") + 1,
         part.DAY: within("D", "M") + 1,
         part.DAY_OF_YEAR: within("D", "Y") + 1,

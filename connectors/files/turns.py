@@ -17,7 +17,7 @@ _FEWEST_ROWS = 8
 
 
 def check_turns(reader: Reader, terms: Terms) -> Iterator[str]:
-    """Yields warnings. Series that would surely be merged stop it, unless merging was asked for."""
+    """Yields warnings. Timed series that would be merged stop it, unless that was asked for."""
     if len(reader.streams) < _FEWEST_ROWS:
         return
     head, day = reader.head(), np.inf
@@ -36,7 +36,7 @@ def check_turns(reader: Reader, terms: Terms) -> Iterator[str]:
             doubt += (
                 f"{'seem to' if verdict else 'may'} be series of their own. {reader.choices(name)}"
             )
-            if verdict and not terms.aggregate:
+            if verdict and reader.times is not None and not terms.aggregate:
                 raise UserError(doubt)
             yield doubt
     if terms.grid and reader.times is not None and not terms.series.max_fill:
@@ -81,12 +81,13 @@ def _is_calendar(days: float) -> bool:
 
 
 def _apart(values: Floats, changes: Mask, own: list[Ints]) -> bool:
-    """Whether a column moves far more across a change of label than from a label's last row."""
+    """Whether most columns move far more across a change of label than within one."""
     across = np.ma.masked_invalid(np.abs(np.diff(values, axis=0))[changes])
     within = np.ma.masked_invalid(
         np.abs(np.vstack([np.diff(values[rows], axis=0) for rows in own]))
     )
-    return bool(np.ma.filled(across.mean(axis=0) > 3 * within.mean(axis=0), False).any())
+    across, within = across.mean(axis=0), within.mean(axis=0)
+    return bool(2 * np.ma.filled(across > 3 * within, 0).sum() > np.ma.filled(across > 0, 0).sum())
 
 
 def _of_registers(names: list[str], series: Ints, slots: Ints) -> Iterator[str]:

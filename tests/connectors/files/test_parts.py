@@ -49,6 +49,8 @@ def test_an_identifier_is_no_series_and_keeps_its_digits(cli, read, name, cell):
         ("meter", "4471{n:03}"),
         ("odometer", "000{n:03}"),
         ("pump", "0"),
+        ("Heat [Wh]", "26190451"),
+        ("import_kWh", "261904"),
         ("rated power", "1500000"),
         ("memory", "17179869184"),
     ],
@@ -182,3 +184,15 @@ def test_tariffs_that_relieve_each_other_get_a_warning_and_its_remedy_holds(cli,
     done = cli("backfill", "in.csv", "--max-fill", "0")
     assert "Warning" not in done.err
     assert pd.read_csv(io.StringIO(done.out)).sum(numeric_only=True).sum() == 84
+
+
+def test_a_kind_of_weather_that_goes_with_one_series_is_no_key(read):
+    wet = np.random.default_rng(0).random(168) < 0.4
+    columns = {
+        "rain": 9.5 * wet,
+        "temp": walk(9),
+        "wind": walk(5, 1),
+        "sky": np.where(wet, "wet", "dry"),
+    }
+    done = read(pd.DataFrame(columns, HOURS).to_csv())
+    assert (done.status, "Warning" in done.err) == (0, False)
