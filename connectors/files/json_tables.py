@@ -70,36 +70,27 @@ def _tables(node: Node, path: tuple[str, ...], depth: int = 0) -> list[Table]:
     if isinstance(node, dict) and not (keyed and len(node) > 1):
         inner = [own for key in node for own in _tables(node[key], (*path, key), depth + 1)]
         return _stacked(_joined(_named(inner, node, path), path), path)
-    if _holds_tables(items):
+    first = items[:20]
+    if sum(_rows_in(item, 0, isinstance(item, list)) for item in first) > 2 * len(first):
+        groups = collections.defaultdict(list)  # each item has rows of its own, and is not one row
         labels = [{"series": key} for key in node] if keyed else _labels(items)
-        parts = [
-            _labelled(own, label)
-            for item, label in zip(items, labels, strict=True)
-            for own in _tables(item, path, depth + 1)
-        ]
-        groups = collections.defaultdict(list)
-        for part in parts:
-            groups[part.path].append(part)
-        return [Table(at, _one_below_another(own)) for at, own in groups.items()]
+        for item, label in zip(items, labels, strict=True):
+            for own in _tables(item, path, depth + 1):
+                groups[own.path].append((own, label))
+        return list(map(_merged, groups.values()))
     index = {_INDEX: list(node)} if keyed else {}
     records = (dict(_fields(item, "", depth)) for item in items)
     return [Table(path, index | _by_column(records))]
 
 
-def _holds_tables(items: list[Node]) -> bool:
-    """Whether each item has rows of its own, and is not one row."""
-    return any(_has_rows(item, 0, isinstance(item, list)) for item in items[:20])
-
-
-def _has_rows(node: Node, depth: int, is_row: bool) -> bool:
+def _rows_in(node: Node, depth: int, is_row: bool) -> int:
+    """The length of the longest list in it that may be rows, or a column."""
     if not isinstance(node, list | dict) or depth > MAX_DEPTH:
-        return False
+        return 0
     items = list(itertools.islice(node if isinstance(node, list) else node.values(), 50))
-    if isinstance(node, list) or (len(node) > 1 and all(map(_is_index, itertools.islice(node, 9)))):
-        alike = len(items) > 1 and all(isinstance(item, list | dict) for item in items)
-        if alike or (len(node) > 8 and not is_row):
-            return True
-    return any(_has_rows(item, depth + 1, False) for item in items)
+    listed = isinstance(node, list) or all(map(_is_index, itertools.islice(node, 9)))
+    rows = all(isinstance(item, list | dict) for item in items) or (len(node) > 8 and not is_row)
+    return max([len(node) * (listed and rows), *(_rows_in(own, depth + 1, False) for own in items)])
 
 
 def _fields(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
@@ -155,11 +146,8 @@ def _joined(tables: list[Table], path: tuple[str, ...]) -> list[Table]:
     groups = collections.defaultdict(list)
     for table in tables:
         bare, keyed = list(table.columns) == [""], list(table.columns) == [_INDEX, ""]
-        timed = any(_kind(own[0]) == cells.TIME for own in table.columns.values())
-        untimed = not timed and not any(map(TIME_NAME.fullmatch, table.columns))
-        loose = bare or (
-            untimed and table.path[:-1] != path and not any(map(_is_place, table.columns))
-        )
+        tied = any(_is_time(name, own[0]) or _is_place(name) for name, own in table.columns.items())
+        loose = bare or not (tied or table.path[:-1] == path)
         groups["keyed" if keyed else table.length if loose else table.path].append(table)
     joined = []
     for kind, own in groups.items():
@@ -183,40 +171,63 @@ def _joined(tables: list[Table], path: tuple[str, ...]) -> list[Table]:
 
 
 def _stacked(tables: list[Table], path: tuple[str, ...]) -> list[Table]:
-    """Tables with the same columns under several keys are one long table, with those as labels."""
+    """Tables with the same columns under several keys are one, with those keys as labels."""
     groups = collections.defaultdict(list)
     for table in tables:
-        groups[table.path if "" in table.columns else frozenset(table.columns)].append(table)
+        alike = table.path if "" in table.columns else frozenset(table.columns)
+        groups[alike].append((table, {"series": ".".join(table.path[len(path) :])}))
     return [
-        own[0]
-        if len(own) == 1
-        else Table(
-            path,
-            _one_below_another(
-                [_labelled(t, {"series": ".".join(t.path[len(path) :])}) for t in own]
-            ),
-        )
-        for own in groups.values()
+        own[0][0] if len(own) == 1 else _merged(own)._replace(path=path) for own in groups.values()
     ]
 
 
+def _merged(parts: Sequence[tuple[Table, dict[str, Node]]]) -> Table:
+    """Tables with their labels: bare lists side by side, and others one below another."""
+    first = parts[0][0]
+    if len(parts) == 1:
+        return first
+    if all(list(table.columns) == [""] and len(label) == 1 for table, label in parts):
+        return Table(first.path, {str(*label.values()): t.columns[""] for t, label in parts})
+    columns: dict[str, list[Node]] = collections.defaultdict(list)
+    rows, timed = 0, any(itertools.starmap(_is_time, ((n, c[0]) for n, c in first.columns.items())))
+    for table, labels in parts:
+        own = dict(table.columns)
+        for name, label in labels.items():
+            if not (timed and _is_time(name, label)):  # such as the day above its hours
+                inner = own.get(name, [None] * table.length)
+                own[name] = [label if cell is None else f"{label}/{cell}" for cell in inner]
+        for name, column in own.items():
+            columns[name] += [None] * (rows - len(columns[name])) + column
+        rows += table.length
+        if len(columns) > MAX_COLUMNS:
+            raise UserError(TOO_WIDE)
+    return Table(first.path, {n: own + [None] * (rows - len(own)) for n, own in columns.items()})
+
+
 def _labels(items: list[Node]) -> list[dict[str, Node]]:
-    """The fewest fields that tell the items apart, text before numbers. Rows may do that, too."""
+    """The fewest fields that tell the items apart: a time, then text, then numbers."""
     plain = [dict(_scalars(item, "", 0)) for item in items]
-    names = list(dict.fromkeys(name for own in plain for name in own))
-    names.sort(key=lambda name: (_kind(plain[0].get(name)) != cells.TEXT, not is_key_name(name)))
+    fields = {name: cell for own in plain[::-1] for name, cell in own.items()}
+    times = [name for name, cell in fields.items() if _is_time(name, cell)]
     chosen, told = list[str](), 1
-    for name in names:
+    for name in sorted(
+        fields, key=lambda n: (n not in times, _kind(fields[n]) != cells.TEXT, not is_key_name(n))
+    )[:50]:
         distinct = len({tuple(own.get(n) for n in (*chosen, name)) for own in plain})
         if distinct > told:
             chosen, told = [*chosen, name], distinct
-    if not chosen:
+    if not chosen:  # the rows of a list may name themselves
         return [
-            {"series": str(k + 1)} if len(items) > 1 and isinstance(item, dict) else {}
-            for k, item in enumerate(items)
+            {"series": f"item {k}"} if isinstance(own, dict) else {}
+            for k, own in enumerate(items, 1)
         ]
-    key = chosen[0] if len(chosen) == 1 and is_key_name(chosen[0]) else "series"
-    return [{key: "/".join(_text(own.get(name)) for name in chosen)} for own in plain]
+    keys = [name for name in chosen if name not in times]
+    key = keys[0] if len(keys) == 1 and is_key_name(keys[0]) else "series"
+    return [
+        {name: own.get(name) for name in chosen if name in times}
+        | ({key: "/".join(_text(own.get(name)) for name in keys)} if keys else {})
+        for own in plain
+    ]
 
 
 def _scalars(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
@@ -229,29 +240,15 @@ def _scalars(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
             )
 
 
-def _labelled(table: Table, labels: dict[str, Node]) -> Table:
-    columns = dict(table.columns)
-    for name, label in labels.items():
-        inner = columns.get(name, [None] * table.length)
-        columns[name] = [label if own is None else f"{label}/{own}" for own in inner]
-    return Table(table.path, columns)
-
-
-def _one_below_another(tables: Sequence[Table]) -> dict[str, list[Node]]:
-    names = dict.fromkeys(name for table in tables for name in table.columns)
-    if len(names) > MAX_COLUMNS:
-        raise UserError(TOO_WIDE)
-    return {
-        name: [cell for t in tables for cell in t.columns.get(name) or [None] * t.length]
-        for name in names
-    }
-
-
 def _name_in(node: Node) -> str:
     name = (
         next((node[key] for key in _NAMES if key in node), "") if isinstance(node, dict) else node
     )
     return name if isinstance(name, str) and _kind(name) != cells.TIME else ""
+
+
+def _is_time(name: str, cell: Node) -> bool:
+    return _kind(cell) == cells.TIME or bool(TIME_NAME.fullmatch(name))
 
 
 def _is_place(name: str) -> bool:

@@ -43,6 +43,28 @@ TWO_SERIES = {
     "columns further in": {
         "chart": [{"timestamp": EPOCHS, "quote": [{"a": LEVELS, "b": LEVELS[::-1]}], "v": "x"}]
     },
+    "named columns beside the times": {
+        "time": ISO,
+        "kinds": [{"name": name, "data": list(FRAME[name])} for name in "ab"],
+    },
+    "days with their hours": [
+        {
+            "date": str(day),
+            "top": own.a.max(),
+            "hours": json.loads(own.reset_index().to_json(orient="records", date_format="iso")),
+        }
+        for day, own in FRAME.groupby(FRAME.index.date)
+    ],
+    "a page and its records": [
+        {"page": 1},
+        json.loads(FRAME.reset_index().to_json(orient="records", date_format="iso")),
+    ],
+    "records with a short list": {
+        "list": [
+            {"dt": t, "sky": [{"is": "clear"}] * (1 + t % 7 // 6), **v}
+            for t, v in zip(EPOCHS, FRAME.to_dict("records"), strict=True)
+        ]
+    },
     "ticks further in": {"count": 58, "ticks": ticks()},
     "records with text": [
         {"site": "Mill", "read_at": t, **v}
