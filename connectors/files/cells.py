@@ -56,6 +56,11 @@ _TIME = re.compile(
       | (\d{{1,4}}(st|nd|rd|th)?[-\ ./]*)? {_MONTH} [-\ ./,]*\d.* )"""
 )
 _CLOCK = re.compile(r"(?i)\d\d?(:\d\d(:\d\d([.,]\d+)?)?|\.\d\d\.\d\d)\s*([ap]m)?\s*(Z|[-+][\d:]+)?")
+_NAMED_MONTH = re.compile(r"(\d\d?)\.? (?:de )?([^\W\d]{3,10})\.? (?:de )?(?=\d{4})")
+_MONTHS = (  # how they begin in English, German, French, Spanish, Italian, Portuguese and Dutch
+    "jan|jän|ene|gen feb|fév|fev mar|mär|mrz|maa|mrt apr|avr|abr may|mai|mag|mei jun|juin|giu "  # noqa: SIM905
+    "jul|juil|lug aug|aoû|ago sep|set oct|okt|ott|out nov dec|dez|déc|dic".split()
+)
 _ODD_MARKS = [
     (re.compile(pattern), usual)
     for pattern, usual in [
@@ -92,9 +97,12 @@ def _kind(cell: str) -> str:
 
 
 def tidy_time(text: str) -> str:
-    """With the usual marks between the parts of a date and a clock, for whichever it has."""
+    """With the usual marks between its parts, and its month in English."""
     for pattern, usual in _ODD_MARKS:
         text = pattern.sub(usual, text)
+    if named := _NAMED_MONTH.match(text):
+        months = (own[:3] for own in _MONTHS if re.match(own, named[2].lower()))
+        text = f"{named[1]} {next(months, named[2])} {text[named.end() :]}"
     return text
 
 

@@ -14,7 +14,7 @@ from ..notices.errors import UserError
 from ..notices.words import listing
 from .cells import EMPTY, NUMBER, TEXT, TIME
 from .identifiers import Identifiers
-from .names import SERIES_NAME, STREAM_NAME, VALUE_NAME, is_key_name
+from .names import SERIES_NAME, STREAM_NAME, TIME_NAME, VALUE_NAME, is_key_name
 from .options import Reading
 from .survey import Facts
 
@@ -162,14 +162,16 @@ def _keys(
     if times is not None and (layout or surplus > min(0.1 * len(times), _MANY_REPEATS)):
         others = [c for c in candidates if c not in named and facts[c].kind in (TEXT, TIME)]
         # Numbers under any name are a key too, if they are few and never absent.
-        numbers = [c for c in candidates[:12] if facts[c].kind == NUMBER and c not in named]
+        numbers = [c for c in candidates[:12] if facts[c].is_whole and c not in named]
+        beside = [named[:2], *([c] for c in others[:4])]
         others += [
             c
             for c in numbers * spare_numbers
-            if facts[c].is_whole
-            and facts[c].wholes >= len(times)
-            and _surplus(paired(times, *map(codes, [*named[:2], c]))) <= 0.01 * len(times)
+            if facts[c].wholes >= len(times)
+            and not TIME_NAME.fullmatch(names[c])
             and codes(c).max(initial=0) < 2 * len(times) / (len(times) - surplus)
+            and min(_surplus(paired(times, *map(codes, [*own, c]))) for own in beside)
+            <= 0.01 * len(times)
         ]
         # A remark or an id of its own in each row tells them apart too, and is no key.
         telling = [

@@ -3,6 +3,7 @@
 import calendar
 import collections
 import itertools
+import operator
 import re
 from collections.abc import Iterator
 from typing import Self
@@ -13,6 +14,7 @@ from ..notices.errors import UserError
 from ..notices.words import listing
 from . import body, cells
 from .clocks import DAY, NumberClock
+from .dates import are_compact
 from .header import Header
 from .names import TIME_NAME, TOTAL_NAME
 from .options import Reading
@@ -51,10 +53,11 @@ class DayRows:
         rows = [row for row in rows if len(row) >= len(names)]
         if options.layout == "wide" or {*options.value_field, *options.feature} & set(names):
             return None
-        times, plain = _times(names)
+        times, plain = _times(names if header.cells else _numbered(names, rows))
         others = [c for c, name in enumerate(names) if c not in times] if times and rows else []
         dates = [c for c in others if names[c] in options.time_field]
         dates = dates or [c for c in others if cells.kind(rows[0][c]) == cells.TIME][:1]
+        dates = dates or [c for c in others if are_compact([row[c] for row in rows])][:1]
         dates = dates or [c for c in others if TIME_NAME.fullmatch(names[c])]
         if forced and not dates:
             raise UserError("--layout days needs a date, and columns that are named by their times")
@@ -63,7 +66,10 @@ class DayRows:
             return None
         others = [c for c in others if names[c] and c not in dates]
         totals = [c for c in others if TOTAL_NAME.fullmatch(names[c]) or _is_amount(rows, c)]
-        names = [name or "date" * (c in dates) for c, name in enumerate(names)]
+        names = [
+            "date" if c in dates and not ((name and header.cells) or options.time_field) else name
+            for c, name in enumerate(names)
+        ]
         return cls(header._replace(names=names), times, dates[-1], totals)
 
     def options(self, given: Reading) -> Reading:
@@ -121,6 +127,17 @@ def _times(names: list[str]) -> tuple[dict[int, str], bool]:
         return {}, False
     clocks = (f"{own // 3_600:02}:{own // 60 % 60:02}" for own in seconds)
     return dict(zip(found, clocks, strict=True)), plain
+
+
+def _numbered(names: list[str], rows: list[list[str]]) -> list[str]:
+    """For a table with no header: its longest run of readings, if it is as long as a day."""
+    readings = (
+        any(cells.kind(row[c]) == cells.NUMBER and not are_compact([row[c]]) for row in rows[:5])
+        for c in range(len(names) if len(names) <= 1_500 else 0)
+    )
+    runs = itertools.groupby(enumerate(readings), operator.itemgetter(1))
+    run = max(([c for c, _ in own] for found, own in runs if found), key=len, default=[])
+    return [f"v{c - run[0]}" if c in run else "" for c in range(len(names))] if run else []
 
 
 def _alike(pattern: re.Pattern[str], names: list[str]) -> dict[int, re.Match[str]]:

@@ -26,7 +26,7 @@ def of_text(
         if own.kind == NUMBER or not texts:
             continue
         if own.kind in (TIME, CLOCK) or _looks_like_time(name, texts):
-            if not found.time or found.repeats or own.kind == TEXT:
+            if not found.time or (found.repeats and found.series is None) or own.kind == TEXT:
                 yield (
                     f"{name!r} looks like times, such as {texts[0][:40]!r}, but is passed through "
                     f"as text. To use it, pass --time-field {flag} with a --time-format"

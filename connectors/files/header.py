@@ -25,7 +25,7 @@ def find_header(sample: Sequence[Row], missing: Sequence[str], separator: str | 
     above, kinds, first, weighed = find_extent(sample, missing)
     used = [column for column, found in enumerate(kinds) if found != EMPTY]
     if separator == " ":
-        above = [_with_clock_named(row, kinds) for row in above]
+        above = [_between_spaces(row, kinds) for row in above]
     named = [row for row in above if len(row.cells) > max(used, default=0) or weighed < 3]
     named = [row for row in named if 2 * sum(map(bool, row.cells)) >= len(used) - 1]
     if not named:
@@ -81,8 +81,10 @@ def _is_heading(row: Shaped, used: int) -> bool:
     return len(row.cells) >= used and (not numbers or coded)
 
 
-def _with_clock_named(row: Shaped, kinds: list[str]) -> Shaped:
-    """Between spaces, a date and its clock are two cells under one name."""
+def _between_spaces(row: Shaped, kinds: list[str]) -> Shaped:
+    """There a comment sign is a cell, and a date and its clock are two cells under one name."""
+    if row.cells[0] == "#" and len(row.cells) > len(kinds):
+        row = Shaped(row.place, row.cells[1:], row.shape[1:])
     at = kinds.index(CLOCK) if CLOCK in kinds else 0
     if not at or kinds[at - 1] != TIME or len(row.cells) != len(kinds) - 1:
         return row

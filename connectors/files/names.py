@@ -13,7 +13,7 @@ SERIES_NAME = re.compile(
 )
 STREAM_NAME = re.compile(
     r"(?i)(stations?|stn|site|device|location|symbol|ticker|plant|turbine|host|meter|city|country|room"
-    rf"|zone|region|store|node){_SUFFIX}"
+    rf"|zone|region|store|node|customer|household|building){_SUFFIX}"
 )
 VALUE_NAME = re.compile(r"(?i)_?(value|state)")
 ID_NAME = re.compile(

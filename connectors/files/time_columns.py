@@ -10,15 +10,16 @@ from ..notices.errors import UserError
 from ..notices.words import listing
 from .cells import CLOCK, EMPTY, NUMBER, TIME, is_clock, kind
 from .clocks import NumberClock
-from .dates import Formatted
+from .dates import Formatted, are_compact
 from .names import TIME_NAME, is_key_name
 from .survey import Facts
 
-YEAR, QUARTER, MONTH, DAY, DAY_OF_YEAR, HOUR, MINUTE, SECOND = range(8)  # parts of a time
+YEAR, QUARTER, MONTH, WEEK, DAY, DAY_OF_YEAR, HOUR, MINUTE, SECOND = range(9)  # parts of a time
 _PARTS = {
     YEAR: "year|yr|yy|yyyy|jahr",
     QUARTER: "quarter|qtr|q|quartal|trimestre",
     MONTH: "month|mo|mon|mm|monat",
+    WEEK: "week|wk|kw|woche|semaine",
     DAY: "day|dy|dd|tag",
     DAY_OF_YEAR: "doy|day.?of.?year|jday|julian.?day|yday",
     HOUR: "hours?|hr|hh|he|hhmm|hour.?(ending|beginning)|stunde",
@@ -26,7 +27,7 @@ _PARTS = {
     SECOND: "second|sec|ss",
 }
 _ANY_PART = re.compile(f"(?i)#?({'|'.join(_PARTS.values())})")
-_DAYS = QUARTER, MONTH, DAY_OF_YEAR
+_DAYS = QUARTER, MONTH, WEEK, DAY_OF_YEAR
 _RANGES = (1800, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59)  # from a year to a second
 
 
@@ -62,6 +63,8 @@ def find_time(names: list[str], facts: list[Facts], rows: list[list[str]]) -> li
         "4.0",
     }:
         return quarters
+    if len(weeks := _run(parts, YEAR, WEEK)) > 1 and DAY not in parts:
+        return weeks
     if calendar := _calendar(facts, rows):
         return calendar + clock * (len(calendar) == 3)
     unnamed = [c for c in numeric[:3] if re.fullmatch(r"column\d+", names[c])]
@@ -107,8 +110,8 @@ def _by_name(names: list[str], candidates: list[int]) -> dict[int, int]:
             if part not in parts and not late and re.fullmatch(f"(?i)#?({pattern})", names[column]):
                 parts[part] = column
                 break
-    if YEAR not in parts or parts.keys() & {MONTH, DAY_OF_YEAR}:  # it may be a flow
-        parts.pop(QUARTER, None)
+    if YEAR not in parts or parts.keys() & {MONTH, DAY_OF_YEAR}:
+        parts = {part: column for part, column in parts.items() if part not in (QUARTER, WEEK)}
     if MINUTE in parts and parts[MINUTE] != parts.get(HOUR, -2) + 1:  # it may be a minimum
         del parts[MINUTE]
     return parts
@@ -173,7 +176,7 @@ def _is_time(name: str, cells: list[str], unnamed: bool) -> bool:
     steady = len(rises) < 3 or gaps.most_common(1)[0][1] > len(rises) / 2 or min(numbers) > 1e8
     one_way = max(sum(rises), len(rises) - sum(rises)) >= 0.98 * len(rises)
     sure = len(rises) > 1 or (name in ("", "t", "ts", "step", "index") and bool(numbers))
-    if unnamed:  # only a steady epoch of our own times is plain enough
+    if unnamed and not are_compact(cells):  # only a steady epoch of our own times is plain enough
         sure &= all(re.fullmatch(r"[12]\d{9}(\d{3}){0,3}([.,]\d+)?", c) for c in cells if c)
         steady = len(rises) > 1 and np.median(
             np.abs(np.diff(numbers) - np.median(np.diff(numbers)))

@@ -57,7 +57,12 @@ class Times:
 
     @property
     def note(self) -> str:
-        return ", ".join(filter(None, [self.spellings.note, self.clock.note]))
+        return ", ".join(
+            filter(
+                None,
+                [self.spellings.note, self.clock.note, "ISO weeks" * (part.WEEK in self.parts)],
+            )
+        )
 
     def settle(self, batches: Callable[[], Iterable[list[Arrow]]]) -> None:
         """Decide how days and hours are written, reading as far into the table as that takes."""
@@ -236,6 +241,12 @@ def _days(numbers: dict[int, Floats]) -> Read:
     year = np.where(year < 69, year + 2000, np.where(year < 100, year + 1900, year))
     months = (12 * (year - 1970) + month - 1).astype("M8[M]")
     days = months.astype("M8[D]") + (day + of_year - 2)
+    if part.WEEK in numbers:  # its Monday, as in ISO 8601
+        good &= np.isin(numbers[part.WEEK], range(1, 54))
+        weeks = np.where(good, numbers[part.WEEK], 1).astype(np.int64) - 1
+        days = np.busday_offset(days + 3, weeks, "backward", "Mon")
+        good &= (days + 3).astype("M8[Y]") == months.astype("M8[Y]")
+        months = days
     span = "M8[M]" if part.DAY in numbers else "M8[Y]"
     good &= days.astype(span) == months.astype(span)
     return Read(Stamps(days.astype("M8[us]").view(np.int64), np.full(len(good), DATED)), good)

@@ -114,7 +114,8 @@ def _as_date(times: Stamps, row: int) -> date:
 
 
 def _part(times: Stamps, which: int, reader: Times) -> list[str]:
-    moments = times.local.astype("M8[us]")
+    # A week belongs to the year of its Thursday.
+    moments = (times.local + 3 * DAY * (part.WEEK in reader.parts)).astype("M8[us]")
 
     def within(unit: str, of: str) -> Ints:
         start = moments.astype(f"M8[{of}]").astype(f"M8[{unit}]")
@@ -126,6 +127,7 @@ def _part(times: Stamps, which: int, reader: Times) -> list[str]:
         part.YEAR: moments.astype("M8[Y]").astype(np.int64) + 1970,
         part.QUARTER: within("M", "Y") // 3 + 1,
         part.MONTH: within("M", "Y") + 1,
+        part.WEEK: within("D", "Y") // 7 + 1,
         part.DAY: within("D", "M") + 1,
         part.DAY_OF_YEAR: within("D", "Y") + 1,
         part.HOUR: reader.clock.numbers(seconds.astype(np.float64)),

@@ -64,3 +64,12 @@ def test_a_year_in_each_row_is_one_series_too(read):
     records = read(frame.assign(Annual=frame.mean(axis=1)).to_csv(index_label="Year")).records
     assert [r["values"]["value"] for r in records] == LOAD[:36].tolist()
     assert records[13]["time"] == "2024-02-01"
+
+
+def test_days_with_no_header(read):
+    frame = days(range(48)).assign(quality="A")
+    records = read(frame.to_csv(header=False, date_format="%Y%m%d")).records
+    assert (records[49]["time"], records[49]["values"]) == (
+        "2026-03-12T00:30:00",
+        {"value": LOAD[49]},
+    )

@@ -99,3 +99,8 @@ def test_the_repeated_hour_may_be_sorted_by_the_wall_clock(cli, way):
     assert [(r["time"], r["values"]["n"]) for r in records] == [
         (time.isoformat(), n) for n, time in enumerate(times)
     ]
+
+
+def test_an_added_week_is_written_in_its_own_year(cli, read):
+    read("Year,Week,a\n2025,51,1\n2025,52,1\n2026,2,1\n")
+    assert cli("run", "in.csv").out.splitlines()[3].startswith("2026,1,")
