@@ -35,7 +35,7 @@ class Source:
 
     def __init__(self, file: Input, options: Reading, modelled: Set[str]) -> None:
         self.file, self.audit, self._missing = file, Audit(file.name), Missing(options.missing)
-        self._notes: list[str] = []
+        self._notes, self._fields = list[str](), options.value_field
         self.reader = Opening(file, options, self.audit, self._notes, modelled).reader()
         self.order = find_order(None, self.reader.streams, None)
 
@@ -153,7 +153,7 @@ class Source:
 
     def _warn_of_sentinels(self) -> None:
         known = self.reader.columns.names if isinstance(self.reader, TableReader) else []
-        for name in self._missing.names - {*self.reader.names, *known}:
+        for name in self._missing.names - {*self.reader.names, *known, *self._fields}:
             say(f"Warning: --missing names {name!r}, which matches no series.")
         suspects = collections.defaultdict(list)
         for name, column in self.reader.sample().items():

@@ -367,6 +367,9 @@ class TableReader(Reader):
             fault = f"{found.names[found.series or 0]} is empty, or has over {room} characters"
             faults += [(row, fault) for row in np.flatnonzero(nameless).tolist()]
         sentinels = self._missing.find(values, series, names)
+        if self.long:  # a code may also be that of a whole column
+            fields = [found.names[c] for c in found.values]
+            sentinels |= self._missing.find(values, np.arange(len(fields)), fields)
         if counted:
             self.audit.read += int((~np.isnan(values)).sum())
             for row, fault in sorted(faults):

@@ -152,7 +152,10 @@ class TickParser:
             raise ValueError(f"{self._options.series_field} must hold a name")
         if not isinstance(values, dict):
             raise ValueError("its values must be a JSON object")
-        return {f"{name}.{own}": v for own, v in self._chosen(values, message, False).items()}
+        chosen = self._chosen(values, message, False)  # a code may be that of a whole field
+        numbers = {f"{name}.{own}": self._number(own, value) for own, value in chosen.items()}
+        self.sentinels = [(f"{name}.{own}", code) for own, code in self.sentinels]
+        return numbers
 
     def _named(self, path: str, values: Json, message: Json) -> object:
         if self._manner == "first release":

@@ -56,3 +56,17 @@ def test_a_point_s_fields_of_text_are_named_and_no_fault(read):
     done = read("\n".join(points))
     assert (done.status, done.records[2]["values"]) == (0, {"tank.level": 2, "tank.flow": 2.5})
     assert "fields of text left out: note" in done.err
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,dev,t,h\n1,x,1,2\n2,x,-9,-9",
+        '{"time":1,"dev":"x","t":1,"h":2}\n{"time":2,"dev":"x","t":-9,"h":-9}',
+    ],
+)
+def test_a_code_may_be_that_of_one_field_of_all_devices(read, text):
+    flags = "--series-field dev --value-field t --value-field h --missing t=-9"
+    done = read(text, *flags.split())
+    assert (list(done.records[1]["filled"]), done.records[1]["values"]["x.h"]) == (["x.t"], -9)
+    assert "3 unchanged; 1 missing by --missing" in done.err and "Warning" not in done.err
