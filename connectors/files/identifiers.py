@@ -42,7 +42,7 @@ class Identifiers(NamedTuple):
         padded, long = any(cell[0] == "0" for cell in cells), min(lengths) >= _LONG
         if named or is_key_name(name):
             return variety() <= (_MOST_CHANGES if long and len(cells) >= 30 else 1)
-        round_ = any(cell.endswith("000") or int(cell) % 1024 == 0 for cell in cells[:1])
+        round_ = any(cell.endswith("000") or int(cell[-10:]) % 1024 == 0 for cell in cells[:1])
         return (padded or (long and not round_)) and variety() == 1
 
 

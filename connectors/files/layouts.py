@@ -54,7 +54,7 @@ class Layout(abc.ABC):
 
     @abc.abstractmethod
     def columns(self, sheet: Sheet, table: int) -> list[Column]:
-        """With the values of this one of the sheet's tables."""
+        """With the values of this one of the sheet's tables. There are none if it makes no row."""
 
     def _headed(self, names: list[tuple[str, bool]]) -> list[str]:
         """From each column's name, and whether it is a series."""
@@ -168,6 +168,8 @@ class SameTable(Layout):
         found = self._reader.columns
         if self._reader.long:
             sheet, keys, (tables, filled) = self._lengthened(sheet)
+            if not sheet.streams:
+                return []
         else:
             keys, (tables, filled) = None, _chosen(sheet, self._reader.names)
         made = {c: [own] for c, own in zip(found.time, self._times(sheet), strict=True)}

@@ -70,7 +70,8 @@ class Tables:
         for table, writer in zip(
             [VALUE, *range(UPPER + 1, len(sheet.tables))], self._writers, strict=True
         ):
-            writer.write(self._layout.columns(sheet, table))
+            if columns := self._layout.columns(sheet, table):
+                writer.write(columns)
 
     def flush(self) -> None:
         if self._waiting:

@@ -70,3 +70,8 @@ def test_a_code_may_be_that_of_one_field_of_all_devices(read, text):
     done = read(text, *flags.split())
     assert (list(done.records[1]["filled"]), done.records[1]["values"]["x.h"]) == (["x.t"], -9)
     assert "3 unchanged; 1 missing by --missing" in done.err and "Warning" not in done.err
+
+
+def test_a_long_table_with_no_reading_gives_its_header(cli, read):
+    read("time,name,value\n2026-01-01,a,\n2026-01-02,a,\n")
+    assert cli("run", "in.csv")[:2] == (0, "time,name,value\n")
