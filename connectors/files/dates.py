@@ -69,7 +69,9 @@ class Spellings:
     def read(self, cells: Sequence[str]) -> Time:
         text = " ".join(cells).strip()
         if self._serial:
-            return _SERIAL_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+            days = float(cells[0].replace(",", "."))
+            moment = _SERIAL_ZERO + timedelta(seconds=round(days * 86400))
+            return _spelled(f"{moment.date()} {cells[1]}", None) if cells[1:] else moment
         if self._compact and _COMPACT.fullmatch(cells[0]):
             return from_compact(text)
         if len(cells) == 2:

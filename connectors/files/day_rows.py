@@ -122,8 +122,9 @@ def _times(names: list[str]) -> tuple[dict[int, str], bool]:
         seconds, plain = starts.astype(int).tolist(), bool(clock.digits or _OF_A_DAY.match(words))
     else:
         return {}, False
-    seconds[-1] = seconds[-1] or DAY  # intervals that are named by their ends
-    if any(after <= before for before, after in itertools.pairwise(seconds)):
+    if seconds[0] < seconds[1] and not seconds[-1]:  # intervals that are named by their ends
+        seconds[-1] = DAY
+    if len(set(seconds)) < len(seconds):
         return {}, False
     clocks = (f"{own // 3_600:02}:{own // 60 % 60:02}" for own in seconds)
     return dict(zip(found, clocks, strict=True)), plain

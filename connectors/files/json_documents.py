@@ -16,12 +16,12 @@ from .text import START
 LARGEST_DOCUMENT = 2**31  # characters
 
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)  # keeps the digits
-_SPACE = re.compile(r"[\s\ufeff]*")
+_SPACE = re.compile(r"([\s\ufeff]++|(//|#|```).*+)*+")  # with comments and code fences
 
 
 def may_be_document(start: str, name: str, live: bool) -> bool:
     """By its first lines. A broken one among good ticks does not make it so."""
-    lines = [line for line in start.lstrip("\ufeff").split("\n", 40)[:40] if line.strip()]
+    lines = [line for line in start.lstrip("\ufeff").split("\n", 40)[:40] if content(line)]
     first = lines[0].strip() if lines else ""
     if first.startswith("["):
         return bool(re.match(r'\[\s*([\[{\]"]|$|(null|[-+.\deE]+)\s*[],])', first))
@@ -31,7 +31,7 @@ def may_be_document(start: str, name: str, live: bool) -> bool:
         return not (live or name.lower().removesuffix(".gz").endswith((".jsonl", ".ndjson")))
     if _is_object(first):
         return len(lines) == 1 and not live
-    others = [line for line in lines[1:] if content(line)]
+    others = lines[1:]
     whole = sum(line[0] == "{" and _is_object(line) for line in others)
     return bool(others) and (first.endswith(("{", "[")) or 2 * whole < len(others) or not whole)
 

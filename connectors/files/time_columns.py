@@ -73,7 +73,11 @@ def find_time(names: list[str], facts: list[Facts], rows: list[list[str]]) -> li
         if facts[column].kind in (NUMBER, EMPTY) and _is_time(
             names[column], cells, column in unnamed
         ):
-            return with_clock([column]) if all(len(cell) == 8 for cell in cells[:5]) else [column]
+            # 20260131, or a spreadsheet's count of days
+            dated = all(len(cell) == 8 for cell in cells[:5]) or (
+                "dat" in names[column].lower() and all(len(cell) == 5 for cell in cells[:5])
+            )
+            return with_clock([column]) if dated else [column]
     return []
 
 

@@ -73,3 +73,8 @@ def test_days_with_no_header(read):
         "2026-03-12T00:30:00",
         {"value": LOAD[49]},
     )
+
+
+def test_the_columns_may_come_in_any_order(read):
+    frame = days(HEADINGS["starts"])
+    assert read(frame.iloc[:, ::-1].to_csv()).records == read(frame.to_csv()).records

@@ -142,3 +142,8 @@ def test_ticks_take_a_time_format_and_name_the_flags_that_they_do_not(read):
     done = read(text, "--time-format", "%d|%m|%y", "--decimal", ",")
     assert done.records[1]["time"] == "2025-12-31"
     assert "--decimal does nothing for JSON ticks" in done.err
+
+
+def test_a_comment_and_a_fence_may_stand_around_a_document(read):
+    text = json.dumps(DOCUMENTS["columns"], indent=1)
+    assert readings(read(f"// saved\n```json\n{text}\n```\n")) == readings(read(text))

@@ -34,6 +34,10 @@ SPELLINGS = {
         lambda t: f"{t:%Y,%j},{100 * t.hour + t.minute}",
     ),
     "a clock with seconds": ("Date,Heure", "%F,%H%M%S"),
+    "a serial number and a clock": (
+        "Date,Time",
+        lambda t: f"{(t - pd.Timestamp('1899-12-30')).days},{t:%R}",
+    ),
     "minutes of the day": ("Date,Minute", lambda t: f"{t:%F},{minutes(t)}"),
     "numbered intervals": ("Date,Slot", lambda t: f"{t:%Y%m%d},{minutes(t) // 15 + 1}"),
     "parts in another language": ("Año,Mes,Día,Hora,Minuto", "%Y,%m,%d,%H,%M"),
