@@ -71,7 +71,8 @@ class Opening:
         short = file.size <= MAX_MESSAGE or len(values) > 1
         if short and documents.are_ticks(list(map(json.dumps, values[:20])), options):
             return None if one_line and not file.live else self._records(values)
-        if not (table := json_tables.choose(document, options.sheet, self._notes)):
+        wanted = None if file.name.endswith(f": {options.sheet}") else options.sheet  # of a zip
+        if not (table := json_tables.choose(document, wanted, self._notes)):
             if one_line and isinstance(document, dict) and not file.live:
                 return None
             keys = (

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from streamfill.connectors.files import json_documents
 
-from tests.connectors.files.test_exports import ANSWER, DOCUMENTS, LEVELS, TIMES
+from tests.connectors.files.test_exports import ANSWER, DOCUMENTS, LEVELS, TIMES, zipped
 
 FRAME = pd.DataFrame({"a": LEVELS, "b": LEVELS[::-1]}, TIMES.rename("time"))
 ISO = [time.isoformat() for time in TIMES]
@@ -147,3 +147,8 @@ def test_ticks_take_a_time_format_and_name_the_flags_that_they_do_not(read):
 def test_a_comment_and_a_fence_may_stand_around_a_document(read):
     text = json.dumps(DOCUMENTS["columns"], indent=1)
     assert readings(read(f"// saved\n```json\n{text}\n```\n")) == readings(read(text))
+
+
+def test_the_flag_may_name_a_document_in_an_archive(read):
+    content = zipped(**{"a.json": json.dumps(DOCUMENTS["columns"]), "b.json": "[]"})
+    assert len(readings(read(content, "--sheet", "a.json"))) == 58
