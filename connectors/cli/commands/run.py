@@ -2,12 +2,13 @@
 
 import contextlib
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 
 from streamfill._engine.blocks import LiveBlocks
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.streams import Streams
-from streamfill._models.model import core_of
+from streamfill._models.model import Model, core_of
 
 from ...files.source import Source
 from ...files.table_reader import TableReader
@@ -28,7 +29,7 @@ def run(source: Source, output: str, config: Config, saved: Streams | None) -> i
     _check_room(settings, source, config.feature)
     with open_pipeline(source, settings, output, config, words) as pipeline:
         if not config.state and pipeline.feed_blocks(blocks := LiveBlocks(terms_of(settings))):
-            models = {"default": blocks.model}
+            models: Mapping[str, Model] = {"default": blocks.model}
             pipeline.summary.anomalies.update(blocks.anomalies)
         else:
             stopped = _tick_by_tick(streams, source, pipeline, config.state)
