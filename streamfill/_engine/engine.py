@@ -57,7 +57,7 @@ class Engine:
     @property
     def streams(self) -> dict[str, Model]:
         """Each stream's model."""
-        return self._streams.models
+        return {name: own.model(lasting=True) for name, own in self._streams.by_name.items()}
 
     @property
     def late(self) -> int:

@@ -1,7 +1,6 @@
 """One stream: its clock, its model, and the records that they make."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Self
 
 import numpy as np
@@ -12,13 +11,14 @@ from .._models.auto.model import Auto
 from .._models.dlm.miw import MIWDLM
 from .._models.dlm.pspp import PSPP
 from .._models.loading import from_bytes
-from .._models.model import Model, core_of, retell
+from .._models.model import Model, core_of
 from .._types import Numbers
 from .clock import Arrival, Clock, Closed
+from .learner import Learner
 from .local_clock import LocalClock
 from .records import Ahead, RecordData, live_record, steps_ahead
 from .settings import Settings, terms_of
-from .slot import Slot
+from .steps import Step
 from .terms import Terms
 from .ticks import Checked, Discarder, Tag
 from .times import SECOND, Time, instant, spell
@@ -47,8 +47,7 @@ class Stream:
         wary: bool = False,
     ) -> None:
         self.name, self.settings, self._terms = name, settings, terms_of(settings)
-        self.model = new_model(self._terms) if model is None else model
-        self._core = core_of(self.model)
+        self._learner = Learner(new_model, self._terms, model)
         self.clock = (WaryClock if wary else Clock)(name, self._terms, discard)
         self._local = LocalClock(self._terms.step)
         self._steps = 0  # steps answered so far
@@ -68,7 +67,7 @@ class Stream:
 
         If `patient`, a slot that has all its series still waits for a later tick to close it.
         """
-        features = self._core.regressors(tick.features)
+        features = self._learner.core.regressors(tick.features)
         arrival = self.clock.locate(tick, features, tag)
         if not (tick.values.keys() <= self._seen.keys() and self._features.issuperset(features)):
             self._admit(tick.values, features)
@@ -76,7 +75,9 @@ class Stream:
         if arrival:
             return self._place(arrival, now, patient)
         times = (self._steps, self._steps + 1) if tick.time is None else (tick.time, None)
-        return [self._answer(tick.values, features, *times)]
+        record = self._answer(Step(tick.values, features, self._count(tick.values)), *times)
+        self._learner.rest()
+        return [record]
 
     def advance(self, now: float) -> Iterator[RecordData]:
         if now < self._quiet_until:
@@ -89,6 +90,17 @@ class Stream:
             left = (1.0 - (fraction - self.clock.grace) % 1.0) * self._terms.seconds
             self._quiet_until = now + min(left - 0.001, 60.0)  # months and days vary in length
             yield from self._records(self.clock.reach(slot, fraction, self._seen.keys()))
+
+    @property
+    def is_young(self) -> bool:
+        """Whether it is small, since it keeps no model yet."""
+        return self._learner.youth is not None
+
+    def model(self, *, lasting: bool) -> Model:
+        """Unless it is to be `lasting`, that of a young stream does not learn its later steps."""
+        model = self._learner.grow() if lasting else self._learner.wake()
+        self._learner.rest()
+        return model
 
     @property
     def series(self) -> list[str]:
@@ -108,13 +120,10 @@ class Stream:
 
     def ahead(self, steps: int, first: Time | None) -> list[Ahead]:
         """Forecasts past the last record, whose `forecast_time` is `first`."""
-        times: list[Time | None] = [None] * steps
-        if first is not None and self.clock.closed is None:
-            times = [self._steps + step for step in range(steps)]
-        elif first is not None and self.clock.closed is not None:
-            times = [self.clock.time_of(self.clock.closed + 1 + k, first) for k in range(steps)]
-        path = self._core.forecast(steps, (), self._terms.level)
-        return steps_ahead(self._core.series, times, path)
+        self._learner.wake()
+        ahead = self._ahead(steps, first, self.clock.closed)
+        self._learner.rest()
+        return ahead
 
     def is_idle(self, now: float) -> bool:
         return self._terms.is_idle(self._heard, now)
@@ -129,15 +138,15 @@ class Stream:
         terms_of(settings).check_horizon(self._seen)
         self.settings, self._terms = settings, terms_of(settings)
         self.clock.adopt(self._terms)
-        if self._terms.series != self._core.told:
-            retell(self.model, self._terms.series)
+        self._learner.adopt(self._terms)
         self._next_retirement, self._quiet_until = 0, 0.0
 
     def drop(self, series: list[str]) -> None:
         for name in series:
             del self._seen[name]
-        if leaving := [name for name in series if name in self._core.known]:
-            self._core.drop(list(leaving))
+        if series:
+            self._learner.grow()
+            self._learner.drop(series)
 
     def lose_ticks(self) -> None:
         """Some were taken, and perhaps answered, that this stream has not had."""
@@ -156,16 +165,21 @@ class Stream:
             "features": sorted(self._features),
             "heard": [self._heard, self._newest_heard],
         }
-        model = np.frombuffer(self.model.to_bytes(), np.uint8)
+        self._learner.rest()
+        if self._learner.youth is not None:
+            header["youth"] = self._learner.youth.dump()
+        model = np.frombuffer(self._learner.model.to_bytes(), np.uint8)
         return _codec.encode("stream", header, {"model": model})
 
     @classmethod
     def from_bytes(cls, data: bytes, discard: Discarder, *, wary: bool = False) -> Self:
         with _codec.decode("stream", data) as (header, arrays):
-            model = from_bytes(arrays["model"].tobytes())
+            model = None if "youth" in header else from_bytes(arrays["model"].tobytes())
             stream = cls(
                 str(header["name"]), Settings(**header["settings"]), discard, model, wary=wary
             )
+            if stream._learner.youth is not None:
+                stream._learner.youth.restore(header["youth"])
             stream.clock.restore(header["clock"])
             stream._local.restore(header.get("local"))
             stream._steps, stream._features = int(header["steps"]), set(header["features"])
@@ -175,7 +189,7 @@ class Stream:
 
     def _admit(self, values: Numbers, features: Numbers) -> None:
         """Refuse new names while the tick can still be blamed, and not when its slot closes."""
-        self._core.check_room([*self._seen, *values], [*self._features, *features])
+        self._learner.core.check_room([*self._seen, *values], [*self._features, *features])
         self._terms.check_horizon({*self._seen, *values})
         self._features.update(features)
         for name in values:
@@ -183,8 +197,7 @@ class Stream:
 
     def _place(self, tick: Arrival, now: float | None, patient: bool) -> Iterator[RecordData]:
         before, expected = self.clock.latest, _NOBODY if patient else self._seen.keys()
-        for number, slot, skipped in self.clock.accept(tick, expected):
-            yield self._record(number, slot, skipped)
+        yield from self._records(self.clock.accept(tick, expected))
         if (newest := self.clock.latest) is not None and newest != before:
             live = now and self._terms.seconds and self._is_live(newest, now)
             self._newest_heard, self._quiet_until = now if live else None, 0.0
@@ -194,35 +207,48 @@ class Stream:
         return abs(now - instant(time) / SECOND) <= slack
 
     def _records(self, closed: Iterator[Closed]) -> Iterator[RecordData]:
-        return itertools.starmap(self._record, closed)
+        for number, slot, skipped in closed:
+            like, values = slot.like, slot.values(self._terms.aggregate)
+            jump = self._local.day and self._local.jump(number, like)
+            like = self.clock.latest if like is None else like
+            step = Step(values, slot.features, self._count(values), number, like, skipped, jump)
+            yield self._record(step)
+        self._learner.rest()
 
-    def _record(self, number: int, slot: Slot, skipped: int) -> RecordData:
-        if skipped and self._core.series:
-            self._core.skip(skipped)
-        like, local = slot.like, self._local
-        if local.day and (jump := local.jump(number, like)) and self._core.series:
-            self._core.turn_days(jump, local.day)
-        time, then = self.clock.time_of(number, like), self.clock.time_of(number + 1, like)
-        return self._answer(slot.values(self._terms.aggregate), slot.features, time, then)
+    def _record(self, step: Step) -> RecordData:
+        assert step.slot is not None
+        time_of, slot = self.clock.time_of, step.slot
+        return self._answer(step, time_of(slot, step.like), time_of(slot + 1, step.like))
 
-    def _answer(
-        self, values: Numbers, features: Numbers, time: Time, then: Time | None
-    ) -> RecordData:
+    def _answer(self, step: Step, time: Time, then: Time | None) -> RecordData:
+        self._learner.learn(step)
+        record = live_record(self.name, time, then, self._learner.core.answer(self._terms.level))
+        if self._terms.horizon:
+            record["ahead"] = self._ahead(self._terms.horizon, then, step.slot)
+            record["ahead"][0]["forecast"] = record["forecast"]
+        return record
+
+    def _ahead(self, steps: int, first: Time | None, slot: int | None) -> list[Ahead]:
+        times: list[Time | None] = [None] * steps
+        if first is not None and slot is None:
+            times = [self._steps + step for step in range(steps)]
+        elif first is not None and slot is not None:
+            times = [self.clock.time_of(slot + 1 + k, first) for k in range(steps)]
+        core = self._learner.core
+        return steps_ahead(core.series, times, core.forecast(steps, (), self._terms.level))
+
+    def _count(self, values: Numbers) -> Sequence[str]:
+        """One more step. Returns the series that retire at it."""
         steps, seen = self._steps + 1, self._seen
         self._steps = steps
         for name in values:
             seen[name] = steps
-        if steps >= self._next_retirement:
-            self._retire()
-        self._core.learn(values, features, level := self._terms.level)
-        record = live_record(self.name, time, then, self._core.answer(level))
-        if self._terms.horizon:
-            record["ahead"] = self.ahead(self._terms.horizon, then)
-            record["ahead"][0]["forecast"] = record["forecast"]
-        return record
-
-    def _retire(self) -> None:
+        if steps < self._next_retirement:
+            return ()
         patience = self._terms.retire_after
-        self._seen.update((name, self._steps) for name in self._seen if self._terms.is_held(name))
-        self.drop([name for name, step in self._seen.items() if self._steps - step > patience])
-        self._next_retirement = min(self._seen.values(), default=self._steps) + patience + 1
+        seen.update((name, steps) for name in seen if self._terms.is_held(name))
+        retired = [name for name, step in seen.items() if steps - step > patience]
+        for name in retired:
+            del seen[name]
+        self._next_retirement = min(seen.values(), default=steps) + patience + 1
+        return retired

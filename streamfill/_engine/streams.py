@@ -2,7 +2,7 @@
 
 import collections
 import copy
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Self
 
 import numpy as np
@@ -14,6 +14,20 @@ from .records import RecordData
 from .settings import Settings, terms_of
 from .stream import Stream
 from .ticks import Checked, Discard, Discarder, Tag
+
+
+class _Models(Mapping[str, Model]):
+    def __init__(self, streams: dict[str, Stream]) -> None:
+        self._streams = streams
+
+    def __getitem__(self, name: str) -> Model:
+        return self._streams[name].model(lasting=False)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._streams)
+
+    def __len__(self) -> int:
+        return len(self._streams)
 
 
 class Streams:
@@ -28,8 +42,9 @@ class Streams:
         self.discards: collections.Counter[str] = collections.Counter()
 
     @property
-    def models(self) -> dict[str, Model]:
-        return {name: stream.model for name, stream in self.by_name.items()}
+    def models(self) -> Mapping[str, Model]:
+        """To be read. Those of young streams are made as they are asked for, and not kept."""
+        return _Models(self.by_name)
 
     def push(
         self, tick: Checked, now: float | None = None, tag: Tag = None

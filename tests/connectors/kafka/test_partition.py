@@ -37,7 +37,7 @@ def test_a_restore_after_any_commit_gives_the_same_streams(seed, monkeypatch):
         twin, _ = restored(Serve, topic, as_messages(ticks), SETTINGS, 1500)
         ours, theirs = (
             {
-                n: (s.model.to_bytes(), json.dumps(s.clock.dump()))
+                n: (s.model(lasting=False).to_bytes(), json.dumps(s.clock.dump()))
                 for n in p.lanes
                 if (s := p._stream(n))
             }
