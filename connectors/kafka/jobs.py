@@ -2,9 +2,9 @@
 
 import abc
 import importlib.util
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from datetime import UTC, datetime
-from typing import Any, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, Generic, TypeAlias, TypeVar
 
 import numpy as np
 import pydantic_core
@@ -28,13 +28,7 @@ from .rules import Rules
 from .topics import Topics
 
 Kept = TypeVar("Kept", Stream, Reviser)  # what a job keeps of a stream
-
-
-class Timed(NamedTuple):
-    """What the passing of time did to a stream."""
-
-    records: list[RecordData]
-    event: int | None = None  # enough for `redo` to do it again; without one, a snapshot is needed
+Records: TypeAlias = Iterator[RecordData]  # each is made as it is asked for
 
 
 class Job(abc.ABC, Generic[Kept]):
@@ -79,12 +73,16 @@ class Job(abc.ABC, Generic[Kept]):
     def load(self, data: bytes, discard: Discarder) -> Kept: ...
 
     @abc.abstractmethod
-    def pass_time(self, stream: Kept, now: float, *, last: bool, idle: bool) -> Timed:
+    def pass_time(self, stream: Kept, now: float, *, last: bool, idle: bool) -> Records:
         """`last` is the end of a run with --once. A stream that is `idle` is dropped next."""
 
     @abc.abstractmethod
     def redo(self, stream: Kept, event: int) -> None:
-        """Repeat an event of `pass_time` or `owe`."""
+        """Repeat an event: the slot that `pass_time` left due in a live job, or one of `owe`."""
+
+    @abc.abstractmethod
+    def repeat(self, stream: Kept, records: Iterable[RecordData]) -> bool:
+        """Go through records that were published before. Returns whether a snapshot is due."""
 
     @abc.abstractmethod
     def adopt(self, stream: Kept, rules: Rules) -> None:
@@ -139,16 +137,18 @@ class Serve(Job[Stream]):
     def lose_ticks(self, stream: Stream) -> None:
         stream.lose_ticks()
 
-    def pass_time(self, stream: Stream, now: float, *, last: bool, idle: bool) -> Timed:
-        if idle:
-            return Timed([*stream.advance(now), *stream.flush(final=True)])
-        before = stream.due
-        records = list(stream.flush(final=False) if last else stream.advance(now))
-        return Timed(records, None if stream.due == before else stream.due)
+    def pass_time(self, stream: Stream, now: float, *, last: bool, idle: bool) -> Records:
+        if idle or not last:
+            yield from stream.advance(now)
+        if idle or last:
+            yield from stream.flush(final=idle)
+
+    def repeat(self, stream: Stream, records: Iterable[RecordData]) -> bool:
+        stream.relearn(records)
+        return False
 
     def redo(self, stream: Stream, event: int) -> None:
-        for _ in stream.close_before(event):
-            pass
+        stream.relearn(stream.close_before(event))
         stream.clock.due = max(stream.clock.due, event)  # where ticks were lost, it stops short
 
 
@@ -173,13 +173,16 @@ class Repair(Job[Reviser]):
     def load(self, data: bytes, discard: Discarder) -> Reviser:
         return self._equipped(Reviser.from_bytes(data, discard))
 
-    def pass_time(self, stream: Reviser, now: float, *, last: bool, idle: bool) -> Timed:
+    def pass_time(self, stream: Reviser, now: float, *, last: bool, idle: bool) -> Records:
         if last or idle:
             stream.settle(final=idle)
         elif now - stream.checked < self.options.interval:
-            return Timed([])
+            return
         stream.checked = now
-        return Timed(list(stream.repair()))
+        yield from stream.repair()
+
+    def repeat(self, stream: Reviser, records: Iterable[RecordData]) -> bool:
+        return sum(1 for _ in records) > 0
 
     def owe(self, stream: Reviser, time: Time) -> int | None:
         slot = stream.slot_of(time)

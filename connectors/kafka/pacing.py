@@ -1,12 +1,24 @@
 """When a worker polls and commits."""
 
+import math
 import time
 from collections.abc import Callable
+from typing import NamedTuple
 
 LARGEST_COMMIT = 16 * 2**20  # bytes in the outbox that bring a commit forward
 BACKLOG = 5_000  # messages
 LONGEST_TURN = 1.0  # seconds of work between two polls
 SPARE = 0.05  # of the time
+
+
+class Turn(NamedTuple):
+    """When a partition stops, even inside a message, for a commit and for the others."""
+
+    deadline: float = math.inf
+    size: float = math.inf  # of its outbox
+
+
+ENDLESS = Turn()
 
 
 class Pacer:

@@ -20,11 +20,12 @@ from ..notices.logs import log_once, warn_once
 from ..prometheus.metrics import Metrics
 from . import store
 from .cluster import Message
-from .intake import Origin, key_name
+from .intake import Fault, Origin, key_name
 from .jobs import AnyJob
 from .lanes import Lane, Lanes
 from .late import Notices, late_header
-from .outbox import Header, Outbox
+from .outbox import Header, Outbox, as_bytes
+from .pacing import ENDLESS, LARGEST_COMMIT, Turn
 from .rules import Rules
 
 RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
@@ -46,19 +47,23 @@ class Partition:
         self._job, self.outbox, self._metrics = job, outbox, metrics
         self.where = TopicPartition(outbox.topics.input, outbox.number)
         self.offset = 0  # the next to take
+        self.item = 0  # ticks that have been taken of the array there
+        self._ticks: list[tuple[Checked | Fault, Origin]] = []  # of that, so that it is read once
+        self._turn = ENDLESS
         self.lanes, self.notices = Lanes(outbox, self._stream), Notices(self.where)
         self.unreadable = 0  # streams
         self.familiar = False  # whether its state was saved under today's rules
         self._rules, self._intake = job.rules, job.intake
         self._saved_rules = job.rules  # that a replay of the unsaved streams has to follow
-        self._committed = -1
+        self._committed = (-1, 0)
         self._replaying = self._cut = False
         self._to_redo: collections.deque[tuple[int, int, str]] = collections.deque()
         self._waiting: collections.deque[str] = collections.deque()  # for their turn in `pass_time`
+        self._young = collections.OrderedDict[str, None]()  # and those whose turn takes long
 
     @property
     def changed(self) -> bool:
-        moved = self.offset != self._committed or self.outbox.messages
+        moved = (self.offset, self.item) != self._committed or self.outbox.messages
         return bool(moved) or self.lanes.need_saving(self.offset)
 
     @property
@@ -66,70 +71,108 @@ class Partition:
         """Before the next tick, since a replay would lack its ticks or have other rules."""
         return (self._cut or self._saved_rules is not self._rules) and bool(self.lanes.unsaved)
 
-    def take(self, message: Message, now: float) -> None:
+    def take(
+        self, message: Message, now: float, turn: Turn = ENDLESS, items: int | None = None
+    ) -> bool:
         """Whatever is wrong with a message ends up in the rejected topic.
 
+        Returns False if it has to be given again, for the ticks past the turn or past `items`.
         Raises `Unavailable`, and changes nothing, if it can't be read for now.
         """
-        named = key_name(message.key)
-        ticks = self._intake.ticks(message, named)
-        if not self._job.live:
+        self.reach(message.offset)
+        named, self._turn = key_name(message.key), turn
+        ticks = self._ticks or self._intake.ticks(message, named)
+        if not (self._job.live or self.item):
             self._heed_notices(now)
         if not self._replaying and (self._cut or self._saved_rules is not self._rules):
             self.lanes.urgent.update(self.lanes.unsaved)
             self._saved_rules, self._cut = self._rules, False
-        self.offset = message.offset + 1
-        for tick, origin in ticks:
+        self.offset, busy = message.offset + 1, self.lanes.busy
+        for item in range(self.item, len(ticks)):
+            tick, origin = ticks[item]
+            waits = busy and isinstance(tick, Checked) and tick.stream in busy
+            full = busy and self.lanes.is_full and not self._replaying
+            if item == items or full or (self._is_spent() and not waits):
+                self.offset, self.item, self._ticks = message.offset, item, ticks
+                return False
             if isinstance(tick, Checked):
-                self._push(tick, origin, named, now)
+                self._push(tick, origin, item, named, now)
             else:
                 self._reject(origin, *tick)
+        self.item, self._ticks = 0, []
         if not self._replaying:
             self.outbox.sent.append(message.timestamp)
             if not ticks:
                 self._metrics.count("tombstones")
+        return True
+
+    def reach(self, offset: int) -> None:
+        """No message is left before this."""
+        if offset > self.offset:
+            self.offset, self.item, self._ticks = offset, 0, []
+
+    def work(self, turn: Turn = ENDLESS) -> None:
+        """Let the busy streams go on. The rest of an array comes first, to be out of the way."""
+        lanes, self._turn = self.lanes, turn
+        while lanes.busy and not self._is_spent() and (lanes.is_full or not self.item):
+            left = lanes.arrears(name := next(iter(lanes.busy)))
+            records, left.records = left.records, None
+            if records and not self._attempt(name, records) and (stream := self._stream(name)):
+                left.records = stream.resume()
+            if left.ending and not left.records:
+                left.ending = not self._end(name, 0.0)
+            while left.ticks and not left.records and not self._is_spent():
+                self._feed(*lanes.take_up(name))
+            del lanes.busy[name]
+            if left.records or left.ticks or left.ending:
+                lanes.busy[name] = left
 
     def pass_time(
-        self, now: float, deadline: float, *, last: bool = False, behind: bool = False
+        self,
+        now: float,
+        deadline: float,
+        turn: Turn = ENDLESS,
+        *,
+        last: bool = False,
+        behind: bool = False,
     ) -> bool:
         """Give streams their turn until the deadline. Returns whether all have had one.
 
-        Unless it is `behind`, every tick that was there at `now` has been taken.
+        Unless it is `behind`, every tick that was there at `now` has been taken. Young streams
+        learn anew for each record, so they have their own queue, and half of the time.
         """
+
+        def may_go_on(until: float) -> bool:
+            return time.monotonic() < until and not (self.lanes.is_full or self._is_spent())
+
+        if self.item:
+            return False
         self._heed_notices(now)
-        self._waiting = self._waiting or collections.deque(self.lanes)
-        while self._waiting and time.monotonic() < deadline:
-            if not (stream := self._stream(name := self._waiting.popleft())):
-                continue
-            if last and stream.clock.waiting:  # no event can say what becomes of those
-                self.lanes.urgent.add(name)
-            idle = not behind and stream.is_idle(now)
-            try:
-                records, event = self._job.pass_time(stream, now, last=last, idle=idle)
-            except Exception:
-                _log.exception("a stream failed", extra={"stream": name})
-                self._metrics.count("rejected", "failed")
-                self.lanes.urgent.add(name)
-                continue
-            self._publish(name, records, None)
-            if idle:
-                self._drop(name)
-            elif event is not None:
-                self.lanes.note_event(name, self.offset, event, now)
+        self._turn, self._waiting = turn, self._waiting or collections.deque(self.lanes)
+        halfway = (time.monotonic() + deadline) / 2 if self._young else deadline
+        while self._waiting and may_go_on(halfway):
+            stream = self._stream(name := self._waiting.popleft())
+            if isinstance(stream, Stream) and stream.is_young and not last:
+                self._young[name] = None
+            else:
+                self._pass_time(name, now, last=last, behind=behind)
+        while self._young and may_go_on(deadline):
+            self._pass_time(self._young.popitem(last=False)[0], now, last=last, behind=behind)
         return not self._waiting
 
     def restart_turns(self) -> None:
         self._waiting.clear()
+        self._young.clear()
 
     def save(self, *, thorough: bool = False) -> None:
         """Put the state that the next commit needs in the outbox. `thorough` saves all it can."""
-        replay_from = self.lanes.save(self.offset, thorough=thorough)
+        replay_from = self.lanes.save(self.offset, self.item, thorough=thorough)
         if not self.lanes.unsaved:
             self._saved_rules, self._cut = self._rules, False
-        more = bool(self.outbox.topics.keyed), self.notices.used_to
+        more = bool(self.outbox.topics.keyed), self.notices.used_to, self.item
         checkpoint = store.Checkpoint(self.offset, replay_from, self._saved_rules.saved, *more)
         self.outbox.store(*checkpoint.pair())
-        self._committed = self.offset
+        self._committed = self.offset, self.item
 
     def load(self, saved: store.Saved, checkpoint: store.Checkpoint | None) -> None:
         """Take up the snapshots. `replay` and `resume` follow."""
@@ -150,24 +193,27 @@ class Partition:
     def lose(self, start: int, stop: int) -> None:
         """These ticks can't be replayed. No step that they closed may come twice."""
         for name, lane in self.lanes.items():
-            if lane.offset < stop and (stream := self._stream(name)):
+            lacking = lane.place < (stop, 0) and name not in self.lanes.busy
+            if lacking and (stream := self._stream(name)):
                 self._job.lose_ticks(stream)
                 self.lanes.unsaved[name] = start, time.time()
 
     def skip_to(self, first: int) -> None:
         """The input now begins here, so no later restore may need the ticks before."""
-        self.offset, self._cut = max(self.offset, first), True
+        self.reach(first)
+        self._cut = True
 
-    def replay(self, message: Message) -> None:
+    def replay(self, message: Message, items: int | None = None) -> None:
         self._redo_until(message.offset)
         now, sent = time.time(), message.timestamp / 1000
-        self.take(message, sent if 0 <= now - sent < RECENT else now)
+        self.take(message, sent if 0 <= now - sent < RECENT else now, items=items)
 
-    def resume(self, offset: int, *, lost: bool) -> None:
+    def resume(self, offset: int, item: int = 0, *, lost: bool) -> None:
         """End the restore, under today's rules. `lost` if the state is of no use at this offset."""
         if not lost:
             self._redo_until(offset)
-        self.offset = self._committed = offset
+        self.offset, self.item = self._committed = offset, item
+        self._ticks = []
         self._replaying, reset = False, self._job.options.reset_state
         self._rules, self._intake = self._job.rules, self._job.intake
         for name, lane in self.lanes.items():
@@ -213,15 +259,30 @@ class Partition:
         facts = {"stream": name, "reason": fault, "remedy": RESET}
         _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
 
-    def _push(self, tick: Checked, origin: Origin, named: str | None, now: float) -> None:
+    def _is_spent(self) -> bool:
+        return self.outbox.size > self._turn.size or time.monotonic() > self._turn.deadline
+
+    def _push(
+        self, tick: Checked, origin: Origin, item: int, named: str | None, now: float
+    ) -> None:
+        name = tick.stream
+        if self._replaying and (lane := self.lanes.get(name)):
+            if (origin.offset, item) < lane.place:
+                return  # the snapshot has it
+            if lane.packed:
+                lane.backlog.append(functools.partial(self._feed, tick, origin, now))
+                self.lanes.unsaved.setdefault(name, (origin.offset, now))
+                return
+        if name in self.lanes.busy:
+            self.lanes.put_off(store.Waiting(tick, origin, now))
+        else:
+            self._feed(tick, origin, now)
+        if name != named:
+            self._warn_of_key(name, named)
+
+    def _feed(self, tick: Checked, origin: Origin, now: float) -> None:
         name, kind = tick.stream, "refused"
         lane = self.lanes.get(name) or Lane()
-        if origin.offset < lane.offset:
-            return  # a replay, and the snapshot has it
-        if lane.packed and self._replaying:
-            lane.backlog.append(functools.partial(self._push, tick, origin, named, now))
-            self.lanes.unsaved.setdefault(name, (origin.offset, now))
-            return
         try:
             if lane.packed:
                 self._open(name, lane)
@@ -230,10 +291,8 @@ class Partition:
             stream = lane.stream or self._new_stream(tick)
             records = stream.push(tick, now, origin)
             lane.stream, self.lanes[name], kind = stream, lane, "failed"
-            if name != named:
-                self._warn_of_key(name, named)
-            elif "\\x" in name and origin.key:
-                lane.key = origin.key.encode("latin-1")
+            if "\\x" in name and key_name(key := as_bytes(origin.key)) == name:
+                lane.key = key
             if name not in self.lanes.unsaved:
                 self.lanes.unsaved[name] = origin.offset, now
             self._publish(name, records, origin)
@@ -246,6 +305,38 @@ class Partition:
             facts = {"partition": self.where.partition, "offset": origin.offset}
             _log.exception("a tick failed", extra=facts)
             self._reject(origin, "failed", repr(error))
+
+    def _pass_time(self, name: str, now: float, *, last: bool, behind: bool) -> None:
+        if name in self.lanes.busy or not (stream := self._stream(name)):
+            return
+        if last and stream.clock.waiting:  # no event can say what becomes of those
+            self.lanes.urgent.add(name)
+        if not behind and stream.is_idle(now):
+            self._end(name, now)
+            return
+        due = stream.clock.due
+        self._attempt(name, self._job.pass_time(stream, now, last=last, idle=False))
+        if self._job.live and stream.clock.due != due:
+            self.lanes.note_event(name, self.offset, stream.clock.due, now)
+
+    def _end(self, name: str, now: float) -> bool:
+        """Publish a stream's open steps, and drop it. False if it owes some of them."""
+        if stream := self._stream(name):
+            self._attempt(name, self._job.pass_time(stream, now, last=True, idle=True))
+        if name in self.lanes.busy and self.lanes.busy[name].records:
+            return False
+        self._drop(name)
+        return True
+
+    def _attempt(self, name: str, records: Iterable[RecordData]) -> bool:
+        try:
+            self._publish(name, records, None)
+        except Exception:
+            _log.exception("a stream failed", extra={"stream": name})
+            self._metrics.count("rejected", "failed")
+            self.lanes.urgent.add(name)
+            return False
+        return True
 
     def _warn_of_key(self, name: str, key: str | None) -> None:
         fault = "have no key" if key is None else "are not keyed by their stream"
@@ -281,23 +372,30 @@ class Partition:
         return stream
 
     def _publish(self, name: str, records: Iterable[RecordData], origin: Origin | None) -> None:
-        job, outbox = self._job, self.outbox
-        for record in records:
+        """Those that the turn has no time or room for become the stream's arrears."""
+        job, outbox, lane = self._job, self.outbox, self.lanes[name]
+        assert lane.stream
+        if self._replaying:
+            if job.repeat(lane.stream, records):
+                self.lanes.urgent.add(name)
+            return
+        for record in (records := iter(records)):
             if not job.live:
                 self.lanes.urgent.add(name)
-            if self._replaying:
-                continue
-            lane = self.lanes[name]
             key = job.key(lane.key or name.encode(), record)
             if fault := outbox.publish(outbox.topics.output, key, job.encode(record)):
                 self._reject(
                     origin or Origin(self.offset, key.decode("latin-1"), ""), "refused", fault
                 )
-            elif lane.stream:
+            else:
                 self._metrics.record(record, lane.stream.settings.level)
             if "anomalies" in record and (topic := outbox.topics.anomalies) in outbox.limits:
                 for anomaly in anomaly_records(record):
                     outbox.publish(str(topic), key, job.encode_anomaly(anomaly))
+            if self._is_spent():
+                if rest := lane.stream.suspend(records):
+                    self.lanes.arrears(name).records = rest
+                return
 
     def _discard(self, tick: Discard) -> None:
         origin, more = Origin(*tick.tag or (self.offset, None, "")), []
@@ -318,9 +416,11 @@ class Partition:
     def _reset(self, name: str, why: str, *, now: bool) -> None:
         """`now` is whether its state is up to date, so that its open steps are still to come."""
         _log.warning("reset a stream", extra={"stream": name, "reason": why})
-        if now and (stream := self.lanes[name].stream):
-            self._publish(name, self._job.pass_time(stream, 0.0, last=True, idle=True)[0], None)
-        self._drop(name)
+        self._turn, left = Turn(size=self.outbox.size + LARGEST_COMMIT), self.lanes.busy.get(name)
+        if not now:
+            self._drop(name)
+        elif (left and left.records) or not self._end(name, 0.0):
+            self.lanes.arrears(name).ending = True
 
     def _drop(self, name: str) -> None:
         self.lanes.drop(name)

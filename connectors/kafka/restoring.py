@@ -63,7 +63,7 @@ class Restorer:
             self._replay(partition, checkpoint, first)
         if offset < first:
             report_vanished(ticks, offset, first, self._metrics)
-        partition.resume(offset, lost=False)
+        partition.resume(offset, checkpoint.item if checkpoint else 0, lost=False)
         if first > (checkpoint.replay_from if checkpoint else offset):
             partition.skip_to(first)
 
@@ -82,14 +82,16 @@ class Restorer:
             return saved, None, str(error)
 
     def _replay(self, partition: Partition, checkpoint: store.Checkpoint, first: int) -> None:
-        kept = min(max(checkpoint.replay_from, first), checkpoint.offset)
+        stop = checkpoint.offset + bool(checkpoint.item)
+        kept = min(max(checkpoint.replay_from, first), stop)
         if kept > checkpoint.replay_from:
             facts = {"partition": partition.where.partition, "from": checkpoint.replay_from}
             text = "ticks since the last snapshots were deleted, so the models go on without them"
             _log.warning(text, extra=facts | {"until": kept})
             partition.lose(checkpoint.replay_from, kept)
-        for message in self._read(partition.where, kept, checkpoint.offset):
-            partition.replay(message)
+        for message in self._read(partition.where, kept, stop):
+            items = checkpoint.item if message.offset == checkpoint.offset else None
+            partition.replay(message, items)
 
     def _range(self, where: TopicPartition) -> tuple[int, int]:
         first = self._watcher.beginning_offsets([where], timeout_ms=PATIENCE_MS)[where]

@@ -1,6 +1,7 @@
 """The exactly-once loop, for as long as one connection lasts."""
 
 import contextlib
+import math
 import time
 
 from kafka import TopicPartition
@@ -16,8 +17,8 @@ from .ends import Ends
 from .holdings import Holdings
 from .jobs import AnyJob
 from .late import Listener
-from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer
-from .partition import RESET
+from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
+from .partition import RESET, Partition
 
 FRESH = 5.0  # seconds after which a partition's end says little
 UNREACHABLE = 15.0  # seconds with no answer, after which a partition counts as unreadable
@@ -35,7 +36,7 @@ class Shift:
         self._ends = Ends(connection, rekey_group)
         self._listener = None if job.live else Listener(connection)
         self._timed = job.live and any(terms_of(own).seconds for own in job.rules.all_settings)
-        self._started = time.time()
+        self._started, self._rested = time.time(), 0.0
         self._last: dict[TopicPartition, int] = {}  # with --once, where each partition is left
 
     def close(self) -> None:
@@ -57,7 +58,8 @@ class Shift:
         pacer, since, heard = Pacer(options.commit_interval), time.monotonic(), False
         while not connection.stopping.is_set():
             self._held.go_on()
-            self._take(batches := connection.poll(pacer.patience()))
+            batches = connection.poll(0.001 if self._busy() else pacer.patience())
+            self._work(hurried=self._take(batches))
             heard = heard or bool(batches)
             self._held.mend()
             if not pacer.commit_is_due(self._size(), self._take_stock):
@@ -100,39 +102,58 @@ class Shift:
             self._held.restore(due)
             self._follow()
 
-    def _take(self, batches: Batches) -> None:
-        now, deadline = time.time(), time.monotonic() + LONGEST_TURN
+    def _take(self, batches: Batches) -> bool:
+        """Returns whether any partition has moved."""
+        now, moved = time.time(), False
         for where, messages in batches.items():
             partition = self._partitions[where]
-            room = LARGEST_COMMIT - self._size() + partition.outbox.size
+            turn, before = self._turn(partition, len(batches)), (partition.offset, partition.item)
             try:
                 for message in messages:
-                    if partition.outbox.size > room or time.monotonic() > deadline:
+                    if not partition.take(message, now, turn):
                         self._connection.go_to(where, message.offset)  # the rest comes again
                         break
-                    partition.take(message, now)
             except Unavailable as error:
                 self._held.set_aside(where, error)
             else:
                 if partition.offset > messages[0].offset:
                     self._held.recover(where)
+            moved = moved or (partition.offset, partition.item) != before
+        return moved
+
+    def _work(self, *, hurried: bool) -> None:
+        """While other ticks are coming, the busy streams get half of the time."""
+        if (busy := self._busy()) and ((start := time.monotonic()) > self._rested or not hurried):
+            for partition in busy:
+                partition.work(self._turn(partition, len(busy)))
+            self._rested = 2 * time.monotonic() - start
+
+    def _busy(self) -> list[Partition]:
+        return [own for own in self._partitions.values() if own.lanes.busy]
+
+    def _turn(self, partition: Partition, sharers: int = 1) -> Turn:
+        """Its share of the time between two polls, and of the room in the next commit."""
+        room = max(LARGEST_COMMIT - self._size(), 0) / sharers
+        return Turn(time.monotonic() + LONGEST_TURN / sharers, partition.outbox.size + room)
 
     def _pass_time(self) -> None:
         """No slot may close, and no stream be dropped, while its tick could be waiting unread."""
         for where, partition in self._partitions.items():
             known = self._ends[where].known_until(partition.offset)
             deadline = time.monotonic() + 0.1 * self._job.options.commit_interval
+            turn = self._turn(partition, len(self._partitions))
             if known is not None and time.time() - known < FRESH:
-                partition.pass_time(known, deadline)
+                partition.pass_time(known, deadline, turn)
             elif not self._job.live:
-                partition.pass_time(time.time(), deadline, behind=True)
+                partition.pass_time(time.time(), deadline, turn, behind=True)
 
     def _is_done(self, where: TopicPartition) -> bool:
         if (latest := self._ends[where].latest) and latest[0] >= self._started:
             self._last.setdefault(where, latest[1])
         if setback := self._held.setbacks.get(where):
             return setback.lasting or time.monotonic() - setback.since > GIVING_UP
-        reached = where in self._last and self._partitions[where].offset >= self._last[where]
+        partition = self._partitions[where]
+        reached = partition.offset >= self._last.get(where, math.inf) and not partition.item
         return reached or self._ends[where].silence > GIVING_UP
 
     def _close_all(self) -> None:
@@ -141,9 +162,13 @@ class Shift:
         self._follow()
         for where, partition in self._partitions.items():
             partition.restart_turns()
-            while not self._trouble(where) and not partition.pass_time(
-                time.time(), time.monotonic() + LONGEST_TURN, last=True
-            ):
+            done = False
+            while (partition.lanes.busy or not done) and not self._trouble(where):
+                turn = self._turn(partition)
+                if partition.lanes.busy:
+                    partition.work(turn)
+                else:
+                    done = partition.pass_time(time.time(), math.inf, turn, last=True)
                 self._connection.poll(0)
                 self._committer.commit()
         self._connection.stopping.set()
@@ -165,7 +190,7 @@ class Shift:
         lags: dict[int, int | None] = {}
         for where, partition in self._partitions.items():
             if self._held.is_reading(where):  # a transaction's marker is no message
-                partition.offset = max(partition.offset, self._connection.position(where))
+                partition.reach(self._connection.position(where))
             latest, fetched = self._ends[where].latest, self._connection.consumer.highwater(where)
             end = max(latest[1] if latest else -1, -1 if fetched is None else fetched)
             lags[where.partition] = None if end < 0 else max(end - partition.offset, 0)

@@ -1,7 +1,8 @@
 """The records of a state partition. Each value is in the container of saved state.
 
     checkpoint          the next input offset, where replay starts, and the rules in force
-    stream/I/NAME       piece I of a snapshot: a stream's state, and the offset that it is at
+    stream/I/NAME       piece I of a snapshot: a stream's state, the offset that it is at, and
+                        what it has still to do for the ticks before
     events/NAME         what the wall clock did to the stream since, each with its offset
 
 A stream is its snapshot, plus its ticks since, plus those events. So a large model is written
@@ -9,13 +10,17 @@ rarely, and a commit costs little.
 """
 
 import collections
-from collections.abc import Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from streamfill import _codec
+from streamfill._engine.ticks import Checked
+from streamfill._engine.times import parse_time, to_json
 from streamfill._types import Json
+
+from .intake import Origin
 
 CHECKPOINT = b"checkpoint"
 PIECE = 900_000  # bytes, below the usual limit of a message
@@ -29,23 +34,38 @@ class Checkpoint(NamedTuple):
     replay_from: int
     rules: Json
     keyed: bool = False  # whether the offsets are those of NAME.keyed
-    noticed: int = (
-        0  # the next offset of the rejected topic, from which `repair` hears of late ticks
-    )
+    noticed: int = 0  # the next offset of the rejected topic, which tells `repair` of late ticks
+    item: int = 0  # ticks that have been taken of the array at `offset`
 
     def pair(self) -> Pair:
         return CHECKPOINT, _codec.encode("checkpoint", self._asdict(), {})
+
+
+class Waiting(NamedTuple):
+    """A tick that has been taken, and that its stream has had no time for."""
+
+    tick: Checked
+    origin: Origin
+    now: float
 
 
 class Snapshot(NamedTuple):
     offset: int = 0
     state: bytes = b""  # empty for a stream that was dropped
     key: bytes | None = None  # of its ticks, where that is no text
+    item: int = 0  # as in a checkpoint
+    suspended: bool = False  # whether it owes records
+    waiting: Sequence[Waiting] = ()
 
 
 def snapshot_pairs(name: str, snapshot: Snapshot, size: int, had: int) -> list[Pair]:
     """`had` is the number of pieces before."""
-    header = {"offset": snapshot.offset, "key": snapshot.key and snapshot.key.hex()}
+    header: Json = {"offset": snapshot.offset, "key": snapshot.key and snapshot.key.hex()}
+    header |= {"item": snapshot.item, "suspended": snapshot.suspended}
+    header["waiting"] = [
+        (to_json(tick.time), tick.values, tick.features, origin, now)
+        for tick, origin, now in snapshot.waiting
+    ]
     whole = _codec.encode("snapshot", header, {"state": np.frombuffer(snapshot.state, np.uint8)})
     pieces: list[bytes | None] = [whole[at : at + size] for at in range(0, len(whole), size)]
     pieces += [None] * (had - len(pieces))
@@ -87,7 +107,7 @@ class Saved:
         with _codec.decode("checkpoint", self._checkpoint) as (header, _):
             offsets = int(header["offset"]), int(header["replay_from"])
             later = bool(header.get("keyed")), int(header.get("noticed", 0))
-            return Checkpoint(*offsets, dict(header["rules"]), *later)
+            return Checkpoint(*offsets, dict(header["rules"]), *later, int(header.get("item", 0)))
 
     def streams(self) -> Iterator[tuple[str, int]]:
         """Each name, and how many pieces it has."""
@@ -102,11 +122,21 @@ class Saved:
             whole = b"".join(piece for _, piece in sorted(pieces.items()))
             with _codec.decode("snapshot", whole) as (header, arrays):
                 key = bytes.fromhex(header.get("key") or "") or None
-                snapshot = Snapshot(int(header["offset"]), arrays["state"].tobytes(), key)
+                later = int(header.get("item", 0)), bool(header.get("suspended"))
+                waiting = [_waiting(name, *own) for own in header.get("waiting", ())]
+                state = arrays["state"].tobytes()
+                snapshot = Snapshot(int(header["offset"]), state, key, *later, waiting)
         if name in self._events:
             with _codec.decode("events", self._events.pop(name)) as (header, _):
                 events = [(int(at), int(event)) for at, event in header["events"]]
         return snapshot, events
+
+
+def _waiting(
+    name: str, time: object, values: Json, features: Json | None, origin: list[Any], now: float
+) -> Waiting:
+    when = None if time is None else parse_time(time)
+    return Waiting(Checked(name, when, values, features, values, False), Origin(*origin), now)
 
 
 def _put(values: dict[Key, bytes], key: Key, value: bytes | None) -> None:

@@ -1,6 +1,6 @@
 """Repairs for a live stream: made when a gap closes, and revised when a late tick changes it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from .._repair.window import Block, repair_window
 from .._repair.windows import is_silent
 from .._types import Floats, Mask, Numbers
 from .backfiller import as_table
-from .clock import Arrival, Closed
+from .clock import Arrival, Closed, dumped, loaded
 from .records import RecordData, repair_records
 from .settings import Settings, terms_of
 from .ticks import Checked, Discarder, Tag
@@ -33,7 +33,9 @@ class Reviser:
         self.clock = WaryClock(name, self._terms, discard, history)
         self._timeline = Timeline(name, self._terms, self.clock)
         self.clock.series, self.clock.on_landing = lambda: self._spans.keys(), self._note
-        self._owed: set[int] = set()  # slots with a reading that the live stream came too late for
+        # Slots with a reading that the live stream came too late for, or with a repair to hand on.
+        self._owed: set[int] = set()
+        self._next: list[Arrival] = []  # a tick that waits for the repair which it brought on
         self._fresh: set[int] = set()  # slots with values that no repair has seen
         self._oldest_fresh: int | None = None  # or the reading before the gap that one closed
         self._revisions: dict[int, int] = {}
@@ -46,6 +48,14 @@ class Reviser:
         """A tick with no slot raises at once. Only gaps about to be forgotten are repaired here."""
         arrival, self._heard = self._timeline.place(tick, tag), now
         return self._accept(arrival)
+
+    def suspend(self, records: Iterable[RecordData]) -> Iterator[RecordData]:
+        """As for a `Stream`. This one can be saved after each record as it is."""
+        return iter(records)
+
+    def resume(self) -> Iterator[RecordData]:
+        """The records that were left when it was saved."""
+        return self._accept(self._next[0], repairing=True) if self._next else self.repair()
 
     def is_idle(self, now: float) -> bool:
         return self._terms.is_idle(self._heard, now)
@@ -95,10 +105,14 @@ class Reviser:
             one_sided = beyond_ends(values)[due] & ~np.isnan(block.mean)
             slots = (first + due).tolist()
             revisions = [self._revisions.get(slot, 0) + 1 for slot in slots]
-            self._revisions.update(zip(slots, revisions, strict=True))
             times = [self._timeline.time_of(slot) for slot in slots]
             method = self.asked.method
-            yield from repair_records(self.name, method, names, times, block, one_sided, revisions)
+            records = repair_records(self.name, method, names, times, block, one_sided, revisions)
+            self._owed.update(slots)
+            for slot, record in zip(slots, records, strict=True):
+                self._owed.remove(slot)
+                self._revisions[slot] = record["revision"]
+                yield record
 
     def _repaired(self, first: int, names: list[str], values: Floats) -> Block:
         options = repair_options(self._terms, self.asked)
@@ -124,6 +138,7 @@ class Reviser:
             "fresh": sorted(self._fresh),
             "oldest": self._oldest_fresh,
             "owed": sorted(self._owed),
+            "next": dumped(self._next),
             "revisions": list(self._revisions.items()),
             "spans": self._spans,
             "held": self._held,
@@ -139,13 +154,13 @@ class Reviser:
             )
             self._timeline.restore(header["timeline"])
             self._fresh, self._revisions = set(header["fresh"]), dict(header["revisions"])
-            self._owed = set(header.get("owed", ()))
+            self._owed, self._next = set(header.get("owed", ())), loaded(header.get("next", ()))
             self._oldest_fresh = header.get("oldest", min(self._fresh | self._owed, default=None))
             self._spans, self._heard = dict(header["spans"]), header["heard"]
             self._held = {name: float(value) for name, value in header.get("held", {}).items()}
             return self
 
-    def _accept(self, tick: Arrival) -> Iterator[RecordData]:
+    def _accept(self, tick: Arrival, *, repairing: bool = False) -> Iterator[RecordData]:
         # A device whose clock runs ahead must not bring a repair forward at each of its ticks.
         doubted = (
             tick.slot > self.clock.newest[0] + NEAR + 1 + self._terms.grace and self._terms.grid
@@ -153,8 +168,12 @@ class Reviser:
         believed = self.clock.trusting or self.clock.may_leap or not doubted
         present = tick.slot if believed else self.clock.newest[0]
         reach = self.history // 2 if self.clock.trusting else self.history - self.history // MARGIN
-        if self._oldest_fresh is not None and present - self._oldest_fresh > reach:
-            yield from self.repair(forgetting=True)
+        if repairing or (self._oldest_fresh is not None and present - self._oldest_fresh > reach):
+            self._next = [tick]
+            try:
+                yield from self.repair(forgetting=True)
+            finally:
+                self._next = []
         late = (
             tick.values
             and self._terms.grid

@@ -1,5 +1,6 @@
 """One stream: its clock, its model, and the records that they make."""
 
+import collections
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Self
 
@@ -18,7 +19,7 @@ from .learner import Learner
 from .local_clock import LocalClock
 from .records import Ahead, RecordData, live_record, steps_ahead
 from .settings import Settings, terms_of
-from .steps import Step
+from .steps import Step, StepQueue
 from .terms import Terms
 from .ticks import Checked, Discarder, Tag
 from .times import SECOND, Time, instant, spell
@@ -50,7 +51,9 @@ class Stream:
         self._learner = Learner(new_model, self._terms, model)
         self.clock = (WaryClock if wary else Clock)(name, self._terms, discard)
         self._local = LocalClock(self._terms.step)
-        self._steps = 0  # steps answered so far
+        self._owed = StepQueue()  # closed, and not answered yet
+        self._suspending = False
+        self._steps = 0  # steps closed so far
         self._seen: dict[str, int] = {}  # the step at which each active series last reported
         self._features: set[str] = set()
         self._next_retirement = 0
@@ -106,17 +109,36 @@ class Stream:
     def series(self) -> list[str]:
         return list(self._seen)
 
-    @property
-    def due(self) -> int:
-        """The first slot that has not closed."""
-        return self.clock.due
-
     def close_before(self, slot: int) -> Iterator[RecordData]:
         """Do again what `advance` did when it left this slot due."""
         return self._records(self.clock.close_before(slot, self._seen.keys()))
 
     def flush(self, *, final: bool) -> Iterator[RecordData]:
         return self._records(self.clock.flush(self._seen.keys(), final=final))
+
+    def suspend(self, records: Iterable[RecordData]) -> Iterator[RecordData] | None:
+        """Close the slots of the records that are left, so that the stream can be saved.
+
+        Returns any such records, which must all be taken before the stream is given more.
+        """
+        self._suspending = True
+        try:
+            collections.deque(records, maxlen=0)
+        finally:
+            self._suspending = False
+        return self.resume() if self._owed else None
+
+    def resume(self) -> Iterator[RecordData]:
+        """The records that `suspend` left. The stream can be saved after each."""
+        while self._owed and not self._suspending:
+            yield self._record(self._owed.get())
+        self._learner.rest()
+
+    def relearn(self, records: Iterable[RecordData]) -> None:
+        """Learn the steps of records that were made before, and spare the making."""
+        self.suspend(records)
+        while self._owed:
+            self._learner.learn(self._owed.get(), answering=False)
 
     def ahead(self, steps: int, first: Time | None) -> list[Ahead]:
         """Forecasts past the last record, whose `forecast_time` is `first`."""
@@ -161,6 +183,7 @@ class Stream:
             "clock": self.clock.dump(),
             "local": self._local.dump(),
             "steps": self._steps,
+            "owed": self._owed.dump(),
             "seen": self._seen,
             "features": sorted(self._features),
             "heard": [self._heard, self._newest_heard],
@@ -180,6 +203,7 @@ class Stream:
             )
             if stream._learner.youth is not None:
                 stream._learner.youth.restore(header["youth"])
+            stream._owed.restore(header.get("owed", ()))
             stream.clock.restore(header["clock"])
             stream._local.restore(header.get("local"))
             stream._steps, stream._features = int(header["steps"]), set(header["features"])
@@ -212,7 +236,10 @@ class Stream:
             jump = self._local.day and self._local.jump(number, like)
             like = self.clock.latest if like is None else like
             step = Step(values, slot.features, self._count(values), number, like, skipped, jump)
-            yield self._record(step)
+            if self._suspending:
+                self._owed.put(step)
+            else:
+                yield self._record(step)
         self._learner.rest()
 
     def _record(self, step: Step) -> RecordData:

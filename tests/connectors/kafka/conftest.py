@@ -53,3 +53,11 @@ def site(broker, tmp_path):
     deployment = Deployment(broker.address, tmp_path)
     yield deployment
     deployment.close()
+
+
+@pytest.fixture
+def narrow(broker, tmp_path):
+    """With one partition, which all streams share."""
+    deployment = Deployment(broker.address, tmp_path, partitions=1)
+    yield deployment
+    deployment.close()

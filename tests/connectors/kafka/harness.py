@@ -21,6 +21,8 @@ from streamfill.connectors.kafka.cluster import Cluster
 from streamfill.connectors.kafka.options import Service
 from streamfill.connectors.kafka.topics import ensure_topic
 
+from tests.broker.launch import free_port
+
 COMMAND = str(Path(sys.executable).with_name("streamfill"))
 
 
@@ -129,6 +131,18 @@ class Deployment:
         process = self.start(command, *flags, env=env)
         process.wait(120)
         return process
+
+    def with_status(self, *arguments, env=None):
+        port = free_port()
+        flags = "--metrics-port", port, "--metrics-host", "127.0.0.1"
+        worker = self.start(*arguments, *flags, env=env)
+        worker.get = lambda path: fetch(port, path)
+        return worker
+
+    def patched(self, code):
+        """The environment of a worker that runs this first."""
+        (self.folder / "sitecustomize.py").write_text(code)
+        return {"PYTHONPATH": str(self.folder)}
 
     def send(self, ticks):
         for tick in ticks:

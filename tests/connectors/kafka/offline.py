@@ -40,7 +40,9 @@ def restored(job, topic, messages, settings, largest=10**6, first=0):
         partition.lose(checkpoint.replay_from, first)
     for message in messages[max(checkpoint.replay_from, first) : checkpoint.offset]:
         partition.replay(message)
-    partition.resume(checkpoint.offset, lost=False)
+    if checkpoint.item:
+        partition.replay(messages[checkpoint.offset], checkpoint.item)
+    partition.resume(checkpoint.offset, checkpoint.item, lost=False)
     return partition, outbox
 
 

@@ -231,7 +231,6 @@ def test_partitions_that_restore_slowly_are_served_one_by_one(site):
     first.kill()
     site.send(ticks[150:])
     hurried = "import streamfill.connectors.kafka.holdings as h; h.LONGEST_TURN = 0"
-    (site.folder / "sitecustomize.py").write_text(hurried)
-    second = site.start("serve", "--step", 1, env={"PYTHONPATH": str(site.folder)})
+    second = site.start("serve", "--step", 1, env=site.patched(hurried))
     assert by_stream(site.records(at_least=360)) == run_offline(site.folder, ticks, "--step", "1")
     assert eventually(lambda: logged(second, '"restored"'))[0]["partitions"] == [0, 1, 2]
