@@ -41,10 +41,11 @@ class Committer:
         for partition in changed:
             partition.save(thorough=thorough)
         signature = f"{self._signature}.{self._connection.member.generation_id}"
-        self._connection.transact(
-            [message for p in changed for message in p.outbox.messages],
-            {p.where: OffsetAndMetadata(p.offset, signature, -1) for p in changed},
-        )
+        offsets = {p.where: OffsetAndMetadata(p.offset, signature, -1) for p in changed}
+        if (topics := self._connection.topics).input in self._connection.sentry.gone:
+            # No offset at all, for a topic that is there, still fences a worker that was replaced.
+            offsets = {TopicPartition(topics.state, 0): OffsetAndMetadata(-1, "", -1)}
+        self._connection.transact([m for p in changed for m in p.outbox.messages], offsets)
         sent = [timestamp for p in changed for timestamp in p.outbox.sent]
         self._metrics.committed(time.monotonic() - started, sent)
         for partition in changed:

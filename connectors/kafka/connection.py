@@ -1,4 +1,4 @@
-"""A worker's two clients, its membership of the group, and its transactions."""
+"""A worker's clients, its membership of the group, and its transactions."""
 
 import threading
 import time
@@ -9,6 +9,7 @@ from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, 
 from .cluster import Client, Cluster, Message, close_quietly, within
 from .outbox import Outgoing
 from .producing import send_all
+from .sentry import Sentry
 from .topics import Shapes, Topics, ensure_topics
 from .trouble import describe
 
@@ -43,6 +44,8 @@ class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
 class Connection:
     """After any failure it is closed, and a new one takes its place."""
 
+    sentry: Sentry
+
     def __init__(
         self,
         cluster: Cluster,
@@ -61,6 +64,7 @@ class Connection:
     def open(self, job: str, group: str, topic: str, assignors: Sequence[object]) -> None:
         self.cluster.check_login()
         self.shapes = within(60, lambda: ensure_topics(self.cluster, self.topics, job))
+        self.sentry = Sentry(self.cluster, self.topics, self.shapes)
         batch = min(2**18, *self.shapes.limits.values())
         self.producer = self.cluster.producer(transactional=True, batch=batch)
         within(20, self.producer.init_transactions)
@@ -84,6 +88,8 @@ class Connection:
             close_quietly(lambda: self.producer.close(timeout=1))
         if self.consumer:
             close_quietly(lambda: self.consumer.close(autocommit=False, timeout_ms=2_000), 3)
+        if hasattr(self, "sentry"):
+            self.sentry.close()
 
     def join(self) -> list[TopicPartition]:
         """Wait for the group to give this worker its partitions, which start paused."""
@@ -102,7 +108,9 @@ class Connection:
         return sorted(self.consumer.assignment())
 
     def poll(self, seconds: float) -> Batches:
+        """Raises `Reshaped`, and gives no message that could be of another topic."""
         batches: Batches = {}
+        self.sentry.confirm()  # before a poll joins the rebalance of those who noticed first
         try:
             batches = self.consumer.poll(1000 * seconds)
         except errors.OffsetOutOfRangeError as error:
@@ -114,6 +122,10 @@ class Connection:
             raise Rebalanced
         if self.member.generation_id < 0:
             raise errors.CommitFailedError("this worker was put out of its group")
+        if batches and not self.sentry.confirm():
+            for where, messages in batches.items():
+                self.consumer.seek(where, messages[0].offset)
+            return {}
         return batches
 
     def breathe(self) -> None:

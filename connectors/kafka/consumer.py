@@ -1,4 +1,6 @@
-"""kafka-python's consumer, with two faults in its reading of batches mended."""
+"""kafka-python's consumer, with its faults in reading batches mended."""
+
+# ruff: noqa: SLF001
 
 from typing import Any
 
@@ -28,3 +30,8 @@ class Consumer(KafkaConsumer):  # type: ignore[misc]
                 return bool(marker and marker.abort)
 
         self._fetcher.PartitionRecords = Records
+        # A rebalance for a deleted topic would take the partitions before their state is saved.
+        group, build = self._coordinator, self._coordinator._build_metadata_snapshot
+        group._build_metadata_snapshot = lambda *arguments: (
+            build(*arguments) | {t: own for t, own in group._metadata_snapshot.items() if own}
+        )

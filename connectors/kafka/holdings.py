@@ -18,6 +18,7 @@ from .outbox import Outbox
 from .pacing import LONGEST_TURN
 from .partition import RESET, Partition
 from .restoring import Restorer, UnusableState, report_vanished
+from .sentry import Reshaped
 from .trouble import describe, diagnose
 
 LONGEST_WAIT = 30.0  # seconds between two tries
@@ -154,7 +155,7 @@ class Holdings:
         )
         try:
             restorer.restore(partition, max(committed.offset, 0) if committed else 0)
-        except (Rebalanced, UserError, errors.CommitFailedError):
+        except (Rebalanced, Reshaped, UserError, errors.CommitFailedError):
             raise
         except Exception as error:
             self.set_aside(where, error)

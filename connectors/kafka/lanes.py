@@ -50,19 +50,22 @@ class Lanes(dict[str, Lane]):
         self.unsaved: dict[str, tuple[int, float]] = {}  # since what offset and time, oldest first
         self.urgent: set[str] = set()  # need a snapshot in the next commit
         self.busy: dict[str, Arrears] = {}  # in the order of their turns
+        self.base = 0  # as in the checkpoint
         self._weight = 0  # of the ticks in them
         self._eventful: set[str] = set()
         self._dropped: set[str] = set()
 
-    def load(self, saved: store.Saved) -> None:
+    def load(self, saved: store.Saved, base: int) -> None:
+        self.base = base
         for name, pieces in list(saved.streams()):
             lane = self[name] = Lane(pieces=pieces)
             try:
-                snapshot, lane.events = saved.pop(name)
+                snapshot, events = saved.pop(name)
+                lane.events = [(at - base, event) for at, event in events]
             except StateError as error:
                 snapshot, lane.fault = store.Snapshot(), str(error)
             offset, lane.packed, lane.key, item, suspended, waiting = snapshot
-            lane.place = offset, item
+            lane.place = offset - base, item
             lane.has_events = bool(lane.events or lane.fault)
             if not lane.packed and not lane.fault:
                 self._dropped.add(name)
@@ -113,7 +116,8 @@ class Lanes(dict[str, Lane]):
             self._snapshot(next(iter(self.unsaved)), offset, item)
         for name in self._eventful:
             lane = self[name]
-            self._outbox.store(*store.events_pair(name, lane.events))
+            events = [(at + self.base, event) for at, event in lane.events]
+            self._outbox.store(*store.events_pair(name, events))
             lane.has_events = bool(lane.events)
         self.urgent, self._eventful = set(), set()
         replay_from = next(iter(self.unsaved.values()), (offset,))[0]
@@ -137,7 +141,7 @@ class Lanes(dict[str, Lane]):
             return
         state, left = stream.to_bytes() if stream else b"", self.busy.get(name)
         more = (bool(left.records), left.ticks) if left else (False, ())
-        snapshot = store.Snapshot(offset, state, lane.key, item, *more)
+        snapshot = store.Snapshot(offset + self.base, state, lane.key, item, *more)
         pairs = store.snapshot_pairs(name, snapshot, size, lane.pieces)
         lane.place, lane.pieces = (offset, item), sum(value is not None for _, value in pairs)
         if lane.has_events:

@@ -7,6 +7,7 @@ of the tick that it rejects, and `repair` reads those.
 import collections
 import contextlib
 import json
+import time
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
@@ -28,6 +29,7 @@ class Notice(NamedTuple):
     offset: int  # of the input, from which on the tick has been taken
     stream: str
     time: Time
+    heard: float  # by the wall clock
 
 
 def late_header(where: TopicPartition, offset: int, tick: Discard) -> Header:
@@ -53,14 +55,17 @@ class Notices:
         if name != HEADER:
             return
         with contextlib.suppress(ValueError, TypeError):  # it came with a bad message
-            topic, number, offset, stream, time = json.loads(value or "")
+            topic, number, offset, stream, when = json.loads(value or "")
             if (topic, number) == self._where:
                 self._waiting.append(
-                    Notice(message.offset, int(offset), str(stream), parse_time(time))
+                    Notice(message.offset, int(offset), str(stream), parse_time(when), time.time())
                 )
 
-    def due(self, offset: int) -> Iterator[Notice]:
-        while self._waiting and self._waiting[0].offset <= offset:
+    def due(self, offset: int, known: float) -> Iterator[Notice]:
+        """Ticks up to the time `known` have been taken, whichever topic their offsets were of."""
+        while self._waiting and (
+            self._waiting[0].offset <= offset or self._waiting[0].heard < known
+        ):
             yield self._waiting.popleft()
 
 
@@ -90,6 +95,10 @@ class Listener:
             ends = self._consumer.end_offsets(list(self._hearers), timeout_ms=3_000)
         except errors.KafkaError:  # they are read when they can be
             return
+        for where, hearers in self._hearers.items():
+            for own in (own for own in hearers if own.read_to > ends[where]):
+                own.read_to = 0  # the topic was made again, and no id was there to tell
+                self._consumer.seek(where, 0)
         quiet = 0
         while self._hearers and quiet < 50 and any(self._position(w) < e for w, e in ends.items()):
             quiet = 0 if self.poll(0.1) else quiet + 1

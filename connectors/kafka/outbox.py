@@ -33,7 +33,7 @@ class Outbox:
     def __init__(self, number: int, topics: Topics, shapes: Shapes, metrics: Metrics) -> None:
         self.number, self.topics, self.limits = number, topics, shapes.limits
         self._rejected_to, self._metrics = number % shapes.partitions[topics.rejected], metrics
-        self._partitions = shapes.partitions
+        self._partitions, self.ids = shapes.partitions, shapes.ids
         self.messages: list[Outgoing] = []
         self.size = 0
         self.sent: list[int] = []  # the Kafka timestamps of the ticks behind them

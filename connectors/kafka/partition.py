@@ -19,6 +19,7 @@ from ..notices.errors import UserError, explain
 from ..notices.logs import log_once, warn_once
 from ..prometheus.metrics import Metrics
 from . import store
+from .bookmark import Bookmark
 from .cluster import Message
 from .intake import Fault, Origin, key_name
 from .jobs import AnyJob
@@ -50,6 +51,7 @@ class Partition:
         self.item = 0  # ticks that have been taken of the array there
         self._ticks: list[tuple[Checked | Fault, Origin]] = []  # of that, so that it is read once
         self._turn = ENDLESS
+        self.bookmark = Bookmark(outbox.ids.get(self.where.topic))
         self.lanes, self.notices = Lanes(outbox, self._stream), Notices(self.where)
         self.unreadable = 0  # streams
         self.familiar = False  # whether its state was saved under today's rules
@@ -87,6 +89,7 @@ class Partition:
         if not self._replaying and (self._cut or self._saved_rules is not self._rules):
             self.lanes.urgent.update(self.lanes.unsaved)
             self._saved_rules, self._cut = self._rules, False
+        self.bookmark.note(message)
         self.offset, busy = message.offset + 1, self.lanes.busy
         for item in range(self.item, len(ticks)):
             tick, origin = ticks[item]
@@ -147,7 +150,7 @@ class Partition:
 
         if self.item:
             return False
-        self._heed_notices(now)
+        self._heed_notices(now, 0.0 if behind else now)
         self._turn, self._waiting = turn, self._waiting or collections.deque(self.lanes)
         halfway = (time.monotonic() + deadline) / 2 if self._young else deadline
         while self._waiting and may_go_on(halfway):
@@ -169,19 +172,24 @@ class Partition:
         replay_from = self.lanes.save(self.offset, self.item, thorough=thorough)
         if not self.lanes.unsaved:
             self._saved_rules, self._cut = self._rules, False
-        more = bool(self.outbox.topics.keyed), self.notices.used_to, self.item
-        checkpoint = store.Checkpoint(self.offset, replay_from, self._saved_rules.saved, *more)
+        topics, rules = self.outbox.topics, self._saved_rules.saved
+        checkpoint = store.Checkpoint(
+            *(self.offset, replay_from, rules, bool(topics.keyed), self.notices.used_to, self.item),
+            *(self.bookmark.dump(), self.lanes.base, self.outbox.ids.get(topics.rejected)),
+        )
         self.outbox.store(*checkpoint.pair())
         self._committed = self.offset, self.item
 
     def load(self, saved: store.Saved, checkpoint: store.Checkpoint | None) -> None:
         """Take up the snapshots. `replay` and `resume` follow."""
         self._replaying = True
-        self.notices.read_to = checkpoint.noticed if checkpoint else 0
+        rejected = self.outbox.ids.get(self.outbox.topics.rejected)
+        if checkpoint and checkpoint.rejected in (None, rejected):  # another is read from its start
+            self.notices.read_to = checkpoint.noticed
         if checkpoint and checkpoint.rules != self._rules.saved:
             self._rules = self._saved_rules = Rules.restore(checkpoint.rules)
             self._intake = self._job.intake_for(self._rules)
-        self.lanes.load(saved)
+        self.lanes.load(saved, checkpoint.base if checkpoint else 0)
         # Under the same rules a stream can't have changed its shape, so it need not be looked at.
         self.familiar = checkpoint is not None and self._rules is self._job.rules
         if self._job.options.reset_state or not (self.familiar and self._job.live):
@@ -202,6 +210,10 @@ class Partition:
         """The input now begins here, so no later restore may need the ticks before."""
         self.reach(first)
         self._cut = True
+
+    def rewrite(self) -> None:
+        """The checkpoint in the state topic does not name today's topics."""
+        self._committed = -1, 0
 
     def replay(self, message: Message, items: int | None = None) -> None:
         self._redo_until(message.offset)
@@ -343,8 +355,8 @@ class Partition:
         text = f"ticks {fault}. A stream that is spread over partitions gets a model on each"
         warn_once(text, name, stream=name, key=key, remedy="key them by stream, or pass --rekey")
 
-    def _heed_notices(self, now: float) -> None:
-        for notice in self.notices.due(self.offset):
+    def _heed_notices(self, now: float, known: float = 0.0) -> None:
+        for notice in self.notices.due(self.offset, known):
             stream = self._stream(notice.stream)
             if stream and (slot := self._job.owe(stream, notice.time)) is not None:
                 self.lanes.note_event(notice.stream, self.offset, slot, now)

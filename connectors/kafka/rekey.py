@@ -23,11 +23,14 @@ from streamfill._engine.times import SECOND, instant
 from ..messages.json_ticks import as_json
 from ..notices.logs import warn_once
 from ..prometheus.metrics import Metrics
+from .bookmark import Bookmark
+from .cluster import Message
 from .connection import Connection, Rebalanced
 from .intake import Fault, Intake, Origin
 from .outbox import ORIGIN_HEADER, Outbox, Outgoing, headers_of
 from .pacing import LARGEST_COMMIT, LONGEST_TURN
 from .restoring import report_vanished
+from .scanner import Scanner
 
 LOOKAHEAD = 8  # messages, so that one with a wrong time does not hold up those behind it
 BUFFER = 2_000  # messages of one partition
@@ -46,22 +49,35 @@ class AllToOne(RangePartitionAssignor):  # type: ignore[misc]
 
 
 class _Parsed(NamedTuple):
-    offset: int
+    message: Message
     when: float  # of its earliest tick
     ticks: list[tuple[Checked | Fault, Origin]]
 
 
 class _Queue:
-    def __init__(self, where: TopicPartition, offset: int, outbox: Outbox) -> None:
-        self.where, self.outbox = where, outbox
+    def __init__(
+        self, where: TopicPartition, offset: int, item: int, bookmark: Bookmark, outbox: Outbox
+    ) -> None:
+        self.where, self.bookmark, self.outbox = where, bookmark, outbox
         self.waiting: collections.deque[_Parsed] = collections.deque()
-        self.read = self.committed = offset  # the next that the consumer gives
+        self.read = offset  # the next that the consumer gives
+        self.begun = offset, item  # an array, and how many of its ticks have been passed on
+        self.committed: OffsetAndMetadata | None = None
         self.settled = self.end = offset  # the ends as of the last round, and of this one
         self.moved = time.monotonic()
 
     @property
     def offset(self) -> int:
-        return self.waiting[0].offset if self.waiting else self.read
+        return self.waiting[0].message.offset if self.waiting else self.read
+
+    @property
+    def item(self) -> int:
+        return self.begun[1] if self.begun[0] == self.offset else 0
+
+    @property
+    def position(self) -> OffsetAndMetadata:
+        saved = {"item": self.item, "bookmark": self.bookmark.dump()}
+        return OffsetAndMetadata(self.offset, json.dumps(saved), -1)
 
     @property
     def is_stalled(self) -> bool:
@@ -90,7 +106,9 @@ class Rekeyer:
         connection = self._connection
         while not connection.stopping.is_set():
             with contextlib.suppress(Rebalanced):
-                self._queues = [self._queue(where) for where in connection.join()]
+                mine = connection.join()
+                with contextlib.closing(Scanner(connection)) as scanner:
+                    self._queues = [self._queue(where, scanner) for where in mine]
                 self._merged, self._size = [], 0
                 for queue in self._queues:
                     connection.go_to(queue.where, queue.read)
@@ -98,10 +116,15 @@ class Rekeyer:
                 while not connection.stopping.is_set():
                     self._round()
 
-    def _queue(self, where: TopicPartition) -> _Queue:
+    def _queue(self, where: TopicPartition, scanner: Scanner) -> _Queue:
         connection, committed = self._connection, self._connection.committed(where)
         outbox = Outbox(where.partition, connection.topics, connection.shapes, self._metrics)
-        return _Queue(where, max(committed.offset, 0) if committed else 0, outbox)
+        text, offset = (committed.metadata, max(committed.offset, 0)) if committed else ("", 0)
+        saved = json.loads(text) if text.startswith('{"item"') else {}
+        bookmark, ids = Bookmark(**saved.get("bookmark", {})), connection.shapes.ids
+        bookmark, found = bookmark.locate(offset, where, ids[where.topic], scanner)
+        item = 0 if found is None else saved.get("item", 0)
+        return _Queue(where, found or 0, item, bookmark, outbox)
 
     def _round(self) -> None:
         """Pass on what was there a round ago. By now, what was sent beside it has come too."""
@@ -151,7 +174,7 @@ class Rekeyer:
             for message in batches.get(queue.where, ()):
                 ticks = self._intake.ticks(message, None)
                 when = min((_when(tick) for tick, _ in ticks), default=-math.inf)
-                queue.waiting.append(_Parsed(message.offset, when, ticks))
+                queue.waiting.append(_Parsed(message, when, ticks))
             if (offset := connection.out_of_range.pop(queue.where, None)) is not None:
                 if (first := connection.first(queue.where)) > offset:
                     report_vanished(queue.where, offset, first, self._metrics)
@@ -168,7 +191,13 @@ class Rekeyer:
 
     def _pass_on(self, queue: _Queue) -> None:
         outbox, queue.moved = queue.outbox, time.monotonic()
-        for tick, origin in queue.waiting.popleft().ticks:
+        message, _, ticks = queue.waiting[0]
+        queue.bookmark.note(message)
+        for item in range(queue.item, len(ticks)):
+            if self._size > LARGEST_COMMIT:
+                queue.begun = message.offset, item
+                return
+            tick, origin = ticks[item]
             fault = tick if isinstance(tick, Fault) else None
             if isinstance(tick, Checked):
                 place = json.dumps([outbox.number, origin.offset, origin.key, origin.item])
@@ -183,14 +212,15 @@ class Rekeyer:
             self._merged += outbox.messages
             self._size += outbox.size
             outbox.clear()
+        queue.waiting.popleft()
 
     def _commit(self) -> None:
-        moved = [queue for queue in self._queues if queue.offset != queue.committed]
+        moved = {q.where: now for q in self._queues if (now := q.position) != q.committed}
         if moved:
-            offsets = {queue.where: OffsetAndMetadata(queue.offset, "", -1) for queue in moved}
-            self._connection.transact(self._merged, offsets)
-        for queue in moved:
-            queue.committed = queue.offset
+            self._connection.sentry.confirm()
+            self._connection.transact(self._merged, moved)
+        for queue in self._queues:
+            queue.committed = moved.get(queue.where, queue.committed)
         self._merged, self._size, self._committed_at = [], 0, time.monotonic()
         self._fetch(0)
 

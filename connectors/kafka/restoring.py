@@ -1,8 +1,6 @@
 """Bringing a partition's streams back from the state topic and the ticks since."""
 
 import logging
-import time
-from collections.abc import Iterator
 
 from kafka import TopicPartition
 
@@ -10,10 +8,10 @@ from streamfill._codec import StateError
 
 from ..prometheus.metrics import Metrics
 from . import store
-from .cluster import Message, close_quietly
-from .connection import PATIENCE_MS, Connection
+from .bookmark import Bookmark
+from .connection import Connection
 from .partition import Partition
-from .trouble import Stalled
+from .scanner import Scanner
 
 _log = logging.getLogger("streamfill")
 
@@ -31,32 +29,33 @@ def report_vanished(where: TopicPartition, start: int, stop: int, metrics: Metri
 
 class Restorer:
     def __init__(self, connection: Connection, metrics: Metrics) -> None:
-        cluster, self._connection, self._metrics = connection.cluster, connection, metrics
-        self._reader = cluster.consumer(
-            max_partition_fetch_bytes=8 * 2**20, max_poll_records=2_000, auto_offset_reset="none"
-        )
-        # Only this level shows the high watermark, past transactions that are still open.
-        self._watcher = cluster.consumer(isolation_level="read_uncommitted")
+        self._connection, self._metrics, self._scanner = connection, metrics, Scanner(connection)
 
     def close(self) -> None:
-        close_quietly(self._reader.close)
-        close_quietly(self._watcher.close)
+        self._scanner.close()
 
     def restore(self, partition: Partition, committed: int) -> None:
         """`committed` is the group's offset, which counts only where there is no checkpoint."""
         topics, ticks = self._connection.topics, partition.where
-        first, end = self._range(ticks)
+        first, end = self._scanner.extent(ticks)
         saved, checkpoint, fault = self._state(TopicPartition(topics.state, ticks.partition))
-        offset = checkpoint.offset if checkpoint else committed
+        before, lost = checkpoint, False
         if checkpoint and checkpoint.keyed != bool(topics.keyed):
             fault = f"it was saved {'with' if checkpoint.keyed else 'without'} --rekey"
             lost = True
-        elif lost := offset > end:
-            fault = f"it is at offset {offset} of {ticks.topic}, which ends at {end}"
+        elif checkpoint:
+            try:
+                checkpoint = self._in_todays_topic(partition, checkpoint, first)
+            except UnusableState as error:
+                fault, lost = str(error), True
+        offset = checkpoint.offset if checkpoint else committed
+        if offset > end and not lost:
+            fault, lost = f"it is at offset {offset} of {ticks.topic}, which ends at {end}", True
         if fault and (checkpoint or not lost) and not self._connection.cluster.options.reset_state:
             raise UnusableState(f"{topics.state} can't be used: {fault}")
         partition.load(saved, checkpoint)
         if lost or (fault and not checkpoint):
+            partition.bookmark = Bookmark(partition.bookmark.topic)
             partition.resume(first if lost else max(offset, first), lost=True)
             return
         if checkpoint:
@@ -66,12 +65,38 @@ class Restorer:
         partition.resume(offset, checkpoint.item if checkpoint else 0, lost=False)
         if first > (checkpoint.replay_from if checkpoint else offset):
             partition.skip_to(first)
+        if before and (before.bookmark or {}).get("topic") != partition.bookmark.topic:
+            partition.rewrite()
+        if before and not before.bookmark and before.offset != committed:
+            text = "an earlier release's checkpoint is trusted, though the group's offset differs"
+            remedy = "if the ticks were made again since, start with a new --state-topic"
+            _log.warning(text, extra={"partition": ticks.partition, "remedy": remedy})
+
+    def _in_todays_topic(
+        self, partition: Partition, checkpoint: store.Checkpoint, first: int
+    ) -> store.Checkpoint:
+        where, saved = partition.where, Bookmark(**checkpoint.bookmark or {})
+        identity = self._connection.shapes.ids[where.topic]
+        partition.bookmark, offset = saved.locate(checkpoint.offset, where, identity, self._scanner)
+        if offset is None:  # all that was read lies before the start, as if it were deleted
+            return checkpoint.moved(-checkpoint.stop)._replace(offset=0, item=0)
+        moved = checkpoint.moved(offset - checkpoint.offset)
+        if offset != checkpoint.offset and checkpoint.replay_from < checkpoint.stop:
+            start = max(moved.replay_from, first)
+            copied = sum(1 for _ in self._scanner.read(where, start, moved.stop))
+            unbroken = saved.unbroken_from <= checkpoint.replay_from
+            if not unbroken or saved.offset + 1 < checkpoint.stop or copied < moved.stop - start:
+                raise UnusableState(
+                    f"{where.topic} is a copy whose offsets can't be matched to the ticks since "
+                    "the last snapshots. Stop the workers cleanly before their state is copied"
+                )
+        return moved
 
     def _state(
         self, where: TopicPartition
     ) -> tuple[store.Saved, store.Checkpoint | None, str | None]:
         saved, fault = store.Saved(), None
-        for message in self._read(where, *self._range(where)):
+        for message in self._scanner.read(where, *self._scanner.extent(where)):
             try:
                 saved.take(message.key, message.value)
             except StateError as error:
@@ -82,36 +107,12 @@ class Restorer:
             return saved, None, str(error)
 
     def _replay(self, partition: Partition, checkpoint: store.Checkpoint, first: int) -> None:
-        stop = checkpoint.offset + bool(checkpoint.item)
-        kept = min(max(checkpoint.replay_from, first), stop)
+        kept = min(max(checkpoint.replay_from, first), checkpoint.stop)
         if kept > checkpoint.replay_from:
             facts = {"partition": partition.where.partition, "from": checkpoint.replay_from}
             text = "ticks since the last snapshots were deleted, so the models go on without them"
             _log.warning(text, extra=facts | {"until": kept})
             partition.lose(checkpoint.replay_from, kept)
-        for message in self._read(partition.where, kept, stop):
+        for message in self._scanner.read(partition.where, kept, checkpoint.stop):
             items = checkpoint.item if message.offset == checkpoint.offset else None
             partition.replay(message, items)
-
-    def _range(self, where: TopicPartition) -> tuple[int, int]:
-        first = self._watcher.beginning_offsets([where], timeout_ms=PATIENCE_MS)[where]
-        return first, self._watcher.end_offsets([where], timeout_ms=PATIENCE_MS)[where]
-
-    def _read(self, where: TopicPartition, start: int, stop: int) -> Iterator[Message]:
-        """Goes by position, since markers and compaction leave holes between offsets."""
-        if start >= stop:
-            return
-        self._reader.assign([where])
-        self._reader.seek(where, start)
-        # The brokers look for transactions that have timed out every ten seconds.
-        patience, moved = self._connection.cluster.transaction_seconds + 20, time.monotonic()
-        while (position := self._reader.position(where, timeout_ms=1_000) or 0) < stop:
-            if fault := self._reader.faults.pop(where, None):
-                raise fault
-            start, moved = (position, time.monotonic()) if position > start else (start, moved)
-            if time.monotonic() - moved > patience:
-                raise Stalled(f"{where.topic} gives nothing at offset {position}")
-            for message in self._reader.poll(20).get(where, ()):
-                if message.offset < stop:
-                    yield message
-            self._connection.breathe()

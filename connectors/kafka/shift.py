@@ -19,6 +19,7 @@ from .jobs import AnyJob
 from .late import Listener
 from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
 from .partition import RESET, Partition
+from .sentry import Reshaped
 
 FRESH = 5.0  # seconds after which a partition's end says little
 UNREACHABLE = 15.0  # seconds with no answer, after which a partition counts as unreadable
@@ -50,8 +51,12 @@ class Shift:
         while not self._connection.stopping.is_set():
             with contextlib.suppress(Rebalanced):
                 self._held.join()
-                self._follow()
-                self._serve()
+                try:
+                    self._follow()
+                    self._serve()
+                except Reshaped:  # no restore could replay the ticks of a topic that is gone
+                    self._committer.finish()
+                    raise
 
     def _serve(self) -> None:
         connection, options = self._connection, self._job.options
@@ -73,6 +78,7 @@ class Shift:
                 self._pass_time()
             else:
                 pacer.when_spare(self._pass_time)
+            connection.sentry.confirm()  # a commit for a deleted topic would fail
             self._committer.commit()
             self._try_again()
             if self._held.queue and (heard or time.monotonic() - since > FIRST_FETCH):
@@ -138,11 +144,13 @@ class Shift:
 
     def _pass_time(self) -> None:
         """No slot may close, and no stream be dropped, while its tick could be waiting unread."""
+        (sentry := self._connection.sentry).confirm()
         for where, partition in self._partitions.items():
-            known = self._ends[where].known_until(partition.offset)
+            # Later than that, ticks may have gone to a new topic, or to a new partition.
+            known = min(self._ends[where].known_until(partition.offset) or 0.0, sentry.confirmed)
             deadline = time.monotonic() + 0.1 * self._job.options.commit_interval
             turn = self._turn(partition, len(self._partitions))
-            if known is not None and time.time() - known < FRESH:
+            if time.time() - known < FRESH:
                 partition.pass_time(known, deadline, turn)
             elif not self._job.live:
                 partition.pass_time(time.time(), deadline, turn, behind=True)

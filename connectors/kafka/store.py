@@ -1,6 +1,6 @@
 """The records of a state partition. Each value is in the container of saved state.
 
-    checkpoint          the next input offset, where replay starts, and the rules in force
+    checkpoint          the next input offset and its topic, where replay starts, and the rules
     stream/I/NAME       piece I of a snapshot: a stream's state, the offset that it is at, and
                         what it has still to do for the ticks before
     events/NAME         what the wall clock did to the stream since, each with its offset
@@ -36,6 +36,20 @@ class Checkpoint(NamedTuple):
     keyed: bool = False  # whether the offsets are those of NAME.keyed
     noticed: int = 0  # the next offset of the rejected topic, which tells `repair` of late ticks
     item: int = 0  # ticks that have been taken of the array at `offset`
+    bookmark: Json | None = None
+    base: int = 0  # by which the offsets in snapshots and events are above those of today's topic
+    rejected: str | None = None  # the id of the topic that `noticed` is of
+
+    @property
+    def stop(self) -> int:
+        """The first offset of which nothing has been taken."""
+        return self.offset + bool(self.item)
+
+    def moved(self, by: int) -> "Checkpoint":
+        """For a topic in which the same place has another offset."""
+        return self._replace(
+            offset=self.offset + by, replay_from=self.replay_from + by, base=self.base - by
+        )
 
     def pair(self) -> Pair:
         return CHECKPOINT, _codec.encode("checkpoint", self._asdict(), {})
@@ -106,8 +120,8 @@ class Saved:
             return None
         with _codec.decode("checkpoint", self._checkpoint) as (header, _):
             offsets = int(header["offset"]), int(header["replay_from"])
-            later = bool(header.get("keyed")), int(header.get("noticed", 0))
-            return Checkpoint(*offsets, dict(header["rules"]), *later, int(header.get("item", 0)))
+            later = {name: header[name] for name in Checkpoint._fields[3:] if name in header}
+            return Checkpoint(*offsets, dict(header["rules"]), **later)
 
     def streams(self) -> Iterator[tuple[str, int]]:
         """Each name, and how many pieces it has."""

@@ -2,6 +2,9 @@
 
 import contextlib
 import logging
+import threading
+import time
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Self
 
 from kafka import errors
@@ -11,6 +14,8 @@ from ..notices.errors import UserError
 from ..notices.logs import warn_once
 from .cluster import LARGEST_MESSAGE, Client, Cluster
 from .options import Access, Service
+
+AWAITED = 30.0  # seconds that whoever deleted a topic has to make it again, before a worker does
 
 _LARGE = {"max.message.bytes": str(8 * 2**20)}  # the most that managed services allow
 _COMPACT = _LARGE | {"cleanup.policy": "compact"}
@@ -58,6 +63,23 @@ class Shapes(NamedTuple):
 
     limits: dict[str, int]  # bytes in a message
     partitions: dict[str, int]
+    ids: Mapping[str, str | None] = {}
+
+
+def describe_topics(admin: Client, names: list[str]) -> dict[str, tuple[str | None, int]]:
+    """Each one's id, if the brokers give one, and its partitions, of which an absent one has 0."""
+    return {
+        own["name"]: (str(own.get("topic_id") or "") or None, len(own["partitions"]))
+        for own in admin.describe_topics(names)
+    }
+
+
+def await_topics(cluster: Cluster, names: Sequence[str], stopping: threading.Event) -> None:
+    deadline = time.monotonic() + AWAITED
+    with contextlib.closing(cluster.admin()) as admin:
+        while not all(count for _, count in describe_topics(admin, list(names)).values()):
+            if stopping.wait(0.2) or time.monotonic() > deadline:
+                return
 
 
 def ensure_topic(cluster: Cluster, topic: str) -> int:
@@ -76,9 +98,10 @@ class TopicMaker:
         self._admin, self._options = admin, options
 
     def ensure_all(self, topics: Topics, job: str) -> Shapes:
-        counts = {topics.ticks: self.ensure(topics.ticks, self._options.partitions, {})}
+        saved = describe_topics(self._admin, [topics.state])[topics.state][1]
+        counts = {topics.ticks: self.ensure(topics.ticks, saved or self._options.partitions, {})}
         if topics.keyed:
-            counts[topics.keyed] = self.ensure(topics.keyed, counts[topics.ticks], _LARGE)
+            counts[topics.keyed] = self.ensure(topics.keyed, saved or counts[topics.ticks], _LARGE)
         output, wanted = _COMPACT if job == "repair" else _LARGE, counts[topics.input]
         for topic, own in (
             (topics.output, output),
@@ -98,7 +121,9 @@ class TopicMaker:
         if configs[topics.state].get("cleanup.policy", "compact") != "compact":
             raise UserError(f"{topics.state} must have cleanup.policy=compact, or it loses state")
         sizes = {topic: int(own.get("max.message.bytes", 2**20)) for topic, own in configs.items()}
-        return Shapes({t: min(size, LARGEST_MESSAGE) - 2_000 for t, size in sizes.items()}, counts)
+        limits = {topic: min(size, LARGEST_MESSAGE) - 2_000 for topic, size in sizes.items()}
+        found = describe_topics(self._admin, list(counts))
+        return Shapes(limits, counts, {topic: identity for topic, (identity, _) in found.items()})
 
     def ensure(self, topic: str, partitions: int, configs: dict[str, str]) -> int:
         """Returns its number of partitions."""
@@ -117,7 +142,7 @@ class TopicMaker:
                     f"can't create {topic}: {str(error)[-400:]}. Create it yourself, or change "
                     "--replication or --partitions"
                 ) from None
-        if found := len(self._admin.describe_topics([topic])[0]["partitions"]):
+        if found := describe_topics(self._admin, [topic])[topic][1]:
             return found
         raise errors.UnknownTopicOrPartitionError(topic)
 

@@ -19,8 +19,9 @@ from .connection import Connection
 from .intake import Intake
 from .jobs import AnyJob
 from .rekey import AllToOne, Rekeyer
+from .sentry import Reshaped
 from .shift import Shift
-from .topics import Topics
+from .topics import Topics, await_topics
 from .trouble import describe, diagnose
 
 # The first release knows only the second, which the group uses while such a worker is in it.
@@ -61,7 +62,10 @@ class Worker:
         while not self.stopping.is_set():
             started = time.monotonic()
             try:
-                work()
+                try:
+                    work()
+                except Reshaped as change:
+                    await_topics(self._cluster, change.args, self.stopping)
             except UserError:
                 raise
             except Exception as error:  # the client can fail in any way while a rebalance runs

@@ -102,9 +102,32 @@ class Deployment:
         self.processes, self._readers = [], {}
         cluster = Cluster(Service(bootstrap=address, partitions=partitions))
         eventually(lambda: self._create(cluster))
+        self.producer = None
+        self.new_producer()
+
+    def new_producer(self):
+        if self.producer:
+            self.producer.close(timeout=5)
         self.producer = KafkaProducer(
-            bootstrap_servers=address.split(","), max_request_size=2**25, linger_ms=5
+            bootstrap_servers=self.address.split(","), max_request_size=2**25, linger_ms=5
         )
+
+    def remake(self, topic, noticed=lambda: True):
+        """Delete a topic, and make it again once that is `noticed`."""
+        name = f"{self.name}.{topic}"
+        count = len(self.admin.describe_topics([name])[0]["partitions"])
+        self.admin.delete_topics([name])
+        eventually(lambda: name not in self.admin.list_topics() and noticed())
+        ensure_topic(Cluster(Service(bootstrap=self.address, partitions=count)), name)
+        self.new_producer()
+        if topic in self._readers:
+            self._readers.pop(topic)[0].close()
+
+    def committed(self, job):
+        """The sum of a group's offsets."""
+        group = f"{self.name}.{job}"
+        offsets = self.admin.list_group_offsets(group)[group]
+        return sum(max(own.offset, 0) for own in offsets.values())
 
     @functools.cached_property
     def admin(self):

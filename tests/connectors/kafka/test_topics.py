@@ -18,8 +18,11 @@ class Admin:
         return {"brokers": range(self.brokers)}
 
     def describe_topics(self, names):
-        count = self.topics.get(names[0], {}).get("num_partitions", 0)
-        return [{"error_code": 0 if count else 3, "partitions": range(count)}]
+        counts = {name: self.topics.get(name, {}).get("num_partitions", 0) for name in names}
+        return [
+            {"name": name, "error_code": 0 if count else 3, "partitions": range(count)}
+            for name, count in counts.items()
+        ]
 
     def describe_configs(self, resources, config_filter):
         return {}
@@ -59,3 +62,10 @@ def test_refused_settings_are_left_out(words):
 def test_compaction_is_never_left_out():
     with pytest.raises(UserError, match=r"cleanup\.policy.*Create it yourself"):
         state_topic(Admin(3, ["cleanup.policy"]))
+
+
+def test_a_topic_of_ticks_that_is_made_again_fits_the_state():
+    state_topic(admin := Admin(1), partitions=2)
+    del admin.topics["streamfill.ticks"]
+    state_topic(admin)
+    assert admin.topics["streamfill.ticks"]["num_partitions"] == 2
