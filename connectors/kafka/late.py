@@ -36,6 +36,11 @@ def late_header(where: TopicPartition, offset: int, tick: Discard) -> Header:
     return HEADER, json.dumps([*where, offset, tick.stream, to_json(tick.time)]).encode()
 
 
+def warn_too_old(text: str, tick: Discard | Notice) -> None:
+    remedy = "raise --history for both workers, or repair those steps with `streamfill backfill`"
+    warn_once(text, tick.stream, stream=tick.stream, step=tick.time, remedy=remedy)
+
+
 class Notices:
     """Of one input partition. Each waits until its tick has been taken."""
 

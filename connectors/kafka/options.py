@@ -76,6 +76,9 @@ class Working(BaseModel):
     session_timeout: float = setting(
         15, "Until a silent worker is replaced.", "SECONDS", ge=1, le=600
     )
+    history: int = setting(
+        1_000, "How far back `repair` keeps and revises a stream.", "STEPS", ge=20, le=50_000
+    )
     reset_state: bool = setting(
         False, "Restart streams whose state is unreadable or of another shape."
     )
@@ -96,9 +99,6 @@ class Revising(BaseModel):
     """What only `repair` takes."""
 
     interval: float = setting(10, "Between two repairs of a stream.", "SECONDS", ge=0)
-    history: int = setting(
-        1_000, "How far back a stream is kept and revised.", "STEPS", ge=20, le=50_000
-    )
 
 
 class Service(Access, Working, Serving, Revising):

@@ -24,7 +24,7 @@ from .cluster import Message
 from .intake import Fault, Origin, key_name
 from .jobs import AnyJob
 from .lanes import Lane, Lanes
-from .late import Notices, late_header
+from .late import Notices, late_header, warn_too_old
 from .outbox import Header, Outbox, as_bytes
 from .pacing import ENDLESS, LARGEST_COMMIT, Turn
 from .rules import Rules
@@ -34,6 +34,7 @@ RESET = "To start afresh where the state can't be used, pass --reset-state"
 
 _DISCARDS = {
     "late": "late: the step of {} had closed. Raise grace, or set an aggregate",
+    "too old": "the step of {} had closed, and is too old for `repair`. Raise history",
     "absurd time": "the time {} is far from those around it",
     "ahead": "the time {} was ahead of the stream's other ticks",
     "replaced": "a later tick for the step of {} has another value. Set an aggregate to use both",
@@ -360,6 +361,8 @@ class Partition:
             stream = self._stream(notice.stream)
             if stream and (slot := self._job.owe(stream, notice.time)) is not None:
                 self.lanes.note_event(notice.stream, self.offset, slot, now)
+            elif isinstance(stream, Reviser) and stream.has_forgotten(notice.time):
+                warn_too_old("a late tick's step left the history before it was heard of", notice)
 
     def _redo_until(self, offset: int) -> None:
         while self._to_redo and self._to_redo[0][0] <= offset:
@@ -411,12 +414,20 @@ class Partition:
 
     def _discard(self, tick: Discard) -> None:
         origin, more = Origin(*tick.tag or (self.offset, None, "")), []
-        if tick.reason == "late":
-            more.append(late_header(self.where, self.offset, tick))
-            if not self._replaying:
-                self._metrics.late(tick.stream)
-        kind, reason = tick.reason.replace(" ", "_"), _DISCARDS[tick.reason].format(tick.time)
-        self._reject(origin, kind, reason, more)
+        kind: str = tick.reason
+        if kind == "late" and not self._replaying:
+            self._metrics.late(tick.stream)
+            stream = self.lanes[tick.stream].stream
+            if (
+                self._job.live
+                and stream
+                and not stream.clock.is_older(tick.time, self._rules.history)
+            ):
+                more.append(late_header(self.where, self.offset, tick))
+            else:
+                kind = "too old"
+                warn_too_old("ticks are older than history, and are not repaired", tick)
+        self._reject(origin, kind.replace(" ", "_"), _DISCARDS[kind].format(tick.time), more)
 
     def _reject(self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = ()) -> None:
         if self._replaying and kind != "lost":

@@ -52,6 +52,7 @@ _REJECTIONS = (
     "absurd_time",
     "failed",
     "late",
+    "too_old",
     "ahead",
     "replaced",
     "lost",

@@ -66,6 +66,9 @@ class Reviser:
         except ValueError:
             return None
 
+    def has_forgotten(self, time: Time) -> bool:
+        return (slot := self.slot_of(time)) is not None and slot < self.clock.due
+
     def owe(self, slot: int) -> bool:
         """Publish this step, though it may have no gap. Returns whether that is news."""
         if slot < self.clock.due or slot in self._revisions or slot in self._owed:

@@ -111,3 +111,14 @@ def test_repair_needs_no_notice_of_a_tick_that_is_late_by_its_order():
     ticks = [tick(t, a=t, b=t) for t in (*range(10), 11, 12, 10, 13)]
     (record,) = served(Repair, as_messages(ticks), SETTINGS)[0]
     assert (record["time"], record["values"], record["filled"]) == (10, {"a": 10, "b": 10}, {})
+
+
+@pytest.mark.parametrize("t", [77, 78, 79, 80])
+def test_a_tick_is_late_if_repair_publishes_it_and_too_old_if_not(t):
+    ticks, settings = [*(tick(t, a=t) for t in range(100)), tick(t, a=0.5)], {"history": 20}
+    (rejected,) = served(Serve, as_messages(ticks), SETTINGS | settings)[1]
+    repairs = served(Repair, as_messages(ticks), SETTINGS | settings)[0]
+    kind = dict(rejected.headers)["kind"]
+    assert (kind, readings(repairs)) == (
+        (b"late", readings(ticks[-1:])) if t >= 79 else (b"too_old", set())
+    )
