@@ -25,6 +25,7 @@ from .intake import Fault, Origin, key_name
 from .jobs import AnyJob
 from .lanes import Lane, Lanes
 from .late import Notices, late_header, warn_too_old
+from .memory import Gate
 from .outbox import Header, Outbox, as_bytes
 from .pacing import ENDLESS, LARGEST_COMMIT, Turn
 from .rules import Rules
@@ -54,6 +55,7 @@ class Partition:
         self._turn = ENDLESS
         self.bookmark = Bookmark(outbox.ids.get(self.where.topic))
         self.lanes, self.notices = Lanes(outbox, self._stream), Notices(self.where)
+        self._gate = Gate()
         self.unreadable = 0  # streams
         self.familiar = False  # whether its state was saved under today's rules
         self._rules, self._intake = job.rules, job.intake
@@ -156,7 +158,7 @@ class Partition:
         halfway = (time.monotonic() + deadline) / 2 if self._young else deadline
         while self._waiting and may_go_on(halfway):
             stream = self._stream(name := self._waiting.popleft())
-            if isinstance(stream, Stream) and stream.is_young and not last:
+            if stream and stream.is_young and not last:
                 self._young[name] = None
             else:
                 self._pass_time(name, now, last=last, behind=behind)
@@ -173,17 +175,25 @@ class Partition:
         replay_from = self.lanes.save(self.offset, self.item, thorough=thorough)
         if not self.lanes.unsaved:
             self._saved_rules, self._cut = self._rules, False
-        topics, rules = self.outbox.topics, self._saved_rules.saved
+        self._gate.forget(replay_from + self.lanes.base)
         checkpoint = store.Checkpoint(
-            *(self.offset, replay_from, rules, bool(topics.keyed), self.notices.used_to, self.item),
-            *(self.bookmark.dump(), self.lanes.base, self.outbox.ids.get(topics.rejected)),
+            offset=self.offset,
+            item=self.item,
+            replay_from=replay_from,
+            rules=self._saved_rules.saved,
+            keyed=bool(self.outbox.topics.keyed),
+            bookmark=self.bookmark.dump(),
+            base=self.lanes.base,
+            noticed=self.notices.used_to,
+            rejected=self.outbox.ids.get(self.outbox.topics.rejected),
+            gate=self._gate.changes,
         )
         self.outbox.store(*checkpoint.pair())
         self._committed = self.offset, self.item
 
     def load(self, saved: store.Saved, checkpoint: store.Checkpoint | None) -> None:
         """Take up the snapshots. `replay` and `resume` follow."""
-        self._replaying = True
+        self._replaying, self._gate = True, Gate(checkpoint.gate if checkpoint else ())
         rejected = self.outbox.ids.get(self.outbox.topics.rejected)
         if checkpoint and checkpoint.rejected in (None, rejected):  # another is read from its start
             self.notices.read_to = checkpoint.noticed
@@ -223,7 +233,9 @@ class Partition:
 
     def resume(self, offset: int, item: int = 0, *, lost: bool) -> None:
         """End the restore, under today's rules. `lost` if the state is of no use at this offset."""
-        if not lost:
+        if lost:
+            self._gate = Gate()
+        else:
             self._redo_until(offset)
         self.offset, self.item = self._committed = offset, item
         self._ticks = []
@@ -301,6 +313,9 @@ class Partition:
                 self._open(name, lane)
             if lane.fault:
                 raise ValueError(f"the stream's state can't be read: {lane.fault}")
+            if (not lane.stream or lane.stream.is_young) and name not in self.lanes.busy:
+                place = origin.offset + self.lanes.base, origin.item or 0
+                self._gate.check(place, replaying=self._replaying)
             stream = lane.stream or self._new_stream(tick)
             records = stream.push(tick, now, origin)
             lane.stream, self.lanes[name], kind = stream, lane, "failed"

@@ -39,6 +39,7 @@ class Checkpoint(NamedTuple):
     bookmark: Json | None = None
     base: int = 0  # by which the offsets in snapshots and events are above those of today's topic
     rejected: str | None = None  # the id of the topic that `noticed` is of
+    gate: Sequence[Sequence[int]] = ()  # where new streams were refused, in offsets with `base`
 
     @property
     def stop(self) -> int:

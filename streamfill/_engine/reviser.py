@@ -26,6 +26,8 @@ MARGIN = 20  # a gap is repaired before it comes this close, as a part of the hi
 class Reviser:
     """Keeps the last `history` steps of one stream."""
 
+    is_young = False  # as a `Stream` may be. This one grows with each step, and by no leap
+
     def __init__(self, name: str, settings: Settings, history: int, discard: Discarder) -> None:
         self.name, self.settings, self.history = name, settings, history
         self.asked, self.seed = Options(), 0  # how to repair; not saved

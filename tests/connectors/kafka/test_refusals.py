@@ -1,5 +1,7 @@
 """What both workers say of ticks that they can't use. The tests share one running pair."""
 
+import resource
+
 import pytest
 
 from tests.connectors.kafka.harness import Deployment, eventually, logged
@@ -39,3 +41,22 @@ def test_a_backlog_older_than_the_history_has_its_own_kind_a_count_and_a_warning
     for worker in pair.workers:
         (line,) = logged(worker, "older than history")
         assert (line["stream"], "--history" in line["remedy"]) == ("old", True)
+
+
+def test_a_worker_that_is_short_of_memory_refuses_new_streams_and_serves_the_others(pair):
+    def limit(size):
+        for worker in pair.workers:
+            resource.prlimit(worker.pid, resource.RLIMIT_RSS, (size, resource.RLIM_INFINITY))
+
+    def steps(stream):
+        return [own["time"] for own in pair.records() if own["stream"] == stream]
+
+    pair.send(ticks("grown", range(5)))
+    eventually(lambda: pair.committed("repair") == len(pair.messages("ticks")) and steps("grown"))
+    limit(2**26)
+    pair.send(ticks("fresh", range(2)) + ticks("grown", [5]))
+    assert all(b"short of memory" in own["reason"] for own in rejected(pair, b"fresh", 2))
+    eventually(lambda: all(logged(worker, "short of memory") for worker in pair.workers))
+    limit(resource.RLIM_INFINITY)
+    pair.send(ticks("fresh", range(2, 4)))
+    eventually(lambda: (steps("grown"), steps("fresh")) == ([*range(6)], [2, 3]))
