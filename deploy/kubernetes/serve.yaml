@@ -45,6 +45,9 @@ spec:
             capabilities: { drop: [ALL] }
           volumeMounts:
             - { name: config, mountPath: /etc/streamfill, readOnly: true }
+            - { name: tmp, mountPath: /tmp } # where Protobuf schemas are compiled
       volumes:
         - name: config
           configMap: { name: streamfill }
+        - name: tmp
+          emptyDir: { sizeLimit: 256Mi }

@@ -94,3 +94,13 @@ def test_one_image_is_built_once_and_has_one_tag():
         assert container["startupProbe"]["httpGet"]["path"] == "/healthz"
     assert images == {f"streamfill:{streamfill.__version__}"}
     assert sum("build" in service for service in services) == 1
+
+
+@pytest.mark.parametrize("job", ["serve", "repair"])
+def test_a_pod_can_write_temporary_files_under_its_read_only_root(job):
+    manifest = yaml.safe_load((DEPLOY / f"kubernetes/{job}.yaml").read_text())
+    pod = manifest["spec"]["template"]["spec"]
+    (mount,) = (own for own in pod["containers"][0]["volumeMounts"] if own["mountPath"] == "/tmp")
+    (volume,) = (own for own in pod["volumes"] if own["name"] == mount["name"])
+    assert "emptyDir" in volume
+    assert not mount.get("readOnly")
