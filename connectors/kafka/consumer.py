@@ -6,6 +6,30 @@ from typing import Any
 
 from kafka import KafkaConsumer, TopicPartition
 from kafka.consumer.fetcher import Fetcher
+from kafka.record.default_records import DefaultRecordBatch
+
+
+class _Lenient(bytes):
+    """Whose slices decode whatever they hold."""
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        return _Lenient(part) if isinstance(key, slice) else part
+
+    def decode(self, encoding: str = "utf-8", errors: str = "backslashreplace") -> str:
+        return super().decode(encoding, errors)
+
+
+def _read_message(batch: Any, read: Any = DefaultRecordBatch._read_msg) -> Any:
+    """The brokers take a header whose name is no UTF-8, for which the client gives up its batch."""
+    try:
+        return read(batch)
+    except UnicodeDecodeError:
+        batch._buffer = _Lenient(batch._buffer)
+        return read(batch)
+
+
+DefaultRecordBatch._read_msg = _read_message
 
 
 class Consumer(KafkaConsumer):  # type: ignore[misc]

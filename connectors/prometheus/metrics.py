@@ -261,6 +261,11 @@ class Metrics(Collector):
             sums[4] = value
 
 
+def as_label(name: object) -> str:
+    """A lone surrogate would fail the whole scrape."""
+    return str(name).encode(errors="backslashreplace").decode()
+
+
 def _family(
     kind: type[CounterMetricFamily | GaugeMetricFamily],
     name: str,
@@ -270,5 +275,5 @@ def _family(
 ) -> Metric:
     family = kind(f"streamfill_{name}", text, labels=labels)
     for key, value in values.items():
-        family.add_metric([str(part) for part in key], value)
+        family.add_metric([as_label(part) for part in key], value)
     return family

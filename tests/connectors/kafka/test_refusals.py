@@ -60,3 +60,25 @@ def test_a_worker_that_is_short_of_memory_refuses_new_streams_and_serves_the_oth
     limit(resource.RLIM_INFINITY)
     pair.send(ticks("fresh", range(2, 4)))
     eventually(lambda: (steps("grown"), steps("fresh")) == ([*range(6)], [2, 3]))
+
+
+class Unchecked(str):
+    """A header's name, as a client that does not check it would write it."""
+
+    def encode(self, encoding):
+        return super().encode(encoding, "surrogatepass")
+
+
+def test_a_lone_surrogate_stops_nothing_wherever_it_is(pair):
+    lone = "\ud800".encode(errors="surrogatepass")
+    bad = [b'{"stream": "\\ud800", "a": 1}', b'{"\\udc00": 1}', b'{"%s": 1}' % lone]
+    for value in bad:
+        pair.send_raw(value, b"lone", headers=[(Unchecked("\ud800"), lone)])
+    for t in range(2):
+        pair.send_raw(b'{"time": %d, "a": 1}' % t, lone, headers=[(Unchecked("\ud800"), lone)])
+    found = rejected(pair, b"lone", len(bad))
+    assert {(own["kind"], own[r"\xed\xa0\x80"]) for own in found} == {(b"unreadable", lone)}
+    eventually(lambda: sum(own.key == lone for own in pair.messages("filled")) == 2)
+    assert pair.records()[-1]["stream"] == r"\xed\xa0\x80"
+    for worker in pair.workers:
+        eventually(lambda worker=worker: r'stream="\\xed\\xa0\\x80"' in worker.get("/metrics")[1])

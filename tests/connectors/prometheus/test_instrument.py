@@ -39,6 +39,12 @@ def test_labels_are_capped_and_escaped():
     assert 'stream="s0\\"\\n"' in text
 
 
+def test_a_lone_surrogate_in_a_name_is_escaped():
+    registry = CollectorRegistry()
+    learn(instrument(streamfill.MIWDLM(), "\udc80", registry), [{"é\ud800": 1}] * 2)
+    assert r'{series="é\\ud800",stream="\\udc80"}' in generate_latest(registry).decode()
+
+
 def test_anomalies_are_counted_by_series():
     registry, values = CollectorRegistry(), related(400)
     values[390, 1] += 40
