@@ -1,6 +1,10 @@
-"""`make chaos`: three brokers, both workers, a live feed, compaction, and fault after fault."""
+"""`make chaos`: three brokers, both workers, a live feed, compaction, and fault after fault.
+
+Each tenth fault deletes the topic of ticks, and makes it again.
+"""
 
 import collections
+import contextlib
 import json
 import os
 import random
@@ -10,7 +14,7 @@ import time
 
 import confluent_kafka as other  # shares no code with the workers' client
 import pytest
-from confluent_kafka.admin import AdminClient, NewTopic
+from confluent_kafka.admin import AdminClient, NewTopic, OffsetSpec
 
 from tests.broker.launch import three_brokers
 from tests.connectors.kafka.harness import Deployment, eventually, logged, readings, require
@@ -37,9 +41,25 @@ class Feed(threading.Thread):
     def __init__(self, site):
         super().__init__(daemon=True)
         self.topic, self.ticks, self.over, self.failures = f"{site.name}.ticks", [], False, []
-        usual = {"bootstrap.servers": site.address, "enable.idempotence": True, "log_level": 0}
+        self.address, self.sending, self.held = site.address, threading.Lock(), []
+        self.connect()
+
+    def connect(self):
+        usual = {"bootstrap.servers": self.address, "enable.idempotence": True, "log_level": 0}
         codecs = "gzip", "snappy", "lz4", "zstd"
         self.producers = [other.Producer(usual | {"compression.type": own}) for own in codecs]
+
+    def flush(self):
+        for producer in self.producers:
+            self.failures += ["undelivered"] * producer.flush(120)
+
+    @contextlib.contextmanager
+    def holding_back(self):
+        """The devices go on measuring, and upload that afterwards."""
+        with self.sending:
+            self.flush()
+            yield
+            self.connect()
 
     def run(self):
         chance, when, last = random.Random(0), int(time.time()) * 1000, False
@@ -54,13 +74,15 @@ class Feed(threading.Thread):
                     "values": {n: chance.random() for n in names},
                 }
                 self.ticks.append(tick)
-                producer = self.producers[stream % 4]
-                producer.produce(
-                    self.topic, json.dumps(tick), tick["stream"], on_delivery=self.note
-                )
-                producer.poll(0)
-        for producer in self.producers:
-            self.failures += ["undelivered"] * producer.flush(120)
+                self.held.append((stream % 4, tick))
+            if self.sending.acquire(blocking=False):
+                for k, tick in self.held:
+                    value, producer = json.dumps(tick), self.producers[k]
+                    producer.produce(self.topic, value, tick["stream"], on_delivery=self.note)
+                    producer.poll(0)
+                self.held = []
+                self.sending.release()
+        self.flush()
 
     def note(self, error, message):
         self.failures += [error] * bool(error)
@@ -107,6 +129,33 @@ def in_sync(admin):
     return all(len(own.isrs) == 3 for topic in topics for own in topic.partitions.values())
 
 
+def has_read_all(site, admin, job, members):
+    """What is deleted unread is lost, and so is what a worker that restores has to replay."""
+    name = f"{site.name}.{job}"
+    ticks = [other.TopicPartition(f"{site.name}.ticks", k) for k in range(3)]
+    try:
+        group = admin.describe_consumer_groups([name])[name].result(10)
+        asked = other.ConsumerGroupTopicPartitions(name, ticks)
+        offsets = admin.list_consumer_group_offsets([asked])[name].result(10).topic_partitions
+        ends = admin.list_offsets(dict.fromkeys(ticks, OffsetSpec.latest()))
+        read = all(max(own.offset, 0) == ends[own].result(10).offset for own in offsets)
+    except (other.KafkaException, TimeoutError):
+        return False
+    return read and (group.state, len(group.members)) == (other.ConsumerGroupState.STABLE, members)
+
+
+def make_the_ticks_again(site, admin, pause):
+    def is_calm():
+        return has_read_all(site, admin, "serve", 2) and has_read_all(site, admin, "repair", 1)
+
+    eventually(lambda: is_calm() and (time.sleep(3) or is_calm()), 120)
+    admin.delete_topics([topic := f"{site.name}.ticks"])[topic].result()
+    time.sleep(pause)
+    new = NewTopic(topic, 3, 3, config={"min.insync.replicas": "2"})
+    admin.create_topics([new])[topic].result()
+    eventually(lambda: in_sync(admin))
+
+
 def test_each_step_comes_once_and_every_value_is_accounted_for(cluster):
     (brokers, site), chance = cluster, random.Random(FAULTS)
     admin = AdminClient({"bootstrap.servers": site.address, "log_level": 0})
@@ -125,17 +174,25 @@ def test_each_step_comes_once_and_every_value_is_accounted_for(cluster):
     feed, reader, faults = Feed(site), Reader(site), collections.Counter()
     feed.start(), reader.start()
 
+    def has_started_over(worker):
+        return '"restored"' in worker.log().rpartition("a topic has changed")[2]
+
     def is_current():
         newest = {record["stream"]: record["time"] for record in reader["filled"]}
         return len(newest) == STREAMS and time.time() - min(newest.values()) / 1000 < 3
 
-    for _ in range(FAULTS):
+    for number in range(FAULTS):
         eventually(is_current, 180)
         time.sleep(chance.uniform(0, 1))
         fault = chance.choice(["kill"] * 4 + ["leader"] * 3 + ["freeze"] * 2 + ["stop"])
+        fault = "remake" if number % 10 == 1 else fault
         faults[fault] += 1
         worker = workers[k := chance.randrange(len(workers))]
-        if fault == "leader":
+        if fault == "remake":
+            with feed.holding_back():
+                make_the_ticks_again(site, admin, chance.choice([0, 1, 3]))
+            eventually(lambda: all(map(has_started_over, workers)), 120)
+        elif fault == "leader":
             topic = f"{site.name}.{chance.choice(['ticks', 'ticks', 'serve-state', 'filled'])}"
             leader = (
                 admin.list_topics(topic, timeout=30)
