@@ -13,6 +13,7 @@ from streamfill._engine.records import RecordData
 
 from .api import UNUSABLE, Labels, Source
 from .following import Followed, Member
+from .metrics import as_label
 
 _GAUGES = {
     "value": "The last step's reading, or its fill.",
@@ -130,11 +131,11 @@ def exposed_labels(members: Mapping[str, Member]) -> dict[str, Labels]:
     for name, member in members.items():
         labels = exposed[name] = {"query": member.query}
         if len(metrics[member.query]) > 1:
-            labels["metric"] = member.labels.get("__name__", "")
+            labels["metric"] = as_label(member.labels.get("__name__", ""))
         for label, value in sorted(member.labels.items()):
             if label != "__name__":
                 plain = re.sub(r"^(?=\d|__)", "exported_", re.sub(r"(?a)\W", "_", label))
                 while plain in labels:
                     plain = f"exported_{plain}"
-                labels[plain] = value
+                labels[plain] = as_label(value)
     return exposed

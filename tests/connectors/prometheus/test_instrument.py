@@ -1,6 +1,8 @@
 import pytest
 from prometheus_client import CollectorRegistry, generate_latest
 from streamfill.connectors.prometheus import instrument
+from streamfill.connectors.prometheus.board import exposed_labels
+from streamfill.connectors.prometheus.following import Member
 
 import streamfill
 from tests.support import as_ticks, learn, related, with_holes
@@ -43,6 +45,11 @@ def test_a_lone_surrogate_in_a_name_is_escaped():
     registry = CollectorRegistry()
     learn(instrument(streamfill.MIWDLM(), "\udc80", registry), [{"é\ud800": 1}] * 2)
     assert r'{series="é\\ud800",stream="\\udc80"}' in generate_latest(registry).decode()
+
+
+def test_watch_escapes_a_lone_surrogate_too():
+    labels = exposed_labels({"name": Member("load", {"host": "\ud800"}, "")})
+    assert labels == {"name": {"query": "load", "host": r"\ud800"}}
 
 
 def test_anomalies_are_counted_by_series():
