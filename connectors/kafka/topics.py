@@ -99,7 +99,9 @@ class TopicMaker:
 
     def ensure_all(self, topics: Topics, job: str) -> Shapes:
         saved = describe_topics(self._admin, [topics.state])[topics.state][1]
-        counts = {topics.ticks: self.ensure(topics.ticks, saved or self._options.partitions, {})}
+        told = "partitions" in self._options.model_fields_set or not saved
+        wanted = self._options.partitions if told else saved
+        counts = {topics.ticks: self.ensure(topics.ticks, wanted, {})}
         if topics.keyed:
             counts[topics.keyed] = self.ensure(topics.keyed, saved or counts[topics.ticks], _LARGE)
         output, wanted = _COMPACT if job == "repair" else _LARGE, counts[topics.input]
