@@ -16,8 +16,9 @@ from .outbox import Outbox
 # A stream gets a snapshot once it is this far past its last, which bounds a replay.
 SNAPSHOT_OFFSETS, SNAPSHOT_SECONDS, SNAPSHOT_EVENTS = 100_000, 900.0, 100
 SNAPSHOT_BUDGET = 2 * 2**20  # bytes of such snapshots in one commit, to keep latency flat
-# Past these the partition waits for its busy streams, whose every commit needs a snapshot.
-MOST_BUSY, MOST_WAITING_BYTES, MOST_WAITING_MESSAGES = 32, 64 * 2**20, 1_000
+MOST_TOUCHED = 32  # busy streams in one commit, each of which needs a snapshot
+# Past these, the partition waits for its busy streams.
+MOST_BUSY, MOST_WAITING_BYTES, MOST_WAITING_MESSAGES = 256, 64 * 2**20, 1_000
 
 
 @dataclass(slots=True)
@@ -50,6 +51,7 @@ class Lanes(dict[str, Lane]):
         self.unsaved: dict[str, tuple[int, float]] = {}  # since what offset and time, oldest first
         self.urgent: set[str] = set()  # need a snapshot in the next commit
         self.busy: dict[str, Arrears] = {}  # in the order of their turns
+        self.touched: set[str] = set()  # those whose arrears have changed since the last commit
         self.base = 0  # as in the checkpoint
         self._weight = 0  # of the ticks in them
         self._eventful: set[str] = set()
@@ -73,6 +75,7 @@ class Lanes(dict[str, Lane]):
                 self.arrears(name).records = stream.resume()
             for own in waiting:
                 self.put_off(own)
+        self.urgent, self.touched = set(), set()
 
     @property
     def is_full(self) -> bool:
@@ -81,6 +84,7 @@ class Lanes(dict[str, Lane]):
     def arrears(self, name: str) -> Arrears:
         """To be changed. A replay could not tell how far they have been worked off."""
         self.urgent.add(name)
+        self.touched.add(name)
         return self.busy.get(name) or self.busy.setdefault(name, Arrears())
 
     def put_off(self, waiting: store.Waiting) -> None:
@@ -119,7 +123,7 @@ class Lanes(dict[str, Lane]):
             events = [(at + self.base, event) for at, event in lane.events]
             self._outbox.store(*store.events_pair(name, events))
             lane.has_events = bool(lane.events)
-        self.urgent, self._eventful = set(), set()
+        self.urgent, self.touched, self._eventful = set(), set(), set()
         replay_from = next(iter(self.unsaved.values()), (offset,))[0]
         # The mark of a dropped stream stays while a replay could bring its ticks back.
         for name in [name for name in self._dropped if self[name].place <= (replay_from, 0)]:

@@ -31,7 +31,7 @@ class Pacer:
         """Seconds that the next poll may wait."""
         return min(max(self._due - self._clock(), 0.001), 0.5)
 
-    def commit_is_due(self, waiting: int, backlog: Callable[[], int]) -> bool:
+    def commit_is_due(self, waiting: float, backlog: Callable[[], int]) -> bool:
         """Asked once a turn. `waiting` is the bytes in the outbox, and `backlog` is slow to ask."""
         now, full = self._clock(), waiting >= LARGEST_COMMIT
         if now < self._due and not full:

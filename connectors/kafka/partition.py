@@ -23,7 +23,7 @@ from .bookmark import Bookmark
 from .cluster import Message
 from .intake import Fault, Origin, key_name
 from .jobs import AnyJob
-from .lanes import Lane, Lanes
+from .lanes import MOST_TOUCHED, Lane, Lanes
 from .late import Notices, late_header, warn_too_old
 from .memory import Gate
 from .outbox import Header, Outbox, as_bytes
@@ -93,12 +93,10 @@ class Partition:
             self.lanes.urgent.update(self.lanes.unsaved)
             self._saved_rules, self._cut = self._rules, False
         self.bookmark.note(message)
-        self.offset, busy = message.offset + 1, self.lanes.busy
+        self.offset = message.offset + 1
         for item in range(self.item, len(ticks)):
             tick, origin = ticks[item]
-            waits = busy and isinstance(tick, Checked) and tick.stream in busy
-            full = busy and self.lanes.is_full and not self._replaying
-            if item == items or full or (self._is_spent() and not waits):
+            if item == items or (self._must_wait(tick) and not self._replaying):
                 self.offset, self.item, self._ticks = message.offset, item, ticks
                 return False
             if isinstance(tick, Checked):
@@ -285,7 +283,17 @@ class Partition:
         _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
 
     def _is_spent(self) -> bool:
-        return self.outbox.size > self._turn.size or time.monotonic() > self._turn.deadline
+        full = self.outbox.size > self._turn.size or len(self.lanes.touched) >= MOST_TOUCHED
+        return full or time.monotonic() > self._turn.deadline
+
+    def _must_wait(self, tick: Checked | Fault) -> bool:
+        """For the next turn. To be put off costs nothing, if its stream is being saved anyway."""
+        lanes = self.lanes
+        if not lanes.busy:
+            return self._is_spent()
+        name = tick.stream if isinstance(tick, Checked) else None
+        free = name in lanes.busy and name in lanes.touched
+        return lanes.is_full or (not free and self._is_spent())
 
     def _push(
         self, tick: Checked, origin: Origin, item: int, named: str | None, now: float

@@ -16,6 +16,7 @@ from .connection import Batches, Connection, Rebalanced
 from .ends import Ends
 from .holdings import Holdings
 from .jobs import AnyJob
+from .lanes import MOST_TOUCHED
 from .late import Listener
 from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
 from .partition import RESET, Partition
@@ -211,5 +212,7 @@ class Shift:
         self._ends.eager = self._job.options.once or self._timed
         return sum(lag or 0 for number, lag in lags.items() if number not in troubles)
 
-    def _size(self) -> int:
-        return sum(own.outbox.size for own in self._partitions.values())
+    def _size(self) -> float:
+        """Of the next commit, with a guess at the snapshots of busy streams."""
+        guess = LARGEST_COMMIT / MOST_TOUCHED
+        return sum(p.outbox.size + guess * len(p.lanes.touched) for p in self._partitions.values())

@@ -104,6 +104,18 @@ def test_a_partition_waits_once_too_many_messages_wait_for_a_stream(monkeypatch)
     assert partition.take(messages[partition.offset], 0.0)
 
 
+def test_many_busy_streams_hold_up_no_other_and_few_are_saved_in_one_commit():
+    (partition, _), names = new_partition(Serve, {"step": 1, "model": "miw"}), range(50)
+    arrays = [[tick(f"s{n}", t) for n in names for t in times] for times in ((0, 1, 90, 91), [92])]
+    for message in as_messages([*arrays, tick("other", 0)]):
+        taken = False
+        while not taken:
+            taken = partition.take(message, 0.0, Turn(size=ROOM))
+            commit(partition, topic := {})
+            assert len(topic) <= 1 + lanes.MOST_TOUCHED
+    assert (len(partition.lanes.busy), "other" in partition.lanes) == (len(names), True)
+
+
 SMALL_COMMITS = "import streamfill.connectors.kafka.pacing as p; p.LARGEST_COMMIT = 40_000"
 
 
