@@ -1,5 +1,6 @@
 """A message that makes more than one commit can hold."""
 
+import base64
 import collections
 import json
 import math
@@ -13,6 +14,7 @@ from streamfill.connectors.kafka.pacing import Turn
 
 from tests.connectors.kafka.harness import by_stream, eventually, readings, run_offline
 from tests.connectors.kafka.offline import as_messages, commit, new_partition, restored, served
+from tests.support import ROOT
 
 ROOM = 2_000  # bytes
 
@@ -114,6 +116,22 @@ def test_many_busy_streams_hold_up_no_other_and_few_are_saved_in_one_commit():
             commit(partition, topic := {})
             assert len(topic) <= 1 + lanes.MOST_TOUCHED
     assert (len(partition.lanes.busy), "other" in partition.lanes) == (len(names), True)
+
+
+@pytest.mark.parametrize("job", [Serve, Repair])
+def test_the_saved_arrears_of_this_format_still_open(job):
+    """The sample has a young stream, and a busy one in the middle of an array."""
+    sample = json.loads((ROOT / "tests/samples/v3.arrears").read_text())
+    messages, own = as_messages(sample["messages"]), sample[job.name]
+    topic = {key.encode(): base64.b64decode(value) for key, value in own["state"].items()}
+    partition, _ = restored(job, topic, messages, sample["settings"])
+    assert (partition.item, list(partition.lanes.busy)) == (6, ["p"])
+    partition.take(messages[-1], 0.0)
+    partition.work()
+    partition.pass_time(0.0, math.inf, last=True)
+    steps = [[record["stream"], record["time"]] for record in commit(partition, {})[0]]
+    expected = served(job, messages, sample["settings"])[0]
+    assert sorted(own["published"] + steps) == sorted([r["stream"], r["time"]] for r in expected)
 
 
 SMALL_COMMITS = "import streamfill.connectors.kafka.pacing as p; p.LARGEST_COMMIT = 40_000"
