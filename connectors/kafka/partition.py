@@ -441,15 +441,14 @@ class Partition:
         if kind == "late" and not self._replaying:
             self._metrics.late(tick.stream)
             stream = self.lanes[tick.stream].stream
-            if (
-                self._job.live
-                and stream
-                and not stream.clock.is_older(tick.time, self._rules.history)
-            ):
+            assert stream
+            clock, kept_until = stream.clock, stream.clock.slot_of(tick.time) + self._rules.history
+            if kept_until >= clock.newest[0]:
                 more.append(late_header(self.where, self.offset, tick))
-            else:
+            # After a silence that the wall clock filled, the rest of a backlog is still to come.
+            if not self._job.live or kept_until < max(clock.newest[0], clock.due - 1):
                 kind = "too old"
-                warn_too_old("ticks are older than history, and are not repaired", tick)
+                warn_too_old("ticks are older than history, which is too old for repair", tick)
         self._reject(origin, kind.replace(" ", "_"), _DISCARDS[kind].format(tick.time), more)
 
     def _reject(self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = ()) -> None:

@@ -55,10 +55,10 @@ class Clock:
         assert self._grid and self.latest is not None
         return self._grid.start(slot, self.latest if like is None else like)
 
-    def is_older(self, time: Time, steps: int) -> bool:
-        """Whether a clock with a grace of so many steps has closed its slot too."""
+    def slot_of(self, time: Time) -> int:
+        """Of a tick that was located."""
         assert self._grid
-        return self._grid.locate(time)[0] < self.newest[0] - steps
+        return self._grid.locate(time)[0]
 
     def accept(self, tick: Arrival, expected: Set[str]) -> Iterator[Closed]:
         """Take a tick, and yield the slots that close. `expected` are the active series."""

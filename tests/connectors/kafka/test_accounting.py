@@ -122,3 +122,15 @@ def test_a_tick_is_late_if_repair_publishes_it_and_too_old_if_not(t):
     assert (kind, readings(repairs)) == (
         (b"late", readings(ticks[-1:])) if t >= 79 else (b"too_old", set())
     )
+
+
+def test_a_backlog_is_as_old_as_the_wall_clock_has_made_it():
+    now, settings = int(time.time()), SETTINGS | {"step": "1s", "history": 20}
+    partition, _ = new_partition(Serve, settings)
+    first, *backlog = as_messages(tick(now + t, a=t) for t in range(50))
+    partition.take(first, now)
+    partition.pass_time(now + 50.5, math.inf)
+    for message in backlog:
+        partition.take(message, now + 51)
+    kinds = [dict(message.headers)["kind"] for message in commit(partition, {})[1]]
+    assert kinds == [b"too_old"] * 28 + [b"late"] * 21

@@ -102,7 +102,7 @@ def test_a_backlog_keyed_by_sensor_is_merged_by_time(site, tmp_path):
         (m.key, *map(dict(m.headers).get, ("trace", "kind", "partition")))
         for m in site.messages("rejected")
     }
-    assert found == {(b"a", b"1", b"unreadable", b"0"), (b"a", b"2", b"late", b"1")}
+    assert found == {(b"a", b"1", b"unreadable", b"0"), (b"a", b"2", b"too_old", b"1")}
 
 
 def test_a_rebalance_keeps_the_partitions_that_did_not_move(site, tmp_path):
