@@ -84,7 +84,8 @@ class Partition:
         Returns False if it has to be given again, for the ticks past the turn or past `items`.
         Raises `Unavailable`, and changes nothing, if it can't be read for now.
         """
-        self.reach(message.offset)
+        if message.offset > self.offset:
+            self.reach(message.offset)
         named, self._turn = key_name(message.key), turn
         ticks = self._ticks or self._intake.ticks(message, named)
         if not (self._job.live or self.item):
@@ -96,7 +97,8 @@ class Partition:
         self.offset = message.offset + 1
         for item in range(self.item, len(ticks)):
             tick, origin = ticks[item]
-            if item == items or (self._must_wait(tick) and not self._replaying):
+            waits = self._must_wait(tick) if self.lanes.busy else self._is_spent()
+            if item == items or (waits and not self._replaying):
                 self.offset, self.item, self._ticks = message.offset, item, ticks
                 return False
             if isinstance(tick, Checked):
@@ -288,10 +290,7 @@ class Partition:
 
     def _must_wait(self, tick: Checked | Fault) -> bool:
         """For the next turn. To be put off costs nothing, if its stream is being saved anyway."""
-        lanes = self.lanes
-        if not lanes.busy:
-            return self._is_spent()
-        name = tick.stream if isinstance(tick, Checked) else None
+        lanes, name = self.lanes, tick.stream if isinstance(tick, Checked) else None
         free = name in lanes.busy and name in lanes.touched
         return lanes.is_full or (not free and self._is_spent())
 
