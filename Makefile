@@ -61,7 +61,8 @@ chaos: $(READY)
 	CHAOS_FAULTS=$(FAULTS) $(BIN)/pytest -s tests/connectors/kafka/slow_chaos.py
 
 test-kafka: $(READY)
-	$(BIN)/pytest tests/connectors/kafka/slow_registry.py tests/connectors/kafka/slow_cluster.py
+	$(BIN)/pytest tests/connectors/kafka/slow_registry.py tests/connectors/kafka/slow_cluster.py \
+		tests/connectors/kafka/slow_copies.py
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -16,12 +16,10 @@ import uuid
 from pathlib import Path
 
 import pytest
-from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition
+from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
 from streamfill.connectors.kafka.cluster import Cluster
 from streamfill.connectors.kafka.options import Service
 from streamfill.connectors.kafka.topics import ensure_topic
-
-from tests.broker.launch import free_port
 
 COMMAND = str(Path(sys.executable).with_name("streamfill"))
 
@@ -126,7 +124,10 @@ class Deployment:
     def committed(self, job):
         """The sum of a group's offsets."""
         group = f"{self.name}.{job}"
-        offsets = self.admin.list_group_offsets(group)[group]
+        try:
+            offsets = self.admin.list_group_offsets(group)[group]
+        except errors.RetriableError:  # a new broker has no coordinator yet
+            return None
         return sum(max(own.offset, 0) for own in offsets.values())
 
     @functools.cached_property
@@ -154,13 +155,6 @@ class Deployment:
         process = self.start(command, *flags, env=env)
         process.wait(120)
         return process
-
-    def with_status(self, *arguments, env=None):
-        port = free_port()
-        flags = "--metrics-port", port, "--metrics-host", "127.0.0.1"
-        worker = self.start(*arguments, *flags, env=env)
-        worker.get = lambda path: fetch(port, path)
-        return worker
 
     def patched(self, code):
         """The environment of a worker that runs this first."""

@@ -5,13 +5,14 @@ import resource
 import pytest
 
 from tests.connectors.kafka.harness import Deployment, eventually, logged
+from tests.connectors.kafka.test_running import with_status
 
 
 @pytest.fixture(scope="module")
 def pair(broker, tmp_path_factory):
     site = Deployment(broker.address, tmp_path_factory.mktemp("pair"), partitions=1)
     flags = "--step", "1", "--history", "20"
-    site.workers = [site.with_status("serve", *flags), site.with_status("repair", *flags)]
+    site.workers = [with_status(site, job, *flags) for job in ("serve", "repair")]
     try:
         eventually(lambda: all(logged(worker, '"restored"') for worker in site.workers))
         yield site

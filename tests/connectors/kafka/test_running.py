@@ -7,9 +7,11 @@ import time
 
 from kafka import KafkaProducer, TopicPartition
 
+from tests.broker.launch import free_port
 from tests.connectors.kafka.harness import (
     by_stream,
     eventually,
+    fetch,
     logged,
     readings,
     run_offline,
@@ -17,6 +19,13 @@ from tests.connectors.kafka.harness import (
 from tests.support import ROOT, feed
 
 FAST = "--step", "1", "--model", "miw"
+
+
+def with_status(site, *arguments):
+    port = free_port()
+    worker = site.start(*arguments, "--metrics-port", port, "--metrics-host", "127.0.0.1")
+    worker.get = lambda path: fetch(port, path)
+    return worker
 
 
 def test_every_codec_and_transactional_ticks_that_are_then_deleted(site):
@@ -48,7 +57,7 @@ def test_ticks_that_are_deleted_unread_are_counted_and_the_rest_is_served(site):
         site.admin.delete_records({TopicPartition(f"{site.name}.ticks", 0): offset})
 
     send(range(20)), delete(5)
-    worker = site.with_status("serve", *FAST, "--session-timeout", "30")
+    worker = with_status(site, "serve", *FAST, "--session-timeout", "30")
     site.records(at_least=15)
     worker.send_signal(signal.SIGSTOP)
     time.sleep(0.5)  # its last fetch has been answered
@@ -133,7 +142,7 @@ def test_a_partition_that_cannot_be_read_stops_no_other(site):
     site.send_raw(b"junk", b"checkpoint", "serve-state", partition=1)
     for partition in range(3):
         site.send_raw(b'{"a": 1}', b"s%d" % partition, partition=partition).get(10)
-    worker = site.with_status("serve")
+    worker = with_status(site, "serve")
     assert {record["stream"] for record in site.records(at_least=2)} == {"s0", "s2"}
     assert (worker.get("/healthz")[0], worker.get("/readyz")[0]) == (200, 503)
     assert "streamfill_unreadable_partitions 1.0" in worker.get("/metrics")[1]
