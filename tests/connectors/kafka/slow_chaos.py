@@ -139,12 +139,16 @@ def has_read_all(site, admin, job, members):
         offsets = admin.list_consumer_group_offsets([asked])[name].result(10).topic_partitions
         ends = admin.list_offsets(dict.fromkeys(ticks, OffsetSpec.latest()))
         read = all(max(own.offset, 0) == ends[own].result(10).offset for own in offsets)
-    except (other.KafkaException, TimeoutError):
+    except (other.KafkaException, TimeoutError) as error:
+        print(f"{name} can't be asked: {error!r}")
         return False
     return read and (group.state, len(group.members)) == (other.ConsumerGroupState.STABLE, members)
 
 
-def make_the_ticks_again(site, admin, pause):
+def make_the_ticks_again(site, pause):
+    # One that has seen an earlier topic of that name keeps to its leaders.
+    admin = AdminClient({"bootstrap.servers": site.address, "log_level": 0})
+
     def is_calm():
         return has_read_all(site, admin, "serve", 2) and has_read_all(site, admin, "repair", 1)
 
@@ -190,7 +194,7 @@ def test_each_step_comes_once_and_every_value_is_accounted_for(cluster):
         worker = workers[k := chance.randrange(len(workers))]
         if fault == "remake":
             with feed.holding_back():
-                make_the_ticks_again(site, admin, chance.choice([0, 1, 3]))
+                make_the_ticks_again(site, chance.choice([0, 1, 3]))
             eventually(lambda: all(map(has_started_over, workers)), 120)
         elif fault == "leader":
             topic = f"{site.name}.{chance.choice(['ticks', 'ticks', 'serve-state', 'filled'])}"
