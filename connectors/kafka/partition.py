@@ -16,7 +16,7 @@ from streamfill._engine.stream import Stream
 from streamfill._engine.ticks import Checked, Discard
 
 from ..notices.errors import UserError, explain
-from ..notices.logs import log_once, warn_once
+from ..notices.logs import log_once
 from ..prometheus.metrics import Metrics
 from . import store
 from .bookmark import Bookmark
@@ -28,19 +28,11 @@ from .late import Notices, late_header, warn_too_old
 from .memory import Gate
 from .outbox import Header, Outbox, as_bytes
 from .pacing import ENDLESS, LARGEST_COMMIT, Turn
+from .rejections import describe, judge_late, warn_of_key
 from .rules import Rules
 
 RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
 RESET = "To start afresh where the state can't be used, pass --reset-state"
-
-_DISCARDS = {
-    "late": "late: the step of {} had closed. Raise grace, or set an aggregate",
-    "too old": "the step of {} had closed, and is too old for `repair`. Raise history",
-    "absurd time": "the time {} is far from those around it",
-    "ahead": "the time {} was ahead of the stream's other ticks",
-    "replaced": "a later tick for the step of {} has another value. Set an aggregate to use both",
-    "lost": "the ticks after {} were deleted, and its step may not have been published",
-}
 
 _log = logging.getLogger("streamfill")
 
@@ -310,7 +302,7 @@ class Partition:
         else:
             self._feed(tick, origin, now)
         if name != named:
-            self._warn_of_key(name, named)
+            warn_of_key(name, named)
 
     def _feed(self, tick: Checked, origin: Origin, now: float) -> None:
         name, kind = tick.stream, "refused"
@@ -373,11 +365,6 @@ class Partition:
             return False
         return True
 
-    def _warn_of_key(self, name: str, key: str | None) -> None:
-        fault = "have no key" if key is None else "are not keyed by their stream"
-        text = f"ticks {fault}. A stream that is spread over partitions gets a model on each"
-        warn_once(text, name, stream=name, key=key, remedy="key them by stream, or pass --rekey")
-
     def _heed_notices(self, now: float, known: float = 0.0) -> None:
         for notice in self.notices.due(self.offset, known):
             stream = self._stream(notice.stream)
@@ -435,20 +422,14 @@ class Partition:
                 return
 
     def _discard(self, tick: Discard) -> None:
-        origin, more = Origin(*tick.tag or (self.offset, None, "")), []
-        kind: str = tick.reason
-        if kind == "late" and not self._replaying:
+        origin, reason, more = Origin(*tick.tag or (self.offset, None, "")), str(tick.reason), []
+        if reason == "late" and not self._replaying:
             self._metrics.late(tick.stream)
             stream = self.lanes[tick.stream].stream
             assert stream
-            clock, kept_until = stream.clock, stream.clock.slot_of(tick.time) + self._rules.history
-            if kept_until >= clock.newest[0]:
-                more.append(late_header(self.where, self.offset, tick))
-            # After a silence that the wall clock filled, the rest of a backlog is still to come.
-            if not self._job.live or kept_until < max(clock.newest[0], clock.due - 1):
-                kind = "too old"
-                warn_too_old("ticks are older than history, which is too old for repair", tick)
-        self._reject(origin, kind.replace(" ", "_"), _DISCARDS[kind].format(tick.time), more)
+            reason, noticed = judge_late(tick, stream.clock, self._rules.history, self._job.live)
+            more = [late_header(self.where, self.offset, tick)] * noticed
+        self._reject(origin, *describe(reason, tick.time), more)
 
     def _reject(self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = ()) -> None:
         if self._replaying and kind != "lost":
