@@ -161,7 +161,7 @@ class Opening:
             options = days.options(options)
         rest = options, self._audit, self._separator, self._decimal, self._identifiers
         if not days and len(header.names) > MAX_SERIES:  # a few rows tell that, and at once
-            TableReader(header, [Chunk.of(_top(below, FEWEST_ROWS))], (), *rest).check_width()
+            TableReader(header, [Chunk.of(_top(below, 5))], (), *rest).check_width()
         return TableReader(header, known, later, *rest)
 
 

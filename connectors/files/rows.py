@@ -3,6 +3,7 @@
 import collections
 import csv
 import re
+import sys
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -53,6 +54,21 @@ class Chunk(NamedTuple):
 
     def after(self, count: int) -> "Chunk":
         return Chunk(self.lines[count:], self.rows[count:], self.faults)
+
+
+def spare_pandas() -> None:
+    """Arrow would load it, for a quarter of a second, only to see that our lists are no frames."""
+
+    class Absent:
+        def find_spec(self, name: str, *_: object) -> None:
+            if name == "pandas":
+                raise ModuleNotFoundError(name)
+
+    sys.meta_path.insert(0, finder := Absent())
+    try:
+        pa.array([0])
+    finally:
+        sys.meta_path.remove(finder)
 
 
 def chunked(rows: Iterable[Row]) -> Iterator[Chunk]:

@@ -24,6 +24,7 @@ from .opening import Opening
 from .options import Reading
 from .order import find_order
 from .reader import Entry
+from .rows import spare_pandas
 from .table_reader import TableReader
 from .text import HEAD, Input
 from .turns import check_turns
@@ -65,6 +66,7 @@ class Source:
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:
         """Around the one pass over the rows: reports those that the survey left out."""
+        self._warn_of_sentinels()
         for fault in sorted(self.reader.faults):
             self.audit.complain(*fault)
         for entry in self.reader.leave_out(self.order.absurd) if len(self.order.absurd) else ():
@@ -127,7 +129,6 @@ class Source:
         say(f"{self.file.name}: {'; '.join(parts + self._notes)}.")
         for doubt in doubts[:20]:
             say(f"Warning: {doubt}.")
-        self._warn_of_sentinels()
 
     def _inferred(self) -> Json:
         reader, times = self.reader, self.reader.times
@@ -171,6 +172,7 @@ def open_source(
     path: str, options: Reading, *, eager: bool = False, modelled: Set[str] = frozenset()
 ) -> Iterator[Source]:
     """`modelled` are the series of a saved state."""
+    spare_pandas()
     with (
         using_scratch(),
         contextlib.closing(Input(path, options.encoding, options.sheet, eager)) as file,
