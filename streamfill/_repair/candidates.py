@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._gaps import Estimate, interpolated
+from .._kernels import parts
 from .._models.cycles import with_week
 from .._types import Floats, Mask
 from . import bulges, leads
@@ -56,13 +57,15 @@ def estimates(
     p = len(judged)
     with ThreadPoolExecutor(2) as threads:
         models = _models(tables, seasons, threads)
-        if len(models) > 2 and (found := leads.find(models[1][0].surprises(np.isnan(tables[0])))):
+        related = len(tables[0]) >= SHORTEST and p > 1
+        led = related and not parts.MUTED[parts.REPAIR_LEADS]
+        if led and (found := leads.find(models[-2][0].surprises(np.isnan(tables[0])))):
             tables = [leads.widened(table, found) for table in tables]
             judged = np.pad(judged, (0, 2 * len(found)), constant_values=True)
             models = _models(tables, seasons, threads)
         noise = random.standard_normal((draws, np.isnan(tables[1]).sum()))
         runs = list(threads.map(lambda pair: _run(pair[0], pair[1], tables, noise), models))
-    if len(models) > 2 and judged.sum() > 1:
+    if related and judged.sum() > 1 and not parts.MUTED[parts.REPAIR_BULGES]:
         means = bulges.spanned(tables, [estimate.mean for estimate in runs[0]], judged)
         runs.append(_with_means(runs[0], list(map(_near, means, tables))))
     runs.append(_with_means(runs[len(models) - 1], list(map(interpolated, tables))))
@@ -80,6 +83,8 @@ def _models(
     """Those that the table is large enough for, the slowest first, started on the rehearsal."""
     tried, real = tables
     weekly, roots = replace(seasons, periods=with_week(seasons.periods)), Roots.fitted(real)
+    weekly = seasons if parts.MUTED[parts.REPAIR_WEEK] else weekly
+    seasons = Seasons() if parts.MUTED[parts.REPAIR_WAVES] else seasons
     missing, lags = np.isnan(tried), WIDE_LAGS if tried.shape[1] > WIDE else OWN.own_lags
 
     def started(form: Form, scale: _Scale) -> Autoregression:
@@ -93,9 +98,10 @@ def _models(
     plain = _Scale(roots._replace(power=np.ones_like(roots.power)), tried, seasons)
     walk, models = threads.submit(started, WALK, plain), []
     if len(tried) >= SHORTEST:
-        rooted = _Scale(roots, tried, seasons) if (roots.power < 1).any() else plain
+        bent = (roots.power < 1).any() and not parts.MUTED[parts.REPAIR_ROOTS]
+        rooted = _Scale(roots, tried, seasons) if bent else plain
         models.append((own := started(replace(OWN, own_lags=lags), rooted), rooted))
-        if tried.shape[1] > 1:
+        if tried.shape[1] > 1 and not parts.MUTED[parts.REPAIR_JOINT]:
             models.insert(0, (joint := copy.deepcopy(own), rooted))
             joint.change_form(replace(JOINT, own_lags=lags))
     return [*models, (walk.result(), plain)]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._gaps import beyond_ends
+from .._kernels import parts
 from .._types import Floats, Mask
 from . import candidates, guard, second_stage, tails, weighing
 from .rehearsal import hide
@@ -34,19 +35,22 @@ def repair(
 
     spread, starts, inner = trial[1][hidden] + 1e-9, tried.starts[hidden], missing & ~outer
     errors = (values - trial[0])[hidden] / spread
-    if second_stage.has_enough(starts):
+    if second_stage.has_enough(starts) and not parts.MUTED[parts.REPAIR_NETWORK]:
         examples = describe(seen, hidden, trials, trial, seasons.periods)
         asked = describe(values, inner, finals, (mixed, std), seasons.periods)
         rehearsed, moves = second_stage.moves(examples, errors, spread, starts, asked)
         errors -= rehearsed
         mixed[inner] += moves * std[inner]
-    mean = guard.within_reach(guard.calmed(mixed, values), values, seasons.periods)
+    mean = mixed if parts.MUTED[parts.REPAIR_CALMING] else guard.calmed(mixed, values)
+    if not parts.MUTED[parts.REPAIR_REACH]:
+        mean = guard.within_reach(mean, values, seasons.periods)
 
     # A blackout is one event, however many series it hides.
     whose = np.where(tried.alone, 0, np.arange(len(judged)))[hidden]
     gaps = np.unique(starts * len(judged) + whose, return_inverse=True)[1]
     sortings = _sortings((hidden, missing), (tried, wanted), (trial, (mean, std)))
-    known = tails.quantiles(errors, gaps, sortings) * std[missing]
+    known = tails.quantiles(errors, gaps, [] if parts.MUTED[parts.REPAIR_CLASSES] else sortings)
+    known = (tails.SCORES[:, None] if parts.MUTED[parts.REPAIR_QUANTILES] else known) * std[missing]
     withheld, least = (mixed - mean)[missing], seasons.unread_spread(values)[missing]
     # The draws have the shape of the best model's.
     best = finals[int(shares[:models, missing].sum(axis=1).argmax())]

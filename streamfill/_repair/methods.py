@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from .._gaps import Estimate, interpolated
+from .._kernels import parts
 from .._kernels.series import state as kinds
 from .._models.answers import quantiles
 from .._series.shaping import DRAWS, MEAN
@@ -36,10 +37,12 @@ def run(
     groups, scores = _groups(standard), np.zeros_like(standard)
     for group in groups if len(standard) >= SHORTEST_SCREENED else ():
         scores[:, group] = _spikes(standard[:, group].copy(order="C"), found.of(group))
+    scores *= not parts.MUTED[parts.REPAIR_SPIKES]
     values = np.where(scores > (SUSPECT if options.replace_suspects else GROSS), np.nan, standard)
     apart = (
         found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW) & (options.method == "auto")
     )
+    apart &= not parts.MUTED[parts.REPAIR_MULTIRATE]
     paths, std = np.tile(values, (DRAWS + options.draws, 1, 1)), np.zeros_like(values)
     score, diagnostics = float(quantiles(options.level)[-1]), []
     for group in groups:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._gaps import blurred, interpolated, neighbours
+from .._kernels import parts
 from .._kernels.auto.seasons import CHANCE, RESTLESS
 from .._models.cycles import is_whole_days
 from .._types import Floats, Mask
@@ -57,7 +58,7 @@ class Seasons:
     def at_rest(self, readings: Floats, floors: Floats) -> Mask:
         """The gaps at phases where a series lies on its floor cycle after cycle, as at night."""
         on, off = readings == floors, readings > floors
-        if not (self.periods and on.any()):
+        if not (self.periods and on.any()) or parts.MUTED[parts.REPAIR_REST]:
             return np.zeros(on.shape, bool)
         rests, stirs = (
             self._other_cycles(m.astype(float), self.periods[0], 1.0) for m in (on, off)
@@ -78,7 +79,8 @@ class Seasons:
         since the phases that were read may be the calm ones.
         """
         rows, missing = len(values), np.isnan(values)
-        if not self.periods or rows < 4 * self.periods[0]:
+        short = not self.periods or rows < 4 * self.periods[0]
+        if short or parts.MUTED[parts.REPAIR_UNREAD_PHASES]:
             return np.zeros_like(values)
         line = interpolated(values)
         swing = np.sqrt(np.nanmean((values - blurred(line, round(self.periods[0]))) ** 2, axis=0))

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._gaps import Estimate, neighbours
+from .._kernels import parts
 from .._types import Floats, Ints, Mask
 from . import guard
 
@@ -46,6 +47,7 @@ def weigh(trials: list[Estimate], values: Floats, hidden: Mask, tried: Places) -
         shares = _shares(np.abs(guesses - truth) * nearness, series, nearness / (1 + 3 * depth), p)
         lead = (shares[:, series] * guesses).sum(axis=0) - line
         trust = guard.trust(truth - line, lead, nearness, gaps, p)
+        trust = np.maximum(trust, parts.MUTED[parts.REPAIR_TRUST])
         weights[alone, depth] = trust * shares
         weights[alone, depth, -1] += 1 - trust
     return weights
@@ -58,6 +60,7 @@ def _shares(errors: Floats, series: Ints, worth: Floats, p: int) -> Floats:
     pooled = (shares @ counts + 1 / len(errors)) / (counts.sum() + 1)
     own = (1 - POOLING) * counts / (counts + 20) + POOLING * counts / (counts + 500)
     weights: Floats = (own * shares + (1 - own) * pooled[:, None]) ** -SHARPNESS
+    weights = np.ones_like(weights) if parts.MUTED[parts.REPAIR_WEIGHTS] else weights
     weights /= weights.sum(axis=0)
     return weights
 

@@ -3,6 +3,7 @@
 import math
 
 from ..._types import Floats
+from .. import parts
 from ..compiler import kernel, nth
 from .state import AHEAD, GAP_ENDS, MEAN, STD, WALK, Auto, Group
 
@@ -38,6 +39,8 @@ def find_deserted(group: Group) -> None:
 @kernel
 def loneliness(group: Group, j: int, task: int) -> float:
     """From 0 for a gap that has the usual help of the other series, to 1 for one that has none."""
+    if group.muted[parts.COMPANY]:
+        return 1.0 * (task == AHEAD)
     now = 1.0 if task == AHEAD else float(group.scratch.deserted[j])
     return min(now, group.series.lonely[j]) if group.series.gap[j] >= GAP_ENDS[0] else now
 

@@ -3,6 +3,7 @@
 import math
 
 from ..._types import Floats
+from .. import parts
 from ..compiler import kernel
 from ..conditioning import condition, forecast_block, left_out
 from ..linalg import add_product, add_row, clear, copy, gather_rows, rescale, subtract_product
@@ -92,6 +93,8 @@ def predict_means(expert: Expert, group: Group) -> None:
 @kernel
 def rein_in(expert: Expert, group: Group, walk: Expert) -> None:
     """An equation whose forecast or variance runs far out of range becomes a random walk."""
+    if group.muted[parts.REINS]:
+        return
     scratch, series = expert.scratch, group.series
     for j in range(group.members.size):
         mean, steady = scratch.predicted[MEAN, j], walk.belief.mean[NEWEST, j]

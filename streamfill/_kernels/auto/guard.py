@@ -6,6 +6,7 @@ model, and of the point half way between. An answer lies where the parabola thro
 
 import math
 
+from .. import parts
 from ..compiler import kernel
 from ..series.answers import possible
 from ..series.state import FLOOR, GAUGE, STATE, Traits
@@ -60,6 +61,8 @@ def clearness(score: Score, inherited: bool) -> float:
 @kernel
 def trust(group: Group, j: int, company: int, kind: int) -> float:
     """How far to go from the last value toward the model, from 0 to 1."""
+    if group.muted[parts.TRUST]:
+        return 1.0
     total, open_share = 0.0, 1.0
     for shorter in range(kind, -1 if kind != SLOW_CLASS else kind - 1, -1):
         score: Score = group.series.scores[company, shorter, j]
@@ -115,7 +118,9 @@ def tether_share(group: Group, j: int, kind: int) -> float:
     """Few gaps judge the tether, so a loose one must lead clearly. A tight one need not lead at
     all, since a rehearsal does not show how the experts drift once they stop learning."""
     errors, last = group.series.tether_errors, group.series.scores[HELPED, kind, j].last
-    if kind < TETHERED or not (errors[kind, MIXTURE, j] > 0.0 and last > 0.0):
+    if kind < TETHERED or group.muted[parts.TETHER]:
+        return 0.0
+    if not (errors[kind, MIXTURE, j] > 0.0 and last > 0.0):
         return 0.0
     handicap = min(2.5 * math.sqrt(errors[kind, TETHER, j] / last), 1.5)
     return float(
@@ -158,7 +163,8 @@ def reliance(group: Group, j: int, task: int, kind: int) -> float:
     if lonely < 1.0:
         weight += (1.0 - lonely) * trust(group, j, HELPED, kind)
     last, own = group.series.recent[BASELINE, j], RELAPSE * group.series.recent[MODEL, j]
-    return min(BENEFIT * weight, 1.0) * ((last / own) ** 4 if own > last else 1.0)
+    relapsed = own > last and not group.muted[parts.RELAPSE]
+    return min(BENEFIT * weight, 1.0) * ((last / own) ** 4 if relapsed else 1.0)
 
 
 @kernel

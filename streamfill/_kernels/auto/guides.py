@@ -6,6 +6,7 @@ seasonal profiles, and their relation is one of levels, which holds however long
 
 import math
 
+from .. import parts
 from ..compiler import kernel
 from ..linalg import add_product, add_row, back_substitute, clear, fade_and_add, whiten
 from .state import AHEAD, CANDIDATES, FILLS, LATELY, MEAN, STEADY, District, Group
@@ -127,7 +128,7 @@ def choose(group: Group, j: int) -> int:
 def fit(group: Group, j: int) -> None:
     """Choose the guides of series j afresh. The tighter their fit, the less it is shrunk."""
     ties, work, own = group.district.ties, group.district.work, group.offset + j
-    if ties.age[0] < FIRST_FIT:
+    if ties.age[0] < FIRST_FIT or group.muted[parts.GUIDES]:
         return
     count, chosen = choose(group, j), work[GUIDES + 2]
     system, slopes = group.scratch.normal[:count, : count + 1], group.scratch.normal[GUIDES]

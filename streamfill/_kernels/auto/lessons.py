@@ -2,6 +2,7 @@
 
 import math
 
+from .. import parts
 from ..compiler import kernel, nth
 from ..linalg import add_product, clear, pack
 from . import (
@@ -76,7 +77,8 @@ def learn(model: Auto, group: Group) -> None:
     # Solving the regressions in turn keeps the latency flat: four a step at first, and then fewer.
     halves = 0 if count == 0 or age < 4 else 8 if age < EARLY else 2 if age < SETTLED else 1
     for turn in range(age * halves // 2, (age + 1) * halves // 2):
-        learning.solve(model, nth(group.experts, OWN + turn % 2), group, turn // 2 % p)
+        if not group.muted[parts.OWN_EXPERT + turn % 2]:  # or it stays a random walk
+            learning.solve(model, nth(group.experts, OWN + turn % 2), group, turn // 2 % p)
     seasons.learn_seasons(model, group)
     seasons.learn_rests(model, group)
     write_history(model, group)

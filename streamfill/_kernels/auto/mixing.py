@@ -3,6 +3,7 @@
 import math
 
 from ..._types import Floats
+from .. import parts
 from ..compiler import kernel, nth
 from .company import loneliness
 from .state import (
@@ -80,6 +81,7 @@ def weigh(group: Group, j: int, kind: int, lonely: float, weights: Floats) -> No
     for k in range(EXPERTS):
         common = pooled[HELPED, k] + lonely * (pooled[ALONE, k] - pooled[HELPED, k])
         share = max(scale * weights[k] + POOLING * common, 1e-6)
+        share = 1.0 if group.muted[parts.ERROR_WEIGHTS] else share
         weights[k] = 1.0 / (share**GAP_SHARPNESS if kind else share**SHARPNESS)
         total += weights[k]
     for k in range(EXPERTS):
@@ -105,7 +107,8 @@ def combine(group: Group, task: int) -> None:
         kind, total = gap_class(series.gap[j]), 0.0
         weigh(group, j, kind, loneliness(group, j, task), scratch.spare)
         for k in range(EXPERTS):
-            favour = 1.0 if kind else math.exp(series.favour[task, k, j])
+            plain = kind > 0 or group.muted[parts.FAVOUR] > 0
+            favour = 1.0 if plain else math.exp(series.favour[task, k, j])
             weights[k, j] = favour * scratch.spare[k]
             total += weights[k, j]
         mean = deviation = 0.0
@@ -126,7 +129,7 @@ def combine(group: Group, task: int) -> None:
         )
         scratch.mixed[task, MEAN, j], scratch.mixed[task, STD, j] = (
             mean,
-            deviation * math.exp(widening),
+            deviation if group.muted[parts.WIDENING] else deviation * math.exp(widening),
         )
 
 

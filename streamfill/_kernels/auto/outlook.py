@@ -6,6 +6,7 @@ is better, and a steady trend goes on. A stack for each range of horizons weighs
 
 import math
 
+from .. import parts
 from ..compiler import kernel, nth
 from . import mixing, seasons, stacking, tails
 from .guard import SD_PER_ERROR, trust
@@ -56,7 +57,7 @@ def start_span(group: Group, j: int, steps: int) -> None:
         course.drift += apart / course.spans
         course.scatter += ((1.0 - 1.0 / course.spans) * apart**2 - course.scatter) / course.spans
         doubt = (SURE**2 + 400.0 / course.spans**2) * course.scatter / max(course.spans - 1.0, 1.0)
-        believed = course.spans >= 3 and course.drift**2 > doubt
+        believed = course.spans >= 3 and course.drift**2 > doubt and not group.muted[parts.DRIFT]
         course.belief = 1.0 - (doubt / course.drift**2) ** 2 if believed else 0.0
     course.z_then, course.unrest_then = course.z, unrest(group, j)
     for k in range(LEVELS):
@@ -65,6 +66,8 @@ def start_span(group: Group, j: int, steps: int) -> None:
 
 @kernel
 def unrest(group: Group, j: int) -> float:
+    if group.muted[parts.VOLATILITY_AHEAD]:
+        return 1.0
     belief = nth(group.experts, OWN).belief
     return float(min(max(belief.fast[j] / belief.slow[j], 0.2), 5.0))
 

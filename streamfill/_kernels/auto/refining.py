@@ -2,6 +2,7 @@
 
 import math
 
+from .. import parts
 from ..compiler import kernel, nth
 from . import corrector, guides, mixing, slow, stacking, tether
 from .company import loneliness
@@ -21,7 +22,7 @@ def refine(model: Auto, group: Group, task: int) -> None:
             young = 1.0 / (1.0 + 0.25 * group.slow.paces[j].count ** 2)
             deviation = own + young * max(deviation - own, 0.0)
         elif gap < corrector.SHALLOW:
-            say = corrector.say(group.district.ties, task)
+            say = 0.0 if group.muted[parts.CORRECTOR] else corrector.say(group.district.ties, task)
             mean += deviation * say * scratch.corrections[task, j]
         else:
             mean, deviation = deepen(group, j, task, mean, deviation)

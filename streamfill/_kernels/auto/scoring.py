@@ -2,6 +2,7 @@
 
 import math
 
+from .. import parts
 from ..compiler import kernel
 from . import guides, learning, mixing, outlook, slow, stacking, tether
 from .company import loneliness
@@ -66,6 +67,7 @@ def keep_score(model: Auto, group: Group) -> None:
             if scratch.depths[company, j] == 0:
                 series.held[company, j] = last
         is_slow = model.layer.learned.traits[group.members[j]].slow
+        is_slow = is_slow > 0 and not group.muted[parts.MULTIRATE]
         if scratch.depths[HELPED, j] == 0:
             guides.start_span(group, j)
         if scratch.depths[HELPED, j] == 0 and not group.slow.paces[j].started:
@@ -99,7 +101,7 @@ def watch(group: Group, j: int) -> None:
     """A gap can't be scored. So an estimate that leaps while a neighbour is wild is given up."""
     series, z = group.series, unguarded(group, j, FILLS)[0]
     if series.exposed[j] and abs(z - series.drifted[j]) > THROWN * math.sqrt(series.movement[j]):
-        series.doubt[j] = 1.0
+        series.doubt[j] = 1.0 - group.muted[parts.DOUBT]
     series.drifted[j] = z
 
 

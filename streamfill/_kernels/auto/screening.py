@@ -2,6 +2,7 @@
 
 import math
 
+from .. import parts
 from ..compiler import kernel, nth
 from ..linalg import clear
 from ..series.screening import WILD
@@ -60,6 +61,7 @@ def classify(group: Group, j: int, value: float, switches: bool) -> int:
         abs(error) <= OUTLIER * group.scratch.mixed[AHEAD, STD, j]
         or series.seen[j] < YOUNG
         or switches
+        or group.muted[parts.SPIKES]
     ):
         return USED
     steady = abs(value - series.last[j]) / series.unit[j] < abs(error) / 2

@@ -3,6 +3,7 @@
 import math
 
 from ..._types import Floats
+from .. import parts
 from ..compiler import kernel
 from ..linalg import add_row, clear
 from ..series.state import FLOOR, Traits
@@ -183,7 +184,7 @@ def commit(model: Auto, group: Group, season: int) -> None:
 def is_blind(model: Auto, group: Group, j: int) -> bool:
     """Whether the series has never reported at this phase, so that no fill here was ever scored."""
     resting = group.series.resting
-    if not resting.size or resting[group.scratch.phase[0], j]:
+    if group.muted[parts.UNREAD_PHASES] or not resting.size or resting[group.scratch.phase[0], j]:
         return False
     regular: float = model.layer.learned.traits[group.members[j]].recurring
     return regular >= 2
@@ -193,7 +194,7 @@ def is_blind(model: Auto, group: Group, j: int) -> bool:
 def is_at_rest(model: Auto, group: Group, j: int) -> bool:
     """Whether to count on the floor now, as the sun's at night."""
     reliable = not group.series.awake[j] and group.series.restless[j] < RESTLESS
-    return reliable and is_time_of_rest(model, group, j)
+    return reliable and not group.muted[parts.REST] and is_time_of_rest(model, group, j)
 
 
 @kernel

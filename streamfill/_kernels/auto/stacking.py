@@ -7,6 +7,7 @@ those toward zero, so a stack does nothing until it has seen what helps.
 
 import math
 
+from .. import parts
 from ..compiler import kernel
 from ..linalg import add_row, back_substitute, clear, fade_and_add, whiten
 from . import guides, mixing
@@ -43,6 +44,8 @@ def measure(group: Group, base: float, scale: float) -> None:
 @kernel
 def correction(group: Group, j: int, position: float) -> float:
     """In usual errors. A position between two stacks takes from both."""
+    if group.muted[parts.GAP_STACK if position < GAP_STACKS else parts.HORIZON_STACK]:
+        return 0.0
     stack = min(int(position), STACKS - 2)
     weights, part, total = group.stages.weights[j], position - stack, 0.0
     for k in range(CANDIDATES):

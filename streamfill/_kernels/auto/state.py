@@ -334,6 +334,7 @@ class Group(NamedTuple):
     offset: int  # of its series in the district
     experts: Sequence[Expert]  # a Many
     scratch: GroupScratch
+    muted: Ints  # `parts.MUTED`
 
 
 class Calendar(NamedTuple):

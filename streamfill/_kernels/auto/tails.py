@@ -8,6 +8,7 @@ district has one for each of a few depths, since long gaps end too rarely to tea
 import math
 
 from ..._types import Floats
+from .. import parts
 from ..compiler import kernel
 from ..ports import LOWER, MEAN, STD, UPPER
 from .state import FAR, KNOTS, Group
@@ -56,7 +57,7 @@ def report(group: Group, j: int, task: int, depth: float, rows: Floats, quantile
 def learn(group: Group, j: int, task: int, depth: float, error: float, worth: float) -> None:
     """From an error in sds. One that goes with those before it is worth less than 1."""
     ties, kind = group.district.ties, depth_class(task, depth)
-    if not abs(error) < math.inf or group.series.seen[j] < 20:
+    if not abs(error) < math.inf or group.series.seen[j] < 20 or group.muted[parts.QUANTILES]:
         return
     ties.tried[task, kind] += worth
     least = SHARED_RATE if kind == 0 and task != FAR else DEEP_RATE

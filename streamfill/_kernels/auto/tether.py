@@ -7,6 +7,7 @@ spans between readings on each neighbour's move over the same span, and averages
 import math
 
 from ..._types import Floats
+from .. import parts
 from ..compiler import kernel
 from .state import AHEAD, COASTING, FILLS, LAST_SEEN, MEAN, Auto, Group
 
@@ -60,7 +61,7 @@ def fit(model: Auto, group: Group, j: int) -> None:
     tether, total, weights = group.tether, 0.0, group.scratch.spare
     for k in range(group.members.size):
         scale = 1.0 * tether.squares[j, k] * tether.squares[j, j]
-        usable = k != j and 0.0 < scale < math.inf
+        usable = k != j and 0.0 < scale < math.inf and not group.muted[parts.TETHER]
         usable = usable and tether.squares[j, k] > SETTLED * group.series.movement[k]
         usable = usable and not model.layer.learned.traits[group.members[k]].slow
         explained = (1.0 * tether.products[j, k]) ** 2 / scale if usable else 0.0

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ... import _codec
+from ..._kernels import parts
 from ..._kernels.auto import horizon
 from ..._kernels.auto import state as k
 from ..._kernels.auto import steps as kernels
@@ -110,9 +111,10 @@ class AutoCore(Core[k.Auto]):
         """Regroup the series, and find their leaders. Reviews get rarer as the model ages."""
         clock = int(self._state.shared.clock[0])
         self._state.shared.review[0] = min(max(clock, FIRST_REVIEW), RAREST_REVIEW)
-        if groups := grouping.better_groups(self.groups(), self._plan):
+        groups = grouping.better_groups(self.groups(), self._plan)
+        if groups and not parts.MUTED[parts.REGROUPING]:
             self._replan(self._plan._replace(groups=groups))
-        found = leading.find(self.groups(), clock)
+        found = [] if parts.MUTED[parts.LEADERS] else leading.find(self.groups(), clock)
         if found and not self._plan.led:
             self._replan(self._plan._replace(led=True))
         for lead in found:

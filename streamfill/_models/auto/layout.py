@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from ..._kernels import parts
 from ..._kernels.auto import corrector, guides, leaders
 from ..._kernels.auto import state as k
 from ..._kernels.auto.slow import TERMS
@@ -122,7 +123,7 @@ def _new_group(
         heads=np.zeros((p, 2, k.INPUTS + k.HIDDEN), np.float32),
     )
     learned = series, common, tether, slow, stages, district, offset, experts
-    return k.Group(np.array(places, np.int64), _integers(1), *learned, scratch)
+    return k.Group(np.array(places, np.int64), _integers(1), *learned, scratch, parts.MUTED)
 
 
 def learned_arrays(group: k.Group) -> Iterator[Part]:

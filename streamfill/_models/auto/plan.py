@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._kernels import parts
 from ..._kernels.auto import state as k
 from ..._types import Name
 from ..cycles import with_week
@@ -30,7 +31,7 @@ class Plan(NamedTuple):
 
     @property
     def seasons(self) -> list[float]:
-        return with_week(self.periods)
+        return self.periods if parts.MUTED[parts.WEEK] else with_week(self.periods)
 
     @property
     def bins(self) -> list[int]:

@@ -1,0 +1,82 @@
+"""Each mechanism has a switch that does something, and that leaves a sound model."""
+
+import functools
+
+import numpy as np
+import pytest
+
+import streamfill
+from streamfill._kernels import parts
+from streamfill._models import batch
+from streamfill._models.model import core_of
+
+NAMES = [name for name, value in vars(parts).items() if type(value) is int and name != "PARTS"]
+
+
+def twins(random):
+    """Each pair is in two groups at first."""
+    return np.tile(random.normal(size=(900, 16)).cumsum(0), 2) + random.normal(0, 0.1, (900, 32))
+
+
+def wild_neighbour(random):
+    table = random.normal(size=(900, 1)).cumsum(0) + random.normal(0, 0.1, (900, 2))
+    for start in range(400, 900, 100):
+        table[start : start + 20, 0] += random.normal(0, 6, 20)
+        table[start - 5 : start + 25, 1] = np.nan
+    return table
+
+
+def lagged(random):
+    walk = random.normal(size=912).cumsum()
+    table = np.c_[walk[12:], walk[:-12]] + random.normal(0, 0.1, (900, 2))
+    table[300:310, 1] = table[600:605, 1] = np.nan
+    return table
+
+
+def doubling(random):
+    return np.c_[2.0 ** np.arange(90) * random.uniform(0.99, 1.01, 90)]
+
+
+def mixed(random):
+    """Series that each call for some of the parts."""
+    t = np.arange(900)
+    walk, day = random.normal(size=910).cumsum(), np.sin(2 * np.pi * t / 24)
+    table = np.column_stack(
+        [walk[10:]] * 3 + [walk[5:-5], 5 * day, 5 * day, 0.5 * t, np.exp(walk[10:] / 8)]
+    )
+    table += random.normal(0, 0.1, table.shape) * [1, 1, 1, 1, 1, 1, 9, 0]
+    table[:, 4] = np.where(day > 0, np.abs(table[:, 4]), 0.0)  # the sun
+    table[700:740, 0] += random.normal(0, 9, 40)
+    table[random.random(table.shape) < 0.1] = np.nan
+    table[t % 6 > 0, 2] = table[t % 24 < 7, 5] = np.nan  # a slow series, and one that is never read
+    table[690:750, 1] = table[500:560, 6] = table[400:410] = table[820:860, 7] = np.nan
+    table[299:302, 5] = 0.0, 90.0, 0.0  # a spike
+    idle = np.where(t < 700, walk[10:], 0.0) + random.normal(0, 0.01, 900)  # for its last days
+    idle[[800, 805, 806, 811]] = np.nan
+    return np.column_stack([table, idle])
+
+
+FEEDS = {"REGROUPING": twins, "DOUBT": wild_neighbour, "REPAIR_LEADS": lagged, "REINS": doubling}
+
+
+def answers(feed, repaired):
+    table = feed(np.random.default_rng(0))
+    if repaired:
+        found = streamfill.backfill(table, period=24, seed=0)
+        return np.stack([found.mean, found.lower, found.upper])
+    core, names = core_of(streamfill.Auto(24)), list(range(table.shape[1]))
+    fills, forecasts = batch.run(core, names, table, [], table[:, :0], (4, 4))
+    return np.concatenate([fills[50:], forecasts[50:], core.forecast(30, (), 0.95)])
+
+
+whole = functools.cache(answers)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_muted_part_changes_the_answers_and_breaks_none(name):
+    case = FEEDS.get(name, mixed), name.startswith("REPAIR_")
+    with parts.muting(getattr(parts, name)):
+        found = answers(*case)
+    assert not parts.MUTED.any()
+    assert (np.isfinite(found) == np.isfinite(whole(*case))).all()
+    assert not np.array_equal(found, whole(*case), equal_nan=True)
