@@ -8,8 +8,9 @@ TABLES ?= ../shared/data
 PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_meters=24 etth1=24 \
 	metr_la=288 metro_counts=108 office_occupancy=1440 rivers=0 server=288 skab_pump=0 \
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
+WIDE ?= aqi36_ground=24 metr_la_wide=288
 
-.PHONY: demo test bench bench-kafka bench-watch accuracy anomalies harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -39,6 +40,9 @@ anomalies: $(READY)
 accuracy: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/accuracy.py $(TABLES) $(PERIODS)
+
+ablation: $(READY)
+	$(BIN)/python benchmarks/ablation.py $(TABLES) $(PERIODS) $(WIDE)
 
 harm: $(READY)
 	$(BIN)/python benchmarks/harm.py $(TABLES) $(PERIODS)
