@@ -117,7 +117,9 @@ class Input:
         with self._damage():
             self.encoding = self.encoding or self._detect_encoding()
             io.TextIOWrapper(io.BytesIO(), self.encoding)  # refuses a codec that is not for text
-            text = self._binary(None).read1(HEAD).decode(self.encoding, "replace")
+            stream = self._binary(None)
+            data = stream.read1(HEAD) if self.live else stream.read(HEAD)
+            text = data.decode(self.encoding, "replace")
         self.newline = match[0] if (match := re.search("\r\n?|\n", text)) else "\n"
         return re.sub("\r\n?", "\n", text[: 2 * START])[:START]
 

@@ -1,6 +1,8 @@
 """JSON that is one document, as web services answer."""
 
+import gzip
 import json
+import random
 
 import pandas as pd
 import pytest
@@ -152,3 +154,8 @@ def test_a_comment_and_a_fence_may_stand_around_a_document(read):
 def test_the_flag_may_name_a_document_in_an_archive(read):
     content = zipped(**{"a.json": json.dumps(DOCUMENTS["columns"]), "b.json": "[]"})
     assert len(readings(read(content, "--sheet", "a.json"))) == 58
+
+
+def test_a_compressed_document_on_one_line(read):
+    document = {"noise": random.Random(0).randbytes(2**18).hex(), "at": {"time": ISO, "a": LEVELS}}
+    assert len(readings(read(gzip.compress(json.dumps(document).encode())))) == 58
