@@ -105,7 +105,7 @@ def serve(context: typer.Context) -> None:
     """Fill and forecast the ticks of a Kafka topic, exactly once."""
     from .commands.service import serve
 
-    raise typer.Exit(serve(context.obj))
+    raise typer.Exit(serve(context.obj, context.meta["repeats"]))
 
 
 @app.command("repair")
@@ -113,7 +113,7 @@ def repair(context: typer.Context) -> None:
     """Publish repairs for the gaps of a Kafka topic as they close, and revise them."""
     from .commands.service import repair
 
-    raise typer.Exit(repair(context.obj))
+    raise typer.Exit(repair(context.obj, context.meta["repeats"]))
 
 
 @app.command("watch")
@@ -121,7 +121,7 @@ def watch(context: typer.Context) -> None:
     """Follow queries in Prometheus, and expose fills, bands and anomalies for it to scrape."""
     from .commands.watch import watch
 
-    raise typer.Exit(watch(context.obj))
+    raise typer.Exit(watch(context.obj, context.meta["repeats"]))
 
 
 @app.command("replay")

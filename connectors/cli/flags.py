@@ -16,9 +16,10 @@ from streamfill._engine.settings import Settings
 from ..files.options import Dialect, Writing
 from ..kafka.options import Access, Revising, Serving, Working
 from ..messages.fields import Fields
+from ..notices.words import say
 from ..prometheus.options import Server, Watching
 from .config import Config, General, Repairing, WatchConfig, load
-from .repeats import check_repeats
+from .repeats import find_repeats
 
 
 class Panel(NamedTuple):
@@ -63,6 +64,7 @@ PANELS = {
     ],
     "replay": [_general("rate"), _KAFKA, _FIELDS, _FILE],
 }
+_SERVICES = "serve", "repair", "watch"  # whose warnings go to their log, once they have started
 _PLACEHOLDERS: dict[object, str] = {int: "N", float: "N", Path: "FILE"}
 
 
@@ -71,9 +73,12 @@ def with_flags(name: str, command: Callable[..., None], words: Sequence[str] = (
     flags = [_flag(panel.title, *field) for panel in PANELS[name] for field in _fields(panel)]
 
     def call(**arguments: Any) -> None:
-        check_repeats(arguments["context"], words)
+        context = arguments["context"]
+        context.meta["repeats"] = list(find_repeats(context, words))
+        for repeat in () if name in _SERVICES else context.meta["repeats"]:
+            say(f"Warning: {repeat}.")
         given = {flag.name: arguments.pop(flag.name) for flag in flags}
-        arguments["context"].obj = load(given, WatchConfig if name == "watch" else Config)
+        context.obj = load(given, WatchConfig if name == "watch" else Config)
         command(**arguments)
 
     parameters = [*inspect.signature(command).parameters.values(), *flags]

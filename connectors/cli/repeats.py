@@ -7,20 +7,18 @@ from typing import Any
 
 import typer
 
-from ..notices.words import say
-
 _BY_SERIES = "bounds", "kinds", "max_fill"
 
 
-def check_repeats(context: typer.Context, words: Sequence[str]) -> None:
-    """A script may well override its own flags, so that is a warning. No value is shown."""
+def find_repeats(context: typer.Context, words: Sequence[str]) -> Iterator[str]:
+    """Warnings, since a script may well override its own flags. They show no value."""
     for option, subject, values in _given(context, words):
         if len(set(values)) < 2:
             continue
         if option.name == "ticks_topic":  # the readings of the other would be lost
             raise typer.BadParameter("it is given more than once, and takes one", context, option)
         flag = "/".join([*option.opts, *option.secondary_opts])
-        say(f"Warning: {flag} is given more than once{subject}, and only the last counts.")
+        yield f"{flag} is given more than once{subject}, and only the last counts"
 
 
 def _given(context: typer.Context, words: Sequence[str]) -> Iterator[tuple[Any, str, list[str]]]:

@@ -6,27 +6,31 @@ import prometheus_client
 
 from ...kafka.jobs import AnyJob, Repair, Serve
 from ...kafka.worker import Worker
-from ...notices.logs import log_as_json
+from ...notices.logs import log_as_json, warn_once
 from ...prometheus.metrics import Metrics
 from ...prometheus.status import serve_status
 from ..config import Config
 from ..room import check_room
 
 
-def serve(config: Config) -> int:
+def serve(config: Config, repeats: list[str]) -> int:
     for settings in config.rules().all_settings:
         check_room(settings, features=config.feature)
-    return _work(Serve(config, config.rules()), config)
+    return _work(Serve(config, config.rules()), config, repeats)
 
 
-def repair(config: Config) -> int:
-    return _work(Repair(config, config.rules(), config.repair_options(), config.seed or 0), config)
+def repair(config: Config, repeats: list[str]) -> int:
+    return _work(
+        Repair(config, config.rules(), config.repair_options(), config.seed or 0), config, repeats
+    )
 
 
-def _work(job: AnyJob, config: Config) -> int:
+def _work(job: AnyJob, config: Config, repeats: list[str]) -> int:
     metrics = Metrics(worker=True)
     worker = Worker(job, config, metrics)
     log_as_json()
+    for repeat in repeats:
+        warn_once("a flag is repeated", problem=repeat)
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: worker.stopping.set())
     if config.metrics_port is not None:

@@ -29,12 +29,12 @@ from ..state import load_state, resumed
 LONGEST_HISTORY = 1_000_000  # steps
 
 
-def watch(config: WatchConfig) -> int:
+def watch(config: WatchConfig, repeats: list[str]) -> int:
     with locked(config.state):
-        return _watch(config)
+        return _watch(config, repeats)
 
 
-def _watch(config: WatchConfig) -> int:
+def _watch(config: WatchConfig, repeats: list[str]) -> int:
     if not config.query:
         raise UserError("name what to follow with --query NAME=PROMQL")
     timing, server = _timing(config), connect(config)
@@ -62,6 +62,8 @@ def _watch(config: WatchConfig) -> int:
         warn_once("a query has no series for now", query=name)
     for problem in terms_of(settings).series.unmatched(list(sizes)):
         warn_once("settings go by the names of the queries", problem=problem)
+    for repeat in repeats:
+        warn_once("a flag is repeated", problem=repeat)
     new_model(terms_of(settings)).learn_one(1.0)  # compiles, before a signal could break into that
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: watcher.stop())

@@ -25,3 +25,11 @@ def test_a_second_setting_gets_a_warning(read, flags, warning):
     done = read("time,a\n1,1\n2,2\n", *flags.split())
     assert done.status == 0
     assert warning in done.err if warning else "more than once" not in done.err
+
+
+def test_a_worker_logs_it(cli, monkeypatch, caplog):
+    monkeypatch.setattr("streamfill.connectors.kafka.worker.Worker.run", lambda _: None)
+    monkeypatch.setattr("streamfill.connectors.cli.commands.service.log_as_json", lambda: None)
+    done = cli("serve", "--bootstrap", "127.0.0.1:9092", "--step", "1", "--step", "2")
+    assert (done.status, done.err) == (0, "")
+    assert caplog.records[-1].problem.startswith("--step is given more than once")
