@@ -1,5 +1,8 @@
 """No flag that is given twice is dropped in silence."""
 
+import json
+import logging
+
 import pytest
 
 
@@ -27,9 +30,9 @@ def test_a_second_setting_gets_a_warning(read, flags, warning):
     assert warning in done.err if warning else "more than once" not in done.err
 
 
-def test_a_worker_logs_it(cli, monkeypatch, caplog):
+def test_a_worker_logs_it(cli, monkeypatch):
     monkeypatch.setattr("streamfill.connectors.kafka.worker.Worker.run", lambda _: None)
-    monkeypatch.setattr("streamfill.connectors.cli.commands.service.log_as_json", lambda: None)
+    monkeypatch.setattr(logging.root, "handlers", [])
     done = cli("serve", "--bootstrap", "127.0.0.1:9092", "--step", "1", "--step", "2")
-    assert (done.status, done.err) == (0, "")
-    assert caplog.records[-1].problem.startswith("--step is given more than once")
+    assert done.status == 0
+    assert json.loads(done.err)["problem"].startswith("--step is given more than once")
