@@ -70,7 +70,8 @@ class TableReader(Reader):
             [row for row in body.texts(self.spool.take(rows)) if any(row)] if total else []
             for rows in (np.arange(min(total, most, 1_000)), spread(total, min(most, 1_000)))
         )
-        self.time = self._find_time(options, first, some)
+        ignored = set(map(found.find, options.ignore))
+        self.time = self._find_time(options, ignored, first, some)
         self._shortest = self._fewest_cells()
         judged = [self._judge(batch, self.faults) for batch in self.spool]
         good = np.concatenate([np.zeros(0, bool), *(own for own, _ in judged)])
@@ -83,7 +84,6 @@ class TableReader(Reader):
         codes = functools.cache(self._codes)
         moments = None if times is None else times.positions(times.counts_steps)
         columns.assign(found, facts, first, options, moments, codes, identifiers)
-        ignored = set(map(found.find, options.ignore))
         self._labels = [c for c in found.text if c not in ignored and options.layout != "wide"]
         self._unsure = not (options.value_field or options.layout)
         self.doubts = list(doubts.of_text(found, facts, ignored, bool(options.value_field)))
@@ -219,10 +219,9 @@ class TableReader(Reader):
     # The survey.
 
     def _find_time(
-        self, options: Reading, first: list[list[str]], some: list[list[str]]
+        self, options: Reading, ignored: set[int], first: list[list[str]], some: list[list[str]]
     ) -> Times | None:
         found = self.columns
-        ignored = set(map(found.find, options.ignore))
         facts = [
             type(own)(collections.Counter([cells.TEXT])) if c in ignored else own
             for c, own in enumerate(self.facts)

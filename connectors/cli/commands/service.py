@@ -14,9 +14,10 @@ from ..room import check_room
 
 
 def serve(config: Config, repeats: list[str]) -> int:
-    for settings in config.rules().all_settings:
+    rules = config.rules()
+    for settings in rules.all_settings:
         check_room(settings, features=config.feature)
-    return _work(Serve(config, config.rules()), config, repeats)
+    return _work(Serve(config, rules), config, repeats)
 
 
 def repair(config: Config, repeats: list[str]) -> int:

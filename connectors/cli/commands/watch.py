@@ -10,7 +10,6 @@ from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.stream import new_model
 from streamfill._engine.streams import Streams
 from streamfill._engine.times import parse_span
-from streamfill._models.model import core_of
 
 from ...files.atomic import Outputs
 from ...files.locks import locked
@@ -112,8 +111,8 @@ def _check_room(sizes: dict[str, int], settings: Settings, config: WatchConfig) 
             f"{config.max_series:,}. Narrow or aggregate them, or raise --max-series"
         )
     try:
-        core_of(new_model(terms_of(settings))).check_room([] if config.by else [*range(total)], [])
-    except ValueError as error:
+        check_room(settings, [*map(str, range(total))], together=not config.by)
+    except UserError as error:
         raise UserError(f"{error}. --by LABEL splits them into streams") from None
 
 
