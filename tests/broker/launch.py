@@ -31,6 +31,7 @@ share.coordinator.state.topic.replication.factor=1
 share.coordinator.state.topic.min.isr=1
 group.initial.rebalance.delay.ms=0
 group.min.session.timeout.ms=1000
+log.retention.ms=-1
 log.cleaner.backoff.ms=1000
 log.cleaner.dedupe.buffer.size=4194304
 broker.session.timeout.ms=3000
