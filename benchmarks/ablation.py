@@ -19,17 +19,17 @@ from streamfill.connectors.cli import contest
 from tables import read_tables
 
 import streamfill
-from streamfill._kernels import parts
-from streamfill._models import batch
-from streamfill._models.model import core_of
+from streamfill import _parts
+from streamfill._api.model import core_of
+from streamfill._core import batch
+from streamfill._series.options import SeriesOptions
 from streamfill._series.survey import survey
-from streamfill._series.told import SeriesOptions
 
 ROWS, NARROW, WIDE, WIDEST = 3_000, 12, 35, 60  # rows, and numbers of series
 HORIZON, STRIDE = 48, 25
 MISS = 0.05  # the share of values that an interval should leave out
 PATTERNS = "points", "outages", "long outages", "slow series"
-NAMES = [name for name, value in vars(parts).items() if type(value) is int and name != "PARTS"]
+NAMES = [name for name, value in vars(_parts).items() if type(value) is int and name != "PARTS"]
 
 Loss = collections.namedtuple("Loss", "errors intervals")  # of each series that was scored
 
@@ -101,7 +101,7 @@ def trial(method, names, arguments):
     """By column and table, the losses with these parts muted."""
     found = collections.defaultdict(dict)
     with (
-        parts.muting(*(getattr(parts, name) for name in names)),
+        _parts.muting(*(getattr(_parts, name) for name in names)),
         warnings.catch_warnings(action="ignore"),
     ):
         for pattern, table, seen in cases(*arguments):

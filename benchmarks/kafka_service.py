@@ -13,9 +13,9 @@ from pathlib import Path
 
 import numpy as np
 from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
-from streamfill.connectors.kafka.cluster import Cluster
+from streamfill.connectors.kafka.client.cluster import Cluster
+from streamfill.connectors.kafka.client.topics import Topics, ensure_topics
 from streamfill.connectors.kafka.options import Service
-from streamfill.connectors.kafka.topics import Topics, ensure_topics
 
 from benchmarks.feeds import table, ticks, verdict
 from tests.broker.launch import Broker, free_port

@@ -10,8 +10,8 @@ from statsmodels.tsa.api import VAR, DynamicFactorMQ
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 from streamfill.connectors.cli.contest import BACKFILL, FORECAST, LIVE
 
-from streamfill._gaps import interpolated
-from streamfill._repair.seasons import Seasons
+from streamfill._numerics.gaps import interpolated
+from streamfill._repair.candidates.seasons import Seasons
 
 
 def last_value(table, period):

@@ -8,7 +8,7 @@ from statsmodels.tsa.api import DynamicFactorMQ
 from statsmodels.tsa.statespace.simulation_smoother import SimulationSmoother
 
 import streamfill
-from streamfill._repair import ffbs, local_level
+from streamfill._repair.methods import ffbs, local_level
 
 ROWS = 5_000
 

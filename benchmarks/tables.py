@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from streamfill._series.options import SeriesOptions
 from streamfill._series.survey import Survey, survey
-from streamfill._series.told import SeriesOptions
 
 ROWS = 5_000
 

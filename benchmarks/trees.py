@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from streamfill.connectors.cli.contest import BACKFILL, FORECAST, LIVE, OUTAGES, hide
 
-from streamfill._gaps import interpolated, neighbours
+from streamfill._numerics.gaps import interpolated, neighbours
 
 READINGS, PARTNERS = 4, 4  # on each side of a cell; and other series that it looks at
 SPANS = (4, 24, 200)  # rows in the moving averages

@@ -8,24 +8,24 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ._codec import StateError
-    from ._engine.engine import Engine
+    from ._api.auto import Auto
+    from ._api.engine import Engine
+    from ._api.frames.backfill import Repair, backfill
+    from ._api.loading import from_bytes
+    from ._api.miw import MIWDLM
+    from ._api.model import Model
+    from ._api.pspp import PSPP
+    from ._api.wrappers import Imputer, Regressor
+    from ._core.answers import Interval, Joint
+    from ._dlm.components import Level, Matrices, Noise, Regression, Season, Trend
+    from ._dlm.distributions import MIW, MatrixT
     from ._engine.records import Record
     from ._engine.settings import Settings
     from ._engine.ticks import Tick
-    from ._frames.backfill import Repair, backfill
-    from ._models.answers import Interval, Joint
-    from ._models.auto.model import Auto
-    from ._models.dlm.components import Level, Matrices, Noise, Regression, Season, Trend
-    from ._models.dlm.distributions import MIW, MatrixT
-    from ._models.dlm.miw import MIWDLM
-    from ._models.dlm.pspp import PSPP
-    from ._models.loading import from_bytes
-    from ._models.model import Model
-    from ._models.wrappers import Imputer, Regressor
-    from ._repair.control import bridge
-    from ._repair.diagnostics import Pooled, pool
-    from ._repair.smoothing import Smoothed, smooth
+    from ._repair.methods.control import bridge
+    from ._repair.methods.diagnostics import Pooled, pool
+    from ._repair.methods.smoothing import Smoothed, smooth
+    from ._state.container import StateError
 
 __all__ = [
     "MIW",
@@ -60,24 +60,24 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_codec": ["StateError"],
-    "_engine.engine": ["Engine"],
+    "_state.container": ["StateError"],
+    "_api.engine": ["Engine"],
     "_engine.records": ["Record"],
     "_engine.settings": ["Settings"],
     "_engine.ticks": ["Tick"],
-    "_models.answers": ["Interval", "Joint"],
-    "_models.auto.model": ["Auto"],
-    "_models.model": ["Model"],
-    "_models.dlm.components": ["Level", "Matrices", "Noise", "Regression", "Season", "Trend"],
-    "_models.dlm.distributions": ["MIW", "MatrixT"],
-    "_models.loading": ["from_bytes"],
-    "_models.dlm.miw": ["MIWDLM"],
-    "_models.dlm.pspp": ["PSPP"],
-    "_models.wrappers": ["Imputer", "Regressor"],
-    "_frames.backfill": ["Repair", "backfill"],
-    "_repair.control": ["bridge"],
-    "_repair.diagnostics": ["Pooled", "pool"],
-    "_repair.smoothing": ["Smoothed", "smooth"],
+    "_core.answers": ["Interval", "Joint"],
+    "_api.auto": ["Auto"],
+    "_api.model": ["Model"],
+    "_dlm.components": ["Level", "Matrices", "Noise", "Regression", "Season", "Trend"],
+    "_dlm.distributions": ["MIW", "MatrixT"],
+    "_api.loading": ["from_bytes"],
+    "_api.miw": ["MIWDLM"],
+    "_api.pspp": ["PSPP"],
+    "_api.wrappers": ["Imputer", "Regressor"],
+    "_api.frames.backfill": ["Repair", "backfill"],
+    "_repair.methods.control": ["bridge"],
+    "_repair.methods.diagnostics": ["Pooled", "pool"],
+    "_repair.methods.smoothing": ["Smoothed", "smooth"],
 }
 
 

@@ -11,7 +11,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]  # of any type of number, or of records
-Records: TypeAlias = Any  # an array whose items a kernel reads as objects; see `_kernels.records`
+Records: TypeAlias = Any  # an array whose items a kernel reads as objects; see `_state.records`
 Index: TypeAlias = (
     EllipsisType | slice | int | Mask | Ints | tuple[EllipsisType | slice | Mask, ...]
 )

@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ._frames.backfill import backfill
-from ._gaps import interpolated
-from ._models.auto.model import Auto
-from ._models.cycles import Period
-from ._series.told import Bounds, Kinds, MaxFill
+from ._api.auto import Auto
+from ._api.frames.backfill import backfill
+from ._numerics.gaps import interpolated
+from ._series.options import Bounds, Kinds, MaxFill
+from ._time.cycles import Period
 from ._types import Floats
 
 __all__ = ["Imputer"]

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from streamfill.connectors.kafka import store
-from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.kafka.jobs.services import Repair, Serve
+from streamfill.connectors.kafka.state import store
 from streamfill.connectors.prometheus.api import Series
 from streamfill.connectors.prometheus.following import Followed
 

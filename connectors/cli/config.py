@@ -13,8 +13,8 @@ from streamfill._engine.settings import Settings
 from streamfill._repair.options import MAX_DRAWS, Method, Options
 
 from ..files.options import Reading, Writing
+from ..kafka.jobs.rules import Rules
 from ..kafka.options import Service
-from ..kafka.rules import Rules
 from ..messages.fields import Fields
 from ..notices.errors import UserError, checked_settings, explain
 from ..notices.words import say

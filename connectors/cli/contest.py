@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from streamfill._api.frames.backfill import backfill
+from streamfill._api.model import core_of
+from streamfill._core import batch
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.stream import new_model
-from streamfill._frames.backfill import backfill
-from streamfill._gaps import interpolated, neighbours
-from streamfill._kernels.series.state import ANGLE, TURN
-from streamfill._models import batch
-from streamfill._models.model import core_of
+from streamfill._numerics.gaps import interpolated, neighbours
 from streamfill._repair.options import Method
+from streamfill._series.options import KINDS
+from streamfill._series.state import ANGLE, TURN
 from streamfill._series.survey import Survey
-from streamfill._series.told import KINDS
 from streamfill._types import Floats, Json, Key, Mask
 
 PATTERNS = POINTS, OUTAGES, OWN_GAPS = "points", "outages", "own gaps"

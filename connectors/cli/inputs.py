@@ -4,8 +4,8 @@ import contextlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ..files.locks import locked
 from ..files.source import Source, open_source
+from ..files.write.locks import locked
 from .config import Config
 
 if TYPE_CHECKING:

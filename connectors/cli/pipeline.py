@@ -12,12 +12,12 @@ from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.ticks import Checked
 from streamfill._types import Key
 
-from ..files.atomic import Outputs
-from ..files.lane import Lane
+from ..files.column_pipeline import ColumnPipeline
 from ..files.ledger import Ledger
-from ..files.sinks import JsonLines, Sink, Tables, open_sink
+from ..files.read.table_reader import TableReader
 from ..files.source import Source
-from ..files.table_reader import TableReader
+from ..files.write.atomic import Outputs
+from ..files.write.sinks import JsonLines, Sink, Tables, open_sink
 from ..notices.errors import UserError, explain
 from ..notices.words import say
 from ..report.page import Report
@@ -78,7 +78,7 @@ class Pipeline:
             isinstance(reader, TableReader) and isinstance(sink, Tables) and len(source.order.rows)
         ):
             return False
-        lane = Lane(
+        lane = ColumnPipeline(
             reader, terms_of(self._settings), source.order.rows, self._settings.origin is not None
         )
         if source.file.live or self.traces or reader.columns.stream is not None or not lane.is_open:

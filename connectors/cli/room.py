@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from streamfill._api.model import core_of
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.stream import new_model
-from streamfill._models.model import core_of
 
 from ..notices.errors import UserError
 

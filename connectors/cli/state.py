@@ -5,9 +5,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from streamfill._codec import StateError
 from streamfill._engine.settings import Settings, difference
 from streamfill._engine.streams import Streams
+from streamfill._state.container import StateError
 
 from ..files.audit import Audit
 from ..notices.errors import UserError

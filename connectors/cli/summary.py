@@ -10,8 +10,8 @@ from streamfill._engine.settings import Settings, terms_of
 from streamfill._types import Key
 
 from ..files.audit import BAD, LATE, REPEATED, WAITING
-from ..files.sheet import Sheet
 from ..files.source import Source
+from ..files.write.sheet import Sheet
 from ..notices.errors import UserError
 from ..notices.words import count, listing, say
 

@@ -4,16 +4,16 @@ import collections
 import contextlib
 
 from streamfill._engine.records import RecordData
-from streamfill._engine.terms import Terms
+from streamfill._engine.terms import ResolvedSettings
 from streamfill._engine.ticks import Discard
-from streamfill._engine.times import Time
+from streamfill._time.times import Time
 
 from .audit import BAD, LATE, MERGED, REPLACED, WAITING, Audit
-from .reader import Entry
+from .read.reader import Entry
 
 
 class Ledger:
-    def __init__(self, terms: Terms, audit: Audit) -> None:
+    def __init__(self, terms: ResolvedSettings, audit: Audit) -> None:
         self._grid, self._aggregate, self._audit = terms.grid, terms.aggregate, audit
         # By stream and slot; or, with no step, each stream's ticks in order under slot 0.
         self._open: dict[tuple[str, int], collections.deque[Entry]] = {}

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamfill._engine.clock import FAR
-from streamfill._engine.grid import Grid
-from streamfill._engine.stamps import Stamps
+from streamfill._time.clock import FAR
+from streamfill._time.grid import Grid
+from streamfill._time.stamps import Stamps
 from streamfill._types import Ints, Mask
 
 

@@ -8,27 +8,27 @@ from datetime import date
 
 import numpy as np
 
-from streamfill._engine.inference import infer_step
 from streamfill._engine.settings import Settings, terms_of
-from streamfill._engine.terms import Terms
+from streamfill._engine.terms import ResolvedSettings
+from streamfill._time.inference import infer_step
 from streamfill._types import Json
 
 from ..messages.fields import Missing
 from ..notices.errors import UserError, checked_settings
 from ..notices.words import listing, say
 from . import cells
-from .atomic import using_scratch
 from .audit import Audit
+from .detect.turns import check_turns
 from .ledger import far_off
-from .opening import Opening
 from .options import Reading
 from .order import find_order
-from .reader import Entry
-from .rows import spare_pandas
-from .table_reader import TableReader
-from .text import HEAD, Input
-from .turns import check_turns
-from .writers import CsvDialect
+from .read.opening import Opening
+from .read.reader import Entry
+from .read.rows import spare_pandas
+from .read.table_reader import TableReader
+from .read.text import HEAD, Input
+from .write.atomic import using_scratch
+from .write.writers import CsvDialect
 
 
 class Source:
@@ -75,7 +75,7 @@ class Source:
         if skipped := self.reader.skipped():
             say(f"Skipped {' and '.join(skipped)}.")
 
-    def fewest_steps(self, terms: Terms) -> int:
+    def fewest_steps(self, terms: ResolvedSettings) -> int:
         """That the output will have, from the rows that are known."""
         rows, streams = self.order.rows, self.reader.streams[self.order.rows]
         if terms.grid is None or self.reader.times is None:

@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamfill import _codec
 from streamfill._engine.records import RecordData
 from streamfill._engine.streams import Streams
 from streamfill._engine.ticks import Checked
+from streamfill._state import container
 from streamfill._types import Numbers
 
 from ..notices.logs import log_once
@@ -65,11 +65,11 @@ class Followed:
     def to_bytes(self) -> bytes:
         header = {"queries": self.queries, "by": self.by, "due": self.due, "members": self.members}
         engine = np.frombuffer(self.streams.to_bytes(), np.uint8)
-        return _codec.encode("watch", header, {"engine": engine})
+        return container.encode("watch", header, {"engine": engine})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
-        with _codec.decode("watch", data) as (header, arrays):
+        with container.decode("watch", data) as (header, arrays):
             self = cls(
                 Streams.from_bytes(arrays["engine"].tobytes()), header["queries"], header["by"]
             )

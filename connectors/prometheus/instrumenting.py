@@ -5,8 +5,8 @@ from typing import Any
 
 from prometheus_client import REGISTRY, CollectorRegistry
 
+from streamfill._api.model import Features, Model, Values, core_of
 from streamfill._engine.records import live_record
-from streamfill._models.model import Features, Model, Values, core_of
 
 from .metrics import Metrics
 

@@ -15,8 +15,8 @@ from prometheus_client.core import (
 )
 from prometheus_client.registry import Collector
 
+from streamfill._core.answers import LEVEL
 from streamfill._engine.records import Forecast, RecordData
-from streamfill._models.answers import LEVEL
 from streamfill._types import Floats, Key
 
 MAX_STREAMS, MAX_SERIES = 100, 200  # with labels of their own

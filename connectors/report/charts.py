@@ -8,7 +8,7 @@ from html import escape
 import numpy as np
 from matplotlib import image
 
-from streamfill._engine.times import Time
+from streamfill._time.times import Time
 from streamfill._types import Floats, Mask
 
 from . import trace as layer

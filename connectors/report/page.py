@@ -11,10 +11,10 @@ from typing import IO
 
 import numpy as np
 
-from streamfill._models.model import Model
+from streamfill._api.model import Model
 from streamfill._types import Floats
 
-from ..files.atomic import Outputs
+from ..files.write.atomic import Outputs
 from ..notices.words import Grid, count, say
 from . import trace as layer
 from .trace import Trace, Traces

@@ -11,8 +11,8 @@ import numpy as np
 from streamfill._engine.records import Ahead, Forecast, RecordData
 from streamfill._engine.settings import terms_of
 from streamfill._engine.streams import Streams
-from streamfill._engine.times import Time
-from streamfill._kernels.series.state import TURN
+from streamfill._series.state import TURN
+from streamfill._time.times import Time
 from streamfill._types import Array, Floats
 
 BUCKETS = 600  # a longer stream is drawn as buckets of several steps

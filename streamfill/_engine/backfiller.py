@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from .._repair.options import Options, Seed
-from .._repair.windows import Windows
+from .._repair.windows.sliding import Windows
+from .._time.clock import Clock, Closed
+from .._time.times import Time
 from .._types import Floats, Numbers
-from .clock import Clock, Closed
 from .records import RecordData, repair_records
-from .terms import Terms
+from .terms import ResolvedSettings
 from .ticks import Checked, Discarder, Tag
 from .timeline import Timeline, repair_options
-from .times import Time
 
 PATIENCE = 2_000  # steps by which a row may be out of order
 BATCH = 500
@@ -25,7 +25,7 @@ class Backfiller:
     """One stream. Its records come thousands of steps after their ticks, and in order."""
 
     def __init__(
-        self, name: str, terms: Terms, asked: Options, seed: Seed, discard: Discarder
+        self, name: str, terms: ResolvedSettings, asked: Options, seed: Seed, discard: Discarder
     ) -> None:
         self._timeline = Timeline(name, terms, Clock(name, terms, discard, PATIENCE))
         self.windows, self._method = Windows(repair_options(terms, asked), seed), asked.method

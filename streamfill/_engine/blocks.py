@@ -10,12 +10,12 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .._kernels.ports import LOWER, MEAN, UPPER
-from .._models import batch
-from .._models.model import core_of
+from .._api.model import core_of
+from .._core import batch
+from .._series.buffers import LOWER, MEAN, UPPER
 from .._types import Floats, Ints, Key, Mask
 from .stream import new_model
-from .terms import Terms
+from .terms import ResolvedSettings
 
 
 class Steps(NamedTuple):
@@ -53,7 +53,7 @@ def spread_slots(slots: Ints, before: int | None, max_gap: int) -> Ints:
 
 
 class LiveBlocks:
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: ResolvedSettings) -> None:
         self.model, self._terms = new_model(terms), terms
         self._core = core_of(self.model)
         self._last: int | None = None

@@ -6,16 +6,18 @@ each tick. So a young stream keeps those steps, and learns them again whenever i
 
 from collections.abc import Callable, Sequence
 
-from .._models.model import Model, core_of, retell
+from .._api.model import Model, core_of, reconfigure
 from .steps import Step, StepQueue
-from .terms import Terms
+from .terms import ResolvedSettings
 
 # A stream is young for two steps with readings, and two silences of the usual `max_gap`.
 YOUNG_READINGS, YOUNG_RUNS, YOUNG_STEPS = 2, 4, 2_002
 
 
 class Learner:
-    def __init__(self, new: Callable[[Terms], Model], terms: Terms, model: Model | None) -> None:
+    def __init__(
+        self, new: Callable[[ResolvedSettings], Model], terms: ResolvedSettings, model: Model | None
+    ) -> None:
         self._new, self._terms = new, terms
         self.youth = StepQueue() if model is None else None  # all its steps, while it is young
         self._awake = False  # whether the model has learned those
@@ -52,10 +54,10 @@ class Learner:
         model, self.youth = self.wake(), None
         return model
 
-    def adopt(self, terms: Terms) -> None:
+    def adopt(self, terms: ResolvedSettings) -> None:
         self._terms = terms
-        if terms.series != self.core.told:
-            retell(self.model, terms.series)
+        if terms.series != self.core.options:
+            reconfigure(self.model, terms.series)
 
     def drop(self, series: Sequence[str]) -> None:
         if leaving := [name for name in series if name in self.core.known]:

@@ -8,14 +8,14 @@ import numpy as np
 from pydantic import BaseModel, SerializerFunctionWrapHandler, model_serializer
 from typing_extensions import TypedDict
 
-from .._models.answers import Anomaly
+from .._core.answers import Anomaly
+from .._time.times import Time
 from .._types import Floats, Json, Key, Mask, Numbers
 from .ticks import AnyTime
-from .times import Time
 
 if TYPE_CHECKING:
-    from .._models.core import Answer
-    from .._repair.window import Block
+    from .._core.core import Answer
+    from .._repair.windows.window import Block
 
 
 class Band(TypedDict):

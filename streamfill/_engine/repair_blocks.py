@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._models.checks import check_series_count
+from .._checks import check_series_count
 from .._repair.options import Options, Seed
-from .._repair.window import Block
-from .._repair.windows import Windows
+from .._repair.windows.sliding import Windows
+from .._repair.windows.window import Block
 from .backfiller import BATCH
 from .blocks import Answers, Steps
-from .terms import Terms
+from .terms import ResolvedSettings
 from .timeline import repair_options
 
 
 class RepairBlocks:
-    def __init__(self, terms: Terms, asked: Options, seed: Seed) -> None:
+    def __init__(self, terms: ResolvedSettings, asked: Options, seed: Seed) -> None:
         self.windows = Windows(repair_options(terms, asked), seed)
         self._names: list[str] = []
         self._last: int | None = None

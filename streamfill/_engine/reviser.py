@@ -5,20 +5,20 @@ from typing import Self
 
 import numpy as np
 
-from .. import _codec
-from .._gaps import beyond_ends, neighbours
+from .._numerics.gaps import beyond_ends, neighbours
 from .._repair.options import Options
-from .._repair.window import Block, repair_window
-from .._repair.windows import is_silent
+from .._repair.windows.sliding import is_silent
+from .._repair.windows.window import Block, repair_window
+from .._state import container
+from .._time.clock import Arrival, Closed, dumped, loaded
+from .._time.times import Time
+from .._time.wary_clock import NEAR, WaryClock
 from .._types import Floats, Mask, Numbers
 from .backfiller import as_table
-from .clock import Arrival, Closed, dumped, loaded
 from .records import RecordData, repair_records
 from .settings import Settings, terms_of
 from .ticks import Checked, Discarder, Tag
 from .timeline import Timeline, repair_options
-from .times import Time
-from .wary_clock import NEAR, WaryClock
 
 MARGIN = 20  # a gap is repaired before it comes this close, as a part of the history, to its end
 
@@ -149,11 +149,11 @@ class Reviser:
             "held": self._held,
             "heard": self._heard,
         }
-        return _codec.encode("repair window", header, {})
+        return container.encode("repair window", header, {})
 
     @classmethod
     def from_bytes(cls, data: bytes, discard: Discarder) -> Self:
-        with _codec.decode("repair window", data) as (header, _):
+        with container.decode("repair window", data) as (header, _):
             self = cls(
                 str(header["name"]), Settings(**header["settings"]), int(header["history"]), discard
             )

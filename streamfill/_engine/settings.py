@@ -7,12 +7,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
-from .._models.answers import LEVEL
-from .._series.told import ANOMALY_RATE, EVERY, checked_kind, checked_pair
+from .._core.answers import LEVEL
+from .._series.options import ANOMALY_RATE, EVERY, checked_kind, checked_pair
+from .._time.times import parse_span
 from .declaring import setting
-from .terms import MAX_GAP, Terms
+from .terms import MAX_GAP, ResolvedSettings
 from .ticks import AnyTime
-from .times import parse_span
 
 SHAPE = "model", "period", "step", "origin"  # what a model and its slots are built on
 
@@ -100,8 +100,8 @@ class Settings(BaseModel):
         return self
 
 
-def terms_of(settings: Settings) -> Terms:
-    return Terms(**dict(settings))
+def terms_of(settings: Settings) -> ResolvedSettings:
+    return ResolvedSettings(**dict(settings))
 
 
 def difference(before: Settings, after: Settings) -> str | None:

@@ -4,8 +4,8 @@ import collections
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from .._time.times import Time, parse_time, to_json
 from .._types import Json, Numbers
-from .times import Time, parse_time, to_json
 
 
 @dataclass(slots=True)

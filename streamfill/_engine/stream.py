@@ -6,31 +6,31 @@ from typing import Self
 
 import numpy as np
 
-from .. import _codec
-from .._models.auto.core import AutoCore
-from .._models.auto.model import Auto
-from .._models.dlm.miw import MIWDLM
-from .._models.dlm.pspp import PSPP
-from .._models.loading import from_bytes
-from .._models.model import Model, core_of
+from .._api.auto import Auto
+from .._api.loading import from_bytes
+from .._api.miw import MIWDLM
+from .._api.model import Model, core_of
+from .._api.pspp import PSPP
+from .._auto.core import AutoCore
+from .._state import container
+from .._time.clock import Arrival, Clock, Closed
+from .._time.local_clock import LocalClock
+from .._time.times import SECOND, Time, instant, spell
+from .._time.wary_clock import WaryClock
 from .._types import Numbers
-from .clock import Arrival, Clock, Closed
 from .learner import Learner
-from .local_clock import LocalClock
 from .records import Ahead, RecordData, live_record, steps_ahead
 from .settings import Settings, terms_of
 from .steps import Step, StepQueue
-from .terms import Terms
+from .terms import ResolvedSettings
 from .ticks import Checked, Discarder, Tag
-from .times import SECOND, Time, instant, spell
-from .wary_clock import WaryClock
 
 LIVE_SLACK = 60.0  # seconds that a live tick's time may be from the wall clock, beside two steps
 _NOBODY: frozenset[str] = frozenset()
 _MODELS: dict[str, Callable[..., Model]] = {"auto": Auto, "miw": MIWDLM, "pspp": PSPP}
 
 
-def new_model(terms: Terms) -> Model:
+def new_model(terms: ResolvedSettings) -> Model:
     model = _MODELS[terms.model](period=terms.periods or None, **vars(terms.series))
     if isinstance(core := core_of(model), AutoCore) and not terms.periods and terms.likely_period:
         core.suppose(terms.likely_period)
@@ -192,11 +192,11 @@ class Stream:
         if self._learner.youth is not None:
             header["youth"] = self._learner.youth.dump()
         model = np.frombuffer(self._learner.model.to_bytes(), np.uint8)
-        return _codec.encode("stream", header, {"model": model})
+        return container.encode("stream", header, {"model": model})
 
     @classmethod
     def from_bytes(cls, data: bytes, discard: Discarder, *, wary: bool = False) -> Self:
-        with _codec.decode("stream", data) as (header, arrays):
+        with container.decode("stream", data) as (header, arrays):
             model = None if "youth" in header else from_bytes(arrays["model"].tobytes())
             stream = cls(
                 str(header["name"]), Settings(**header["settings"]), discard, model, wary=wary

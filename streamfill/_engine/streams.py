@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from .. import _codec
-from .._models.loading import from_bytes
-from .._models.model import Model
+from .._api.loading import from_bytes
+from .._api.model import Model
+from .._state import container
 from .records import RecordData
 from .settings import Settings, terms_of
 from .stream import Stream
@@ -81,11 +81,11 @@ class Streams:
             parts["template"] = self._template.to_bytes()
         header = {"settings": self.settings.model_dump(mode="json"), "discards": self.discards}
         arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
-        return _codec.encode("engine", header, arrays)
+        return container.encode("engine", header, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes, on_discard: Discarder | None = None) -> Self:
-        with _codec.decode("engine", data) as (header, arrays):
+        with container.decode("engine", data) as (header, arrays):
             self = cls(Settings(**header["settings"]), None, on_discard)
             self.discards.update(header["discards"])
             for name, array in arrays.items():

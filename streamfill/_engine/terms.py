@@ -3,11 +3,11 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 
-from .._models.answers import checked_level
-from .._series.told import Pair, SeriesOptions, key_for
-from .grid import Grid
-from .local_clock import LocalClock
-from .times import DAY, SECOND, Span, Time, parse_span
+from .._core.answers import checked_level
+from .._series.options import Pair, SeriesOptions, key_for
+from .._time.grid import Grid
+from .._time.local_clock import LocalClock
+from .._time.times import DAY, SECOND, Span, Time, parse_span
 
 MAX_GAP = 1_000_000
 LARGEST_RECORD = 8 * 2**20 - 2_000  # bytes, which is what Kafka's managed services take
@@ -15,7 +15,7 @@ LONGEST_HORIZON = 5_000  # steps, at which ten series nearly fill such a record
 IDLE_STEP = 60.0  # seconds that count as one step of idleness, where the step is no duration
 
 
-class Terms:
+class ResolvedSettings:
     """Takes the fields of `Settings`, and raises ValueError if they don't go together."""
 
     def __init__(

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
-from .._models.checks import observed
+from .._checks import observed
+from .._time.times import Time, parse_time
 from .._types import LARGEST_VALUE, Json, Numbers
-from .times import Time, parse_time
 
 MAX_NAME = 1_000
 FIELDS = frozenset(("stream", "time", "values", "features", "series", "value"))

@@ -2,20 +2,20 @@
 
 from collections.abc import Iterator
 
-from .._models.checks import check_series_count
+from .._checks import check_series_count
 from .._repair.options import Options
+from .._time.clock import Arrival, Clock, Closed
+from .._time.local_clock import LocalClock
+from .._time.times import Time, parse_time, to_json
 from .._types import Json
-from .clock import Arrival, Clock, Closed
-from .local_clock import LocalClock
-from .terms import Terms
+from .terms import ResolvedSettings
 from .ticks import Checked, Tag
-from .times import Time, parse_time, to_json
 
 _NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
 _JUMPS = 20  # of the local clock that are kept, which span more than any window
 
 
-def repair_options(terms: Terms, asked: Options) -> Options:
+def repair_options(terms: ResolvedSettings, asked: Options) -> Options:
     """What was asked for, with what a stream's settings say of its series and seasons."""
     return asked._replace(
         periods=terms.periods_or_likely, series=terms.series, level=terms.level, day=terms.day
@@ -25,7 +25,7 @@ def repair_options(terms: Terms, asked: Options) -> Options:
 class Timeline:
     """With no step, each tick has a slot of its own."""
 
-    def __init__(self, name: str, terms: Terms, clock: Clock) -> None:
+    def __init__(self, name: str, terms: ResolvedSettings, clock: Clock) -> None:
         self.name, self.terms = name, terms
         self.clock = clock
         self.names: dict[str, None] = {}

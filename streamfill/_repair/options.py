@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from .._models.answers import LEVEL, quantiles
-from .._series.told import SeriesOptions
+from .._core.answers import LEVEL, quantiles
+from .._series.options import SeriesOptions
 
 Method = Literal["auto", "ffbs", "bridge"]
 Seed = int | Sequence[int] | None

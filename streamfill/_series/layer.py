@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._kernels.records import as_numbers, new_records
-from .._kernels.series import state as k
-from .._kernels.series.noting import MOST_STATES
-from .._kernels.series.thresholds import BINS
+from .._state.records import as_numbers, new_records
 from .._types import Array, Index, Name, Part
-from .told import KINDS, SeriesOptions
+from . import state as k
+from .noting import MOST_STATES
+from .options import KINDS, SeriesOptions
+from .thresholds import BINS
 
 MAX_STATES = 32  # values that a told state remembers
 MEMORY = 2_000.0  # changes behind the evidence for a counter
@@ -24,7 +24,7 @@ def new_layer(
     active = not asked or options != SeriesOptions(anomaly_rate=options.anomaly_rate)
     wary = asked and (options.kinds is not None or options.bounds is not None)
     by_series = kinds, options.limits(names), options.longest_fills(names)
-    told = k.Told(active, wary, memory, float(options.anomaly_rate), *by_series)
+    told = k.Options(active, wary, memory, float(options.anomaly_rate), *by_series)
     learned = k.Learned(
         traits=new_records(k.Traits, p),
         ends=new_records(k.End, (p, 2)),
@@ -60,11 +60,11 @@ def learned_arrays(layer: k.Layer) -> Iterator[Part]:
     """Each array that is saved, with the index of the part that is. Restore them in this order."""
     for name, array in layer.learned._asdict().items():
         part: Index = ...
-        if not layer.told.active and name not in ("alarms", "tallies"):
+        if not layer.options.active and name not in ("alarms", "tallies"):
             continue
         if name == "states":
             distinct = layer.learned.traits["distinct"][:, None]
-            few = (distinct <= MOST_STATES) | (layer.told.kinds == k.STATE)[:, None]
+            few = (distinct <= MOST_STATES) | (layer.options.kinds == k.STATE)[:, None]
             part = few & (np.arange(array.shape[1]) < distinct)
         yield f"series.{name}", as_numbers(array), part
 

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._gaps import neighbours
-from .._kernels.series import state as k
-from .._kernels.series.answers import ALMOST_A_TURN
+from .._numerics.gaps import neighbours
 from .._types import Array, Floats, Ints
+from . import state as k
+from .answers import ALMOST_A_TURN
 from .survey import Survey
 
 MEAN, LOWER, UPPER, DRAWS = range(4)  # along the first axis of `tables`; the draws are the rest

@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._gaps import median, neighbours, quantiles
-from .._kernels.compiler import pin
-from .._kernels.series import noting
-from .._kernels.series import state as k
-from .._kernels.series.screening import LEAP
+from .._jit import pin
+from .._numerics.gaps import median, neighbours, quantiles
 from .._types import Array, Floats, Ints, Mask, Name
+from . import noting
+from . import state as k
 from .layer import new_layer
-from .told import SeriesOptions
+from .options import SeriesOptions
+from .screening import LEAP
 
 LONGEST_DROPOUT = 50  # readings that a counter may spend near zero, before it comes back
 
@@ -51,7 +51,7 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
     seen = ~np.isnan(values)
     count, adjacent = seen.sum(axis=0), (seen[1:] & seen[:-1]).sum(axis=0)
     slow = (adjacent < noting.SLOW_BELOW * count) & (kinds != k.HELD)
-    return Survey(kinds, slow, limits, layer.told.bounds, verdicts, readings, totals)
+    return Survey(kinds, slow, limits, layer.options.bounds, verdicts, readings, totals)
 
 
 def _wild(values: Floats) -> Mask:

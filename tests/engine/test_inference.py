@@ -4,9 +4,9 @@ from datetime import datetime, timedelta
 import pandas as pd
 import pytest
 
-from streamfill._engine import inference
-from streamfill._engine.grid import Grid
-from streamfill._engine.stamps import Stamps
+from streamfill._time import inference
+from streamfill._time.grid import Grid
+from streamfill._time.stamps import Stamps
 
 
 def infer_step(streams):

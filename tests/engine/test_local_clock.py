@@ -6,11 +6,11 @@ import pytest
 
 import streamfill
 from streamfill._engine.backfiller import Backfiller
-from streamfill._engine.local_clock import LocalClock
 from streamfill._engine.settings import terms_of
 from streamfill._engine.ticks import check
-from streamfill._engine.times import parse_span
 from streamfill._repair.options import Options
+from streamfill._time.local_clock import LocalClock
+from streamfill._time.times import parse_span
 
 CHANGES = {"spring": "2026-03-08", "autumn": "2026-11-01"}  # in New York
 BEFORE, AFTER = 24 * 28, 24 * 6

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 import streamfill
-from streamfill._frames import backfill
+from streamfill._api.frames import backfill
 from tests.support import related, with_holes
 
 ROWS = 150

@@ -13,7 +13,7 @@ import streamfill
 from tests.support import ROOT, related, with_holes
 
 SLOWER, COMPILING = "slower ones stand in", "Compiling"
-LOAD = "import streamfill._kernels.compiler as c; print(c.TUNED)"
+LOAD = "import streamfill._jit as c; print(c.TUNED)"
 
 
 def python(script, cache, **environment):

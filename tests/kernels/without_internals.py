@@ -7,6 +7,6 @@ from numba.core import compiler_machinery, registry
 assert registry  # numba itself loads whole
 hidden = vars(compiler_machinery).pop("register_pass")
 try:
-    assert not importlib.import_module("streamfill._kernels.compiler").TUNED
+    assert not importlib.import_module("streamfill._jit").TUNED
 finally:
     compiler_machinery.register_pass = hidden

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from streamfill import Auto, Engine, Settings
-from streamfill._kernels.auto.state import FAST_RATE, JOINT, SLOW_RATE
-from streamfill._models import batch
-from streamfill._models.auto.layout import unpacked
-from streamfill._models.model import core_of
+from streamfill._api.model import core_of
+from streamfill._auto.kernels.state import FAST_RATE, JOINT, SLOW_RATE
+from streamfill._auto.layout import unpacked
+from streamfill._core import batch
 from tests.support import as_ticks, conditional, learn, related, with_holes
 
 

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 
-from streamfill._models.model import core_of
+from streamfill._api.model import core_of
 from tests.support import as_ticks, learn, related, with_holes
 
 TICKS = as_ticks(related(300))

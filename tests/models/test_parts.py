@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import streamfill
-from streamfill._kernels import parts
-from streamfill._models import batch
-from streamfill._models.model import core_of
+from streamfill import _parts
+from streamfill._api.model import core_of
+from streamfill._core import batch
 
-NAMES = [name for name, value in vars(parts).items() if type(value) is int and name != "PARTS"]
+NAMES = [name for name, value in vars(_parts).items() if type(value) is int and name != "PARTS"]
 
 
 def twins(random):
@@ -75,8 +75,8 @@ whole = functools.cache(answers)
 @pytest.mark.parametrize("name", NAMES)
 def test_a_muted_part_changes_the_answers_and_breaks_none(name):
     case = FEEDS.get(name, mixed), name.startswith("REPAIR_")
-    with parts.muting(getattr(parts, name)):
+    with _parts.muting(getattr(_parts, name)):
         found = answers(*case)
-    assert not parts.MUTED.any()
+    assert not _parts.MUTED.any()
     assert (np.isfinite(found) == np.isfinite(whole(*case))).all()
     assert not np.array_equal(found, whole(*case), equal_nan=True)

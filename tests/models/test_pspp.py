@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from streamfill import PSPP, Level, Matrices, Noise, Regression, Season, Trend
-from streamfill._models import batch
-from streamfill._models.model import core_of
+from streamfill._api.model import core_of
+from streamfill._core import batch
 from tests.support import (
     as_ticks,
     assert_equals_kalman,

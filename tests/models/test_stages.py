@@ -3,9 +3,9 @@
 import numpy as np
 
 from streamfill import Auto
-from streamfill._kernels.auto import guides, stacking
-from streamfill._kernels.auto import state as k
-from streamfill._models.model import core_of
+from streamfill._api.model import core_of
+from streamfill._auto.kernels import guides, stacking
+from streamfill._auto.kernels import state as k
 from tests.models.test_auto import forecasts, noise
 from tests.series.feeds import drift, miss, outages, without
 

@@ -5,7 +5,7 @@ import pytest
 
 import streamfill
 from streamfill import Auto
-from streamfill._models.model import core_of
+from streamfill._api.model import core_of
 from tests.series.feeds import drift, miss, outages, without
 from tests.support import with_holes
 

@@ -12,8 +12,9 @@ from scipy import ndimage
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from streamfill import backfill
-from streamfill._gaps import interpolated
-from streamfill._repair import ensemble, windows
+from streamfill._numerics.gaps import interpolated
+from streamfill._repair.combine import ensemble
+from streamfill._repair.windows import sliding
 from tests.support import ROOT, coverage, related, shared, with_holes
 
 TRUTH = related(400)
@@ -143,8 +144,8 @@ def test_windows_leave_no_seam(monkeypatch):
     values = with_holes(truth)
     values[700:1100, 0] = values[1300:, 1] = values[:1600, 2] = np.nan
     whole = backfill(values)
-    monkeypatch.setattr(windows, "WINDOW", 1000)
-    monkeypatch.setattr(windows, "OVERLAP", 300)
+    monkeypatch.setattr(sliding, "WINDOW", 1000)
+    monkeypatch.setattr(sliding, "OVERLAP", 300)
     shares = []
     cut = backfill(values, progress=shares.append)
     assert np.isfinite(cut.mean).all()

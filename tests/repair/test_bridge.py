@@ -4,7 +4,7 @@ from scipy import optimize
 from statsmodels.tsa.api import VAR
 
 from streamfill import bridge
-from streamfill._repair.autoregression import Autoregression, Form
+from streamfill._repair.candidates.autoregression import Autoregression, Form
 from tests.support import conditional, with_holes
 
 LAGS = np.array([[[0.5, 0.2], [-0.1, 0.7]], [[0.2, 0.0], [0.1, -0.3]]])

@@ -4,8 +4,8 @@ import pytest
 from scipy import signal, stats
 
 from streamfill import backfill, pool
-from streamfill._repair.diagnostics import diagnose
-from streamfill._repair.ffbs import Sampler
+from streamfill._repair.methods.diagnostics import diagnose
+from streamfill._repair.methods.ffbs import Sampler
 from tests.support import correlation, kalman, related, shared, with_holes
 
 SIGMA = np.array([[1.0, 0.7], [0.7, 2.0]])
@@ -55,7 +55,7 @@ def test_diagnostics_tell_good_chains_from_poor():
 
 
 def test_poor_chains_give_a_warning(monkeypatch):
-    monkeypatch.setattr("streamfill._repair.ffbs.KEPT", 6)
+    monkeypatch.setattr("streamfill._repair.methods.running.ffbs.KEPT", 6)
     with pytest.warns(UserWarning, match="mixed poorly"):
         assert backfill(with_holes(related(100)), "ffbs", seed=0).diagnostics.effective_size < 50
 

@@ -4,7 +4,7 @@ from scipy import linalg
 from statsmodels.tsa.api import UnobservedComponents
 
 from streamfill import smooth
-from streamfill._repair import smoothing
+from streamfill._repair.methods import smoothing
 from tests.support import kalman, related, with_holes
 
 MODEL = (

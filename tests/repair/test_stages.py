@@ -5,10 +5,11 @@ import pytest
 from scipy import optimize, stats
 
 import streamfill
-from streamfill._gaps import Estimate
-from streamfill._repair import equations, tails
-from streamfill._repair.network import Network
-from streamfill._repair.roots import Roots
+from streamfill._numerics.gaps import Estimate
+from streamfill._repair.candidates import equations
+from streamfill._repair.candidates.box_cox import Roots
+from streamfill._repair.combine import calibration
+from streamfill._repair.combine.network import Network
 from tests.series.feeds import drift, line, miss, without
 
 
@@ -62,8 +63,10 @@ def test_a_root_is_taken_only_where_steps_grow_with_the_level_and_is_undone(sign
 def test_the_tails_are_the_quantiles_of_each_class():
     shapes, classes = [stats.t(4), stats.skewnorm(5, -0.67)], np.arange(200_000) % 2
     errors = np.choose(classes, [own.rvs(len(classes), random_state=0) for own in shapes])
-    found = tails.quantiles(errors, np.arange(len(errors)), [tails.Classes(classes, np.r_[0, 1])])
-    expected = np.column_stack([own.ppf(tails.CHANCES) for own in shapes])
+    found = calibration.quantiles(
+        errors, np.arange(len(errors)), [calibration.Classes(classes, np.r_[0, 1])]
+    )
+    expected = np.column_stack([own.ppf(calibration.CHANCES) for own in shapes])
     np.testing.assert_allclose(found[1:-1], expected[1:-1], rtol=0.05)
 
 

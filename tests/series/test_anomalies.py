@@ -6,8 +6,8 @@ from scipy import stats
 
 import streamfill
 from streamfill import MIWDLM, PSPP, Auto
-from streamfill._kernels.compiler import entry
-from streamfill._kernels.series import thresholds
+from streamfill._jit import entry
+from streamfill._series import thresholds
 from tests.support import as_ticks, correlation, learn, local_level, related, with_holes
 
 each_model = pytest.mark.parametrize("kind", [Auto, MIWDLM, PSPP])

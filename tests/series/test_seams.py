@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import streamfill
-from streamfill._repair.windows import OVERLAP, WINDOW
+from streamfill._repair.windows.sliding import OVERLAP, WINDOW
 from tests.series.feeds import gas_meter, gearbox, last_value, outages, vane, without
 from tests.support import as_ticks, learn
 

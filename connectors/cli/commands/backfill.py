@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 
+from streamfill._api.frames.backfill import POOR_MIXING
 from streamfill._engine.backfiller import Backfiller
 from streamfill._engine.records import RecordData
 from streamfill._engine.repair_blocks import RepairBlocks
 from streamfill._engine.settings import terms_of
-from streamfill._engine.terms import Terms
+from streamfill._engine.terms import ResolvedSettings
 from streamfill._engine.ticks import Checked
-from streamfill._frames.backfill import POOR_MIXING
-from streamfill._repair.windows import Windows
+from streamfill._repair.windows.sliding import Windows
 
 from ...files.source import Source
 from ...notices.words import say
@@ -38,7 +38,9 @@ def backfill(source: Source, output: str, config: Config) -> int:
     return pipeline.summary.finish(output)
 
 
-def _tick_by_tick(pipeline: Pipeline, terms: Terms, config: Config) -> dict[str, Windows]:
+def _tick_by_tick(
+    pipeline: Pipeline, terms: ResolvedSettings, config: Config
+) -> dict[str, Windows]:
     streams: dict[str, Backfiller] = {}
 
     def push(tick: Checked, line: int) -> Iterable[RecordData]:

@@ -9,13 +9,13 @@ from statistics import fmean
 import numpy as np
 
 from streamfill._engine.backfiller import PATIENCE, as_table
-from streamfill._engine.clock import Clock, Closed
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.timeline import Timeline
-from streamfill._engine.times import Time
-from streamfill._repair.window import found_period
+from streamfill._repair.windows.window import found_period
+from streamfill._series.options import KINDS
 from streamfill._series.survey import survey
-from streamfill._series.told import KINDS
+from streamfill._time.clock import Clock, Closed
+from streamfill._time.times import Time
 from streamfill._types import Floats
 
 from ...files.ledger import Ledger

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime, timedelta
 
 from streamfill._engine.ticks import Checked, check
-from streamfill._engine.times import to_json
+from streamfill._time.times import to_json
 
 from ...files.source import Source, open_source
-from ...kafka.cluster import TROUBLE, Client, Cluster, close_quietly, within
-from ...kafka.topics import Topics, ensure_topic
-from ...kafka.trouble import describe, diagnose
+from ...kafka.client.cluster import TROUBLE, Client, Cluster, close_quietly, within
+from ...kafka.client.topics import Topics, ensure_topic
+from ...kafka.client.trouble import describe, diagnose
 from ...messages.json_ticks import as_json
 from ...notices.errors import UserError
 from ...notices.words import count, say

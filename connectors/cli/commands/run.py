@@ -5,13 +5,13 @@ import sys
 from collections.abc import Mapping
 from pathlib import Path
 
+from streamfill._api.model import Model, core_of
 from streamfill._engine.blocks import LiveBlocks
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.streams import Streams
-from streamfill._models.model import Model, core_of
 
+from ...files.read.table_reader import TableReader
 from ...files.source import Source
-from ...files.table_reader import TableReader
 from ...notices.signals import noting_signals
 from ...notices.words import count, say
 from ..config import Config

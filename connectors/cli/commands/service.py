@@ -4,8 +4,8 @@ import signal
 
 import prometheus_client
 
-from ...kafka.jobs import AnyJob, Repair, Serve
-from ...kafka.worker import Worker
+from ...kafka.jobs.services import AnyJob, Repair, Serve
+from ...kafka.loop.worker import Worker
 from ...notices.logs import log_as_json, warn_once
 from ...prometheus.metrics import Metrics
 from ...prometheus.status import serve_status

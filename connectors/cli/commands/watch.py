@@ -9,10 +9,10 @@ import prometheus_client
 from streamfill._engine.settings import Settings, terms_of
 from streamfill._engine.stream import new_model
 from streamfill._engine.streams import Streams
-from streamfill._engine.times import parse_span
+from streamfill._time.times import parse_span
 
-from ...files.atomic import Outputs
-from ...files.locks import locked
+from ...files.write.atomic import Outputs
+from ...files.write.locks import locked
 from ...notices.errors import UserError, checked_settings
 from ...notices.logs import log_as_json, warn_once
 from ...notices.words import listing

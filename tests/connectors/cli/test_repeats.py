@@ -31,7 +31,7 @@ def test_a_second_setting_gets_a_warning(read, flags, warning):
 
 
 def test_a_worker_logs_it(cli, monkeypatch):
-    monkeypatch.setattr("streamfill.connectors.kafka.worker.Worker.run", lambda _: None)
+    monkeypatch.setattr("streamfill.connectors.kafka.loop.worker.Worker.run", lambda _: None)
     monkeypatch.setattr(logging.root, "handlers", [])
     done = cli("serve", "--bootstrap", "127.0.0.1:9092", "--step", "1", "--step", "2")
     assert done.status == 0

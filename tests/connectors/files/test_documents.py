@@ -6,7 +6,7 @@ import random
 
 import pandas as pd
 import pytest
-from streamfill.connectors.files import json_documents
+from streamfill.connectors.files.read import json_documents
 
 from tests.connectors.files.test_exports import ANSWER, DOCUMENTS, LEVELS, TIMES, zipped
 

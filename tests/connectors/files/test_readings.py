@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from streamfill.connectors.cli.pipeline import Pipeline
-from streamfill.connectors.files import rows, spool, table_reader, text
+from streamfill.connectors.files.read import rows, spool, table_reader, text
 
 import streamfill._engine.blocks
 from tests.support import related, with_holes
@@ -98,8 +98,8 @@ def test_columns_give_what_ticks_do(cli, monkeypatch, command, flags):
         pd.date_range("2026-04-02", periods=60, freq="h", tz="Europe/Berlin"), errors="ignore"
     )
     (frame.melt(ignore_index=False).dropna() if "variable" in flags else frame).to_csv("in.csv")
-    monkeypatch.setattr("streamfill._repair.windows.WINDOW", 300)
-    monkeypatch.setattr("streamfill._repair.windows.OVERLAP", 50)
+    monkeypatch.setattr("streamfill._repair.windows.sliding.WINDOW", 300)
+    monkeypatch.setattr("streamfill._repair.windows.sliding.OVERLAP", 50)
     words = command, "in.csv", "--intervals", *flags.split()
     by_columns = cli(*words)
     monkeypatch.setattr(Pipeline, "feed_blocks", lambda *_: False)
@@ -146,9 +146,7 @@ def test_a_reading_that_is_altered_fails_the_command(cli, monkeypatch, out):
         return lambda *arguments: spoil(real(*arguments))
 
     run, record = streamfill._engine.blocks.batch.run, streamfill._engine.stream.live_record
-    monkeypatch.setattr(
-        "streamfill._models.batch.run", spoiled(run, lambda r: (r[0].round(), r[1]))
-    )
+    monkeypatch.setattr("streamfill._core.batch.run", spoiled(run, lambda r: (r[0].round(), r[1])))
     monkeypatch.setattr(
         "streamfill._engine.stream.live_record", spoiled(record, lambda r: r | {"values": {}})
     )

@@ -17,9 +17,9 @@ from pathlib import Path
 
 import pytest
 from kafka import KafkaAdminClient, KafkaConsumer, KafkaProducer, TopicPartition, errors
-from streamfill.connectors.kafka.cluster import Cluster
+from streamfill.connectors.kafka.client.cluster import Cluster
+from streamfill.connectors.kafka.client.topics import ensure_topic
 from streamfill.connectors.kafka.options import Service
-from streamfill.connectors.kafka.topics import ensure_topic
 
 COMMAND = str(Path(sys.executable).with_name("streamfill"))
 

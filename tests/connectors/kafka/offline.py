@@ -5,10 +5,10 @@ import math
 from types import SimpleNamespace
 
 from streamfill.connectors.cli.config import Config
-from streamfill.connectors.kafka import store
-from streamfill.connectors.kafka.outbox import Outbox
-from streamfill.connectors.kafka.partition import Partition
-from streamfill.connectors.kafka.topics import Shapes, Topics
+from streamfill.connectors.kafka.client.topics import Shapes, Topics
+from streamfill.connectors.kafka.loop.outbox import Outbox
+from streamfill.connectors.kafka.state import store
+from streamfill.connectors.kafka.state.partition import Partition
 from streamfill.connectors.prometheus.metrics import Metrics
 
 

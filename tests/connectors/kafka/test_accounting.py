@@ -6,7 +6,7 @@ import random
 import time
 
 import pytest
-from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.kafka.jobs.services import Repair, Serve
 
 from streamfill import Engine, Settings
 from tests.connectors.kafka.harness import readings

@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.kafka.jobs.services import Repair, Serve
 from streamfill.connectors.notices import logs
 
 from tests.connectors.kafka.offline import as_message, as_messages, commit, new_partition, served

@@ -1,8 +1,8 @@
 import random
 
 import pytest
-from streamfill.connectors.kafka import memory
-from streamfill.connectors.kafka.jobs import Serve
+from streamfill.connectors.kafka.jobs.services import Serve
+from streamfill.connectors.kafka.loop import memory
 
 from tests.connectors.kafka.harness import readings
 from tests.connectors.kafka.offline import as_messages, commit, new_partition, restored

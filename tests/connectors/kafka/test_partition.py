@@ -6,9 +6,9 @@ import random
 import time
 
 import pytest
-from streamfill.connectors.kafka import lanes as module
-from streamfill.connectors.kafka import store
-from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.kafka.jobs.services import Repair, Serve
+from streamfill.connectors.kafka.state import lanes as module
+from streamfill.connectors.kafka.state import store
 from streamfill.connectors.notices.errors import UserError
 
 from tests.connectors.kafka.harness import readings

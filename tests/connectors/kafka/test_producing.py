@@ -1,6 +1,6 @@
-from streamfill.connectors.kafka.cluster import Cluster
+from streamfill.connectors.kafka.client.cluster import Cluster
+from streamfill.connectors.kafka.client.producing import send_all
 from streamfill.connectors.kafka.options import Service
-from streamfill.connectors.kafka.producing import send_all
 
 
 def test_many_messages_arrive_in_order_and_one_that_is_too_large_is_noticed(site):

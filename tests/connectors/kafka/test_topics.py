@@ -2,8 +2,8 @@
 
 import pytest
 from kafka import errors
+from streamfill.connectors.kafka.client.topics import TopicMaker, Topics
 from streamfill.connectors.kafka.options import Service
-from streamfill.connectors.kafka.topics import TopicMaker, Topics
 from streamfill.connectors.notices.errors import UserError
 
 

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 
 import fastavro
 import pytest
-from streamfill.connectors.kafka.jobs import Repair, Serve
+from streamfill.connectors.kafka.jobs.services import Repair, Serve
 from streamfill.connectors.messages import registry as module
 from streamfill.connectors.notices.errors import UserError
 from streamfill.connectors.web.client import Unavailable

@@ -1,0 +1,1 @@
+"""Finding the table in a file, and the part that each column plays."""

@@ -1,0 +1,1 @@
+"""What `serve`, `repair` and `--rekey` do with a message."""

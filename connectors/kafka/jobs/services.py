@@ -1,0 +1,220 @@
+"""What `serve` and `repair` each do with a stream. All else about them is the same."""
+
+import abc
+import importlib.util
+from collections.abc import Callable, Iterable, Iterator
+from datetime import UTC, datetime
+from typing import Any, Generic, TypeAlias, TypeVar
+
+import numpy as np
+import pydantic_core
+
+from streamfill._engine.records import AnomalyRecord, RecordData
+from streamfill._engine.reviser import Reviser
+from streamfill._engine.settings import difference, terms_of
+from streamfill._engine.stream import Stream, new_model
+from streamfill._engine.terms import LARGEST_RECORD
+from streamfill._engine.ticks import Discarder
+from streamfill._engine.timeline import repair_options
+from streamfill._repair.options import Options
+from streamfill._repair.windows.window import repair_window
+from streamfill._time.times import Time
+from streamfill._time.wary_clock import WaryClock
+
+from ...notices.errors import UserError
+from ..client.topics import Topics
+from ..options import Service
+from .intake import Intake, open_registry
+from .rules import Rules
+
+Kept = TypeVar("Kept", Stream, Reviser)  # what a job keeps of a stream
+Records: TypeAlias = Iterator[RecordData]  # each is made as it is asked for
+
+
+class Job(abc.ABC, Generic[Kept]):
+    name: str
+    live: bool  # whether it writes the rejected topic, and its records can be made again cheaply
+
+    def __init__(self, options: Service, rules: Rules) -> None:
+        self.options, self.rules, self.registry = options, rules, open_registry(options)
+        self.intake = self.intake_for(rules)
+        self.encode: Callable[[RecordData], bytes] = pydantic_core.to_json
+        self.encode_anomaly: Callable[[AnomalyRecord], bytes] = pydantic_core.to_json
+        if options.output_format == "avro" and not importlib.util.find_spec("fastavro"):
+            raise UserError("--output-format avro needs the extra streamfill[avro]")
+
+    def intake_for(self, rules: Rules) -> Intake:
+        if rules.framed and not self.registry:
+            raise UserError("the ticks since the last snapshots were read with --schema-registry")
+        return Intake(rules.fields, rules.manner, self.registry if rules.framed else None)
+
+    def prepare_output(self, topics: Topics) -> None:
+        """Raises `Unavailable` while the registry is down."""
+        if self.options.output_format == "avro" and self.registry:
+            from ...messages.avro import ANOMALY, RECORD, avro_writer
+
+            register = self.registry.register
+            self.encode = avro_writer(RECORD, register(f"{topics.output}-value", RECORD))
+            if topics.anomalies:
+                frame = register(f"{topics.anomalies}-value", ANOMALY)
+                self.encode_anomaly = avro_writer(ANOMALY, frame)
+
+    def check_fit(self, limit: int, stream: Kept | None = None) -> None:
+        """Stop if the records of this stream, or of the smallest, would pass `limit` bytes."""
+
+    @abc.abstractmethod
+    def warm_up(self) -> None:
+        """Compile the kernels before joining the group, which would not wait."""
+
+    @abc.abstractmethod
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Kept: ...
+
+    @abc.abstractmethod
+    def load(self, data: bytes, discard: Discarder) -> Kept: ...
+
+    @abc.abstractmethod
+    def pass_time(self, stream: Kept, now: float, *, last: bool, idle: bool) -> Records:
+        """`last` is the end of a run with --once. A stream that is `idle` is dropped next."""
+
+    @abc.abstractmethod
+    def redo(self, stream: Kept, event: int) -> None:
+        """Repeat an event: the slot that `pass_time` left due in a live job, or one of `owe`."""
+
+    @abc.abstractmethod
+    def repeat(self, stream: Kept, records: Iterable[RecordData]) -> bool:
+        """Go through records that were published before. Returns whether a snapshot is due."""
+
+    @abc.abstractmethod
+    def adopt(self, stream: Kept, rules: Rules) -> None:
+        """Go on under rules that leave the stream's shape alone."""
+
+    def change(self, stream: Kept, rules: Rules) -> str | None:
+        """How the stream's shape differs from that of the rules, in words."""
+        return difference(stream.settings, rules.settings(stream.name))
+
+    def owe(self, stream: Kept, time: Time) -> int | None:
+        """A reading of this time came too late for `serve`. Returns an event, if that is news."""
+        return None
+
+    def lose_ticks(self, stream: Kept) -> None:
+        """Some that it took after its snapshot can't be replayed."""
+
+    def key(self, stream: bytes, record: RecordData) -> bytes:
+        return stream
+
+
+class Serve(Job[Stream]):
+    name, live = "serve", True
+
+    def warm_up(self) -> None:
+        for settings in self.rules.all_settings:
+            new_model(terms_of(settings)).learn_one(1.0)
+
+    def check_fit(self, limit: int, stream: Stream | None = None) -> None:
+        names = stream.series if stream else self.rules.fields.value_field or ["value"]
+        try:
+            for settings in (
+                [self.rules.settings(stream.name)] if stream else self.rules.all_settings
+            ):
+                terms_of(settings).check_horizon(names, min(limit, LARGEST_RECORD))
+        except ValueError as error:
+            raise UserError(f"{error}. The output topic's max.message.bytes limits it") from None
+
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Stream:
+        stream = Stream(name, rules.settings(name), discard, wary=True)
+        self.adopt(stream, rules)
+        return stream
+
+    def load(self, data: bytes, discard: Discarder) -> Stream:
+        return Stream.from_bytes(data, discard, wary=True)
+
+    def adopt(self, stream: Stream, rules: Rules) -> None:
+        assert isinstance(stream.clock, WaryClock)
+        stream.clock.trusting = rules.first_release
+        if (settings := rules.settings(stream.name)) != stream.settings:
+            stream.adopt(settings)
+
+    def lose_ticks(self, stream: Stream) -> None:
+        stream.lose_ticks()
+
+    def pass_time(self, stream: Stream, now: float, *, last: bool, idle: bool) -> Records:
+        if idle or not last:
+            yield from stream.advance(now)
+        if idle or last:
+            yield from stream.flush(final=idle)
+
+    def repeat(self, stream: Stream, records: Iterable[RecordData]) -> bool:
+        stream.relearn(records)
+        return False
+
+    def redo(self, stream: Stream, event: int) -> None:
+        stream.relearn(stream.close_before(event))
+        stream.clock.due = max(stream.clock.due, event)  # where ticks were lost, it stops short
+
+
+class Repair(Job[Reviser]):
+    name, live = "repair", False
+
+    def __init__(self, options: Service, rules: Rules, asked: Options, seed: int) -> None:
+        super().__init__(options, rules)
+        self._asked, self._seed = asked, seed
+
+    def warm_up(self) -> None:
+        values = np.sin(np.arange(120.0)).reshape(60, 2)
+        values[30, 0] = np.nan
+        options = repair_options(terms_of(self.rules.all_settings[0]), self._asked)
+        repair_window(values, ["a", "b"], options._replace(periods=[]), np.random.default_rng(0))
+
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
+        stream = self._equipped(Reviser(name, rules.settings(name), rules.history, discard))
+        self.adopt(stream, rules)
+        return stream
+
+    def load(self, data: bytes, discard: Discarder) -> Reviser:
+        return self._equipped(Reviser.from_bytes(data, discard))
+
+    def pass_time(self, stream: Reviser, now: float, *, last: bool, idle: bool) -> Records:
+        if last or idle:
+            stream.settle(final=idle)
+        elif now - stream.checked < self.options.interval:
+            return
+        stream.checked = now
+        yield from stream.repair()
+
+    def repeat(self, stream: Reviser, records: Iterable[RecordData]) -> bool:
+        return sum(1 for _ in records) > 0
+
+    def owe(self, stream: Reviser, time: Time) -> int | None:
+        slot = stream.slot_of(time)
+        return slot if slot is not None and stream.owe(slot) else None
+
+    def redo(self, stream: Reviser, event: int) -> None:
+        stream.owe(event)
+
+    def adopt(self, stream: Reviser, rules: Rules) -> None:
+        stream.clock.trusting, settings = rules.first_release, rules.settings(stream.name)
+        if (settings, rules.history) != (stream.settings, stream.history):
+            stream.adopt(settings, rules.history)
+
+    def change(self, stream: Reviser, rules: Rules) -> str | None:
+        """Repairs use no live model. They fit their seasons afresh, so a period may change too."""
+        free = {"model": stream.settings.model, "period": stream.settings.period}
+        return difference(stream.settings, rules.settings(stream.name).model_copy(update=free))
+
+    def key(self, stream: bytes, record: RecordData) -> bytes:
+        """The time is in UTC, so that every revision of a step has the same key."""
+        return stream + f"@{in_utc(record['time'])}".encode()
+
+    def _equipped(self, stream: Reviser) -> Reviser:
+        stream.asked = self._asked
+        stream.seed = self._seed
+        return stream
+
+
+AnyJob: TypeAlias = Job[Any]  # either; a partition hands back to it only what it made
+
+
+def in_utc(time: Time) -> object:
+    if isinstance(time, datetime) and time.tzinfo is not None:
+        time = time.astimezone(UTC)
+    return pydantic_core.to_jsonable_python(time)

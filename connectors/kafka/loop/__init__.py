@@ -1,0 +1,1 @@
+"""A worker's exactly-once loop."""

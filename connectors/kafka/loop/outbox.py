@@ -1,0 +1,91 @@
+"""The messages of one input partition that wait for the next transaction."""
+
+import functools
+import json
+from collections.abc import Sequence
+
+from kafka.partitioner import murmur2
+
+from ...notices.logs import warn_once
+from ...prometheus.metrics import Metrics
+from ..client.topics import Shapes, Topics
+from ..jobs.intake import Origin
+
+# Of a tick in NAME.keyed: the partition, offset, key and place in its array that it first had.
+ORIGIN_HEADER = "streamfill.origin"
+LARGEST_KEY = 2_000  # of a rejected message
+
+Header = tuple[str, bytes | None]
+# A topic, a value, a key, headers and a partition, as the producer takes them.
+Outgoing = tuple[str, bytes | None, bytes | None, list[Header] | None, int]
+
+
+def as_bytes(text: str | None) -> bytes | None:
+    return None if text is None else text.encode("latin-1")
+
+
+def headers_of(origin: Origin) -> list[Header]:
+    """The client can't write a header that is null."""
+    return [(name, as_bytes(value) or b"") for name, value in origin.headers]
+
+
+class Outbox:
+    def __init__(self, number: int, topics: Topics, shapes: Shapes, metrics: Metrics) -> None:
+        self.number, self.topics, self.limits = number, topics, shapes.limits
+        self._rejected_to, self._metrics = number % shapes.partitions[topics.rejected], metrics
+        self._partitions, self.ids = shapes.partitions, shapes.ids
+        self.messages: list[Outgoing] = []
+        self.size = 0
+        self.sent: list[int] = []  # the Kafka timestamps of the ticks behind them
+
+    def clear(self) -> None:
+        self.messages, self.size, self.sent = [], 0, []
+
+    def publish(
+        self, topic: str, key: bytes, value: bytes, headers: list[Header] | None = None
+    ) -> str | None:
+        """Returns what is wrong, if it can't be sent."""
+        size = len(key) + len(value) + (_size(headers) if headers else 0)
+        if size > self.limits[topic]:
+            return f"its record of {size:,} bytes is too large for {topic} (max.message.bytes)"
+        self.messages.append((topic, value, key, headers, _hashed(key) % self._partitions[topic]))
+        self.size += size
+        return None
+
+    def reject(
+        self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = (), *, keyed: bool
+    ) -> None:
+        """The message as it came, with our headers after its own. `keyed` if it was rekeyed."""
+        partition = self.number
+        if keyed and origin.headers and origin.headers[-1][0] == ORIGIN_HEADER:
+            partition, offset, key, item = json.loads(origin.headers[-1][1] or "")
+            origin = origin._replace(offset=offset, key=key, headers=origin.headers[:-1], item=item)
+        key, value, own = as_bytes(origin.key), origin.value.encode("latin-1"), headers_of(origin)
+        room, whole = self.limits[self.topics.rejected] - 2_000 - _size(more), len(value)
+        facts = {"kind": kind, "reason": reason[:400], "topic": self.topics.ticks}
+        place = {"partition": partition, "offset": origin.offset, "timestamp": origin.timestamp}
+        place |= {} if origin.item is None else {"item": origin.item}
+        if whole + len(key or b"") + _size(own) > room:
+            key, own = key and key[:LARGEST_KEY], own if _size(own) < room // 4 else []
+            value, place["cut_from"] = value[: room - LARGEST_KEY - _size(own)], whole
+        own += [
+            (name, str(fact).encode(errors="replace")) for name, fact in (facts | place).items()
+        ]
+        self.messages.append((self.topics.rejected, value, key, [*own, *more], self._rejected_to))
+        self.size += len(value) + _size(own)
+        warn_once("ticks are being rejected", kind, topic=self.topics.rejected, reason=reason[:400])
+
+    def store(self, key: bytes, value: bytes | None) -> None:
+        self.messages.append((self.topics.state, value, key, None, self.number))
+        self.size += len(value or b"")
+        self._metrics.count("state_bytes", by=len(value or b""))
+
+
+@functools.lru_cache(2**14)
+def _hashed(key: bytes) -> int:
+    """As Kafka's usual partitioner does it, which would do so anew for each record."""
+    return int(murmur2(key)) & 0x7FFFFFFF
+
+
+def _size(headers: Sequence[Header]) -> int:
+    return sum(4 * len(name) + len(value or b"") + 10 for name, value in headers)

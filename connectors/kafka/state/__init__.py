@@ -1,0 +1,1 @@
+"""A partition's streams: held, saved and restored."""

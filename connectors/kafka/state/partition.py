@@ -1,0 +1,452 @@
+"""The streams of one input partition: taking messages, saving state, and getting it back."""
+
+import collections
+import functools
+import logging
+import time
+from collections.abc import Iterable, Sequence
+
+from kafka import TopicPartition
+
+from streamfill._engine.records import RecordData, anomaly_records
+from streamfill._engine.reviser import Reviser
+from streamfill._engine.settings import terms_of
+from streamfill._engine.stream import Stream
+from streamfill._engine.ticks import Checked, Discard
+from streamfill._state.container import StateError
+
+from ...notices.errors import UserError, explain
+from ...notices.logs import log_once
+from ...prometheus.metrics import Metrics
+from ..client.cluster import Message
+from ..jobs.intake import Fault, Origin, key_name
+from ..jobs.late import Notices, late_header, warn_too_old
+from ..jobs.rejections import describe, judge_late, warn_of_key
+from ..jobs.rules import Rules
+from ..jobs.services import AnyJob
+from ..loop.memory import Gate
+from ..loop.outbox import Header, Outbox, as_bytes
+from ..loop.pacing import ENDLESS, LARGEST_COMMIT, Turn
+from . import store
+from .bookmark import Bookmark
+from .lanes import MOST_TOUCHED, Lane, Lanes
+
+RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
+RESET = "To start afresh where the state can't be used, pass --reset-state"
+
+_log = logging.getLogger("streamfill")
+
+
+class Partition:
+    def __init__(self, job: AnyJob, outbox: Outbox, metrics: Metrics) -> None:
+        self._job, self.outbox, self._metrics = job, outbox, metrics
+        self.where = TopicPartition(outbox.topics.input, outbox.number)
+        self.offset = 0  # the next to take
+        self.item = 0  # ticks that have been taken of the array there
+        self._ticks: list[tuple[Checked | Fault, Origin]] = []  # of that, so that it is read once
+        self._turn = ENDLESS
+        self.bookmark = Bookmark(outbox.ids.get(self.where.topic))
+        self.lanes, self.notices = Lanes(outbox, self._stream), Notices(self.where)
+        self._gate = Gate()
+        self.unreadable = 0  # streams
+        self.familiar = False  # whether its state was saved under today's rules
+        self._rules, self._intake = job.rules, job.intake
+        self._saved_rules = job.rules  # that a replay of the unsaved streams has to follow
+        self._committed = (-1, 0)
+        self._replaying = self._cut = False
+        self._to_redo: collections.deque[tuple[int, int, str]] = collections.deque()
+        self._waiting: collections.deque[str] = collections.deque()  # for their turn in `pass_time`
+        self._young = collections.OrderedDict[str, None]()  # and those whose turn takes long
+
+    @property
+    def changed(self) -> bool:
+        moved = (self.offset, self.item) != self._committed or self.outbox.messages
+        return bool(moved) or self.lanes.need_saving(self.offset)
+
+    @property
+    def must_save_all(self) -> bool:
+        """Before the next tick, since a replay would lack its ticks or have other rules."""
+        return (self._cut or self._saved_rules is not self._rules) and bool(self.lanes.unsaved)
+
+    def take(
+        self, message: Message, now: float, turn: Turn = ENDLESS, items: int | None = None
+    ) -> bool:
+        """Whatever is wrong with a message ends up in the rejected topic.
+
+        Returns False if it has to be given again, for the ticks past the turn or past `items`.
+        Raises `Unavailable`, and changes nothing, if it can't be read for now.
+        """
+        if message.offset > self.offset:
+            self.reach(message.offset)
+        named, self._turn = key_name(message.key), turn
+        ticks = self._ticks or self._intake.ticks(message, named)
+        if not (self._job.live or self.item):
+            self._heed_notices(now)
+        if not self._replaying and (self._cut or self._saved_rules is not self._rules):
+            self.lanes.urgent.update(self.lanes.unsaved)
+            self._saved_rules, self._cut = self._rules, False
+        self.bookmark.note(message)
+        self.offset = message.offset + 1
+        for item in range(self.item, len(ticks)):
+            tick, origin = ticks[item]
+            waits = self._must_wait(tick) if self.lanes.busy else self._is_spent()
+            if item == items or (waits and not self._replaying):
+                self.offset, self.item, self._ticks = message.offset, item, ticks
+                return False
+            if isinstance(tick, Checked):
+                self._push(tick, origin, item, named, now)
+            else:
+                self._reject(origin, *tick)
+        self.item, self._ticks = 0, []
+        if not self._replaying:
+            self.outbox.sent.append(message.timestamp)
+            if not ticks:
+                self._metrics.count("tombstones")
+        return True
+
+    def reach(self, offset: int) -> None:
+        """No message is left before this."""
+        if offset > self.offset:
+            self.offset, self.item, self._ticks = offset, 0, []
+
+    def work(self, turn: Turn = ENDLESS) -> None:
+        """Let the busy streams go on. The rest of an array comes first, to be out of the way."""
+        lanes, self._turn = self.lanes, turn
+        while lanes.busy and not self._is_spent() and (lanes.is_full or not self.item):
+            left = lanes.arrears(name := next(iter(lanes.busy)))
+            records, left.records = left.records, None
+            if records and not self._attempt(name, records) and (stream := self._stream(name)):
+                left.records = stream.resume()
+            if left.ending and not left.records:
+                left.ending = not self._end(name, 0.0)
+            while left.ticks and not left.records and not self._is_spent():
+                self._feed(*lanes.take_up(name))
+            del lanes.busy[name]
+            if left.records or left.ticks or left.ending:
+                lanes.busy[name] = left
+
+    def pass_time(
+        self,
+        now: float,
+        deadline: float,
+        turn: Turn = ENDLESS,
+        *,
+        last: bool = False,
+        behind: bool = False,
+    ) -> bool:
+        """Give streams their turn until the deadline. Returns whether all have had one.
+
+        Unless it is `behind`, every tick that was there at `now` has been taken. Young streams
+        learn anew for each record, so they have their own queue, and half of the time.
+        """
+
+        def may_go_on(until: float) -> bool:
+            return time.monotonic() < until and not (self.lanes.is_full or self._is_spent())
+
+        if self.item:
+            return False
+        self._heed_notices(now, 0.0 if behind else now)
+        self._turn, self._waiting = turn, self._waiting or collections.deque(self.lanes)
+        halfway = (time.monotonic() + deadline) / 2 if self._young else deadline
+        while self._waiting and may_go_on(halfway):
+            stream = self._stream(name := self._waiting.popleft())
+            if stream and stream.is_young and not last:
+                self._young[name] = None
+            else:
+                self._pass_time(name, now, last=last, behind=behind)
+        while self._young and may_go_on(deadline):
+            self._pass_time(self._young.popitem(last=False)[0], now, last=last, behind=behind)
+        return not self._waiting
+
+    def restart_turns(self) -> None:
+        self._waiting.clear()
+        self._young.clear()
+
+    def save(self, *, thorough: bool = False) -> None:
+        """Put the state that the next commit needs in the outbox. `thorough` saves all it can."""
+        replay_from = self.lanes.save(self.offset, self.item, thorough=thorough)
+        if not self.lanes.unsaved:
+            self._saved_rules, self._cut = self._rules, False
+        self._gate.forget(replay_from + self.lanes.base)
+        checkpoint = store.Checkpoint(
+            offset=self.offset,
+            item=self.item,
+            replay_from=replay_from,
+            rules=self._saved_rules.saved,
+            keyed=bool(self.outbox.topics.keyed),
+            bookmark=self.bookmark.dump(),
+            base=self.lanes.base,
+            noticed=self.notices.used_to,
+            rejected=self.outbox.ids.get(self.outbox.topics.rejected),
+            gate=self._gate.changes,
+        )
+        self.outbox.store(*checkpoint.pair())
+        self._committed = self.offset, self.item
+
+    def load(self, saved: store.Saved, checkpoint: store.Checkpoint | None) -> None:
+        """Take up the snapshots. `replay` and `resume` follow."""
+        self._replaying, self._gate = True, Gate(checkpoint.gate if checkpoint else ())
+        rejected = self.outbox.ids.get(self.outbox.topics.rejected)
+        if checkpoint and checkpoint.rejected in (None, rejected):  # another is read from its start
+            self.notices.read_to = checkpoint.noticed
+        if checkpoint and checkpoint.rules != self._rules.saved:
+            self._rules = self._saved_rules = Rules.restore(checkpoint.rules)
+            self._intake = self._job.intake_for(self._rules)
+        self.lanes.load(saved, checkpoint.base if checkpoint else 0)
+        # Under the same rules a stream can't have changed its shape, so it need not be looked at.
+        self.familiar = checkpoint is not None and self._rules is self._job.rules
+        if self._job.options.reset_state or not (self.familiar and self._job.live):
+            for name in self.lanes:
+                self._stream(name)
+        events = ((*event, name) for name, lane in self.lanes.items() for event in lane.events)
+        self._to_redo.extend(sorted(events))
+
+    def lose(self, start: int, stop: int) -> None:
+        """These ticks can't be replayed. No step that they closed may come twice."""
+        for name, lane in self.lanes.items():
+            lacking = lane.place < (stop, 0) and name not in self.lanes.busy
+            if lacking and (stream := self._stream(name)):
+                self._job.lose_ticks(stream)
+                self.lanes.unsaved[name] = start, time.time()
+
+    def skip_to(self, first: int) -> None:
+        """The input now begins here, so no later restore may need the ticks before."""
+        self.reach(first)
+        self._cut = True
+
+    def rewrite(self) -> None:
+        """The checkpoint in the state topic does not name today's topics."""
+        self._committed = -1, 0
+
+    def replay(self, message: Message, items: int | None = None) -> None:
+        self._redo_until(message.offset)
+        now, sent = time.time(), message.timestamp / 1000
+        self.take(message, sent if 0 <= now - sent < RECENT else now, items=items)
+
+    def resume(self, offset: int, item: int = 0, *, lost: bool) -> None:
+        """End the restore, under today's rules. `lost` if the state is of no use at this offset."""
+        if lost:
+            self._gate = Gate()
+        else:
+            self._redo_until(offset)
+        self.offset, self.item = self._committed = offset, item
+        self._ticks = []
+        self._replaying, reset = False, self._job.options.reset_state
+        self._rules, self._intake = self._job.rules, self._job.intake
+        for name, lane in self.lanes.items():
+            change = lane.stream and self._job.change(lane.stream, self._rules)
+            if reset and (lost or lane.fault or change):
+                self._reset(name, lane.fault or change or "its state is incomplete", now=not lost)
+            elif change:
+                raise UserError(
+                    f"stream {name!r} was saved with {change}. Restore that setting. {RESET}"
+                )
+            elif lane.fault:
+                self._report_unreadable(name, lane.fault)
+            elif lane.stream:
+                self._job.check_fit(self.outbox.limits[self.outbox.topics.output], lane.stream)
+                self._job.adopt(lane.stream, self._rules)
+
+    def _stream(self, name: str) -> Stream | Reviser | None:
+        """Opens its snapshot, if that is still to do. None if it is dropped or unreadable."""
+        if (lane := self.lanes.get(name)) and lane.packed:
+            self._open(name, lane)
+        return lane.stream if lane else None
+
+    def _open(self, name: str, lane: Lane) -> None:
+        state, backlog, lane.packed, lane.backlog = lane.packed, lane.backlog, b"", []
+        try:
+            lane.stream = stream = self._job.load(state, self._discard)
+        except StateError as error:
+            lane.fault, lane.events, lane.has_events = str(error), [], True
+            if not self._replaying:
+                self._report_unreadable(name, lane.fault)
+            return
+        if not self._job.change(stream, self._rules):
+            self._job.adopt(stream, self._rules)
+        before, self._replaying = self._replaying, True
+        try:
+            for step in backlog:
+                step()
+        finally:
+            self._replaying = before
+
+    def _report_unreadable(self, name: str, fault: str) -> None:
+        self.unreadable += 1
+        facts = {"stream": name, "reason": fault, "remedy": RESET}
+        _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
+
+    def _is_spent(self) -> bool:
+        full = self.outbox.size > self._turn.size or len(self.lanes.touched) >= MOST_TOUCHED
+        return full or time.monotonic() > self._turn.deadline
+
+    def _must_wait(self, tick: Checked | Fault) -> bool:
+        """For the next turn. To be put off costs nothing, if its stream is being saved anyway."""
+        lanes, name = self.lanes, tick.stream if isinstance(tick, Checked) else None
+        free = name in lanes.busy and name in lanes.touched
+        return lanes.is_full or (not free and self._is_spent())
+
+    def _push(
+        self, tick: Checked, origin: Origin, item: int, named: str | None, now: float
+    ) -> None:
+        name = tick.stream
+        if self._replaying and (lane := self.lanes.get(name)):
+            if (origin.offset, item) < lane.place:
+                return  # the snapshot has it
+            if lane.packed:
+                lane.backlog.append(functools.partial(self._feed, tick, origin, now))
+                self.lanes.unsaved.setdefault(name, (origin.offset, now))
+                return
+        if name in self.lanes.busy:
+            self.lanes.put_off(store.Waiting(tick, origin, now))
+        else:
+            self._feed(tick, origin, now)
+        if name != named:
+            warn_of_key(name, named)
+
+    def _feed(self, tick: Checked, origin: Origin, now: float) -> None:
+        name, kind = tick.stream, "refused"
+        lane = self.lanes.get(name) or Lane()
+        try:
+            if lane.packed:
+                self._open(name, lane)
+            if lane.fault:
+                raise ValueError(f"the stream's state can't be read: {lane.fault}")
+            if (not lane.stream or lane.stream.is_young) and name not in self.lanes.busy:
+                place = origin.offset + self.lanes.base, origin.item or 0
+                self._gate.check(place, replaying=self._replaying)
+            stream = lane.stream or self._new_stream(tick)
+            records = stream.push(tick, now, origin)
+            lane.stream, self.lanes[name], kind = stream, lane, "failed"
+            if "\\x" in name and key_name(key := as_bytes(origin.key)) == name:
+                lane.key = key
+            if name not in self.lanes.unsaved:
+                self.lanes.unsaved[name] = origin.offset, now
+            self._publish(name, records, origin)
+            if not self._replaying:
+                self._metrics.tick(name)
+        except Exception as error:  # one stream's failure must not reach the others
+            if kind == "refused" and isinstance(error, ValueError | TypeError):
+                self._reject(origin, kind, explain(error))
+                return
+            facts = {"partition": self.where.partition, "offset": origin.offset}
+            _log.exception("a tick failed", extra=facts)
+            self._reject(origin, "failed", repr(error))
+
+    def _pass_time(self, name: str, now: float, *, last: bool, behind: bool) -> None:
+        if name in self.lanes.busy or not (stream := self._stream(name)):
+            return
+        if last and stream.clock.waiting:  # no event can say what becomes of those
+            self.lanes.urgent.add(name)
+        if not behind and stream.is_idle(now):
+            self._end(name, now)
+            return
+        due = stream.clock.due
+        self._attempt(name, self._job.pass_time(stream, now, last=last, idle=False))
+        if self._job.live and stream.clock.due != due:
+            self.lanes.note_event(name, self.offset, stream.clock.due, now)
+
+    def _end(self, name: str, now: float) -> bool:
+        """Publish a stream's open steps, and drop it. False if it owes some of them."""
+        if stream := self._stream(name):
+            self._attempt(name, self._job.pass_time(stream, now, last=True, idle=True))
+        if name in self.lanes.busy and self.lanes.busy[name].records:
+            return False
+        self._drop(name)
+        return True
+
+    def _attempt(self, name: str, records: Iterable[RecordData]) -> bool:
+        try:
+            self._publish(name, records, None)
+        except Exception:
+            _log.exception("a stream failed", extra={"stream": name})
+            self._metrics.count("rejected", "failed")
+            self.lanes.urgent.add(name)
+            return False
+        return True
+
+    def _heed_notices(self, now: float, known: float = 0.0) -> None:
+        for notice in self.notices.due(self.offset, known):
+            stream = self._stream(notice.stream)
+            if stream and (slot := self._job.owe(stream, notice.time)) is not None:
+                self.lanes.note_event(notice.stream, self.offset, slot, now)
+            elif isinstance(stream, Reviser) and stream.has_forgotten(notice.time):
+                warn_too_old("a late tick's step left the history before it was heard of", notice)
+
+    def _redo_until(self, offset: int) -> None:
+        while self._to_redo and self._to_redo[0][0] <= offset:
+            at, event, name = self._to_redo.popleft()
+            if (lane := self.lanes[name]).packed or lane.stream:
+                self._redo(lane, event)
+                self.lanes.unsaved.setdefault(name, (at, time.time()))
+
+    def _redo(self, lane: Lane, event: int) -> None:
+        if lane.packed:
+            lane.backlog.append(functools.partial(self._redo, lane, event))
+        else:
+            self._job.redo(lane.stream, event)
+
+    def _new_stream(self, tick: Checked) -> Stream | Reviser:
+        terms_of(self._rules.settings(tick.stream)).check_streams(len(self.lanes))
+        stream: Stream | Reviser = self._job.new(tick.stream, self._rules, self._discard)
+        if not self._replaying:
+            series = list(tick.values)[:50]
+            text = "a new stream; --ignore leaves out a field that is no series"
+            log_once(logging.INFO, text, series, stream=tick.stream, series=series)
+        return stream
+
+    def _publish(self, name: str, records: Iterable[RecordData], origin: Origin | None) -> None:
+        """Those that the turn has no time or room for become the stream's arrears."""
+        job, outbox, lane = self._job, self.outbox, self.lanes[name]
+        assert lane.stream
+        if self._replaying:
+            if job.repeat(lane.stream, records):
+                self.lanes.urgent.add(name)
+            return
+        for record in (records := iter(records)):
+            if not job.live:
+                self.lanes.urgent.add(name)
+            key = job.key(lane.key or name.encode(), record)
+            if fault := outbox.publish(outbox.topics.output, key, job.encode(record)):
+                self._reject(
+                    origin or Origin(self.offset, key.decode("latin-1"), ""), "refused", fault
+                )
+            else:
+                self._metrics.record(record, lane.stream.settings.level)
+            if "anomalies" in record and (topic := outbox.topics.anomalies) in outbox.limits:
+                for anomaly in anomaly_records(record):
+                    outbox.publish(str(topic), key, job.encode_anomaly(anomaly))
+            if self._is_spent():
+                if rest := lane.stream.suspend(records):
+                    self.lanes.arrears(name).records = rest
+                return
+
+    def _discard(self, tick: Discard) -> None:
+        origin, reason, more = Origin(*tick.tag or (self.offset, None, "")), str(tick.reason), []
+        if reason == "late" and not self._replaying:
+            self._metrics.late(tick.stream)
+            stream = self.lanes[tick.stream].stream
+            assert stream
+            reason, noticed = judge_late(tick, stream.clock, self._rules.history, self._job.live)
+            more = [late_header(self.where, self.offset, tick)] * noticed
+        self._reject(origin, *describe(reason, tick.time), more)
+
+    def _reject(self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = ()) -> None:
+        if self._replaying and kind != "lost":
+            return
+        self._metrics.count("rejected", kind)
+        if self._job.live:  # `serve` writes it, and once is enough
+            self.outbox.reject(origin, kind, reason, more, keyed=bool(self.outbox.topics.keyed))
+
+    def _reset(self, name: str, why: str, *, now: bool) -> None:
+        """`now` is whether its state is up to date, so that its open steps are still to come."""
+        _log.warning("reset a stream", extra={"stream": name, "reason": why})
+        self._turn, left = Turn(size=self.outbox.size + LARGEST_COMMIT), self.lanes.busy.get(name)
+        if not now:
+            self._drop(name)
+        elif (left and left.records) or not self._end(name, 0.0):
+            self.lanes.arrears(name).ending = True
+
+    def _drop(self, name: str) -> None:
+        self.lanes.drop(name)
+        self._metrics.forget(name)

@@ -1,0 +1,98 @@
+"""The engine as users see it: any ticks in, and records out."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Self
+
+from .._engine.records import Record, as_model
+from .._engine.settings import Settings
+from .._engine.streams import Streams
+from .._engine.ticks import FIELDS, Discarder, Tag, Tick, check
+from .model import Model
+
+_MAPPINGS = dict, Mapping  # the first is far quicker to tell
+
+
+class Engine:
+    """Turns ticks into records, one for each step of each stream. It does no I/O.
+
+    Parameters
+    ----------
+    settings
+        The model and the clock. By default each tick is one step.
+    model
+        A model that each stream starts from a copy of, in place of the one that `settings` names.
+    on_discard
+        Called for each tick that is late or has an absurd time, with an object that has its
+        `stream`, `time`, `reason` and `tag`.
+
+    Examples
+    --------
+    >>> import streamfill
+    >>> engine = streamfill.Engine(streamfill.Settings(step=1))
+    >>> records = engine.push({"time": 1, "values": {"a": 1.0, "b": 5.0}})
+    >>> records += engine.push({"time": 3, "values": {"a": 2.0}})
+    >>> records += engine.flush()
+    >>> [(record.time, list(record.filled)) for record in records]
+    [(1, []), (2, ['a', 'b']), (3, ['b'])]
+    """
+
+    def __init__(
+        self,
+        settings: Settings | None = None,
+        model: Model | None = None,
+        on_discard: Discarder | None = None,
+    ) -> None:
+        self._streams = Streams(settings or Settings(), model, on_discard)
+
+    @property
+    def settings(self) -> Settings:
+        """Those that a new stream starts with."""
+        return self._streams.settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._streams.settings = settings
+
+    @property
+    def streams(self) -> dict[str, Model]:
+        """Each stream's model."""
+        return {name: own.model(lasting=True) for name, own in self._streams.by_name.items()}
+
+    @property
+    def late(self) -> int:
+        """How many ticks came for a slot that had closed."""
+        return self._streams.discards["late"]
+
+    def push(
+        self, tick: Tick | Mapping[str, object], now: float | None = None, tag: Tag = None
+    ) -> list[Record]:
+        """Take a tick, and return the records of the steps that it closes.
+
+        `now` is the wall clock in epoch seconds, for a caller that also calls `advance`. `tag` is
+        any JSON value. A bad tick raises ValueError, and changes nothing.
+        """
+        checked = check(tick)
+        if isinstance(tick, _MAPPINGS) and not FIELDS.issuperset(tick):
+            for name in tick.keys() - FIELDS - checked.named.keys():
+                warnings.warn(f"the field {name!r} of a tick is not used", stacklevel=2)
+        return list(map(as_model, self._streams.push(checked, now, tag)))
+
+    def advance(self, now: float) -> list[Record]:
+        """Close the slots of live streams that the wall clock has passed, and drop idle streams."""
+        return list(map(as_model, self._streams.advance(now)))
+
+    def flush(self) -> list[Record]:
+        """Close every open slot, at the end of the input."""
+        return list(map(as_model, self._streams.flush(final=True)))
+
+    def to_bytes(self) -> bytes:
+        """The whole state, open slots included."""
+        return self._streams.to_bytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes, on_discard: Discarder | None = None) -> Self:
+        """The engine that `to_bytes` saved. Raises `StateError` for damaged or newer bytes."""
+        engine = cls()
+        engine._streams = Streams.from_bytes(data, on_discard)
+        return engine

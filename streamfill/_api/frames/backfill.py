@@ -1,0 +1,214 @@
+"""The library's way in to repairing a table."""
+
+import itertools
+import warnings
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar, overload
+
+import numpy as np
+
+from ..._checks import check_series_count
+from ..._core.answers import LEVEL
+from ..._numerics.gaps import beyond_ends
+from ..._repair.methods.diagnostics import Diagnostics
+from ..._repair.options import Method, Options, Seed
+from ..._repair.windows.sliding import is_silent
+from ..._repair.windows.whole import Whole, repair_whole
+from ..._series.options import Bounds, Kinds, MaxFill, SeriesOptions
+from ..._series.shaping import DRAWS
+from ..._time.cycles import Period
+from ..._types import Floats, Frame, Name, Rows
+from .keys import By, find_keys
+from .stream_rows import StreamRows, Stretch, find_strands
+from .table import Table, warn_of_empty
+
+Result = TypeVar("Result")
+
+MANY_CELLS = 400_000  # from which streams are worth the seconds that new processes take to start
+POOR_MIXING = (
+    "the sampler's chains mixed poorly (R-hat {0.r_hat:.2f}, effective sample size "
+    "{0.effective_size:.0f}), so its estimates are rough; try the auto method"
+)
+
+
+@dataclass(frozen=True)
+class Repair(Generic[Result]):
+    """A repaired table. All up to `suspect` are tables like the input.
+
+    mean, std, lower, upper
+        An observed value is its own mean, with an sd of 0.
+    one_sided
+        True for an estimate before a series' first value or after its last.
+    suspect
+        True for an observed value that all the others contradict, a sentinel, or one out of bounds.
+    draws
+        Completed tables that carry the uncertainty, for `pool`.
+    diagnostics
+        For "ffbs", `r_hat` and `effective_size`.
+    kinds
+        The kind in force for each series. With several streams, a key is (stream, series).
+    ignored
+        By series and reason, how many readings went out as they came but were not learned from.
+    """
+
+    mean: Result
+    std: Result
+    lower: Result
+    upper: Result
+    one_sided: Result
+    suspect: Result
+    draws: list[Result]
+    diagnostics: Diagnostics | None
+    kinds: dict[Name, str] = field(default_factory=dict)
+    ignored: dict[Name, dict[str, int]] = field(default_factory=dict)
+
+
+@overload
+def backfill(
+    table: Frame,
+    method: Method = ...,
+    period: Period = ...,
+    draws: int = ...,
+    seed: int | None = ...,
+    *,
+    replace_suspects: bool = ...,
+    bounds: Bounds = ...,
+    kinds: Kinds = ...,
+    max_fill: MaxFill = ...,
+    level: float = ...,
+    progress: Callable[[float], None] | None = ...,
+    time: Name | None = ...,
+    by: By = ...,
+) -> Repair[Frame]: ...
+@overload
+def backfill(
+    table: Rows,
+    method: Method = ...,
+    period: Period = ...,
+    draws: int = ...,
+    seed: int | None = ...,
+    *,
+    replace_suspects: bool = ...,
+    bounds: Bounds = ...,
+    kinds: Kinds = ...,
+    max_fill: MaxFill = ...,
+    level: float = ...,
+    progress: Callable[[float], None] | None = ...,
+    time: Name | None = ...,
+    by: By = ...,
+) -> Repair[Floats]: ...
+def backfill(
+    table: object,
+    method: Method = "auto",
+    period: Period = None,
+    draws: int = 0,
+    seed: int | None = None,
+    *,
+    replace_suspects: bool = False,
+    bounds: Bounds = None,
+    kinds: Kinds = None,
+    max_fill: MaxFill = None,
+    level: float = LEVEL,
+    progress: Callable[[float], None] | None = None,
+    time: Name | None = None,
+    by: By = None,
+) -> Repair[Any]:
+    """Fill the gaps of an array or a data frame from both sides.
+
+    Parameters
+    ----------
+    method
+        "auto" weighs several models by their errors on held-out values, "ffbs" is a Gibbs sampler,
+        and "bridge" steers a vector autoregression through each gap.
+    period
+        The length of a cycle in rows, or of several. By default one is looked for. With a time,
+        it may be a duration such as "1d".
+    draws, seed
+        How many completed tables to draw, and from what seed.
+    replace_suspects
+        Whether to treat suspect values as missing. Otherwise no observed value changes.
+    bounds, kinds, max_fill
+        As for `Auto`, but a gap that is longer than `max_fill` stays empty as a whole.
+    progress
+        Called now and then with the share that is done.
+    time
+        The column or index level of the times. By default a pandas `DatetimeIndex` or `PeriodIndex`
+        is the time, and without one the rows are equal steps. With a time, absent rows are gaps,
+        and the order of the rows does not matter.
+    by
+        The columns or index levels that tell streams apart, by default the other levels beside a
+        time. Each stream is repaired alone, and large ones on all cores.
+
+    Examples
+    --------
+    >>> backfill([1.0, 2.0, None, 4.0, 5.0]).mean.round(2).tolist()
+    [1.0, 2.0, 3.0, 4.0, 5.0]
+    """
+    keys, told = find_keys(table, time, by), SeriesOptions(kinds, bounds, max_fill)
+    source = Table(table, keys.names)
+    names = [source.label] if source.label in told.names() else source.names
+    check_series_count(len(names))
+    told.warn_of_unmatched(names)
+    options = Options(method, (), draws, replace_suspects, told, level)
+    options.check()
+    strands = find_strands(keys, len(source.values))
+    jobs = [(strand, part) for strand in strands for part in strand.stretches if part.length]
+    tables = np.full((DRAWS + draws + 1, *source.values.shape), np.nan)  # the sd is the last
+    one_sided, suspect, silent = np.zeros((3, *source.values.shape), bool)
+    found, ignored, checks = dict[Name, str](), dict[Name, dict[str, int]](), []
+    done = _repair_all(jobs, source.values, names, options, period, seed, progress)
+    for (strand, part), (block, own_kinds, own_ignored, check) in zip(jobs, done, strict=True):
+        block = block.rows(part.places)
+        tables[:, part.rows] = [*block.tables, block.std]
+        one_sided[part.rows] = beyond_ends(source.values[part.rows]) & ~np.isnan(block.mean)
+        suspect[part.rows], silent[part.rows] = block.suspect, is_silent(block)
+        for name, kind in own_kinds.items():
+            key = (strand.key, name) if keys.by else name
+            found[key] = kind
+            for why, count in own_ignored.get(name, {}).items():
+                ignored.setdefault(key, {})[why] = ignored.get(key, {}).get(why, 0) + count
+        checks += [check] if check else []
+    if jobs:
+        warn_of_empty(itertools.compress(source.names, np.ravel(silent.all(axis=0))))
+    if (diagnostics := Diagnostics.worst(checks)) and diagnostics.poor:
+        warnings.warn(POOR_MIXING.format(diagnostics), stacklevel=2)
+    mean, lower, upper, *drawn, std = map(source.like, tables)
+    marks = source.like(one_sided), source.like(suspect)
+    return Repair(mean, std, lower, upper, *marks, drawn, diagnostics, found, ignored)
+
+
+def _repair_all(
+    jobs: list[tuple[StreamRows, Stretch]],
+    values: Floats,
+    names: list[Name],
+    options: Options,
+    period: Period,
+    seed: int | None,
+    progress: Callable[[float], None] | None,
+) -> Iterator[Whole]:
+    total = sum(part.length for _, part in jobs)
+    show = progress or (lambda _: None)
+
+    def arguments(index: int) -> tuple[Floats, list[Name], Floats, Options, Seed]:
+        strand, part = jobs[index]
+        own = options._replace(periods=strand.in_steps(period), day=strand.day)
+        # The draws of two streams must be independent, and not hang on which others there are.
+        label = f"{strand.key!r} {[own is part for own in strand.stretches].index(True)}".encode()
+        own_seed = seed if seed is None or label == b"None 0" else [seed, zlib.crc32(label)]
+        return part.spread(values), names, part.ahead(), own, own_seed
+
+    if len(jobs) == 1:
+        yield repair_whole(*arguments(0), lambda rows: show(rows / total))
+        return
+    import joblib
+
+    # Even a small stream costs as much as some thousand cells.
+    many = total * len(names) + 10_000 * len(jobs) > MANY_CELLS
+    work = (joblib.delayed(repair_whole)(*arguments(index)) for index in range(len(jobs)))
+    for done, whole in enumerate(
+        joblib.Parallel(-1 if many else 1, return_as="generator")(work), 1
+    ):
+        show(done / len(jobs))
+        yield whole

@@ -1,0 +1,113 @@
+"""Arrays and data frames as float matrices, and back as the kind that they came in."""
+
+import warnings
+from collections.abc import Container, Iterable
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import narwhals as nw
+import numpy as np
+
+from ..._types import LARGEST_VALUE, Array, Floats, Key, Name
+
+
+class Table:
+    """The numeric columns of an array, or of a pandas or polars frame or series.
+
+    An array's columns are named 0, 1, ... Other columns of a frame, and its index, pass through.
+    """
+
+    def __init__(self, table: object, passed: Container[Name] = ()) -> None:
+        """The columns that are `passed` pass through too."""
+        native = nw.from_native(table, eager_only=True, allow_series=True, pass_through=True)
+        self._frame: nw.DataFrame[Any] | None = None
+        self.label: Any = None  # the name of a lone series
+        self.flat = isinstance(native, nw.Series)
+        self.names: list[Name]
+        if isinstance(native, nw.Series):
+            self.label = native.name
+            native = native.alias("y").to_frame()
+        if isinstance(native, nw.DataFrame):
+            self._frame = native
+            self.names, self.values = _from_frame(native, passed)
+        else:
+            self.values = _from_array(table)
+            self.flat = self.values.ndim == 1
+            if self.flat:
+                self.values = self.values[:, None]
+            self.names = list(range(self.values.shape[1]))
+        self._check_range()
+
+    @property
+    def named(self) -> bool:
+        return self._frame is not None
+
+    def like(self, values: Array) -> Any:
+        """A table of the original kind, with these values in its numeric columns."""
+        if self._frame is None:
+            return values[:, 0].copy() if self.flat else values.copy()
+        changed = [
+            _column(name, column, self._frame.implementation)
+            for name, column, before in zip(self.names, values.T, self.values.T, strict=True)
+            if column.dtype != before.dtype or not np.array_equal(column, before)
+        ]
+        frame = self._frame.with_columns(*changed) if changed else self._frame.clone()
+        return (frame["y"].alias(self.label) if self.flat else frame).to_native()
+
+    def _check_range(self) -> None:
+        wild = np.abs(self.values) > LARGEST_VALUE
+        if wild.any():
+            row, column = np.argwhere(wild)[0]
+            raise ValueError(
+                f"column {self.names[column]!r} has {self.values[row, column]} in row {row}; "
+                f"values must be finite and within ±{LARGEST_VALUE:g}"
+            )
+
+
+def warn_of_empty(names: Iterable[Name]) -> None:
+    if listed := ", ".join(map(repr, names)):
+        warnings.warn(f"no value was observed in {listed}, so it stays empty", stacklevel=3)
+
+
+def _column(name: Key, values: Array, backend: Any) -> nw.Series[Any]:
+    column = nw.new_series(name, np.ascontiguousarray(values), backend=backend)
+    return column if values.dtype == bool else column.fill_nan(None)
+
+
+def _from_frame(frame: nw.DataFrame[Any], passed: Container[Name]) -> tuple[list[Name], Floats]:
+    found = ((c.name, _numbers(c)) for c in frame.iter_columns() if c.name not in passed)
+    columns = {name: numbers for name, numbers in found if numbers is not None}
+    if not columns and len(frame):
+        raise ValueError("the table has no numeric column")
+    values = np.array(list(columns.values())).reshape(len(columns), len(frame))
+    return list(columns), np.ascontiguousarray(values.T, float)
+
+
+def _numbers(column: nw.Series[Any]) -> Floats | None:
+    """None for a column that passes through. pandas may keep numbers as objects."""
+    if column.dtype.is_numeric():
+        return np.asarray(column.cast(nw.Float64).to_numpy(), float)
+    if not len(column) or (column.dtype != nw.Object and column.null_count() < len(column)):
+        return None
+    present, numbers = ~column.is_null().to_numpy().astype(bool), np.full(len(column), np.nan)
+    cells = column.drop_nulls().to_list()
+    if not all(isinstance(cell, Real | Decimal) and not isinstance(cell, bool) for cell in cells):
+        return None
+    numbers[present] = cells
+    return numbers
+
+
+def _from_array(table: object) -> Floats:
+    try:
+        array = np.ma.asarray(table) if np.ma.isMaskedArray(table) else np.asarray(table)
+        if array.dtype.kind not in "biufO" or (
+            array.dtype.kind == "O" and any(isinstance(cell, str) for cell in array.flat)
+        ):
+            raise TypeError("it holds text or other values that are not numbers")
+        values: Floats = np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan))
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"expected a data frame or an array of numbers: {error}") from None
+    if array.ndim not in (1, 2):
+        raise ValueError(f"expected a table of rows by series, got {array.ndim} dimensions")
+    return values

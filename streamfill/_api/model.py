@@ -1,0 +1,341 @@
+"""What users call on every model: dicts and tables in, and the same out."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from math import isnan
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, overload
+
+import numpy as np
+
+from .. import _checks
+from .._core.answers import LEVEL, Anomaly, Interval, Joint
+from .._core.core import AnyCore
+from .._series.buffers import FILL, LEARN, MEAN, PREDICT
+from .._series.options import Bounds, Kinds, MaxFill, SeriesOptions
+from .._state import container
+from .._time.cycles import Period
+from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Numbers, Rows
+from .parameters import dump_parameters, listed
+from .river_base import Forecaster
+
+if TYPE_CHECKING:
+    from .frames.keys import By
+
+Values: TypeAlias = Mapping[Key, float | None]
+Features: TypeAlias = Mapping[Key, object] | None
+# A feed of plain numbers gets plain answers, which no signature can know. `| Any` lets an editor
+# offer the methods of a dict, and spares a user of such a feed false alarms.
+Means: TypeAlias = dict[Name, float] | Any
+Intervals: TypeAlias = dict[Name, Interval[float]] | Any
+
+
+class Model(Forecaster):
+    """What `Auto`, `MIWDLM` and `PSPP` have in common. It is not meant to be subclassed.
+
+    A tick `y` is a dict of values by series, or a plain number. An absent key, `None` and NaN all
+    mean missing. `x` holds regressors, and one that is missing keeps its last value.
+    """
+
+    _core: AnyCore
+    period: object
+
+    def _tell(
+        self, kinds: Kinds, bounds: Bounds, max_fill: MaxFill, anomaly_rate: float
+    ) -> SeriesOptions:
+        """River reads a model's arguments back from its attributes."""
+        self.kinds, self.bounds, self.max_fill = kinds, listed(bounds), max_fill
+        self.anomaly_rate = anomaly_rate
+        return SeriesOptions(kinds, bounds, max_fill, anomaly_rate)
+
+    @property
+    def series(self) -> list[Name]:
+        """The names of the series, in the order that they joined."""
+        return list(self._core.series)
+
+    @property
+    def covariance(self) -> Floats:
+        """The learned noise covariance, in the order of `series`."""
+        return self._core.noise_covariance() if self._core.series else np.empty((0, 0))
+
+    def learn_one(self, y: Values | float | None, x: Features = None) -> None:
+        """Learn from a tick and advance one step. Bad input raises, and changes nothing."""
+        core = self._core
+        if core.step_quickly(LEARN, y, x):
+            return
+        core.learn(_checks.tick(y, core.known), core.regressors(x))
+        if not _checks.is_named(y):
+            core.scalar = True
+        elif len(y):
+            core.scalar = False
+
+    @overload
+    def fill_one(
+        self,
+        y: Values,
+        x: Features = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> dict[Name, float]: ...
+    @overload
+    def fill_one(
+        self, y: Values, x: Features = ..., *, with_interval: Literal[True], level: float = ...
+    ) -> dict[Name, Interval[float]]: ...
+    @overload
+    def fill_one(
+        self,
+        y: float | None,
+        x: Features = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> float | None: ...
+    @overload
+    def fill_one(
+        self,
+        y: float | None,
+        x: Features = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+    ) -> Interval[float] | None: ...
+    def fill_one(
+        self,
+        y: Values | float | None,
+        x: Features = None,
+        *,
+        with_interval: bool = False,
+        level: float = LEVEL,
+    ) -> object:
+        """The tick with its gaps filled, from the past and the rest of the tick. Changes nothing.
+
+        A series that has never been observed is left out, and so is one in a gap past `max_fill`.
+        """
+        core = self._core
+        means: Numbers = {}
+        if level == LEVEL and core.step_quickly(FILL, y, x, means):
+            return _by_name(core.series, core.buffers.filled, True) if with_interval else means
+        tick = _checks.tick(y, core.known)
+        answer = _by_name(core.series, core.fill(tick, core.regressors(x), level), with_interval)
+        for name, value in tick.items():
+            if name not in answer:
+                answer[name] = Interval(value, 0.0, value, value) if with_interval else value
+        return answer if _checks.is_named(y) else answer.get(_checks.SCALAR)
+
+    @overload
+    def predict_one(
+        self, x: Features = ..., *, with_interval: Literal[False] = ..., level: float = ...
+    ) -> Means: ...
+    @overload
+    def predict_one(
+        self, x: Features = ..., *, with_interval: Literal[True], level: float = ...
+    ) -> Intervals: ...
+    def predict_one(
+        self, x: Features = None, *, with_interval: bool = False, level: float = LEVEL
+    ) -> object:
+        """The forecast for the next step. Changes nothing."""
+        core = self._core
+        answer: dict[Name, Any] = {}
+        if with_interval or level != LEVEL or not core.step_quickly(PREDICT, answer, x, answer):
+            answer = _by_name(core.series, core.predict(x, level), with_interval)
+        return answer.get(_checks.SCALAR) if core.scalar else answer
+
+    def predict_joint(self, x: Features = None) -> Joint:
+        """The mean and covariance of the next tick."""
+        core, mean = self._core, self._core.predict(x)[MEAN]
+        if not core.series:
+            return Joint([], np.empty(0), np.empty((0, 0)))
+        seen = np.flatnonzero(~np.isnan(mean))
+        covariance = core.forecast_covariance()[np.ix_(seen, seen)]
+        return Joint([core.series[j] for j in seen], mean[seen], covariance)
+
+    @overload
+    def forecast(
+        self,
+        horizon: int,
+        xs: Sequence[Features] | None = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+    ) -> list[Means]: ...
+    @overload
+    def forecast(
+        self,
+        horizon: int,
+        xs: Sequence[Features] | None = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+    ) -> list[Intervals]: ...
+    def forecast(
+        self,
+        horizon: int,
+        xs: Sequence[Features] | None = None,
+        *,
+        with_interval: bool = False,
+        level: float = LEVEL,
+    ) -> Sequence[object]:
+        """Forecasts for the next `horizon` steps. Changes nothing."""
+        if not 0 <= horizon <= MAX_HORIZON:
+            raise ValueError(f"horizon must be from 0 to {MAX_HORIZON:,}, got {horizon!r}")
+        if xs is not None and len(xs) != horizon:
+            raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
+        core = self._core
+        path = core.forecast(horizon, () if xs is None else xs, level)
+        steps = [_by_name(core.series, rows, with_interval) for rows in path]
+        return [step.get(_checks.SCALAR) for step in steps] if core.scalar else steps
+
+    def score_one(self, y: Values | float | None, x: Features = None) -> float:
+        """How surprising the tick is. Changes nothing.
+
+        The score is the largest distance, in standard deviations, of a value from what the past
+        and the other values imply. Ordinary ticks score below 3 or 4.
+        """
+        core = self._core
+        core.fill(_checks.tick(y, core.known), core.regressors(x))
+        return float(core.buffers.score[0]) if core.series else 0.0
+
+    def anomalies_one(self, y: Values | float | None, x: Features = None) -> dict[Name, Anomaly]:
+        """The series whose reading in this tick is an anomaly. Changes nothing.
+
+        Each has its `value`, the `expected` one, and a `score` in standard deviations. Ask before
+        `learn_one`. A series has none in its first 120 readings, and a lasting fault is named once.
+        """
+        core = self._core
+        return core.judge(_checks.tick(y, core.known), core.regressors(x))
+
+    @overload
+    def fill_many(
+        self,
+        table: Frame,
+        x: object = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
+    ) -> Frame: ...
+    @overload
+    def fill_many(
+        self,
+        table: Frame,
+        x: object = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
+    ) -> Interval[Frame]: ...
+    @overload
+    def fill_many(
+        self,
+        table: Rows,
+        x: object = ...,
+        *,
+        with_interval: Literal[False] = ...,
+        level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
+    ) -> Floats: ...
+    @overload
+    def fill_many(
+        self,
+        table: Rows,
+        x: object = ...,
+        *,
+        with_interval: Literal[True],
+        level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
+    ) -> Interval[Floats]: ...
+    def fill_many(
+        self,
+        table: object,
+        x: object = None,
+        *,
+        with_interval: bool = False,
+        level: float = LEVEL,
+        time: Name | None = None,
+        by: "By" = None,
+    ) -> object:
+        """`fill_one` and then `learn_one` on each row of an array or a data frame, compiled.
+
+        Returns the same kind of table, or an `Interval` of four. `x` is a table of regressors.
+
+        With a pandas `DatetimeIndex` or `PeriodIndex`, or the column that `time` names, absent rows
+        are gaps and the order of the rows does not matter. `by` names the columns that tell streams
+        apart. Each then starts from a copy of the model, which stays as it was.
+        """
+        from .frames.live import LiveTable  # the libraries of frames take a while to load
+
+        live, made = LiveTable(table, x, time, by), list[Model]()
+
+        def timed(periods: list[float]) -> AnyCore:
+            made.append(self.clone({"period": periods}))
+            return core_of(made[-1])
+
+        if live.source.flat and not self._core.series:
+            self._also_as_scalar(live.source.label)
+        depth, period = 4 if with_interval else 1, cast(Period, self.period)
+        self._core, tables = live.fill(self._core, period, timed, depth, level)
+        if made and not live.several:
+            self.period = made[0].period
+        return Interval(*tables) if with_interval else tables[MEAN]
+
+    def _also_as_scalar(self, label: Name) -> None:
+        """A lone series is learned as plain numbers, so what was said under its name moves over."""
+        options: list[Any] = [
+            {**given, _checks.SCALAR: given[label]}
+            if isinstance(given, Mapping) and label in given
+            else given
+            for given in vars(self._core.options).values()
+        ]
+        self._core.options.warn_of_unmatched([label, _checks.SCALAR])
+        self._core.options = self._tell(*options)
+
+    def explain(self) -> dict[str, Any]:
+        """What the model has learned. Changes nothing.
+
+        `kinds` gives the kind in force for each series. `ignored` counts, by series and reason,
+        the readings that went out as they came but were not learned from.
+        """
+        return {"kinds": self._core.kinds(), "ignored": self._core.ignored()}
+
+    def drop(self, *series: Name) -> None:
+        """Forget these series. The others keep what they have learned."""
+        if unknown := [name for name in series if name not in self._core.known]:
+            raise KeyError(f"the model has no series {unknown[0]!r}")
+        self._core.drop(list(series))
+
+    def skip(self, steps: int) -> None:
+        """Cross this many steps with nothing observed, in bounded time and in phase."""
+        if steps < 0:
+            raise ValueError(f"steps must not be negative, got {steps!r}")
+        if self._core.series:
+            self._core.skip(int(steps))
+
+    def to_bytes(self) -> bytes:
+        """The whole model, for `streamfill.from_bytes`. It continues bit for bit."""
+        header, arrays = self._core.dump()
+        own = {"model": self._core.kind, "parameters": dump_parameters(self._get_params())}
+        return container.encode("model", own | header, arrays)
+
+
+def core_of(model: Model) -> AnyCore:
+    """The library's own way in. Users get no name for it."""
+    return model._core  # noqa: SLF001
+
+
+def reconfigure(model: Model, options: SeriesOptions) -> None:
+    """Change what a model was told of its series, and keep what it has learned."""
+    core_of(model).reconfigure(model._tell(**vars(options)))  # noqa: SLF001
+
+
+def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:
+    means = rows[MEAN].tolist()
+    values = map(Interval._make, rows.T.tolist()) if with_interval else means
+    answer: dict[Name, object] = dict(zip(series, values, strict=True))
+    if isnan(sum(means)):  # a series has had no reading yet, or its gap is past `max_fill`
+        for name in itertools.compress(series, map(isnan, means)):
+            del answer[name]
+    return answer

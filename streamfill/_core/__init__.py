@@ -1,0 +1,1 @@
+"""What the insides of all live models have in common."""

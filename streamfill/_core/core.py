@@ -1,0 +1,369 @@
+"""The inside of a model: checked numbers in, arrays of estimates out.
+
+`Model` stands in front of a core for users. The engine and the frames work on the core itself.
+"""
+
+import abc
+import contextlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from math import nan
+from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+
+import numpy as np
+
+from .. import _checks
+from .._auto.kernels.state import Auto
+from .._dlm.state import Dlm
+from .._jit import pin, with_fields
+from .._series import layer
+from .._series.buffers import CHORES, FILL, JUDGE, LEARN, MEAN, PREDICT, REFUSED, REPORT, Buffers
+from .._series.options import SeriesOptions
+from .._series.state import Layer
+from .._state import container
+from .._types import Array, Floats, Json, Key, Name, Numbers, Part
+from . import dicts
+from .answers import LEVEL, Anomaly, quantiles
+
+State = TypeVar("State", Auto, Dlm)
+
+
+# What a model says of one step, by series: the values, the fills' bands, the forecasts with
+# theirs, the score, and the anomalies.
+Answer: TypeAlias = tuple[Numbers, dict[Key, Any], dict[Key, Any], float, dict[Name, Anomaly]]
+
+
+class Core(abc.ABC, Generic[State]):
+    """Keeps the kernels' arrays in step with the names of the series and the regressors."""
+
+    kind: ClassVar[str]  # the model's name in saved state
+    _step: Callable[[State, int, int, int, int], int]  # the kernels' entries
+    _run: Callable[[State, Floats, Floats, Floats, Floats], None]
+    _state: State  # pinned, and valid only while there are series
+    _other: tuple[State, float, State] | None = None  # it, and the same at another level
+    buffers: Buffers  # its own
+
+    def __init__(self, options: SeriesOptions) -> None:
+        self.options = options
+        self.series: list[Name] = []
+        self.features: list[Name] = []
+        self.known: frozenset[Name] = frozenset()
+        self.scalar = False  # whether it is fed plain numbers
+        self.untimed = False  # whether its periods are durations, and so unknown
+        self._has_inputs = False  # whether the buffers hold regressors of an earlier call
+
+    # One step.
+
+    def regressors(self, x: object) -> Numbers:
+        """Those of `x` that the model uses and that are not missing. Raises for a bad one."""
+        if x is None:
+            return {}
+        if _checks.is_named(x):
+            x = {name: value for name, value in x.items() if self.uses(name)}
+        return _checks.observed(x, "regressor")
+
+    def learn(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> None:
+        """Advance one step. New names join."""
+        if inputs or not self.known.issuperset(tick):
+            self.admit(list(tick), list(inputs))
+            self.scalar &= self.known <= {_checks.SCALAR}
+        if state := self._at_level(level):
+            if self.features:
+                self._load_inputs(inputs)
+            if self._step(state, LEARN, 0, id(tick), 0) == CHORES:
+                self.after_step()
+
+    def answer(self, level: float = LEVEL) -> Answer:
+        """For the step that was just learned, at that level."""
+        if not (state := self._at_level(level)):
+            return {}, {}, {}, 0.0, {}
+        parts: tuple[Any, ...] = ({}, {}, {}) + dicts.KEYS  # noqa: RUF005 (in half the time)
+        self._step(state, REPORT, 0, 0, id(parts))
+        return parts[0], parts[1], parts[2], self.buffers.score.item(), self.anomalies()
+
+    def step_quickly(self, action: int, y: object, x: object, means: Numbers | None = None) -> bool:
+        """Do `action` with a dict of numbers under known names. False for all else, errors too."""
+        if type(y) is not dict or not self.series:
+            return False
+        if x is not None or self._has_inputs:
+            inputs = self.regressors(x)
+            if not inputs.keys() <= set(self.features):
+                return False
+            self._load_inputs(inputs)
+        outcome = self._step(self._state, action, 0, id(y), 0 if means is None else id(means))
+        if outcome == CHORES and action == LEARN:
+            self.after_step()
+        return outcome != REFUSED
+
+    def after_step(self) -> None:
+        """Housekeeping that the kernels can't do."""
+
+    def load(self, tick: Numbers, inputs: Numbers) -> None:
+        """Put the part of a tick that the model knows into the buffers."""
+        if self.series:
+            self.buffers.values[:] = [tick.get(name, nan) for name in self.series]
+            self._load_inputs(inputs)
+
+    def fill(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> Floats:
+        """[4, series]. The tick's score is then in the buffers."""
+        self.load(tick, inputs)
+        state = self._at_level(level)
+        if state is None:
+            return np.empty((4, 0))
+        self._step(state, FILL, 0, 0, 0)
+        return state.buffers.filled
+
+    def judge(self, tick: Numbers, inputs: Numbers) -> dict[Name, Anomaly]:
+        """The anomalies that learning this tick would raise."""
+        self.load(tick, inputs)
+        if self.series:
+            self._step(self._state, JUDGE, 0, 0, 0)
+        return self.anomalies()
+
+    def anomalies(self) -> dict[Name, Anomaly]:
+        """Of the tick that was last judged or learned."""
+        if not self.series or not self.buffers.alarm_count.item():
+            return {}
+        found = zip(
+            self.series, self.buffers.values.tolist(), *self.buffers.alarms.tolist(), strict=True
+        )
+        return {
+            name: {"value": value, "expected": expected, "score": score}
+            for name, value, expected, score in found
+            if score
+        }
+
+    def predict(self, x: object, level: float = LEVEL) -> Floats:
+        """[4, series]"""
+        if x is not None or self._has_inputs:
+            self._load_inputs(self.regressors(x))
+        state = self._at_level(level)
+        if state is None:
+            return np.empty((4, 0))
+        self._step(state, PREDICT, 0, 0, 0)
+        return self.buffers.forecast
+
+    def forecast(self, steps: int, xs: Iterable[object] = (), level: float = LEVEL) -> Floats:
+        """[steps, 4, series]. `xs` are the regressors of each step."""
+        path = np.empty((steps, 4, len(self.series)))
+        inputs = np.full((steps, len(self.features)), nan)
+        for row, known in zip(inputs, map(self.regressors, xs), strict=False):
+            row[:] = [known.get(name, nan) for name in self.features]
+        if (state := self._at_level(level)) and steps:
+            self._forecast(state, inputs, path)
+            self._has_inputs = bool(self.features)
+        return path
+
+    def run_rows(
+        self, level: float, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats
+    ) -> None:
+        """Learn from each row, whose columns are the model's own, and write its answers."""
+        if state := self._at_level(level):
+            self._run(state, table, inputs, fills, forecasts)
+            self._has_inputs = bool(self.features)
+
+    def _load_inputs(self, inputs: Numbers) -> None:
+        if self.series and self.features:
+            self._state.buffers.inputs[:] = [inputs.get(name, nan) for name in self.features]
+            self._has_inputs = bool(inputs)
+
+    def _at_level(self, level: float) -> State | None:
+        """The same state, answering with intervals of this level."""
+        if level == LEVEL:
+            return self._state if self.series else None
+        table = quantiles(level)
+        if not self.series:
+            return None
+        if not self._other or self._other[0] is not self._state or self._other[1] != level:
+            other = with_fields(self._state, buffers=self.buffers._replace(quantiles=table))
+            self._other = self._state, level, other
+        return self._other[2]
+
+    # Series and regressors joining and leaving.
+
+    def check_room(self, series: list[Name], features: list[Name]) -> None:
+        """Raise ValueError if these could not join."""
+        self._check_size(*self._joined(series, features))
+
+    def admit(self, series: list[Name], features: list[Name]) -> None:
+        if self.untimed and series:
+            raise ValueError("a period that is a duration needs `fill_many` on a frame with times")
+        series, features = self._joined(series, features)
+        if len(series) > len(self.series) or len(features) > len(self.features):
+            self._arrange(series, features)
+
+    def drop(self, series: list[Name]) -> None:
+        self._arrange([name for name in self.series if name not in series], self.features)
+
+    def reconfigure(self, options: SeriesOptions) -> None:
+        """A series of another kind starts afresh, since what was learned is of another quantity."""
+        old, new = (
+            np.array([own.kind_codes(self.series, untold) for untold in ("auto", "gauge")])
+            for own in (self.options, options)
+        )
+        expected = dict(zip(self.series, self.predict(None)[MEAN].tolist(), strict=True))
+        self.options = options
+        self.drop(list(itertools.compress(self.series, (old != new).any(axis=0))))
+        if self.series:
+            layer.start_from(self._state.layer, np.array([expected[name] for name in self.series]))
+
+    def _joined(self, series: list[Name], features: list[Name]) -> tuple[list[Name], list[Name]]:
+        return (
+            list(dict.fromkeys(self.series + series)),
+            # Sorted, so that the order of a dict does not even change the rounding.
+            list(dict.fromkeys(self.features + sorted(features, key=repr))),
+        )
+
+    def _arrange(self, series: list[Name], features: list[Name]) -> None:
+        self._check_size(series, features)
+        if series:
+            self._state = pin(self._rebuild(series, features))
+            self.buffers = self._state.buffers
+            self.buffers.names[:] = [*map(id, series), id(None)]
+        self.series, self.features, self.known = series, features, frozenset(series)
+
+    def _new_layer(self, series: list[Name], *, asked: bool) -> Layer:
+        new = layer.new_layer(self.options, series, asked=asked)
+        if self.series:
+            layer.carry_layer(new, series, self._state.layer, self.series)
+        return new
+
+    def kinds(self) -> dict[Name, str]:
+        return layer.kinds_of(self._state.layer, self.series) if self.series else {}
+
+    def ignored(self) -> dict[Name, dict[str, int]]:
+        return (
+            layer.by_reason(self._state.layer.learned.ignored, self.series) if self.series else {}
+        )
+
+    def anomaly_counts(self) -> dict[Name, int]:
+        counts = self._state.layer.learned.alarms["raised"].tolist() if self.series else []
+        return dict(zip(self.series, map(int, counts), strict=True))
+
+    # Saved state.
+
+    def dump(self) -> tuple[Json, container.Arrays]:
+        for name in self.series + self.features:
+            if not isinstance(name, str | int):
+                raise TypeError(f"only text and integer names can be saved, not {name!r}")
+        header = {
+            "series": self.series,
+            "features": self.features,
+            "scalar": self.scalar,
+            "plan": self._plan_to_save(),
+        }
+        return header, self._saved() if self.series else {}
+
+    def restore(self, header: Json, arrays: container.Arrays) -> None:
+        """Take up what `dump` gave, in any format version."""
+        series, features = list(header["series"]), list(header["features"])
+        if len(set(series)) < len(series) or len(set(features)) < len(features):
+            raise ValueError("a name occurs twice")
+        self._adopt(header)
+        self._arrange(series, features)
+        self.scalar = bool(header["scalar"])
+        if series:
+            old = header["version"] < container.VERSION
+            self._fill_state(self._migrated(header["version"], arrays) if old else arrays)
+
+    def __getstate__(self) -> Json:
+        """Copies and pickles go by the saved arrays too, which leave out scratch and addresses."""
+        pinned = "_state", "_other", "buffers"
+        unpinned = {name: value for name, value in vars(self).items() if name not in pinned}
+        return unpinned | {"_arrays": self._saved() if self.series else {}}
+
+    def __setstate__(self, saved: Json) -> None:
+        vars(self).update(saved, series=[], features=[], _has_inputs=False)
+        self._arrange(saved["series"], saved["features"])
+        if arrays := vars(self).pop("_arrays"):
+            self._fill_state(arrays)
+
+    def _parts(self) -> Iterator[Part]:
+        yield from layer.learned_arrays(self._state.layer)
+        yield from self._own_parts()
+
+    def _saved(self) -> container.Arrays:
+        return {name: array[part] for name, array, part in self._parts()}
+
+    def _fill_state(self, arrays: container.Arrays) -> None:
+        for name, array, part in self._parts():
+            array[part] = container.fitting(arrays, name, array[part])
+        layer.check_restored(self._state.layer)
+
+    def _plan_to_save(self) -> Json | None:
+        """What else decides the shape of the state."""
+
+    def _adopt(self, header: Json) -> None:
+        """Take up a saved plan, before the state is built."""
+
+    def _migrated(self, version: int, arrays: container.Arrays) -> container.Arrays:
+        """Saved arrays in today's format. What that version did not learn starts afresh."""
+        return {**self._saved(), **arrays}
+
+    # What each model supplies. All but the first three need a series.
+
+    @abc.abstractmethod
+    def uses(self, feature: Name) -> bool: ...
+
+    @abc.abstractmethod
+    def _check_size(self, series: list[Name], features: list[Name]) -> None:
+        """Raise ValueError if the model cannot hold these."""
+
+    @abc.abstractmethod
+    def _rebuild(self, series: list[Name], features: list[Name]) -> State:
+        """A state for these names, with all that is known of those that the model has now."""
+
+    @abc.abstractmethod
+    def _own_parts(self) -> Iterator[Part]:
+        """The arrays of the state that have to be saved."""
+
+    @abc.abstractmethod
+    def _forecast(self, state: State, inputs: Floats, path: Floats) -> None:
+        """Fill in the path, and leave what has been learned as it is."""
+
+    @abc.abstractmethod
+    def noise_covariance(self) -> Floats: ...
+
+    @abc.abstractmethod
+    def forecast_covariance(self) -> Floats:
+        """The covariance behind the last `predict`."""
+
+    @abc.abstractmethod
+    def skip(self, steps: int) -> None:
+        """Cross a silence in bounded time."""
+
+    @abc.abstractmethod
+    def turn_days(self, steps: float, day: float) -> None:
+        """The local clock has jumped so many steps ahead. Seasons of whole days follow it."""
+
+
+AnyCore = Core[Auto] | Core[Dlm]
+
+
+@contextlib.contextmanager
+def unchanged(arrays: Iterable[Array]) -> Iterator[None]:
+    """Put back what the block writes into these arrays."""
+    kept = [(array, array.copy()) for array in arrays]
+    try:
+        yield
+    finally:
+        for array, before in kept:
+            array[...] = before
+
+
+def new_buffers(series: int, features: int, *, screened: bool) -> Buffers:
+    values = np.full(series, nan)
+    return Buffers(
+        names=np.zeros(series + 1, np.int64),
+        values=values,
+        tick=values.copy() if screened else values,
+        inputs=np.full(features, nan),
+        filled=np.zeros((4, series)),
+        forecast=np.zeros((4, series)),
+        score=np.zeros(1),
+        basis=np.zeros((4, series)),
+        alarms=np.zeros((2, series)),
+        alarm_count=np.zeros(1, np.int64),
+        memo=np.zeros(1 + series + features),
+        quantiles=quantiles(LEVEL),
+    )

@@ -1,0 +1,1 @@
+"""The two filters of the papers: MIWDLM and PSPP."""

@@ -1,0 +1,75 @@
+"""All that is special to numba. Kernels import from here, and from nowhere below.
+
+Python calls an `entry`, and everything that an entry calls is a `kernel`. A named tuple of arrays
+goes in through `pin`, and `Many` holds several of one type, of which a kernel picks the `nth`.
+`load`, `store` and their like work on WIDTH floats at a time. No index may be negative.
+
+`tuned` provides these with numba's internals. If one is absent or fails the `probe`, `plain`
+provides them with its public interface.
+"""
+
+import logging
+from typing import TYPE_CHECKING
+
+import numba
+
+from . import objects
+from .common import Many
+
+__all__ = [
+    "WIDTH",
+    "Lanes",
+    "Many",
+    "add_up",
+    "entry",
+    "kernel",
+    "load",
+    "multiply",
+    "multiply_add",
+    "nth",
+    "objects",
+    "parallel_entry",
+    "pick",
+    "pin",
+    "splat",
+    "store",
+    "with_fields",
+]
+
+try:
+    from . import probe
+
+    probe.check()
+    TUNED = True
+except Exception as error:
+    TUNED = False
+    logging.getLogger("streamfill").warning(
+        "The fast kernels don't work with numba %s (%s), so slower ones stand in, which take "
+        "minutes to compile. "
+        "An earlier numba or a later streamfill may cure this.",
+        numba.__version__,
+        repr(error)[:200],
+    )
+
+if TYPE_CHECKING or TUNED:
+    from .pinned import nth, pin, with_fields
+    from .simd import WIDTH, Lanes, add_up, load, multiply, multiply_add, pick, splat, store
+    from .tuned import entry, kernel, parallel_entry
+else:
+    from .plain import (
+        WIDTH,
+        Lanes,
+        add_up,
+        entry,
+        kernel,
+        load,
+        multiply,
+        multiply_add,
+        nth,
+        parallel_entry,
+        pick,
+        pin,
+        splat,
+        store,
+        with_fields,
+    )

@@ -1,1 +1,0 @@
-"""Kernels of `Auto`, a mixture of three Kalman filters. `steps` has the entries."""

@@ -1,1 +1,0 @@
-"""Kernels of the two dynamic linear models, MIW-DLM and PSPP. `steps` has the entries."""

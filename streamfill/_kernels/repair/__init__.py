@@ -1,1 +1,0 @@
-"""Kernels that look at a table from both sides."""

@@ -1,1 +1,0 @@
-"""The online models, their components, and their River wrappers."""

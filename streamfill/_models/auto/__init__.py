@@ -1,1 +1,0 @@
-"""`Auto`, the default model."""

@@ -1,1 +1,0 @@
-"""The two dynamic linear models, MIWDLM and PSPP."""

@@ -1,0 +1,1 @@
+"""Linear algebra and other arithmetic that the models and the repairs share."""

@@ -1,0 +1,1 @@
+"""The estimates that the `auto` repair chooses among."""

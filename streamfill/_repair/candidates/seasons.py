@@ -1,0 +1,106 @@
+"""The cycles of a table: waves, profiles, and the times at which a series rests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _parts
+from ..._auto.kernels.seasons import CHANCE, RESTLESS
+from ..._numerics.gaps import blurred, interpolated, neighbours
+from ..._time.cycles import is_whole_days
+from ..._types import Floats, Mask
+
+CYCLES, FADE = 14, 0.9  # on each side, in a profile; and how their weights fall
+UNSEEN = 0.02  # the weight of the straight line, which keeps waves calm where nothing was read
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """Periods in rows. Those of whole days follow the local clock, if the rows have one."""
+
+    periods: Sequence[float] = ()
+    day: float = 0.0  # in rows
+    ahead: Floats | None = None  # [rows] by how many rows daylight saving has moved that clock
+
+    def clock(self, period: float, rows: int) -> Floats:
+        steps = np.arange(rows, dtype=float)
+        if self.ahead is not None and self.day and is_whole_days(period, self.day):
+            steps += self.ahead
+        return steps
+
+    def waves(self, period: float, rows: int, harmonics: int) -> Floats:
+        """[rows, 2 harmonics]; none, unless the rows hold the period twice."""
+        count = min(harmonics, int(period / 2)) if rows >= 2 * period else 0
+        angles = np.outer(self.clock(period, rows), 2 * np.pi / period * np.arange(1, count + 1))
+        return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(rows, -1)
+
+    def mean_and_waves(self, values: Floats) -> Floats:
+        """Each series' mean and seasonal waves. The waves are fitted around its moving level."""
+        rows, filled, fitted = len(values), interpolated(values), np.zeros_like(values)
+        design = np.hstack([fitted[:, :0], *(self.waves(p, rows, 4) for p in self.periods)])
+        for _ in range(2 if design.size else 0):  # a line through a long gap misleads the first
+            level = blurred(filled, min(round(max(self.periods)), rows // 2))
+            for j, missing in enumerate(np.isnan(values).T):
+                weighted = design.T * np.where(missing, UNSEEN, 1.0)
+                ridge = weighted @ design + 2 * np.eye(design.shape[1])
+                fitted[:, j] = design @ np.linalg.solve(ridge, weighted @ (filled - level)[:, j])
+            filled = fitted + interpolated(values - fitted)
+        fitted += (filled - fitted).mean(axis=0)
+        return fitted
+
+    def profile(self, values: Floats, period: float) -> Floats:
+        """What each series did around its level at the same phase of the other cycles nearby."""
+        local = np.c_[values - blurred(values, round(period)), np.ones(len(values))]
+        sums = self._other_cycles(local, period, FADE)
+        return sums[:, :-1] / (sums[:, -1:] + 1e-9)
+
+    def at_rest(self, readings: Floats, floors: Floats) -> Mask:
+        """The gaps at phases where a series lies on its floor cycle after cycle, as at night."""
+        on, off = readings == floors, readings > floors
+        if not (self.periods and on.any()) or _parts.MUTED[_parts.REPAIR_REST]:
+            return np.zeros(on.shape, bool)
+        rests, stirs = (
+            self._other_cycles(m.astype(float), self.periods[0], 1.0) for m in (on, off)
+        )
+        share = on.sum(axis=0) / np.maximum((on | off).sum(axis=0), 1)
+        expected = (stirs == 0) & (rests >= 3) & (share**rests < CHANCE)
+        reliable = (expected & off).sum(axis=0) <= RESTLESS * (expected & on).sum(axis=0)
+        awake = np.vstack([expected & off, np.zeros_like(on[:1])])
+        for side in neighbours(np.isnan(readings)):
+            expected &= ~np.take_along_axis(awake, side, axis=0)
+        resting: Mask = expected & reliable
+        return resting
+
+    def unread_spread(self, values: Floats) -> Floats:
+        """The least sd of each cell: 0, but at a phase that its series has never reported at.
+
+        No rehearsal reaches there. So the sd is the series' own swing, and half as much again,
+        since the phases that were read may be the calm ones.
+        """
+        rows, missing = len(values), np.isnan(values)
+        short = not self.periods or rows < 4 * self.periods[0]
+        if short or _parts.MUTED[_parts.REPAIR_UNREAD_PHASES]:
+            return np.zeros_like(values)
+        line = interpolated(values)
+        swing = np.sqrt(np.nanmean((values - blurred(line, round(self.periods[0]))) ** 2, axis=0))
+        phases = (self.clock(self.periods[0], rows) % self.periods[0]).astype(int)
+        read = np.zeros((phases.max() + 1, values.shape[1]))
+        np.add.at(read, phases, ~missing)
+        # By chance alone, a sparse series misses some phases too.
+        regular = missing.mean(axis=0) ** (rows / self.periods[0]) < 0.1 * (read == 0).mean(axis=0)
+        return np.where((read[phases] == 0) & regular, 1.5 * swing, 0.0)
+
+    def _other_cycles(self, table: Floats, period: float, fade: float) -> Floats:
+        clock = self.clock(period, len(table))
+        places = (clock - clock.min()).round().astype(int)
+        local = np.zeros((places.max() + 1, table.shape[1]))
+        local[places] = table
+        total = np.zeros_like(local)
+        for cycle in range(CYCLES, 0, -1):  # Horner's rule, which needs no temporary tables
+            if (shift := round(cycle * period)) < len(local):
+                total[shift:] += local[:-shift]
+                total[:-shift] += local[shift:]
+                total *= fade
+        sums: Floats = total[places]
+        return sums

@@ -1,0 +1,1 @@
+"""Scoring, combining, calibrating and guarding the candidates."""

@@ -1,0 +1,122 @@
+"""How far the truth lies below and above an estimate, from the errors on hidden values."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ..._types import Array, Floats, Ints, Mask
+
+_UPPER = np.array([0.75, 0.9, 0.975, 0.995, 0.9995])
+CHANCES = np.r_[1 - _UPPER[::-1], _UPPER]  # of the quantiles that are learned
+SCORES: Floats = special.ndtri(CHANCES)  # the normal's
+HALF_WIDTH = float(special.ndtri(0.975))
+_OF_INTERVAL = np.isclose(np.abs(SCORES), HALF_WIDTH)
+
+UNTRIED = 1.1  # times the model's sd, where nothing could be hidden
+LEAST, MOST = 0.02, 20.0  # factors on a quantile
+OVERALL, BY_CLASS = 1.5, 5.0  # errors beyond a quantile, at which they count as much as its prior
+DOUBT = 13  # gaps
+
+
+class Classes(NamedTuple):
+    """A way to sort cells, such as by series. A real cell may lie between two classes."""
+
+    tried: Ints
+    wanted: Floats | Ints
+
+
+class Skewed(NamedTuple):
+    """An estimate whose errors need not be normal."""
+
+    mean: Floats  # a whole table
+    cells: Mask  # which are estimates
+    known: Floats  # [quantiles, cells] of the errors
+    shapes: Floats  # [draws, cells] standard normal, and alike within a gap
+
+    def paths(self, score: float) -> tuple[Floats, Floats]:
+        """The mean, the ends that are as rare as this normal score, and the draws; and the sd.
+
+        The sd is that of a normal distribution whose 95% interval is as wide.
+        """
+        paths, std = np.repeat(self.mean[None], 3 + len(self.shapes), 0), np.zeros_like(self.mean)
+        paths[1:3, self.cells] += at(self.known, np.c_[[-score, score]])
+        paths[3:, self.cells] += at(self.known, self.shapes)
+        std[self.cells] = half_width(self.known) / HALF_WIDTH
+        return paths, std
+
+
+def quantiles(errors: Floats, gaps: Ints, sortings: Sequence[Classes] = ()) -> Floats:
+    """[quantiles, real cells], in the units of the `errors`, which are standardised.
+
+    They are those of all errors, times a factor for the cell's class in each sorting. `gaps` tells
+    which errors are from one gap. Those go together, and count for less than their number.
+    """
+    worth = np.bincount(gaps)[gaps] ** -0.5
+    scores: Array = SCORES[:, None]
+    overall = scores * _factors(errors / scores, worth, UNTRIED, OVERALL)
+    # A few gaps seldom show how large errors can be.
+    ratios, found = errors / overall, overall * (1 + DOUBT / (len(np.unique(gaps)) + 10))
+    for tried, wanted in sortings:
+        count = int(max(tried.max(initial=0), wanted.max())) + 1
+        members = [tried == each for each in range(count)]
+        factors = np.hstack([_factors(ratios[:, own], worth[own], 1, BY_CLASS) for own in members])
+        ratios /= factors[:, tried]
+        found = found * np.array([np.interp(wanted, range(count), f) for f in factors])
+    lower, upper = np.split(found, 2)
+    return np.vstack([np.minimum.accumulate(lower[::-1])[::-1], np.maximum.accumulate(upper)])
+
+
+def _factors(ratios: Array, worth: Array, prior: float, needed: float) -> Floats:
+    """[quantiles, 1]: what each must be multiplied by, given the errors' ratios to it.
+
+    Where few errors lie beyond a quantile, it leans on the factor that the 95% interval needs as a
+    whole, and that leans on the prior.
+    """
+    if ratios.shape[1] <= 10:
+        return np.full((len(SCORES), 1), prior, float)
+
+    def shrunk(own: Floats, beyond: Floats, toward: Floats | float) -> Floats:
+        found = np.clip(_quantile(own, 1 - beyond), LEAST, MOST)
+        factors: Floats = toward + (found - toward) / (1 + needed / (beyond * worth.sum()))
+        return factors
+
+    whole = shrunk(ratios[_OF_INTERVAL].max(axis=0, keepdims=True), np.array([0.05]), prior)
+    return shrunk(ratios, np.minimum(CHANCES, 1 - CHANCES), whole)[:, None]
+
+
+def _quantile(rows: Floats, chances: Floats) -> Floats:
+    """One of each row, by Weibull's rule. `np.quantile` would take a call for each."""
+    ordered, last, each = np.sort(rows), rows.shape[1] - 1, np.arange(len(rows))
+    place = np.clip(chances * (last + 2) - 1, 0, last)
+    below = np.minimum(place.astype(int), last - 1)
+    low, high = ordered[each, below], ordered[each, below + 1]
+    found: Floats = low + (place - below) * (high - low)
+    return found
+
+
+def widened(known: Floats, added: Floats, least: Floats) -> Floats:
+    """The quantiles with a normal error of sd `added`, and no closer than those of sd `least`."""
+    scores = SCORES[:, None]
+    return np.copysign(np.maximum(np.hypot(known, scores * added), np.abs(scores) * least), scores)
+
+
+def half_width(known: Floats) -> Floats:
+    """Of the 95% interval."""
+    lower, upper = known[_OF_INTERVAL]
+    width: Floats = (upper - lower) / 2
+    return width
+
+
+def at(known: Floats, scores: Floats) -> Floats:
+    """[paths, cells]: the errors that are as rare as these normal scores, [paths, cells or 1].
+
+    They are linear in the score between the `known` quantiles, through 0, and beyond the last.
+    """
+    middle = len(SCORES) // 2
+    knots, known = np.insert(SCORES, middle, 0.0), np.insert(known, middle, 0.0, axis=0)
+    left = (np.searchsorted(knots, scores) - 1).clip(0, len(knots) - 2)
+    low, high = (np.take_along_axis(known, left + side, axis=0) for side in (0, 1))
+    errors: Floats = low + (high - low) * (scores - knots[left]) / np.diff(knots)[left]
+    return errors

@@ -1,0 +1,55 @@
+"""A local level fitted to a table with holes, and the values that stand out from it."""
+
+import numpy as np
+
+from ..._numerics.gaps import blurred, interpolated, neighbours
+from ..._types import Floats, Ints, Mask
+from . import smoothing
+from .level import profile_gains
+
+_GAINS = np.array(
+    [0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999]
+)
+
+
+def fit(values: Floats) -> tuple[float, Floats]:
+    """The likeliest gain K, and a first one-step covariance S: noise (1 - K) S, evolution K^2 S."""
+    deviances, variances = np.zeros((2, len(_GAINS), values.shape[1]))
+    profile_gains(np.ascontiguousarray(values), _GAINS, deviances, variances)
+    best = int(deviances.sum(axis=1).argmin())
+    scale = np.sqrt(variances[best])
+    changes = np.clip(np.diff(interpolated(values), axis=0) / scale, -3, 3)
+    products = changes.T @ changes + (len(scale) + 0.01 * len(changes)) * np.eye(len(scale))
+    scale /= np.sqrt(products.diagonal())
+    return float(_GAINS[best]), products * np.outer(scale, scale)
+
+
+def spikes(values: Floats, resting: Mask) -> Floats:
+    """Each value's leave-one-out residual, in the usual size of those around it.
+
+    It is 0 unless the value also stands out from both its neighbours. A step's edge doesn't.
+    Values that are `resting` on a floor set no scale, or every shower of rain would stand out.
+    """
+    gain, covariance = fit(values)
+    eye, missing = np.eye(len(covariance)), np.isnan(values)
+    model = eye, eye, (1 - gain) * covariance, gain**2 * covariance, eye[:1] * 0, 1e4 * eye
+    residuals, std, _ = np.nan_to_num(smoothing.run(values, *model, with_states=False).residuals)
+    sizes = np.abs(residuals) / np.where(std > 0, std, 1.0)
+    active = ~missing & (~resting | ((~missing & ~resting).sum(axis=0) < 5))
+    sized, count = np.where(active, sizes, 0.0), np.maximum(active.sum(axis=0), 1)
+    usual = sized.sum(axis=0) / count
+    for _ in range(2):  # a huge spike must not set the scale that it is judged by
+        usual = np.minimum(sized, 4 * usual).sum(axis=0) / count + 1e-3
+    nearby = blurred(np.where(active, np.minimum(sizes, 8 * usual), usual), 15)
+    scores = sizes / (1.25 * np.maximum(nearby, usual))
+    before, after = neighbours(missing)
+    padded = np.vstack([values, np.full(len(eye), np.nan)])
+    rows: Ints
+    for rows in (
+        np.vstack([-np.ones(len(eye), int), before[:-1]]),
+        np.vstack([after[1:], after[:1] * 0 - 1]),
+    ):
+        rise = (values - np.take_along_axis(padded, rows, axis=0)) * np.sign(residuals)
+        scores[rise < np.abs(residuals) / 2] = 0.0
+    alone: Floats = scores
+    return alone

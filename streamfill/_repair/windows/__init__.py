@@ -1,0 +1,1 @@
+"""Repairing any number of rows, a window at a time."""

@@ -1,0 +1,119 @@
+"""Repairing a stretch of rows that fits in memory: from values to standard units and back."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ..._auto.kernels.seasons import AT_REST
+from ..._core.answers import quantiles
+from ..._numerics.gaps import blurred, interpolated
+from ..._numerics.threads import one_blas_thread
+from ..._series import periods as finder
+from ..._series import shaping
+from ..._series import state as kinds
+from ..._series.survey import survey
+from ..._types import Array, Floats, Ints, Mask, Name
+from ..candidates.seasons import Seasons
+from ..methods import running
+from ..methods.diagnostics import Diagnostics
+from ..options import Options
+
+TREND = 300  # rows behind a counter's usual rise
+
+
+class Block(NamedTuple):
+    """Repaired rows. A series with no value in them is NaN."""
+
+    tables: Floats  # [3 + draws, rows, series] the mean, the lower and upper ends, and the draws
+    std: Floats
+    filled: Mask  # which cells are estimates
+    suspect: Mask
+    verdicts: Array  # what the series layer took each value for
+
+    @property
+    def mean(self) -> Floats:
+        mean: Floats = self.tables[shaping.MEAN]
+        return mean
+
+    def rows(self, part: slice | Ints) -> "Block":
+        tables: Iterable[Array] = self
+        return Block(*(table[..., part, :] for table in tables))
+
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"], width: int) -> "Block":
+        """One after another. A series that some do not have yet is empty there."""
+
+        def widened(table: Array) -> Array:
+            padding = [(0, 0)] * (table.ndim - 1) + [(0, width - table.shape[-1])]
+            return np.pad(table, padding, constant_values=np.nan if table.dtype == float else 0)
+
+        return cls(
+            *(np.concatenate(list(map(widened, own)), -2) for own in zip(*blocks, strict=True))
+        )
+
+    def leave_empty(self, cells: Mask) -> None:
+        self.tables[:, cells & self.filled] = self.std[cells & self.filled] = np.nan
+
+
+class Repaired(NamedTuple):
+    block: Block
+    kinds: Ints
+    diagnostics: list[Diagnostics]
+
+
+@one_blas_thread()
+def repair_window(
+    values: Floats,
+    names: Sequence[Name],
+    options: Options,
+    random: Generator,
+    ahead: Floats | None = None,
+) -> Repaired:
+    """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
+    found = survey(values, names, options.series)
+    line = interpolated(found.totals)
+    centre = line[:1] + (line - line[:1]).mean(axis=0) + _trends(line, found.kinds)
+    scale = np.abs(line - centre).mean(axis=0) * 1.25
+    moving = np.flatnonzero((np.ptp(line, axis=0) > 1e-200) & (scale > 1e-200))
+    unknown = np.where(np.isnan(found.totals).all(axis=0), np.nan, 0.0)
+    tables = np.tile(line + unknown, (shaping.DRAWS + options.draws, 1, 1))
+    std = np.zeros_like(values) + unknown
+    suspect = np.isin(found.verdicts, (kinds.SENTINEL, kinds.OUT_OF_BOUNDS))
+    standard = (found.totals - centre)[:, moving] / scale[moving]
+    seasons = Seasons(list(options.periods) or found_period(standard), options.day, ahead)
+    outcome = running.run(standard, found.of(moving), seasons, options, random)
+    suspect[:, moving] |= outcome.suspect
+    tables[..., moving] = centre[:, moving] + scale[moving] * outcome.paths
+    std[:, moving] = scale[moving] * outcome.std
+    floors = np.where(found.kinds == kinds.GAUGE, found.limits[:, kinds.FLOOR], -np.inf)
+    rows, series = np.nonzero(seasons.at_rest(found.readings, floors))
+    std[rows, series] *= AT_REST
+    tables[:, rows, series] = floors[series]
+    tables[shaping.UPPER, rows, series] += quantiles(options.level)[-1] * std[rows, series]
+    shaping.shape(tables, std, values, found)
+    filled = np.isnan(values) | (suspect & options.replace_suspects)
+    tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
+    block = Block(tables, std, filled, suspect, found.verdicts)
+    return Repaired(block, found.kinds, outcome.diagnostics)
+
+
+def _trends(line: Floats, of: Ints) -> Floats:
+    """A counter's rise at its usual rate. The methods repair what it does beside that."""
+    trends, counters = np.zeros_like(line), of == kinds.COUNTER
+    if counters.any() and len(line) > 1:
+        rates = blurred(np.diff(line[:, counters], axis=0), min(TREND, len(line)))
+        trends[1:, counters] = rates.cumsum(axis=0)
+    trends -= trends.mean(axis=0)
+    return trends
+
+
+def found_period(standard: Floats) -> list[float]:
+    if len(standard) < 48 or not standard.size:
+        return []
+    changes = np.diff(interpolated(standard), axis=0)
+    changes = np.clip(changes / (np.abs(changes).mean(axis=0) + 1e-12), -5, 5)
+    channels = [changes[:, k :: finder.CHANNELS].sum(axis=1) for k in range(finder.CHANNELS)]
+    period = finder.find_period(np.column_stack(channels)[-4 * finder.ROWS :], 1, None)
+    return [period] if period else []

@@ -1,0 +1,75 @@
+"""The arrays through which every model's kernels take a tick and give their answers."""
+
+import math
+from typing import NamedTuple
+
+from .._jit import kernel
+from .._types import LARGEST_VALUE, Floats, Ints
+
+MEAN, STD, LOWER, UPPER = range(4)
+LARGEST_SCORE = 1e12
+FILL, PREDICT, LEARN, JUDGE, REPORT = range(5)  # what a model's `step` entry can do
+REFUSED, DONE, CHORES = range(3)  # and what it returns; the last if Python has work to do
+EXPECTED, SD, FORECAST, FORECAST_SD = range(4)  # rows of `basis`
+SCORE = 1  # in `alarms`, after EXPECTED
+
+
+class Buffers(NamedTuple):
+    names: Ints  # [series + 1] the address of each, and last that of None
+    values: Floats  # [series] as they came, NaN where missing
+    tick: Floats  # [series] what the model is shown of them; the same array, if that is all
+    inputs: Floats  # [features], NaN where missing
+    filled: Floats  # [4, series]: MEAN, STD, LOWER and UPPER of this step
+    forecast: Floats  # [4, series]: the same, before the step is seen
+    score: Floats  # [1]
+    basis: Floats  # [4, series] of an alarm: a value's estimate from all else, and from the past
+    alarms: Floats  # [2, series] the score is 0 where there is none
+    alarm_count: Ints  # [1]
+    memo: Floats  # [1 + series + features] the last quantile and tick, or first a 0
+    quantiles: Floats  # Student's t for 1, 2, ... degrees of freedom; the last is the normal's
+
+
+@kernel
+def in_range(values: Floats) -> bool:
+    valid = True
+    for i in range(values.size):
+        valid &= not abs(values[i]) > LARGEST_VALUE
+    return valid
+
+
+@kernel
+def repeats(buffers: Buffers) -> bool:
+    """Whether the work for this very tick is still at hand, as when `learn_one` follows `fill_one`.
+
+    Remembers the tick. Whatever spoils the work must call `forget`.
+    """
+    same = buffers.memo[0] == buffers.quantiles[buffers.quantiles.size - 1]
+    for i in range(buffers.memo.size - 1):
+        value = (
+            buffers.values[i] if i < buffers.tick.size else buffers.inputs[i - buffers.tick.size]
+        )
+        before, buffers.memo[1 + i] = buffers.memo[1 + i], value
+        same &= (value == before) | (math.isnan(value) & math.isnan(before))
+    buffers.memo[0] = buffers.quantiles[buffers.quantiles.size - 1]
+    return bool(same)
+
+
+@kernel
+def forget(buffers: Buffers) -> None:
+    buffers.memo[0] = 0.0
+
+
+@kernel
+def report(answer: Floats, series: int, mean: float, std: float, quantile: float) -> None:
+    answer[MEAN, series] = mean
+    answer[STD, series] = std
+    answer[LOWER, series] = mean - quantile * std
+    answer[UPPER, series] = mean + quantile * std
+
+
+@kernel
+def read_row(buffers: Buffers, table: Floats, inputs: Floats, row: int) -> None:
+    for j in range(buffers.tick.size):
+        buffers.values[j] = table[row, j]
+    for k in range(buffers.inputs.size):
+        buffers.inputs[k] = inputs[row, k]

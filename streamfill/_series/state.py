@@ -1,0 +1,123 @@
+"""The arrays of the layer between readings and a model.
+
+A reading has three forms. It comes as a *value*. Its *total* has a counter's resets and an angle's
+turns taken out. The model is *shown* the total less the trend, which is a counter's usual rise.
+"""
+
+import math
+from typing import NamedTuple
+
+from .._types import Array, Floats, Ints, Records
+
+GAUGE, COUNTER, ANGLE, STATE, HELD, UNTOLD = range(6)
+
+# What a value is taken for. The model is shown only a READING.
+SENTINEL, OUT_OF_BOUNDS, STUCK, DOUBTED, RESET, READING, MISSING = range(7)
+IGNORED = 3  # how many of those, from the first, are counted and named
+
+FLOOR, CEILING = 0, 1
+VALUE, VISITS = 0, 1  # of a state
+JUMP, DRIFT = 0, 1  # the two ways to raise an alarm
+TURN = 360.0
+
+
+class Traits:
+    """What has been learned of a series."""
+
+    kind: float
+    latest: float = math.nan  # the last value, whatever it was taken for
+    run: float  # how many times in a row that came
+    leapt: float  # 1 if that run began with a leap
+    stuck: float  # 1 while that run is too long to be believed
+    refused: float  # values in a row that were too far off to be believed
+    silence: float  # steps since a reading, a stuck one included
+    last: float = math.nan  # the last reading
+    gap: float  # steps since then
+    count: float  # readings
+    move: float  # their mean absolute change
+    repeats: float  # the share of them that repeat the one before
+    longest: float  # run of equal readings that was believed
+    rested: float  # the share of them that lie on the floor
+    offset: float  # total - value
+    trend: float  # total - shown
+    rate: float  # the mean rise of a step
+    detrended: float = 1.0  # the share of it that goes into the trend
+    reached: float = -math.inf  # a counter's highest fill in this gap
+    fell_from: float = math.nan  # the reading before a counter's fall, until it moves again
+    rises: float  # evidence for a counter
+    falls: float  # and against
+    jumps: float  # changes of over half a turn
+    crossings: float  # those that were short steps across north
+    distinct: float  # values in `states`, or one more than it has room for
+    spacing: float  # steps between the readings around the last gap
+    recurring: float  # how many gaps in a row have repeated that
+    regular: float  # and how many of those had just one reading between them
+    adjacent: float = 1.0  # the share of readings that directly follow another
+    slow: float  # 1 if hardly any do
+
+
+class End:
+    """The lowest or the highest reading of a series, and whether the series rests there."""
+
+    value: float = math.nan
+    near: float  # evidence from readings close to it
+    exact: float  # readings on it
+    broken: float  # how often a rest was passed after all
+
+
+class Alarm:
+    """What has been learned of a series' scores."""
+
+    count: float  # readings
+    usual: float  # their mean absolute error
+    drift: float  # the running mean of their signed scores, in its own sds
+    jump_limit: float = math.inf  # the thresholds on a score and on that mean
+    drift_limit: float = math.inf
+    jump_cap: float = math.inf  # past which they are taken for faults
+    drift_cap: float = math.inf
+    peak: float  # the worst score of this episode, or 0 if there is none
+    calm: float  # readings since its last high one
+    faulty: float  # 1 in a run of sentinels, or of readings that are stuck or out of bounds
+    raised: float  # alarms so far
+
+
+class Finding:
+    """What a series' reading in this tick comes to."""
+
+    error: float  # NaN if there is none
+    score: float  # signed
+    alone: float  # its size, were there no other series
+    drift: float
+    excused: float  # 1 if it is high only through a neighbour's fault
+    raised: float
+
+
+class Options(NamedTuple):
+    """What the user said."""
+
+    active: bool  # False if readings go to the model as they are
+    wary: bool  # whether to hold back spikes, for a model that doesn't
+    memory: float  # readings behind the evidence for a kind
+    anomaly_rate: float
+    kinds: Ints  # [p]
+    bounds: Floats  # [p, 2]
+    max_fill: Floats  # [p]
+
+
+class Learned(NamedTuple):
+    """These arrays are saved."""
+
+    traits: Records  # [p] Traits
+    ends: Records  # [p, 2] End
+    states: Floats  # [p, room, 2] each distinct value, and how often it came
+    ignored: Floats  # [p, IGNORED]
+    alarms: Records  # [p] Alarm
+    tallies: Array  # [p, JUMP or DRIFT, bins] float32
+
+
+class Layer(NamedTuple):
+    options: Options
+    learned: Learned
+    verdicts: Ints  # [p] of this tick
+    totals: Floats  # [p] of its readings, and of the estimates for the rest
+    findings: Records  # [p] Finding

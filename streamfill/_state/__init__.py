@@ -1,0 +1,1 @@
+"""What is saved: its declaration, its container, and its migrations."""

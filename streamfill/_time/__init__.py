@@ -1,0 +1,1 @@
+"""Spans, grids, the inference of a step, and the clock."""
