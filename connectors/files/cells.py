@@ -5,10 +5,15 @@ import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 from ..notices.errors import UserError
 
 EMPTY, NUMBER, TIME, CLOCK, TEXT = "empty", "number", "time", "clock", "text"
+MAX_COLUMNS = 20_000
+TOO_WIDE = f"too wide: the limit is {MAX_COLUMNS:,} columns"
+
+Arrow: TypeAlias = Any  # an array or a batch of pyarrow, which has no types
 
 MISSING = frozenset(
     "na n/a n.a. n.a nan -nan <na> nat null none nil nd n/d missing - -- --- – — ? . .. ... \\n "  # noqa: RUF001, SIM905
@@ -74,6 +79,12 @@ _ODD_MARKS = [
         (r"^(\d{8}|\d\d?/?[A-Za-z]{3}/?\d{4}):(?=\d\d)", r"\1 "),
     ]
 ]
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    fault: str | None = None
 
 
 def kind(cell: str, missing: Sequence[str] = ()) -> str:

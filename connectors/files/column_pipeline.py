@@ -13,8 +13,8 @@ from streamfill._time.stamps import Stamps
 from streamfill._types import Floats, Ints, Mask
 
 from .audit import MERGED, REPLACED
+from .cells import Arrow
 from .read import body
-from .read.rows import Arrow
 from .read.table_reader import Block, TableReader
 from .write.sheet import Sheet
 

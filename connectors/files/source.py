@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import re
 from collections.abc import Iterator, Mapping, Set
 from datetime import date
 
@@ -18,7 +17,6 @@ from ..notices.errors import UserError, checked_settings
 from ..notices.words import listing, say
 from . import cells
 from .audit import Audit
-from .detect.turns import check_turns
 from .ledger import far_off
 from .options import Reading
 from .order import find_order
@@ -27,8 +25,8 @@ from .read.reader import Entry
 from .read.rows import spare_pandas
 from .read.table_reader import TableReader
 from .read.text import HEAD, Input
-from .write.atomic import using_scratch
-from .write.writers import CsvDialect
+from .scratch import using_scratch
+from .turns import check_turns
 
 
 class Source:
@@ -85,25 +83,6 @@ class Source:
         order = np.lexsort((slots, streams))
         moves = np.minimum(np.diff(slots[order]), terms.max_gap + 1)
         return int(np.where(np.diff(streams[order]), 1, moves).sum()) + bool(len(slots))
-
-    def dialect(self) -> CsvDialect:
-        """How the input was written. Its quotes are those of its header and its first rows."""
-        assert isinstance(self.reader, TableReader)
-        mark, header = self.reader.separator or ",", self.reader.header
-        lines = self.file.start().split("\n")[:-1]
-        cell = re.compile(rf'(?:^|{re.escape(mark)})("(?:[^"]|"")*"|[^{re.escape(mark)}]*)')
-        rows = [
-            cell.findall(line) for line in lines[header.start : header.start + 200] if line.strip()
-        ]
-        bare = {c for row in rows for c, own in enumerate(row) if own and own[0] != '"'}
-        needed = {c for row in rows for c, own in enumerate(row) if mark in own}
-        quoted = {c for row in rows for c, own in enumerate(row) if own[:1] == '"'} - bare
-        quoted -= needed if bare else set()
-        headed = any(
-            line.lstrip("\ufeff").startswith('"')
-            for line in lines[max(header.start - 1, 0) : header.start]
-        )
-        return CsvDialect(mark, self.file.encoding or "utf-8", self.file.newline, quoted, headed)
 
     def _arrange(self, settings: Settings, infer: bool) -> None:
         if not self.file.live:

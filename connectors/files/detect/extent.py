@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ...notices.errors import UserError
-from ..cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, kind
-from ..read.rows import TOO_WIDE, Row
+from ..cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, TOO_WIDE, Row, kind
 from .names import TIME_NAME
 
 HEAD_ROWS, HEAD_CELLS, FEWEST_ROWS = 5_000, 50_000, 12  # in which the table must begin

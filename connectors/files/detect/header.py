@@ -7,8 +7,7 @@ from typing import NamedTuple
 
 from ...notices.errors import UserError
 from ...notices.words import count
-from ..cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, is_unit, split_unit
-from ..read.rows import Row
+from ..cells import CLOCK, EMPTY, NUMBER, TEXT, TIME, Row, is_unit, split_unit
 from .extent import Shaped, find_extent, names_time
 
 

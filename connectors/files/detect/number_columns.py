@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from streamfill._types import LARGEST_VALUE, Floats
 
 from .. import cells
-from ..read.rows import Arrow
+from ..cells import Arrow
 
 _PLAIN = r"^-?(\d+(D\d*)?|D\d+)([eE][-+]?\d+)?$"
 

@@ -10,8 +10,7 @@ import pyarrow.compute as pc
 
 from streamfill._types import Floats, Ints, Mask
 
-from ..cells import EMPTY, NUMBER, TEXT, TIME, kind
-from ..read.rows import Arrow
+from ..cells import EMPTY, NUMBER, TEXT, TIME, Arrow, kind
 
 EXAMPLES = 60_000  # cells that are looked at one by one, in all
 _WHOLE, _PLAIN, _OTHER = range(3)

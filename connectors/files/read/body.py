@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from streamfill._types import Ints, Mask
 
 from .. import cells
+from ..cells import Arrow
 from ..detect.header import Header
-from .rows import Arrow, Chunk
+from .rows import Chunk
 
 FOOTER = (
     r"(?i)^(grand )?(totals?|sum|summe|mean|average|avg|min|max|median|count|source|notes?"

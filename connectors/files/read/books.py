@@ -14,7 +14,8 @@ import pyarrow.compute as pc
 
 from ...notices.errors import UserError
 from .. import cells
-from .rows import CHUNK_CELLS, FEWEST_ROWS, MAX_COLUMNS, TOO_WIDE, Arrow, Chunk, Row
+from ..cells import MAX_COLUMNS, TOO_WIDE, Arrow, Row
+from .rows import CHUNK_CELLS, FEWEST_ROWS, Chunk
 from .text import Input
 
 _NOT_CAST = (  # Arrow would fail on some batches and not on others, or drop a unit

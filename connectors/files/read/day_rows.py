@@ -13,13 +13,14 @@ import numpy as np
 from ...notices.errors import UserError
 from ...notices.words import listing
 from .. import cells
+from ..cells import Row
 from ..detect.header import Header
 from ..detect.names import TIME_NAME, TOTAL_NAME
 from ..options import Reading
 from ..times.clocks import DAY, NumberClock
 from ..times.dates import are_compact
 from . import body
-from .rows import Chunk, Row
+from .rows import Chunk
 
 _CLOCK = re.compile(
     r"(?i)(?P<before>\D{0,20})(?P<hour>\d\d?)[:h](?P<minute>\d\d)(:00)? ?(?P<half>[ap]m)?"

@@ -9,8 +9,8 @@ from ...messages.paths import find
 from ...notices.errors import UserError
 from ...notices.words import listing
 from .. import cells
+from ..cells import Row
 from ..detect.extent import HEAD_CELLS
-from .rows import Row
 from .text import Line
 
 HEADER = Row(0, ["time", "series", "value"])

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 from ...notices.errors import UserError
 from ...notices.words import listing
 from .. import cells
+from ..cells import MAX_COLUMNS, TOO_WIDE, Row
 from ..detect.names import TIME_NAME, is_key_name
-from .rows import MAX_COLUMNS, TOO_WIDE, Row
 
 MAX_DEPTH = 200
 TOO_DEEP = f"its JSON is nested too deeply: the limit is {MAX_DEPTH} levels"

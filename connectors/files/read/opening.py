@@ -12,6 +12,7 @@ from ...messages.paths import find
 from ...notices.errors import UserError
 from ...notices.words import listing
 from ..audit import Audit
+from ..cells import MAX_COLUMNS, Row
 from ..detect.extent import FEWEST_ROWS, HEAD_CELLS, HEAD_ROWS
 from ..detect.header import find_header
 from ..detect.identifiers import Identifiers
@@ -21,7 +22,7 @@ from . import json_documents as documents
 from .day_rows import DayRows
 from .json_reader import JsonReader, array_items, content, is_array, is_json
 from .reader import CHUNK_ROWS, Reader
-from .rows import MAX_COLUMNS, Chunk, Row
+from .rows import Chunk
 from .table_reader import TableReader
 from .text import Input, Line
 

@@ -5,7 +5,7 @@ import csv
 import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -15,21 +15,13 @@ from streamfill._types import Ints
 
 from ...messages.json_ticks import MAX_MESSAGE
 from .. import cells
+from ..cells import MAX_COLUMNS, TOO_WIDE, Arrow, Row
 from .text import Line, Lines
 
-MAX_COLUMNS = 20_000
-TOO_WIDE = f"too wide: the limit is {MAX_COLUMNS:,} columns"
 MAX_CELL_LINES = 50  # lines that one quoted cell may span
 CHUNK_CELLS, FEWEST_ROWS = 200_000, 256
 
-Arrow: TypeAlias = Any  # an array or a batch of pyarrow, which has no types
 _LISTS = pa.list_(pa.string())
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-    fault: str | None = None
 
 
 class Chunk(NamedTuple):

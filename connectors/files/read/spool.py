@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from streamfill._types import Ints
 
-from ..write.atomic import IN_MEMORY
-from .rows import Arrow
+from ..cells import Arrow
+from ..scratch import IN_MEMORY
 
 
 class Spool:

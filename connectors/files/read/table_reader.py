@@ -20,6 +20,7 @@ from ...notices.errors import UserError
 from ...notices.words import count, listing
 from .. import cells
 from ..audit import SENTINEL, Audit
+from ..cells import Arrow
 from ..detect import columns, doubts
 from ..detect.header import Header
 from ..detect.identifiers import Identifiers
@@ -30,7 +31,7 @@ from ..times.time_columns import find_formatted, find_time
 from ..times.time_reader import Times
 from . import body
 from .reader import CHUNK_ROWS, Entry, Head, Reader, spread
-from .rows import CHUNK_CELLS, FEWEST_ROWS, Arrow, Chunk
+from .rows import CHUNK_CELLS, FEWEST_ROWS, Chunk
 
 _LONGEST_FOOTER = 100
 

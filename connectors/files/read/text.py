@@ -23,7 +23,7 @@ from typing import IO, Any, NamedTuple
 from ...messages.json_ticks import MAX_MESSAGE
 from ...notices.errors import UserError
 from ...notices.words import listing
-from ..write.atomic import scratch_file
+from ..scratch import scratch_file
 
 HEAD = 2 * 2**20  # bytes that are read at a time, and that a live pipe must send to show a step
 START = 2**18  # characters by which the kind of a text is told

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from streamfill._time.stamps import DATED, NAIVE, Stamps
 from streamfill._types import Mask
 
-from ..read.rows import Arrow
+from ..cells import Arrow
 
 _TOKENS = re.compile(r"(?<=:\d\d)[-+]\d\d:?\d\d$|\d+|[^\W\d_]+|[\W_]")
 _COMPACT = "%Y%m%d", "%Y%m%d%H", "%Y%m%d%H%M", "%Y%m%d%H%M%S"

@@ -16,9 +16,9 @@ from streamfill._time.stamps import DATED, NAIVE, Stamps
 from streamfill._time.times import DAY, EPOCH, SECOND, Time
 from streamfill._types import Floats, Ints, Mask
 
+from ..cells import Arrow
 from ..detect.survey import Facts
 from ..options import Dialect
-from ..read.rows import Arrow
 from . import time_columns as part
 from .clocks import NumberClock
 from .dates import Formatted, Spellings

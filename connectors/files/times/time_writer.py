@@ -12,7 +12,7 @@ from streamfill._time.stamps import DATED, NAIVE, Stamps
 from streamfill._time.times import DAY, SECOND, Span
 from streamfill._types import Ints, Mask
 
-from ..read.rows import Arrow
+from ..cells import Arrow
 from . import time_columns as part
 from .time_reader import Times
 

@@ -1,7 +1,6 @@
 """The files that a command writes. They take their places together, or all stay as they were."""
 
 import contextlib
-import errno
 import io
 import os
 import re
@@ -9,7 +8,6 @@ import secrets
 import shutil
 import stat
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any, Self
@@ -17,8 +15,6 @@ from typing import IO, Any, Self
 from ...notices.errors import UserError
 from ...notices.signals import noting_signals
 from .locks import open_locked
-
-IN_MEMORY = 64 * 2**20  # bytes
 
 
 class Outputs:
@@ -182,19 +178,3 @@ def _clear_parts(target: Path) -> None:
                 descriptor = open_locked(path, os.O_WRONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
                 with os.fdopen(descriptor, "wb"):
                     path.unlink()
-
-
-def scratch_file() -> IO[bytes]:
-    """In memory while it is small, and then in the temporary folder."""
-    return tempfile.SpooledTemporaryFile(IN_MEMORY)
-
-
-@contextlib.contextmanager
-def using_scratch() -> Iterator[None]:
-    """Outputs name themselves, so a lack of room that has no name is the temporary folder's."""
-    try:
-        yield
-    except OSError as error:
-        if error.filename is None and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            error.filename = f"{tempfile.gettempdir()} (TMPDIR names another folder)"
-        raise

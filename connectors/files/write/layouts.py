@@ -13,8 +13,8 @@ import pyarrow.compute as pc
 from streamfill._types import Floats, Ints, Mask
 
 from ...notices.errors import UserError
+from ..cells import Arrow
 from ..options import Writing
-from ..read.rows import Arrow
 from ..read.table_reader import TableReader
 from ..times.time_writer import Style, time_texts
 from .sheet import Sheet

@@ -10,8 +10,8 @@ from streamfill._engine.records import RecordData
 from streamfill._time.stamps import Stamps
 from streamfill._types import Floats, Ints, Mask
 
+from ..cells import Arrow
 from ..read.reader import Entry
-from ..read.rows import Arrow
 
 
 class Sheet(NamedTuple):

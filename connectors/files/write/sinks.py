@@ -3,6 +3,7 @@
 import contextlib
 import gzip
 import itertools
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -148,7 +149,7 @@ def open_sink(
             raw = outputs.open(own, "--draws" if files else "--output")
             files.append(stack.enter_context(gzip.GzipFile("", "wb", 6, raw, 0)) if zipped else raw)
         dialect = (
-            source.dialect()
+            _dialect_of(source)
             if options.keep_dialect
             else CsvDialect("\t" if suffix == ".tsv" else ",")
         )
@@ -196,3 +197,21 @@ def _check(
         raise UserError("draws need --format jsonl, or an output file to number their tables after")
     if options.keep_dialect and not (form == "csv" and table and table.separator):
         raise UserError("--keep-dialect is for a CSV file that is written as one")
+
+
+def _dialect_of(source: Source) -> CsvDialect:
+    """How the input was written. Its quotes are those of its header and its first rows."""
+    assert isinstance(source.reader, TableReader)
+    mark, header = source.reader.separator or ",", source.reader.header
+    lines = source.file.start().split("\n")[:-1]
+    cell = re.compile(rf'(?:^|{re.escape(mark)})("(?:[^"]|"")*"|[^{re.escape(mark)}]*)')
+    rows = [cell.findall(line) for line in lines[header.start : header.start + 200] if line.strip()]
+    bare = {c for row in rows for c, own in enumerate(row) if own and own[0] != '"'}
+    needed = {c for row in rows for c, own in enumerate(row) if mark in own}
+    quoted = {c for row in rows for c, own in enumerate(row) if own[:1] == '"'} - bare
+    quoted -= needed if bare else set()
+    headed = any(
+        line.lstrip("\ufeff").startswith('"')
+        for line in lines[max(header.start - 1, 0) : header.start]
+    )
+    return CsvDialect(mark, source.file.encoding or "utf-8", source.file.newline, quoted, headed)

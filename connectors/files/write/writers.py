@@ -10,9 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ...notices.errors import UserError
-from ..cells import as_text
+from ..cells import Arrow, as_text
 from ..read.books import import_openpyxl
-from ..read.rows import Arrow
 from .layouts import Column
 
 MOST_ROWS, MOST_COLUMNS, LONGEST_CELL = 1_048_576, 16_384, 32_767  # of a sheet

@@ -6,9 +6,8 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
 
-from ..loop.outbox import Outgoing
 from .cluster import Client, Cluster, Message, close_quietly, within
-from .producing import send_all
+from .producing import Outgoing, send_all
 from .sentry import Sentry
 from .topics import Shapes, Topics, ensure_topics
 from .trouble import describe

@@ -10,10 +10,13 @@ from collections.abc import Iterable, Iterator
 
 from kafka import TopicPartition
 
-from ..loop.outbox import Outgoing
 from .cluster import Client
 
 RUN = 200  # messages that are added at once, while the thread that sends has to wait
+
+Header = tuple[str, bytes | None]
+# A topic, a value, a key, headers and a partition, as the producer takes them.
+Outgoing = tuple[str, bytes | None, bytes | None, list[Header] | None, int]
 
 
 def send_all(producer: Client, messages: Iterable[Outgoing]) -> Iterator[Client]:

@@ -19,7 +19,7 @@ from streamfill._time.times import Time, parse_time, to_json
 from ...notices.logs import warn_once
 from ..client.cluster import Message, close_quietly
 from ..client.connection import Connection
-from ..loop.outbox import Header
+from ..client.producing import Header
 
 HEADER = "streamfill.late"
 

@@ -15,11 +15,11 @@ from ..client.connection import Connection, Rebalanced
 from ..client.sentry import Reshaped
 from ..client.trouble import describe, diagnose
 from ..jobs.services import AnyJob
+from ..state.outbox import Outbox
+from ..state.pacing import LONGEST_TURN
 from ..state.partition import RESET, Partition
 from ..state.restoring import Restorer, UnusableState, report_vanished
 from .commit import Committer
-from .outbox import Outbox
-from .pacing import LONGEST_TURN
 
 LONGEST_WAIT = 30.0  # seconds between two tries
 

@@ -18,9 +18,9 @@ from ..client.sentry import Reshaped
 from ..jobs.late import Listener
 from ..jobs.services import AnyJob
 from ..state.lanes import MOST_TOUCHED
+from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
 from ..state.partition import RESET, Partition
 from .assignment import Assignment
-from .pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
 
 FRESH = 5.0  # seconds after which a partition's end says little
 UNREACHABLE = 15.0  # seconds with no answer, after which a partition counts as unreadable

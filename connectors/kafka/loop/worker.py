@@ -20,9 +20,9 @@ from ..client.sentry import Reshaped
 from ..client.topics import Topics, await_topics
 from ..client.trouble import describe, diagnose
 from ..jobs.intake import Intake
-from ..jobs.rekey import AllToOne, Rekeyer
 from ..jobs.services import AnyJob
 from .consumer_loop import ConsumerLoop
+from .rekey import AllToOne, Rekeyer
 
 # The first release knows only the second, which the group uses while such a worker is in it.
 _ASSIGNORS = StickyPartitionAssignor, RangePartitionAssignor

@@ -10,8 +10,8 @@ from streamfill._engine.reviser import Reviser
 from streamfill._engine.stream import Stream
 from streamfill._state.container import StateError
 
-from ..loop.outbox import Outbox
 from . import store
+from .outbox import Outbox
 
 # A stream gets a snapshot once it is this far past its last, which bounds a replay.
 SNAPSHOT_OFFSETS, SNAPSHOT_SECONDS, SNAPSHOT_EVENTS = 100_000, 900.0, 100

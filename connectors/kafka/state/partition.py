@@ -19,17 +19,18 @@ from ...notices.errors import UserError, explain
 from ...notices.logs import log_once
 from ...prometheus.metrics import Metrics
 from ..client.cluster import Message
+from ..client.producing import Header
 from ..jobs.intake import Fault, Origin, key_name
 from ..jobs.late import Notices, late_header, warn_too_old
 from ..jobs.rejections import describe, judge_late, warn_of_key
 from ..jobs.rules import Rules
 from ..jobs.services import AnyJob
-from ..loop.memory import Gate
-from ..loop.outbox import Header, Outbox, as_bytes
-from ..loop.pacing import ENDLESS, LARGEST_COMMIT, Turn
 from . import store
 from .bookmark import Bookmark
 from .lanes import MOST_TOUCHED, Lane, Lanes
+from .memory import Gate
+from .outbox import Outbox, as_bytes
+from .pacing import ENDLESS, LARGEST_COMMIT, Turn
 
 RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
 RESET = "To start afresh where the state can't be used, pass --reset-state"

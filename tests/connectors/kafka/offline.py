@@ -6,8 +6,8 @@ from types import SimpleNamespace
 
 from streamfill.connectors.cli.config import Config
 from streamfill.connectors.kafka.client.topics import Shapes, Topics
-from streamfill.connectors.kafka.loop.outbox import Outbox
 from streamfill.connectors.kafka.state import store
+from streamfill.connectors.kafka.state.outbox import Outbox
 from streamfill.connectors.kafka.state.partition import Partition
 from streamfill.connectors.prometheus.metrics import Metrics
 

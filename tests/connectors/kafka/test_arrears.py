@@ -9,8 +9,8 @@ import time
 
 import pytest
 from streamfill.connectors.kafka.jobs.services import Repair, Serve
-from streamfill.connectors.kafka.loop.pacing import Turn
 from streamfill.connectors.kafka.state import lanes
+from streamfill.connectors.kafka.state.pacing import Turn
 
 from tests.connectors.kafka.harness import by_stream, eventually, readings, run_offline
 from tests.connectors.kafka.offline import as_messages, commit, new_partition, restored, served

@@ -2,7 +2,7 @@ import random
 
 import pytest
 from streamfill.connectors.kafka.jobs.services import Serve
-from streamfill.connectors.kafka.loop import memory
+from streamfill.connectors.kafka.state import memory
 
 from tests.connectors.kafka.harness import readings
 from tests.connectors.kafka.offline import as_messages, commit, new_partition, restored

@@ -1,5 +1,5 @@
 import pytest
-from streamfill.connectors.kafka.loop.pacing import BACKLOG, LARGEST_COMMIT, SPARE, Pacer
+from streamfill.connectors.kafka.state.pacing import BACKLOG, LARGEST_COMMIT, SPARE, Pacer
 
 
 def commits(times, waiting=0, backlog=0):

@@ -230,7 +230,7 @@ def test_partitions_that_restore_slowly_are_served_one_by_one(site):
     site.records(at_least=100)
     first.kill()
     site.send(ticks[150:])
-    hurried = "import streamfill.connectors.kafka.holdings as h; h.LONGEST_TURN = 0"
+    hurried = "import streamfill.connectors.kafka.loop.assignment as a; a.LONGEST_TURN = 0"
     second = site.start("serve", "--step", 1, env=site.patched(hurried))
     assert by_stream(site.records(at_least=360)) == run_offline(site.folder, ticks, "--step", "1")
     assert eventually(lambda: logged(second, '"restored"'))[0]["partitions"] == [0, 1, 2]

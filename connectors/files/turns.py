@@ -9,9 +9,9 @@ from streamfill._engine.terms import ResolvedSettings
 from streamfill._time.times import DAY
 from streamfill._types import Floats, Ints, Mask
 
-from ...notices.errors import UserError
-from ...notices.words import listing
-from ..read.reader import Reader
+from ..notices.errors import UserError
+from ..notices.words import listing
+from .read.reader import Reader
 
 _FEWEST_ROWS = 8
 

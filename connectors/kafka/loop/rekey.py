@@ -25,12 +25,13 @@ from ...notices.logs import warn_once
 from ...prometheus.metrics import Metrics
 from ..client.cluster import Message
 from ..client.connection import Connection, Rebalanced
+from ..client.producing import Outgoing
 from ..client.scanner import Scanner
-from ..loop.outbox import ORIGIN_HEADER, Outbox, Outgoing, headers_of
-from ..loop.pacing import LARGEST_COMMIT, LONGEST_TURN
+from ..jobs.intake import Fault, Intake, Origin
 from ..state.bookmark import Bookmark
+from ..state.outbox import ORIGIN_HEADER, Outbox, headers_of
+from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN
 from ..state.restoring import report_vanished
-from .intake import Fault, Intake, Origin
 
 LOOKAHEAD = 8  # messages, so that one with a wrong time does not hold up those behind it
 BUFFER = 2_000  # messages of one partition

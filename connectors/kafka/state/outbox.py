@@ -8,16 +8,13 @@ from kafka.partitioner import murmur2
 
 from ...notices.logs import warn_once
 from ...prometheus.metrics import Metrics
+from ..client.producing import Header, Outgoing
 from ..client.topics import Shapes, Topics
 from ..jobs.intake import Origin
 
 # Of a tick in NAME.keyed: the partition, offset, key and place in its array that it first had.
 ORIGIN_HEADER = "streamfill.origin"
 LARGEST_KEY = 2_000  # of a rejected message
-
-Header = tuple[str, bytes | None]
-# A topic, a value, a key, headers and a partition, as the producer takes them.
-Outgoing = tuple[str, bytes | None, bytes | None, list[Header] | None, int]
 
 
 def as_bytes(text: str | None) -> bytes | None:
