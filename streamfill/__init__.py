@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ._api.auto import Auto
+    from ._api.bridge import bridge
     from ._api.engine import Engine
     from ._api.frames.backfill import Repair, backfill
     from ._api.loading import from_bytes
     from ._api.miw import MIWDLM
     from ._api.model import Model
     from ._api.pspp import PSPP
+    from ._api.smooth import Smoothed, smooth
     from ._api.wrappers import Imputer, Regressor
     from ._core.answers import Interval, Joint
     from ._dlm.components import Level, Matrices, Noise, Regression, Season, Trend
@@ -22,9 +24,7 @@ if TYPE_CHECKING:
     from ._engine.records import Record
     from ._engine.settings import Settings
     from ._engine.ticks import Tick
-    from ._repair.methods.control import bridge
     from ._repair.methods.diagnostics import Pooled, pool
-    from ._repair.methods.smoothing import Smoothed, smooth
     from ._state.container import StateError
 
 __all__ = [
@@ -75,9 +75,9 @@ _HOMES = {
     "_api.pspp": ["PSPP"],
     "_api.wrappers": ["Imputer", "Regressor"],
     "_api.frames.backfill": ["Repair", "backfill"],
-    "_repair.methods.control": ["bridge"],
+    "_api.bridge": ["bridge"],
     "_repair.methods.diagnostics": ["Pooled", "pool"],
-    "_repair.methods.smoothing": ["Smoothed", "smooth"],
+    "_api.smooth": ["Smoothed", "smooth"],
 }
 
 
