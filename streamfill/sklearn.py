@@ -84,8 +84,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         return tags
 
     def _start(self, table: Any, *, filling: bool) -> Floats:
-        told: Any = {"kinds": self.kinds, "bounds": self.bounds, "max_fill": self.max_fill}
-        self.model_ = Auto(self.period, **told) if self.causal else None
+        options: Any = {"kinds": self.kinds, "bounds": self.bounds, "max_fill": self.max_fill}
+        self.model_ = Auto(self.period, **options) if self.causal else None
         self.context_ = None if self.causal else table[-_CONTEXT:]
         self.begun_ = np.zeros(table.shape[1], bool)
         fills = (
@@ -100,8 +100,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         return completed
 
     def _repaired(self, table: Any) -> Floats:
-        told: Any = {"kinds": self.kinds, "bounds": self.bounds, "max_fill": self.max_fill}
-        return np.asarray(backfill(table, period=self.period, **told).mean)
+        options: Any = {"kinds": self.kinds, "bounds": self.bounds, "max_fill": self.max_fill}
+        return np.asarray(backfill(table, period=self.period, **options).mean)
 
     def _completed(self, fills: Any, table: Any) -> Floats:
         filled, values = np.array(fills, float), np.asarray(table)

@@ -11,7 +11,7 @@ from numpy.random import Generator
 from streamfill._api.frames.backfill import backfill
 from streamfill._api.model import core_of
 from streamfill._core import batch
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._engine.stream import new_model
 from streamfill._numerics.gaps import interpolated, neighbours
 from streamfill._repair.options import Method
@@ -57,7 +57,7 @@ def hide(truth: Floats, slow: Mask, pattern: str, seed: int) -> Floats:
 def _moved_gaps(missing: Mask, slow: Mask, random: Generator) -> Any:
     """The gaps of all series, moved together in time. A slow series loses every other reading."""
     rows = len(missing)
-    moved = (np.roll(missing, shift, axis=0) for shift in random.integers(1, rows, 8))
+    moved = (np.roll(missing, by, axis=0) for by in random.integers(1, rows, 8))
     hidden = max(moved, key=lambda mask: (mask & ~missing)[:, ~slow].sum()) & ~missing
     crowded = hidden.sum(axis=0) > 0.5 * (~missing).sum(axis=0)
     hidden[:, crowded] &= (np.c_[:rows] * 10 // rows) % 2 == 1
@@ -79,14 +79,14 @@ def methods(
     if periods:
         entrants["last season"] = functools.partial(_last_season, round(periods[0]))
     entrants["linear interpolation"] = lambda seen: {BACKFILL: interpolated(seen)[:, None]}
-    options = terms_of(settings).series
-    told = {
+    options = resolve(settings).series
+    arguments = {
         "kinds": {j: KINDS[kind] for j, kind in enumerate(options.kind_codes(names))},
         "bounds": dict(enumerate(options.limits(names).tolist())),
         "level": settings.level,
     }
     for method in "auto", "ffbs", "bridge":
-        entrants[method] = functools.partial(_repaired, method, periods, seed, told)
+        entrants[method] = functools.partial(_repaired, method, periods, seed, arguments)
     return entrants
 
 
@@ -135,7 +135,7 @@ def ratios(scores: list[Score], task: str) -> dict[str, dict[str, float]]:
 
 
 def _live(names: list[Key], settings: Settings, seen: Floats) -> Answers:
-    core = core_of(new_model(terms_of(settings)))
+    core = core_of(new_model(resolve(settings)))
     fills, forecasts = batch.run(core, names, seen, [], seen[:, :0], (4, 4), settings.level)
     return {LIVE: fills, FORECAST: forecasts}
 
@@ -158,7 +158,9 @@ def _last_season(period: int, seen: Floats) -> Answers:
     return dict.fromkeys((LIVE, FORECAST), guess[:, None])
 
 
-def _repaired(method: Method, periods: list[float], seed: int, told: Json, seen: Floats) -> Answers:
+def _repaired(
+    method: Method, periods: list[float], seed: int, arguments: Json, seen: Floats
+) -> Answers:
     with warnings.catch_warnings(action="ignore", category=UserWarning):
-        result = backfill(seen, method, periods, seed=seed, **told)
+        result = backfill(seen, method, periods, seed=seed, **arguments)
     return {BACKFILL: np.stack([result.mean, result.std, result.lower, result.upper], axis=1)}

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from streamfill._engine.blocks import Filler
 from streamfill._engine.records import RecordData
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._engine.ticks import Checked
 from streamfill._types import Key
 
@@ -46,7 +46,7 @@ class Pipeline:
         self.report, self._label = report, None if source.file.live else label
         self.traces = Traces(settings.level) if report.file else None
         self.summary = Summary(source, settings)
-        self.ledger = Ledger(terms_of(settings), source.audit)
+        self.ledger = Ledger(resolve(settings), source.audit)
         self.state: tuple[Path, bytes] | None = None  # to be saved with the outputs
 
     def checkpoint(self) -> None:
@@ -79,7 +79,7 @@ class Pipeline:
         ):
             return False
         lane = ColumnPipeline(
-            reader, terms_of(self._settings), source.order.rows, self._settings.origin is not None
+            reader, resolve(self._settings), source.order.rows, self._settings.origin is not None
         )
         if source.file.live or self.traces or reader.columns.stream is not None or not lane.is_open:
             return False

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from streamfill._api.model import core_of
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._engine.stream import new_model
 
 from ..notices.errors import UserError
@@ -17,7 +17,7 @@ def check_room(
 ) -> None:
     """Unless the series come `together`, some may retire before others join."""
     try:
-        terms_of(settings).check_horizon(series)
-        core_of(new_model(terms_of(settings))).check_room([*series] * together, [*features])
+        resolve(settings).check_horizon(series)
+        core_of(new_model(resolve(settings))).check_room([*series] * together, [*features])
     except ValueError as error:
         raise UserError(str(error)) from None

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from streamfill._engine.records import RecordData
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._types import Key
 
 from ..files.audit import BAD, LATE, REPEATED, WAITING
@@ -24,7 +24,7 @@ _REASONS = {
 
 class Summary:
     def __init__(self, source: Source, settings: Settings) -> None:
-        self._source, self._told = source, terms_of(settings).series
+        self._source, self._options = source, resolve(settings).series
         self._names = set(source.reader.names)
         self._kinds: dict[str, dict[str, None]] = collections.defaultdict(dict)  # names, by kind
         self._ignored: collections.Counter[tuple[str, str]] = collections.Counter()
@@ -73,7 +73,7 @@ class Summary:
             raise UserError(f"{name} has {cause}, so {earlier} is left as it was")
 
     def say_of_series(self) -> None:
-        for problem in self._told.unmatched(sorted(self._names)):
+        for problem in self._options.unmatched(sorted(self._names)):
             say(f"Warning: {problem}.")
         kinds = [
             f"{k}: {listing(list(names), 12)}" for k, names in self._kinds.items() if k != "gauge"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamfill._engine.blocks import Answers, Filler, Steps, spread_slots
-from streamfill._engine.terms import ResolvedSettings
+from streamfill._engine.resolved import ResolvedSettings
 from streamfill._time.local_clock import LocalClock
 from streamfill._time.stamps import Stamps
 from streamfill._types import Floats, Ints, Mask
@@ -31,25 +31,25 @@ class _Given(NamedTuple):
 
 class ColumnPipeline:
     def __init__(
-        self, reader: TableReader, terms: ResolvedSettings, order: Ints, snapped: bool
+        self, reader: TableReader, resolved: ResolvedSettings, order: Ints, snapped: bool
     ) -> None:
         """`snapped` is whether a row's own time stands for its slot, although it may jitter."""
-        self._reader, self._terms, self._order, self._snapped = reader, terms, order, snapped
+        self._reader, self._resolved, self._order, self._snapped = reader, resolved, order, snapped
         self._slots, self._fractions = np.arange(len(order)), np.zeros(len(order))
         self._names: dict[str, int] = (
             {} if reader.long else {n: j for j, n in enumerate(reader.names)}
         )
         self._jumps: list[tuple[int, float]] = []
-        if terms.grid and reader.times is not None:
-            self._slots, self._fractions = terms.grid.locate_all(reader.times.take(order))
+        if resolved.grid and reader.times is not None:
+            self._slots, self._fractions = resolved.grid.locate_all(reader.times.take(order))
             slots, firsts = np.unique(self._slots, return_index=True)
-            self._jumps = LocalClock(terms.step).jumps(slots, reader.times.take(order[firsts]))
+            self._jumps = LocalClock(resolved.step).jumps(slots, reader.times.take(order[firsts]))
         self.done = 0.0
 
     @property
     def is_open(self) -> bool:
         """Ticks go one by one where some have to be refused, or steps of local days interleave."""
-        timed = self._terms.grid is None or self._reader.times is not None
+        timed = self._resolved.grid is None or self._reader.times is not None
         return (
             timed
             and not np.isnan(self._fractions).any()
@@ -70,7 +70,7 @@ class ColumnPipeline:
     def _parts(self) -> Iterator[slice]:
         """Rows for a block's worth of steps, cut between two slots."""
         gaps = np.diff(self._slots, prepend=self._slots[:1])
-        work = np.cumsum(np.clip(gaps, 1, self._terms.max_gap + 1)) // self._reader.block_rows
+        work = np.cumsum(np.clip(gaps, 1, self._resolved.max_gap + 1)) // self._reader.block_rows
         starts = np.flatnonzero(gaps)
         cuts = starts[np.diff(work[starts], prepend=0) > 0].tolist()
         return itertools.starmap(slice, itertools.pairwise([0, *cuts, len(gaps)]))
@@ -78,7 +78,7 @@ class ColumnPipeline:
     def _gather(self, part: slice) -> tuple[Steps, _Given]:
         block, own = self._reader.block(self._order[part]), self._slots[part]
         before = int(self._slots[part.start - 1]) if part.start else None
-        slots = spread_slots(np.unique(own), before, self._terms.max_gap)
+        slots = spread_slots(np.unique(own), before, self._resolved.max_gap)
         places, first = np.searchsorted(slots, own), np.full(len(slots), -1)
         first[places[::-1]] = np.arange(len(own))[::-1]
         values, readings, lines = self._merge(block, places, len(slots))
@@ -87,7 +87,7 @@ class ColumnPipeline:
         features[places[rows], columns] = block.features[rows, columns]
         on_time = self._snapped and not self._reader.long
         exact = (first >= 0) & (
-            on_time | (self._fractions[part][first] == 0) | (self._terms.grid is None)
+            on_time | (self._fractions[part][first] == 0) | (self._resolved.grid is None)
         )
         cells = block.cells.take(np.ma.masked_less(first, 0))
         regressors = [self._reader.columns.names[c] for c in self._reader.columns.features]
@@ -100,12 +100,12 @@ class ColumnPipeline:
     def _times(self, block: Block, slots: Ints, places: Ints, first: Ints, exact: Mask) -> Stamps:
         if block.times is None:
             return Stamps.of_numbers(slots)
-        if self._terms.grid is None or exact.all():
+        if self._resolved.grid is None or exact.all():
             return block.times.take(first)
         # An empty step is written in the zone of the next row, as the engine would.
         likes = np.searchsorted(places, np.flatnonzero(~exact)).tolist()
         made = [
-            self._terms.grid.start(s, block.times[k])
+            self._resolved.grid.start(s, block.times[k])
             for s, k in zip(slots[~exact].tolist(), likes, strict=True)
         ]
         rows = np.where(exact, first, len(block.times) + np.cumsum(~exact) - 1)
@@ -137,18 +137,18 @@ class ColumnPipeline:
         for k, cell, line, number in zip(
             shared.tolist(), *(a[shared].tolist() for a in (cells, lines, numbers)), strict=True
         ):
-            if self._terms.aggregate:
+            if self._resolved.aggregate:
                 audit.name(line, names[cell % len(names)], number, MERGED)
             elif k != last[cell]:
                 audit.overwritten(
                     line, names[cell % len(names)], number, int(where[cell]), values.item(cell)
                 )
-        if self._terms.aggregate:
+        if self._resolved.aggregate:
             readings[counts > 1] = np.nan
-        if self._terms.aggregate in ("mean", "sum"):
+        if self._resolved.aggregate in ("mean", "sum"):
             sums = np.bincount(cells, numbers, size)[counts > 1]
             values[counts > 1] = np.clip(
-                sums / counts[counts > 1] if self._terms.aggregate == "mean" else sums,
+                sums / counts[counts > 1] if self._resolved.aggregate == "mean" else sums,
                 -1e100,
                 1e100,
             )

@@ -4,7 +4,7 @@ import collections
 import contextlib
 
 from streamfill._engine.records import RecordData
-from streamfill._engine.terms import ResolvedSettings
+from streamfill._engine.resolved import ResolvedSettings
 from streamfill._engine.ticks import Discard
 from streamfill._time.times import Time
 
@@ -13,8 +13,8 @@ from .read.reader import Entry
 
 
 class Ledger:
-    def __init__(self, terms: ResolvedSettings, audit: Audit) -> None:
-        self._grid, self._aggregate, self._audit = terms.grid, terms.aggregate, audit
+    def __init__(self, resolved: ResolvedSettings, audit: Audit) -> None:
+        self._grid, self._aggregate, self._audit = resolved.grid, resolved.aggregate, audit
         # By stream and slot; or, with no step, each stream's ticks in order under slot 0.
         self._open: dict[tuple[str, int], collections.deque[Entry]] = {}
 

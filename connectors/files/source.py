@@ -7,8 +7,8 @@ from datetime import date
 
 import numpy as np
 
-from streamfill._engine.settings import Settings, terms_of
-from streamfill._engine.terms import ResolvedSettings
+from streamfill._engine.resolved import ResolvedSettings
+from streamfill._engine.settings import Settings, resolve
 from streamfill._time.inference import infer_step
 from streamfill._types import Json
 
@@ -73,22 +73,22 @@ class Source:
         if skipped := self.reader.skipped():
             say(f"Skipped {' and '.join(skipped)}.")
 
-    def fewest_steps(self, terms: ResolvedSettings) -> int:
+    def fewest_steps(self, resolved: ResolvedSettings) -> int:
         """That the output will have, from the rows that are known."""
         rows, streams = self.order.rows, self.reader.streams[self.order.rows]
-        if terms.grid is None or self.reader.times is None:
+        if resolved.grid is None or self.reader.times is None:
             return len(rows)
-        slots, fractions = terms.grid.locate_all(self.reader.times.take(rows))
+        slots, fractions = resolved.grid.locate_all(self.reader.times.take(rows))
         slots, streams = slots[known := ~np.isnan(fractions)], streams[known]
         order = np.lexsort((slots, streams))
-        moves = np.minimum(np.diff(slots[order]), terms.max_gap + 1)
+        moves = np.minimum(np.diff(slots[order]), resolved.max_gap + 1)
         return int(np.where(np.diff(streams[order]), 1, moves).sum()) + bool(len(slots))
 
     def _arrange(self, settings: Settings, infer: bool) -> None:
         if not self.file.live:
-            self.order = find_order(self.reader.times, self.reader.streams, terms_of(settings).grid)
+            self.order = find_order(self.reader.times, self.reader.streams, resolve(settings).grid)
         try:
-            doubts = [*self.reader.doubts, *check_turns(self.reader, terms_of(settings))]
+            doubts = [*self.reader.doubts, *check_turns(self.reader, resolve(settings))]
         except UserError as error:
             raise UserError(f"{self.file.name}: {error}") from None
         time, series = self.reader.describe()

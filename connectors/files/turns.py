@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamfill._engine.terms import ResolvedSettings
+from streamfill._engine.resolved import ResolvedSettings
 from streamfill._time.times import DAY
 from streamfill._types import Floats, Ints, Mask
 
@@ -16,7 +16,7 @@ from .read.reader import Reader
 _FEWEST_ROWS = 8
 
 
-def check_turns(reader: Reader, terms: ResolvedSettings) -> Iterator[str]:
+def check_turns(reader: Reader, resolved: ResolvedSettings) -> Iterator[str]:
     """Yields warnings. Timed series that would be merged stop it, unless that was asked for."""
     if len(reader.streams) < _FEWEST_ROWS:
         return
@@ -36,13 +36,13 @@ def check_turns(reader: Reader, terms: ResolvedSettings) -> Iterator[str]:
             doubt += (
                 f"{'seem to' if verdict else 'may'} be series of their own. {reader.choices(name)}"
             )
-            if verdict and reader.times is not None and not terms.aggregate:
+            if verdict and reader.times is not None and not resolved.aggregate:
                 raise UserError(doubt)
             yield doubt
-    if terms.grid and reader.times is not None and not terms.series.max_fill:
+    if resolved.grid and reader.times is not None and not resolved.series.max_fill:
         first = reader.streams[head.rows] == reader.streams[head.rows[0]]
         rows, columns = np.nonzero(~np.isnan(head.values) & first[:, None])
-        slots = terms.grid.locate_all(reader.times.take(head.rows))[0]
+        slots = resolved.grid.locate_all(reader.times.take(head.rows))[0]
         yield from _of_registers(head.names, head.series[rows, columns], slots[rows])
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamfill._engine.records import Ahead, Forecast, RecordData
-from streamfill._engine.settings import terms_of
+from streamfill._engine.settings import resolve
 from streamfill._engine.streams import Streams
 from streamfill._series.state import TURN
 from streamfill._time.times import Time
@@ -194,7 +194,7 @@ class Traces:
         """After the last record."""
         for name, trace in self.streams.items():
             trace.settle()
-            steps = terms_of(streams.settings).horizon or min(BEYOND, trace.steps // 5 + 1)
+            steps = resolve(streams.settings).horizon or min(BEYOND, trace.steps // 5 + 1)
             trace.beyond = streams.by_name[name].ahead(steps, trace.next_time)
 
     def add_table(

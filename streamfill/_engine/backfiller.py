@@ -13,7 +13,7 @@ from .._time.clock import Clock, Closed
 from .._time.times import Time
 from .._types import Floats, Numbers
 from .records import RecordData, repair_records
-from .terms import ResolvedSettings
+from .resolved import ResolvedSettings
 from .ticks import Checked, Discarder, Tag
 from .timeline import Timeline, repair_options
 
@@ -25,10 +25,10 @@ class Backfiller:
     """One stream. Its records come thousands of steps after their ticks, and in order."""
 
     def __init__(
-        self, name: str, terms: ResolvedSettings, asked: Options, seed: Seed, discard: Discarder
+        self, name: str, resolved: ResolvedSettings, asked: Options, seed: Seed, discard: Discarder
     ) -> None:
-        self._timeline = Timeline(name, terms, Clock(name, terms, discard, PATIENCE))
-        self.windows, self._method = Windows(repair_options(terms, asked), seed), asked.method
+        self._timeline = Timeline(name, resolved, Clock(name, resolved, discard, PATIENCE))
+        self.windows, self._method = Windows(repair_options(resolved, asked), seed), asked.method
         self._ahead: list[float] = []
         self._rows: list[Numbers] = []
         self._times: collections.deque[Time] = collections.deque()
@@ -45,7 +45,7 @@ class Backfiller:
         for number, slot, skipped in closed:
             if skipped or len(self._rows) >= BATCH:  # rows on either side of a jump are unrelated
                 yield from self._hand_over(finish=bool(skipped))
-            self._rows.append(slot.values(self._timeline.terms.aggregate))
+            self._rows.append(slot.values(self._timeline.resolved.aggregate))
             # The newest tick is thousands of steps on, and may be in another zone.
             later = self._timeline.clock.open
             like = later[min(later)].like if slot.like is None and later else slot.like

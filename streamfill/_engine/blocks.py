@@ -14,8 +14,8 @@ from .._api.model import core_of
 from .._core import batch
 from .._series.buffers import LOWER, MEAN, UPPER
 from .._types import Floats, Ints, Key, Mask
+from .resolved import ResolvedSettings
 from .stream import new_model
-from .terms import ResolvedSettings
 
 
 class Steps(NamedTuple):
@@ -53,8 +53,8 @@ def spread_slots(slots: Ints, before: int | None, max_gap: int) -> Ints:
 
 
 class LiveBlocks:
-    def __init__(self, terms: ResolvedSettings) -> None:
-        self.model, self._terms = new_model(terms), terms
+    def __init__(self, resolved: ResolvedSettings) -> None:
+        self.model, self._resolved = new_model(resolved), resolved
         self._core = core_of(self.model)
         self._last: int | None = None
         self._silences: Ints = np.zeros(0, np.int64)  # steps since each series reported
@@ -76,7 +76,7 @@ class LiveBlocks:
             if core.series and skips[start]:
                 core.skip(int(skips[start]))
             if core.series and (jump := steps.jumps.get(int(slots[start]))):
-                core.turn_days(jump, self._terms.day)
+                core.turn_days(jump, self._resolved.day)
             if gone := [
                 n for n in itertools.compress(steps.names, leaving[start]) if n in core.known
             ]:
@@ -84,7 +84,7 @@ class LiveBlocks:
                 self._of_the_gone.update({name: counts[name] for name in gone})
                 core.drop(gone)
             part = steps.names, steps.values[start:stop], steps.features, steps.inputs[start:stop]
-            fills.append(batch.run(core, *part, (4, 0), self._terms.level)[0])
+            fills.append(batch.run(core, *part, (4, 0), self._resolved.level)[0])
         tables = np.concatenate(fills).transpose(1, 0, 2)[[MEAN, LOWER, UPPER]]
         filled = np.isnan(steps.values) & ~np.isnan(tables[MEAN])
         yield Answers(steps.names, tables, filled, np.zeros_like(filled))
@@ -100,6 +100,6 @@ class LiveBlocks:
             np.where(np.isnan(steps.values), -1 - carried, rows)
         )
         self._silences = silences[-1]
-        mortal = np.array([not self._terms.is_held(name) for name in steps.names], bool)
-        leaving: Mask = (silences == self._terms.retire_after + 1) & mortal
+        mortal = np.array([not self._resolved.is_held(name) for name in steps.names], bool)
+        leaving: Mask = (silences == self._resolved.retire_after + 1) & mortal
         return leaving

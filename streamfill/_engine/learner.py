@@ -7,8 +7,8 @@ each tick. So a young stream keeps those steps, and learns them again whenever i
 from collections.abc import Callable, Sequence
 
 from .._api.model import Model, core_of, reconfigure
+from .resolved import ResolvedSettings
 from .steps import Step, StepQueue
-from .terms import ResolvedSettings
 
 # A stream is young for two steps with readings, and two silences of the usual `max_gap`.
 YOUNG_READINGS, YOUNG_RUNS, YOUNG_STEPS = 2, 4, 2_002
@@ -16,12 +16,15 @@ YOUNG_READINGS, YOUNG_RUNS, YOUNG_STEPS = 2, 4, 2_002
 
 class Learner:
     def __init__(
-        self, new: Callable[[ResolvedSettings], Model], terms: ResolvedSettings, model: Model | None
+        self,
+        new: Callable[[ResolvedSettings], Model],
+        resolved: ResolvedSettings,
+        model: Model | None,
     ) -> None:
-        self._new, self._terms = new, terms
+        self._new, self._resolved = new, resolved
         self.youth = StepQueue() if model is None else None  # all its steps, while it is young
         self._awake = False  # whether the model has learned those
-        self._use(new(terms) if model is None else model)
+        self._use(new(resolved) if model is None else model)
 
     def learn(self, step: Step, *, answering: bool = True) -> None:
         if (youth := self.youth) is None:
@@ -46,7 +49,7 @@ class Learner:
 
     def rest(self) -> None:
         if self.youth is not None and self._awake:
-            self._use(self._new(self._terms))
+            self._use(self._new(self._resolved))
             self._awake = False
 
     def grow(self) -> Model:
@@ -54,10 +57,10 @@ class Learner:
         model, self.youth = self.wake(), None
         return model
 
-    def adopt(self, terms: ResolvedSettings) -> None:
-        self._terms = terms
-        if terms.series != self.core.options:
-            reconfigure(self.model, terms.series)
+    def adopt(self, resolved: ResolvedSettings) -> None:
+        self._resolved = resolved
+        if resolved.series != self.core.options:
+            reconfigure(self.model, resolved.series)
 
     def drop(self, series: Sequence[str]) -> None:
         if leaving := [name for name in series if name in self.core.known]:
@@ -71,7 +74,7 @@ class Learner:
         if step.skipped and core.series:
             core.skip(step.skipped)
         if step.jump and core.series:
-            core.turn_days(step.jump, self._terms.day)
+            core.turn_days(step.jump, self._resolved.day)
         if step.retired:
             self.drop(step.retired)
-        core.learn(step.values, step.features, self._terms.level)
+        core.learn(step.values, step.features, self._resolved.level)

@@ -12,13 +12,13 @@ from .._repair.windows.sliding import Windows
 from .._repair.windows.window import Block
 from .backfiller import BATCH
 from .blocks import Answers, Steps
-from .terms import ResolvedSettings
+from .resolved import ResolvedSettings
 from .timeline import repair_options
 
 
 class RepairBlocks:
-    def __init__(self, terms: ResolvedSettings, asked: Options, seed: Seed) -> None:
-        self.windows = Windows(repair_options(terms, asked), seed)
+    def __init__(self, resolved: ResolvedSettings, asked: Options, seed: Seed) -> None:
+        self.windows = Windows(repair_options(resolved, asked), seed)
         self._names: list[str] = []
         self._last: int | None = None
         self._ahead, self._taken = 0.0, 0  # the local clock; and rows since the last silence

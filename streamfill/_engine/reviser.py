@@ -16,7 +16,7 @@ from .._time.wary_clock import NEAR, WaryClock
 from .._types import Floats, Mask, Numbers
 from .backfiller import as_table
 from .records import RecordData, repair_records
-from .settings import Settings, terms_of
+from .settings import Settings, resolve
 from .ticks import Checked, Discarder, Tag
 from .timeline import Timeline, repair_options
 
@@ -31,9 +31,9 @@ class Reviser:
     def __init__(self, name: str, settings: Settings, history: int, discard: Discarder) -> None:
         self.name, self.settings, self.history = name, settings, history
         self.asked, self.seed = Options(), 0  # how to repair; not saved
-        self._terms = terms_of(settings)
-        self.clock = WaryClock(name, self._terms, discard, history)
-        self._timeline = Timeline(name, self._terms, self.clock)
+        self._resolved = resolve(settings)
+        self.clock = WaryClock(name, self._resolved, discard, history)
+        self._timeline = Timeline(name, self._resolved, self.clock)
         self.clock.series, self.clock.on_landing = lambda: self._spans.keys(), self._note
         # Slots with a reading that the live stream came too late for, or with a repair to hand on.
         self._owed: set[int] = set()
@@ -60,11 +60,11 @@ class Reviser:
         return self._accept(self._next[0], repairing=True) if self._next else self.repair()
 
     def is_idle(self, now: float) -> bool:
-        return self._terms.is_idle(self._heard, now)
+        return self._resolved.is_idle(self._heard, now)
 
     def slot_of(self, time: Time) -> int | None:
         try:
-            return self._terms.grid.locate(time)[0] if self._terms.grid else None
+            return self._resolved.grid.locate(time)[0] if self._resolved.grid else None
         except ValueError:
             return None
 
@@ -86,9 +86,9 @@ class Reviser:
     def adopt(self, settings: Settings, history: int) -> None:
         """Go on under other settings of the same shape."""
         self.settings, self.history = settings, history
-        self._terms = self._timeline.terms = terms_of(settings)
-        self.clock.adopt(self._terms, history)
-        self._held = {n: value for n, value in self._held.items() if self._terms.is_held(n)}
+        self._resolved = self._timeline.resolved = resolve(settings)
+        self.clock.adopt(self._resolved, history)
+        self._held = {n: value for n, value in self._held.items() if self._resolved.is_held(n)}
 
     def repair(self, *, forgetting: bool = False) -> Iterator[RecordData]:
         """A record for each step whose gap has closed or changed since the last repair.
@@ -120,7 +120,7 @@ class Reviser:
                 yield record
 
     def _repaired(self, first: int, names: list[str], values: Floats) -> Block:
-        options = repair_options(self._terms, self.asked)
+        options = repair_options(self._resolved, self.asked)
         random = np.random.default_rng([self.seed, self._timeline.count])
         slots = range(first, first + len(values))
         ahead = np.array([self._timeline.ahead(slot) for slot in slots])
@@ -168,7 +168,8 @@ class Reviser:
     def _accept(self, tick: Arrival, *, repairing: bool = False) -> Iterator[RecordData]:
         # A device whose clock runs ahead must not bring a repair forward at each of its ticks.
         doubted = (
-            tick.slot > self.clock.newest[0] + NEAR + 1 + self._terms.grace and self._terms.grid
+            tick.slot > self.clock.newest[0] + NEAR + 1 + self._resolved.grace
+            and self._resolved.grid
         )
         believed = self.clock.trusting or self.clock.may_leap or not doubted
         present = tick.slot if believed else self.clock.newest[0]
@@ -181,7 +182,7 @@ class Reviser:
                 self._next = []
         late = (
             tick.values
-            and self._terms.grid
+            and self._resolved.grid
             and not self.clock.trusting
             and self.clock.is_late(tick)
         )
@@ -192,7 +193,7 @@ class Reviser:
     def _forget(self, closed: Iterator[Closed]) -> None:
         for number, slot, _ in closed:
             values = slot.values(self.settings.aggregate) if self.settings.kinds else {}
-            self._held.update(pair for pair in values.items() if self._terms.is_held(pair[0]))
+            self._held.update(pair for pair in values.items() if self._resolved.is_held(pair[0]))
             self._revisions.pop(number, None)
             self._timeline.times.pop(number, None)
 

@@ -11,7 +11,7 @@ from .._core.answers import LEVEL
 from .._series.options import ANOMALY_RATE, EVERY, checked_kind, checked_pair
 from .._time.times import parse_span
 from .declaring import setting
-from .terms import MAX_GAP, ResolvedSettings
+from .resolved import MAX_GAP, ResolvedSettings
 from .ticks import AnyTime
 
 SHAPE = "model", "period", "step", "origin"  # what a model and its slots are built on
@@ -96,11 +96,11 @@ class Settings(BaseModel):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        terms_of(self)
+        resolve(self)
         return self
 
 
-def terms_of(settings: Settings) -> ResolvedSettings:
+def resolve(settings: Settings) -> ResolvedSettings:
     return ResolvedSettings(**dict(settings))
 
 

@@ -20,9 +20,9 @@ from .._time.wary_clock import WaryClock
 from .._types import Numbers
 from .learner import Learner
 from .records import Ahead, RecordData, live_record, steps_ahead
-from .settings import Settings, terms_of
+from .resolved import ResolvedSettings
+from .settings import Settings, resolve
 from .steps import Step, StepQueue
-from .terms import ResolvedSettings
 from .ticks import Checked, Discarder, Tag
 
 LIVE_SLACK = 60.0  # seconds that a live tick's time may be from the wall clock, beside two steps
@@ -30,10 +30,14 @@ _NOBODY: frozenset[str] = frozenset()
 _MODELS: dict[str, Callable[..., Model]] = {"auto": Auto, "miw": MIWDLM, "pspp": PSPP}
 
 
-def new_model(terms: ResolvedSettings) -> Model:
-    model = _MODELS[terms.model](period=terms.periods or None, **vars(terms.series))
-    if isinstance(core := core_of(model), AutoCore) and not terms.periods and terms.likely_period:
-        core.suppose(terms.likely_period)
+def new_model(resolved: ResolvedSettings) -> Model:
+    model = _MODELS[resolved.model](period=resolved.periods or None, **vars(resolved.series))
+    if (
+        isinstance(core := core_of(model), AutoCore)
+        and not resolved.periods
+        and resolved.likely_period
+    ):
+        core.suppose(resolved.likely_period)
     return model
 
 
@@ -47,10 +51,10 @@ class Stream:
         *,
         wary: bool = False,
     ) -> None:
-        self.name, self.settings, self._terms = name, settings, terms_of(settings)
-        self._learner = Learner(new_model, self._terms, model)
-        self.clock = (WaryClock if wary else Clock)(name, self._terms, discard)
-        self._local = LocalClock(self._terms.step)
+        self.name, self.settings, self._resolved = name, settings, resolve(settings)
+        self._learner = Learner(new_model, self._resolved, model)
+        self.clock = (WaryClock if wary else Clock)(name, self._resolved, discard)
+        self._local = LocalClock(self._resolved.step)
         self._owed = StepQueue()  # closed, and not answered yet
         self._suspending = False
         self._steps = 0  # steps closed so far
@@ -85,12 +89,12 @@ class Stream:
     def advance(self, now: float) -> Iterator[RecordData]:
         if now < self._quiet_until:
             return
-        if self._newest_heard is not None and self._terms.grid and self.clock.latest is not None:
+        if self._newest_heard is not None and self._resolved.grid and self.clock.latest is not None:
             # The feed's own time, run on by the wall clock, so that skew between them is harmless.
             waited = round(max(now - self._newest_heard, 0.0) * SECOND)
             time = spell(instant(self.clock.latest) + waited, self.clock.latest)
-            slot, fraction = self._terms.grid.locate(time)
-            left = (1.0 - (fraction - self.clock.grace) % 1.0) * self._terms.seconds
+            slot, fraction = self._resolved.grid.locate(time)
+            left = (1.0 - (fraction - self.clock.grace) % 1.0) * self._resolved.seconds
             self._quiet_until = now + min(left - 0.001, 60.0)  # months and days vary in length
             yield from self._records(self.clock.reach(slot, fraction, self._seen.keys()))
 
@@ -148,7 +152,7 @@ class Stream:
         return ahead
 
     def is_idle(self, now: float) -> bool:
-        return self._terms.is_idle(self._heard, now)
+        return self._resolved.is_idle(self._heard, now)
 
     @property
     def waiting(self) -> int:
@@ -157,10 +161,10 @@ class Stream:
 
     def adopt(self, settings: Settings) -> None:
         """Go on under other settings of the same shape. A horizon too long for it is refused."""
-        terms_of(settings).check_horizon(self._seen)
-        self.settings, self._terms = settings, terms_of(settings)
-        self.clock.adopt(self._terms)
-        self._learner.adopt(self._terms)
+        resolve(settings).check_horizon(self._seen)
+        self.settings, self._resolved = settings, resolve(settings)
+        self.clock.adopt(self._resolved)
+        self._learner.adopt(self._resolved)
         self._next_retirement, self._quiet_until = 0, 0.0
 
     def drop(self, series: list[str]) -> None:
@@ -214,7 +218,7 @@ class Stream:
     def _admit(self, values: Numbers, features: Numbers) -> None:
         """Refuse new names while the tick can still be blamed, and not when its slot closes."""
         self._learner.core.check_room([*self._seen, *values], [*self._features, *features])
-        self._terms.check_horizon({*self._seen, *values})
+        self._resolved.check_horizon({*self._seen, *values})
         self._features.update(features)
         for name in values:
             self._seen.setdefault(name, self._steps)
@@ -223,16 +227,16 @@ class Stream:
         before, expected = self.clock.latest, _NOBODY if patient else self._seen.keys()
         yield from self._records(self.clock.accept(tick, expected))
         if (newest := self.clock.latest) is not None and newest != before:
-            live = now and self._terms.seconds and self._is_live(newest, now)
+            live = now and self._resolved.seconds and self._is_live(newest, now)
             self._newest_heard, self._quiet_until = now if live else None, 0.0
 
     def _is_live(self, time: Time, now: float) -> bool:
-        slack = LIVE_SLACK + (2 + self.clock.grace) * self._terms.seconds
+        slack = LIVE_SLACK + (2 + self.clock.grace) * self._resolved.seconds
         return abs(now - instant(time) / SECOND) <= slack
 
     def _records(self, closed: Iterator[Closed]) -> Iterator[RecordData]:
         for number, slot, skipped in closed:
-            like, values = slot.like, slot.values(self._terms.aggregate)
+            like, values = slot.like, slot.values(self._resolved.aggregate)
             jump = self._local.day and self._local.jump(number, like)
             like = self.clock.latest if like is None else like
             step = Step(values, slot.features, self._count(values), number, like, skipped, jump)
@@ -249,9 +253,9 @@ class Stream:
 
     def _answer(self, step: Step, time: Time, then: Time | None) -> RecordData:
         self._learner.learn(step)
-        record = live_record(self.name, time, then, self._learner.core.answer(self._terms.level))
-        if self._terms.horizon:
-            record["ahead"] = self._ahead(self._terms.horizon, then, step.slot)
+        record = live_record(self.name, time, then, self._learner.core.answer(self._resolved.level))
+        if self._resolved.horizon:
+            record["ahead"] = self._ahead(self._resolved.horizon, then, step.slot)
             record["ahead"][0]["forecast"] = record["forecast"]
         return record
 
@@ -262,7 +266,7 @@ class Stream:
         elif first is not None and slot is not None:
             times = [self.clock.time_of(slot + 1 + k, first) for k in range(steps)]
         core = self._learner.core
-        return steps_ahead(core.series, times, core.forecast(steps, (), self._terms.level))
+        return steps_ahead(core.series, times, core.forecast(steps, (), self._resolved.level))
 
     def _count(self, values: Numbers) -> Sequence[str]:
         """One more step. Returns the series that retire at it."""
@@ -272,8 +276,8 @@ class Stream:
             seen[name] = steps
         if steps < self._next_retirement:
             return ()
-        patience = self._terms.retire_after
-        seen.update((name, steps) for name in seen if self._terms.is_held(name))
+        patience = self._resolved.retire_after
+        seen.update((name, steps) for name in seen if self._resolved.is_held(name))
         retired = [name for name, step in seen.items() if steps - step > patience]
         for name in retired:
             del seen[name]

@@ -11,7 +11,7 @@ from .._api.loading import from_bytes
 from .._api.model import Model
 from .._state import container
 from .records import RecordData
-from .settings import Settings, terms_of
+from .settings import Settings, resolve
 from .stream import Stream
 from .ticks import Checked, Discard, Discarder, Tag
 
@@ -51,7 +51,7 @@ class Streams:
     ) -> Iterable[RecordData]:
         if stream := self.by_name.get(tick.stream):
             return stream.push(tick, now, tag, self.patient)
-        terms_of(self.settings).check_streams(len(self.by_name))
+        resolve(self.settings).check_streams(len(self.by_name))
         stream = Stream(tick.stream, self.settings, self._discard, copy.deepcopy(self._template))
         records = stream.push(tick, now, tag, self.patient)
         self.by_name[tick.stream] = stream

@@ -8,30 +8,33 @@ from .._time.clock import Arrival, Clock, Closed
 from .._time.local_clock import LocalClock
 from .._time.times import Time, parse_time, to_json
 from .._types import Json
-from .terms import ResolvedSettings
+from .resolved import ResolvedSettings
 from .ticks import Checked, Tag
 
 _NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
 _JUMPS = 20  # of the local clock that are kept, which span more than any window
 
 
-def repair_options(terms: ResolvedSettings, asked: Options) -> Options:
+def repair_options(resolved: ResolvedSettings, asked: Options) -> Options:
     """What was asked for, with what a stream's settings say of its series and seasons."""
     return asked._replace(
-        periods=terms.periods_or_likely, series=terms.series, level=terms.level, day=terms.day
+        periods=resolved.periods_or_likely,
+        series=resolved.series,
+        level=resolved.level,
+        day=resolved.day,
     )
 
 
 class Timeline:
     """With no step, each tick has a slot of its own."""
 
-    def __init__(self, name: str, terms: ResolvedSettings, clock: Clock) -> None:
-        self.name, self.terms = name, terms
+    def __init__(self, name: str, resolved: ResolvedSettings, clock: Clock) -> None:
+        self.name, self.resolved = name, resolved
         self.clock = clock
         self.names: dict[str, None] = {}
         self.count = 0  # ticks so far
         self.times: dict[int, Time] = {}  # of the slots, with no step
-        self._local = LocalClock(terms.step)
+        self._local = LocalClock(resolved.step)
         self._jumps: list[tuple[int, float]] = []  # from each slot on, how far that clock is ahead
 
     def place(self, tick: Checked, tag: Tag) -> Arrival:
@@ -62,7 +65,7 @@ class Timeline:
         return self.clock.flush(_NOBODY, final=True)
 
     def time_of(self, slot: int, like: Time | None = None) -> Time:
-        return self.clock.time_of(slot, like) if self.terms.grid else self.times[slot]
+        return self.clock.time_of(slot, like) if self.resolved.grid else self.times[slot]
 
     def dump(self) -> Json:
         times = [[slot, to_json(time)] for slot, time in self.times.items()]

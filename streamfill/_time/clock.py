@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Set
 from typing import NamedTuple, TypeAlias
 
-from .._engine.terms import ResolvedSettings
+from .._engine.resolved import ResolvedSettings
 from .._engine.ticks import Checked, Discard, Discarder, Reason, Tag
 from .._types import Json, Numbers
 from .slot import Slot
@@ -29,11 +29,11 @@ Closed: TypeAlias = tuple[int, Slot, int]
 
 class Clock:
     def __init__(
-        self, stream: str, terms: ResolvedSettings, report: Discarder, least_grace: float = 0.0
+        self, stream: str, resolved: ResolvedSettings, report: Discarder, least_grace: float = 0.0
     ) -> None:
-        self._stream, self._report, self._grid = stream, report, terms.grid
-        self._aggregate, self._max_gap = terms.aggregate, terms.max_gap
-        self.grace = max(terms.grace, least_grace)
+        self._stream, self._report, self._grid = stream, report, resolved.grid
+        self._aggregate, self._max_gap = resolved.aggregate, resolved.max_gap
+        self.grace = max(resolved.grace, least_grace)
         self.open: dict[int, Slot] = {}
         self.held: list[Arrival] = []  # far-off ticks of one time, not yet believed
         self.latest: Time | None = None  # the newest time that is believed
@@ -98,13 +98,13 @@ class Clock:
         """Ticks that are in no slot until another confirms their time."""
         return len(self.held)
 
-    def adopt(self, terms: ResolvedSettings, least_grace: float = 0.0) -> None:
+    def adopt(self, resolved: ResolvedSettings, least_grace: float = 0.0) -> None:
         """Go on under other terms, on the same grid."""
-        for slot in self.open.values() if terms.aggregate != self._aggregate else ():
+        for slot in self.open.values() if resolved.aggregate != self._aggregate else ():
             slot.totals = slot.values(self._aggregate)
-            slot.marks = dict.fromkeys(slot.totals, float(terms.aggregate != "last"))
-        self._aggregate, self._max_gap = terms.aggregate, terms.max_gap
-        self.grace = max(terms.grace, least_grace)
+            slot.marks = dict.fromkeys(slot.totals, float(resolved.aggregate != "last"))
+        self._aggregate, self._max_gap = resolved.aggregate, resolved.max_gap
+        self.grace = max(resolved.grace, least_grace)
 
     def _discard(self, tick: Arrival, reason: Reason) -> None:
         self._report(Discard(self._stream, tick.time, reason, tick.tag))

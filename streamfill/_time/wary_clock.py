@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Set
 
-from .._engine.terms import ResolvedSettings
+from .._engine.resolved import ResolvedSettings
 from .._engine.ticks import Discarder
 from .._types import Json
 from .clock import FAR, MAX_HELD, Arrival, Clock, Closed, dumped, loaded
@@ -23,13 +23,13 @@ class WaryClock(Clock):
     """
 
     def __init__(
-        self, stream: str, terms: ResolvedSettings, report: Discarder, least_grace: float = 0.0
+        self, stream: str, resolved: ResolvedSettings, report: Discarder, least_grace: float = 0.0
     ) -> None:
-        super().__init__(stream, terms, report, least_grace)
+        super().__init__(stream, resolved, report, least_grace)
         self.series: Callable[[], Set[str]] = frozenset  # those that are active
         self.on_landing: Callable[[Arrival], None] | None = None
         self.trusting = False  # as a plain clock is, to replay what one did
-        self._own_grace = terms.grace
+        self._own_grace = resolved.grace
         self._traces = not least_grace  # a long history of ticks would double the state
         self._run: list[Arrival] = []
         self._ahead: list[Arrival] = []
@@ -44,9 +44,9 @@ class WaryClock(Clock):
         """Whether the next tick could confirm a leap."""
         return bool(self.held or self._run)
 
-    def adopt(self, terms: ResolvedSettings, least_grace: float = 0.0) -> None:
-        super().adopt(terms, least_grace)
-        self._own_grace = terms.grace
+    def adopt(self, resolved: ResolvedSettings, least_grace: float = 0.0) -> None:
+        super().adopt(resolved, least_grace)
+        self._own_grace = resolved.grace
 
     def is_late(self, tick: Arrival) -> bool:
         """Whether a clock with only the stream's own grace has closed its slot by now."""

@@ -6,8 +6,8 @@ from streamfill._api.frames.backfill import POOR_MIXING
 from streamfill._engine.backfiller import Backfiller
 from streamfill._engine.records import RecordData
 from streamfill._engine.repair_blocks import RepairBlocks
-from streamfill._engine.settings import terms_of
-from streamfill._engine.terms import ResolvedSettings
+from streamfill._engine.resolved import ResolvedSettings
+from streamfill._engine.settings import resolve
 from streamfill._engine.ticks import Checked
 from streamfill._repair.windows.sliding import Windows
 
@@ -19,13 +19,13 @@ from ..pipeline import Pipeline, Words, open_pipeline
 
 def backfill(source: Source, output: str, config: Config) -> int:
     settings = source.settings(config.given(), config.infers_step)
-    terms, options = terms_of(settings), config.repair_options()
+    resolved, options = resolve(settings), config.repair_options()
     words = Words("Repairing", "Repairs")
     with open_pipeline(source, settings, output, config, words, options.draws) as pipeline:
-        blocks = RepairBlocks(terms, options, _seed(config, 0))
+        blocks = RepairBlocks(resolved, options, _seed(config, 0))
         by_columns = pipeline.feed_blocks(blocks)
         repaired = (
-            {"default": blocks.windows} if by_columns else _tick_by_tick(pipeline, terms, config)
+            {"default": blocks.windows} if by_columns else _tick_by_tick(pipeline, resolved, config)
         )
         for name, windows in repaired.items():
             pipeline.describe(name, windows.kinds, windows.ignored)
@@ -39,16 +39,16 @@ def backfill(source: Source, output: str, config: Config) -> int:
 
 
 def _tick_by_tick(
-    pipeline: Pipeline, terms: ResolvedSettings, config: Config
+    pipeline: Pipeline, resolved: ResolvedSettings, config: Config
 ) -> dict[str, Windows]:
     streams: dict[str, Backfiller] = {}
 
     def push(tick: Checked, line: int) -> Iterable[RecordData]:
         if tick.stream not in streams:
-            terms.check_streams(len(streams))
+            resolved.check_streams(len(streams))
             asked, seed = config.repair_options(), _seed(config, len(streams))
             streams[tick.stream] = Backfiller(
-                tick.stream, terms, asked, seed, pipeline.ledger.discard
+                tick.stream, resolved, asked, seed, pipeline.ledger.discard
             )
         return streams[tick.stream].push(tick, line)
 

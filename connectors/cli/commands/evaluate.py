@@ -9,7 +9,7 @@ from statistics import fmean
 import numpy as np
 
 from streamfill._engine.backfiller import PATIENCE, as_table
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._engine.timeline import Timeline
 from streamfill._repair.windows.window import found_period
 from streamfill._series.options import KINDS
@@ -38,10 +38,10 @@ def evaluate(path: str, config: Config) -> int:
         settings = source.settings(config.given(), config.infers_step)
         summary = Summary(source, settings)
         names, times, truth = _first_rows(source, settings, summary)
-    found = survey(truth, names, terms_of(settings).series)
+    found = survey(truth, names, resolve(settings).series)
     summary.describe(dict(zip(names, (KINDS[kind] for kind in found.kinds), strict=True)), {})
     patterns = [p for p in contest.PATTERNS if p != contest.OWN_GAPS or np.isnan(truth).any()]
-    periods = terms_of(settings).periods_or_likely or found_period(truth)
+    periods = resolve(settings).periods_or_likely or found_period(truth)
     entrants = contest.methods(names, settings, periods, config.seed or 0)
     scores, traces = list[contest.Score](), Traces(settings.level)
     with open_report(config.report, f"Methods on {source.file.name}", source.file.status) as report:
@@ -83,13 +83,13 @@ def _first_rows(
     source: Source, settings: Settings, summary: Summary
 ) -> tuple[list[str], list[Time], Floats]:
     """The start of the first stream, and of it the series that move."""
-    timelines, terms = list[Timeline](), terms_of(settings)
+    timelines, resolved = list[Timeline](), resolve(settings)
 
     def slots() -> Iterator[Closed]:
         for entry in source:
             if not timelines:
-                name, discard = entry.tick.stream, Ledger(terms, source.audit).discard
-                timelines.append(Timeline(name, terms, Clock(name, terms, discard, PATIENCE)))
+                name, discard = entry.tick.stream, Ledger(resolved, source.audit).discard
+                timelines.append(Timeline(name, resolved, Clock(name, resolved, discard, PATIENCE)))
             try:
                 if entry.tick.stream == timelines[0].name:
                     yield from timelines[0].accept(timelines[0].place(entry.tick, entry.line))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from streamfill._api.model import Model, core_of
 from streamfill._engine.blocks import LiveBlocks
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._engine.streams import Streams
 
 from ...files.read.table_reader import TableReader
@@ -28,7 +28,7 @@ def run(source: Source, output: str, config: Config, saved: Streams | None) -> i
     streams = resumed(saved, settings, config.state)
     _check_room(settings, source, config.feature)
     with open_pipeline(source, settings, output, config, words) as pipeline:
-        if not config.state and pipeline.feed_blocks(blocks := LiveBlocks(terms_of(settings))):
+        if not config.state and pipeline.feed_blocks(blocks := LiveBlocks(resolve(settings))):
             models: Mapping[str, Model] = {"default": blocks.model}
             pipeline.summary.anomalies.update(blocks.anomalies)
         else:

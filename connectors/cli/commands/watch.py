@@ -6,7 +6,7 @@ import time
 
 import prometheus_client
 
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._engine.stream import new_model
 from streamfill._engine.streams import Streams
 from streamfill._time.times import parse_span
@@ -59,11 +59,11 @@ def _watch(config: WatchConfig, repeats: list[str]) -> int:
     logging.getLogger("streamfill").info("resuming" if saved else "learning", extra=facts)
     for name in (name for name, size in sizes.items() if not size):
         warn_once("a query has no series for now", query=name)
-    for problem in terms_of(settings).series.unmatched(list(sizes)):
+    for problem in resolve(settings).series.unmatched(list(sizes)):
         warn_once("settings go by the names of the queries", problem=problem)
     for repeat in repeats:
         warn_once("a flag is repeated", problem=repeat)
-    new_model(terms_of(settings)).learn_one(1.0)  # compiles, before a signal could break into that
+    new_model(resolve(settings)).learn_one(1.0)  # compiles, before a signal could break into that
     for number in signal.SIGTERM, signal.SIGINT:
         signal.signal(number, lambda *_: watcher.stop())
     watcher.run(sum(sizes.values()))

@@ -81,8 +81,8 @@ def assign(
     plain = next(
         (c for c, name in enumerate(names) if name.lower() == "stream" and c not in ignored), None
     )
-    told = list(map(found.find, options.stream_field))
-    found.stream, found.more_streams = next(iter(told), plain), told[1:]
+    asked = list(map(found.find, options.stream_field))
+    found.stream, found.more_streams = next(iter(asked), plain), asked[1:]
     found.series = found.find(options.series_field) if options.series_field else None
     taken = {*found.time, *found.features, *found.streams, found.series}
     free = [c for c, name in enumerate(names) if name and c not in taken]

@@ -209,13 +209,13 @@ def _labels(items: list[Node]) -> list[dict[str, Node]]:
     plain = [dict(_scalars(item, "", 0)) for item in items]
     fields = {name: cell for own in plain[::-1] for name, cell in own.items()}
     times = [name for name, cell in fields.items() if _is_time(name, cell)]
-    chosen, told = list[str](), 1
+    chosen, most = list[str](), 1
     for name in sorted(
         fields, key=lambda n: (n not in times, _kind(fields[n]) != cells.TEXT, not is_key_name(n))
     )[:50]:
         distinct = len({tuple(own.get(n) for n in (*chosen, name)) for own in plain})
-        if distinct > told:
-            chosen, told = [*chosen, name], distinct
+        if distinct > most:
+            chosen, most = [*chosen, name], distinct
     if not chosen:  # the rows of a list may name themselves
         return [
             {"series": f"item {k}"} if isinstance(own, dict) else {}

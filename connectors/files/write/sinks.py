@@ -12,7 +12,7 @@ from typing import IO, Any
 import pydantic_core
 
 from streamfill._engine.records import RecordData
-from streamfill._engine.settings import Settings, terms_of
+from streamfill._engine.settings import Settings, resolve
 from streamfill._time.stamps import Stamps
 from streamfill._time.times import parse_time
 
@@ -137,7 +137,7 @@ def open_sink(
     form = options.format or _FORMATS.get(suffix, "csv" if table else "jsonl")
     _check(path, suffix, form, table, options, draws)
     if form == "xlsx":
-        check_rows(source.fewest_steps(terms_of(settings)) + 1)
+        check_rows(source.fewest_steps(resolve(settings)) + 1)
     stem = path[: len(path) - len(suffix) - 3 * zipped]
     paths = [
         path,
@@ -176,7 +176,7 @@ def open_sink(
         else:
             example = "".join(table.facts[table.columns.time[0]].examples[:1]) if table.time else ""
             style = Style.of(
-                table.times or Stamps.of([0]), terms_of(settings).step, example, source.file.live
+                table.times or Stamps.of([0]), resolve(settings).step, example, source.file.live
             )
             layout = SameTable(style, options, table, typed=form != "csv")
             snapped = settings.origin is not None and not table.long

@@ -99,8 +99,8 @@ class TopicMaker:
 
     def ensure_all(self, topics: Topics, job: str) -> Shapes:
         saved = describe_topics(self._admin, [topics.state])[topics.state][1]
-        told = "partitions" in self._options.model_fields_set or not saved
-        wanted = self._options.partitions if told else saved
+        asked = "partitions" in self._options.model_fields_set or not saved
+        wanted = self._options.partitions if asked else saved
         counts = {topics.ticks: self.ensure(topics.ticks, wanted, {})}
         if topics.keyed:
             counts[topics.keyed] = self.ensure(topics.keyed, saved or counts[topics.ticks], _LARGE)

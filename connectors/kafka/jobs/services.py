@@ -10,10 +10,10 @@ import numpy as np
 import pydantic_core
 
 from streamfill._engine.records import AnomalyRecord, RecordData
+from streamfill._engine.resolved import LARGEST_RECORD
 from streamfill._engine.reviser import Reviser
-from streamfill._engine.settings import difference, terms_of
+from streamfill._engine.settings import difference, resolve
 from streamfill._engine.stream import Stream, new_model
-from streamfill._engine.terms import LARGEST_RECORD
 from streamfill._engine.ticks import Discarder
 from streamfill._engine.timeline import repair_options
 from streamfill._repair.options import Options
@@ -108,7 +108,7 @@ class Serve(Job[Stream]):
 
     def warm_up(self) -> None:
         for settings in self.rules.all_settings:
-            new_model(terms_of(settings)).learn_one(1.0)
+            new_model(resolve(settings)).learn_one(1.0)
 
     def check_fit(self, limit: int, stream: Stream | None = None) -> None:
         names = stream.series if stream else self.rules.fields.value_field or ["value"]
@@ -116,7 +116,7 @@ class Serve(Job[Stream]):
             for settings in (
                 [self.rules.settings(stream.name)] if stream else self.rules.all_settings
             ):
-                terms_of(settings).check_horizon(names, min(limit, LARGEST_RECORD))
+                resolve(settings).check_horizon(names, min(limit, LARGEST_RECORD))
         except ValueError as error:
             raise UserError(f"{error}. The output topic's max.message.bytes limits it") from None
 
@@ -162,7 +162,7 @@ class Repair(Job[Reviser]):
     def warm_up(self) -> None:
         values = np.sin(np.arange(120.0)).reshape(60, 2)
         values[30, 0] = np.nan
-        options = repair_options(terms_of(self.rules.all_settings[0]), self._asked)
+        options = repair_options(resolve(self.rules.all_settings[0]), self._asked)
         repair_window(values, ["a", "b"], options._replace(periods=[]), np.random.default_rng(0))
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:

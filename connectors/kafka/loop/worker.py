@@ -84,8 +84,8 @@ class Worker:
             job.check_fit(connection.shapes.limits[topics.output])
             with contextlib.closing(
                 ConsumerLoop(connection, job, metrics, self._rekey_group)
-            ) as shift:
-                shift.run()
+            ) as loop:
+                loop.run()
 
     def _keep_rekeying(self) -> None:
         try:

@@ -10,7 +10,7 @@ from kafka import TopicPartition
 
 from streamfill._engine.records import RecordData, anomaly_records
 from streamfill._engine.reviser import Reviser
-from streamfill._engine.settings import terms_of
+from streamfill._engine.settings import resolve
 from streamfill._engine.stream import Stream
 from streamfill._engine.ticks import Checked, Discard
 from streamfill._state.container import StateError
@@ -388,7 +388,7 @@ class Partition:
             self._job.redo(lane.stream, event)
 
     def _new_stream(self, tick: Checked) -> Stream | Reviser:
-        terms_of(self._rules.settings(tick.stream)).check_streams(len(self.lanes))
+        resolve(self._rules.settings(tick.stream)).check_streams(len(self.lanes))
         stream: Stream | Reviser = self._job.new(tick.stream, self._rules, self._discard)
         if not self._replaying:
             series = list(tick.values)[:50]
