@@ -5,7 +5,7 @@ import contextlib
 
 from streamfill._engine.records import RecordData
 from streamfill._engine.resolved import ResolvedSettings
-from streamfill._engine.ticks import Discard
+from streamfill._time.arrivals import Discard
 from streamfill._time.times import Time
 
 from .audit import BAD, LATE, MERGED, REPLACED, WAITING, Audit

@@ -7,7 +7,8 @@ from typing import Self
 from .._engine.records import Record, as_model
 from .._engine.settings import Settings
 from .._engine.streams import Streams
-from .._engine.ticks import FIELDS, Discarder, Tag, Tick, check
+from .._engine.ticks import FIELDS, Tick, check
+from .._time.arrivals import Discarder, Tag
 from .model import Model
 
 _MAPPINGS = dict, Mapping  # the first is far quicker to tell
@@ -23,8 +24,11 @@ class Engine:
     model
         A model that each stream starts from a copy of, in place of the one that `settings` names.
     on_discard
-        Called for each tick that is late or has an absurd time, with an object that has its
+        Called for each tick that is not used, such as a late one, with an object that has its
         `stream`, `time`, `reason` and `tag`.
+    wary
+        Whether to doubt a tick that skips steps until others bear it out, as the Kafka workers do.
+        It is for a stream that several devices share, any of which may have the wrong time.
 
     Examples
     --------
@@ -42,8 +46,10 @@ class Engine:
         settings: Settings | None = None,
         model: Model | None = None,
         on_discard: Discarder | None = None,
+        *,
+        wary: bool = False,
     ) -> None:
-        self._streams = Streams(settings or Settings(), model, on_discard)
+        self._streams = Streams(settings or Settings(), model, on_discard, wary=wary)
 
     @property
     def settings(self) -> Settings:

@@ -9,12 +9,13 @@ import numpy as np
 
 from .._repair.options import Options, Seed
 from .._repair.windows.sliding import Windows
+from .._time.arrivals import Discarder, Tag
 from .._time.clock import Clock, Closed
 from .._time.times import Time
 from .._types import Floats, Numbers
 from .records import RecordData, repair_records
 from .resolved import ResolvedSettings
-from .ticks import Checked, Discarder, Tag
+from .ticks import Checked
 from .timeline import Timeline, repair_options
 
 PATIENCE = 2_000  # steps by which a row may be out of order
@@ -27,7 +28,7 @@ class Backfiller:
     def __init__(
         self, name: str, resolved: ResolvedSettings, asked: Options, seed: Seed, discard: Discarder
     ) -> None:
-        self._timeline = Timeline(name, resolved, Clock(name, resolved, discard, PATIENCE))
+        self._timeline = Timeline(name, resolved, Clock(name, resolved.timing, discard, PATIENCE))
         self.windows, self._method = Windows(repair_options(resolved, asked), seed), asked.method
         self._ahead: list[float] = []
         self._rows: list[Numbers] = []

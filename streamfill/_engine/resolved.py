@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 from .._core.answers import checked_level
 from .._series.options import Pair, SeriesOptions, key_for
+from .._time.clock import Timing
 from .._time.grid import Grid
 from .._time.local_clock import LocalClock
 from .._time.times import DAY, SECOND, Span, Time, parse_span
@@ -54,6 +55,7 @@ class ResolvedSettings:
         self.series = SeriesOptions(kinds or None, bounds or None, longest or None, anomaly_rate)
         self.level, self.horizon = checked_level(level), _horizon(horizon, span)
         self.grid = Grid(span, origin) if span else None
+        self.timing = Timing(self.grid, max_gap, aggregate, self.grace)
         self.seconds = span.microseconds() / SECOND if span and span.unit != "number" else 0.0
         self.day = LocalClock(span).day
 

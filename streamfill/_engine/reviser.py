@@ -10,14 +10,14 @@ from .._repair.options import Options
 from .._repair.windows.sliding import is_silent
 from .._repair.windows.window import Block, repair_window
 from .._state import container
-from .._time.clock import Arrival, Closed, dumped, loaded
+from .._time.arrivals import Arrival, Discarder, Tag, dumped, loaded
+from .._time.clock import NEAR, Clock, Closed
 from .._time.times import Time
-from .._time.wary_clock import NEAR, WaryClock
 from .._types import Floats, Mask, Numbers
 from .backfiller import as_table
 from .records import RecordData, repair_records
 from .settings import Settings, resolve
-from .ticks import Checked, Discarder, Tag
+from .ticks import Checked
 from .timeline import Timeline, repair_options
 
 MARGIN = 20  # a gap is repaired before it comes this close, as a part of the history, to its end
@@ -32,7 +32,7 @@ class Reviser:
         self.name, self.settings, self.history = name, settings, history
         self.asked, self.seed = Options(), 0  # how to repair; not saved
         self._resolved = resolve(settings)
-        self.clock = WaryClock(name, self._resolved, discard, history)
+        self.clock = Clock(name, self._resolved.timing, discard, history, wary=True)
         self._timeline = Timeline(name, self._resolved, self.clock)
         self.clock.series, self.clock.on_landing = lambda: self._spans.keys(), self._note
         # Slots with a reading that the live stream came too late for, or with a repair to hand on.
@@ -87,7 +87,7 @@ class Reviser:
         """Go on under other settings of the same shape."""
         self.settings, self.history = settings, history
         self._resolved = self._timeline.resolved = resolve(settings)
-        self.clock.adopt(self._resolved, history)
+        self.clock.adopt(self._resolved.timing, history)
         self._held = {n: value for n, value in self._held.items() if self._resolved.is_held(n)}
 
     def repair(self, *, forgetting: bool = False) -> Iterator[RecordData]:

@@ -13,17 +13,17 @@ from .._api.model import Model, core_of
 from .._api.pspp import PSPP
 from .._auto.core import AutoCore
 from .._state import container
-from .._time.clock import Arrival, Clock, Closed
+from .._time.arrivals import Arrival, Discarder, Tag
+from .._time.clock import Clock, Closed
 from .._time.local_clock import LocalClock
 from .._time.times import SECOND, Time, instant, spell
-from .._time.wary_clock import WaryClock
 from .._types import Numbers
 from .learner import Learner
 from .records import Ahead, RecordData, live_record, steps_ahead
 from .resolved import ResolvedSettings
 from .settings import Settings, resolve
 from .steps import Step, StepQueue
-from .ticks import Checked, Discarder, Tag
+from .ticks import Checked
 
 LIVE_SLACK = 60.0  # seconds that a live tick's time may be from the wall clock, beside two steps
 _NOBODY: frozenset[str] = frozenset()
@@ -53,7 +53,7 @@ class Stream:
     ) -> None:
         self.name, self.settings, self._resolved = name, settings, resolve(settings)
         self._learner = Learner(new_model, self._resolved, model)
-        self.clock = (WaryClock if wary else Clock)(name, self._resolved, discard)
+        self.clock = Clock(name, self._resolved.timing, discard, wary=wary)
         self._local = LocalClock(self._resolved.step)
         self._owed = StepQueue()  # closed, and not answered yet
         self._suspending = False
@@ -64,8 +64,7 @@ class Stream:
         self._heard: float | None = None  # the wall clock at the last tick
         self._newest_heard: float | None = None  # and at the newest one, if that was live
         self._quiet_until = 0.0  # the wall clock can close no slot before this
-        if isinstance(self.clock, WaryClock):
-            self.clock.series = self._seen.keys
+        self.clock.series = self._seen.keys
 
     def push(
         self, tick: Checked, now: float | None, tag: Tag, patient: bool = False
@@ -75,7 +74,7 @@ class Stream:
         If `patient`, a slot that has all its series still waits for a later tick to close it.
         """
         features = self._learner.core.regressors(tick.features)
-        arrival = self.clock.locate(tick, features, tag)
+        arrival = self.clock.locate(tick.time, tick.values, features, tag)
         if not (tick.values.keys() <= self._seen.keys() and self._features.issuperset(features)):
             self._admit(tick.values, features)
         self._heard = now
@@ -163,7 +162,7 @@ class Stream:
         """Go on under other settings of the same shape. A horizon too long for it is refused."""
         resolve(settings).check_horizon(self._seen)
         self.settings, self._resolved = settings, resolve(settings)
-        self.clock.adopt(self._resolved)
+        self.clock.adopt(self._resolved.timing)
         self._learner.adopt(self._resolved)
         self._next_retirement, self._quiet_until = 0, 0.0
 
@@ -176,7 +175,6 @@ class Stream:
 
     def lose_ticks(self) -> None:
         """Some were taken, and perhaps answered, that this stream has not had."""
-        assert isinstance(self.clock, WaryClock)
         self.clock.abandon()
         self._newest_heard = None
 

@@ -10,10 +10,12 @@ import numpy as np
 from .._api.loading import from_bytes
 from .._api.model import Model
 from .._state import container
+from .._time.arrivals import Discard, Discarder, Tag
+from .._types import Json
 from .records import RecordData
 from .settings import Settings, resolve
 from .stream import Stream
-from .ticks import Checked, Discard, Discarder, Tag
+from .ticks import Checked
 
 
 class _Models(Mapping[str, Model]):
@@ -34,9 +36,15 @@ class Streams:
     """Records are plain dicts, and are made as they are asked for."""
 
     def __init__(
-        self, settings: Settings, template: Model | None = None, on_discard: Discarder | None = None
+        self,
+        settings: Settings,
+        template: Model | None = None,
+        on_discard: Discarder | None = None,
+        *,
+        wary: bool = False,
     ) -> None:
         self.settings, self._template, self.on_discard = settings, template, on_discard
+        self._wary = wary
         self.patient = False  # see `Stream.push`
         self.by_name: dict[str, Stream] = {}
         self.discards: collections.Counter[str] = collections.Counter()
@@ -52,7 +60,8 @@ class Streams:
         if stream := self.by_name.get(tick.stream):
             return stream.push(tick, now, tag, self.patient)
         resolve(self.settings).check_streams(len(self.by_name))
-        stream = Stream(tick.stream, self.settings, self._discard, copy.deepcopy(self._template))
+        model = copy.deepcopy(self._template)
+        stream = Stream(tick.stream, self.settings, self._discard, model, wary=self._wary)
         records = stream.push(tick, now, tag, self.patient)
         self.by_name[tick.stream] = stream
         return records
@@ -79,20 +88,26 @@ class Streams:
         parts = {str(n): stream.to_bytes() for n, stream in enumerate(self.by_name.values())}
         if self._template is not None:
             parts["template"] = self._template.to_bytes()
-        header = {"settings": self.settings.model_dump(mode="json"), "discards": self.discards}
+        header: Json = {
+            "settings": self.settings.model_dump(mode="json"),
+            "discards": self.discards,
+        }
+        header["wary"] = self._wary
         arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
         return container.encode("engine", header, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes, on_discard: Discarder | None = None) -> Self:
         with container.decode("engine", data) as (header, arrays):
-            self = cls(Settings(**header["settings"]), None, on_discard)
+            self = cls(
+                Settings(**header["settings"]), None, on_discard, wary=bool(header.get("wary"))
+            )
             self.discards.update(header["discards"])
             for name, array in arrays.items():
                 if name == "template":
                     self._template = from_bytes(array.tobytes())
                 else:
-                    stream = Stream.from_bytes(array.tobytes(), self._discard)
+                    stream = Stream.from_bytes(array.tobytes(), self._discard, wary=self._wary)
                     self.by_name[stream.name] = stream
             return self
 

@@ -1,7 +1,7 @@
 """A tick as it comes, and the one place where it is checked."""
 
-from collections.abc import Callable, Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self, TypeAlias
+from collections.abc import Mapping
+from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
 
@@ -16,7 +16,6 @@ _PLAIN = frozenset(("stream", "time", "values"))
 _Name = Annotated[str, Field(max_length=MAX_NAME, coerce_numbers_to_str=True)]
 _Number = Annotated[float, Field(strict=True)] | None
 AnyTime = Annotated[Any, AfterValidator(parse_time)]  # a `Time`, or on the way in its text
-Tag: TypeAlias = Any  # a JSON value of the caller's, which comes back with a discarded tick
 
 
 class Tick(BaseModel):
@@ -100,19 +99,3 @@ def _plain(tick: Json) -> Checked | None:
         )
     except (TypeError, ValueError):
         return None
-
-
-# The last three come only from a `WaryClock`.
-Reason: TypeAlias = Literal["late", "absurd time", "ahead", "replaced", "lost"]
-
-
-class Discard(NamedTuple):
-    """A tick that the live model did not use, with the tag that it was pushed with."""
-
-    stream: str
-    time: Time
-    reason: Reason
-    tag: Tag
-
-
-Discarder: TypeAlias = Callable[[Discard], None]

@@ -4,12 +4,13 @@ from collections.abc import Iterator
 
 from .._checks import check_series_count
 from .._repair.options import Options
-from .._time.clock import Arrival, Clock, Closed
+from .._time.arrivals import Arrival, Tag
+from .._time.clock import Clock, Closed
 from .._time.local_clock import LocalClock
 from .._time.times import Time, parse_time, to_json
 from .._types import Json
 from .resolved import ResolvedSettings
-from .ticks import Checked, Tag
+from .ticks import Checked
 
 _NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
 _JUMPS = 20  # of the local clock that are kept, which span more than any window
@@ -39,7 +40,7 @@ class Timeline:
 
     def place(self, tick: Checked, tag: Tag) -> Arrival:
         """Find a tick's slot. One that can have none raises ValueError, and changes nothing."""
-        arrival = self.clock.locate(tick, {}, tag)
+        arrival = self.clock.locate(tick.time, tick.values, {}, tag)
         named = tick.values if self.count else tick.named  # a first row keeps the columns in order
         if not named.keys() <= self.names.keys():
             names = self.names | dict.fromkeys(named)

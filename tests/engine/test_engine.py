@@ -235,3 +235,17 @@ def test_a_model_of_ones_own_serves_each_stream():
 def test_bad_settings_name_the_cause(settings, cause):
     with pytest.raises(ValueError, match=cause):
         Settings(**settings)
+
+
+@pytest.mark.parametrize("wary", [False, True])
+def test_one_fast_device_makes_the_others_late_unless_the_engine_is_wary(wary):
+    engine, records = Engine(Settings(step=1), wary=wary), []
+    for t in range(30):
+        engine = Engine.from_bytes(engine.to_bytes())
+        for name in "abc":
+            time = t + 10 * (name == "c" and t == 12)
+            records += engine.push({"time": time, "values": {name: float(time)}})
+    records += engine.flush()
+    assert [record.time for record in records] == list(range(30))
+    assert engine.late == (0 if wary else 28)
+    assert ("a" in records[15].filled) != wary

@@ -89,7 +89,9 @@ def _first_rows(
         for entry in source:
             if not timelines:
                 name, discard = entry.tick.stream, Ledger(resolved, source.audit).discard
-                timelines.append(Timeline(name, resolved, Clock(name, resolved, discard, PATIENCE)))
+                timelines.append(
+                    Timeline(name, resolved, Clock(name, resolved.timing, discard, PATIENCE))
+                )
             try:
                 if entry.tick.stream == timelines[0].name:
                     yield from timelines[0].accept(timelines[0].place(entry.tick, entry.line))

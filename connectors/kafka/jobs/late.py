@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from kafka import TopicPartition, errors
 
-from streamfill._engine.ticks import Discard
+from streamfill._time.arrivals import Discard
 from streamfill._time.times import Time, parse_time, to_json
 
 from ...notices.logs import warn_once

@@ -1,6 +1,6 @@
 """What is said of a tick that a stream's clock did not use, or that came under the wrong key."""
 
-from streamfill._engine.ticks import Discard
+from streamfill._time.arrivals import Discard
 from streamfill._time.clock import Clock
 from streamfill._time.times import Time
 

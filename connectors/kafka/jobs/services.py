@@ -14,12 +14,11 @@ from streamfill._engine.resolved import LARGEST_RECORD
 from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import difference, resolve
 from streamfill._engine.stream import Stream, new_model
-from streamfill._engine.ticks import Discarder
 from streamfill._engine.timeline import repair_options
 from streamfill._repair.options import Options
 from streamfill._repair.windows.window import repair_window
+from streamfill._time.arrivals import Discarder
 from streamfill._time.times import Time
-from streamfill._time.wary_clock import WaryClock
 
 from ...notices.errors import UserError
 from ..client.topics import Topics
@@ -129,7 +128,6 @@ class Serve(Job[Stream]):
         return Stream.from_bytes(data, discard, wary=True)
 
     def adopt(self, stream: Stream, rules: Rules) -> None:
-        assert isinstance(stream.clock, WaryClock)
         stream.clock.trusting = rules.first_release
         if (settings := rules.settings(stream.name)) != stream.settings:
             stream.adopt(settings)

@@ -12,8 +12,9 @@ from streamfill._engine.records import RecordData, anomaly_records
 from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import resolve
 from streamfill._engine.stream import Stream
-from streamfill._engine.ticks import Checked, Discard
+from streamfill._engine.ticks import Checked
 from streamfill._state.container import StateError
+from streamfill._time.arrivals import Discard
 
 from ...notices.errors import UserError, explain
 from ...notices.logs import log_once
