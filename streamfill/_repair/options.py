@@ -20,6 +20,7 @@ class Options(NamedTuple):
     series: SeriesOptions = SeriesOptions()
     level: float = LEVEL
     day: float = 0.0  # in rows, if they have a local clock
+    likely_period: float | None = None  # that the calendar suggests, and the rows may overrule
 
     def check(self) -> None:
         quantiles(self.level)

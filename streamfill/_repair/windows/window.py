@@ -82,7 +82,8 @@ def repair_window(
     std = np.zeros_like(values) + unknown
     suspect = np.isin(found.verdicts, (kinds.SENTINEL, kinds.OUT_OF_BOUNDS))
     standard = (found.totals - centre)[:, moving] / scale[moving]
-    seasons = Seasons(list(options.periods) or found_period(standard), options.day, ahead)
+    periods = list(options.periods) or found_period(standard, options.likely_period)
+    seasons = Seasons(periods, options.day, ahead)
     outcome = running.run(standard, found.of(moving), seasons, options, random)
     suspect[:, moving] |= outcome.suspect
     tables[..., moving] = centre[:, moving] + scale[moving] * outcome.paths
@@ -109,11 +110,12 @@ def _trends(line: Floats, of: Ints) -> Floats:
     return trends
 
 
-def found_period(standard: Floats) -> list[float]:
+def found_period(standard: Floats, likely: float | None = None) -> list[float]:
     if len(standard) < 48 or not standard.size:
-        return []
+        return [likely] if likely else []
     changes = np.diff(interpolated(standard), axis=0)
     changes = np.clip(changes / (np.abs(changes).mean(axis=0) + 1e-12), -5, 5)
     channels = [changes[:, k :: finder.CHANNELS].sum(axis=1) for k in range(finder.CHANNELS)]
-    period = finder.find_period(np.column_stack(channels)[-4 * finder.ROWS :], 1, None)
+    period = finder.find_period(np.column_stack(channels)[-4 * finder.ROWS :], 1, likely)
+    period = period or likely
     return [period] if period else []
