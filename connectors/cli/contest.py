@@ -9,10 +9,10 @@ import numpy as np
 from numpy.random import Generator
 
 from streamfill._api.frames.backfill import backfill
+from streamfill._api.loading import new_model
 from streamfill._api.model import core_of
 from streamfill._core import batch
 from streamfill._engine.settings import Settings, resolve
-from streamfill._engine.stream import new_model
 from streamfill._numerics.gaps import interpolated, neighbours
 from streamfill._repair.options import Method
 from streamfill._series.options import KINDS

@@ -6,14 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
-from streamfill._engine.blocks import Filler
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, resolve
+from streamfill._engine.steps import Answers, Filler
 from streamfill._engine.ticks import Checked
+from streamfill._time.stamps import Stamps
 from streamfill._types import Key
 
 from ..files.column_pipeline import ColumnPipeline
-from ..files.ledger import Ledger
 from ..files.read.table_reader import TableReader
 from ..files.source import Source
 from ..files.write.atomic import Outputs
@@ -46,7 +46,6 @@ class Pipeline:
         self.report, self._label = report, None if source.file.live else label
         self.traces = Traces(settings.level) if report.file else None
         self.summary = Summary(source, settings)
-        self.ledger = Ledger(resolve(settings), source.audit)
         self.state: tuple[Path, bytes] | None = None  # to be saved with the outputs
 
     def checkpoint(self) -> None:
@@ -71,17 +70,15 @@ class Pipeline:
         if self.traces and (trace := self.traces.streams.get(stream)):
             trace.kinds, trace.ignored = kinds, ignored
 
-    def feed_blocks(self, filler: Filler) -> bool:
-        """Fill by columns. False, and nothing is done, unless one stream goes table to table."""
+    def feed_blocks(self, fillers: Callable[[str], Filler], *, final: bool = True) -> bool:
+        """Fill by columns. False, and nothing is read, unless a whole table goes to a table."""
         source, reader, sink = self._source, self._source.reader, self._sink
-        if not (
-            isinstance(reader, TableReader) and isinstance(sink, Tables) and len(source.order.rows)
-        ):
+        whole = len(source.order.rows) and not source.file.live
+        if not (whole and isinstance(reader, TableReader) and isinstance(sink, Tables)):
             return False
-        lane = ColumnPipeline(
-            reader, resolve(self._settings), source.order.rows, self._settings.origin is not None
-        )
-        if source.file.live or self.traces or reader.columns.stream is not None or not lane.is_open:
+        snapped = self._settings.origin is not None
+        columns = ColumnPipeline(reader, resolve(self._settings), source.order.rows, snapped)
+        if not columns.open(fillers, final=final):
             return False
         with (
             source.reading(),
@@ -90,11 +87,10 @@ class Pipeline:
         ):
             try:
                 writing = writer.submit(sink.flush)
-                for sheet in lane.sheets(filler, "default"):
+                for sheet in columns.sheets(self._watch, detailed=bool(self.traces)):
                     writing.result()
                     writing = writer.submit(sink.write_sheet, sheet)
-                    self.summary.add_sheet(sheet)
-                    show(lane.done)
+                    show(columns.done)
                 writing.result()
             except ValueError as error:
                 raise UserError(f"{source.file.name}: {error}") from None
@@ -113,18 +109,25 @@ class Pipeline:
                     try:
                         records = push(entry.tick, entry.line)
                     except ValueError as error:
-                        self.ledger.refuse(entry, explain(error))
+                        source.audit.refuse(entry.line, entry.tick.values, explain(error))
                         continue
-                    self.ledger.expect(entry)
+                    source.audit.expect(entry)
                     self._write(records)
                 if source.file.live:
                     self._sink.flush()
                 show(0.99 * (done := done + len(entries)) / max(len(source.order.rows), 1))
             self._write(finish())
 
+    def _watch(self, stream: str, times: Stamps, answers: Answers) -> None:
+        self.summary.add_block(answers)
+        if self.traces and (trace := self.traces.of(stream)):
+            trace.add_block(times, answers)
+            counted = self._settings.step or self._source.reader.times is None
+            trace.next_time = times[-1] if counted else None
+
     def _write(self, records: Iterable[RecordData]) -> None:
         for record in records:
-            self._sink.write(record, self.ledger.settle(record))
+            self._sink.write(record, self._source.audit.settle(record))
             self.summary.add(record)
             if self.traces:
                 self.traces.add(record)

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from streamfill._api.loading import new_model
 from streamfill._api.model import core_of
 from streamfill._engine.settings import Settings, resolve
-from streamfill._engine.stream import new_model
 
 from ..notices.errors import UserError
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
+from streamfill._api.loading import FRONTS
 from streamfill._engine.settings import Settings, difference
 from streamfill._engine.streams import Streams
 from streamfill._state.container import StateError
@@ -47,13 +48,13 @@ def load_state(path: Path | None, opener: Callable[[bytes], Saved]) -> Saved | N
 
 
 def load_streams(path: Path) -> Streams | None:
-    return load_state(path, Streams.from_bytes)
+    return load_state(path, lambda data: Streams.from_bytes(data, FRONTS))
 
 
 def resumed(saved: Streams | None, settings: Settings, path: Path | None) -> Streams:
     """The saved streams under today's settings, or new ones."""
     if saved is None:
-        return Streams(settings)
+        return Streams(settings, FRONTS)
     if change := difference(saved.settings, settings):
         raise UserError(
             f"{path} was saved with {change}. Restore that setting to continue, or "

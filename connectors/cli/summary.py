@@ -1,17 +1,18 @@
 """What a command on a file did, for its last line and its exit status."""
 
 import collections
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, resolve
+from streamfill._engine.steps import Answers
 from streamfill._types import Key
 
 from ..files.audit import BAD, LATE, REPEATED, WAITING
 from ..files.source import Source
-from ..files.write.sheet import Sheet
 from ..notices.errors import UserError
 from ..notices.words import count, listing, say
 
@@ -39,16 +40,21 @@ class Summary:
         self._suspects += len(record.get("suspect", ()))
         if "anomalies" in record:
             self.anomalies.update(record["anomalies"].keys())
-        self.know(record["values"])
-        for name in record["values"] if self._unseen else ():
-            self._unseen.pop(name, None)
+        self._note(record["values"])
 
-    def add_sheet(self, sheet: Sheet) -> None:
-        self.steps += len(sheet.streams)
-        self._fills += int(sheet.filled.sum())
-        self._suspects += sheet.suspects
-        for place in np.flatnonzero(np.bincount(sheet.series)).tolist():
-            self._unseen.pop(sheet.names[place], None)
+    def add_block(self, answers: Answers) -> None:
+        self.steps += len(answers.filled)
+        self._fills += int(answers.filled.sum())
+        self._suspects += int(answers.suspect.sum())
+        self.anomalies.update(answers.anomalies)
+        self._note(list(itertools.compress(answers.names, ~np.isnan(answers.tables[0]).all(0))))
+
+    def _note(self, names: Collection[str]) -> None:
+        """Series that have a value."""
+        self.know(names)
+        if self._unseen:
+            for name in names:
+                self._unseen.pop(name, None)
 
     def know(self, names: Iterable[str]) -> None:
         self._names.update(names)

@@ -1,22 +1,26 @@
-"""One stream of a surveyed table, filled by columns. It gives what its ticks would give."""
+"""A surveyed table, filled by blocks of columns. It gives what its ticks would give."""
 
+import collections
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from streamfill._engine.blocks import Answers, Filler, Steps, spread_slots
 from streamfill._engine.resolved import ResolvedSettings
-from streamfill._time.local_clock import LocalClock
+from streamfill._engine.steps import Answers, Filler, Steps
+from streamfill._engine.ticks import MAX_NAME
+from streamfill._time.clock import Layout
 from streamfill._time.stamps import Stamps
-from streamfill._types import Floats, Ints, Mask
+from streamfill._types import LARGEST_VALUE, Floats, Ints, Mask
 
-from .audit import MERGED, REPLACED
+from .audit import Readings
 from .cells import Arrow
 from .read import body
 from .read.table_reader import Block, TableReader
 from .write.sheet import Sheet
+
+FEWEST_ROWS = 24  # of a stream in a block, on average. Fewer go sooner as ticks
 
 
 class _Given(NamedTuple):
@@ -25,155 +29,141 @@ class _Given(NamedTuple):
     times: Stamps
     cells: Arrow  # the first row of each step, or nulls
     exact: Mask  # whether that row's own time is the step's
-    readings: Floats  # [steps, series] those that must come out as they are
-    lines: Ints  # [steps, series] where they stood
+    ranks: Ints  # the place of that row in the input, or else of the next
+    readings: Readings
+
+
+class _Stream(NamedTuple):
+    name: str
+    filler: Filler
+    series: dict[str, int]
+    waiting: collections.deque[_Given]
 
 
 class ColumnPipeline:
+    """Its arrays have the rows stream by stream, and each stream's in order of time."""
+
     def __init__(
         self, reader: TableReader, resolved: ResolvedSettings, order: Ints, snapped: bool
     ) -> None:
         """`snapped` is whether a row's own time stands for its slot, although it may jitter."""
-        self._reader, self._resolved, self._order, self._snapped = reader, resolved, order, snapped
-        self._slots, self._fractions = np.arange(len(order)), np.zeros(len(order))
-        self._names: dict[str, int] = (
-            {} if reader.long else {n: j for j, n in enumerate(reader.names)}
-        )
-        self._jumps: list[tuple[int, float]] = []
+        self._reader, self._resolved, self._snapped = reader, resolved, snapped and not reader.long
+        self._features = [reader.columns.names[c] for c in reader.columns.features]
+        self._ranks = np.argsort(reader.streams[order], kind="stable")
+        self._rows, count = order[self._ranks], len(order)
+        self._slots, self._fractions = np.arange(count), np.zeros(count)
         if resolved.grid and reader.times is not None:
-            self._slots, self._fractions = resolved.grid.locate_all(reader.times.take(order))
-            slots, firsts = np.unique(self._slots, return_index=True)
-            self._jumps = LocalClock(resolved.step).jumps(slots, reader.times.take(order[firsts]))
+            self._slots, self._fractions = resolved.grid.locate_all(reader.times.take(self._rows))
+        begins = np.diff(reader.streams[self._rows], prepend=-1) != 0
+        self._starts, self._owners = np.flatnonzero(begins), begins.cumsum() - 1
+        # Blocks have about equal numbers of steps. All the rows of a step go where its first does.
+        moves, work = np.where(begins, 1, np.diff(self._slots, prepend=0)), np.zeros_like(order)
+        work[self._ranks] = np.clip(moves, 1, resolved.max_gap + 1)
+        firsts = np.maximum.accumulate(np.where(moves, np.arange(count), 0))
+        self._blocks = (work.cumsum() // reader.block_rows)[self._ranks[firsts]]
+        self._pieces = int((begins | (np.diff(self._blocks, prepend=-1) != 0)).sum())
+        self._streams: dict[int, _Stream] = {}
         self.done = 0.0
 
-    @property
-    def is_open(self) -> bool:
-        """Ticks go one by one where some have to be refused, or steps of local days interleave."""
-        timed = self._resolved.grid is None or self._reader.times is not None
-        return (
-            timed
-            and not np.isnan(self._fractions).any()
-            and bool((np.diff(self._slots) >= 0).all())
-        )
+    def open(self, fillers: Callable[[str], Filler], *, final: bool) -> bool:
+        """False if the rows must go one by one, since some may have to be refused or to wait."""
+        reader, starts = self._reader, self._starts
+        untimed = self._resolved.grid and reader.times is None
+        crowded = len(starts) > 1 and len(self._rows) < FEWEST_ROWS * self._pieces
+        if untimed or crowded or np.isnan(self._fractions).any():
+            return False
+        names = reader.stream_names(reader.block(self._rows[starts], counted=False).cells)
+        if len(set(names)) < len(names) or max(map(len, names)) > MAX_NAME:
+            return False
+        slots, columns = np.split(self._slots, starts[1:]), [] if reader.long else reader.names
+        for k in np.argsort(self._ranks[starts]).tolist():
+            try:
+                (filler := fillers(names[k])).check_room(reader.names, self._features)
+            except ValueError:
+                return False
+            if not filler.clock.can_close_all(slots[k], final=final):
+                return False
+            series = {name: j for j, name in enumerate(dict.fromkeys(filler.series + columns))}
+            self._streams[k] = _Stream(names[k], filler, series, collections.deque())
+        return True
 
-    def sheets(self, filler: Filler, stream: str) -> Iterator[Sheet]:
-        waiting = list[_Given]()
-        for part in self._parts():
-            steps, given = self._gather(part)
-            waiting.append(given)
-            self.done = part.stop / len(self._order)
-            yield from (
-                self._sheet(stream, waiting.pop(0), answer) for answer in filler.push(steps)
-            )
-        yield from (self._sheet(stream, waiting.pop(0), answer) for answer in filler.finish())
+    def sheets(
+        self, watch: Callable[[str, Stamps, Answers], None], *, detailed: bool
+    ) -> Iterator[Sheet]:
+        """Each has its rows in the input's order. `watch` is shown the answers of each stream."""
 
-    def _parts(self) -> Iterator[slice]:
-        """Rows for a block's worth of steps, cut between two slots."""
-        gaps = np.diff(self._slots, prepend=self._slots[:1])
-        work = np.cumsum(np.clip(gaps, 1, self._resolved.max_gap + 1)) // self._reader.block_rows
-        starts = np.flatnonzero(gaps)
-        cuts = starts[np.diff(work[starts], prepend=0) > 0].tolist()
-        return itertools.starmap(slice, itertools.pairwise([0, *cuts, len(gaps)]))
+        def joined(answered: Iterable[tuple[_Stream, Answers]]) -> Iterator[Sheet]:
+            sheets, ranks = list[Sheet](), list[Ints]()
+            for stream, answers in answered:
+                given = stream.waiting.popleft()
+                self._reader.audit.settle_block(given.readings, answers)
+                watch(stream.name, given.times, answers)
+                sheets.append(Sheet.of(stream.name, given.times, given.cells, given.exact, answers))
+                ranks.append(given.ranks)
+            if sheets:
+                yield Sheet.joined(sheets, np.concatenate(ranks))
 
-    def _gather(self, part: slice) -> tuple[Steps, _Given]:
-        block, own = self._reader.block(self._order[part]), self._slots[part]
-        before = int(self._slots[part.start - 1]) if part.start else None
-        slots = spread_slots(np.unique(own), before, self._resolved.max_gap)
-        places, first = np.searchsorted(slots, own), np.full(len(slots), -1)
-        first[places[::-1]] = np.arange(len(own))[::-1]
-        values, readings, lines = self._merge(block, places, len(slots))
-        features = np.full((len(slots), block.features.shape[1]), np.nan)
-        rows, columns = np.nonzero(~np.isnan(block.features))
-        features[places[rows], columns] = block.features[rows, columns]
-        on_time = self._snapped and not self._reader.long
-        exact = (first >= 0) & (
-            on_time | (self._fractions[part][first] == 0) | (self._resolved.grid is None)
-        )
-        cells = block.cells.take(np.ma.masked_less(first, 0))
-        regressors = [self._reader.columns.names[c] for c in self._reader.columns.features]
-        jumps = {slot: steps for slot, steps in self._jumps if slots[0] <= slot <= slots[-1]}
-        steps = Steps(slots, list(self._names), values, regressors, features, jumps)
-        return steps, _Given(
-            self._times(block, slots, places, first, exact), cells, exact, readings, lines
-        )
+        order = np.argsort(self._blocks, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(self._blocks[order])) + 1):
+            yield from joined(self._push(rows, detailed))
+            self.done += len(rows) / len(order)
+        for stream in self._streams.values():
+            for answers in stream.filler.finish_blocks():
+                yield from joined([(stream, answers)])
 
-    def _times(self, block: Block, slots: Ints, places: Ints, first: Ints, exact: Mask) -> Stamps:
+    def _push(self, rows: Ints, detailed: bool) -> Iterator[tuple[_Stream, Answers]]:
+        block, owners = self._reader.block(self._rows[rows]), self._owners[rows]
+        cuts = [*np.flatnonzero(np.diff(owners, prepend=-1)).tolist(), len(rows)]
+        for part in itertools.starmap(slice, itertools.pairwise(cuts)):
+            stream = self._streams[owners[part.start]]
+            steps = self._gather(stream, rows[part], block.rows(part))
+            yield from ((stream, own) for own in stream.filler.push_block(steps, detailed=detailed))
+
+    def _gather(self, stream: _Stream, rows: Ints, block: Block) -> Steps:
+        if self._resolved.grid and block.times:
+            layout = stream.filler.clock.close_all(self._slots[rows], block.times)
+        else:
+            layout = Layout.by_row(len(rows), stream.filler.steps)
+        places, count = layout.places, len(layout.slots)
+        first = np.searchsorted(places, np.arange(count))  # row of each step, or else the next row
+        empty = places[first] != np.arange(count)
+        exact = ~empty & (self._snapped | (self._fractions[rows[first]] == 0))
+        cells, ranks = block.cells.take(np.ma.array(first, mask=empty)), self._ranks[rows[first]]
+        times, readings = self._times(block, layout, first, exact), _readings(stream, block, places)
+        stream.waiting.append(_Given(times, cells, exact, ranks, readings))
+        inputs = np.full((count, len(self._features)), np.nan)
+        known, columns = np.nonzero(~np.isnan(block.features))
+        inputs[places[known], columns] = block.features[known, columns]
+        values = self._merged(readings, count, len(stream.series))
+        return Steps(list(stream.series), values, self._features, inputs, *layout[2:])
+
+    def _times(self, block: Block, layout: Layout, first: Ints, exact: Mask) -> Stamps:
         if block.times is None:
-            return Stamps.of_numbers(slots)
+            return Stamps.of_numbers(layout.slots)
         if self._resolved.grid is None or exact.all():
             return block.times.take(first)
         # An empty step is written in the zone of the next row, as the engine would.
-        likes = np.searchsorted(places, np.flatnonzero(~exact)).tolist()
-        made = [
-            self._resolved.grid.start(s, block.times[k])
-            for s, k in zip(slots[~exact].tolist(), likes, strict=True)
-        ]
+        pairs = zip(layout.slots[~exact].tolist(), first[~exact].tolist(), strict=True)
+        made = [self._resolved.grid.start(slot, block.times[row]) for slot, row in pairs]
         rows = np.where(exact, first, len(block.times) + np.cumsum(~exact) - 1)
         return Stamps.joined([block.times, Stamps.of(made)]).take(rows)
 
-    def _merge(self, block: Block, places: Ints, steps: int) -> tuple[Floats, Floats, Ints]:
-        """By step and series: the values, those that are one reading, and the lines of those."""
-        rows, columns = np.nonzero(~np.isnan(block.values))
-        series, numbers = block.series[rows, columns], block.values[rows, columns]
-        distinct, firsts = np.unique(series, return_index=True)
-        codes = np.zeros(len(block.names), np.int64)
-        for code in distinct[np.argsort(firsts)].tolist():
-            codes[code] = self._names.setdefault(block.names[code], len(self._names))
-        names, lines, size = (
-            list(self._names),
-            body.lines(block.cells)[rows],
-            steps * len(self._names),
-        )
-        cells = places[rows] * len(names) + codes[series]
-        values, where = np.full(size, np.nan), np.zeros(size, np.int64)
-        values[cells], where[cells] = numbers, lines  # of several, the last stays
-        counts, readings, audit = (
-            np.bincount(cells, minlength=size),
-            values.copy(),
-            self._reader.audit,
-        )
-        shared = np.flatnonzero(counts[cells] > 1)
-        last = {cell: k for k, cell in zip(shared.tolist(), cells[shared].tolist(), strict=True)}
-        for k, cell, line, number in zip(
-            shared.tolist(), *(a[shared].tolist() for a in (cells, lines, numbers)), strict=True
-        ):
-            if self._resolved.aggregate:
-                audit.name(line, names[cell % len(names)], number, MERGED)
-            elif k != last[cell]:
-                audit.overwritten(
-                    line, names[cell % len(names)], number, int(where[cell]), values.item(cell)
-                )
-        if self._resolved.aggregate:
-            readings[counts > 1] = np.nan
+    def _merged(self, readings: Readings, steps: int, width: int) -> Floats:
+        cells, values = readings.steps * width + readings.series, np.full(steps * width, np.nan)
+        values[cells] = readings.values  # of several, the last stays
         if self._resolved.aggregate in ("mean", "sum"):
-            sums = np.bincount(cells, numbers, size)[counts > 1]
-            values[counts > 1] = np.clip(
-                sums / counts[counts > 1] if self._resolved.aggregate == "mean" else sums,
-                -1e100,
-                1e100,
-            )
-        return values.reshape(steps, -1), readings.reshape(steps, -1), where.reshape(steps, -1)
+            sums = np.bincount(cells, readings.values)[cells]
+            counts = np.bincount(cells)[cells] if self._resolved.aggregate == "mean" else 1
+            values[cells] = np.clip(sums / counts, -LARGEST_VALUE, LARGEST_VALUE)
+        return values.reshape(steps, width)
 
-    def _sheet(self, stream: str, given: _Given, answer: Answers) -> Sheet:
-        audit, p = self._reader.audit, given.readings.shape[1]
-        audit.written += int(
-            ((answer.tables[0, :, :p] == given.readings) & ~answer.filled[:, :p]).sum()
-        )
-        replaced = ~np.isnan(given.readings) & (answer.filled & answer.suspect)[:, :p]
-        for row, j in np.argwhere(replaced).tolist():
-            audit.name(
-                int(given.lines[row, j]), answer.names[j], given.readings.item(row, j), REPLACED
-            )
-        steps, series = np.nonzero(present := ~np.isnan(answer.tables[0]))
-        return Sheet(
-            [stream] * len(given.exact),
-            given.times,
-            answer.names,
-            steps,
-            series,
-            answer.tables[:, present],
-            answer.filled[present],
-            given.cells,
-            given.exact,
-            int(answer.suspect.sum()),
-        )
+
+def _readings(stream: _Stream, block: Block, places: Ints) -> Readings:
+    """Series that are new to the stream join it, in the order that they came."""
+    rows, columns = np.nonzero(~np.isnan(block.values))
+    series, codes = block.series[rows, columns], np.zeros(len(block.names), np.int64)
+    distinct, firsts = np.unique(series, return_index=True)
+    for code in distinct[np.argsort(firsts)].tolist():
+        codes[code] = stream.series.setdefault(block.names[code], len(stream.series))
+    lines = body.lines(block.cells)[rows]
+    return Readings(places[rows], codes[series], lines, block.values[rows, columns])

@@ -16,12 +16,10 @@ from ..messages.fields import Missing
 from ..notices.errors import UserError, checked_settings
 from ..notices.words import listing, say
 from . import cells
-from .audit import Audit
-from .ledger import far_off
+from .audit import Audit, Entry, far_off
 from .options import Reading
 from .order import find_order
 from .read.opening import Opening
-from .read.reader import Entry
 from .read.rows import spare_pandas
 from .read.table_reader import TableReader
 from .read.text import HEAD, Input
@@ -85,8 +83,9 @@ class Source:
         return int(np.where(np.diff(streams[order]), 1, moves).sum()) + bool(len(slots))
 
     def _arrange(self, settings: Settings, infer: bool) -> None:
+        self.audit.grid, self.audit.aggregate = resolve(settings).grid, settings.aggregate
         if not self.file.live:
-            self.order = find_order(self.reader.times, self.reader.streams, resolve(settings).grid)
+            self.order = find_order(self.reader.times, self.reader.streams, self.audit.grid)
         try:
             doubts = [*self.reader.doubts, *check_turns(self.reader, resolve(settings))]
         except UserError as error:

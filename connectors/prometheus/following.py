@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from streamfill._api.loading import FRONTS
 from streamfill._engine.records import RecordData
 from streamfill._engine.streams import Streams
 from streamfill._engine.ticks import Checked
@@ -71,7 +72,9 @@ class Followed:
     def from_bytes(cls, data: bytes) -> Self:
         with container.decode("watch", data) as (header, arrays):
             self = cls(
-                Streams.from_bytes(arrays["engine"].tobytes()), header["queries"], header["by"]
+                Streams.from_bytes(arrays["engine"].tobytes(), FRONTS),
+                header["queries"],
+                header["by"],
             )
             self.members = {name: Member(*own) for name, own in header["members"].items()}
             self.due = None if header["due"] is None else int(header["due"])

@@ -3,15 +3,17 @@
 import collections
 import heapq
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamfill._engine.records import Ahead, Forecast, RecordData
 from streamfill._engine.settings import resolve
+from streamfill._engine.steps import Answers
 from streamfill._engine.streams import Streams
 from streamfill._series.state import TURN
+from streamfill._time.stamps import Stamps
 from streamfill._time.times import Time
 from streamfill._types import Array, Floats
 
@@ -65,9 +67,7 @@ class Trace:
 
     def add(self, record: RecordData, truth: dict[str, float] | None = None) -> None:
         values, filled = record["values"], record["filled"]
-        if len(self.names) < MAX_SERIES and not values.keys() <= self.names.keys():
-            self.settle()
-            self.names = dict.fromkeys(list(self.names | dict.fromkeys(values))[:MAX_SERIES])
+        self._name(values)
         row, nan = list[tuple[float, ...]](), math.nan
         flagged = dict.fromkeys(record.get("suspect", ()), (math.inf, nan))
         flagged |= {n: (a["score"], a["expected"]) for n, a in record.get("anomalies", {}).items()}
@@ -78,12 +78,42 @@ class Trace:
             then = (ahead["mean"], ahead["lower"], ahead["upper"]) if ahead else (nan, nan, nan)
             row.append((*now, *then, real, value if name in flagged else nan))
         for name, (score, expected) in flagged.items():
-            push = heapq.heappushpop if len(self.flags) >= MAX_FLAGS else heapq.heappush
-            push(self.flags, Flag(score, str(record["time"]), name, values[name], expected))
+            self._flag(Flag(score, str(record["time"]), name, values[name], expected))
         self._ahead, self.next_time = record.get("forecast", {}), record.get("forecast_time")
         self._pending.append((record["time"], row))
         if len(self._pending) >= _CHUNK:
             self.settle()
+
+    def add_block(
+        self, times: Sequence[Time] | Stamps, answers: Answers, truth: Floats | None = None
+    ) -> None:
+        names, mean, filled = answers.names, answers.tables[0], answers.filled
+        valued = ~np.isnan(mean)
+        order = np.argsort(valued.argmax(axis=0), kind="stable")
+        self._name([names[j] for j in order if valued[:, j].any()])
+        layers = np.full((LAYERS, len(mean), len(names)), np.nan)
+        layers[OBSERVED] = np.where(filled, np.nan, mean)
+        layers[FILL : UPPER + 1] = np.where(filled, answers.tables[:3], np.nan)
+        if answers.forecasts is not None:
+            layers[FORECAST : AHEAD_UPPER + 1] = answers.forecasts
+        if truth is not None:
+            layers[TRUTH] = np.where(filled, truth, np.nan)
+        places = {name: j for j, name in enumerate(names)}
+        flags = [(row, j, math.inf, math.nan) for row, j in np.argwhere(answers.suspect).tolist()]
+        for row, found in answers.flagged:
+            flags += [(row, places[n], own["score"], own["expected"]) for n, own in found.items()]
+        for row, j, score, expected in flags:
+            layers[FLAGGED, row, j] = mean[row, j]
+            self._flag(Flag(score, str(times[row]), names[j], mean.item(row, j), expected))
+        self.absorb(times, layers.transpose(1, 0, 2)[..., [places[name] for name in self.names]])
+
+    def _name(self, names: Collection[str]) -> None:
+        if len(self.names) < MAX_SERIES and not all(map(self.names.__contains__, names)):
+            self.settle()
+            self.names = dict.fromkeys(list(self.names | dict.fromkeys(names))[:MAX_SERIES])
+
+    def _flag(self, flag: Flag) -> None:
+        (heapq.heappushpop if len(self.flags) >= MAX_FLAGS else heapq.heappush)(self.flags, flag)
 
     def settle(self) -> None:
         """Fold the steps that are waiting into the sketch."""
@@ -91,7 +121,7 @@ class Trace:
             times, rows = zip(*self._pending, strict=True)
             self._pending = []
             steps = np.array(rows, float).reshape(len(rows), len(self.names), LAYERS)
-            self.absorb(list(times), steps.transpose(0, 2, 1))
+            self.absorb(times, steps.transpose(0, 2, 1))
 
     def future(self) -> Floats:
         """[steps, layers, series] of the forecast beyond the last step."""
@@ -103,7 +133,7 @@ class Trace:
         _unwrap_arcs(steps)
         return steps
 
-    def absorb(self, times: list[Time], steps: Floats) -> None:
+    def absorb(self, times: Sequence[Time] | Stamps, steps: Floats) -> None:
         """`steps` is [steps, layers, series]."""
         self._widen(steps.shape[2])
         self._circular |= _unwrap_arcs(steps)
@@ -114,9 +144,9 @@ class Trace:
         self.low[buckets] = np.fmin(self.low[buckets], np.fmin.reduceat(steps, starts))
         self.high[buckets] = np.fmax(self.high[buckets], np.fmax.reduceat(steps, starts))
         self.gaps[buckets] += np.add.reduceat(1.0 * ~np.isnan(steps[:, FILL]), starts)
-        self.times += [times[i] for i in np.flatnonzero(numbers % self.width == 0)]
+        self.times += [times[i] for i in np.flatnonzero(numbers % self.width == 0).tolist()]
         self.recent = np.concatenate([self.recent, steps])[-RECENT:]
-        self.recent_times.extend(times)
+        self.recent_times.extend(times[i] for i in range(len(times))[-RECENT:])
         self._judge(steps)
         self.steps += len(steps)
 
@@ -181,14 +211,16 @@ class Traces:
         self.streams: dict[str, Trace] = {}
         self.left_out = False
 
+    def of(self, stream: str) -> Trace | None:
+        """None for a stream that there is no room for."""
+        if stream not in self.streams and len(self.streams) < MAX_STREAMS:
+            self.streams[stream] = Trace()
+        self.left_out |= stream not in self.streams
+        return self.streams.get(stream)
+
     def add(self, record: RecordData, truth: dict[str, float] | None = None) -> None:
-        if record["stream"] in self.streams or len(self.streams) < MAX_STREAMS:
-            trace = self.streams.get(record["stream"]) or self.streams.setdefault(
-                record["stream"], Trace()
-            )
+        if trace := self.of(record["stream"]):
             trace.add(record, truth)
-        else:
-            self.left_out = True
 
     def look_ahead(self, streams: Streams) -> None:
         """After the last record."""
@@ -196,22 +228,3 @@ class Traces:
             trace.settle()
             steps = resolve(streams.settings).horizon or min(BEYOND, trace.steps // 5 + 1)
             trace.beyond = streams.by_name[name].ahead(steps, trace.next_time)
-
-    def add_table(
-        self,
-        names: list[str],
-        times: list[Time],
-        seen: Floats,
-        fills: Floats,
-        forecasts: Floats,
-        truth: Floats,
-    ) -> None:
-        """From a model's answers for a whole table."""
-        in_gaps = [
-            np.where(np.isnan(seen), layer, np.nan) for layer in (*fills.swapaxes(0, 1), truth)
-        ]
-        layers = [seen, in_gaps[0], *in_gaps[2:4], *forecasts.swapaxes(0, 1)[[0, 2, 3]], in_gaps[4]]
-        layers.append(np.full_like(seen, np.nan))
-        trace = self.streams["default"] = Trace()
-        trace.names = dict.fromkeys(names[:MAX_SERIES])
-        trace.absorb(times, np.stack(layers, axis=1)[:, :, :MAX_SERIES])

@@ -9,6 +9,7 @@ from .._engine.settings import Settings
 from .._engine.streams import Streams
 from .._engine.ticks import FIELDS, Tick, check
 from .._time.arrivals import Discarder, Tag
+from .loading import FRONTS
 from .model import Model
 
 _MAPPINGS = dict, Mapping  # the first is far quicker to tell
@@ -49,7 +50,7 @@ class Engine:
         *,
         wary: bool = False,
     ) -> None:
-        self._streams = Streams(settings or Settings(), model, on_discard, wary=wary)
+        self._streams = Streams(settings or Settings(), FRONTS, model, on_discard, wary=wary)
 
     @property
     def settings(self) -> Settings:
@@ -100,5 +101,5 @@ class Engine:
     def from_bytes(cls, data: bytes, on_discard: Discarder | None = None) -> Self:
         """The engine that `to_bytes` saved. Raises `StateError` for damaged or newer bytes."""
         engine = cls()
-        engine._streams = Streams.from_bytes(data, on_discard)
+        engine._streams = Streams.from_bytes(data, FRONTS, on_discard)
         return engine

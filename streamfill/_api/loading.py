@@ -1,13 +1,19 @@
-"""Opening a saved model."""
+"""Making a model from settings or from saved bytes, for users and for the engine."""
 
+from collections.abc import Callable
+
+from .._engine.driver import suppose_period
+from .._engine.learner import Fronts
+from .._engine.resolved import ResolvedSettings
 from .._state import container
 from .auto import Auto
 from .miw import MIWDLM
-from .model import Model, core_of
+from .model import Model, core_of, reconfigure
 from .parameters import load_parameters
 from .pspp import PSPP
 
 _MODELS: dict[str, type[Model]] = {"Auto": Auto, "MIWDLM": MIWDLM, "PSPP": PSPP}
+_BY_SETTING: dict[str, Callable[..., Model]] = {"auto": Auto, "miw": MIWDLM, "pspp": PSPP}
 
 
 def from_bytes(data: bytes) -> Model:
@@ -20,3 +26,13 @@ def from_bytes(data: bytes) -> Model:
         model = _MODELS[header["model"]](**load_parameters(header["parameters"]))
         core_of(model).restore(header, arrays)
         return model
+
+
+def new_model(resolved: ResolvedSettings) -> Model:
+    model = _BY_SETTING[resolved.model](period=resolved.periods or None, **vars(resolved.series))
+    if not resolved.periods:
+        suppose_period(core_of(model), resolved.step)
+    return model
+
+
+FRONTS = Fronts(new_model, from_bytes, core_of, reconfigure)

@@ -1,6 +1,7 @@
 """A model's steps over a whole table."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -17,10 +18,12 @@ def run(
     inputs: Floats,
     depths: tuple[int, int],
     level: float = LEVEL,
+    after: Callable[[int], None] | None = None,
 ) -> tuple[Floats, Floats]:
     """Learn from each row. Returns each row's fills and the forecasts that were made for it.
 
     Both are [rows, depth, columns], with the first `depth` of mean, std, lower and upper.
+    `after` is called with the number of each row, as soon as that is learned.
     """
     quantiles(level)
     joining = _first_rows(names, values)
@@ -38,7 +41,12 @@ def run(
             answers = [np.empty((stop - start, depth, len(core.series))) for depth in depths]
             table = _select(values[start:stop], names, core.series)
             known = _select(inputs[start:stop], features, core.features)
-            core.run_rows(level, table, known, *answers)
+            if after is None:
+                core.run_rows(level, table, known, *answers)
+            else:
+                for row in range(stop - start):
+                    core.run_rows(level, *(own[row : row + 1] for own in (table, known, *answers)))
+                    after(start + row)
             fills[start:stop] = _select(answers[0], core.series, names)
             forecasts[start:stop] = _select(answers[1], core.series, names)
     return fills, forecasts

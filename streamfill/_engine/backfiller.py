@@ -1,38 +1,52 @@
-"""Ticks to backfill records, for streams of any length."""
+"""One stream of a file or a pipe on its way to a repair, as ticks or as blocks."""
 
 import collections
-import itertools
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._repair.options import Options, Seed
-from .._repair.windows.sliding import Windows
+from .._checks import check_series_count
 from .._time.arrivals import Discarder, Tag
 from .._time.clock import Clock, Closed
 from .._time.times import Time
-from .._types import Floats, Numbers
+from .._types import Numbers
 from .records import RecordData, repair_records
+from .repairer import Repaired, Repairer, Request
 from .resolved import ResolvedSettings
+from .steps import Answers, Steps, as_table
 from .ticks import Checked
-from .timeline import Timeline, repair_options
+from .timeline import Timeline
 
 PATIENCE = 2_000  # steps by which a row may be out of order
 BATCH = 500
 
 
 class Backfiller:
-    """One stream. Its records come thousands of steps after their ticks, and in order."""
+    """Its answers come thousands of steps late, and in order. `Repairer` has the last two."""
 
     def __init__(
-        self, name: str, resolved: ResolvedSettings, asked: Options, seed: Seed, discard: Discarder
+        self,
+        request: Request,
+        resolved: ResolvedSettings,
+        discard: Discarder,
+        columns: Iterable[str] = (),
+        patience: float = 0.0,
     ) -> None:
-        self._timeline = Timeline(name, resolved, Clock(name, resolved.timing, discard, PATIENCE))
-        self.windows, self._method = Windows(repair_options(resolved, asked), seed), asked.method
-        self._ahead: list[float] = []
-        self._rows: list[Numbers] = []
+        self.clock = Clock(request.stream, resolved.timing, discard, PATIENCE)
+        self._timeline = Timeline(request.stream, resolved, self.clock)
+        self._timeline.names = dict.fromkeys(columns)
+        check_series_count(len(self.series))
+        self.repairer = Repairer(request, len(self.series), patience)
+        self.steps, self._method = 0, request.options.method
+        self._closed: list[tuple[Numbers, int, float]] = []  # as in `Steps`
         self._times: collections.deque[Time] = collections.deque()
+
+    @property
+    def series(self) -> list[str]:
+        return list(self._timeline.names)
+
+    def check_room(self, series: list[str], features: list[str]) -> None:
+        check_series_count(len(series))
 
     def push(self, tick: Checked, tag: Tag = None) -> Iterator[RecordData]:
         """A tick with no slot raises at once. The records are made lazily."""
@@ -40,32 +54,42 @@ class Backfiller:
 
     def finish(self) -> Iterator[RecordData]:
         yield from self._take(self._timeline.flush())
-        yield from self._hand_over(finish=True)
+        yield from self._hand_over()
+        yield from self._records(self.repairer.finish())
+
+    def push_block(self, steps: Steps, *, detailed: bool) -> Iterable[Answers]:
+        self.steps += len(steps.values)
+        return map(_as_answers, self.repairer.push(steps))
+
+    def finish_blocks(self) -> Iterable[Answers]:
+        return map(_as_answers, self.repairer.finish())
 
     def _take(self, closed: Iterable[Closed]) -> Iterator[RecordData]:
+        timeline = self._timeline
         for number, slot, skipped in closed:
-            if skipped or len(self._rows) >= BATCH:  # rows on either side of a jump are unrelated
-                yield from self._hand_over(finish=bool(skipped))
-            self._rows.append(slot.values(self._timeline.resolved.aggregate))
+            jump = timeline.ahead(number) - timeline.ahead(number - skipped - 1)
+            self._closed.append((slot.values(timeline.resolved.aggregate), skipped, jump))
             # The newest tick is thousands of steps on, and may be in another zone.
-            later = self._timeline.clock.open
+            later = self.clock.open
             like = later[min(later)].like if slot.like is None and later else slot.like
-            self._times.append(self._timeline.time_of(number, like))
-            self._ahead.append(self._timeline.ahead(number))
-            self._timeline.times.pop(number, None)
+            self._times.append(timeline.time_of(number, like))
+            timeline.times.pop(number, None)
+            if skipped or len(self._closed) >= BATCH:
+                yield from self._hand_over()
 
-    def _hand_over(self, *, finish: bool) -> Iterator[RecordData]:
-        timeline, names = self._timeline, list(self._timeline.names)
-        table, self._rows = as_table(self._rows, names), []
-        ahead, self._ahead = self._ahead, []
-        blocks = itertools.chain(
-            self.windows.push(table, names, ahead), self.windows.finish() if finish else ()
-        )
-        for block, one_sided in blocks:
-            times = [self._times.popleft() for _ in block.mean]
-            yield from repair_records(timeline.name, self._method, names, times, block, one_sided)
+    def _hand_over(self) -> Iterator[RecordData]:
+        if self._closed:
+            (rows, skipped, jumps), self._closed = zip(*self._closed, strict=True), []
+            table = as_table(rows, self.series)
+            steps = Steps(self.series, table, [], table[:, :0], np.array(skipped), np.array(jumps))
+            yield from self._records(self.repairer.push(steps))
+
+    def _records(self, repaired: Iterable[Repaired]) -> Iterator[RecordData]:
+        for own in repaired:
+            times = [self._times.popleft() for _ in own.one_sided]
+            yield from repair_records(self._timeline.name, self._method, times, own)
 
 
-def as_table(rows: Sequence[Numbers], names: list[str]) -> Floats:
-    table = np.array([[row.get(name, math.nan) for name in names] for row in rows], float)
-    return table.reshape(len(rows), len(names))
+def _as_answers(repaired: Repaired) -> Answers:
+    names, block, _ = repaired
+    return Answers(names, block.tables, block.filled & ~np.isnan(block.mean), block.suspect)

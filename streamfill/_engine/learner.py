@@ -4,9 +4,12 @@ A model takes some hundred times the room of its first steps, and a feed may nam
 each tick. So a young stream keeps those steps, and learns them again whenever it has to answer.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
 
-from .._api.model import Model, core_of, reconfigure
+from .._core.core import AnyCore
+from .._series.options import SeriesOptions
+from .driver import Driver
 from .resolved import ResolvedSettings
 from .steps import Step, StepQueue
 
@@ -14,45 +17,54 @@ from .steps import Step, StepQueue
 YOUNG_READINGS, YOUNG_RUNS, YOUNG_STEPS = 2, 4, 2_002
 
 
+Front: TypeAlias = Any  # a model as users know it. The engine asks nothing of it but `to_bytes`
+
+
+class Fronts(NamedTuple):
+    """How models are made and opened, which is for the layer above to say."""
+
+    new: Callable[[ResolvedSettings], Front]
+    load: Callable[[bytes], Front]
+    core: Callable[[Front], AnyCore]
+    reconfigure: Callable[[Front, SeriesOptions], None]
+
+
 class Learner:
     def __init__(
-        self,
-        new: Callable[[ResolvedSettings], Model],
-        resolved: ResolvedSettings,
-        model: Model | None,
+        self, fronts: Fronts, resolved: ResolvedSettings, driver: Driver, model: Front | None
     ) -> None:
-        self._new, self._resolved = new, resolved
+        self._fronts, self._resolved, self._driver = fronts, resolved, driver
         self.youth = StepQueue() if model is None else None  # all its steps, while it is young
         self._awake = False  # whether the model has learned those
-        self._use(new(resolved) if model is None else model)
+        self._use(fronts.new(resolved) if model is None else model)
 
     def learn(self, step: Step, *, answering: bool = True) -> None:
         if (youth := self.youth) is None:
-            self._apply(step)
+            self._driver.learn(self.core, step)
             return
         if answering or self._awake:
             self.wake()
-            self._apply(step)
+            self._driver.learn(self.core, step)
         youth.put(step)
         readings, steps = sum(bool(own.values) for own in youth), sum(own.count for own in youth)
         if readings > YOUNG_READINGS or len(youth) > YOUNG_RUNS or steps > YOUNG_STEPS:
             self.grow()
 
-    def wake(self) -> Model:
+    def wake(self) -> Front:
         """The model with all that it has learned. That of a young stream lasts until `rest`."""
         if self.youth and not self._awake:
             for step in self.youth:
                 for _ in range(step.count):
-                    self._apply(step)
+                    self._driver.learn(self.core, step)
         self._awake = True
         return self.model
 
     def rest(self) -> None:
         if self.youth is not None and self._awake:
-            self._use(self._new(self._resolved))
+            self._use(self._fronts.new(self._resolved))
             self._awake = False
 
-    def grow(self) -> Model:
+    def grow(self) -> Front:
         """The model, which is kept from now on."""
         model, self.youth = self.wake(), None
         return model
@@ -60,21 +72,7 @@ class Learner:
     def adopt(self, resolved: ResolvedSettings) -> None:
         self._resolved = resolved
         if resolved.series != self.core.options:
-            reconfigure(self.model, resolved.series)
+            self._fronts.reconfigure(self.model, resolved.series)
 
-    def drop(self, series: Sequence[str]) -> None:
-        if leaving := [name for name in series if name in self.core.known]:
-            self.core.drop(list(leaving))
-
-    def _use(self, model: Model) -> None:
-        self.model, self.core = model, core_of(model)
-
-    def _apply(self, step: Step) -> None:
-        core = self.core
-        if step.skipped and core.series:
-            core.skip(step.skipped)
-        if step.jump and core.series:
-            core.turn_days(step.jump, self._resolved.day)
-        if step.retired:
-            self.drop(step.retired)
-        core.learn(step.values, step.features, self._resolved.level)
+    def _use(self, model: Front) -> None:
+        self.model, self.core = model, self._fronts.core(model)

@@ -10,12 +10,12 @@ from typing_extensions import TypedDict
 
 from .._core.answers import Anomaly
 from .._time.times import Time
-from .._types import Floats, Json, Key, Mask, Numbers
+from .._types import Floats, Json, Key, Numbers
 from .ticks import AnyTime
 
 if TYPE_CHECKING:
     from .._core.core import Answer
-    from .._repair.windows.window import Block
+    from .repairer import Repaired
 
 
 class Band(TypedDict):
@@ -139,12 +139,11 @@ def anomaly_records(record: RecordData) -> Iterator[AnomalyRecord]:
 def repair_records(
     stream: str,
     method: str,
-    names: list[str],
     times: Sequence[Time],
-    block: "Block",
-    one_sided: Mask,
+    repaired: "Repaired",
     revisions: Sequence[int] = (),
 ) -> Iterator[RecordData]:
+    names, block, one_sided = repaired
     mean, lower, upper, *draws = block.tables
     estimates = block.filled & ~np.isnan(mean)
     bands = zip(*(table[estimates].tolist() for table in (block.std, lower, upper)), strict=True)

@@ -7,8 +7,7 @@ from .._core.answers import checked_level
 from .._series.options import Pair, SeriesOptions, key_for
 from .._time.clock import Timing
 from .._time.grid import Grid
-from .._time.local_clock import LocalClock
-from .._time.times import DAY, SECOND, Span, Time, parse_span
+from .._time.times import SECOND, Span, Time, parse_span
 
 MAX_GAP = 1_000_000
 LARGEST_RECORD = 8 * 2**20 - 2_000  # bytes, which is what Kafka's managed services take
@@ -57,22 +56,6 @@ class ResolvedSettings:
         self.grid = Grid(span, origin) if span else None
         self.timing = Timing(self.grid, max_gap, aggregate, self.grace)
         self.seconds = span.microseconds() / SECOND if span and span.unit != "number" else 0.0
-        self.day = LocalClock(span).day
-
-    @property
-    def likely_period(self) -> float | None:
-        """The cycle that the calendar suggests for this step: a day, a week or a year."""
-        step = self.step
-        if step is None or step.unit == "number":
-            return None
-        daily = step.microseconds() <= DAY / 4
-        cycle = "1d" if daily else "1w" if step.microseconds() < 2 * DAY else "1y"
-        steps = round(parse_span(cycle).in_steps(step), 6)
-        return steps if 2 <= steps <= 86_400 else None
-
-    @property
-    def periods_or_likely(self) -> list[float]:
-        return self.periods or ([self.likely_period] if self.likely_period else [])
 
     def is_held(self, name: str) -> bool:
         return self._kinds.get(str(key_for(name, self._kinds))) == "held"

@@ -5,20 +5,19 @@ from typing import Self
 
 import numpy as np
 
-from .._numerics.gaps import beyond_ends, neighbours
+from .._numerics.gaps import neighbours
 from .._repair.options import Options
-from .._repair.windows.sliding import is_silent
-from .._repair.windows.window import Block, repair_window
 from .._state import container
 from .._time.arrivals import Arrival, Discarder, Tag, dumped, loaded
 from .._time.clock import NEAR, Clock, Closed
 from .._time.times import Time
-from .._types import Floats, Mask, Numbers
-from .backfiller import as_table
+from .._types import Floats, Ints, Mask, Numbers
 from .records import RecordData, repair_records
+from .repairer import Repaired, Repairer, Request
 from .settings import Settings, resolve
+from .steps import Steps, as_table
 from .ticks import Checked
-from .timeline import Timeline, repair_options
+from .timeline import Timeline
 
 MARGIN = 20  # a gap is repaired before it comes this close, as a part of the history, to its end
 
@@ -106,33 +105,32 @@ class Reviser:
             self._owed = {slot for slot in self._owed if slot >= first + len(values)}
             self._retire()
         if len(due):
-            block = self._repaired(first, names, values).rows(due)
-            one_sided = beyond_ends(values)[due] & ~np.isnan(block.mean)
+            repaired = self._repaired(first, names, values, due)
             slots = (first + due).tolist()
             revisions = [self._revisions.get(slot, 0) + 1 for slot in slots]
             times = [self._timeline.time_of(slot) for slot in slots]
-            method = self.asked.method
-            records = repair_records(self.name, method, names, times, block, one_sided, revisions)
+            records = repair_records(self.name, self.asked.method, times, repaired, revisions)
             self._owed.update(slots)
             for slot, record in zip(slots, records, strict=True):
                 self._owed.remove(slot)
                 self._revisions[slot] = record["revision"]
                 yield record
 
-    def _repaired(self, first: int, names: list[str], values: Floats) -> Block:
-        options = repair_options(self._resolved, self.asked)
-        random = np.random.default_rng([self.seed, self._timeline.count])
-        slots = range(first, first + len(values))
-        ahead = np.array([self._timeline.ahead(slot) for slot in slots])
-        block = repair_window(values, names, options, random, ahead).block
-        before, after = neighbours(is_silent(block))
-        for j, name in enumerate(names):
-            if name in self._held:
-                lead = (before[:, j] < 0) & block.filled[:, j]
-                block.tables[:, lead, j], block.std[lead, j] = self._held[name], 0.0
-        block.leave_empty(after - before - 1 > options.series.longest_fills(names))
-        block.leave_empty(np.c_[slots] < [self._spans[name][0] for name in names])  # not begun yet
-        return block
+    def _repaired(self, first: int, names: list[str], values: Floats, due: Ints) -> Repaired:
+        if self._held:  # their last values, as a row before the history
+            first, values, due = (
+                first - 1,
+                np.vstack([as_table([self._held], names), values]),
+                due + 1,
+            )
+        request = Request.of(self.name, self._resolved, self.asked, self.seed)
+        if self._revisions or self.clock.closed is not None:
+            request = request._replace(turn=self._timeline.count)
+        ahead = np.array([self._timeline.ahead(first + row) for row in range(len(values))])
+        ((_, block, one_sided),) = Repairer(request).repair_all([Steps.plain(names, values, ahead)])
+        block = block.rows(due)
+        block.leave_empty(np.c_[first + due] < [self._spans[n][0] for n in names])  # not begun yet
+        return Repaired(names, block, one_sided[due] & ~np.isnan(block.mean))
 
     def to_bytes(self) -> bytes:
         header = {

@@ -1,11 +1,17 @@
-"""Closed slots as a model is told of them, and a queue in which a silence takes no room."""
+"""Closed slots as a model takes them, one or many, and what it answers for many."""
 
 import collections
-from collections.abc import Iterable, Sequence
+import itertools
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol
 
+import numpy as np
+
+from .._core.answers import Anomaly
+from .._time.clock import Clock
 from .._time.times import Time, parse_time, to_json
-from .._types import Json, Numbers
+from .._types import Floats, Ints, Json, Key, Mask, Numbers
 
 
 @dataclass(slots=True)
@@ -25,6 +31,8 @@ class Step:
 
 
 class StepQueue(collections.deque[Step]):
+    """A silence takes no room in it."""
+
     def put(self, step: Step) -> None:
         # Equal times may differ in their zones, which their texts tell.
         if self and step.is_empty and self[-1].is_empty and str(self[-1].like) == str(step.like):
@@ -49,3 +57,70 @@ class StepQueue(collections.deque[Step]):
         for own in saved:
             self.append(step := Step(**own))
             step.like = None if step.like is None else parse_time(step.like)
+
+
+class Steps(NamedTuple):
+    """A block of steps. Later blocks of a stream may have more names."""
+
+    names: list[Key]
+    values: Floats
+    features: list[Key]
+    inputs: Floats
+    skipped: Ints  # as in a `Step`
+    jumps: Floats
+
+    @classmethod
+    def plain(cls, names: list[Key], values: Floats, ahead: Floats) -> "Steps":
+        """With no regressors and no silence. `ahead` is the sum of the jumps so far."""
+        skipped = np.zeros(len(values), np.int64)
+        return cls(names, values, [], values[:, :0], skipped, np.diff(ahead, prepend=0.0))
+
+
+class Answers(NamedTuple):
+    """For the rows of one `Steps`."""
+
+    names: list[str]
+    tables: Floats  # [3 + draws, rows, series] the mean, the lower and upper ends, and the draws
+    filled: Mask
+    suspect: Mask
+    anomalies: Mapping[Key, int] = {}  # how many, by series
+    # The details that a report draws:
+    forecasts: Floats | None = None  # [3, rows, series] that were made for each row
+    flagged: Sequence[tuple[int, Mapping[Key, Anomaly]]] = ()  # rows, with their anomalies
+
+    @classmethod
+    def live(cls, names: list[Key], values: Floats, fills: Floats, forecasts: Floats) -> "Answers":
+        """From a model's [rows, 4, series], whose second layer is the sd."""
+        tables = fills.transpose(1, 0, 2)[[0, 2, 3]]
+        ahead = forecasts.transpose(1, 0, 2)[[0, 2, 3]] if forecasts.shape[1] else None
+        filled = np.isnan(values) & ~np.isnan(tables[0])
+        return cls(names, tables, filled, np.zeros_like(filled), forecasts=ahead)
+
+
+class Filler(Protocol):
+    """One stream, that is given blocks. Each gets its answers, in order, but perhaps later."""
+
+    clock: Clock
+
+    @property
+    def series(self) -> list[str]: ...
+
+    @property
+    def steps(self) -> int: ...
+
+    def check_room(self, series: list[str], features: list[str]) -> None:
+        """Raise ValueError if these could not all join."""
+
+    def push_block(self, steps: Steps, *, detailed: bool) -> Iterable[Answers]: ...
+
+    def finish_blocks(self) -> Iterable[Answers]: ...
+
+
+def as_table(rows: Sequence[Numbers], names: list[str]) -> Floats:
+    table = np.array([[row.get(name, np.nan) for name in names] for row in rows], float)
+    return table.reshape(len(rows), len(names))
+
+
+def runs(breaks: Mask) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each run of rows, where a break begins a new one."""
+    return itertools.pairwise(sorted({0, *np.flatnonzero(breaks).tolist(), len(breaks)}))

@@ -1,44 +1,25 @@
 """One stream: its clock, its model, and the records that they make."""
 
 import collections
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Self
 
 import numpy as np
 
-from .._api.auto import Auto
-from .._api.loading import from_bytes
-from .._api.miw import MIWDLM
-from .._api.model import Model, core_of
-from .._api.pspp import PSPP
-from .._auto.core import AutoCore
 from .._state import container
 from .._time.arrivals import Arrival, Discarder, Tag
 from .._time.clock import Clock, Closed
-from .._time.local_clock import LocalClock
 from .._time.times import SECOND, Time, instant, spell
 from .._types import Numbers
-from .learner import Learner
+from .driver import Driver
+from .learner import Front, Fronts, Learner
 from .records import Ahead, RecordData, live_record, steps_ahead
-from .resolved import ResolvedSettings
 from .settings import Settings, resolve
-from .steps import Step, StepQueue
+from .steps import Answers, Step, StepQueue, Steps
 from .ticks import Checked
 
 LIVE_SLACK = 60.0  # seconds that a live tick's time may be from the wall clock, beside two steps
 _NOBODY: frozenset[str] = frozenset()
-_MODELS: dict[str, Callable[..., Model]] = {"auto": Auto, "miw": MIWDLM, "pspp": PSPP}
-
-
-def new_model(resolved: ResolvedSettings) -> Model:
-    model = _MODELS[resolved.model](period=resolved.periods or None, **vars(resolved.series))
-    if (
-        isinstance(core := core_of(model), AutoCore)
-        and not resolved.periods
-        and resolved.likely_period
-    ):
-        core.suppose(resolved.likely_period)
-    return model
 
 
 class Stream:
@@ -46,25 +27,24 @@ class Stream:
         self,
         name: str,
         settings: Settings,
+        fronts: Fronts,
         discard: Discarder,
-        model: Model | None = None,
+        model: Front | None = None,
         *,
         wary: bool = False,
     ) -> None:
-        self.name, self.settings, self._resolved = name, settings, resolve(settings)
-        self._learner = Learner(new_model, self._resolved, model)
-        self.clock = Clock(name, self._resolved.timing, discard, wary=wary)
-        self._local = LocalClock(self._resolved.step)
+        self.name, self.settings, self._resolved = name, settings, (resolved := resolve(settings))
+        self.clock = Clock(name, resolved.timing, discard, wary=wary)
+        self._driver = Driver(resolved.level, self.clock.local.day)
+        self._driver.retire_after(resolved.retire_after, resolved.is_held)
+        self._learner = Learner(fronts, resolved, self._driver, model)
+        self._seen, self.clock.series = self._driver.seen, self._driver.seen.keys
+        self._features: set[str] = set()
         self._owed = StepQueue()  # closed, and not answered yet
         self._suspending = False
-        self._steps = 0  # steps closed so far
-        self._seen: dict[str, int] = {}  # the step at which each active series last reported
-        self._features: set[str] = set()
-        self._next_retirement = 0
         self._heard: float | None = None  # the wall clock at the last tick
         self._newest_heard: float | None = None  # and at the newest one, if that was live
         self._quiet_until = 0.0  # the wall clock can close no slot before this
-        self.clock.series = self._seen.keys
 
     def push(
         self, tick: Checked, now: float | None, tag: Tag, patient: bool = False
@@ -80,10 +60,28 @@ class Stream:
         self._heard = now
         if arrival:
             return self._place(arrival, now, patient)
-        times = (self._steps, self._steps + 1) if tick.time is None else (tick.time, None)
-        record = self._answer(Step(tick.values, features, self._count(tick.values)), *times)
+        times = (
+            (self._driver.steps, self._driver.steps + 1) if tick.time is None else (tick.time, None)
+        )
+        record = self._answer(Step(tick.values, features, self._driver.count(tick.values)), *times)
         self._learner.rest()
         return [record]
+
+    def push_block(self, steps: Steps, *, detailed: bool) -> Iterable[Answers]:
+        """Steps that its clock has closed all at once."""
+        self._learner.grow()
+        run = self._driver.run(self._learner.core, steps, 4, detailed=detailed)
+        self._features.update(map(str, self._learner.core.features))
+        self._heard = self._newest_heard = None
+        answers = Answers.live(steps.names, steps.values, run.fills, run.forecasts)
+        return [answers._replace(anomalies=run.anomalies, flagged=run.flagged)]
+
+    def finish_blocks(self) -> Iterable[Answers]:
+        return ()
+
+    def check_room(self, series: Iterable[str], features: Iterable[str]) -> None:
+        self._learner.core.check_room([*self._seen, *series], [*self._features, *features])
+        self._resolved.check_horizon({*self._seen, *series})
 
     def advance(self, now: float) -> Iterator[RecordData]:
         if now < self._quiet_until:
@@ -102,7 +100,7 @@ class Stream:
         """Whether it is small, since it keeps no model yet."""
         return self._learner.youth is not None
 
-    def model(self, *, lasting: bool) -> Model:
+    def model(self, *, lasting: bool) -> Front:
         """Unless it is to be `lasting`, that of a young stream does not learn its later steps."""
         model = self._learner.grow() if lasting else self._learner.wake()
         self._learner.rest()
@@ -111,6 +109,11 @@ class Stream:
     @property
     def series(self) -> list[str]:
         return list(self._seen)
+
+    @property
+    def steps(self) -> int:
+        """How many have closed."""
+        return self._driver.steps
 
     def close_before(self, slot: int) -> Iterator[RecordData]:
         """Do again what `advance` did when it left this slot due."""
@@ -153,25 +156,21 @@ class Stream:
     def is_idle(self, now: float) -> bool:
         return self._resolved.is_idle(self._heard, now)
 
-    @property
-    def waiting(self) -> int:
-        """Ticks that are held until another confirms their time."""
-        return self.clock.waiting
-
     def adopt(self, settings: Settings) -> None:
         """Go on under other settings of the same shape. A horizon too long for it is refused."""
         resolve(settings).check_horizon(self._seen)
         self.settings, self._resolved = settings, resolve(settings)
         self.clock.adopt(self._resolved.timing)
         self._learner.adopt(self._resolved)
-        self._next_retirement, self._quiet_until = 0, 0.0
+        self._driver.retire_after(self._resolved.retire_after, self._resolved.is_held)
+        self._driver.level, self._quiet_until = self._resolved.level, 0.0
 
     def drop(self, series: list[str]) -> None:
         for name in series:
             del self._seen[name]
         if series:
             self._learner.grow()
-            self._learner.drop(series)
+            self._driver.prepare(self._learner.core, 0, 0.0, series)
 
     def lose_ticks(self) -> None:
         """Some were taken, and perhaps answered, that this stream has not had."""
@@ -183,8 +182,8 @@ class Stream:
             "name": self.name,
             "settings": self.settings.model_dump(mode="json"),
             "clock": self.clock.dump(),
-            "local": self._local.dump(),
-            "steps": self._steps,
+            "local": self.clock.local.dump(),
+            "steps": self._driver.steps,
             "owed": self._owed.dump(),
             "seen": self._seen,
             "features": sorted(self._features),
@@ -197,29 +196,35 @@ class Stream:
         return container.encode("stream", header, {"model": model})
 
     @classmethod
-    def from_bytes(cls, data: bytes, discard: Discarder, *, wary: bool = False) -> Self:
+    def from_bytes(
+        cls, data: bytes, fronts: Fronts, discard: Discarder, *, wary: bool = False
+    ) -> Self:
         with container.decode("stream", data) as (header, arrays):
-            model = None if "youth" in header else from_bytes(arrays["model"].tobytes())
+            model = None if "youth" in header else fronts.load(arrays["model"].tobytes())
             stream = cls(
-                str(header["name"]), Settings(**header["settings"]), discard, model, wary=wary
+                str(header["name"]),
+                Settings(**header["settings"]),
+                fronts,
+                discard,
+                model,
+                wary=wary,
             )
             if stream._learner.youth is not None:
                 stream._learner.youth.restore(header["youth"])
             stream._owed.restore(header.get("owed", ()))
             stream.clock.restore(header["clock"])
-            stream._local.restore(header.get("local"))
-            stream._steps, stream._features = int(header["steps"]), set(header["features"])
+            stream.clock.local.restore(header.get("local"))
+            stream._driver.steps, stream._features = int(header["steps"]), set(header["features"])
             stream._seen.update((name, int(step)) for name, step in header["seen"].items())
             stream._heard, stream._newest_heard = header["heard"]
             return stream
 
     def _admit(self, values: Numbers, features: Numbers) -> None:
         """Refuse new names while the tick can still be blamed, and not when its slot closes."""
-        self._learner.core.check_room([*self._seen, *values], [*self._features, *features])
-        self._resolved.check_horizon({*self._seen, *values})
+        self.check_room(values, features)
         self._features.update(features)
         for name in values:
-            self._seen.setdefault(name, self._steps)
+            self._seen.setdefault(name, self._driver.steps)
 
     def _place(self, tick: Arrival, now: float | None, patient: bool) -> Iterator[RecordData]:
         before, expected = self.clock.latest, _NOBODY if patient else self._seen.keys()
@@ -235,9 +240,11 @@ class Stream:
     def _records(self, closed: Iterator[Closed]) -> Iterator[RecordData]:
         for number, slot, skipped in closed:
             like, values = slot.like, slot.values(self._resolved.aggregate)
-            jump = self._local.day and self._local.jump(number, like)
+            jump = self.clock.local.day and self.clock.local.jump(number, like)
             like = self.clock.latest if like is None else like
-            step = Step(values, slot.features, self._count(values), number, like, skipped, jump)
+            step = Step(
+                values, slot.features, self._driver.count(values), number, like, skipped, jump
+            )
             if self._suspending:
                 self._owed.put(step)
             else:
@@ -260,24 +267,8 @@ class Stream:
     def _ahead(self, steps: int, first: Time | None, slot: int | None) -> list[Ahead]:
         times: list[Time | None] = [None] * steps
         if first is not None and slot is None:
-            times = [self._steps + step for step in range(steps)]
+            times = [self._driver.steps + step for step in range(steps)]
         elif first is not None and slot is not None:
             times = [self.clock.time_of(slot + 1 + k, first) for k in range(steps)]
         core = self._learner.core
         return steps_ahead(core.series, times, core.forecast(steps, (), self._resolved.level))
-
-    def _count(self, values: Numbers) -> Sequence[str]:
-        """One more step. Returns the series that retire at it."""
-        steps, seen = self._steps + 1, self._seen
-        self._steps = steps
-        for name in values:
-            seen[name] = steps
-        if steps < self._next_retirement:
-            return ()
-        patience = self._resolved.retire_after
-        seen.update((name, steps) for name in seen if self._resolved.is_held(name))
-        retired = [name for name, step in seen.items() if steps - step > patience]
-        for name in retired:
-            del seen[name]
-        self._next_retirement = min(seen.values(), default=steps) + patience + 1
-        return retired

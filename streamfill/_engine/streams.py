@@ -7,22 +7,21 @@ from typing import Self
 
 import numpy as np
 
-from .._api.loading import from_bytes
-from .._api.model import Model
 from .._state import container
 from .._time.arrivals import Discard, Discarder, Tag
 from .._types import Json
+from .learner import Front, Fronts
 from .records import RecordData
 from .settings import Settings, resolve
 from .stream import Stream
 from .ticks import Checked
 
 
-class _Models(Mapping[str, Model]):
+class _Models(Mapping[str, Front]):
     def __init__(self, streams: dict[str, Stream]) -> None:
         self._streams = streams
 
-    def __getitem__(self, name: str) -> Model:
+    def __getitem__(self, name: str) -> Front:
         return self._streams[name].model(lasting=False)
 
     def __iter__(self) -> Iterator[str]:
@@ -38,19 +37,20 @@ class Streams:
     def __init__(
         self,
         settings: Settings,
-        template: Model | None = None,
+        fronts: Fronts,
+        template: Front | None = None,
         on_discard: Discarder | None = None,
         *,
         wary: bool = False,
     ) -> None:
         self.settings, self._template, self.on_discard = settings, template, on_discard
-        self._wary = wary
+        self._fronts, self._wary = fronts, wary
         self.patient = False  # see `Stream.push`
         self.by_name: dict[str, Stream] = {}
         self.discards: collections.Counter[str] = collections.Counter()
 
     @property
-    def models(self) -> Mapping[str, Model]:
+    def models(self) -> Mapping[str, Front]:
         """To be read. Those of young streams are made as they are asked for, and not kept."""
         return _Models(self.by_name)
 
@@ -59,12 +59,13 @@ class Streams:
     ) -> Iterable[RecordData]:
         if stream := self.by_name.get(tick.stream):
             return stream.push(tick, now, tag, self.patient)
-        resolve(self.settings).check_streams(len(self.by_name))
-        model = copy.deepcopy(self._template)
-        stream = Stream(tick.stream, self.settings, self._discard, model, wary=self._wary)
-        records = stream.push(tick, now, tag, self.patient)
+        records = (stream := self._new(tick.stream)).push(tick, now, tag, self.patient)
         self.by_name[tick.stream] = stream
         return records
+
+    def stream(self, name: str) -> Stream:
+        """It is made if there is none."""
+        return self.by_name.get(name) or self.by_name.setdefault(name, self._new(name))
 
     def adopt(self, settings: Settings) -> None:
         """Go on under other settings of the same shape."""
@@ -97,19 +98,30 @@ class Streams:
         return container.encode("engine", header, arrays)
 
     @classmethod
-    def from_bytes(cls, data: bytes, on_discard: Discarder | None = None) -> Self:
+    def from_bytes(cls, data: bytes, fronts: Fronts, on_discard: Discarder | None = None) -> Self:
         with container.decode("engine", data) as (header, arrays):
             self = cls(
-                Settings(**header["settings"]), None, on_discard, wary=bool(header.get("wary"))
+                Settings(**header["settings"]),
+                fronts,
+                None,
+                on_discard,
+                wary=bool(header.get("wary")),
             )
             self.discards.update(header["discards"])
             for name, array in arrays.items():
                 if name == "template":
-                    self._template = from_bytes(array.tobytes())
+                    self._template = fronts.load(array.tobytes())
                 else:
-                    stream = Stream.from_bytes(array.tobytes(), self._discard, wary=self._wary)
+                    stream = Stream.from_bytes(
+                        array.tobytes(), fronts, self._discard, wary=self._wary
+                    )
                     self.by_name[stream.name] = stream
             return self
+
+    def _new(self, name: str) -> Stream:
+        resolve(self.settings).check_streams(len(self.by_name))
+        model = copy.deepcopy(self._template)
+        return Stream(name, self.settings, self._fronts, self._discard, model, wary=self._wary)
 
     def _discard(self, discard: Discard) -> None:
         self.discards[discard.reason] += 1

@@ -3,10 +3,8 @@
 from collections.abc import Iterator
 
 from .._checks import check_series_count
-from .._repair.options import Options
 from .._time.arrivals import Arrival, Tag
 from .._time.clock import Clock, Closed
-from .._time.local_clock import LocalClock
 from .._time.times import Time, parse_time, to_json
 from .._types import Json
 from .resolved import ResolvedSettings
@@ -14,16 +12,6 @@ from .ticks import Checked
 
 _NOBODY: frozenset[str] = frozenset()  # with no series to expect, a slot closes only by time
 _JUMPS = 20  # of the local clock that are kept, which span more than any window
-
-
-def repair_options(resolved: ResolvedSettings, asked: Options) -> Options:
-    """What was asked for, with what a stream's settings say of its series and seasons."""
-    return asked._replace(
-        periods=resolved.periods_or_likely,
-        series=resolved.series,
-        level=resolved.level,
-        day=resolved.day,
-    )
 
 
 class Timeline:
@@ -35,7 +23,6 @@ class Timeline:
         self.names: dict[str, None] = {}
         self.count = 0  # ticks so far
         self.times: dict[int, Time] = {}  # of the slots, with no step
-        self._local = LocalClock(resolved.step)
         self._jumps: list[tuple[int, float]] = []  # from each slot on, how far that clock is ahead
 
     def place(self, tick: Checked, tag: Tag) -> Arrival:
@@ -55,7 +42,7 @@ class Timeline:
     def accept(self, tick: Arrival) -> Iterator[Closed]:
         yield from self.clock.accept(tick, _NOBODY)
         newest = self.clock.open.get(slot := self.clock.newest[0])
-        if newest and (jump := self._local.jump(slot, newest.like)):
+        if newest and (jump := self.clock.local.jump(slot, newest.like)):
             self._jumps = [*self._jumps[-_JUMPS:], (slot, self.ahead(slot) + jump)]
 
     def ahead(self, slot: int) -> float:
@@ -75,7 +62,7 @@ class Timeline:
             "names": list(self.names),
             "count": self.count,
             "times": times,
-            "local": self._local.dump(),
+            "local": self.clock.local.dump(),
             "jumps": self._jumps,
         }
 
@@ -83,5 +70,5 @@ class Timeline:
         self.clock.restore(saved["clock"])
         self.names, self.count = dict.fromkeys(saved["names"]), int(saved["count"])
         self.times = {int(slot): parse_time(time) for slot, time in saved["times"]}
-        self._local.restore(saved.get("local"))
+        self.clock.local.restore(saved.get("local"))
         self._jumps = [(int(slot), float(steps)) for slot, steps in saved.get("jumps", ())]

@@ -5,10 +5,14 @@ import math
 from collections.abc import Callable, Iterator, Set
 from typing import NamedTuple, TypeAlias
 
-from .._types import Json, Numbers
+import numpy as np
+
+from .._types import Floats, Ints, Json, Numbers
 from .arrivals import Arrival, Discard, Discarder, Reason, Tag, dumped, loaded
 from .grid import Grid
+from .local_clock import LocalClock
 from .slot import Slot
+from .stamps import Stamps
 from .times import Time, parse_time, to_json
 
 FAR = 256  # a tick that jumps more slots than this waits for a second one to confirm it
@@ -25,6 +29,21 @@ class Timing(NamedTuple):
     max_gap: int
     aggregate: str | None = None
     grace: float = 0.0  # in steps
+
+
+class Layout(NamedTuple):
+    """Ticks that were taken at once, as the steps that closed."""
+
+    places: Ints  # the step of each tick
+    slots: Ints  # of each step
+    skipped: Ints  # slots before each that were crossed, and not filled
+    jumps: Floats  # of the local clock, at each
+
+    @classmethod
+    def by_row(cls, rows: int, first: int = 0) -> "Layout":
+        """With no grid, each tick is a step."""
+        places = np.arange(rows)
+        return cls(places, first + places, np.zeros(rows, np.int64), np.zeros(rows))
 
 
 class Clock:
@@ -53,6 +72,7 @@ class Clock:
         self._traces_all = not least_grace  # a long history of ticks would double the state
         self.series: Callable[[], Set[str]] = frozenset  # those that are active
         self.on_landing: Callable[[Arrival], None] | None = None
+        self.local = LocalClock(timing.grid.step if timing.grid else None)
         self.open: dict[int, Slot] = {}
         self.latest: Time | None = None  # the newest time that is believed
         self.newest = (0, 0.0)  # its slot and fraction
@@ -105,6 +125,27 @@ class Clock:
         if self._held or (abs(tick.slot - self.due) > FAR and self._is_far(tick)):
             return self._accept_in_doubt(tick, expected)
         return self._place(tick, expected)
+
+    def can_close_all(self, slots: Ints, *, final: bool) -> bool:
+        """Whether ticks in these slots would all be used. A last one that is far off would wait."""
+        moves = np.diff(slots, prepend=slots[0] if self.closed is None else self.due)
+        at_rest = self.trusting and not (self.open or self.waiting or self._empty_run)
+        believed = final or (moves[moves > 0][-1:] <= FAR).all()
+        return self._grid is None or bool(at_rest and (moves >= 0).all() and believed)
+
+    def close_all(self, slots: Ints, times: Stamps) -> Layout:
+        """`accept` and `flush` for many ticks at once, which `can_close_all` would allow."""
+        assert self._grid
+        taken, firsts = np.unique(slots, return_index=True)
+        silences = np.diff(taken, prepend=taken[0] - 1 if self.closed is None else self.closed) - 1
+        empty = np.minimum(silences, self._max_gap)
+        rows = (empty + 1).cumsum() - 1
+        skipped, jumps = np.zeros(rows[-1] + 1, np.int64), np.zeros(rows[-1] + 1)
+        skipped[rows], jumps[rows] = silences - empty, self.local.jumps(taken, times.take(firsts))
+        steps = taken[0] - silences[0] + np.arange(len(skipped)) + skipped.cumsum()
+        self.latest, self.closed, self.due = times[-1], int(taken[-1]), int(taken[-1]) + 1
+        self.newest = self._grid.locate(self.latest)
+        return Layout(np.searchsorted(steps, slots), steps, skipped, jumps)
 
     def reach(self, slot: int, fraction: float, expected: Set[str]) -> Iterator[Closed]:
         """Close what is due when the time comes to this point."""

@@ -6,6 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .times import DAY, Span, parse_span
+
 DAY_IN_SECONDS = 86_400
 
 Cycle: TypeAlias = float | str | timedelta | np.timedelta64  # in steps, or a duration
@@ -41,3 +43,13 @@ def with_week(periods: Sequence[float]) -> list[float]:
     """The periods, and a week of a lone one that could be a day."""
     daily = len(periods) == 1 and periods[0] > 12 and DAY_IN_SECONDS % periods[0] == 0
     return [*periods, *(7 * period for period in periods if daily)]
+
+
+def likely_period(step: Span | None) -> float | None:
+    """The cycle that the calendar suggests for this step: a day, a week or a year."""
+    if step is None or step.unit == "number":
+        return None
+    daily = step.microseconds() <= DAY / 4
+    cycle = "1d" if daily else "1w" if step.microseconds() < 2 * DAY else "1y"
+    steps = round(parse_span(cycle).in_steps(step), 6)
+    return steps if 2 <= steps <= DAY_IN_SECONDS else None

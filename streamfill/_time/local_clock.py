@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from .._types import Ints
+from .._types import Floats, Ints
 from .stamps import Stamps
 from .times import DAY, SECOND, Span, Time
 
@@ -36,11 +36,13 @@ class LocalClock:
         self._offset, self._since, self._followed = offset, slot, change if settled else 0.0
         return change * SECOND * self.day / DAY if counts else 0.0
 
-    def jumps(self, slots: Ints, times: Stamps) -> list[tuple[int, float]]:
-        """`jump` for each of these, in order: the slots at which the clock jumps, and how far."""
-        changes = np.flatnonzero(np.diff(times.offsets, prepend=-1)).tolist() if self.day else []
-        found = ((int(slots[row]), self.jump(int(slots[row]), times[row])) for row in changes)
-        return [(slot, steps) for slot, steps in found if steps]
+    def jumps(self, slots: Ints, times: Stamps) -> Floats:
+        """`jump` for each of these, in order."""
+        jumps = np.zeros(len(slots))
+        if self.day:
+            for row in np.flatnonzero(np.diff(times.offsets, prepend=-1)).tolist():
+                jumps[row] = self.jump(int(slots[row]), times[row])
+        return jumps
 
     def dump(self) -> list[float | None]:
         return [self._offset, self._since, self._followed]

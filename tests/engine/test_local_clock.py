@@ -6,6 +6,7 @@ import pytest
 
 import streamfill
 from streamfill._engine.backfiller import Backfiller
+from streamfill._engine.repairer import Request
 from streamfill._engine.settings import resolve
 from streamfill._engine.ticks import check
 from streamfill._repair.options import Options
@@ -52,7 +53,8 @@ def test_repairs_are_as_good_after_the_change(method, change):
         times, sales = shop(change, zone)
         gaps = (np.arange(len(sales)) % 50 > 30) & (np.arange(len(sales)) < len(sales) - 1)
         settings = streamfill.Settings(step="1h", period="1d")
-        stream = Backfiller("shop", resolve(settings), Options(method), 0, print)
+        request = Request.of("shop", resolve(settings), Options(method), 0)
+        stream = Backfiller(request, resolve(settings), print)
         pushed = [
             list(stream.push(check(tick))) for tick in ticks(times, np.where(gaps, np.nan, sales))
         ]

@@ -52,9 +52,9 @@ INDEXES = {
 @pytest.mark.parametrize("index", INDEXES)
 def test_an_index_with_absent_rows_in_any_order(way, index):
     given = frame(INDEXES[index])
-    filled = fill(way, given)
+    filled = fill(way, given, 9)  # with no period, the calendar would suggest one
     assert filled.index.equals(given.index)
-    np.testing.assert_allclose(filled, fill(way, grid())[KEPT])
+    np.testing.assert_allclose(filled, fill(way, grid(), 9)[KEPT])
 
 
 @each_way
@@ -71,10 +71,10 @@ def test_a_time_column(way, library, spelling):
     }[spelling]
     a, b = grid()[KEPT].T
     filled = fill(
-        way, library.DataFrame({"a": a, "at": [column[k] for k in KEPT], "b": b}), time="at"
+        way, library.DataFrame({"a": a, "at": [column[k] for k in KEPT], "b": b}), 9, time="at"
     )
     assert (type(filled), list(filled.columns)) == (library.DataFrame, ["a", "at", "b"])
-    np.testing.assert_allclose(filled[["a", "b"]].to_numpy(), fill(way, grid())[KEPT])
+    np.testing.assert_allclose(filled[["a", "b"]].to_numpy(), fill(way, grid(), 9)[KEPT])
 
 
 @each_way

@@ -49,14 +49,14 @@ def test_ends_are_marked_as_one_sided(method):
 
 
 def test_frames_come_back_as_their_own_kind():
-    expected = backfill(VALUES).mean
+    expected = backfill(VALUES, period=7).mean
     frame = pd.DataFrame(VALUES, pd.date_range("2026", periods=400), list("abc")).assign(site="x")
-    result = backfill(frame, draws=1)
+    result = backfill(frame, period=7, draws=1)
     assert result.draws[0].index.equals(frame.index)
     assert result.suspect["a"].dtype == bool
     np.testing.assert_allclose(result.mean[list("abc")], expected)
     np.testing.assert_allclose(
-        backfill(pl.DataFrame(VALUES, nan_to_null=True)).mean.to_numpy(), expected
+        backfill(pl.DataFrame(VALUES, nan_to_null=True), period=7).mean.to_numpy(), expected
     )
     assert backfill(frame["a"]).mean.name == "a"
 

@@ -5,6 +5,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from statistics import fmean
 
+from streamfill._api.loading import FRONTS
 from streamfill._engine.streams import Streams
 from streamfill._engine.ticks import check
 
@@ -22,7 +23,7 @@ REPORT = Path("streamfill-demo.html")
 def demo(config: Config) -> int:
     feed = simulation.plant(datetime(2026, 1, 1, tzinfo=UTC), timedelta(hours=1))
     ticks, truths = zip(*itertools.islice(feed, 24 * DAYS), strict=True)
-    streams = Streams(config.settings(step="1h", period="1d"))
+    streams = Streams(config.settings(step="1h", period="1d"), FRONTS)
     records = [record for tick in ticks for record in streams.push(check(tick))]
     records += streams.flush(final=True)
 

@@ -8,22 +8,23 @@ from statistics import fmean
 
 import numpy as np
 
-from streamfill._engine.backfiller import PATIENCE, as_table
+from streamfill._engine.backfiller import PATIENCE
 from streamfill._engine.settings import Settings, resolve
+from streamfill._engine.steps import Answers, as_table
 from streamfill._engine.timeline import Timeline
 from streamfill._repair.windows.window import found_period
 from streamfill._series.options import KINDS
 from streamfill._series.survey import survey
 from streamfill._time.clock import Clock, Closed
+from streamfill._time.cycles import likely_period
 from streamfill._time.times import Time
 from streamfill._types import Floats
 
-from ...files.ledger import Ledger
 from ...files.source import Source, open_source
 from ...notices.errors import UserError, explain
 from ...notices.words import Grid, count, listing, say
 from ...report.page import open_report
-from ...report.trace import Traces
+from ...report.trace import Trace, Traces
 from .. import contest
 from ..config import Config
 from ..summary import Summary
@@ -38,10 +39,11 @@ def evaluate(path: str, config: Config) -> int:
         settings = source.settings(config.given(), config.infers_step)
         summary = Summary(source, settings)
         names, times, truth = _first_rows(source, settings, summary)
-    found = survey(truth, names, resolve(settings).series)
+    resolved = resolve(settings)
+    found = survey(truth, names, resolved.series)
     summary.describe(dict(zip(names, (KINDS[kind] for kind in found.kinds), strict=True)), {})
     patterns = [p for p in contest.PATTERNS if p != contest.OWN_GAPS or np.isnan(truth).any()]
-    periods = resolve(settings).periods_or_likely or found_period(truth)
+    periods = resolved.periods or found_period(found.totals, likely_period(resolved.step))
     entrants = contest.methods(names, settings, periods, config.seed or 0)
     scores, traces = list[contest.Score](), Traces(settings.level)
     with open_report(config.report, f"Methods on {source.file.name}", source.file.status) as report:
@@ -58,7 +60,8 @@ def evaluate(path: str, config: Config) -> int:
                 scores += contest.scores(method, pattern, answers, names, found, seen)
                 if config.report and (method, pattern) == ("Auto", contest.OUTAGES):
                     fills, forecasts = answers[contest.LIVE], answers[contest.FORECAST]
-                    traces.add_table(names, times, seen, fills, forecasts, truth)
+                    traces.streams["default"] = trace = Trace()
+                    trace.add_block(times, Answers.live(names, seen, fills, forecasts), truth)
         grids = [_ranking(task, scores) for task in dict.fromkeys(s.task for s in scores)]
         ratios = {task: contest.ratios(scores, task) for task in contest.RIVALS}
         grids += [_by_series(task, names, own) for task, own in ratios.items()]
@@ -88,7 +91,7 @@ def _first_rows(
     def slots() -> Iterator[Closed]:
         for entry in source:
             if not timelines:
-                name, discard = entry.tick.stream, Ledger(resolved, source.audit).discard
+                name, discard = entry.tick.stream, source.audit.discard
                 timelines.append(
                     Timeline(name, resolved, Clock(name, resolved.timing, discard, PATIENCE))
                 )

@@ -2,12 +2,10 @@
 
 import contextlib
 import sys
-from collections.abc import Mapping
 from pathlib import Path
 
-from streamfill._api.model import Model, core_of
-from streamfill._engine.blocks import LiveBlocks
-from streamfill._engine.settings import Settings, resolve
+from streamfill._api.model import core_of
+from streamfill._engine.settings import Settings
 from streamfill._engine.streams import Streams
 
 from ...files.read.table_reader import TableReader
@@ -28,17 +26,17 @@ def run(source: Source, output: str, config: Config, saved: Streams | None) -> i
     streams = resumed(saved, settings, config.state)
     _check_room(settings, source, config.feature)
     with open_pipeline(source, settings, output, config, words) as pipeline:
-        if not config.state and pipeline.feed_blocks(blocks := LiveBlocks(resolve(settings))):
-            models: Mapping[str, Model] = {"default": blocks.model}
-            pipeline.summary.anomalies.update(blocks.anomalies)
-        else:
+        pipeline.summary.resumed = bool(streams.by_name)
+        for model in streams.models.values():
+            pipeline.summary.discount(core_of(model).ignored())
+        if not pipeline.feed_blocks(streams.stream, final=not config.state):
             stopped = _tick_by_tick(streams, source, pipeline, config.state)
-            models = streams.models
-            if pipeline.traces:
-                pipeline.traces.look_ahead(streams)
-        for name, model in models.items():
+        pipeline.state = (config.state, streams.to_bytes()) if config.state else None
+        if pipeline.traces:
+            pipeline.traces.look_ahead(streams)
+        for name, model in streams.models.items():
             pipeline.describe(name, core_of(model).kinds(), core_of(model).ignored())
-        pipeline.report.show(pipeline.traces, models)
+        pipeline.report.show(pipeline.traces, streams.models)
     if config.given().get("horizon") and pipeline.writes_table and not config.report:
         say("Warning: a table has no forecasts. For --horizon, write .jsonl or add --report.")
     status = pipeline.summary.finish(output)
@@ -58,10 +56,8 @@ def _check_room(settings: Settings, source: Source, features: list[str]) -> None
 
 def _tick_by_tick(streams: Streams, source: Source, pipeline: Pipeline, state: Path | None) -> int:
     """Returns the signal that stopped a live pipe, or 0. Its open steps then stay open."""
-    streams.on_discard, streams.patient = pipeline.ledger.discard, not source.file.live
-    pipeline.summary.resumed, signals = bool(streams.by_name), list[int]()
-    for model in streams.models.values():
-        pipeline.summary.discount(core_of(model).ignored())
+    streams.on_discard, streams.patient = source.audit.discard, not source.file.live
+    signals = list[int]()
 
     def checkpoint() -> None:
         if state and pipeline.summary.steps and pipeline.is_readable_early:
@@ -80,10 +76,9 @@ def _tick_by_tick(streams: Streams, source: Source, pipeline: Pipeline, state: P
                 lambda: streams.flush(final=not state),
             )
         except Stopped:
-            pipeline.ledger.close(sys.maxsize)
+            source.audit.leave_waiting(sys.maxsize)
         else:
-            if state and (waiting := sum(own.waiting for own in streams.by_name.values())):
+            if state and (waiting := sum(own.clock.waiting for own in streams.by_name.values())):
                 say(f"{count(waiting, 'tick')} far ahead in time will wait in the state file.")
-                pipeline.ledger.close(waiting)
-    pipeline.state = (state, streams.to_bytes()) if state else None
+                source.audit.leave_waiting(waiting)
     return signals[0] if signals else 0

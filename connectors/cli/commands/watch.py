@@ -6,8 +6,8 @@ import time
 
 import prometheus_client
 
+from streamfill._api.loading import FRONTS, new_model
 from streamfill._engine.settings import Settings, resolve
-from streamfill._engine.stream import new_model
 from streamfill._engine.streams import Streams
 from streamfill._time.times import parse_span
 
@@ -118,7 +118,7 @@ def _check_room(sizes: dict[str, int], settings: Settings, config: WatchConfig) 
 
 def _followed(saved: Followed | None, settings: Settings, config: WatchConfig) -> Followed:
     if saved is None:
-        return Followed(Streams(settings), config.query, config.by)
+        return Followed(Streams(settings, FRONTS), config.query, config.by)
     if saved.by != config.by:
         raise UserError(
             f"{config.state} was saved with --by {saved.by}, not {config.by}. Restore that "

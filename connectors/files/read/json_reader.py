@@ -18,12 +18,12 @@ from streamfill._types import Ints
 from ...messages.json_ticks import MAX_MESSAGE, TickParser
 from ...notices.errors import UserError, explain
 from ...notices.words import count, listing
-from ..audit import SENTINEL, Audit
+from ..audit import SENTINEL, Audit, Entry
 from ..detect.columns import choices
 from ..detect.identifiers import Identifiers
 from ..options import Reading
 from ..times.dates import Formatted, are_compact, from_compact
-from .reader import CHUNK_ROWS, SAMPLE_ROWS, Entry, Head, Reader, spread
+from .reader import CHUNK_ROWS, SAMPLE_ROWS, Head, Reader, spread
 from .text import Line
 
 _BETWEEN = re.compile(r"[\s,]*")

@@ -6,21 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamfill._engine.ticks import Checked
 from streamfill._time.stamps import Stamps
 from streamfill._types import Floats, Ints
 
-from ..audit import Audit
+from ..audit import Audit, Entry
 from .spool import Spool
 
 SAMPLE_ROWS = 5_000
 CHUNK_ROWS = 4_096
-
-
-class Entry(NamedTuple):
-    line: int
-    tick: Checked
-    cells: list[str] | None = None
 
 
 class Head(NamedTuple):

@@ -19,7 +19,7 @@ from ...messages.fields import Missing
 from ...notices.errors import UserError
 from ...notices.words import count, listing
 from .. import cells
-from ..audit import SENTINEL, Audit
+from ..audit import SENTINEL, Audit, Entry
 from ..cells import Arrow
 from ..detect import columns, doubts
 from ..detect.header import Header
@@ -30,7 +30,7 @@ from ..options import Reading
 from ..times.time_columns import find_formatted, find_time
 from ..times.time_reader import Times
 from . import body
-from .reader import CHUNK_ROWS, Entry, Head, Reader, spread
+from .reader import CHUNK_ROWS, Head, Reader, spread
 from .rows import CHUNK_CELLS, FEWEST_ROWS, Chunk
 
 _LONGEST_FOOTER = 100
@@ -45,6 +45,11 @@ class Block(NamedTuple):
     series: Ints  # [rows, columns of values] the place in `names` of each value
     values: Floats  # [rows, columns of values]
     features: Floats  # [rows, columns of features]
+
+    def rows(self, part: slice) -> "Block":
+        times = None if self.times is None else self.times.take(part)
+        tables = self.series[part], self.values[part], self.features[part]
+        return Block(self.cells[part], times, self.names, *tables)
 
 
 class TableReader(Reader):
@@ -214,6 +219,14 @@ class TableReader(Reader):
             check_series_count(int(numbers))
         except ValueError as error:
             raise UserError(str(error)) from None
+
+    def stream_names(self, rows: Arrow) -> list[str]:
+        names = self._keys(rows, self.columns.stream)
+        if self.columns.more_streams:
+            parts = list(zip(*(self._keys(rows, c) for c in self.columns.streams), strict=True))
+            names = list(map("/".join, parts))
+            self.stream_parts.update(zip(names, parts, strict=True))
+        return [name or "default" for name in names]
 
     def series_name(self, key: str, column: int) -> str:
         """The name of a series in a long table."""
@@ -390,13 +403,7 @@ class TableReader(Reader):
 
     def _entries(self, block: Block) -> list[Entry]:
         regressors, entries = [self.columns.names[c] for c in self.columns.features], []
-        streams = self._keys(block.cells, self.columns.stream)
-        if self.columns.more_streams:
-            parts = list(
-                zip(*(self._keys(block.cells, c) for c in self.columns.streams), strict=True)
-            )
-            streams = list(map("/".join, parts))
-            self.stream_parts.update(zip(streams, parts, strict=True))
+        streams = self.stream_names(block.cells)
         rows = zip(
             body.lines(block.cells).tolist(),
             body.texts(block.cells),
@@ -415,9 +422,7 @@ class TableReader(Reader):
             }
             time = None if block.times is None else block.times[row]
             values = {name: value for name, value in named.items() if value is not None}
-            tick = Checked(
-                streams[row] or "default", time, values, features or None, named, self.long
-            )
+            tick = Checked(streams[row], time, values, features or None, named, self.long)
             if len(tick.stream) <= MAX_NAME:
                 entries.append(Entry(line, tick, own))
             else:

@@ -7,11 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from streamfill._engine.records import RecordData
+from streamfill._engine.steps import Answers
 from streamfill._time.stamps import Stamps
 from streamfill._types import Floats, Ints, Mask
 
+from ..audit import Entry
 from ..cells import Arrow
-from ..read.reader import Entry
 
 
 class Sheet(NamedTuple):
@@ -25,7 +26,35 @@ class Sheet(NamedTuple):
     filled: Mask
     cells: Arrow  # of the first row of each step, or nulls; None if there was no table
     exact: Mask  # whether that row's own time is the step's
-    suspects: int = 0
+
+    @classmethod
+    def of(cls, stream: str, times: Stamps, cells: Arrow, exact: Mask, answers: Answers) -> "Sheet":
+        steps, series = np.nonzero(present := ~np.isnan(answers.tables[0]))
+        own = steps, series, answers.tables[:, present], answers.filled[present]
+        return cls([stream] * len(times), times, answers.names, *own, cells, exact)
+
+    @classmethod
+    def joined(cls, sheets: Sequence["Sheet"], ranks: Ints) -> "Sheet":
+        """With the steps of all in the order of their ranks."""
+        if len(sheets) == 1:
+            return sheets[0]
+        order, names = np.argsort(ranks, kind="stable"), dict[str, int]()
+        codes = [np.array([names.setdefault(n, len(names)) for n in s.names], int) for s in sheets]
+        starts = np.cumsum([0, *(len(own.streams) for own in sheets)])
+        steps = np.concatenate([own.steps + starts[k] for k, own in enumerate(sheets)])
+        cells = np.argsort(steps := np.argsort(order)[steps], kind="stable")
+        streams = [name for own in sheets for name in own.streams]
+        return cls(
+            [streams[step] for step in order.tolist()],
+            Stamps.joined([own.times for own in sheets]).take(order),
+            list(names),
+            steps[cells],
+            np.concatenate([codes[k][own.series] for k, own in enumerate(sheets)])[cells],
+            np.hstack([own.tables for own in sheets])[:, cells],
+            np.concatenate([own.filled for own in sheets])[cells],
+            pa.concat_batches([own.cells for own in sheets]).take(order),
+            np.concatenate([own.exact for own in sheets])[order],
+        )
 
 
 def as_sheet(

@@ -17,8 +17,9 @@ from streamfill._time.stamps import Stamps
 from streamfill._time.times import parse_time
 
 from ...notices.errors import UserError
+from ..audit import Entry
 from ..options import Writing
-from ..read.reader import CHUNK_ROWS, Entry
+from ..read.reader import CHUNK_ROWS
 from ..read.table_reader import TableReader
 from ..source import Source
 from ..times.time_writer import Style

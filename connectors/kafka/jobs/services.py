@@ -9,14 +9,15 @@ from typing import Any, Generic, TypeAlias, TypeVar
 import numpy as np
 import pydantic_core
 
+from streamfill._api.loading import FRONTS, new_model
 from streamfill._engine.records import AnomalyRecord, RecordData
+from streamfill._engine.repairer import Repairer, Request
 from streamfill._engine.resolved import LARGEST_RECORD
 from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import difference, resolve
-from streamfill._engine.stream import Stream, new_model
-from streamfill._engine.timeline import repair_options
+from streamfill._engine.steps import Steps
+from streamfill._engine.stream import Stream
 from streamfill._repair.options import Options
-from streamfill._repair.windows.window import repair_window
 from streamfill._time.arrivals import Discarder
 from streamfill._time.times import Time
 
@@ -120,12 +121,12 @@ class Serve(Job[Stream]):
             raise UserError(f"{error}. The output topic's max.message.bytes limits it") from None
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Stream:
-        stream = Stream(name, rules.settings(name), discard, wary=True)
+        stream = Stream(name, rules.settings(name), FRONTS, discard, wary=True)
         self.adopt(stream, rules)
         return stream
 
     def load(self, data: bytes, discard: Discarder) -> Stream:
-        return Stream.from_bytes(data, discard, wary=True)
+        return Stream.from_bytes(data, FRONTS, discard, wary=True)
 
     def adopt(self, stream: Stream, rules: Rules) -> None:
         stream.clock.trusting = rules.first_release
@@ -160,8 +161,8 @@ class Repair(Job[Reviser]):
     def warm_up(self) -> None:
         values = np.sin(np.arange(120.0)).reshape(60, 2)
         values[30, 0] = np.nan
-        options = repair_options(resolve(self.rules.all_settings[0]), self._asked)
-        repair_window(values, ["a", "b"], options._replace(periods=[]), np.random.default_rng(0))
+        request = Request("", None, self._asked, self._seed)
+        list(Repairer(request).repair_all([Steps.plain(["a", "b"], values, np.zeros(60))]))
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
         stream = self._equipped(Reviser(name, rules.settings(name), rules.history, discard))

@@ -2,7 +2,6 @@
 
 import itertools
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, overload
@@ -11,17 +10,17 @@ import numpy as np
 
 from ..._checks import check_series_count
 from ..._core.answers import LEVEL
-from ..._numerics.gaps import beyond_ends
+from ..._engine.repairer import Repaired, Repairer, Request
 from ..._repair.methods.diagnostics import Diagnostics
-from ..._repair.options import Method, Options, Seed
-from ..._repair.windows.sliding import is_silent
-from ..._repair.windows.whole import Whole, repair_whole
+from ..._repair.options import Method, Options
+from ..._repair.windows.sliding import Windows, is_silent
+from ..._repair.windows.window import Block
 from ..._series.options import Bounds, Kinds, MaxFill, SeriesOptions
 from ..._series.shaping import DRAWS
 from ..._time.cycles import Period
-from ..._types import Floats, Frame, Name, Rows
+from ..._types import Floats, Frame, Ints, Mask, Name, Rows
 from .keys import By, find_keys
-from .stream_rows import StreamRows, Stretch, find_strands
+from .stream_rows import StreamRows, find_streams
 from .table import Table, warn_of_empty
 
 Result = TypeVar("Result")
@@ -40,7 +39,8 @@ class Repair(Generic[Result]):
     mean, std, lower, upper
         An observed value is its own mean, with an sd of 0.
     one_sided
-        True for an estimate before a series' first value or after its last.
+        True for an estimate before a series' first value or after its last, or in a gap that
+        is too long for a window to reach across.
     suspect
         True for an observed value that all the others contradict, a sentinel, or one out of bounds.
     draws
@@ -146,31 +146,30 @@ def backfill(
     >>> backfill([1.0, 2.0, None, 4.0, 5.0]).mean.round(2).tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
-    keys, told = find_keys(table, time, by), SeriesOptions(kinds, bounds, max_fill)
+    keys, series = find_keys(table, time, by), SeriesOptions(kinds, bounds, max_fill)
     source = Table(table, keys.names)
-    names = [source.label] if source.label in told.names() else source.names
+    names = [source.label] if source.label in series.names() else source.names
     check_series_count(len(names))
-    told.warn_of_unmatched(names)
-    options = Options(method, (), draws, replace_suspects, told, level)
+    series.warn_of_unmatched(names)
+    options = Options(method, (), draws, replace_suspects, series, level)
     options.check()
-    strands = find_strands(keys, len(source.values))
-    jobs = [(strand, part) for strand in strands for part in strand.stretches if part.length]
+    streams = [own for own in find_streams(keys, len(source.values)) if len(own.rows)]
+    requests = [
+        Request(own.name, own.step, options._replace(periods=own.in_steps(period)), seed)
+        for own in streams
+    ]
     tables = np.full((DRAWS + draws + 1, *source.values.shape), np.nan)  # the sd is the last
     one_sided, suspect, silent = np.zeros((3, *source.values.shape), bool)
     found, ignored, checks = dict[Name, str](), dict[Name, dict[str, int]](), []
-    done = _repair_all(jobs, source.values, names, options, period, seed, progress)
-    for (strand, part), (block, own_kinds, own_ignored, check) in zip(jobs, done, strict=True):
-        block = block.rows(part.places)
-        tables[:, part.rows] = [*block.tables, block.std]
-        one_sided[part.rows] = beyond_ends(source.values[part.rows]) & ~np.isnan(block.mean)
-        suspect[part.rows], silent[part.rows] = block.suspect, is_silent(block)
-        for name, kind in own_kinds.items():
-            key = (strand.key, name) if keys.by else name
-            found[key] = kind
-            for why, count in own_ignored.get(name, {}).items():
-                ignored.setdefault(key, {})[why] = ignored.get(key, {}).get(why, 0) + count
-        checks += [check] if check else []
-    if jobs:
+    done = _repair_all(streams, requests, names, source.values, progress or (lambda _: None))
+    for stream, (block, sides, windows) in zip(streams, done, strict=True):
+        tables[:, stream.rows], one_sided[stream.rows] = [*block.tables, block.std], sides
+        suspect[stream.rows], silent[stream.rows] = block.suspect, is_silent(block)
+        labels = {name: (stream.key, name) if keys.by else name for name in names}
+        found |= {labels[name]: kind for name, kind in windows.kinds.items()}
+        ignored |= {labels[name]: counts for name, counts in windows.ignored.items()}
+        checks += [windows.diagnostics] if windows.diagnostics else []
+    if streams:
         warn_of_empty(itertools.compress(source.names, np.ravel(silent.all(axis=0))))
     if (diagnostics := Diagnostics.worst(checks)) and diagnostics.poor:
         warnings.warn(POOR_MIXING.format(diagnostics), stacklevel=2)
@@ -180,35 +179,42 @@ def backfill(
 
 
 def _repair_all(
-    jobs: list[tuple[StreamRows, Stretch]],
-    values: Floats,
+    streams: list[StreamRows],
+    requests: list[Request],
     names: list[Name],
-    options: Options,
-    period: Period,
-    seed: int | None,
-    progress: Callable[[float], None] | None,
-) -> Iterator[Whole]:
-    total = sum(part.length for _, part in jobs)
-    show = progress or (lambda _: None)
-
-    def arguments(index: int) -> tuple[Floats, list[Name], Floats, Options, Seed]:
-        strand, part = jobs[index]
-        own = options._replace(periods=strand.in_steps(period), day=strand.day)
-        # The draws of two streams must be independent, and not hang on which others there are.
-        label = f"{strand.key!r} {[own is part for own in strand.stretches].index(True)}".encode()
-        own_seed = seed if seed is None or label == b"None 0" else [seed, zlib.crc32(label)]
-        return part.spread(values), names, part.ahead(), own, own_seed
-
+    values: Floats,
+    show: Callable[[float], None],
+) -> Iterator[tuple[Block, Mask, Windows]]:
+    jobs = [
+        (own._replace(rows=np.arange(len(own.rows))), request, names, values[own.rows])
+        for own, request in zip(streams, requests, strict=True)
+    ]
     if len(jobs) == 1:
-        yield repair_whole(*arguments(0), lambda rows: show(rows / total))
+        yield _repair_stream(*jobs[0], show)
         return
     import joblib
 
     # Even a small stream costs as much as some thousand cells.
-    many = total * len(names) + 10_000 * len(jobs) > MANY_CELLS
-    work = (joblib.delayed(repair_whole)(*arguments(index)) for index in range(len(jobs)))
-    for done, whole in enumerate(
-        joblib.Parallel(-1 if many else 1, return_as="generator")(work), 1
-    ):
+    many = values.size + 10_000 * len(jobs) > MANY_CELLS
+    parallel = joblib.Parallel(-1 if many else 1, return_as="generator")
+    for done, own in enumerate(parallel(joblib.delayed(_repair_stream)(*job) for job in jobs), 1):
         show(done / len(jobs))
-        yield whole
+        yield own
+
+
+def _repair_stream(
+    stream: StreamRows,
+    request: Request,
+    names: list[Name],
+    values: Floats,
+    show: Callable[[float], None] = lambda _: None,
+) -> tuple[Block, Mask, Windows]:
+    repairer, places, repaired = Repairer(request, len(names)), list[Ints](), list[Repaired]()
+    length = stream.length
+    repairer.progress = lambda rows: show(rows / length)
+    for _, own, steps in stream.blocks(names, values, [], values[:, :0]):
+        places.append(own)
+        repaired += repairer.push(steps)
+    pairs = list(zip([*repaired, *repairer.finish()], places, strict=True))
+    block = Block.joined([own.block.rows(rows) for own, rows in pairs], len(names))
+    return block, np.vstack([own.one_sided[rows] for own, rows in pairs]), repairer.windows

@@ -7,12 +7,14 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import _checks
-from ..._core import batch
+from ..._core.answers import checked_level
 from ..._core.core import AnyCore
-from ..._time.cycles import Period
+from ..._engine.driver import Driver, suppose_period
+from ..._time.cycles import Period, as_periods, is_duration
+from ..._time.local_clock import LocalClock
 from ..._types import Floats, Name
 from .keys import By, find_keys
-from .stream_rows import StreamRows, find_strands
+from .stream_rows import StreamRows, find_streams
 from .table import Table, warn_of_empty
 
 
@@ -27,7 +29,7 @@ class LiveTable:
         self._inputs = self._regressors.values if self._regressors else np.empty((rows, 0))
         if len(self._inputs) != rows:
             raise ValueError(f"x has {len(self._inputs)} rows for a table of {rows}")
-        self.strands = find_strands(keys, rows)
+        self._streams = find_streams(keys, rows)
 
     def fill(
         self,
@@ -41,40 +43,34 @@ class LiveTable:
 
         `timed` makes the core of a model whose periods are durations, from their steps.
         """
-        source = self.source
+        source, level = self.source, checked_level(level)
         if source.flat:
             _checks.tick(None, core.known)  # refuses plain numbers, if the model has named series
         elif source.named:
             core.options.warn_of_unmatched([*source.names, *core.series])
         fills = np.full((len(source.values), depth, len(source.names)), np.nan)
-        for strand in self.strands:
+        for stream in self._streams:
             if core.untimed:
-                own = timed(strand.in_steps(period))
+                own = timed(stream.in_steps(period))
             else:
                 own = copy.deepcopy(core) if self.several else core
-            self._fill_strand(own, strand, fills, level)
+            self._fill_stream(own, stream, period, fills, level)
         if not self.several:
             core, own.scalar = own, source.flat
         if len(fills):
             warn_of_empty(itertools.compress(source.names, np.isnan(fills[:, 0]).all(axis=0)))
         return core, [source.like(fills[:, row]) for row in range(depth)]
 
-    def _fill_strand(self, core: AnyCore, strand: StreamRows, fills: Floats, level: float) -> None:
-        names: list[Name] = (
-            [_checks.SCALAR] if self.source.flat else _names(self.source, core.series)
-        )
+    def _fill_stream(
+        self, core: AnyCore, stream: StreamRows, period: Period, fills: Floats, level: float
+    ) -> None:
+        source, driver = self.source, Driver(level, LocalClock(stream.step).day)
+        names: list[Name] = [_checks.SCALAR] if source.flat else _names(source, core.series)
         features = _names(self._regressors, core.features) if self._regressors else []
-        for stretch in strand.stretches:
-            if stretch.skipped and core.series:
-                core.skip(stretch.skipped)
-            values, inputs = stretch.spread(self.source.values), stretch.spread(self._inputs)
-            jumps, parts = dict(stretch.jumps), []
-            for start, stop in itertools.pairwise([0, *jumps, stretch.length]):
-                if start in jumps and core.series:
-                    core.turn_days(jumps.pop(start), strand.day)
-                part = names, values[start:stop], features, inputs[start:stop]
-                parts.append(batch.run(core, *part, (fills.shape[1], 0), level)[0])
-            fills[stretch.rows] = np.concatenate(parts)[stretch.places]
+        if not (is_duration(period) or as_periods(period)):
+            suppose_period(core, stream.step)
+        for rows, places, steps in stream.blocks(names, source.values, features, self._inputs):
+            fills[rows] = driver.run(core, steps, fills.shape[1]).fills[places]
 
 
 def _names(table: Table, known: list[Name]) -> list[Name]:

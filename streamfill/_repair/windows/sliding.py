@@ -21,13 +21,14 @@ LONGEST_WINDOW = 50_000
 class Windows:
     """Takes rows, and gives them back repaired, each block with its mask of one-sided cells.
 
-    Later rows may have more columns.
+    The result does not hang on how many rows come at a time. Later ones may have more columns.
     """
 
     def __init__(self, options: Options, seed: Seed) -> None:
         options.check()
         self._options, self._random = options, np.random.default_rng(seed)
-        self._size = int(min(max([WINDOW, *(6 * p for p in options.periods)]), LONGEST_WINDOW))
+        longest = max(options.periods, default=options.likely_period or 0)
+        self._size = int(min(max(WINDOW, 6 * longest), LONGEST_WINDOW))
         self._names: Sequence[Name] = ()
         self._rows: Floats = np.empty((0, 0))
         self._ahead: Floats = np.empty(0)
@@ -48,63 +49,50 @@ class Windows:
         return by_reason(self._ignored, self._names[: len(self._ignored)])
 
     def push(
-        self,
-        rows: Floats,
-        names: Sequence[Name],
-        ahead: Sequence[float] | None = None,
-        *,
-        wait: bool = False,
+        self, rows: Floats, names: Sequence[Name], ahead: Floats
     ) -> Iterator[tuple[Block, Mask]]:
         """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
         self._names = names
-        self._rows = np.vstack([_widened(self._rows, len(names), np.nan), rows])
-        self._ahead = np.append(self._ahead, np.zeros(len(rows)) if ahead is None else ahead)
-        if not wait:
-            yield from self._full_windows()
-
-    def _full_windows(self) -> Iterator[tuple[Block, Mask]]:
+        self._rows = np.vstack([widened(self._rows, len(names), np.nan), rows])
+        self._ahead = np.append(self._ahead, ahead)
         # The last window is never short, and a gap's length is known as far as `max_fill` asks.
-        longest = self._options.series.longest_fills(self._names)
-        further = max(self._size / 2, longest[np.isfinite(longest)].max(initial=0))
-        while len(self._rows) >= self._size + further:
-            yield self._repair(self._size, self._size - OVERLAP)
+        longest = self._options.series.longest_fills(names)
+        reach = self._size + int(longest[np.isfinite(longest)].max(initial=self._size // 2))
+        while len(self._rows) >= reach:
+            yield self._repair(self._rows[:reach], self._size, self._size - OVERLAP)
 
     def finish(self) -> Iterator[tuple[Block, Mask]]:
         """Repair the rows that are held. Rows that follow are taken for another table."""
-        yield from self._full_windows()
         if len(self._rows):
-            yield self._repair(len(self._rows), len(self._rows))
+            yield self._repair(self._rows, len(self._rows), len(self._rows))
         self._overlap, self._seen, self._silence = None, self._seen[:0], self._silence[:0]
 
-    def _repair(self, size: int, done: int) -> tuple[Block, Mask]:
-        rows, p = self._rows, len(self._names)
+    def _repair(self, rows: Floats, size: int, done: int) -> tuple[Block, Mask]:
+        p = len(self._names)
         block, kinds, checks = repair_window(
             rows[:size], self._names, self._options, self._random, self._ahead[:size]
         )
         self.diagnostics = Diagnostics.worst([*checks, *filter(None, [self.diagnostics])])
-        earlier = _widened(self._kinds, p, k.GAUGE)
+        earlier = widened(self._kinds, p, k.GAUGE)
         read = (block.verdicts == k.READING).any(axis=0)
         self._kinds = np.where(read | (kinds != k.GAUGE), kinds, earlier)
         if self._overlap is not None:
             _join(self._overlap, block, np.where(self._kinds == k.GAUGE, earlier, self._kinds))
         _keep_below_next(block, rows[size:], self._kinds == k.COUNTER)
         self._overlap = Block(*map(np.copy, block.rows(slice(done, None))))
-        seen = _widened(self._seen, p, False)
+        seen = widened(self._seen, p, False)
         before, after = (side[:done] for side in neighbours(np.isnan(rows)))
         one_sided = ((before < 0) & ~seen) | (after == len(rows))
-        self._seen, self._rows, self._ahead = (
-            seen | (before[-1] >= 0),
-            rows[done:],
-            self._ahead[done:],
-        )
+        self._seen = seen | (before[-1] >= 0)
+        self._rows, self._ahead = self._rows[done:], self._ahead[done:]
         self._leave_long_gaps(block, np.isnan(rows[size:]), done)
         block = block.rows(slice(done))
         counts = [(block.verdicts == reason).sum(axis=0) for reason in range(k.IGNORED)]
-        self._ignored = (_widened(self._ignored.T, p, 0) + counts).T
-        return block, one_sided & ~np.isnan(block.mean)
+        self._ignored = (widened(self._ignored.T, p, 0) + counts).T
+        return block, one_sided
 
     def _leave_long_gaps(self, block: Block, later: Mask, done: int) -> None:
-        silence = _widened(self._silence, len(self._names), 0)
+        silence = widened(self._silence, len(self._names), 0)
         before, after = neighbours(np.vstack([is_silent(block), later]))
         before = np.where(before < 0, -1 - silence, before)
         self._silence = done - 1 - before[done - 1]
@@ -162,6 +150,6 @@ def _keep_below_next(block: Block, later: Floats, counters: Mask) -> None:
             np.minimum(block.tables[:, start:, j], readings[0], out=block.tables[:, start:, j])
 
 
-def _widened(table: Array, columns: int, filler: float) -> Array:
+def widened(table: Array, columns: int, filler: float) -> Array:
     extra = np.full((*table.shape[:-1], columns - table.shape[-1]), filler)
     return np.concatenate([table, extra], axis=-1)

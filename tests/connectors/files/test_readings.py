@@ -10,7 +10,8 @@ import pytest
 from streamfill.connectors.cli.pipeline import Pipeline
 from streamfill.connectors.files.read import rows, spool, table_reader, text
 
-import streamfill._engine.blocks
+import streamfill._core.batch
+import streamfill._engine.stream
 from tests.support import related, with_holes
 
 each_command = pytest.mark.parametrize("command", ["run", "backfill"])
@@ -102,7 +103,7 @@ def test_columns_give_what_ticks_do(cli, monkeypatch, command, flags):
     monkeypatch.setattr("streamfill._repair.windows.sliding.OVERLAP", 50)
     words = command, "in.csv", "--intervals", *flags.split()
     by_columns = cli(*words)
-    monkeypatch.setattr(Pipeline, "feed_blocks", lambda *_: False)
+    monkeypatch.setattr(Pipeline, "feed_blocks", lambda *_, **__: False)
     by_ticks = cli(*words)
     assert by_columns.status == 0
     assert by_columns.out.splitlines() == by_ticks.out.splitlines()
@@ -145,7 +146,7 @@ def test_a_reading_that_is_altered_fails_the_command(cli, monkeypatch, out):
     def spoiled(real, spoil):
         return lambda *arguments: spoil(real(*arguments))
 
-    run, record = streamfill._engine.blocks.batch.run, streamfill._engine.stream.live_record
+    run, record = streamfill._core.batch.run, streamfill._engine.stream.live_record
     monkeypatch.setattr("streamfill._core.batch.run", spoiled(run, lambda r: (r[0].round(), r[1])))
     monkeypatch.setattr(
         "streamfill._engine.stream.live_record", spoiled(record, lambda r: r | {"values": {}})

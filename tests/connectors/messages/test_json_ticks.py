@@ -9,6 +9,7 @@ from streamfill.connectors.messages.fields import Fields, Missing
 from streamfill.connectors.messages.json_ticks import TickParser
 
 from streamfill import Record, Settings
+from streamfill._api.loading import FRONTS
 from streamfill._engine.streams import Streams
 from streamfill._engine.ticks import check
 
@@ -36,7 +37,9 @@ def test_fuzzed_messages_give_a_record_or_a_value_error():
         TickParser(Fields()),
         TickParser(Fields(feature=["a"], missing=["0"], time_field=["a.b"])),
     )
-    engines = [Streams(Settings(step=step, max_gap=2)) for step in (None, 1, "1s", "1b", "1mo")]
+    engines = [
+        Streams(Settings(step=step, max_gap=2), FRONTS) for step in (None, 1, "1s", "1b", "1mo")
+    ]
 
     def anything(depth):
         if depth == 0 or chance.random() < 0.4:

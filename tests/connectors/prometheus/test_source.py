@@ -12,6 +12,7 @@ from streamfill.connectors.prometheus.following import Followed
 from streamfill.connectors.web.client import Unavailable, WebService
 
 from streamfill import Settings
+from streamfill._api.loading import FRONTS
 from streamfill._engine.streams import Streams
 from tests.connectors.kafka.harness import web_server
 from tests.connectors.prometheus.conftest import ODD, START
@@ -118,7 +119,7 @@ class Replay:
     def __init__(self, archive, followed=None, step=60, most=100, by=(), retire=3, **queries):
         self.source, self.steps = source_of(archive.url, 1000 * step, **queries), []
         settings = Settings(step=f"{step}s", retire_after=retire, kinds={"sent": "counter"})
-        self.followed = followed or Followed(Streams(settings), queries, by)
+        self.followed = followed or Followed(Streams(settings, FRONTS), queries, by)
         self.followed.due = self.followed.due or 1000 * START
         timing = watcher.Timing(1000 * step, 0, 0)
         self.watcher = watcher.Watcher(self.source, self.followed, timing, most, lambda: None)
