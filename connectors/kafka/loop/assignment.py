@@ -51,7 +51,7 @@ class Assignment:
         self.setbacks = {where: own for where, own in self.setbacks.items() if where in self.mine}
         for where in list(self.partitions):
             if where not in self.mine or not self.committer.is_untouched(where):
-                self._metrics.release(self.partitions.pop(where).lanes)
+                self._metrics.release(self.partitions.pop(where).streams)
         gc.collect()  # earlier streams must be gone before others are restored
         self._kept, self._joined_at = list(self.partitions), started
         self.queue = [where for where in self.mine if where not in self._kept]
@@ -77,7 +77,7 @@ class Assignment:
         facts = {
             "partitions": sorted(where.partition for where in restored),
             "kept": [where.partition for where in self._kept],
-            "streams": sum(len(own.lanes) for own in self.partitions.values()),
+            "streams": sum(len(own.streams) for own in self.partitions.values()),
         }
         _log.info("restored", extra=facts | {"seconds": round(seconds, 2)})
 

@@ -34,7 +34,7 @@ class Committer:
     def commit(self, *, thorough: bool = False) -> None:
         started = time.monotonic()
         changed = [
-            p for p in self._partitions.values() if p.changed or (thorough and p.lanes.unsaved)
+            p for p in self._partitions.values() if p.changed or (thorough and p.streams.unsaved)
         ]
         if not changed:
             return
@@ -57,6 +57,7 @@ class Committer:
         self.commit()
         deadline = time.monotonic() + SHUTDOWN_SECONDS
         while (
-            any(p.lanes.unsaved for p in self._partitions.values()) and time.monotonic() < deadline
+            any(p.streams.unsaved for p in self._partitions.values())
+            and time.monotonic() < deadline
         ):
             self.commit(thorough=True)

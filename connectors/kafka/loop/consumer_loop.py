@@ -17,7 +17,7 @@ from ..client.end_offsets import EndOffsets
 from ..client.sentry import Reshaped
 from ..jobs.late import Listener
 from ..jobs.services import AnyJob
-from ..state.lanes import MOST_TOUCHED
+from ..state.kept import MOST_TOUCHED
 from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
 from ..state.partition import RESET, Partition
 from .assignment import Assignment
@@ -141,7 +141,7 @@ class ConsumerLoop:
             self._rested = 2 * time.monotonic() - start
 
     def _busy(self) -> list[Partition]:
-        return [own for own in self._partitions.values() if own.lanes.busy]
+        return [own for own in self._partitions.values() if own.streams.busy]
 
     def _turn(self, partition: Partition, sharers: int = 1) -> Turn:
         """Its share of the time between two polls, and of the room in the next commit."""
@@ -179,9 +179,9 @@ class ConsumerLoop:
         for where, partition in self._partitions.items():
             partition.restart_turns()
             done = False
-            while (partition.lanes.busy or not done) and not self._trouble(where):
+            while (partition.streams.busy or not done) and not self._trouble(where):
                 turn = self._turn(partition)
-                if partition.lanes.busy:
+                if partition.streams.busy:
                     partition.work(turn)
                 else:
                     done = partition.pass_time(time.time(), math.inf, turn, last=True)
@@ -218,7 +218,7 @@ class ConsumerLoop:
         troubles = {w.partition: why for w in self._held.mine if (why := self._trouble(w))}
         for number in troubles.keys() - {where.partition for where in self._held.setbacks}:
             warn_once("a partition's leader does not answer; the others go on", partition=number)
-        streams = sum(len(own.lanes) for own in self._partitions.values())
+        streams = sum(len(own.streams) for own in self._partitions.values())
         unreadable = sum(own.unreadable for own in self._partitions.values())
         self._metrics.levels(lags, streams, unreadable, troubles)
         self._end_offsets.eager = self._job.options.once or self._timed
@@ -227,4 +227,6 @@ class ConsumerLoop:
     def _size(self) -> float:
         """Of the next commit, with a guess at the snapshots of busy streams."""
         guess = LARGEST_COMMIT / MOST_TOUCHED
-        return sum(p.outbox.size + guess * len(p.lanes.touched) for p in self._partitions.values())
+        return sum(
+            p.outbox.size + guess * len(p.streams.touched) for p in self._partitions.values()
+        )

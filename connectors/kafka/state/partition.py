@@ -28,7 +28,7 @@ from ..jobs.rules import Rules
 from ..jobs.services import AnyJob
 from . import store
 from .bookmark import Bookmark
-from .lanes import MOST_TOUCHED, Lane, Lanes
+from .kept import MOST_TOUCHED, KeptStream, KeptStreams
 from .memory import Gate
 from .outbox import Outbox, as_bytes
 from .pacing import ENDLESS, LARGEST_COMMIT, Turn
@@ -48,7 +48,7 @@ class Partition:
         self._ticks: list[tuple[Checked | Fault, Origin]] = []  # of that, so that it is read once
         self._turn = ENDLESS
         self.bookmark = Bookmark(outbox.ids.get(self.where.topic))
-        self.lanes, self.notices = Lanes(outbox, self._stream), Notices(self.where)
+        self.streams, self.notices = KeptStreams(outbox, self._stream), Notices(self.where)
         self._gate = Gate()
         self.unreadable = 0  # streams
         self.familiar = False  # whether its state was saved under today's rules
@@ -63,12 +63,12 @@ class Partition:
     @property
     def changed(self) -> bool:
         moved = (self.offset, self.item) != self._committed or self.outbox.messages
-        return bool(moved) or self.lanes.need_saving(self.offset)
+        return bool(moved) or self.streams.need_saving(self.offset)
 
     @property
     def must_save_all(self) -> bool:
         """Before the next tick, since a replay would lack its ticks or have other rules."""
-        return (self._cut or self._saved_rules is not self._rules) and bool(self.lanes.unsaved)
+        return (self._cut or self._saved_rules is not self._rules) and bool(self.streams.unsaved)
 
     def take(
         self, message: Message, now: float, turn: Turn = ENDLESS, items: int | None = None
@@ -85,13 +85,13 @@ class Partition:
         if not (self._job.live or self.item):
             self._heed_notices(now)
         if not self._replaying and (self._cut or self._saved_rules is not self._rules):
-            self.lanes.urgent.update(self.lanes.unsaved)
+            self.streams.urgent.update(self.streams.unsaved)
             self._saved_rules, self._cut = self._rules, False
         self.bookmark.note(message)
         self.offset = message.offset + 1
         for item in range(self.item, len(ticks)):
             tick, origin = ticks[item]
-            waits = self._must_wait(tick) if self.lanes.busy else self._is_spent()
+            waits = self._must_wait(tick) if self.streams.busy else self._is_spent()
             if item == items or (waits and not self._replaying):
                 self.offset, self.item, self._ticks = message.offset, item, ticks
                 return False
@@ -113,19 +113,19 @@ class Partition:
 
     def work(self, turn: Turn = ENDLESS) -> None:
         """Let the busy streams go on. The rest of an array comes first, to be out of the way."""
-        lanes, self._turn = self.lanes, turn
-        while lanes.busy and not self._is_spent() and (lanes.is_full or not self.item):
-            left = lanes.arrears(name := next(iter(lanes.busy)))
+        streams, self._turn = self.streams, turn
+        while streams.busy and not self._is_spent() and (streams.is_full or not self.item):
+            left = streams.arrears(name := next(iter(streams.busy)))
             records, left.records = left.records, None
             if records and not self._attempt(name, records) and (stream := self._stream(name)):
                 left.records = stream.resume()
             if left.ending and not left.records:
                 left.ending = not self._end(name, 0.0)
             while left.ticks and not left.records and not self._is_spent():
-                self._feed(*lanes.take_up(name))
-            del lanes.busy[name]
+                self._feed(*streams.take_up(name))
+            del streams.busy[name]
             if left.records or left.ticks or left.ending:
-                lanes.busy[name] = left
+                streams.busy[name] = left
 
     def pass_time(
         self,
@@ -143,12 +143,12 @@ class Partition:
         """
 
         def may_go_on(until: float) -> bool:
-            return time.monotonic() < until and not (self.lanes.is_full or self._is_spent())
+            return time.monotonic() < until and not (self.streams.is_full or self._is_spent())
 
         if self.item:
             return False
         self._heed_notices(now, 0.0 if behind else now)
-        self._turn, self._waiting = turn, self._waiting or collections.deque(self.lanes)
+        self._turn, self._waiting = turn, self._waiting or collections.deque(self.streams)
         halfway = (time.monotonic() + deadline) / 2 if self._young else deadline
         while self._waiting and may_go_on(halfway):
             stream = self._stream(name := self._waiting.popleft())
@@ -166,10 +166,10 @@ class Partition:
 
     def save(self, *, thorough: bool = False) -> None:
         """Put the state that the next commit needs in the outbox. `thorough` saves all it can."""
-        replay_from = self.lanes.save(self.offset, self.item, thorough=thorough)
-        if not self.lanes.unsaved:
+        replay_from = self.streams.save(self.offset, self.item, thorough=thorough)
+        if not self.streams.unsaved:
             self._saved_rules, self._cut = self._rules, False
-        self._gate.forget(replay_from + self.lanes.base)
+        self._gate.forget(replay_from + self.streams.base)
         checkpoint = store.Checkpoint(
             offset=self.offset,
             item=self.item,
@@ -177,7 +177,7 @@ class Partition:
             rules=self._saved_rules.saved,
             keyed=bool(self.outbox.topics.keyed),
             bookmark=self.bookmark.dump(),
-            base=self.lanes.base,
+            base=self.streams.base,
             noticed=self.notices.used_to,
             rejected=self.outbox.ids.get(self.outbox.topics.rejected),
             gate=self._gate.changes,
@@ -194,22 +194,22 @@ class Partition:
         if checkpoint and checkpoint.rules != self._rules.saved:
             self._rules = self._saved_rules = Rules.restore(checkpoint.rules)
             self._intake = self._job.intake_for(self._rules)
-        self.lanes.load(saved, checkpoint.base if checkpoint else 0)
+        self.streams.load(saved, checkpoint.base if checkpoint else 0)
         # Under the same rules a stream can't have changed its shape, so it need not be looked at.
         self.familiar = checkpoint is not None and self._rules is self._job.rules
         if self._job.options.reset_state or not (self.familiar and self._job.live):
-            for name in self.lanes:
+            for name in self.streams:
                 self._stream(name)
-        events = ((*event, name) for name, lane in self.lanes.items() for event in lane.events)
+        events = ((*event, name) for name, kept in self.streams.items() for event in kept.events)
         self._to_redo.extend(sorted(events))
 
     def lose(self, start: int, stop: int) -> None:
         """These ticks can't be replayed. No step that they closed may come twice."""
-        for name, lane in self.lanes.items():
-            lacking = lane.place < (stop, 0) and name not in self.lanes.busy
+        for name, kept in self.streams.items():
+            lacking = kept.place < (stop, 0) and name not in self.streams.busy
             if lacking and (stream := self._stream(name)):
                 self._job.lose_ticks(stream)
-                self.lanes.unsaved[name] = start, time.time()
+                self.streams.unsaved[name] = start, time.time()
 
     def skip_to(self, first: int) -> None:
         """The input now begins here, so no later restore may need the ticks before."""
@@ -235,34 +235,34 @@ class Partition:
         self._ticks = []
         self._replaying, reset = False, self._job.options.reset_state
         self._rules, self._intake = self._job.rules, self._job.intake
-        for name, lane in self.lanes.items():
-            change = lane.stream and self._job.change(lane.stream, self._rules)
-            if reset and (lost or lane.fault or change):
-                self._reset(name, lane.fault or change or "its state is incomplete", now=not lost)
+        for name, kept in self.streams.items():
+            change = kept.stream and self._job.change(kept.stream, self._rules)
+            if reset and (lost or kept.fault or change):
+                self._reset(name, kept.fault or change or "its state is incomplete", now=not lost)
             elif change:
                 raise UserError(
                     f"stream {name!r} was saved with {change}. Restore that setting. {RESET}"
                 )
-            elif lane.fault:
-                self._report_unreadable(name, lane.fault)
-            elif lane.stream:
-                self._job.check_fit(self.outbox.limits[self.outbox.topics.output], lane.stream)
-                self._job.adopt(lane.stream, self._rules)
+            elif kept.fault:
+                self._report_unreadable(name, kept.fault)
+            elif kept.stream:
+                self._job.check_fit(self.outbox.limits[self.outbox.topics.output], kept.stream)
+                self._job.adopt(kept.stream, self._rules)
 
     def _stream(self, name: str) -> Stream | Reviser | None:
         """Opens its snapshot, if that is still to do. None if it is dropped or unreadable."""
-        if (lane := self.lanes.get(name)) and lane.packed:
-            self._open(name, lane)
-        return lane.stream if lane else None
+        if (kept := self.streams.get(name)) and kept.packed:
+            self._open(name, kept)
+        return kept.stream if kept else None
 
-    def _open(self, name: str, lane: Lane) -> None:
-        state, backlog, lane.packed, lane.backlog = lane.packed, lane.backlog, b"", []
+    def _open(self, name: str, kept: KeptStream) -> None:
+        state, backlog, kept.packed, kept.backlog = kept.packed, kept.backlog, b"", []
         try:
-            lane.stream = stream = self._job.load(state, self._discard)
+            kept.stream = stream = self._job.load(state, self._discard)
         except StateError as error:
-            lane.fault, lane.events, lane.has_events = str(error), [], True
+            kept.fault, kept.events, kept.has_events = str(error), [], True
             if not self._replaying:
-                self._report_unreadable(name, lane.fault)
+                self._report_unreadable(name, kept.fault)
             return
         if not self._job.change(stream, self._rules):
             self._job.adopt(stream, self._rules)
@@ -279,28 +279,28 @@ class Partition:
         _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
 
     def _is_spent(self) -> bool:
-        full = self.outbox.size > self._turn.size or len(self.lanes.touched) >= MOST_TOUCHED
+        full = self.outbox.size > self._turn.size or len(self.streams.touched) >= MOST_TOUCHED
         return full or time.monotonic() > self._turn.deadline
 
     def _must_wait(self, tick: Checked | Fault) -> bool:
         """For the next turn. To be put off costs nothing, if its stream is being saved anyway."""
-        lanes, name = self.lanes, tick.stream if isinstance(tick, Checked) else None
-        free = name in lanes.busy and name in lanes.touched
-        return lanes.is_full or (not free and self._is_spent())
+        streams, name = self.streams, tick.stream if isinstance(tick, Checked) else None
+        free = name in streams.busy and name in streams.touched
+        return streams.is_full or (not free and self._is_spent())
 
     def _push(
         self, tick: Checked, origin: Origin, item: int, named: str | None, now: float
     ) -> None:
         name = tick.stream
-        if self._replaying and (lane := self.lanes.get(name)):
-            if (origin.offset, item) < lane.place:
+        if self._replaying and (kept := self.streams.get(name)):
+            if (origin.offset, item) < kept.place:
                 return  # the snapshot has it
-            if lane.packed:
-                lane.backlog.append(functools.partial(self._feed, tick, origin, now))
-                self.lanes.unsaved.setdefault(name, (origin.offset, now))
+            if kept.packed:
+                kept.backlog.append(functools.partial(self._feed, tick, origin, now))
+                self.streams.unsaved.setdefault(name, (origin.offset, now))
                 return
-        if name in self.lanes.busy:
-            self.lanes.put_off(store.Waiting(tick, origin, now))
+        if name in self.streams.busy:
+            self.streams.put_off(store.Waiting(tick, origin, now))
         else:
             self._feed(tick, origin, now)
         if name != named:
@@ -308,22 +308,22 @@ class Partition:
 
     def _feed(self, tick: Checked, origin: Origin, now: float) -> None:
         name, kind = tick.stream, "refused"
-        lane = self.lanes.get(name) or Lane()
+        kept = self.streams.get(name) or KeptStream()
         try:
-            if lane.packed:
-                self._open(name, lane)
-            if lane.fault:
-                raise ValueError(f"the stream's state can't be read: {lane.fault}")
-            if (not lane.stream or lane.stream.is_young) and name not in self.lanes.busy:
-                place = origin.offset + self.lanes.base, origin.item or 0
+            if kept.packed:
+                self._open(name, kept)
+            if kept.fault:
+                raise ValueError(f"the stream's state can't be read: {kept.fault}")
+            if (not kept.stream or kept.stream.is_young) and name not in self.streams.busy:
+                place = origin.offset + self.streams.base, origin.item or 0
                 self._gate.check(place, replaying=self._replaying)
-            stream = lane.stream or self._new_stream(tick)
+            stream = kept.stream or self._new_stream(tick)
             records = stream.push(tick, now, origin)
-            lane.stream, self.lanes[name], kind = stream, lane, "failed"
+            kept.stream, self.streams[name], kind = stream, kept, "failed"
             if "\\x" in name and key_name(key := as_bytes(origin.key)) == name:
-                lane.key = key
-            if name not in self.lanes.unsaved:
-                self.lanes.unsaved[name] = origin.offset, now
+                kept.key = key
+            if name not in self.streams.unsaved:
+                self.streams.unsaved[name] = origin.offset, now
             self._publish(name, records, origin)
             if not self._replaying:
                 self._metrics.tick(name)
@@ -336,23 +336,23 @@ class Partition:
             self._reject(origin, "failed", repr(error))
 
     def _pass_time(self, name: str, now: float, *, last: bool, behind: bool) -> None:
-        if name in self.lanes.busy or not (stream := self._stream(name)):
+        if name in self.streams.busy or not (stream := self._stream(name)):
             return
         if last and stream.clock.waiting:  # no event can say what becomes of those
-            self.lanes.urgent.add(name)
+            self.streams.urgent.add(name)
         if not behind and stream.is_idle(now):
             self._end(name, now)
             return
         due = stream.clock.due
         self._attempt(name, self._job.pass_time(stream, now, last=last, idle=False))
         if self._job.live and stream.clock.due != due:
-            self.lanes.note_event(name, self.offset, stream.clock.due, now)
+            self.streams.note_event(name, self.offset, stream.clock.due, now)
 
     def _end(self, name: str, now: float) -> bool:
         """Publish a stream's open steps, and drop it. False if it owes some of them."""
         if stream := self._stream(name):
             self._attempt(name, self._job.pass_time(stream, now, last=True, idle=True))
-        if name in self.lanes.busy and self.lanes.busy[name].records:
+        if name in self.streams.busy and self.streams.busy[name].records:
             return False
         self._drop(name)
         return True
@@ -363,7 +363,7 @@ class Partition:
         except Exception:
             _log.exception("a stream failed", extra={"stream": name})
             self._metrics.count("rejected", "failed")
-            self.lanes.urgent.add(name)
+            self.streams.urgent.add(name)
             return False
         return True
 
@@ -371,25 +371,25 @@ class Partition:
         for notice in self.notices.due(self.offset, known):
             stream = self._stream(notice.stream)
             if stream and (slot := self._job.owe(stream, notice.time)) is not None:
-                self.lanes.note_event(notice.stream, self.offset, slot, now)
+                self.streams.note_event(notice.stream, self.offset, slot, now)
             elif isinstance(stream, Reviser) and stream.has_forgotten(notice.time):
                 warn_too_old("a late tick's step left the history before it was heard of", notice)
 
     def _redo_until(self, offset: int) -> None:
         while self._to_redo and self._to_redo[0][0] <= offset:
             at, event, name = self._to_redo.popleft()
-            if (lane := self.lanes[name]).packed or lane.stream:
-                self._redo(lane, event)
-                self.lanes.unsaved.setdefault(name, (at, time.time()))
+            if (kept := self.streams[name]).packed or kept.stream:
+                self._redo(kept, event)
+                self.streams.unsaved.setdefault(name, (at, time.time()))
 
-    def _redo(self, lane: Lane, event: int) -> None:
-        if lane.packed:
-            lane.backlog.append(functools.partial(self._redo, lane, event))
+    def _redo(self, kept: KeptStream, event: int) -> None:
+        if kept.packed:
+            kept.backlog.append(functools.partial(self._redo, kept, event))
         else:
-            self._job.redo(lane.stream, event)
+            self._job.redo(kept.stream, event)
 
     def _new_stream(self, tick: Checked) -> Stream | Reviser:
-        resolve(self._rules.settings(tick.stream)).check_streams(len(self.lanes))
+        resolve(self._rules.settings(tick.stream)).check_streams(len(self.streams))
         stream: Stream | Reviser = self._job.new(tick.stream, self._rules, self._discard)
         if not self._replaying:
             series = list(tick.values)[:50]
@@ -399,35 +399,35 @@ class Partition:
 
     def _publish(self, name: str, records: Iterable[RecordData], origin: Origin | None) -> None:
         """Those that the turn has no time or room for become the stream's arrears."""
-        job, outbox, lane = self._job, self.outbox, self.lanes[name]
-        assert lane.stream
+        job, outbox, kept = self._job, self.outbox, self.streams[name]
+        assert kept.stream
         if self._replaying:
-            if job.repeat(lane.stream, records):
-                self.lanes.urgent.add(name)
+            if job.repeat(kept.stream, records):
+                self.streams.urgent.add(name)
             return
         for record in (records := iter(records)):
             if not job.live:
-                self.lanes.urgent.add(name)
-            key = job.key(lane.key or name.encode(), record)
+                self.streams.urgent.add(name)
+            key = job.key(kept.key or name.encode(), record)
             if fault := outbox.publish(outbox.topics.output, key, job.encode(record)):
                 self._reject(
                     origin or Origin(self.offset, key.decode("latin-1"), ""), "refused", fault
                 )
             else:
-                self._metrics.record(record, lane.stream.settings.level)
+                self._metrics.record(record, kept.stream.settings.level)
             if "anomalies" in record and (topic := outbox.topics.anomalies) in outbox.limits:
                 for anomaly in anomaly_records(record):
                     outbox.publish(str(topic), key, job.encode_anomaly(anomaly))
             if self._is_spent():
-                if rest := lane.stream.suspend(records):
-                    self.lanes.arrears(name).records = rest
+                if rest := kept.stream.suspend(records):
+                    self.streams.arrears(name).records = rest
                 return
 
     def _discard(self, tick: Discard) -> None:
         origin, reason, more = Origin(*tick.tag or (self.offset, None, "")), str(tick.reason), []
         if reason == "late" and not self._replaying:
             self._metrics.late(tick.stream)
-            stream = self.lanes[tick.stream].stream
+            stream = self.streams[tick.stream].stream
             assert stream
             reason, noticed = judge_late(tick, stream.clock, self._rules.history, self._job.live)
             more = [late_header(self.where, self.offset, tick)] * noticed
@@ -443,12 +443,12 @@ class Partition:
     def _reset(self, name: str, why: str, *, now: bool) -> None:
         """`now` is whether its state is up to date, so that its open steps are still to come."""
         _log.warning("reset a stream", extra={"stream": name, "reason": why})
-        self._turn, left = Turn(size=self.outbox.size + LARGEST_COMMIT), self.lanes.busy.get(name)
+        self._turn, left = Turn(size=self.outbox.size + LARGEST_COMMIT), self.streams.busy.get(name)
         if not now:
             self._drop(name)
         elif (left and left.records) or not self._end(name, 0.0):
-            self.lanes.arrears(name).ending = True
+            self.streams.arrears(name).ending = True
 
     def _drop(self, name: str) -> None:
-        self.lanes.drop(name)
+        self.streams.drop(name)
         self._metrics.forget(name)

@@ -9,7 +9,7 @@ import time
 
 import pytest
 from streamfill.connectors.kafka.jobs.services import Repair, Serve
-from streamfill.connectors.kafka.state import lanes
+from streamfill.connectors.kafka.state import kept
 from streamfill.connectors.kafka.state.pacing import Turn
 
 from tests.connectors.kafka.harness import by_stream, eventually, readings, run_offline
@@ -46,12 +46,12 @@ def leaps(chance):
 )
 def test_small_turns_and_restores_change_no_record(job, more, seed, monkeypatch):
     chance, settings, topic = random.Random(seed), {"step": 1} | more, {}
-    monkeypatch.setattr(lanes, "MOST_BUSY", 2 + seed % 2)
+    monkeypatch.setattr(kept, "MOST_BUSY", 2 + seed % 2)
     messages, records, rejected, done = leaps(chance), [], [], False
     (partition, _), turn = new_partition(job, settings), Turn(size=ROOM)
-    while not done or partition.lanes.busy:
+    while not done or partition.streams.busy:
         rest = messages[partition.offset :]
-        if partition.lanes.busy and (not rest or chance.random() < 0.5):
+        if partition.streams.busy and (not rest or chance.random() < 0.5):
             partition.work(turn)
         elif rest:
             partition.take(rest[0], 0.0, turn)
@@ -73,7 +73,7 @@ def test_a_timer_that_closes_many_slots_stops_at_the_end_of_its_turn():
     messages = as_messages([tick("p", now)])
     partition.take(messages[0], now)
     partition.pass_time(now + 500, math.inf, Turn(size=ROOM))
-    while partition.lanes.busy:
+    while partition.streams.busy:
         assert partition.outbox.size < 2 * ROOM
         records += commit(partition, topic)[0]
         partition, _ = restored(Serve, topic, messages, settings)
@@ -96,12 +96,12 @@ def test_a_reset_first_publishes_what_a_stream_owes():
 
 
 def test_a_partition_waits_once_too_many_messages_wait_for_a_stream(monkeypatch):
-    monkeypatch.setattr(lanes, "MOST_WAITING_MESSAGES", 5)
+    monkeypatch.setattr(kept, "MOST_WAITING_MESSAGES", 5)
     partition, _ = new_partition(Serve, {"step": 1, "model": "miw"})
     messages = as_messages(tick("p", t) for t in (0, *range(100, 120)))
     while partition.take(messages[partition.offset], 0.0, Turn(size=ROOM)):
         pass
-    assert len(partition.lanes.busy["p"].ticks) == 5
+    assert len(partition.streams.busy["p"].ticks) == 5
     partition.work()
     assert partition.take(messages[partition.offset], 0.0)
 
@@ -114,8 +114,8 @@ def test_many_busy_streams_hold_up_no_other_and_few_are_saved_in_one_commit():
         while not taken:
             taken = partition.take(message, 0.0, Turn(size=ROOM))
             commit(partition, topic := {})
-            assert len(topic) <= 1 + lanes.MOST_TOUCHED
-    assert (len(partition.lanes.busy), "other" in partition.lanes) == (len(names), True)
+            assert len(topic) <= 1 + kept.MOST_TOUCHED
+    assert (len(partition.streams.busy), "other" in partition.streams) == (len(names), True)
 
 
 @pytest.mark.parametrize("job", [Serve, Repair])
@@ -125,7 +125,7 @@ def test_the_saved_arrears_of_this_format_still_open(job):
     messages, own = as_messages(sample["messages"]), sample[job.name]
     topic = {key.encode(): base64.b64decode(value) for key, value in own["state"].items()}
     partition, _ = restored(job, topic, messages, sample["settings"])
-    assert (partition.item, list(partition.lanes.busy)) == (6, ["p"])
+    assert (partition.item, list(partition.streams.busy)) == (6, ["p"])
     partition.take(messages[-1], 0.0)
     partition.work()
     partition.pass_time(0.0, math.inf, last=True)

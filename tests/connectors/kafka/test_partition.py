@@ -7,7 +7,7 @@ import time
 
 import pytest
 from streamfill.connectors.kafka.jobs.services import Repair, Serve
-from streamfill.connectors.kafka.state import lanes as module
+from streamfill.connectors.kafka.state import kept as module
 from streamfill.connectors.kafka.state import store
 from streamfill.connectors.notices.errors import UserError
 
@@ -38,7 +38,7 @@ def test_a_restore_after_any_commit_gives_the_same_streams(seed, monkeypatch):
         ours, theirs = (
             {
                 n: (s.model(lasting=False).to_bytes(), json.dumps(s.clock.dump()))
-                for n in p.lanes
+                for n in p.streams
                 if (s := p._stream(n))
             }
             for p in (partition, twin)
@@ -55,12 +55,12 @@ def test_a_snapshot_is_opened_when_its_stream_is_first_needed():
         partition.take(message, 0.0)
     commit(partition, topic, thorough=True)
     twin, outbox = restored(Serve, topic, messages, SETTINGS)
-    twin.lanes["c"].packed = twin.lanes["c"].packed[:-1]
+    twin.streams["c"].packed = twin.streams["c"].packed[:-1]
     twin.take(messages[3], 0.0)
-    assert [bool(lane.stream) for lane in twin.lanes.values()] == [True, False, False]
+    assert [bool(kept.stream) for kept in twin.streams.values()] == [True, False, False]
     assert len(outbox.messages) == 2
     twin.pass_time(0.0, math.inf)
-    assert [bool(lane.stream) for lane in twin.lanes.values()] == [True, True, False]
+    assert [bool(kept.stream) for kept in twin.streams.values()] == [True, True, False]
     assert twin.unreadable == 1
 
 
@@ -75,7 +75,7 @@ def test_changed_settings_are_noticed_in_a_stream_with_no_snapshot_yet():
         restored(Serve, topic, messages, SETTINGS | {"step": "2s"})
     assert restored(Serve, topic, messages, SETTINGS | {"streams": {"new-*": {"step": "2s"}}})[
         0
-    ].lanes
+    ].streams
 
 
 def test_a_record_too_large_for_its_topic_is_rejected_and_stops_nothing():
@@ -167,6 +167,6 @@ def test_a_stream_with_a_backlog_is_not_idle():
     partition, _ = new_partition(Repair, {"step": "1s", "retire_after": 5})
     partition.take(as_messages([{"time": 0, "values": {"a": 1}}])[0], 1.0)
     partition.pass_time(100.0, math.inf, behind=True)
-    assert partition.lanes["default"].stream
+    assert partition.streams["default"].stream
     partition.pass_time(100.0, math.inf)
-    assert not partition.lanes["default"].stream
+    assert not partition.streams["default"].stream

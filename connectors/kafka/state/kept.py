@@ -22,7 +22,7 @@ MOST_BUSY, MOST_WAITING_BYTES, MOST_WAITING_MESSAGES = 256, 64 * 2**20, 1_000
 
 
 @dataclass(slots=True)
-class Lane:
+class KeptStream:
     stream: Stream | Reviser | None = None  # None once dropped, and while it is `packed`
     packed: bytes = b""  # its snapshot, until the stream is first needed
     backlog: list[Callable[[], object]] = field(default_factory=list)  # the replay, until then
@@ -43,7 +43,7 @@ class Arrears:
     ticks: collections.deque[store.Waiting] = field(default_factory=collections.deque)
 
 
-class Lanes(dict[str, Lane]):
+class KeptStreams(dict[str, KeptStream]):
     """By the stream's name. Offsets are those of the input."""
 
     def __init__(self, outbox: Outbox, opened: Callable[[str], Stream | Reviser | None]) -> None:
@@ -60,16 +60,16 @@ class Lanes(dict[str, Lane]):
     def load(self, saved: store.Saved, base: int) -> None:
         self.base = base
         for name, pieces in list(saved.streams()):
-            lane = self[name] = Lane(pieces=pieces)
+            kept = self[name] = KeptStream(pieces=pieces)
             try:
                 snapshot, events = saved.pop(name)
-                lane.events = [(at - base, event) for at, event in events]
+                kept.events = [(at - base, event) for at, event in events]
             except StateError as error:
-                snapshot, lane.fault = store.Snapshot(), str(error)
-            offset, lane.packed, lane.key, item, suspended, waiting = snapshot
-            lane.place = offset - base, item
-            lane.has_events = bool(lane.events or lane.fault)
-            if not lane.packed and not lane.fault:
+                snapshot, kept.fault = store.Snapshot(), str(error)
+            offset, kept.packed, kept.key, item, suspended, waiting = snapshot
+            kept.place = offset - base, item
+            kept.has_events = bool(kept.events or kept.fault)
+            if not kept.packed and not kept.fault:
                 self._dropped.add(name)
             if suspended and (stream := self._opened(name)):
                 self.arrears(name).records = stream.resume()
@@ -119,10 +119,10 @@ class Lanes(dict[str, Lane]):
         while self.unsaved and self._outbox.size < limit and (thorough or self._overdue(offset)):
             self._snapshot(next(iter(self.unsaved)), offset, item)
         for name in self._eventful:
-            lane = self[name]
-            events = [(at + self.base, event) for at, event in lane.events]
+            kept = self[name]
+            events = [(at + self.base, event) for at, event in kept.events]
             self._outbox.store(*store.events_pair(name, events))
-            lane.has_events = bool(lane.events)
+            kept.has_events = bool(kept.events)
         self.urgent, self.touched, self._eventful = set(), set(), set()
         replay_from = next(iter(self.unsaved.values()), (offset,))[0]
         # The mark of a dropped stream stays while a replay could bring its ticks back.
@@ -138,19 +138,19 @@ class Lanes(dict[str, Lane]):
         return offset - first > SNAPSHOT_OFFSETS or time.time() - since > SNAPSHOT_SECONDS
 
     def _snapshot(self, name: str, offset: int, item: int) -> None:
-        lane, size = self[name], min(store.PIECE, self._outbox.limits[self._outbox.topics.state])
+        kept, size = self[name], min(store.PIECE, self._outbox.limits[self._outbox.topics.state])
         stream = self._opened(name)
-        if lane.fault:  # its snapshot stays as it is, for a release that can read it
+        if kept.fault:  # its snapshot stays as it is, for a release that can read it
             self.unsaved.pop(name, None)
             return
         state, left = stream.to_bytes() if stream else b"", self.busy.get(name)
         more = (bool(left.records), left.ticks) if left else (False, ())
-        snapshot = store.Snapshot(offset + self.base, state, lane.key, item, *more)
-        pairs = store.snapshot_pairs(name, snapshot, size, lane.pieces)
-        lane.place, lane.pieces = (offset, item), sum(value is not None for _, value in pairs)
-        if lane.has_events:
+        snapshot = store.Snapshot(offset + self.base, state, kept.key, item, *more)
+        pairs = store.snapshot_pairs(name, snapshot, size, kept.pieces)
+        kept.place, kept.pieces = (offset, item), sum(value is not None for _, value in pairs)
+        if kept.has_events:
             pairs.append(store.events_pair(name, []))
-        lane.events, lane.has_events = [], False
+        kept.events, kept.has_events = [], False
         for pair in pairs:
             self._outbox.store(*pair)
         self.unsaved.pop(name, None)
