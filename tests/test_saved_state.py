@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from streamfill.connectors.kafka.jobs.services import Repair, Serve
 from streamfill.connectors.kafka.state import store
+from streamfill.connectors.kafka.state.replay import Replay
 from streamfill.connectors.prometheus.api import Series
 from streamfill.connectors.prometheus.following import Followed
 
@@ -139,11 +140,11 @@ def test_state_topics_of_each_format_version_still_open(job):
         for key, value in sample["state"]:
             saved.take(key.encode(), value and base64.b64decode(value))
         partition, outbox = new_partition(job, sample["settings"])
-        partition.load(saved, checkpoint := saved.checkpoint())
+        replay = Replay(partition, saved, checkpoint := saved.checkpoint())
         *replayed, last = as_messages(sample["ticks"])[checkpoint.replay_from :]
         for message in replayed:
-            partition.replay(message)
-        partition.resume(checkpoint.offset, lost=False)
+            replay.take(message)
+        replay.finish(checkpoint.offset, lost=False)
         partition.take(last, 0.0)
         partition.pass_time(0.0, math.inf, last=True)
         records = [json.loads(message[1]) for message in outbox.messages]

@@ -1,4 +1,4 @@
-"""The streams of one input partition: taking messages, saving state, and getting it back."""
+"""The streams of one input partition: taking their messages, and saving their state."""
 
 import collections
 import functools
@@ -16,7 +16,7 @@ from streamfill._engine.ticks import Checked
 from streamfill._state.container import StateError
 from streamfill._time.arrivals import Discard
 
-from ...notices.errors import UserError, explain
+from ...notices.errors import explain
 from ...notices.logs import log_once
 from ...prometheus.metrics import Metrics
 from ..client.cluster import Message
@@ -24,7 +24,6 @@ from ..client.producing import Header
 from ..jobs.intake import Fault, Origin, key_name
 from ..jobs.late import Notices, late_header, warn_too_old
 from ..jobs.rejections import describe, judge_late, warn_of_key
-from ..jobs.rules import Rules
 from ..jobs.services import AnyJob
 from . import store
 from .bookmark import Bookmark
@@ -33,7 +32,6 @@ from .memory import Gate
 from .outbox import Outbox, as_bytes
 from .pacing import ENDLESS, LARGEST_COMMIT, Turn
 
-RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
 RESET = "To start afresh where the state can't be used, pass --reset-state"
 
 _log = logging.getLogger("streamfill")
@@ -41,22 +39,21 @@ _log = logging.getLogger("streamfill")
 
 class Partition:
     def __init__(self, job: AnyJob, outbox: Outbox, metrics: Metrics) -> None:
-        self._job, self.outbox, self._metrics = job, outbox, metrics
+        self.job, self.outbox, self._metrics = job, outbox, metrics
         self.where = TopicPartition(outbox.topics.input, outbox.number)
         self.offset = 0  # the next to take
         self.item = 0  # ticks that have been taken of the array there
         self._ticks: list[tuple[Checked | Fault, Origin]] = []  # of that, so that it is read once
         self._turn = ENDLESS
         self.bookmark = Bookmark(outbox.ids.get(self.where.topic))
-        self.streams, self.notices = KeptStreams(outbox, self._stream), Notices(self.where)
-        self._gate = Gate()
+        self.streams, self.notices = KeptStreams(outbox, self.stream), Notices(self.where)
+        self.gate = Gate()
         self.unreadable = 0  # streams
         self.familiar = False  # whether its state was saved under today's rules
-        self._rules, self._intake = job.rules, job.intake
-        self._saved_rules = job.rules  # that a replay of the unsaved streams has to follow
+        self.rules, self.intake = job.rules, job.intake
+        self.saved_rules = job.rules  # that a replay of the unsaved streams has to follow
         self._committed = (-1, 0)
-        self._replaying = self._cut = False
-        self._to_redo: collections.deque[tuple[int, int, str]] = collections.deque()
+        self.replaying = self._cut = False
         self._waiting: collections.deque[str] = collections.deque()  # for their turn in `pass_time`
         self._young = collections.OrderedDict[str, None]()  # and those whose turn takes long
 
@@ -68,7 +65,7 @@ class Partition:
     @property
     def must_save_all(self) -> bool:
         """Before the next tick, since a replay would lack its ticks or have other rules."""
-        return (self._cut or self._saved_rules is not self._rules) and bool(self.streams.unsaved)
+        return (self._cut or self.saved_rules is not self.rules) and bool(self.streams.unsaved)
 
     def take(
         self, message: Message, now: float, turn: Turn = ENDLESS, items: int | None = None
@@ -81,18 +78,18 @@ class Partition:
         if message.offset > self.offset:
             self.reach(message.offset)
         named, self._turn = key_name(message.key), turn
-        ticks = self._ticks or self._intake.ticks(message, named)
-        if not (self._job.live or self.item):
+        ticks = self._ticks or self.intake.ticks(message, named)
+        if not (self.job.live or self.item):
             self._heed_notices(now)
-        if not self._replaying and (self._cut or self._saved_rules is not self._rules):
+        if not self.replaying and (self._cut or self.saved_rules is not self.rules):
             self.streams.urgent.update(self.streams.unsaved)
-            self._saved_rules, self._cut = self._rules, False
+            self.saved_rules, self._cut = self.rules, False
         self.bookmark.note(message)
         self.offset = message.offset + 1
         for item in range(self.item, len(ticks)):
             tick, origin = ticks[item]
             waits = self._must_wait(tick) if self.streams.busy else self._is_spent()
-            if item == items or (waits and not self._replaying):
+            if item == items or (waits and not self.replaying):
                 self.offset, self.item, self._ticks = message.offset, item, ticks
                 return False
             if isinstance(tick, Checked):
@@ -100,7 +97,7 @@ class Partition:
             else:
                 self._reject(origin, *tick)
         self.item, self._ticks = 0, []
-        if not self._replaying:
+        if not self.replaying:
             self.outbox.sent.append(message.timestamp)
             if not ticks:
                 self._metrics.count("tombstones")
@@ -117,7 +114,7 @@ class Partition:
         while streams.busy and not self._is_spent() and (streams.is_full or not self.item):
             left = streams.arrears(name := next(iter(streams.busy)))
             records, left.records = left.records, None
-            if records and not self._attempt(name, records) and (stream := self._stream(name)):
+            if records and not self._attempt(name, records) and (stream := self.stream(name)):
                 left.records = stream.resume()
             if left.ending and not left.records:
                 left.ending = not self._end(name, 0.0)
@@ -151,7 +148,7 @@ class Partition:
         self._turn, self._waiting = turn, self._waiting or collections.deque(self.streams)
         halfway = (time.monotonic() + deadline) / 2 if self._young else deadline
         while self._waiting and may_go_on(halfway):
-            stream = self._stream(name := self._waiting.popleft())
+            stream = self.stream(name := self._waiting.popleft())
             if stream and stream.is_young and not last:
                 self._young[name] = None
             else:
@@ -168,115 +165,76 @@ class Partition:
         """Put the state that the next commit needs in the outbox. `thorough` saves all it can."""
         replay_from = self.streams.save(self.offset, self.item, thorough=thorough)
         if not self.streams.unsaved:
-            self._saved_rules, self._cut = self._rules, False
-        self._gate.forget(replay_from + self.streams.base)
+            self.saved_rules, self._cut = self.rules, False
+        self.gate.forget(replay_from + self.streams.base)
         checkpoint = store.Checkpoint(
             offset=self.offset,
             item=self.item,
             replay_from=replay_from,
-            rules=self._saved_rules.saved,
+            rules=self.saved_rules.saved,
             keyed=bool(self.outbox.topics.keyed),
             bookmark=self.bookmark.dump(),
             base=self.streams.base,
             noticed=self.notices.used_to,
             rejected=self.outbox.ids.get(self.outbox.topics.rejected),
-            gate=self._gate.changes,
+            gate=self.gate.changes,
         )
         self.outbox.store(*checkpoint.pair())
         self._committed = self.offset, self.item
-
-    def load(self, saved: store.Saved, checkpoint: store.Checkpoint | None) -> None:
-        """Take up the snapshots. `replay` and `resume` follow."""
-        self._replaying, self._gate = True, Gate(checkpoint.gate if checkpoint else ())
-        rejected = self.outbox.ids.get(self.outbox.topics.rejected)
-        if checkpoint and checkpoint.rejected in (None, rejected):  # another is read from its start
-            self.notices.read_to = checkpoint.noticed
-        if checkpoint and checkpoint.rules != self._rules.saved:
-            self._rules = self._saved_rules = Rules.restore(checkpoint.rules)
-            self._intake = self._job.intake_for(self._rules)
-        self.streams.load(saved, checkpoint.base if checkpoint else 0)
-        # Under the same rules a stream can't have changed its shape, so it need not be looked at.
-        self.familiar = checkpoint is not None and self._rules is self._job.rules
-        if self._job.options.reset_state or not (self.familiar and self._job.live):
-            for name in self.streams:
-                self._stream(name)
-        events = ((*event, name) for name, kept in self.streams.items() for event in kept.events)
-        self._to_redo.extend(sorted(events))
-
-    def lose(self, start: int, stop: int) -> None:
-        """These ticks can't be replayed. No step that they closed may come twice."""
-        for name, kept in self.streams.items():
-            lacking = kept.place < (stop, 0) and name not in self.streams.busy
-            if lacking and (stream := self._stream(name)):
-                self._job.lose_ticks(stream)
-                self.streams.unsaved[name] = start, time.time()
 
     def skip_to(self, first: int) -> None:
         """The input now begins here, so no later restore may need the ticks before."""
         self.reach(first)
         self._cut = True
 
+    def go_live(self, offset: int, item: int) -> None:
+        """From here on, under today's rules."""
+        self.offset, self.item = self._committed = offset, item
+        self._ticks, self.replaying = [], False
+        self.rules, self.intake = self.job.rules, self.job.intake
+
     def rewrite(self) -> None:
         """The checkpoint in the state topic does not name today's topics."""
         self._committed = -1, 0
 
-    def replay(self, message: Message, items: int | None = None) -> None:
-        self._redo_until(message.offset)
-        now, sent = time.time(), message.timestamp / 1000
-        self.take(message, sent if 0 <= now - sent < RECENT else now, items=items)
-
-    def resume(self, offset: int, item: int = 0, *, lost: bool) -> None:
-        """End the restore, under today's rules. `lost` if the state is of no use at this offset."""
-        if lost:
-            self._gate = Gate()
-        else:
-            self._redo_until(offset)
-        self.offset, self.item = self._committed = offset, item
-        self._ticks = []
-        self._replaying, reset = False, self._job.options.reset_state
-        self._rules, self._intake = self._job.rules, self._job.intake
-        for name, kept in self.streams.items():
-            change = kept.stream and self._job.change(kept.stream, self._rules)
-            if reset and (lost or kept.fault or change):
-                self._reset(name, kept.fault or change or "its state is incomplete", now=not lost)
-            elif change:
-                raise UserError(
-                    f"stream {name!r} was saved with {change}. Restore that setting. {RESET}"
-                )
-            elif kept.fault:
-                self._report_unreadable(name, kept.fault)
-            elif kept.stream:
-                self._job.check_fit(self.outbox.limits[self.outbox.topics.output], kept.stream)
-                self._job.adopt(kept.stream, self._rules)
-
-    def _stream(self, name: str) -> Stream | Reviser | None:
+    def stream(self, name: str) -> Stream | Reviser | None:
         """Opens its snapshot, if that is still to do. None if it is dropped or unreadable."""
         if (kept := self.streams.get(name)) and kept.packed:
             self._open(name, kept)
         return kept.stream if kept else None
 
+    def report_unreadable(self, name: str, fault: str) -> None:
+        self.unreadable += 1
+        facts = {"stream": name, "reason": fault, "remedy": RESET}
+        _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
+
+    def start_over(self, name: str) -> None:
+        """Publish a stream's open steps, over several turns if need be, and then drop it."""
+        self._turn, left = Turn(size=self.outbox.size + LARGEST_COMMIT), self.streams.busy.get(name)
+        if (left and left.records) or not self._end(name, 0.0):
+            self.streams.arrears(name).ending = True
+
+    def drop(self, name: str) -> None:
+        self.streams.drop(name)
+        self._metrics.forget(name)
+
     def _open(self, name: str, kept: KeptStream) -> None:
         state, backlog, kept.packed, kept.backlog = kept.packed, kept.backlog, b"", []
         try:
-            kept.stream = stream = self._job.load(state, self._discard)
+            kept.stream = stream = self.job.load(state, self._discard)
         except StateError as error:
             kept.fault, kept.events, kept.has_events = str(error), [], True
-            if not self._replaying:
-                self._report_unreadable(name, kept.fault)
+            if not self.replaying:
+                self.report_unreadable(name, kept.fault)
             return
-        if not self._job.change(stream, self._rules):
-            self._job.adopt(stream, self._rules)
-        before, self._replaying = self._replaying, True
+        if not self.job.change(stream, self.rules):
+            self.job.adopt(stream, self.rules)
+        before, self.replaying = self.replaying, True
         try:
             for step in backlog:
                 step()
         finally:
-            self._replaying = before
-
-    def _report_unreadable(self, name: str, fault: str) -> None:
-        self.unreadable += 1
-        facts = {"stream": name, "reason": fault, "remedy": RESET}
-        _log.error("a stream's state can't be read, so its ticks are rejected", extra=facts)
+            self.replaying = before
 
     def _is_spent(self) -> bool:
         full = self.outbox.size > self._turn.size or len(self.streams.touched) >= MOST_TOUCHED
@@ -292,7 +250,7 @@ class Partition:
         self, tick: Checked, origin: Origin, item: int, named: str | None, now: float
     ) -> None:
         name = tick.stream
-        if self._replaying and (kept := self.streams.get(name)):
+        if self.replaying and (kept := self.streams.get(name)):
             if (origin.offset, item) < kept.place:
                 return  # the snapshot has it
             if kept.packed:
@@ -316,7 +274,7 @@ class Partition:
                 raise ValueError(f"the stream's state can't be read: {kept.fault}")
             if (not kept.stream or kept.stream.is_young) and name not in self.streams.busy:
                 place = origin.offset + self.streams.base, origin.item or 0
-                self._gate.check(place, replaying=self._replaying)
+                self.gate.check(place, replaying=self.replaying)
             stream = kept.stream or self._new_stream(tick)
             records = stream.push(tick, now, origin)
             kept.stream, self.streams[name], kind = stream, kept, "failed"
@@ -325,7 +283,7 @@ class Partition:
             if name not in self.streams.unsaved:
                 self.streams.unsaved[name] = origin.offset, now
             self._publish(name, records, origin)
-            if not self._replaying:
+            if not self.replaying:
                 self._metrics.tick(name)
         except Exception as error:  # one stream's failure must not reach the others
             if kind == "refused" and isinstance(error, ValueError | TypeError):
@@ -336,7 +294,7 @@ class Partition:
             self._reject(origin, "failed", repr(error))
 
     def _pass_time(self, name: str, now: float, *, last: bool, behind: bool) -> None:
-        if name in self.streams.busy or not (stream := self._stream(name)):
+        if name in self.streams.busy or not (stream := self.stream(name)):
             return
         if last and stream.clock.waiting:  # no event can say what becomes of those
             self.streams.urgent.add(name)
@@ -344,17 +302,17 @@ class Partition:
             self._end(name, now)
             return
         due = stream.clock.due
-        self._attempt(name, self._job.pass_time(stream, now, last=last, idle=False))
-        if self._job.live and stream.clock.due != due:
+        self._attempt(name, self.job.pass_time(stream, now, last=last, idle=False))
+        if self.job.live and stream.clock.due != due:
             self.streams.note_event(name, self.offset, stream.clock.due, now)
 
     def _end(self, name: str, now: float) -> bool:
         """Publish a stream's open steps, and drop it. False if it owes some of them."""
-        if stream := self._stream(name):
-            self._attempt(name, self._job.pass_time(stream, now, last=True, idle=True))
+        if stream := self.stream(name):
+            self._attempt(name, self.job.pass_time(stream, now, last=True, idle=True))
         if name in self.streams.busy and self.streams.busy[name].records:
             return False
-        self._drop(name)
+        self.drop(name)
         return True
 
     def _attempt(self, name: str, records: Iterable[RecordData]) -> bool:
@@ -369,29 +327,16 @@ class Partition:
 
     def _heed_notices(self, now: float, known: float = 0.0) -> None:
         for notice in self.notices.due(self.offset, known):
-            stream = self._stream(notice.stream)
-            if stream and (slot := self._job.owe(stream, notice.time)) is not None:
+            stream = self.stream(notice.stream)
+            if stream and (slot := self.job.owe(stream, notice.time)) is not None:
                 self.streams.note_event(notice.stream, self.offset, slot, now)
             elif isinstance(stream, Reviser) and stream.has_forgotten(notice.time):
                 warn_too_old("a late tick's step left the history before it was heard of", notice)
 
-    def _redo_until(self, offset: int) -> None:
-        while self._to_redo and self._to_redo[0][0] <= offset:
-            at, event, name = self._to_redo.popleft()
-            if (kept := self.streams[name]).packed or kept.stream:
-                self._redo(kept, event)
-                self.streams.unsaved.setdefault(name, (at, time.time()))
-
-    def _redo(self, kept: KeptStream, event: int) -> None:
-        if kept.packed:
-            kept.backlog.append(functools.partial(self._redo, kept, event))
-        else:
-            self._job.redo(kept.stream, event)
-
     def _new_stream(self, tick: Checked) -> Stream | Reviser:
-        resolve(self._rules.settings(tick.stream)).check_streams(len(self.streams))
-        stream: Stream | Reviser = self._job.new(tick.stream, self._rules, self._discard)
-        if not self._replaying:
+        resolve(self.rules.settings(tick.stream)).check_streams(len(self.streams))
+        stream: Stream | Reviser = self.job.new(tick.stream, self.rules, self._discard)
+        if not self.replaying:
             series = list(tick.values)[:50]
             text = "a new stream; --ignore leaves out a field that is no series"
             log_once(logging.INFO, text, series, stream=tick.stream, series=series)
@@ -399,9 +344,9 @@ class Partition:
 
     def _publish(self, name: str, records: Iterable[RecordData], origin: Origin | None) -> None:
         """Those that the turn has no time or room for become the stream's arrears."""
-        job, outbox, kept = self._job, self.outbox, self.streams[name]
+        job, outbox, kept = self.job, self.outbox, self.streams[name]
         assert kept.stream
-        if self._replaying:
+        if self.replaying:
             if job.repeat(kept.stream, records):
                 self.streams.urgent.add(name)
             return
@@ -425,30 +370,17 @@ class Partition:
 
     def _discard(self, tick: Discard) -> None:
         origin, reason, more = Origin(*tick.tag or (self.offset, None, "")), str(tick.reason), []
-        if reason == "late" and not self._replaying:
+        if reason == "late" and not self.replaying:
             self._metrics.late(tick.stream)
             stream = self.streams[tick.stream].stream
             assert stream
-            reason, noticed = judge_late(tick, stream.clock, self._rules.history, self._job.live)
+            reason, noticed = judge_late(tick, stream.clock, self.rules.history, self.job.live)
             more = [late_header(self.where, self.offset, tick)] * noticed
         self._reject(origin, *describe(reason, tick.time), more)
 
     def _reject(self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = ()) -> None:
-        if self._replaying and kind != "lost":
+        if self.replaying and kind != "lost":
             return
         self._metrics.count("rejected", kind)
-        if self._job.live:  # `serve` writes it, and once is enough
+        if self.job.live:  # `serve` writes it, and once is enough
             self.outbox.reject(origin, kind, reason, more, keyed=bool(self.outbox.topics.keyed))
-
-    def _reset(self, name: str, why: str, *, now: bool) -> None:
-        """`now` is whether its state is up to date, so that its open steps are still to come."""
-        _log.warning("reset a stream", extra={"stream": name, "reason": why})
-        self._turn, left = Turn(size=self.outbox.size + LARGEST_COMMIT), self.streams.busy.get(name)
-        if not now:
-            self._drop(name)
-        elif (left and left.records) or not self._end(name, 0.0):
-            self.streams.arrears(name).ending = True
-
-    def _drop(self, name: str) -> None:
-        self.streams.drop(name)
-        self._metrics.forget(name)

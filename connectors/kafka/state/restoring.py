@@ -12,6 +12,7 @@ from ..client.scanner import Scanner
 from . import store
 from .bookmark import Bookmark
 from .partition import Partition
+from .replay import Replay
 
 _log = logging.getLogger("streamfill")
 
@@ -53,16 +54,16 @@ class Restorer:
             fault, lost = f"it is at offset {offset} of {ticks.topic}, which ends at {end}", True
         if fault and (checkpoint or not lost) and not self._connection.cluster.options.reset_state:
             raise UnusableState(f"{topics.state} can't be used: {fault}")
-        partition.load(saved, checkpoint)
+        replay = Replay(partition, saved, checkpoint)
         if lost or (fault and not checkpoint):
             partition.bookmark = Bookmark(partition.bookmark.topic)
-            partition.resume(first if lost else max(offset, first), lost=True)
+            replay.finish(first if lost else max(offset, first), lost=True)
             return
         if checkpoint:
-            self._replay(partition, checkpoint, first)
+            self._replay(replay, ticks, checkpoint, first)
         if offset < first:
             report_vanished(ticks, offset, first, self._metrics)
-        partition.resume(offset, checkpoint.item if checkpoint else 0, lost=False)
+        replay.finish(offset, checkpoint.item if checkpoint else 0, lost=False)
         if first > (checkpoint.replay_from if checkpoint else offset):
             partition.skip_to(first)
         if before and (before.bookmark or {}).get("topic") != partition.bookmark.topic:
@@ -106,13 +107,15 @@ class Restorer:
         except StateError as error:
             return saved, None, str(error)
 
-    def _replay(self, partition: Partition, checkpoint: store.Checkpoint, first: int) -> None:
+    def _replay(
+        self, replay: Replay, where: TopicPartition, checkpoint: store.Checkpoint, first: int
+    ) -> None:
         kept = min(max(checkpoint.replay_from, first), checkpoint.stop)
         if kept > checkpoint.replay_from:
-            facts = {"partition": partition.where.partition, "from": checkpoint.replay_from}
+            facts = {"partition": where.partition, "from": checkpoint.replay_from}
             text = "ticks since the last snapshots were deleted, so the models go on without them"
             _log.warning(text, extra=facts | {"until": kept})
-            partition.lose(checkpoint.replay_from, kept)
-        for message in self._scanner.read(partition.where, kept, checkpoint.stop):
+            replay.lose(checkpoint.replay_from, kept)
+        for message in self._scanner.read(where, kept, checkpoint.stop):
             items = checkpoint.item if message.offset == checkpoint.offset else None
-            partition.replay(message, items)
+            replay.take(message, items)

@@ -9,6 +9,7 @@ from streamfill.connectors.kafka.client.topics import Shapes, Topics
 from streamfill.connectors.kafka.state import store
 from streamfill.connectors.kafka.state.outbox import Outbox
 from streamfill.connectors.kafka.state.partition import Partition
+from streamfill.connectors.kafka.state.replay import Replay
 from streamfill.connectors.prometheus.metrics import Metrics
 
 
@@ -35,14 +36,14 @@ def restored(job, topic, messages, settings, largest=10**6, first=0):
     (partition, outbox), saved = new_partition(job, settings, largest), store.Saved()
     for key, value in topic.items():
         saved.take(key, value)
-    partition.load(saved, checkpoint := saved.checkpoint())
+    replay = Replay(partition, saved, checkpoint := saved.checkpoint())
     if first > checkpoint.replay_from:
-        partition.lose(checkpoint.replay_from, first)
+        replay.lose(checkpoint.replay_from, first)
     for message in messages[max(checkpoint.replay_from, first) : checkpoint.offset]:
-        partition.replay(message)
+        replay.take(message)
     if checkpoint.item:
-        partition.replay(messages[checkpoint.offset], checkpoint.item)
-    partition.resume(checkpoint.offset, checkpoint.item, lost=False)
+        replay.take(messages[checkpoint.offset], checkpoint.item)
+    replay.finish(checkpoint.offset, checkpoint.item, lost=False)
     return partition, outbox
 
 

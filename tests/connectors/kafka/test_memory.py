@@ -37,7 +37,7 @@ def test_a_replay_refuses_the_same_ticks_whatever_the_memory_is_then(seed, monke
         taken, refused = taken + records, refused + len(rejected)
         twin, _ = restored(Serve, topic, messages, settings)
         ours, theirs = (
-            {name: own._stream(name).model(lasting=False).to_bytes() for name in own.streams}
+            {name: own.stream(name).model(lasting=False).to_bytes() for name in own.streams}
             for own in (partition, twin)
         )
         assert ours == theirs

@@ -39,7 +39,7 @@ def test_a_restore_after_any_commit_gives_the_same_streams(seed, monkeypatch):
             {
                 n: (s.model(lasting=False).to_bytes(), json.dumps(s.clock.dump()))
                 for n in p.streams
-                if (s := p._stream(n))
+                if (s := p.stream(n))
             }
             for p in (partition, twin)
         )

@@ -220,7 +220,7 @@ def test_avro_records_hold_what_json_ones_do(registry, job):
         for tick in feed(30, 1)
     ]
     partition, outbox = new_partition(job, settings | {"output_format": "avro"})
-    partition._job.prepare_output(partition.outbox.topics)
+    partition.job.prepare_output(partition.outbox.topics)
     for message in as_messages(ticks):
         partition.take(message, 0.0)
     partition.pass_time(0.0, float("inf"), last=True)
