@@ -169,8 +169,9 @@ def test_blocks_keep_the_order_of_the_rows(command):
 
 @pytest.mark.parametrize("name", ["run", "backfill"])
 def test_blocks_give_the_report_of_ticks(command, name):
-    # In UTC, since a record's forecast is made before the clocks are known to change.
-    frame, flags = sites().tz_convert("UTC"), ["--seed", 0] * (name == "backfill")
+    # A record's forecast is made before it is known that the clocks change, or a series joins.
+    frame = sites().tz_convert("UTC").drop(columns="c")
+    flags = ["--seed", 0] * (name == "backfill")
 
     def report(blocks):
         said = command(name, frame, "--report", "page.html", *flags, blocks=blocks)[1]

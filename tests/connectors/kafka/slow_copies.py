@@ -52,7 +52,9 @@ def test_a_killed_workers_state_goes_on_in_a_copy_and_starts_over_in_a_stranger(
 def test_rekeying_follows_both_its_topics_and_more_partitions(narrow):
     site, ticks = narrow, feed(20, 1) + feed(40, 1, 20) + feed(50, 1, 60) + feed(20, 1, 110)
     parts = [[t for t in ticks if a <= t["time"] < a + n] for a, n in ((0, 20), (20, 40), (60, 50))]
-    env = site.patched("import streamfill.connectors.kafka.pacing as p; p.LARGEST_COMMIT = 900")
+    env = site.patched(
+        "import streamfill.connectors.kafka.state.pacing as p; p.LARGEST_COMMIT = 900"
+    )
     worker = site.start(*SERVE, "--rekey", env=env)
     for part, topic in zip(parts, ("ticks", "keyed", None), strict=True):
         site.send_raw(json.dumps(part).encode(), None)

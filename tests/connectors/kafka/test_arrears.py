@@ -134,7 +134,7 @@ def test_the_saved_arrears_of_this_format_still_open(job):
     assert sorted(own["published"] + steps) == sorted([r["stream"], r["time"]] for r in expected)
 
 
-SMALL_COMMITS = "import streamfill.connectors.kafka.pacing as p; p.LARGEST_COMMIT = 40_000"
+SMALL_COMMITS = "import streamfill.connectors.kafka.state.pacing as p; p.LARGEST_COMMIT = 40_000"
 
 
 def test_other_streams_go_on_and_a_kill_inside_a_message_doubles_nothing(narrow):

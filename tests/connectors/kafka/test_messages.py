@@ -124,7 +124,7 @@ def test_each_kind_of_message_is_read_or_rejected_and_only_an_outage_pauses(site
 def test_a_worker_takes_over_from_one_that_read_the_messages_otherwise(site, tmp_path):
     """The first stands for the second release, which kept one value field and so filled step 3."""
     (tmp_path / "sitecustomize.py").write_text(
-        "from streamfill.connectors.kafka.rules import Rules\n"
+        "from streamfill.connectors.kafka.jobs.rules import Rules\n"
         "Rules.__init__.__defaults__ = False, 2\n"
     )
     flags = "--series-field payload.site --value-field payload.a --value-field payload.b"
