@@ -75,8 +75,9 @@ def with_flags(name: str, command: Callable[..., None], words: Sequence[str] = (
     def call(**arguments: Any) -> None:
         context = arguments["context"]
         context.meta["repeats"] = list(find_repeats(context, words))
-        for repeat in () if name in _SERVICES else context.meta["repeats"]:
-            say(f"Warning: {repeat}.")
+        if name not in _SERVICES:
+            for repeat in context.meta["repeats"]:
+                say(f"Warning: {repeat}.")
         given = {flag.name: arguments.pop(flag.name) for flag in flags}
         context.obj = load(given, WatchConfig if name == "watch" else Config)
         command(**arguments)

@@ -19,7 +19,7 @@ def resuming(path: str, config: Config) -> Iterator[tuple[Source, "Streams | Non
         if config.state:
             from .state import load_streams
 
-            saved = load_streams(config.state)
-            modelled.update(*(own.series for own in (saved.by_name.values() if saved else ())))
+            if saved := load_streams(config.state):
+                modelled.update(*(own.series for own in saved.by_name.values()))
         with open_source(path, config, eager=True, modelled=modelled) as source:
             yield source, saved

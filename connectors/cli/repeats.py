@@ -31,9 +31,10 @@ def _given(context: typer.Context, words: Sequence[str]) -> Iterator[tuple[Any, 
     found = collector.make_parser(context).parse_args(list(words))[0]
     for option in options:
         by_series = collections.defaultdict(list)
-        for text in found.get(option.name, []) if option.name in _BY_SERIES else ():
-            name, _, value = text.rpartition("=")
-            by_series[f" for {name or 'all series'}"].append(value)
+        if option.name in _BY_SERIES:
+            for text in found.get(option.name, []):
+                name, _, value = text.rpartition("=")
+                by_series[f" for {name or 'all series'}"].append(value)
         yield from ((option, *pair) for pair in by_series.items())
         if not option.multiple:
             yield option, "", found.get(option.name, [])

@@ -65,8 +65,9 @@ class Source:
         self._warn_of_sentinels()
         for fault in sorted(self.reader.faults):
             self.audit.complain(*fault)
-        for entry in self.reader.leave_out(self.order.absurd) if len(self.order.absurd) else ():
-            self.audit.refuse(entry.line, entry.tick.values, far_off(entry.tick.time))
+        if len(self.order.absurd):
+            for entry in self.reader.leave_out(self.order.absurd):
+                self.audit.refuse(entry.line, entry.tick.values, far_off(entry.tick.time))
         yield
         if skipped := self.reader.skipped():
             say(f"Skipped {' and '.join(skipped)}.")
@@ -116,11 +117,12 @@ class Source:
             reader.repeats and not reader.long
         )
         # The series of a long table may each keep to the step, and yet not come together.
-        for keys in [] if hopeless else [reader.streams, reader.keys][: 1 + reader.long]:
-            rows = np.argsort(keys, kind="stable")
-            groups = np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1)
-            if found := infer_step(list(map(times.take, groups))):
-                return {"step": str(found[0]), "origin": found[1]}
+        if not hopeless:
+            for keys in [reader.streams, reader.keys][: 1 + reader.long]:
+                rows = np.argsort(keys, kind="stable")
+                groups = np.split(rows, np.flatnonzero(np.diff(keys[rows])) + 1)
+                if found := infer_step(list(map(times.take, groups))):
+                    return {"step": str(found[0]), "origin": found[1]}
         if reader.long and (isinstance(reader, TableReader) or not hopeless):
             if np.ptp(times.moments) or self.file.live:
                 raise UserError(

@@ -102,14 +102,15 @@ class Watcher:
         return 0.0 if self._stopping else max(wait, 0.0)
 
     def _announce(self, records: list[RecordData]) -> None:
-        for record in () if self._learning else records:
-            for name, anomaly in record.get("anomalies", {}).items():
-                self.board.flag(name)
-                query, labels, _ = self._followed.members[name]
-                _log.info(
-                    "an anomaly",
-                    extra={"query": query, "labels": labels, "step": record["time"], **anomaly},
-                )
+        if not self._learning:
+            for record in records:
+                for name, anomaly in record.get("anomalies", {}).items():
+                    self.board.flag(name)
+                    query, labels, _ = self._followed.members[name]
+                    _log.info(
+                        "an anomaly",
+                        extra={"query": query, "labels": labels, "step": record["time"], **anomaly},
+                    )
 
     def _keep(self, *, caught_up: bool) -> None:
         learned = self._learning and caught_up

@@ -42,8 +42,9 @@ def _typical(gaps: Array) -> float:
 
 def _calendar_steps(times: Stamps, gaps: Array) -> Iterator[tuple[Span, Time]]:
     days: dict[date, Time] = {}
-    typical = _typical(gaps) / DAY
-    for row in range(len(times) if typical > 0.9 else 0):
+    if (typical := _typical(gaps) / DAY) <= 0.9:
+        return
+    for row in range(len(times)):
         try:
             time = times[row]
             day = spell(instant(time, local=True) // DAY * DAY, date.min)

@@ -66,10 +66,12 @@ def evaluate(path: str, config: Config) -> int:
         ratios = {task: contest.ratios(scores, task) for task in contest.RIVALS}
         grids += [_by_series(task, names, own) for task, own in ratios.items()]
         report.show(traces, {}, grids)
-    for score in scores if config.format == "jsonl" else ():
-        print(json.dumps(score._asdict()))
-    for grid in () if config.format == "jsonl" else grids:
-        print_grid(grid)
+    if config.format == "jsonl":
+        for score in scores:
+            print(json.dumps(score._asdict()))
+    else:
+        for grid in grids:
+            print_grid(grid)
     summary.say_of_series()
     if contest.OWN_GAPS not in patterns:
         say("These steps have no gaps of their own to imitate.")

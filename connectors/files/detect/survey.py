@@ -62,8 +62,9 @@ def survey(batches: Iterable[Arrow], width: int, rows: int, missing: Sequence[st
                 facts.kinds[own] += weight
                 facts.fractions += weight * (own == NUMBER and form != _WHOLE)
                 facts.examples += [cell] * (own != EMPTY)
-            for column in np.flatnonzero(sizes).tolist() if form == _WHOLE else ():
-                columns[column].wholes += int(sizes[column])
+            if form == _WHOLE:
+                for column in np.flatnonzero(sizes).tolist():
+                    columns[column].wholes += int(sizes[column])
     return columns
 
 

@@ -134,9 +134,11 @@ def _times(names: list[str]) -> tuple[dict[int, str], bool]:
 
 def _numbered(names: list[str], rows: list[list[str]]) -> list[str]:
     """For a table with no header: its longest run of readings, if it is as long as a day."""
+    if len(names) > 1_500:
+        return []
     readings = (
         any(cells.kind(row[c]) == cells.NUMBER and not are_compact([row[c]]) for row in rows[:5])
-        for c in range(len(names) if len(names) <= 1_500 else 0)
+        for c in range(len(names))
     )
     runs = itertools.groupby(enumerate(readings), operator.itemgetter(1))
     run = max(([c for c, _ in own] for found, own in runs if found), key=len, default=[])

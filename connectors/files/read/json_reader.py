@@ -170,8 +170,9 @@ class JsonReader(Reader):
         total, columns = len(self.spool), collections.defaultdict(list)
         rows = np.union1d(np.arange(min(total, 20)), spread(total, 500))
         for _, tick, cells in self._parsed(self._lines(rows), []):
-            for name, value in tick.values.items() if cells and '"values"' not in cells[0] else ():
-                columns[name].append((tick.stream, f"{value:.0f}" if value % 1 == 0 else ""))
+            if cells and '"values"' not in cells[0]:
+                for name, value in tick.values.items():
+                    columns[name].append((tick.stream, f"{value:.0f}" if value % 1 == 0 else ""))
         found = []
         for name, pairs in columns.items():
             streams, cells = collections.Counter(s for s, _ in set(pairs)), [c for _, c in pairs]
@@ -214,12 +215,14 @@ class JsonReader(Reader):
                     hint = " (--time-format gives a spelling)" * fault.startswith("time: ")
                     faults.append((number, fault + hint))
                     continue
-                for name in () if with_ids else self._ids:
-                    tick.values.pop(name, None), tick.named.pop(name, None)
+                if not with_ids:
+                    for name in self._ids:
+                        tick.values.pop(name, None), tick.named.pop(name, None)
                 entries.append(Entry(number, tick, [text]))
                 self.audit.read += counted * (len(tick.values) + len(self._parser.sentinels))
-                for name, value in self._parser.sentinels if counted else ():
-                    self.audit.name(number, name, value, SENTINEL)
+                if counted:
+                    for name, value in self._parser.sentinels:
+                        self.audit.name(number, name, value, SENTINEL)
         return entries
 
     def _uncompacted(self, times: Stamps) -> Stamps:

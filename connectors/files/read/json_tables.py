@@ -231,13 +231,14 @@ def _labels(items: list[Node]) -> list[dict[str, Node]]:
 
 
 def _scalars(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
-    for key, own in node.items() if isinstance(node, dict) and depth < 3 else ():
-        if not _is_index(key) and not isinstance(own, list):
-            yield from (
-                _scalars(own, f"{name}{key}.", depth + 1)
-                if isinstance(own, dict)
-                else [(name + key, own)]
-            )
+    if isinstance(node, dict) and depth < 3:
+        for key, own in node.items():
+            if not _is_index(key) and not isinstance(own, list):
+                yield from (
+                    _scalars(own, f"{name}{key}.", depth + 1)
+                    if isinstance(own, dict)
+                    else [(name + key, own)]
+                )
 
 
 def _name_in(node: Node) -> str:

@@ -47,7 +47,9 @@ class Spellings:
     def settle_order(self, given: bool | None, texts: Iterable[str]) -> None:
         """Decide between 31/01 and 01/31, and whether 26.01.31 begins with its year."""
         self.day_first, doubtful = given, list[str]()
-        for index, text in enumerate(texts if given is None else ()):
+        if given is not None:
+            texts = ()
+        for index, text in enumerate(texts):
             if match := _YEAR_LAST.match(text := _start(text)):
                 first, second, short = int(match[1]), int(match[3]), len(match[4]) == 2
                 if self.day_first is None and (match[2] == "." or (first > 12) != (second > 12)):

@@ -145,8 +145,10 @@ def _calendar(facts: list[Facts], rows: list[list[str]]) -> list[int]:
     """A year and then its finer parts, under any names or none: they count as a calendar does."""
     whole = [c for c, own in enumerate(facts[:12]) if own.is_whole]
     rows = [row for row in rows if all(re.fullmatch(r"-?[0-9]{1,18}", row[c]) for c in whole)]
+    if len(rows) < 12:
+        return []
     numbers = np.array([[int(row[c]) for c in whole] for row in rows], np.int64)
-    for start in range(len(whole) if len(rows) >= 12 else 0):
+    for start in range(len(whole)):
         chosen, tied = list[int](), np.ones(len(rows) - 1, bool)
         for k in range(start, len(whole)):
             low, high = _RANGES[len(chosen)]

@@ -140,10 +140,9 @@ def open_sink(
     if form == "xlsx":
         check_rows(source.fewest_steps(resolve(settings)) + 1)
     stem = path[: len(path) - len(suffix) - 3 * zipped]
-    paths = [
-        path,
-        *(f"{stem}.draw{n + 1}{path[len(stem) :]}" for n in range(draws * (form != "jsonl"))),
-    ]
+    paths = [path]
+    if form != "jsonl":
+        paths += [f"{stem}.draw{n + 1}{path[len(stem) :]}" for n in range(draws)]
     with contextlib.ExitStack() as stack:
         files: list[Any] = []
         for own in paths:

@@ -56,11 +56,14 @@ class Bookmark:
             there = scanner.read(where, self.offset, max(offset, self.offset + 1))
             if [(own.offset, fingerprint_of(own)) for own in there] == [(self.offset, wanted)]:
                 return Bookmark(identity, self.offset, self.unbroken_from, wanted), offset
-        for message in scanner.read_since(where, wanted[0], SEARCHED) if wanted else ():
-            if fingerprint_of(message) == wanted:
-                offset = message.offset + (offset > self.offset)
-                _log.info("the topic is a copy at other offsets", extra=facts | {"offset": offset})
-                return Bookmark(identity, message.offset, message.offset, wanted), offset
+        if wanted:
+            for message in scanner.read_since(where, wanted[0], SEARCHED):
+                if fingerprint_of(message) == wanted:
+                    offset = message.offset + (offset > self.offset)
+                    _log.info(
+                        "the topic is a copy at other offsets", extra=facts | {"offset": offset}
+                    )
+                    return Bookmark(identity, message.offset, message.offset, wanted), offset
         _log.warning("the topic is another than before, and is read from its start", extra=facts)
         return Bookmark(identity), None
 
