@@ -22,6 +22,9 @@ import streamfill
 import streamfill.sklearn
 from tests.support import ROOT
 
+LAYERS = ["__init__", "sklearn", "_api", "_engine", "_repair", "_auto", "_dlm", "_core", "_series"]
+LAYERS += ["_time", "_state", "_numerics", "_jit", "_checks", "_parts", "_types"]
+
 TYPED = """
 from collections.abc import Hashable
 from typing import Any, assert_type
@@ -59,16 +62,36 @@ def imports(path):
             yield from (n for n in (target, *names) if n.with_suffix(".py").exists())
 
 
-def test_no_modules_and_no_connectors_import_each_other_in_a_circle():
+def modules():
     paths = [*(ROOT / "streamfill").rglob("*.py"), *(ROOT / "connectors").rglob("*.py")]
-    modules = {path.with_suffix(""): set(imports(path)) for path in paths}
-    folders = collections.defaultdict(set)
-    for module, imported in modules.items():
-        if module.is_relative_to(ROOT / "connectors"):
-            own, *others = (m.relative_to(ROOT).parts[1] for m in (module, *imported))
-            folders[own] |= set(others) - {own}
-    assert list(graphlib.TopologicalSorter(modules).static_order())
-    assert list(graphlib.TopologicalSorter(folders).static_order())
+    return {path.with_suffix(""): set(imports(path)) for path in paths}
+
+
+def imports_among(folder):
+    """Which of the things in a folder each of them imports."""
+    found, folder = collections.defaultdict(set), ROOT / folder
+    for module, imported in modules().items():
+        if module.is_relative_to(folder):
+            inside = (m for m in (module, *imported) if m.is_relative_to(folder))
+            own, *others = (m.relative_to(folder).parts[0] for m in inside)
+            found[own] |= set(others) - {own}
+    return found
+
+
+def test_no_modules_and_no_folders_of_connectors_import_each_other_in_a_circle():
+    folders = "connectors", "connectors/files", "connectors/kafka"
+    for graph in modules(), *map(imports_among, folders):
+        assert list(graphlib.TopologicalSorter(graph).static_order())
+
+
+def test_no_package_imports_upward():
+    upward = [
+        (own, other)
+        for own, others in imports_among("streamfill").items()
+        for other in others
+        if LAYERS.index(other) < LAYERS.index(own)
+    ]
+    assert not upward
 
 
 def test_an_editor_knows_what_comes_back(tmp_path):
