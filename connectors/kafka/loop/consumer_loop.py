@@ -35,14 +35,14 @@ class ConsumerLoop:
         self._connection, self._job, self._metrics = connection, job, metrics
         self._held = Assignment(connection, job, metrics)
         self._partitions, self._committer = self._held.partitions, self._held.committer
-        self._end_offsets = EndOffsets(connection, rekey_group)
+        self._ends = EndOffsets(connection, rekey_group)
         self._listener = None if job.live else Listener(connection)
         self._timed = job.live and any(resolve(own).seconds for own in job.rules.all_settings)
         self._started, self._rested = time.time(), 0.0
         self._last: dict[TopicPartition, int] = {}  # with --once, where each partition is left
 
     def close(self) -> None:
-        self._end_offsets.close()
+        self._ends.close()
         if self._listener:
             self._listener.close()
         self._metrics.assigned(None)
@@ -93,9 +93,7 @@ class ConsumerLoop:
     def _follow(self) -> None:
         mine, state = self._held.mine, self._connection.topics.state
         absent = [where for where in mine if where not in self._partitions]
-        self._end_offsets.follow(
-            mine + [TopicPartition(state, where.partition) for where in absent]
-        )
+        self._ends.follow(mine + [TopicPartition(state, where.partition) for where in absent])
         if self._listener:
             self._listener.follow({w.partition: own.notices for w, own in self._partitions.items()})
         self._take_stock()
@@ -105,10 +103,7 @@ class ConsumerLoop:
         state, due = self._connection.topics.state, []
         for where, setback in self._held.setbacks.items():
             if where not in self._partitions and setback.retry <= time.monotonic():
-                ends = (
-                    self._end_offsets[where],
-                    self._end_offsets[TopicPartition(state, where.partition)],
-                )
+                ends = self._ends[where], self._ends[TopicPartition(state, where.partition)]
                 due += [where] * all(own.answered and own.silence < 2 for own in ends)
         if due and not self._connection.stopping.is_set():
             self._held.restore(due)
@@ -153,9 +148,7 @@ class ConsumerLoop:
         (sentry := self._connection.sentry).confirm()
         for where, partition in self._partitions.items():
             # Later than that, ticks may have gone to a new topic, or to a new partition.
-            known = min(
-                self._end_offsets[where].known_until(partition.offset) or 0.0, sentry.confirmed
-            )
+            known = min(self._ends[where].known_until(partition.offset) or 0.0, sentry.confirmed)
             deadline = time.monotonic() + 0.1 * self._job.options.commit_interval
             turn = self._turn(partition, len(self._partitions))
             if time.time() - known < FRESH:
@@ -164,13 +157,13 @@ class ConsumerLoop:
                 partition.pass_time(time.time(), deadline, turn, behind=True)
 
     def _is_done(self, where: TopicPartition) -> bool:
-        if (latest := self._end_offsets[where].latest) and latest[0] >= self._started:
+        if (latest := self._ends[where].latest) and latest[0] >= self._started:
             self._last.setdefault(where, latest[1])
         if setback := self._held.setbacks.get(where):
             return setback.lasting or time.monotonic() - setback.since > GIVING_UP
         partition = self._partitions[where]
         reached = partition.offset >= self._last.get(where, math.inf) and not partition.item
-        return reached or self._end_offsets[where].silence > GIVING_UP
+        return reached or self._ends[where].silence > GIVING_UP
 
     def _close_all(self) -> None:
         """The end of a run with --once."""
@@ -199,9 +192,7 @@ class ConsumerLoop:
     def _trouble(self, where: TopicPartition) -> str | None:
         if setback := self._held.setbacks.get(where):
             return setback.reason
-        return (
-            "its leader does not answer" if self._end_offsets[where].silence > UNREACHABLE else None
-        )
+        return "its leader does not answer" if self._ends[where].silence > UNREACHABLE else None
 
     def _take_stock(self) -> int:
         """Returns the backlog, in messages."""
@@ -209,10 +200,7 @@ class ConsumerLoop:
         for where, partition in self._partitions.items():
             if self._held.is_reading(where):  # a transaction's marker is no message
                 partition.reach(self._connection.position(where))
-            latest, fetched = (
-                self._end_offsets[where].latest,
-                self._connection.consumer.highwater(where),
-            )
+            latest, fetched = self._ends[where].latest, self._connection.consumer.highwater(where)
             end = max(latest[1] if latest else -1, -1 if fetched is None else fetched)
             lags[where.partition] = None if end < 0 else max(end - partition.offset, 0)
         troubles = {w.partition: why for w in self._held.mine if (why := self._trouble(w))}
@@ -221,7 +209,7 @@ class ConsumerLoop:
         streams = sum(len(own.streams) for own in self._partitions.values())
         unreadable = sum(own.unreadable for own in self._partitions.values())
         self._metrics.levels(lags, streams, unreadable, troubles)
-        self._end_offsets.eager = self._job.options.once or self._timed
+        self._ends.eager = self._job.options.once or self._timed
         return sum(lag or 0 for number, lag in lags.items() if number not in troubles)
 
     def _size(self) -> float:
