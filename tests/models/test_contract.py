@@ -130,7 +130,7 @@ def test_a_copy_continues_on_its_own(make, duplicate):
 
 def test_frames_come_back_as_their_own_kind(default):
     expected = default().fill_many(VALUES)
-    index = pd.date_range("2026-01-01", periods=len(VALUES), freq="h")
+    index = pd.date_range("2026-01-01", periods=len(VALUES), freq="100ms")  # suggests no period
     frame = pd.DataFrame(VALUES, index, list("abc")).assign(site="north")
     filled = default().fill_many(frame)
     assert filled.index.equals(index)
