@@ -1,141 +1,163 @@
 """Turning a kernel into LLVM code, with short cuts for what kernels do all the time.
 
-numba lets any index be negative, and copies an array's seven words to the stack to read one item.
-That makes most of the code, and so most of the wait on first use. No kernel has a negative index.
+The wait on first use grows with the length of that code. numba's own is over twice as long for a
+loop, a slice, a call or a variable. Whatever has no short cut here is left to it.
 """
 
+import collections
+import functools
 import operator
 from typing import Any
 
 import numba
-from llvmlite import ir
 from numba import types
-from numba.core import lowering, typed_passes
+from numba.core import analysis, cgutils, lowering, typed_passes
+from numba.core import ir as numba_ir
 from numba.core.compiler_machinery import register_pass
 
-_WORD = ir.IntType(64)
-_DATA, _SHAPE, _STRIDES = 4, 5, 6  # fields of an array, after its owners and sizes
-EXTREMES = {min: "<", max: ">"}
+from .arrays import NO_END, WORD, Builder, address, extreme, length, struct, view
 
-
-def new_array(context: Any, builder: Any, kind: Any, data: Any, shape: list[Any]) -> Any:
-    """A C-contiguous array that owns nothing."""
-    sizes = [_WORD(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-    count = shape[0]
-    for size in reversed(shape[1:]):
-        sizes.insert(0, builder.mul(sizes[0], size))
-        count = builder.mul(count, size)
-    array = ir.Constant(context.get_value_type(kind), None)
-    for place, value in (2, count), (3, sizes[-1]), (_DATA, data):
-        array = builder.insert_value(array, value, place)
-    for axis, (size, stride) in enumerate(zip(shape, sizes, strict=True)):
-        array = builder.insert_value(array, size, [_SHAPE, axis])
-        array = builder.insert_value(array, stride, [_STRIDES, axis])
-    return array
-
-
-def length(builder: Any, array: Any, axis: int) -> Any:
-    return builder.extract_value(array, [_SHAPE, axis])
-
-
-def address(builder: Any, kind: Any, array: Any, indices: list[Any]) -> Any:
-    """Of an item; or of the first of a block, where the last indices are left out."""
-    data = builder.extract_value(array, _DATA)
-    pointer = builder.bitcast(data, ir.IntType(8).as_pointer())
-    for axis, index in enumerate(indices):
-        stride = builder.extract_value(array, [_STRIDES, axis])
-        if kind.layout == "C" and axis == kind.ndim - 1:
-            return builder.gep(builder.bitcast(pointer, data.type), [index], inbounds=True)
-        pointer = builder.gep(pointer, [builder.mul(index, stride, flags=["nsw"])], inbounds=True)
-    return builder.bitcast(pointer, data.type)
+_EXTREMES = {min: "<", max: ">"}
 
 
 class _Lower(lowering.Lower):  # type: ignore[misc]
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        self.builder: Any = Builder(self.entry_block)
+
+    def _find_singly_assigned_variable(self) -> None:
+        """These need no place on the stack. numba finds only those that stay in one block."""
+        counts: collections.Counter[str] = collections.Counter()
+        used, uses = set(), analysis.compute_use_defs(self.func_ir.blocks).usemap
+        for label, block in self.blocks.items():
+            used |= uses[label]
+            for assignment in block.find_insts(numba_ir.Assign):
+                counts[assignment.target.name] += 1 + (assignment.target.name in used)
+        self._singly_assigned_vars = {name for name, count in counts.items() if count == 1}
+        self._blk_local_varmap: dict[str, Any] = {}
+
+    def lower_expr(self, wanted: Any, expr: Any) -> Any:
+        if expr.op in ("pair_first", "pair_second"):
+            return self.builder.extract_value(
+                self.loadvar(expr.value.name), int(expr.op == "pair_second")
+            )
+        if expr.op == "getiter" and self.typeof(expr.value.name) == types.range_state64_type:
+            return self._start_loop(wanted, self.loadvar(expr.value.name))
+        if expr.op == "iternext" and self.typeof(expr.value.name) == types.range_iter64_type:
+            return self._advance_loop(wanted, self.loadvar(expr.value.name))
+        return super().lower_expr(wanted, expr)
+
+    def _start_loop(self, kind: Any, limits: Any) -> Any:
+        start, stop, step = (self.builder.extract_value(limits, k) for k in range(3))
+        counter = cgutils.alloca_once_value(self.builder, start)
+        fields = counter, stop, step
+        return struct(self.builder, self.context.get_value_type(kind), enumerate(fields))
+
+    def _advance_loop(self, kind: Any, loop: Any) -> Any:
+        builder = self.builder
+        counter, stop, step = (builder.extract_value(loop, k) for k in range(3))
+        index = builder.load(counter)
+        builder.store(builder.add(index, step, flags=["nsw"]), counter)
+        ahead = builder.mul(builder.sub(stop, index, flags=["nsw"]), step, flags=["nsw"])
+        fields = index, builder.icmp_signed(">", ahead, WORD(0))
+        return struct(builder, self.context.get_value_type(kind), enumerate(fields))
+
     def lower_getitem(self, wanted: Any, expr: Any, array: Any, index: Any, signature: Any) -> Any:
         kind, found = signature.args[0], signature.return_type
-        indices, builder = self._indices(kind, index), self.builder
-        if indices is None or (len(indices) < kind.ndim and kind.layout != "C"):
+        if (indices := self._indices(array, index)) is None:
             return super().lower_getitem(wanted, expr, array, index, signature)
-        value = self.loadvar(array.name)
-        item = self._address(kind, value, indices)
-        if len(indices) < kind.ndim:
-            shape = [length(builder, value, axis) for axis in range(len(indices), kind.ndim)]
-            item = new_array(self.context, builder, found, item, shape)
+        builder, value = self.builder, self.loadvar(array.name)
+        if isinstance(found, types.Array):
+            item = view(self.context, builder, kind, value, indices, found)
         else:
-            item = self.context.unpack_value(builder, found, item)
+            item = self.context.unpack_value(builder, found, address(builder, kind, value, indices))
         return self.context.cast(builder, item, found, wanted)
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
-        kind = signature.args[0]
-        indices = self._indices(kind, index)
-        if indices is None or len(indices) < kind.ndim:
+        kind, indices = signature.args[0], self._indices(array, index)
+        if indices is None or [own.type for own in indices] != [WORD] * kind.ndim:
             return super().lower_setitem(array, index, value, signature)
-        place = self._address(kind, self.loadvar(array.name), indices)
+        place = address(self.builder, kind, self.loadvar(array.name), indices)
         self.context.pack_value(self.builder, kind.dtype, self._cast_var(value, kind.dtype), place)
         return None
 
     def lower_binop(self, wanted: Any, expr: Any, operation: Any) -> Any:
         signature, typer = self.fndesc.calltypes[expr], self.context.typing_context
-        exponent = (
-            getattr(self.typeof(expr.rhs.name), "literal_value", 0)
-            if operation is operator.pow
-            else 0
-        )
-        if exponent > 0 and isinstance(signature.return_type, types.Float):
-            power = _power(self.builder, self._cast_var(expr.lhs, signature.return_type), exponent)
-            return self.context.cast(self.builder, power, signature.return_type, wanted)
-        function = typer.resolve_value_type(operation)
-        code = self.context.get_function(
-            function, typer.resolve_function_type(function, signature.args, {})
-        )
-        result = code(self.builder, list(map(self._cast_var, (expr.lhs, expr.rhs), signature.args)))
-        return self.context.cast(self.builder, result, signature.return_type, wanted)
+        kind, exponent = signature.return_type, _literal(self.typeof(expr.rhs.name))
+        if operation is operator.pow and exponent > 0 and isinstance(kind, types.Float):
+            result = _power(self.builder, self._cast_var(expr.lhs, kind), exponent)
+        else:
+            function = typer.resolve_value_type(operation)
+            exact = typer.resolve_function_type(function, signature.args, {})
+            operands = list(map(self._cast_var, (expr.lhs, expr.rhs), signature.args))
+            result = self.context.get_function(function, exact)(self.builder, operands)
+        return self.context.cast(self.builder, result, kind, wanted)
 
     def _lower_call_normal(self, function: Any, expr: Any, signature: Any) -> Any:
-        """As in Python, `min` and `max` keep their first argument unless another beats it."""
-        kind = signature.return_type
-        if not is_extreme(function, signature.args):
-            return super()._lower_call_normal(function, expr, signature)
-        builder, sign = self.builder, EXTREMES[function.typing_key]
-        compare = builder.fcmp_ordered if isinstance(kind, types.Float) else builder.icmp_signed
-        best, *others = (self._cast_var(own, kind) for own in expr.args)
-        for other in others:
-            best = builder.select(compare(sign, other, best), other, best)
-        return best
+        kind, key = signature.return_type, getattr(function, "typing_key", None)
+        if not (expr.vararg or expr.kws):
+            if is_arithmetic(function, signature.args):
+                pick = functools.partial(extreme, self.builder, _EXTREMES.get(key, ""))
+                return functools.reduce(pick, (self._cast_var(own, kind) for own in expr.args))
+            if (key, kind) in ((range, types.range_state64_type), (slice, types.slice2_type)):
+                return self._limits(kind, expr.args)
+            if isinstance(function, types.Dispatcher) and not isinstance(kind, types.Optional):
+                return self._call_kernel(function, expr, signature)
+        return super()._lower_call_normal(function, expr, signature)
 
-    def incref(self, kind: Any, value: Any) -> None:
-        pass
+    def _limits(self, kind: Any, given: list[Any]) -> Any:
+        """The start, stop and step of a range or a slice."""
+        limits = [WORD(0), WORD(NO_END), WORD(1)]
+        for place, own in enumerate(given, start=len(given) == 1):
+            if self.typeof(own.name) != types.none:
+                limits[place] = self._cast_var(own, types.intp)
+        return struct(self.builder, self.context.get_value_type(kind), enumerate(limits))
 
-    decref = incref
+    def _call_kernel(self, function: Any, expr: Any, signature: Any) -> Any:
+        """The callee describes an error straight to this kernel's own caller."""
+        context, builder = self.context, self.builder
+        callee = function.dispatcher.overloads[signature.args]
+        context.add_linking_libs([callee.library])
+        code = context.declare_function(builder.module, callee.fndesc)
+        values = self.fold_call_args(function, signature, expr.args, None, ())
+        words = context.get_arg_packer(signature.args).as_arguments(builder, values)
+        result = cgutils.alloca_once(builder, code.args[0].type.pointee)
+        status = builder.call(code, [result, builder.function.args[1], *words])
+        with builder.if_then(builder.icmp_signed("!=", status, status.type(0)), likely=False):
+            builder.ret(status)
+        return context.get_returned_value(builder, signature.return_type, builder.load(result))
 
-    def _address(self, kind: Any, array: Any, indices: list[Any]) -> Any:
-        builder = self.builder
-        for axis, index in enumerate(indices if numba.config.BOUNDSCHECK else ()):
-            with builder.if_then(builder.icmp_unsigned(">=", index, length(builder, array, axis))):
-                where = f"axis {axis} at {self.loc.filename}:{self.loc.line}"
-                self.call_conv.return_user_exc(builder, IndexError, (where,))
-        return address(builder, kind, array, indices)
-
-    def _indices(self, kind: Any, index: Any) -> list[Any] | None:
-        """None unless they are whole numbers into an array."""
-        if not isinstance(kind, types.Array):
+    def _indices(self, array: Any, index: Any) -> list[Any] | None:
+        """None unless they are whole numbers, or slices with no step, into an array."""
+        own, builder = self.typeof(index.name), self.builder
+        kinds = list(own) if (several := isinstance(own, types.BaseTuple)) else [own]
+        if not isinstance(self.typeof(array.name), types.Array) or not all(map(_is_plain, kinds)):
             return None
-        own, value = self.typeof(index.name), self.loadvar(index.name)
-        several = isinstance(own, types.BaseTuple)
-        kinds = list(own) if several else [own]
-        if not all(isinstance(part, types.Integer) for part in kinds):
-            return None
-        if any(getattr(part, "literal_value", 0) < 0 for part in kinds):
-            return None
-        parts = (
-            [self.builder.extract_value(value, k) for k in range(len(kinds))]
-            if several
-            else [value]
-        )
-        return [
-            self.context.cast(self.builder, *pair, types.intp)
-            for pair in zip(parts, kinds, strict=True)
-        ]
+        value, indices = self.loadvar(index.name), []
+        for axis, kind in enumerate(kinds):
+            part = builder.extract_value(value, axis) if several else value
+            if isinstance(kind, types.Integer):
+                part = self.context.cast(builder, part, kind, types.intp)
+                if numba.config.BOUNDSCHECK:
+                    self._check_bounds(array, axis, part)
+            indices.append(part)
+        return indices
+
+    def _check_bounds(self, array: Any, axis: int, index: Any) -> None:
+        size = length(self.builder, self.loadvar(array.name), axis)
+        with self.builder.if_then(self.builder.icmp_unsigned(">=", index, size)):
+            where = f"axis {axis} at {self.loc.filename}:{self.loc.line}"
+            self.call_conv.return_user_exc(self.builder, IndexError, (where,))
+
+
+def _is_plain(index: Any) -> bool:
+    if isinstance(index, types.SliceType):
+        return not index.has_step
+    return isinstance(index, types.Integer) and _literal(index) >= 0
+
+
+def _literal(kind: Any) -> int:
+    return int(kind.literal_value) if isinstance(kind, types.IntegerLiteral) else 0
 
 
 def _power(builder: Any, base: Any, exponent: int) -> Any:
@@ -146,10 +168,11 @@ def _power(builder: Any, base: Any, exponent: int) -> Any:
     return builder.fmul(base, even) if exponent % 2 else even
 
 
-def is_extreme(function: Any, arguments: Any) -> bool:
-    """Whether this is `min` or `max` of floats and signed integers."""
+def is_arithmetic(function: Any, arguments: Any) -> bool:
+    """Whether this is `int` of a float or a signed integer, or `min` or `max` of several."""
     numbers = (isinstance(own, types.Float) or getattr(own, "signed", False) for own in arguments)
-    return getattr(function, "typing_key", None) in EXTREMES and len(arguments) > 1 and all(numbers)
+    known = _EXTREMES if len(arguments) > 1 else (int,) * len(arguments)
+    return getattr(function, "typing_key", None) in known and all(numbers)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

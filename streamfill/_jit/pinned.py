@@ -5,6 +5,7 @@ arrays that multiplies both the compile time and the cost of a tick. `Pinned` in
 arrays' addresses and shapes into a table once, and a kernel reads just the fields that it uses.
 """
 
+import functools
 from collections.abc import Sequence
 from typing import Any, Protocol, Self, cast
 
@@ -24,10 +25,8 @@ from numba.extending import (
     unbox,
 )
 
+from .arrays import WORD, new_array
 from .common import Contents, Many
-from .lowering import new_array
-
-_WORD = ir.IntType(64)
 
 
 class Pinned(int):
@@ -71,6 +70,7 @@ def _words(value: Any, tables: list[Any]) -> list[int]:
     return [int(np.float64(value).view(np.int64)) if isinstance(value, float) else int(value)]
 
 
+@functools.cache
 def _length(kind: Any) -> int:
     """How many words `_words` gives for a value of this numba type."""
     if isinstance(kind, types.BaseTuple):
@@ -87,10 +87,13 @@ class _Table(types.Type):  # type: ignore[misc]
     def key(self) -> Any:
         return self.contents
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # that of the key would visit every field
+
 
 class _TableModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Table) -> None:
-        super().__init__(manager, kind, _WORD.as_pointer())
+        super().__init__(manager, kind, WORD.as_pointer())
 
 
 class _Fields(AttributeTemplate):  # type: ignore[misc]
@@ -103,19 +106,19 @@ class _Fields(AttributeTemplate):  # type: ignore[misc]
 
 def _unbox(kind: _Table, value: Any, context: Any) -> Any:
     address = context.pyapi.long_as_voidptr(value)
-    return NativeValue(context.builder.bitcast(address, _WORD.as_pointer()))
+    return NativeValue(context.builder.bitcast(address, WORD.as_pointer()))
 
 
 def _read_field(context: Any, builder: Any, kind: _Table, table: Any, name: str) -> Any:
     position = kind.contents.fields.index(name)
     field, first = kind.contents[position], sum(map(_length, kind.contents.types[:position]))
     if isinstance(field, types.BaseTuple):
-        return builder.gep(table, [_WORD(first)])
-    words = [builder.load(builder.gep(table, [_WORD(first + i)])) for i in range(_length(field))]
+        return builder.gep(table, [WORD(first)])
+    words = [builder.load(builder.gep(table, [WORD(first + i)])) for i in range(_length(field))]
     for word in words:  # the table never changes, so its loads can be lifted out of loops
         word.set_metadata("invariant.load", builder.module.add_metadata([]))
     if isinstance(field, _Table):
-        return builder.inttoptr(words[0], _WORD.as_pointer())
+        return builder.inttoptr(words[0], WORD.as_pointer())
     if isinstance(field, types.Float):
         return builder.bitcast(words[0], ir.DoubleType())
     if not isinstance(field, types.Array):
@@ -126,7 +129,7 @@ def _read_field(context: Any, builder: Any, kind: _Table, table: Any, name: str)
 
 def _nth(_: Any, many: Any, index: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.gep(arguments[0], [builder.mul(arguments[1], _WORD(_length(many.contents)))])
+        return builder.gep(arguments[0], [builder.mul(arguments[1], WORD(_length(many.contents)))])
 
     return many(many, types.intp), build
 

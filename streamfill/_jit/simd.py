@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-from .lowering import address, length
+from .arrays import address, length
 
 WIDTH = 8
 Lanes: TypeAlias = Any  # WIDTH floats, which exist only in compiled code
