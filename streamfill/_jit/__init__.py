@@ -5,7 +5,7 @@ goes in through `pin`, and `Many` holds several of one type, of which a kernel p
 `load`, `store` and their like work on WIDTH floats at a time. No index may be negative.
 
 `tuned` provides these with numba's internals. If one is absent or fails the `probe`, `plain`
-provides them with its public interface.
+provides them with its public interface. It also does when they are `interpreted`.
 """
 
 import logging
@@ -36,20 +36,24 @@ __all__ = [
     "with_fields",
 ]
 
-try:
-    from . import probe
 
-    probe.check()
-    TUNED = True
-except Exception as error:
-    TUNED = False
-    logging.getLogger("streamfill").warning(
-        "The fast kernels don't work with numba %s (%s), so slower ones stand in, which take "
-        "minutes to compile. "
-        "An earlier numba or a later streamfill may cure this.",
-        numba.__version__,
-        repr(error)[:200],
-    )
+def _passes_self_check() -> bool:
+    try:
+        from . import probe
+
+        probe.check()
+    except Exception as error:
+        logging.getLogger("streamfill").warning(
+            "The fast kernels don't work with numba %s (%s), so slower ones stand in, which take "
+            "minutes to compile. An earlier numba or a later streamfill may cure this.",
+            numba.__version__,
+            repr(error)[:200],
+        )
+        return False
+    return True
+
+
+TUNED = not numba.config.DISABLE_JIT and _passes_self_check()
 
 if TYPE_CHECKING or TUNED:
     from .pinned import nth, pin, with_fields

@@ -4,18 +4,35 @@ An object is its address, as `id` gives it, and 0 is none. Only an entry that ho
 lock may call these.
 """
 
+import ctypes
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from numba import types
+
+_OBJECT = types.intp
+_IN_C: Any = {_OBJECT: ctypes.c_ssize_t, types.intc: ctypes.c_int, types.float64: ctypes.c_double}
 
 
 def _function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
-    declared: Callable[..., Any] = types.ExternalFunction(name, result(*arguments))
-    return declared
+    if not numba.config.DISABLE_JIT:
+        declared: Callable[..., Any] = types.ExternalFunction(name, result(*arguments))
+        return declared
+    prototype = ctypes.PYFUNCTYPE(_IN_C.get(result), *(_IN_C[own] for own in arguments))
+    function = prototype((name, ctypes.pythonapi))
 
+    def call(*values: Any) -> Any:
+        try:
+            return function(*values)
+        except Exception:  # ctypes leaves no error pending, so a number that all refuse tells of it
+            if result != types.float64:
+                raise
+            return math.inf
 
-_OBJECT = types.intp
+    return call
+
 
 new_dict = _function("PyDict_New", _OBJECT)
 dict_size = _function("PyDict_Size", types.intp, _OBJECT)

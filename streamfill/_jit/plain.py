@@ -10,18 +10,24 @@ from numba.experimental import structref
 from numba.typed import List
 
 from .._types import Floats
+from . import interpreted
 from .common import Contents, Function, Many, no_collecting
 
 WIDTH = 1
 Lanes: TypeAlias = float
+_NO_WRAPPERS = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # as `register_jitable` has
 
 
 def kernel(function: Function) -> Function:
-    return cast(Function, numba.njit(error_model="numpy")(function))
+    if numba.config.DISABLE_JIT:
+        return interpreted.kernel(function)
+    return cast(Function, numba.njit(**_NO_WRAPPERS, error_model="numpy")(function))
 
 
 def entry(function: Function, *, nogil: bool = False) -> Function:
     """numba's cache watches only the entry's own file: clear it when you change a kernel."""
+    if numba.config.DISABLE_JIT:
+        return interpreted.entry(function)
     dispatcher = numba.njit(error_model="numpy", nogil=nogil)(function)
     with contextlib.suppress(RuntimeError):  # no folder can be written
         dispatcher.enable_caching()
@@ -69,7 +75,7 @@ class _Pinned:
     def __new__(cls, contents: Any) -> Self:
         self = super().__new__(cls)
         vars(self).update(contents._asdict(), contents=contents)
-        self.reference = _reference(contents)
+        self.reference = None if numba.config.DISABLE_JIT else _reference(contents)
         return self
 
     contents: Any

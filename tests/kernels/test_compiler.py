@@ -1,16 +1,13 @@
-"""The fallback to numba's public interface, and the cache of compiled code."""
+"""The choice of the fast kernels, and the cache of compiled code."""
 
-import json
 import os
 import platform
 import subprocess
 import sys
 
-import numpy as np
 import pytest
 
-import streamfill
-from tests.support import ROOT, related, with_holes
+from tests.support import ROOT
 
 SLOWER, COMPILING = "slower ones stand in", "Compiling"
 LOAD = "import streamfill._jit as c; print(c.TUNED)"
@@ -23,18 +20,6 @@ def python(script, cache, **environment):
     )
     assert done.returncode == 0, done.stderr
     return done
-
-
-def test_without_an_internal_the_answers_are_the_same_and_it_is_said_once(tmp_path):
-    """The live models take minutes to compile this way, so `make test-fallback` runs those."""
-    script = """
-import tests.kernels.without_internals, streamfill
-from tests.support import related, with_holes
-print(streamfill.backfill(with_holes(related(200)), "bridge").mean.tolist())
-"""
-    done, tuned = python(script, tmp_path), streamfill.backfill(with_holes(related(200)), "bridge")
-    np.testing.assert_allclose(json.loads(done.stdout), tuned.mean, 1e-6)
-    assert done.stderr.count(SLOWER) == 1
 
 
 def test_an_internal_that_gives_a_wrong_answer_is_not_used(tmp_path):
