@@ -17,7 +17,7 @@ from numba.core.compiler_machinery import register_pass
 
 from .arrays import NO_END, WORD, Builder, address, extreme, length, struct, view
 
-_EXTREMES = {min: "<", max: ">"}
+_EXTREMES: dict[object, str] = {min: "<", max: ">"}
 
 
 class _Lower(lowering.Lower):  # type: ignore[misc]

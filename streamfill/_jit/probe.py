@@ -1,17 +1,20 @@
-"""A small entry that uses each of numba's internals that the kernels do, and has a known answer.
+"""A small entry that uses each short cut and each of numba's internals, and has known answers.
 
 It is cached like any other, so it costs a second when the kernels are compiled, and else nothing.
 """
 
+import math
+import sys
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Array, Floats, Ints, Records
+from . import objects
 from .common import Many
 from .pinned import nth, pin
-from .simd import WIDTH, load, multiply_add, pick, splat, store
+from .simd import WIDTH, add_up, load, multiply, multiply_add, pick, splat, store
 from .tuned import entry, kernel
 
 
@@ -20,29 +23,118 @@ class _Part(NamedTuple):
     rows: Floats
 
 
-class _Whole(NamedTuple):
+class _Fields(NamedTuple):
+    on: bool
     size: int
+    nan: float
+    whole: Ints
+    narrow: Array
+    cube: Floats
+    records: Records
+
+
+class _Whole(NamedTuple):
     parts: Sequence[_Part]
+    fields: _Fields
+
+
+def _scalars(own: _Fields) -> tuple[Any, ...]:
+    """Python itself gives the answers to these."""
+    cube, n, nan, x = own.cube, own.size, own.nan, own.cube[0, 0, 2] + 0.5
+    cube[1, 2, 3], own.narrow[0, 1], own.whole[1], own.records[1].second = x, x, n, x
+    block, column, count = cube[1, 1 : n + 9, :-1], cube[n - 2, :, 1], 0
+    for i in range(n):
+        for j in range(i, 9, n):
+            count = 2 * count + j
+    for i in range(n, -1, -1):
+        count = 3 * count + i
+    return (
+        (min(x, nan), min(nan, x), max(x, nan), max(nan, x), min(x, 9, 1), max(x, 9, 1)),
+        (min(n, -1), max(n, -1), int(-x), x**2, x**3, x**6),
+        (cube[1][2][3], own.narrow[0, 1], own.whole[1], own.records[1].second, count, own.on),
+        (block[1, 2], block.size, column[2], cube[n:1].size, cube[0, -2:][0, 1], cube[:n].size),
+    )
+
+
+_compiled_scalars = kernel(_scalars)
 
 
 @kernel
-def _add(rows: Floats, weight: float) -> None:
-    """rows[1] = rows[0, 1] * rows[0] + weight"""
+def _vectors(rows: Floats, narrow: Array, weight: float) -> float:
+    """narrow[1] = rows[1] = rows[0, 1] * rows[0] + weight * narrow[0]. Gives the sum of that."""
+    total = 0.0
     for column in range(0, rows.shape[1], WIDTH):
-        store(rows, 1, column, multiply_add(pick(rows, 0, 1), load(rows, 0, column), splat(weight)))
+        term = multiply(splat(weight), load(narrow, 0, column))
+        term = multiply_add(pick(rows, 0, 1), load(rows, 0, column), term)
+        store(rows, 1, column, term)
+        store(narrow, 1, column, term)
+        total += add_up(multiply(pick(narrow, 0, 2), term))
+    return total
+
+
+@kernel
+def _dicts(given: int) -> int:
+    """From (a dict, its key, a new key): the new one gets a dict with twice the old one's value."""
+    target, key = objects.tuple_item(given, 0), objects.tuple_item(given, 1)
+    value = 2.0 * objects.as_float(objects.dict_item(target, key))
+    if objects.as_float(key) != -1.0 or not objects.has_failed():
+        return 0
+    objects.forget_failure()
+    inner, number = objects.new_dict(), objects.new_float(value)
+    objects.set_item(inner, key, number)
+    objects.set_item(target, objects.tuple_item(given, 2), inner)
+    objects.retain(inner)
+    for new in number, inner, inner:
+        objects.release(new)
+    return int(objects.dict_size(target))
+
+
+@kernel
+def _refuse(wanted: bool) -> None:
+    if wanted:
+        raise LookupError
 
 
 @entry
-def _add_all(whole: _Whole) -> int:
-    for index in range(whole.size):
-        _add(nth(whole.parts, index).rows[:, :-1], nth(whole.parts, index).weight)
-    return whole.size
+def _use_all(whole: _Whole, given: int, failing: bool) -> tuple[Any, ...]:
+    _refuse(failing)
+    part, scalars = nth(whole.parts, 1), _compiled_scalars(whole.fields)
+    total = _vectors(part.rows[:, :-1], whole.fields.narrow[:, :-1], part.weight)
+    return scalars, total, _dicts(given)
+
+
+def _new_fields() -> _Fields:
+    narrow, records = (
+        np.full((2, 12), 3, np.float32),
+        np.zeros(2, [("first", "f4"), ("second", "f8")]),
+    )
+    cube = np.arange(24.0).reshape(2, 3, 4)
+    return _Fields(True, 3, math.nan, np.zeros(2, np.int64), narrow, cube, records)
+
+
+def _passes_on_errors(whole: _Whole, given: int) -> bool:
+    try:
+        _use_all(whole, given, True)
+    except LookupError:
+        return True
+    return False
 
 
 def check() -> None:
-    tables = np.arange(48.0).reshape(2, 2, 12)
-    expected = tables.copy()
-    expected[:, 1, :-1] = tables[:, 0, 1:2] * tables[:, 0, :-1] + [[0.5], [7.0]]
-    size = _add_all(pin(_Whole(2, Many([_Part(0.5, tables[0]), _Part(7.0, tables[1])]))))
-    if size != 2 or not np.array_equal(tables, expected):
-        raise ArithmeticError("its self-check gave a wrong result")
+    fields, python, rows = _new_fields(), _new_fields(), np.arange(24.0).reshape(2, 12) + 2
+    whole = pin(_Whole(Many([_Part(0.5, rows.copy()), _Part(7.0, rows)]), fields))
+    given: tuple[Any, ...] = {"a": 1.5}, "a", "b"
+    expected = _scalars(python._replace(records=python.records.view(np.recarray)))
+    wide = rows.copy()
+    wide[1, :-1] = python.narrow[1, :-1] = wide[0, 1] * wide[0, :-1] + 7.0 * python.narrow[0, :-1]
+    scalars, total, size = _use_all(whole, id(given), False)
+    results = {
+        "scalars": np.array_equal(scalars, expected, equal_nan=True),
+        "arrays": all(map(np.array_equal, (rows, *fields[3:]), (wide, *python[3:]))),
+        "sums": total == 3.0 * wide[1, :-1].sum(),
+        "dicts": size == 2 and given[0] == {"a": 1.5, "b": {"a": 3.0}},
+        "references": sys.getrefcount(given[0].get("b")) == 2,
+        "errors": _passes_on_errors(whole, id(given)),
+    }
+    if wrong := [name for name, right in results.items() if not right]:
+        raise ArithmeticError(f"its self-check got these wrong: {', '.join(wrong)}")
