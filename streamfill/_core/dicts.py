@@ -17,8 +17,10 @@ KEYS = "mean", "std", "lower", "upper"  # which end that tuple
 @kernel
 def read(buffers: Buffers, tick: int) -> bool:
     """Whether the dict, or with none the buffers, hold only known names and usable numbers."""
+    if not tick:
+        return in_range(buffers.values)
     found, none = 0, buffers.names[buffers.values.size]
-    for j in range(buffers.values.size if tick else 0):
+    for j in range(buffers.values.size):
         item, value = objects.dict_item(tick, buffers.names[j]), math.nan
         if item and item != none:
             objects.retain(item)  # its own conversion could take it out of the dict
@@ -28,13 +30,15 @@ def read(buffers: Buffers, tick: int) -> bool:
             objects.forget_failure()
             return False
         buffers.values[j], found = value, found + (item != 0)
-    return (not tick or found == objects.dict_size(tick)) and in_range(buffers.values)
+    return found == objects.dict_size(tick) and in_range(buffers.values)
 
 
 @kernel
 def write(buffers: Buffers, action: int, answer: int) -> None:
     """The means into a dict; or for a REPORT, all into a tuple's dicts. A NaN is left out."""
-    for j in range(buffers.values.size if answer else 0):
+    if not answer:
+        return
+    for j in range(buffers.values.size):
         name, fill, forecast = buffers.names[j], buffers.filled[MEAN, j], buffers.forecast[MEAN, j]
         if action != REPORT:
             put_number(answer, name, forecast if action == PREDICT else fill)
@@ -43,19 +47,17 @@ def write(buffers: Buffers, action: int, answer: int) -> None:
         if math.isnan(buffers.values[j]) and not math.isnan(fill):
             put(objects.tuple_item(answer, FILLED), name, described(buffers.filled, j, STD, answer))
         if not math.isnan(forecast):
-            put(
-                objects.tuple_item(answer, FORECAST),
-                name,
-                described(buffers.forecast, j, MEAN, answer),
-            )
+            fields = described(buffers.forecast, j, MEAN, answer)
+            put(objects.tuple_item(answer, FORECAST), name, fields)
 
 
 @kernel
 def described(rows: Floats, j: int, first: int, answer: int) -> int:
     """A new dict of column j, from row `first` on."""
     fields: int = objects.new_dict()
-    for row in range(first, UPPER + 1 if fields else first):
-        put(fields, objects.tuple_item(answer, FIELDS + row), objects.new_float(rows[row, j]))
+    if fields:
+        for row in range(first, UPPER + 1):
+            put(fields, objects.tuple_item(answer, FIELDS + row), objects.new_float(rows[row, j]))
     return fields
 
 
