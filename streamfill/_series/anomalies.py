@@ -10,8 +10,9 @@ import math
 from .._jit import kernel
 from .._types import Ints
 from . import thresholds
-from .answers import in_turn, possible
+from .answers import possible
 from .buffers import EXPECTED, FORECAST, FORECAST_SD, LARGEST_SCORE, SCORE, SD, Buffers
+from .kinds.angle import in_turn
 from .state import ANGLE, DRIFT, JUMP, RESET, STUCK, Alarm, Finding, Layer, Traits
 
 UNRIPE, HISTORY = 20, 120  # readings that are not tallied; and those before the first alarm
@@ -134,7 +135,7 @@ def tally(layer: Layer, j: int) -> None:
     fault = thresholds.FAULT_WORTH
     thresholds.add(tallies[JUMP], size, fault if size > alarm.jump_cap else 1.0)
     thresholds.add(tallies[DRIFT], drift, fault if drift > alarm.drift_cap else 1.0)
-    if alarm.count >= HISTORY and (alarm.count - HISTORY) % REFIT == 0:
+    if alarm.count >= HISTORY and int(alarm.count - HISTORY) % REFIT == 0:
         rate = layer.options.anomaly_rate
         alarm.jump_limit, alarm.jump_cap = thresholds.fit(tallies[JUMP], SHARES[JUMP] * rate)
         alarm.drift_limit, alarm.drift_cap = thresholds.fit(tallies[DRIFT], SHARES[DRIFT] * rate)

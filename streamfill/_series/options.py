@@ -41,8 +41,8 @@ class SeriesOptions:
                 f"anomaly_rate must be from {LOWEST_RATE:g} to {HIGHEST_RATE:g}, got {rate!r}"
             )
 
-    def kind_codes(self, names: Sequence[Name], untold: str = "auto") -> Ints:
-        codes = _by_series(self.kinds, names, lambda kind: KINDS.index(checked_kind(kind, untold)))
+    def kind_codes(self, names: Sequence[Name], default: str = "auto") -> Ints:
+        codes = _by_series(self.kinds, names, lambda kind: KINDS.index(checked_kind(kind, default)))
         return np.array(codes, np.int64)
 
     def limits(self, names: Sequence[Name]) -> Floats:
@@ -75,10 +75,10 @@ class SeriesOptions:
             yield from ((option, name) for name in (given if isinstance(given, Mapping) else ()))
 
 
-def checked_kind(kind: object, untold: str = "auto") -> str:
+def checked_kind(kind: object, default: str = "auto") -> str:
     if kind is not None and not (isinstance(kind, str) and kind in KINDS):
         raise ValueError(f"{kind!r} is not a kind; the kinds are {', '.join(KINDS)}")
-    return untold if kind is None else kind
+    return default if kind is None else kind
 
 
 def checked_pair(pair: Pair | None) -> tuple[float, float]:

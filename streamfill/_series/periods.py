@@ -10,6 +10,7 @@ from .._types import Floats
 
 ROWS, CHANNELS = 1024, 4
 REVIEWS = (96, 192, 384, 768, ROWS)  # rows of the record at which it is searched
+LONGEST_LAG = 48  # steps by which one series may lead another, short of a cycle
 WIDEST_ROW = 32  # steps; a full record halves its resolution, until this
 
 _PADDING = 16

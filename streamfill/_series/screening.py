@@ -4,28 +4,12 @@ import math
 
 from .._jit import kernel
 from .._types import Floats
-from .state import (
-    ANGLE,
-    CEILING,
-    COUNTER,
-    DOUBTED,
-    FLOOR,
-    GAUGE,
-    HELD,
-    MISSING,
-    OUT_OF_BOUNDS,
-    READING,
-    RESET,
-    SENTINEL,
-    STATE,
-    STUCK,
-    TURN,
-    End,
-    Layer,
-    Traits,
-)
+from . import state as codes
+from .kinds.counter import is_recovery
+from .sentinels import LEAP
+from .state import CEILING, FLOOR, TURN, End, Layer, Traits
 
-LEAP, SPIKE = 8.0, 12.0  # usual moves
+SPIKE = 12.0  # usual moves
 WILD = 1e6  # ranges
 PATIENCE = 16  # repeats of an unknown far value, after which it may be meant
 SETTLED = 20  # readings that show what is usual
@@ -39,26 +23,20 @@ def screen(layer: Layer, values: Floats, shown: Floats) -> None:
         series: Traits = layer.learned.traits[j]
         value, verdict = values[j], judge(layer, j, values[j])
         total = math.nan
-        if verdict == READING:
+        if verdict == codes.READING:
             total = total_of(series, value)
-        elif series.kind == HELD:
+        elif series.kind == codes.HELD:
             total = series.last + series.offset
         layer.verdicts[j], layer.totals[j], shown[j] = verdict, total, total - series.trend
 
 
 @kernel
 def total_of(series: Traits, value: float) -> float:
-    if series.kind == ANGLE and series.count:
+    if series.kind == codes.ANGLE and series.count:
         return value + series.offset - TURN * math.floor((value - series.last) / TURN + 0.5)
     if is_recovery(series, value):
         return value + series.offset + series.last - series.fell_from
     return value + series.offset
-
-
-@kernel
-def is_recovery(series: Traits, value: float) -> bool:
-    """Whether a counter is back on its old track, so that its fall was no reset."""
-    return value >= series.fell_from and value - series.last > LEAP * series.rate * (series.gap + 1)
 
 
 @kernel
@@ -76,45 +54,47 @@ def is_leap(series: Traits, value: float) -> bool:
 def judge(layer: Layer, j: int, value: float) -> int:
     series: Traits = layer.learned.traits[j]
     if math.isnan(value):
-        return MISSING
+        return codes.MISSING
     if not layer.options.bounds[j, FLOOR] <= value <= layer.options.bounds[j, CEILING]:
-        return OUT_OF_BOUNDS
+        return codes.OUT_OF_BOUNDS
     if not series.count:
         return (
-            SENTINEL if is_code(value) and abs(value) >= (999 if value < 0 else 9999) else READING
+            codes.SENTINEL
+            if is_code(value) and abs(value) >= (999 if value < 0 else 9999)
+            else codes.READING
         )
     low, high = layer.learned.ends[j, FLOOR].value, layer.learned.ends[j, CEILING].value
     if not low <= value <= high:
         verdict = judge_beyond(layer, j, value, max(value - high, low - value), high - low)
-        if verdict != READING:
+        if verdict != codes.READING:
             return verdict
     if value == series.latest and is_stuck(layer, j, value):
-        return STUCK
-    return RESET if series.kind == COUNTER and value < series.last else READING
+        return codes.STUCK
+    return codes.RESET if series.kind == codes.COUNTER and value < series.last else codes.READING
 
 
 @kernel
 def judge_beyond(layer: Layer, j: int, value: float, beyond: float, span: float) -> int:
     """A value outside the range of the readings so far."""
     series: Traits = layer.learned.traits[j]
-    if series.kind == ANGLE and -TURN <= value <= TURN:
-        return READING
+    if series.kind == codes.ANGLE and -TURN <= value <= TURN:
+        return codes.READING
     if not is_leap(series, value):
-        return READING
+        return codes.READING
     negative = value < 0.0 <= layer.learned.ends[j, FLOOR].value
     if is_code(value):
-        gauged = beyond > span > 0.0 and series.kind != STATE and series.kind != HELD
+        gauged = beyond > span > 0.0 and series.kind != codes.STATE and series.kind != codes.HELD
         if gauged or abs(value) >= 9999 or (negative and value <= -99):
-            return SENTINEL
+            return codes.SENTINEL
     # A lively series that never was negative seldom leaps to a negative whole number.
-    lively = series.count >= SETTLED and series.repeats < 0.5 and series.kind != HELD
+    lively = series.count >= SETTLED and series.repeats < 0.5 and series.kind != codes.HELD
     if beyond > WILD * span > 0.0 or (negative and lively and value % 1 == 0):
         if value == series.latest:
-            return SENTINEL if series.run < PATIENCE else STUCK
-        return DOUBTED if series.refused < 2 else READING
+            return codes.SENTINEL if series.run < PATIENCE else codes.STUCK
+        return codes.DOUBTED if series.refused < 2 else codes.READING
     if layer.options.wary and lively and moves(series, value) > SPIKE and not series.refused:
-        return DOUBTED if series.kind == GAUGE else READING
-    return READING
+        return codes.DOUBTED if series.kind == codes.GAUGE else codes.READING
+    return codes.READING
 
 
 @kernel
@@ -142,7 +122,9 @@ def is_stuck(layer: Layer, j: int, value: float) -> bool:
     series: Traits = layer.learned.traits[j]
     if series.stuck:
         return True
-    if series.kind not in (GAUGE, ANGLE) or not series.falls:  # an idle meter is not stuck
+    if (
+        series.kind not in (codes.GAUGE, codes.ANGLE) or not series.falls
+    ):  # an idle meter is not stuck
         return False
     if series.count < SETTLED + series.run or series.run + 1 < SHORTEST_STUCK:
         return False

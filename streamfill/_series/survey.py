@@ -11,11 +11,10 @@ from .._numerics.gaps import median, neighbours, quantiles
 from .._types import Array, Floats, Ints, Mask, Name
 from . import noting
 from . import state as k
+from .kinds import BY_CODE, counter
 from .layer import new_layer
 from .options import SeriesOptions
-from .screening import LEAP
-
-LONGEST_DROPOUT = 50  # readings that a counter may spend near zero, before it comes back
+from .shaping import LOWER, MEAN, UPPER, Column
 
 
 class Survey(NamedTuple):
@@ -46,8 +45,8 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
         _reconsider(column, own, kind)
     readings = np.where(verdicts == k.READING, values, np.nan)
     totals = readings.copy()
-    for j in np.flatnonzero(np.isin(kinds, (k.COUNTER, k.ANGLE, k.HELD))):
-        totals[:, j] = _totals(readings[:, j], kinds[j])
+    for j, kind in enumerate(kinds):
+        totals[:, j] = BY_CODE[kind].totals(readings[:, j])
     seen = ~np.isnan(values)
     count, adjacent = seen.sum(axis=0), (seen[1:] & seen[:-1]).sum(axis=0)
     slow = (adjacent < noting.SLOW_BELOW * count) & (kinds != k.HELD)
@@ -77,37 +76,25 @@ def _reconsider(column: Floats, verdicts: Array, kind: int) -> None:
     runs = changes.cumsum()
     verdicts[rows[np.isin(runs, runs[verdicts[rows] == k.STUCK]) & ~changes]] = k.STUCK
     if kind == k.COUNTER:
-        verdicts[rows[_dropouts(rows, column[rows])]] = k.SENTINEL
+        verdicts[rows[counter.dropouts(rows, column[rows])]] = k.SENTINEL
 
 
-def _dropouts(rows: Ints, values: Floats) -> Mask:
-    """The readings of a counter that fell to near zero, and then leapt back to its old track."""
-    dropped, rises, rate = np.zeros(len(rows), bool), np.diff(values), _rate(rows, values)
-    for last in np.flatnonzero(values[1:] < values[:-1] / 2):
-        back = last + 1 + int(np.argmax(values[last + 1 :][:LONGEST_DROPOUT] >= values[last] / 2))
-        leapt = rises[back - 1] > LEAP * rate * (rows[back] - rows[back - 1])
-        dropped[last + 1 : back] |= leapt and values[back] >= values[last]
-    return dropped
+def shape(paths: Floats, std: Floats, values: Floats, found: Survey) -> None:
+    """From repaired totals to values. `paths` is [3 + draws, rows, series]. It and `std` change."""
+    for j, kind in enumerate(found.kinds):
+        series = Column(found.readings[:, j], found.totals[:, j], std[:, j], found.limits[j])
+        if series.rows.size:
+            paths[..., j] = BY_CODE[kind].shape(paths[..., j], series)
+            _keep_stuck(paths[..., j], values[:, j], found.verdicts[:, j])
+    np.clip(paths, *found.bounds.T, out=paths)
 
 
-def _rate(rows: Ints, values: Floats) -> float:
-    """A counter's mean rise in a step, without its falls and its very largest rises."""
-    steps = np.diff(rows)
-    rates = np.diff(values) / steps
-    rising = rates[rates > 0]
-    usual = (rates >= 0) & (rates <= 20 * np.quantile(rising, 0.9)) if rising.size else False
-    return float(np.average(rates[usual], weights=steps[usual])) if np.any(usual) else 0.0
-
-
-def _totals(column: Floats, kind: int) -> Floats:
-    if kind == k.HELD:
-        held: Floats = np.append(column, np.nan)[neighbours(np.isnan(column)[:, None])[0][:, 0]]
-        return held
-    totals, rows = column.copy(), np.flatnonzero(~np.isnan(column))
-    if kind == k.ANGLE:
-        totals[rows] = np.unwrap(column[rows], period=k.TURN)
-    else:  # what a counter rose across a reset is unknown, and taken to be as usual
-        changes = np.diff(column[rows])
-        lost = np.where(changes < 0, _rate(rows, column[rows]) * np.diff(rows) - changes, 0.0)
-        totals[rows[1:]] += lost.cumsum()
-    return totals
+def _keep_stuck(paths: Floats, values: Floats, verdicts: Array) -> None:
+    """A gap inside a stuck run is that run, for all that anyone can check."""
+    if (verdicts == k.STUCK).any():
+        sides = neighbours(~np.isin(verdicts, (k.READING, k.STUCK))[:, None])
+        before, after = (np.append(values, np.nan)[side[:, 0]] for side in sides)
+        inside = (before == after) & (np.append(verdicts, k.MISSING)[sides[1][:, 0]] == k.STUCK)
+        paths[MEAN, inside] = before[inside]
+        paths[LOWER, inside] = np.minimum(paths[LOWER], before)[inside]
+        paths[UPPER, inside] = np.maximum(paths[UPPER], before)[inside]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._auto.kernels.leaders import LONGEST_LAG
+from ..._series.periods import LONGEST_LAG
 from ..._types import Floats
 
 SHORTEST_LAG = 4

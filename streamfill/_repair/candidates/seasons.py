@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _parts
-from ..._auto.kernels.seasons import CHANCE, RESTLESS
 from ..._numerics.gaps import blurred, interpolated, neighbours
+from ..._series.kinds.gauge import CHANCE, RESTLESS
 from ..._time.cycles import is_whole_days
 from ..._types import Floats, Mask
 

@@ -6,21 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ..._auto.kernels.seasons import AT_REST
 from ..._core.answers import quantiles
 from ..._numerics.gaps import blurred, interpolated
 from ..._numerics.threads import one_blas_thread
 from ..._series import periods as finder
 from ..._series import shaping
 from ..._series import state as kinds
-from ..._series.survey import survey
+from ..._series.kinds.counter import TREND_STEPS
+from ..._series.kinds.gauge import AT_REST
+from ..._series.survey import shape, survey
 from ..._types import Array, Floats, Ints, Mask, Name
 from ..candidates.seasons import Seasons
 from ..methods import running
 from ..methods.diagnostics import Diagnostics
 from ..options import Options
-
-TREND = 300  # rows behind a counter's usual rise
 
 
 class Block(NamedTuple):
@@ -93,7 +92,7 @@ def repair_window(
     std[rows, series] *= AT_REST
     tables[:, rows, series] = floors[series]
     tables[shaping.UPPER, rows, series] += quantiles(options.level)[-1] * std[rows, series]
-    shaping.shape(tables, std, values, found)
+    shape(tables, std, values, found)
     filled = np.isnan(values) | (suspect & options.replace_suspects)
     tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
     block = Block(tables, std, filled, suspect, found.verdicts)
@@ -104,7 +103,7 @@ def _trends(line: Floats, of: Ints) -> Floats:
     """A counter's rise at its usual rate. The methods repair what it does beside that."""
     trends, counters = np.zeros_like(line), of == kinds.COUNTER
     if counters.any() and len(line) > 1:
-        rates = blurred(np.diff(line[:, counters], axis=0), min(TREND, len(line)))
+        rates = blurred(np.diff(line[:, counters], axis=0), min(TREND_STEPS, len(line)))
         trends[1:, counters] = rates.cumsum(axis=0)
     trends -= trends.mean(axis=0)
     return trends

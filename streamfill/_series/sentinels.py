@@ -1,0 +1,3 @@
+"""What a sentinel is."""
+
+LEAP = 8.0  # usual moves
