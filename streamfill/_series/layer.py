@@ -7,7 +7,7 @@ import numpy as np
 from .._state.records import as_numbers, new_records
 from .._types import Array, Index, Name, Part
 from . import state as k
-from .noting import MOST_STATES
+from .kinds.state import MOST_STATES
 from .options import KINDS, SeriesOptions
 from .thresholds import BINS
 

@@ -9,7 +9,6 @@ from .kinds import angle, counter, gauge, state
 from .screening import is_leap, screen
 from .state import CEILING, FLOOR, Layer, Traits
 
-MOST_STATES = state.MOST_STATES
 USUAL_RATE = 0.005  # of the mean move, and of the shares of repeats and of rests
 REGULAR = 8  # equal spacings in a row that show a slower rate at once
 SLOW_BELOW, SLOW_UNTIL = 0.08, 0.2  # shares of adjacent readings
