@@ -6,7 +6,8 @@ from .._jit import kernel, parallel_entry
 from .._types import Floats
 from . import state as codes
 from .kinds import angle, counter, gauge, state
-from .screening import is_leap, screen
+from .screening import is_further, screen
+from .sentinels import LEAP
 from .state import CEILING, FLOOR, Layer, Traits
 
 USUAL_RATE = 0.005  # of the mean move, and of the shares of repeats and of rests
@@ -44,7 +45,7 @@ def note_run(layer: Layer, j: int, value: float) -> None:
     if not repeated and series.latest == series.last:
         note_ended_run(layer, j)
     if not repeated:
-        series.leapt = is_leap(series, value)
+        series.leapt = is_further(series, value, LEAP)
     series.latest, series.run = value, series.run + 1.0 if repeated else 1.0
     series.stuck = verdict == codes.STUCK
     series.refused = series.refused + 1.0 if verdict == codes.DOUBTED else 0.0

@@ -4,17 +4,17 @@ import math
 
 from .._jit import kernel
 from .._types import Floats
+from . import sentinels
 from . import state as codes
 from .kinds.counter import is_recovery
-from .sentinels import LEAP
+from .sentinels import LEAP, PATIENCE, SETTLED
 from .state import CEILING, FLOOR, TURN, End, Layer, Traits
 
 SPIKE = 12.0  # usual moves
-WILD = 1e6  # ranges
-PATIENCE = 16  # repeats of an unknown far value, after which it may be meant
-SETTLED = 20  # readings that show what is usual
 SHORTEST_STUCK, CHANCE = 6, 1e-9  # a stuck run is at least this long, and this unlikely
 COARSE = 5.0  # and has this many times the repeats of the longest run before
+
+is_code, grade = kernel(sentinels.is_code), kernel(sentinels.grade)
 
 
 @kernel
@@ -40,14 +40,9 @@ def total_of(series: Traits, value: float) -> float:
 
 
 @kernel
-def moves(series: Traits, value: float) -> float:
-    """How far the value is from the last reading, in the usual moves of so many steps."""
-    return abs(value - series.last) / (series.move * math.sqrt(series.gap + 1) + 1e-300)
-
-
-@kernel
-def is_leap(series: Traits, value: float) -> bool:
-    return moves(series, value) > LEAP
+def is_further(series: Traits, value: float, moves: float) -> bool:
+    """Whether the value is so many usual moves from the last reading, allowing for the gap."""
+    return (value - series.last) ** 2 > (moves * series.move) ** 2 * (series.gap + 1)
 
 
 @kernel
@@ -57,15 +52,9 @@ def judge(layer: Layer, j: int, value: float) -> int:
         return codes.MISSING
     if not layer.options.bounds[j, FLOOR] <= value <= layer.options.bounds[j, CEILING]:
         return codes.OUT_OF_BOUNDS
-    if not series.count:
-        return (
-            codes.SENTINEL
-            if is_code(value) and abs(value) >= (999 if value < 0 else 9999)
-            else codes.READING
-        )
     low, high = layer.learned.ends[j, FLOOR].value, layer.learned.ends[j, CEILING].value
     if not low <= value <= high:
-        verdict = judge_beyond(layer, j, value, max(value - high, low - value), high - low)
+        verdict = judge_beyond(layer, j, value, low, high)
         if verdict != codes.READING:
             return verdict
     if value == series.latest and is_stuck(layer, j, value):
@@ -74,46 +63,25 @@ def judge(layer: Layer, j: int, value: float) -> int:
 
 
 @kernel
-def judge_beyond(layer: Layer, j: int, value: float, beyond: float, span: float) -> int:
+def judge_beyond(layer: Layer, j: int, value: float, low: float, high: float) -> int:
     """A value outside the range of the readings so far."""
     series: Traits = layer.learned.traits[j]
-    if series.kind == codes.ANGLE and -TURN <= value <= TURN:
+    in_turn = series.kind == codes.ANGLE and -TURN <= value <= TURN
+    if in_turn or (series.count and not is_further(series, value, LEAP)):
         return codes.READING
-    if not is_leap(series, value):
-        return codes.READING
-    negative = value < 0.0 <= layer.learned.ends[j, FLOOR].value
-    if is_code(value):
-        gauged = beyond > span > 0.0 and series.kind != codes.STATE and series.kind != codes.HELD
-        if gauged or abs(value) >= 9999 or (negative and value <= -99):
-            return codes.SENTINEL
-    # A lively series that never was negative seldom leaps to a negative whole number.
+    varied = series.kind != codes.STATE and series.kind != codes.HELD
     lively = series.count >= SETTLED and series.repeats < 0.5 and series.kind != codes.HELD
-    if beyond > WILD * span > 0.0 or (negative and lively and value % 1 == 0):
+    found = grade(value, is_code(value), low, high, layer.options.bounds[j], varied, lively)
+    if found == sentinels.CODE:
+        return codes.SENTINEL
+    if found != sentinels.PLAIN:
         if value == series.latest:
             return codes.SENTINEL if series.run < PATIENCE else codes.STUCK
         return codes.DOUBTED if series.refused < 2 else codes.READING
-    if layer.options.wary and lively and moves(series, value) > SPIKE and not series.refused:
-        return codes.DOUBTED if series.kind == codes.GAUGE else codes.READING
-    return codes.READING
-
-
-@kernel
-def is_code(value: float) -> bool:
-    """Whether loggers write this for "no reading": nines, the end of an integer type, and so on."""
-    size = abs(value)
-    if 9.9e36 <= size <= 3.5e38 or size in (9999.0, 8888.0, 7777.0, 7999.0) or value == -127.0:
-        return True
-    for shift in 1.0, 10.0, 100.0, 1000.0:
-        digits = size * shift
-        if not 98 < digits < 1e13 or abs(digits - round(digits)) > 1e-7 * min(digits, 1e5):
-            continue
-        whole = round(digits)
-        if size >= 99 and 10.0 ** round(math.log10(whole + 1)) == whole + 1:
-            return True
-        for top in 2**15, 2**16, 2**31, 2**32:
-            if whole == top - 1 or (whole == top and value < 0):
-                return True
-    return False
+    spike = (
+        layer.options.wary and lively and not series.refused and is_further(series, value, SPIKE)
+    )
+    return codes.DOUBTED if spike and series.kind == codes.GAUGE else codes.READING
 
 
 @kernel

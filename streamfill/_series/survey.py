@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import pin
-from .._numerics.gaps import median, neighbours, quantiles
+from .._numerics.gaps import neighbours
 from .._types import Array, Floats, Ints, Mask, Name
-from . import noting
+from . import noting, sentinels
 from . import state as k
 from .kinds import BY_CODE, counter
 from .layer import new_layer
@@ -36,13 +36,17 @@ class Survey(NamedTuple):
 
 def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Survey:
     layer = new_layer(options, names, memory=math.inf)
-    wild = _wild(values)
     verdicts, limits = np.zeros_like(values, order="C"), np.zeros((len(names), 2))
-    noting.survey(pin(layer), np.where(wild, np.nan, values).copy(order="C"), verdicts, limits)
-    verdicts = np.where(wild, k.SENTINEL, verdicts).astype(np.int8)
+    coded = np.zeros(values.shape, bool)
+    for j, (column, kind) in enumerate(zip(values.T, layer.options.kinds, strict=True)):
+        own, varied = column[~np.isnan(column)], kind not in (k.STATE, k.HELD)
+        coded[:, j] = np.isin(column, sentinels.find(own, layer.options.bounds[j], varied=varied))
+    noting.survey(pin(layer), np.where(coded, np.nan, values).copy(order="C"), verdicts, limits)
+    verdicts[np.isin(verdicts, (k.SENTINEL, k.DOUBTED, k.RESET))] = k.READING  # in hindsight
+    verdicts = np.where(coded, k.SENTINEL, verdicts).astype(np.int8)
     kinds = layer.learned.traits["kind"].astype(np.int64)
-    for column, own, kind in zip(values.T, verdicts.T, kinds, strict=True):
-        _reconsider(column, own, kind)
+    for j, kind in enumerate(kinds):
+        _reconsider(values[:, j], verdicts[:, j], kind)
     readings = np.where(verdicts == k.READING, values, np.nan)
     totals = readings.copy()
     for j, kind in enumerate(kinds):
@@ -53,22 +57,8 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
     return Survey(kinds, slow, limits, layer.options.bounds, verdicts, readings, totals)
 
 
-def _wild(values: Floats) -> Mask:
-    """Values such as 1e20, which leave no precision for the others, even if they come first."""
-    wild = np.zeros(values.shape, bool)
-    for j, column in enumerate(values.T):
-        distinct = np.unique(column[~np.isnan(column)])
-        if len(distinct) >= 5:
-            middle = median(distinct)
-            (usual,) = quantiles(np.abs(distinct - middle), 0.7)
-            wild[:, j] = np.abs(column - middle) > 1e7 * usual
-    return wild
-
-
 def _reconsider(column: Floats, verdicts: Array, kind: int) -> None:
     """What a run turned out to be, it was from its start. Changes `verdicts`."""
-    verdicts[np.isin(verdicts, (k.DOUBTED, k.RESET))] = k.READING
-    verdicts[np.isin(column, column[verdicts == k.SENTINEL])] = k.SENTINEL
     if kind not in (k.GAUGE, k.ANGLE):
         verdicts[verdicts == k.STUCK] = k.READING
     rows = np.flatnonzero(np.isin(verdicts, (k.READING, k.STUCK)))

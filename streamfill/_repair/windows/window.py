@@ -84,7 +84,10 @@ def repair_window(
     periods = list(options.periods) or found_period(standard, options.likely_period)
     seasons = Seasons(periods, options.day, ahead)
     outcome = running.run(standard, found.of(moving), seasons, options, random)
-    suspect[:, moving] |= outcome.suspect
+    # The first reading of a stuck run is no spike, though the rest were kept from the fit.
+    suspect[:, moving] |= (
+        outcome.suspect & (np.roll(found.verdicts, -1, 0) != kinds.STUCK)[:, moving]
+    )
     tables[..., moving] = centre[:, moving] + scale[moving] * outcome.paths
     std[:, moving] = scale[moving] * outcome.std
     floors = np.where(found.kinds == kinds.GAUGE, found.limits[:, kinds.FLOOR], -np.inf)
