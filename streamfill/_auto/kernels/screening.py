@@ -5,7 +5,7 @@ import math
 from ... import _parts
 from ..._jit import kernel, nth
 from ..._numerics.linalg import clear
-from ..._series.screening import WILD
+from ..._series.sentinels import WILD
 from . import slow, tether
 from .filtering import term_column
 from .mixing import calibrate, lean
