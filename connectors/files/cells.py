@@ -162,19 +162,6 @@ def decimal_marks(columns: dict[str, list[str]], separator: str | None) -> dict[
     return marks
 
 
-def sentinel(values: list[float]) -> float | None:
-    """A value such as -200 or 9999 that recurs far outside all others, and may mean missing."""
-    counts = collections.Counter(values)
-    ordered = sorted(counts)
-    if len(ordered) < 10:
-        return None
-    for extreme, near, far in (ordered[i] for i in (0, 1, -1)), (ordered[i] for i in (-1, -2, 0)):
-        odd = extreme < 0 or re.fullmatch(r"9{2,}(\.9*0?)?|32767\.0|65535\.0|.*e\+.*", str(extreme))
-        if odd and counts[extreme] >= 3 and abs(extreme - near) > abs(near - far):
-            return extreme
-    return None
-
-
 def _undressed(cell: str) -> str:
     cell = unicodedata.normalize("NFKC", cell).translate(_MINUS_SIGNS).strip(_DRESSING)
     if negative := _NEGATIVE.fullmatch(cell):

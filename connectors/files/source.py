@@ -9,13 +9,13 @@ import numpy as np
 
 from streamfill._engine.resolved import ResolvedSettings
 from streamfill._engine.settings import Settings, resolve
+from streamfill._series import sentinels
 from streamfill._time.inference import infer_step
 from streamfill._types import Json
 
 from ..messages.fields import Missing
 from ..notices.errors import UserError, checked_settings
 from ..notices.words import listing, say
-from . import cells
 from .audit import Audit, Entry, far_off
 from .options import Reading
 from .order import find_order
@@ -138,13 +138,14 @@ class Source:
             say(f"Warning: --missing names {name!r}, which matches no series.")
         suspects = collections.defaultdict(list)
         for name, column in self.reader.sample().items():
-            suspects[cells.sentinel(column)].append(name)
+            for code in sentinels.find(np.array(column)):
+                if column.count(code) >= 3:
+                    suspects[code].append(name)
         for code, names in suspects.items():
-            if code is not None:
-                say(
-                    f"Warning: {code:g} recurs far outside the other values of {listing(names)}. "
-                    f"If it means missing, pass --missing {code:g}."
-                )
+            say(
+                f"Warning: {code:g} recurs far outside the other values of {listing(names)}. "
+                f"If it means missing, pass --missing {code:g}."
+            )
 
 
 @contextlib.contextmanager
