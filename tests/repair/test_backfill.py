@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 from streamfill import backfill
 from streamfill._numerics.gaps import interpolated
-from streamfill._repair.combine import ensemble
+from streamfill._repair import stages
 from streamfill._repair.windows import sliding
 from tests.support import ROOT, coverage, related, shared, with_holes
 
@@ -185,8 +185,8 @@ def test_blas_has_one_thread_during_a_repair_and_its_own_number_after(monkeypatc
         during.append(threads())
         return repair(*arguments)
 
-    during, repair = [], ensemble.repair
-    monkeypatch.setattr(ensemble, "repair", spy)
+    during, repair = [], stages.repair
+    monkeypatch.setattr(stages, "repair", spy)
     with threadpool_limits(2):
         before = threads()
         backfill(VALUES)

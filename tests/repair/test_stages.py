@@ -6,9 +6,9 @@ from scipy import optimize, stats
 
 import streamfill
 from streamfill._numerics.gaps import Estimate
+from streamfill._repair import calibration
 from streamfill._repair.candidates import equations
-from streamfill._repair.candidates.box_cox import Roots
-from streamfill._repair.combine import calibration
+from streamfill._repair.candidates.box_cox import BoxCox
 from streamfill._repair.combine.network import Network
 from tests.series.feeds import drift, line, miss, without
 
@@ -54,7 +54,7 @@ def test_the_networks_gradient_is_that_of_its_loss():
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_root_is_taken_only_where_steps_grow_with_the_level_and_is_undone(sign):
     values = sign * np.c_[np.exp(drift(0)), drift(1)]
-    roots = Roots.fitted(values)
+    roots = BoxCox.fitted(values)
     assert roots.power[0] < 0.6 < roots.power[1] == 1
     rooted = roots.take(values)
     np.testing.assert_allclose(roots.undo(Estimate(rooted, 0 * values, rooted[None])).mean, values)

@@ -60,9 +60,10 @@ class Autoregression:
         self._weights = usable * 1.0 if self.form.cross_lags == 0 else np.ones_like(self._sd)
         change = np.diff(self.filled, axis=0, prepend=self.filled[:1])
         self._sd[:] = _root_mean_square(change, usable)
-        for _ in range(2 if self.form.own_lags else 0):
-            self._regress(self._weights / self._sd)
-            self._sd[:] = _root_mean_square(self._residuals(), usable)
+        if self.form.own_lags:
+            for _ in range(2):
+                self._regress(self._weights / self._sd)
+                self._sd[:] = _root_mean_square(self._residuals(), usable)
         self._weights = self._row_weights(self._sd)
         standard = np.clip(self._residuals() / self._sd, -4, 4) * usable
         self._correlations[:] = _as_correlation(standard.T @ standard, len(standard))
@@ -108,6 +109,11 @@ class Autoregression:
             self._regress(self._weights, self._sums.products + self._sums.products.T)
         self._sd = self._volatility(squares * self._sd**2)
         self._weights = self._row_weights(self._sd)
+
+    def improve(self, missing: Mask, rounds: int = 1) -> None:
+        for _ in range(rounds):
+            self.fill(missing)
+            self.refit()
 
     def deviance(self) -> float:
         """-2 log likelihood of the completed table, but for a constant, if nothing drifts."""

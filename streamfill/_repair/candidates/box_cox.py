@@ -12,7 +12,7 @@ MARGIN = 0.1  # from the origin to the nearest value, as a share of the way on t
 CHANCE = 3.0  # standard errors, within which steps count as even
 
 
-class Roots(NamedTuple):
+class BoxCox(NamedTuple):
     """For each series, ((value - origin) / unit) ** power * unit / power, less a constant.
 
     The mean stays where it is, with a slope of 1. A series whose steps grow as it falls has a
@@ -24,7 +24,9 @@ class Roots(NamedTuple):
     power: Floats
 
     @classmethod
-    def fitted(cls, values: Floats) -> "Roots":
+    def fitted(cls, values: Floats, *, plain: bool = False) -> "BoxCox":
+        if plain:
+            return cls(*np.ones((3, values.shape[1])))
         return cls(*np.array([_fit(series[~np.isnan(series)]) for series in values.T]).T)
 
     def take(self, values: Floats) -> Floats:

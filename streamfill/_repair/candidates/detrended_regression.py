@@ -1,13 +1,16 @@
-"""Regressing a series on others by how far each bulges from a straight line across a span.
+"""Regressing a series on others, each less the straight line across a span.
 
-That is just what a gap needs to know: the line between its ends is given, and the bulge is not.
+That is just what a gap needs to know: the line between its ends is given, and the rest is not.
 """
 
 import numpy as np
 
+from ... import _parts
 from ..._numerics.gaps import interpolated, neighbours, quantiles
-from ..._types import Floats, Ints, Mask
-from ..combine.guard import lowest_point
+from ..._types import Floats, Ints
+from ..shrinkage import shrinkage
+from . import linear_models
+from .task import Proposal, Task, near, with_means
 
 FOLDS, ROUNDS = 5, 2
 RIDGES = (1.0, 0.1, 0.01, 1e-4)  # to choose from, as shares of a term's own sum of squares
@@ -15,7 +18,7 @@ CLOSEST, MOST = 3, 24  # neighbours that get terms beyond their own values; and 
 MOST_SPANS = 2_500
 
 
-def bulges(rows: Ints, table: Floats, reach: int = 1) -> Floats:
+def detrended(rows: Ints, table: Floats, reach: int = 1) -> Floats:
     """Each inner row less the line between those `reach` places to either side."""
     early, middle, late = slice(-2 * reach), slice(reach, -reach), slice(2 * reach, None)
     way = (rows[middle] - rows[early]) / (rows[late] - rows[early])
@@ -55,29 +58,25 @@ def regress(terms: Floats, target: Floats) -> tuple[Floats, Floats]:
         guess, system = guesses[best], systems[best]
         misses = np.abs(target - guess)
         roots = (misses + 0.3 * misses.mean() + 1e-9)[:, None] ** -0.5
-    share = earned(target, guess)
+    share = shrinkage(target, guess)
     return share * np.linalg.solve(system[:, :-1], system[:, -1]) / sizes, target - share * guess
 
 
-def earned(target: Floats, guess: Floats) -> float:
-    """The share of a guess to take: the best one, less what chance alone could have shown."""
-    share = float(lowest_point(*(np.abs(target - w * guess).sum() for w in (0, 0.5, 1))))
-    gains = np.abs(target) - np.abs(target - share * guess)
-    evidence = gains.sum() / (np.sqrt((gains**2).sum()) + 1e-300)
-    return share * float(np.clip(evidence - 1.0, 0.0, 1.0))
+def propose(task: Task) -> Proposal | None:
+    """Each gap as a line, plus the detrended part of the other series, whose own gaps are filled.
 
-
-def spanned(seen: list[Floats], filled: list[Floats], judged: Mask) -> list[Floats]:
-    """Tables with each gap as a line, plus the bulge that the other series imply.
-
-    `filled` are the `seen` tables with the neighbours' own gaps filled. The slopes are learned from
-    the first, on spans as long as its usual gap.
+    The slopes are learned on spans as long as the holdout's usual gap.
     """
+    seen, judged = task.tables, task.judged
+    if not task.first_fit or judged.sum() < 2 or _parts.MUTED[_parts.REPAIR_DETRENDED]:
+        return None
+    model = task.proposal_of(linear_models.joint, linear_models.own)
+    filled = [estimate.mean for estimate in model]
     missing, rows = np.isnan(seen[0]), np.arange(len(seen[0]))
     before, after = neighbours(missing)
     reach = int(np.clip(np.median((after - before)[missing & judged]) / 2, 1, len(rows) / 6))
     whole = ~(missing[reach:-reach] | missing[: -2 * reach] | missing[2 * reach :])
-    known, tables = bulges(rows, filled[0], reach), [interpolated(table) for table in seen]
+    known, tables = detrended(rows, filled[0], reach), [interpolated(table) for table in seen]
     for j in np.flatnonzero(judged):
         others, middles = judged & (np.arange(len(judged)) != j), np.flatnonzero(whole[:, j])
         middles = middles[:: len(middles) // MOST_SPANS + 1]
@@ -87,4 +86,4 @@ def spanned(seen: list[Floats], filled: list[Floats], judged: Mask) -> list[Floa
         slopes, _ = regress(spans, known[middles, j])
         for table, values, own in zip(tables, seen, terms, strict=True):
             table[:, j] = own @ slopes + interpolated(np.c_[values[:, j] - own @ slopes])[:, 0]
-    return tables
+    return with_means(model, list(map(near, tables, seen)))

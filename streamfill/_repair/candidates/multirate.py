@@ -1,7 +1,7 @@
 """Repairing a series that reports less often than the table steps.
 
-Its gaps can't be rehearsed, since nothing is known at the steps between its readings. So all is
-judged by how far each reading lies from the line between the two beside it.
+It goes past the four stages, since no holdout can score the steps between its readings. All is
+judged instead by how far each reading lies from the line between the two beside it.
 """
 
 import numpy as np
@@ -10,8 +10,9 @@ from scipy import interpolate, ndimage
 
 from ..._numerics.gaps import neighbours
 from ..._types import Array, Floats, Ints
-from ..combine import calibration
-from .detrended_regression import bulges, earned, enriched, explained, regress
+from .. import calibration
+from ..shrinkage import shrinkage
+from .detrended_regression import detrended, enriched, explained, regress
 from .seasons import Seasons
 
 HARMONICS = 8
@@ -25,7 +26,7 @@ def repair(
 ) -> calibration.Skewed:
     """`values` is one series, and `others` the complete table of those that report more often."""
     steps, rows = np.arange(len(values)), np.flatnonzero(~np.isnan(values))
-    target, known = bulges(rows, values[rows]), bulges(rows, others[rows])
+    target, known = detrended(rows, values[rows]), detrended(rows, others[rows])
     closeness = explained(known, target)
     waves = [_waves(seasons, period, rows, len(values)) for period in seasons.periods]
     fits = [_borrow(np.hstack([enriched(others, closeness), *waves]), rows, target)]
@@ -40,15 +41,11 @@ def repair(
     rest = values[rows] - borrowed[rows]
     curve = _curvature(rows, rest)
     mean = borrowed + _between(rows, rest, curve, steps)
-    misses += _left_out(rows, rest, curve) - bulges(rows, rest)
-    power, doubts = (
-        _roughness(rows, rest, curve),
-        (fits[0][0] - borrowed, UNTESTED * borrowed, withheld),
-    )
-    doubt = sum((each - np.interp(steps, rows, each[rows])) ** 2 for each in doubts)
-    known = calibration.widened(
-        _spread(rows, misses, power, len(values)), np.sqrt(doubt), np.zeros(1)
-    )
+    misses += _left_out(rows, rest, curve) - detrended(rows, rest)
+    power = _roughness(rows, rest, curve)
+    doubts = fits[0][0] - borrowed, UNTESTED * borrowed, withheld
+    doubt = np.sqrt(sum((each - np.interp(steps, rows, each[rows])) ** 2 for each in doubts))
+    known = calibration.widened(_spread(rows, misses, power, len(values)), doubt, np.zeros(1))
     mean[rows], missing = values[rows], np.isnan(values)
     shapes = _shapes(rows, power, draws, len(values), random)
     return calibration.Skewed(mean, missing, known[:, missing], shapes[:, missing])
@@ -56,11 +53,11 @@ def repair(
 
 def _borrow(terms: Floats, rows: Ints, target: Floats) -> tuple[Floats, Floats, Floats]:
     """What the terms imply but for a line through each gap, their misses, and what is withheld."""
-    slopes, misses = regress(bulges(rows, terms[rows]), target)
+    slopes, misses = regress(detrended(rows, terms[rows]), target)
     borrowed = terms @ slopes
-    # ResolvedSettings that cancel at the phases of the readings need not between them.
+    # Terms that cancel at the phases of the readings need not between them.
     between = np.abs(borrowed - np.interp(np.arange(len(terms)), rows, borrowed[rows])).mean()
-    tested = np.abs(bulges(rows, borrowed[rows])).mean()
+    tested = np.abs(detrended(rows, borrowed[rows])).mean()
     share = min(tested / (between + 1e-300), 1.0)
     return share * borrowed, misses, (1 - share) * borrowed
 
@@ -75,14 +72,14 @@ def _waves(seasons: Seasons, period: float, rows: Ints, length: int) -> Floats:
 
 def _curvature(rows: Ints, rest: Floats) -> float:
     """From -1 where the readings are mostly noise, through 0 for a line, to 1 for a cubic."""
-    near, far = bulges(rows, rest)[1:-1], bulges(rows, rest, 2)
-    return earned(near, (far - near) / 3) - earned(near, (near - far) / 2)
+    near, far = detrended(rows, rest)[1:-1], detrended(rows, rest, 2)
+    return shrinkage(near, (far - near) / 3) - shrinkage(near, (near - far) / 2)
 
 
 def _left_out(rows: Ints, rest: Floats, curve: float) -> Floats:
     """Each inner reading less its estimate from the four around it."""
-    near = bulges(rows, rest)
-    near[1:-1] -= curve / (3 if curve > 0 else 2) * (bulges(rows, rest, 2) - near[1:-1])
+    near = detrended(rows, rest)
+    near[1:-1] -= curve / (3 if curve > 0 else 2) * (detrended(rows, rest, 2) - near[1:-1])
     return near
 
 
@@ -95,7 +92,7 @@ def _between(rows: Ints, rest: Floats, curve: float, steps: Ints) -> Floats:
             curve * np.minimum(1.5 * np.median(np.diff(rows)) / lengths, 1) ** 2 * (cubic - line)
         )
     else:  # what is noise from one reading to the next may last some steps, so half of it stays
-        line += curve * np.interp(steps, rows, np.pad(bulges(rows, rest), 1)) / 3
+        line += curve * np.interp(steps, rows, np.pad(detrended(rows, rest), 1)) / 3
     return line
 
 

@@ -39,7 +39,9 @@ class Seasons:
         """Each series' mean and seasonal waves. The waves are fitted around its moving level."""
         rows, filled, fitted = len(values), interpolated(values), np.zeros_like(values)
         design = np.hstack([fitted[:, :0], *(self.waves(p, rows, 4) for p in self.periods)])
-        for _ in range(2 if design.size else 0):  # a line through a long gap misleads the first
+        if not design.size:
+            return np.tile(filled.mean(axis=0), (rows, 1))
+        for _ in range(2):  # a line through a long gap misleads the first
             level = blurred(filled, min(round(max(self.periods)), rows // 2))
             for j, missing in enumerate(np.isnan(values).T):
                 weighted = design.T * np.where(missing, UNSEEN, 1.0)
@@ -71,25 +73,6 @@ class Seasons:
             expected &= ~np.take_along_axis(awake, side, axis=0)
         resting: Mask = expected & reliable
         return resting
-
-    def unread_spread(self, values: Floats) -> Floats:
-        """The least sd of each cell: 0, but at a phase that its series has never reported at.
-
-        No rehearsal reaches there. So the sd is the series' own swing, and half as much again,
-        since the phases that were read may be the calm ones.
-        """
-        rows, missing = len(values), np.isnan(values)
-        short = not self.periods or rows < 4 * self.periods[0]
-        if short or _parts.MUTED[_parts.REPAIR_UNREAD_PHASES]:
-            return np.zeros_like(values)
-        line = interpolated(values)
-        swing = np.sqrt(np.nanmean((values - blurred(line, round(self.periods[0]))) ** 2, axis=0))
-        phases = (self.clock(self.periods[0], rows) % self.periods[0]).astype(int)
-        read = np.zeros((phases.max() + 1, values.shape[1]))
-        np.add.at(read, phases, ~missing)
-        # By chance alone, a sparse series misses some phases too.
-        regular = missing.mean(axis=0) ** (rows / self.periods[0]) < 0.1 * (read == 0).mean(axis=0)
-        return np.where((read[phases] == 0) & regular, 1.5 * swing, 0.0)
 
     def _other_cycles(self, table: Floats, period: float, fade: float) -> Floats:
         clock = self.clock(period, len(table))

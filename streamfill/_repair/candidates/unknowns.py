@@ -59,16 +59,17 @@ def load_slopes(problem: Problem, t: int) -> tuple[int, int, int, int]:
     begin = problem.first[max(t - problem.cross_lags, 0)] - start
     for k in range(count):
         row, series = problem.row[start + k], problem.series[start + k]
-        shared = begin <= k < end
-        problem.own[k] = 0.0 if shared else problem.lags[t - row, series, series] * scales[series]
-        for i in range(p if shared else 0):
-            slope = problem.lags[t - row, i, series] * scales[i]
-            problem.shared[k - begin, i] = problem.design[i, k - begin] = slope
-        for lag in range(t + 1, order + 1 if row == 0 else 0):
-            problem.own[k] += 0.0 if shared else problem.lags[lag, series, series] * scales[series]
-            for i in range(p if shared else 0):
-                problem.design[i, k - begin] += problem.lags[lag, i, series] * scales[i]
-                problem.shared[k - begin, i] = problem.design[i, k - begin]
+        # Rows before the first repeat it, so an unknown there stands at each of their lags too.
+        lags, problem.own[k] = range(t - row, (order if row == 0 else t - row) + 1), 0.0
+        if begin <= k < end:
+            for i in range(p):
+                slope = 0.0
+                for lag in lags:
+                    slope += problem.lags[lag, i, series] * scales[i]
+                problem.shared[k - begin, i] = problem.design[i, k - begin] = slope
+        else:
+            for lag in lags:
+                problem.own[k] += problem.lags[lag, series, series] * scales[series]
     return start, count, begin, end
 
 
@@ -135,8 +136,9 @@ def expect(problem: Problem, t: int, corner: int) -> None:
     for k in range(count):
         series, slope = problem.series[start + k], problem.own[k]
         variance[series] += slope * moved[series, k]
-        for i in range(0 if begin <= k < end else variance.size):
-            spread[i, series] += slope * moved[i, k]
+        if not begin <= k < end:
+            for i in range(variance.size):
+                spread[i, series] += slope * moved[i, k]
 
 
 @parallel_entry

@@ -1,1 +1,1 @@
-"""Scoring, combining, calibrating and guarding the candidates."""
+"""Combining the candidates: by weights, and then by a network."""

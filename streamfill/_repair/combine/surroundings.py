@@ -1,4 +1,4 @@
-"""What the second stage knows of a cell: guesses at its value, and how things stand around it."""
+"""What the network knows of a cell: guesses at its value, and how things stand around it."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,13 +22,13 @@ def describe(
     seen: Floats,
     cells: Mask,
     candidates: list[Estimate],
-    mixture: tuple[Floats, Floats],
+    mixture: Estimate,
     periods: Sequence[float],
 ) -> Described:
-    """`cells` are among the gaps of `seen`, and `mixture` has a mean and an sd for each."""
+    """`cells` are among the gaps of `seen`."""
     missing, (rows, series) = np.isnan(seen), np.nonzero(cells)
-    filled = np.where(missing, mixture[0], seen)
-    mean, std = filled[cells], mixture[1][cells] + 1e-9
+    filled = np.where(missing, mixture.mean, seen)
+    mean, std = filled[cells], mixture.std[cells] + 1e-9
     before, after = (side[cells] for side in neighbours(missing))
 
     def at(when: Ints) -> Floats:

@@ -1,41 +1,34 @@
 """Weighing the candidates by their errors on hidden values, at each depth into a gap."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from ... import _parts
-from ..._numerics.gaps import Estimate, neighbours
-from ..._types import Floats, Ints, Mask
-from . import guard
+from ..._numerics.gaps import Estimate, beyond_ends
+from ..._types import Floats, Ints
+from .. import shrinkage
+from ..holdout import MIDDLES, Places
 
-DEPTHS = (1, 4, 16)  # cells up to these distances from a value, and beyond, are weighted apart
-MIDDLES = (1, 2.6, 8, 28)
-CLASSES = len(DEPTHS) + 1
+CLASSES = len(MIDDLES)
 NEARNESS, OTHER_COMPANY = 0.08, 0.03  # how much a class counts in the next, and in its counterpart
 SHARPNESS, POOLING = 16, 0.4
 
 
-class Places(NamedTuple):
-    """Where each cell lies in its gap."""
-
-    depths: Ints  # [rows, series] its class
-    position: Floats  # [rows, series] the same, gliding from the middle of one class to the next
-    alone: Mask  # [rows, 1] whether all series are missing in its row
-    starts: Ints  # [rows, series] the row of the value before it
-
-
-def places(missing: Mask) -> Places:
-    rows, (before, after), never = np.c_[: len(missing)], neighbours(missing), len(missing)
-    depth = np.minimum(
-        np.where(before < 0, never, rows - before), np.where(after == never, never, after - rows)
-    )
-    position = np.interp(np.log(depth.clip(1)), np.log(MIDDLES), range(CLASSES))
-    return Places(np.searchsorted(DEPTHS, depth), position, np.c_[missing.all(axis=1)], before)
+def combine(
+    estimates: list[list[Estimate]], values: Floats, places: Sequence[Places]
+) -> list[Estimate]:
+    """For each table, the mixture of its candidates' estimates."""
+    weights = _weigh(estimates[0], values, places[0])
+    shares = [_by_cell(weights, own) for own in places]
+    # Past the last values of all series an autoregression runs free, which no holdout can score.
+    shares[1][:, beyond_ends(values) & places[1].alone] = np.eye(len(shares[1]))[:, -1:]
+    return list(map(_mix, estimates, shares, places))
 
 
-def weigh(trials: list[Estimate], values: Floats, hidden: Mask, tried: Places) -> Floats:
-    """[companies, classes, candidates, series]. The last candidate is the line."""
+def _weigh(trials: list[Estimate], values: Floats, tried: Places) -> Floats:
+    """[companies, classes, candidates, series]. All are shrunk toward the last, the line."""
+    hidden = tried.cells
     rows, series = np.nonzero(hidden)
     truth, guesses = values[hidden], np.array([trial.mean[hidden] for trial in trials])
     p, line = values.shape[1], guesses[-1]
@@ -46,8 +39,8 @@ def weigh(trials: list[Estimate], values: Floats, hidden: Mask, tried: Places) -
         nearness *= np.where(tried.alone[rows, 0] == alone, 1.0, OTHER_COMPANY)
         shares = _shares(np.abs(guesses - truth) * nearness, series, nearness / (1 + 3 * depth), p)
         lead = (shares[:, series] * guesses).sum(axis=0) - line
-        trust = guard.trust(truth - line, lead, nearness, gaps, p)
-        trust = np.maximum(trust, _parts.MUTED[_parts.REPAIR_TRUST])
+        trust = shrinkage.by_series(truth - line, lead, nearness, gaps, p)
+        trust = np.maximum(trust, _parts.MUTED[_parts.REPAIR_SHRINKAGE])
         weights[alone, depth] = trust * shares
         weights[alone, depth, -1] += 1 - trust
     return weights
@@ -65,7 +58,7 @@ def _shares(errors: Floats, series: Ints, worth: Floats, p: int) -> Floats:
     return weights
 
 
-def by_cell(table: Floats, at: Places) -> Floats:
+def _by_cell(table: Floats, at: Places) -> Floats:
     """From [companies, classes, ..., series] to [..., rows, series], with no steps in a gap."""
     lower = np.minimum(at.position.astype(int), CLASSES - 2)
     company, series = at.alone.astype(int), np.arange(lower.shape[1])
@@ -76,8 +69,9 @@ def by_cell(table: Floats, at: Places) -> Floats:
     return cells
 
 
-def mix(estimates: list[Estimate], shares: Floats) -> tuple[Floats, Floats]:
+def _mix(estimates: list[Estimate], shares: Floats, at: Places) -> Estimate:
+    """Its draws are standard normal, with the shape of those of the candidate that weighs most."""
     means, stds = (np.stack([estimate[part] for estimate in estimates]) for part in (0, 1))
-    mean = (shares * means).sum(axis=0)
-    discord = (shares * (means - mean) ** 2).sum(axis=0)
-    return mean, np.sqrt((shares * stds).sum(axis=0) ** 2 + discord)
+    mean, best = (shares * means).sum(axis=0), estimates[shares[:, at.cells].sum(axis=1).argmax()]
+    variance = (shares * stds).sum(axis=0) ** 2 + (shares * (means - mean) ** 2).sum(axis=0)
+    return Estimate(mean, np.sqrt(variance), (best.draws - best.mean) / (best.std + 1e-300))

@@ -12,10 +12,10 @@ from ..._series import state as kinds
 from ..._series.shaping import DRAWS, MEAN
 from ..._series.survey import Survey
 from ..._types import Floats, Ints, Mask
+from .. import stages
+from ..calibration import Skewed
 from ..candidates import multirate
 from ..candidates.seasons import Seasons
-from ..combine import ensemble
-from ..combine.calibration import Skewed
 from ..options import Options
 from . import control, ffbs, local_level
 from .diagnostics import Diagnostics
@@ -58,7 +58,7 @@ def run(
         elif options.method == "bridge":
             estimate = control.repair(part, seasons, options.draws, random)
         else:
-            estimate = ensemble.repair(part, ~apart[group], seasons, options.draws, random)
+            estimate = stages.repair(part, ~apart[group], seasons, options.draws, random)
         paths[..., group], std[:, group] = estimate.paths(score)
     others = paths[MEAN][:, ~apart]
     for j in np.flatnonzero(apart).tolist():

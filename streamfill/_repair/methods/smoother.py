@@ -211,5 +211,6 @@ def smooth(work: Smoother) -> None:
     clear(work.vectors[:, :])
     for t in range(rows - 1, -1, -1):
         delete_row(work, t)
-    for t in range(rows - 1 if work.with_states else 0, 0, -1):
-        smooth_row(work, t)
+    if work.with_states:
+        for t in range(rows - 1, 0, -1):
+            smooth_row(work, t)

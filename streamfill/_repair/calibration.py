@@ -6,7 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..._types import Array, Floats, Ints, Mask
+from .. import _parts
+from .._numerics.gaps import Estimate
+from .._types import Array, Floats, Ints, Mask
+from .holdout import Places
 
 _UPPER = np.array([0.75, 0.9, 0.975, 0.995, 0.9995])
 CHANCES = np.r_[1 - _UPPER[::-1], _UPPER]  # of the quantiles that are learned
@@ -45,6 +48,35 @@ class Skewed(NamedTuple):
         paths[3:, self.cells] += at(self.known, self.shapes)
         std[self.cells] = half_width(self.known) / HALF_WIDTH
         return paths, std
+
+
+def calibrate(mixtures: list[Estimate], values: Floats, places: Sequence[Places]) -> Skewed:
+    """Each argument but the `values` is for the holdout, and then for the real gaps."""
+    (trial, final), (tried, wanted), p = mixtures, places, values.shape[1]
+    hidden, missing = tried.cells, wanted.cells
+    errors = (values - trial.mean)[hidden] / (trial.std[hidden] + 1e-9)
+    # A blackout is one event, however many series it hides.
+    events = (tried.starts * p + np.where(tried.alone, 0, np.arange(p)))[hidden]
+    (rows, series), (real_rows, real_series) = np.nonzero(hidden), np.nonzero(missing)
+    sizes, real_sizes = np.log(trial.std[hidden] + 1e-9), np.log(final.std[missing] + 1e-9)
+    usual = np.bincount(series, sizes, p) / hidden.sum(axis=0).clip(1)
+    sortings = [
+        Classes(tried.depths[hidden], wanted.position[missing]),
+        Classes(1 * tried.alone[rows, 0], 1 * wanted.alone[real_rows, 0]),
+        _thirds(sizes - usual[series], real_sizes - usual[real_series]),  # by unrest
+        _thirds(trial.mean[hidden], final.mean[missing]),
+        Classes(series, real_series),
+    ]
+    sortings = [] if _parts.MUTED[_parts.REPAIR_CLASSES] else sortings
+    known = quantiles(errors, np.unique(events, return_inverse=True)[1], sortings)
+    known = SCORES[:, None] if _parts.MUTED[_parts.REPAIR_QUANTILES] else known
+    return Skewed(final.mean, missing, known * final.std[missing], final.draws[:, missing])
+
+
+def _thirds(tried: Floats, wanted: Floats) -> Classes:
+    middles = np.quantile(tried, [1 / 6, 1 / 2, 5 / 6]) if len(tried) else np.arange(3.0)
+    ranks = np.interp(tried, middles, range(3)).round().astype(int)
+    return Classes(ranks, np.interp(wanted, middles, range(3)))
 
 
 def quantiles(errors: Floats, gaps: Ints, sortings: Sequence[Classes] = ()) -> Floats:

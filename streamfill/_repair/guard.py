@@ -1,54 +1,32 @@
-"""Leaning on the straight line until a repair has earned its place."""
+"""Insurance against what no holdout shows: a wild neighbour, an idle month, an unread phase."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from ..._numerics.gaps import blurred, interpolated, neighbours
-from ..._types import Floats, Ints
+from .. import _parts
+from .._numerics.gaps import blurred, interpolated, neighbours
+from .._types import Floats
+from .calibration import Skewed, widened
+from .candidates.seasons import Seasons
 
-BORROWED = 1.5  # gaps: how much the other series' score counts in that of one
 AROUND, MARGIN = 3, 0.5  # lengths of a gap to either side; and a share of the range there
 ROUGH, SHORT_GAP = 2.2, 8  # times the series' own steps; rows, in which one real step could do it
-PROOF, LONG_GAP = 8.0, 15  # gaps after which the score alone decides; and cells worth one more
 
 
-def trust(miss: Floats, lead: Floats, weights: Floats, gaps: Ints, p: int) -> Floats:
-    """For each series, how far to go from the line toward the model, from 0 to 1.
-
-    For each hidden cell, `miss` is its value less the line, `lead` the model less the line, and
-    `gaps` a number for its gap, whose remainder by p is the series. As in the live guard, the
-    answer is the lowest point of the parabola through the errors at 0, 1/2 and 1.
-    """
-    ways = np.c_[[0.0, 0.5, 1.0]]
-    sums = np.array(
-        [np.bincount(gaps % p, loss, p) for loss in weights * np.abs(miss - ways * lead)]
-    )
-    tried = _count_gaps(gaps, weights, p)
-    # Where both were exactly right, the series is flat, and the line is all that it needs.
-    shares = np.where(sums[2] > 0, sums / (sums[0] + sums[2] + 1e-300), ways)
-    pooled = shares @ tried / max(tried.sum(), 1e-9)
-    proven = min((len(np.unique(gaps)) + len(gaps) / LONG_GAP) / PROOF, 1.0) ** 2
-    trusts: Floats = proven * lowest_point(*(tried * shares + BORROWED * pooled[:, None]))
-    return trusts
+def guarded(estimate: Skewed, values: Floats, seasons: Seasons) -> Skewed:
+    """What is withheld from the mean widens the interval."""
+    mean, cells = estimate.mean, estimate.cells
+    if not _parts.MUTED[_parts.REPAIR_CALMING]:
+        mean = _calmed(mean, values)
+    if not _parts.MUTED[_parts.REPAIR_REACH]:
+        mean = _within_reach(mean, values, seasons.periods)
+    withheld, least = (estimate.mean - mean)[cells], _least_sd(values, seasons)[cells]
+    return estimate._replace(mean=mean, known=widened(estimate.known, withheld / 2, least))
 
 
-def lowest_point(line: Floats, half: Floats, model: Floats) -> Floats:
-    slope, bend = 3 * line - 4 * half + model, line - 2 * half + model
-    way: Floats = np.clip(slope / np.maximum(4 * bend, 1e-9 * line + 1e-300), 0.0, 1.0)
-    return way
-
-
-def _count_gaps(gaps: Ints, weights: Floats, p: int) -> Floats:
-    """A gap counts once, and as much as its cell that counts most."""
-    gaps, members = np.unique(gaps, return_inverse=True)
-    most = np.zeros(len(gaps))
-    np.maximum.at(most, members, weights)
-    return np.bincount(gaps % p, most, p).astype(float)
-
-
-def within_reach(estimate: Floats, values: Floats, periods: Sequence[float]) -> Floats:
+def _within_reach(estimate: Floats, values: Floats, periods: Sequence[float]) -> Floats:
     """Each estimate kept near what its series did around its gap.
 
     A score over the whole table can't see that a series has been idle for the last month.
@@ -67,7 +45,7 @@ def within_reach(estimate: Floats, values: Floats, periods: Sequence[float]) -> 
     return kept
 
 
-def calmed(estimate: Floats, values: Floats) -> Floats:
+def _calmed(estimate: Floats, values: Floats) -> Floats:
     """A gap whose fill is far rougher than its series goes back toward the line.
 
     An expected value is smoother than the real thing, unless a wild neighbour has shaken it.
@@ -85,3 +63,22 @@ def calmed(estimate: Floats, values: Floats) -> Floats:
     share[((after - before)[missing] <= SHORT_GAP) | (allowed <= 0)] = 1.0
     line[missing] += share * (estimate - line)[missing]
     return line
+
+
+def _least_sd(values: Floats, seasons: Seasons) -> Floats:
+    """The least sd of each cell: 0, but at a phase that its series has never reported at.
+
+    No holdout reaches there. So the sd is the series' own swing, and half as much again,
+    since the phases that were read may be the calm ones.
+    """
+    rows, missing, period = len(values), np.isnan(values), next(iter(seasons.periods), np.inf)
+    if rows < 4 * period or _parts.MUTED[_parts.REPAIR_UNREAD_PHASES]:
+        return np.zeros_like(values)
+    line = interpolated(values)
+    swing = np.sqrt(np.nanmean((values - blurred(line, round(period))) ** 2, axis=0))
+    phases = (seasons.clock(period, rows) % period).astype(int)
+    read = np.zeros((phases.max() + 1, values.shape[1]))
+    np.add.at(read, phases, ~missing)
+    # By chance alone, a sparse series misses some phases too.
+    regular = missing.mean(axis=0) ** (rows / period) < 0.1 * (read == 0).mean(axis=0)
+    return np.where((read[phases] == 0) & regular, 1.5 * swing, 0.0)

@@ -1,0 +1,104 @@
+"""Three candidates: a random walk, and autoregressions on a series' own past and on all series'.
+
+They see a table less its means and seasonal waves, and the last two see its Box-Cox transform.
+"""
+
+import copy
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from ... import _parts
+from ..._numerics.gaps import Estimate, interpolated
+from ..._time.cycles import with_week
+from ..._types import Floats, Mask
+from . import leads
+from .autoregression import Autoregression, Form
+from .box_cox import BoxCox
+from .seasons import Seasons
+from .task import Proposal, Task, near
+
+WALK = Form(own_lags=0, individual=1.0)
+OWN = Form(own_lags=6, individual=0.7)
+WIDE, WIDE_LAGS = 24, 3  # series, past which the models look back less far, since that costs most
+ROUNDS = 3  # of EM for the joint model
+SHORTEST = 30  # rows; a shorter table has only the random walk and the line
+
+
+def new_task(
+    tables: list[Floats],
+    judged: Mask,
+    seasons: Seasons,
+    draws: int,
+    random: Generator,
+    *,
+    led: bool = False,
+) -> Task:
+    """Series that lead or follow another get shifted copies, as further columns."""
+    (rows, p), first_fit = tables[0].shape, None
+    box_cox = BoxCox.fitted(tables[1], plain=bool(_parts.MUTED[_parts.REPAIR_BOX_COX]))
+    if rows >= SHORTEST:
+        form = replace(OWN, own_lags=WIDE_LAGS) if p > WIDE else OWN
+        first_fit = _started(form, box_cox.take(tables[0]), seasons)
+        sought = not (led or _parts.MUTED[_parts.REPAIR_LEADS])
+        if sought and (found := leads.find(first_fit[0].surprises(np.isnan(tables[0])))):
+            tables = [leads.widened(table, found) for table in tables]
+            judged = np.pad(judged, (0, 2 * len(found)), constant_values=True)
+            return new_task(tables, judged, seasons, draws, random, led=True)
+    noise = random.standard_normal((draws, np.isnan(tables[1]).sum()))
+    return Task(tables, judged, seasons, noise, box_cox, first_fit, {})
+
+
+def walk(task: Task) -> Proposal:
+    """It takes no roots, so that a series that is the sum of others is still found to be."""
+    plain = task._replace(box_cox=BoxCox.fitted(task.tables[1], plain=True))
+    return _run(*_started(WALK, task.tables[0], task.seasons), plain)
+
+
+def own(task: Task) -> Proposal | None:
+    return task.first_fit and _run(*copy.deepcopy(task.first_fit), task)
+
+
+def joint(task: Task) -> Proposal | None:
+    if not task.first_fit or len(task.judged) < 2 or _parts.MUTED[_parts.REPAIR_JOINT]:
+        return None
+    model, base = copy.deepcopy(task.first_fit)
+    model.change_form(replace(model.form, cross_lags=3, individual=0.4))
+    model.improve(np.isnan(task.tables[0]), ROUNDS - 1)
+    return _run(model, base, task)
+
+
+def _started(form: Form, values: Floats, seasons: Seasons) -> tuple[Autoregression, Floats]:
+    base = (Seasons() if _parts.MUTED[_parts.REPAIR_WAVES] else seasons).mean_and_waves(values)
+    if not _parts.MUTED[_parts.REPAIR_WEEK]:
+        seasons = replace(seasons, periods=with_week(seasons.periods))
+    model = Autoregression(form, interpolated(values - base), seasons)
+    model.start(np.isnan(values))
+    model.improve(np.isnan(values))
+    return model, base
+
+
+def _run(model: Autoregression, base: Floats, task: Task) -> Proposal:
+    holdout, real = task.tables
+    model.improve(np.isnan(holdout))
+    trial = model.fill(np.isnan(holdout), last=True)
+    missing = model.show(task.box_cox.take(real) - base)
+    if model.form.cross_lags:  # it has the most to learn from the values that were hidden
+        model.improve(missing)
+    final = model.fill(missing, task.noise, last=True)
+    return [
+        _in_units(trial, holdout, base, task.box_cox),
+        _in_units(final, real, base, task.box_cox),
+    ]
+
+
+def _in_units(estimate: Estimate, values: Floats, base: Floats, box_cox: BoxCox) -> Estimate:
+    mean, std, draws = estimate
+    sound = np.isfinite(mean) & np.isfinite(std)
+    shocks, mean = np.nan_to_num(draws - mean), mean + base
+    if not sound.all():
+        mean = np.where(sound, mean, interpolated(box_cox.take(values)))
+    mean, std, draws = box_cox.undo(Estimate(mean, np.where(sound, std, 1), mean + shocks))
+    kept = np.where(np.isnan(values), near(mean, values), values)
+    return Estimate(kept, std, draws - mean + kept)

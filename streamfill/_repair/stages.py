@@ -1,0 +1,42 @@
+"""The `auto` repair: candidates -> combination -> calibration -> guard.
+
+Each stage works on two tables. In the first the holdout's values are hidden, and what is learned
+from its errors is applied to the second.
+"""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numpy.random import Generator
+
+from .._numerics.gaps import Estimate
+from .._types import Floats, Mask
+from . import calibration, guard, holdout
+from .candidates import CANDIDATES, linear_models
+from .candidates.seasons import Seasons
+from .combine import correction, weighing
+
+
+def repair(
+    values: Floats, judged: Mask, seasons: Seasons, draws: int, random: Generator
+) -> calibration.Skewed:
+    """The series that are not `judged` only help the others, and their own estimates are rough."""
+    missing = np.isnan(values)
+    hidden = holdout.hide(missing, judged)
+    tables = [np.where(hidden, np.nan, values), values]
+    places = holdout.places(missing | hidden, hidden), holdout.places(missing, missing)
+
+    task = linear_models.new_task(tables, judged, seasons, draws, random)
+    with ThreadPoolExecutor(2) as threads:
+        for candidate in CANDIDATES:
+            task.proposals[candidate] = threads.submit(candidate, task)
+    proposals = [found for own in task.proposals.values() if (found := own.result())]
+    estimates = [  # by table and candidate, without the columns that the task added
+        [Estimate(*(part[..., : len(judged)] for part in one)) for one in own]
+        for own in zip(*proposals, strict=True)
+    ]
+
+    mixtures = weighing.combine(estimates, values, places)
+    correction.correct(mixtures, estimates, tables, places, seasons.periods)
+    calibrated = calibration.calibrate(mixtures, values, places)
+    return guard.guarded(calibrated, values, seasons)
