@@ -1,4 +1,4 @@
-"""Insurance against what no holdout shows: a wild neighbour, an idle month, an unread phase."""
+"""Insurance against what no holdout shows: a series that has gone idle, and an unread phase."""
 
 from collections.abc import Sequence
 
@@ -12,14 +12,11 @@ from .calibration import Skewed, widened
 from .candidates.seasons import Seasons
 
 AROUND, MARGIN = 3, 0.5  # lengths of a gap to either side; and a share of the range there
-ROUGH, SHORT_GAP = 2.2, 8  # times the series' own steps; rows, in which one real step could do it
 
 
 def guarded(estimate: Skewed, values: Floats, seasons: Seasons) -> Skewed:
     """What is withheld from the mean widens the interval."""
     mean, cells = estimate.mean, estimate.cells
-    if not _parts.MUTED[_parts.REPAIR_CALMING]:
-        mean = _calmed(mean, values)
     if not _parts.MUTED[_parts.REPAIR_REACH]:
         mean = _within_reach(mean, values, seasons.periods)
     withheld, least = (estimate.mean - mean)[cells], _least_sd(values, seasons)[cells]
@@ -43,26 +40,6 @@ def _within_reach(estimate: Floats, values: Floats, periods: Sequence[float]) ->
         margin = MARGIN * (high[cells] - low[cells])
         kept[cells] = np.clip(estimate[cells], low[cells] - margin, high[cells] + margin)
     return kept
-
-
-def _calmed(estimate: Floats, values: Floats) -> Floats:
-    """A gap whose fill is far rougher than its series goes back toward the line.
-
-    An expected value is smoother than the real thing, unless a wild neighbour has shaken it.
-    """
-    missing, line, p = np.isnan(values), interpolated(values), values.shape[1]
-    before, after = neighbours(missing)
-    steps = np.diff(values, axis=0, prepend=np.nan) ** 2
-    known, steps = ~np.isnan(steps), np.nan_to_num(steps)
-    nearby = blurred(steps, 101) / (blurred(1.0 * known, 101) + 1e-9)
-    usual = np.maximum(nearby, steps.sum(axis=0) / np.maximum(known.sum(axis=0), 1))
-    moves = np.diff(estimate - line, axis=0, prepend=0.0) ** 2
-    gaps = ((before + 1) * p + np.arange(p))[missing]
-    rough, allowed = (np.bincount(gaps, table[missing])[gaps] for table in (moves, usual))
-    share = np.minimum(ROUGH**2 * allowed / (rough + 1e-300), 1.0)
-    share[((after - before)[missing] <= SHORT_GAP) | (allowed <= 0)] = 1.0
-    line[missing] += share * (estimate - line)[missing]
-    return line
 
 
 def _least_sd(values: Floats, seasons: Seasons) -> Floats:
