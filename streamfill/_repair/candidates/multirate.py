@@ -6,12 +6,11 @@ judged instead by how far each reading lies from the line between the two beside
 
 import numpy as np
 from numpy.random import Generator
-from scipy import interpolate, ndimage
+from scipy import ndimage
 
 from ..._numerics.gaps import neighbours
 from ..._types import Array, Floats, Ints
 from .. import calibration
-from ..shrinkage import shrinkage
 from .detrended_regression import detrended, enriched, explained, regress
 from .seasons import Seasons
 
@@ -39,10 +38,7 @@ def repair(
         fits += [rival] * bool(np.abs(rival[1]).mean() < RIVAL * np.abs(fits[0][1]).mean())
     borrowed, misses, withheld = (np.mean(part, axis=0) for part in zip(*fits, strict=True))
     rest = values[rows] - borrowed[rows]
-    curve = _curvature(rows, rest)
-    mean = borrowed + _between(rows, rest, curve, steps)
-    misses += _left_out(rows, rest, curve) - detrended(rows, rest)
-    power = _roughness(rows, rest, curve)
+    mean, power = borrowed + np.interp(steps, rows, rest), _roughness(rows, rest)
     doubts = fits[0][0] - borrowed, UNTESTED * borrowed, withheld
     doubt = np.sqrt(sum((each - np.interp(steps, rows, each[rows])) ** 2 for each in doubts))
     known = calibration.widened(_spread(rows, misses, power, len(values)), doubt, np.zeros(1))
@@ -70,38 +66,11 @@ def _waves(seasons: Seasons, period: float, rows: Ints, length: int) -> Floats:
     return seasons.waves(period, length, min(harmonics, int(period / (2.2 * widest)), HARMONICS))
 
 
-def _curvature(rows: Ints, rest: Floats) -> float:
-    """From -1 where the readings are mostly noise, through 0 for a line, to 1 for a cubic."""
-    near, far = detrended(rows, rest)[1:-1], detrended(rows, rest, 2)
-    return shrinkage(near, (far - near) / 3) - shrinkage(near, (near - far) / 2)
-
-
-def _left_out(rows: Ints, rest: Floats, curve: float) -> Floats:
-    """Each inner reading less its estimate from the four around it."""
-    near = detrended(rows, rest)
-    near[1:-1] -= curve / (3 if curve > 0 else 2) * (detrended(rows, rest, 2) - near[1:-1])
-    return near
-
-
-def _between(rows: Ints, rest: Floats, curve: float, steps: Ints) -> Floats:
-    line: Floats = np.interp(steps, rows, rest)
-    if curve > 0:  # a cubic swings wide in a gap that is longer than the others
-        cubic = interpolate.CubicSpline(rows, rest)(np.clip(steps, rows[0], rows[-1]))
-        lengths = np.diff(rows)[np.clip(np.searchsorted(rows, steps) - 1, 0, len(rows) - 2)]
-        line += (
-            curve * np.minimum(1.5 * np.median(np.diff(rows)) / lengths, 1) ** 2 * (cubic - line)
-        )
-    else:  # what is noise from one reading to the next may last some steps, so half of it stays
-        line += curve * np.interp(steps, rows, np.pad(detrended(rows, rest), 1)) / 3
-    return line
-
-
-def _roughness(rows: Ints, rest: Floats, curve: float) -> float:
+def _roughness(rows: Ints, rest: Floats) -> float:
     """H, where the error grows as the distance to the power H: 0 for noise, 1/2 for a walk."""
     if len(rows) < 30:
         return 0.25
-    near = np.abs(_left_out(rows, rest, curve)).mean()
-    far = np.mean([np.abs(_left_out(rows[s::2], rest[s::2], curve)).mean() for s in (0, 1)])
+    near, far = (np.abs(detrended(rows, rest, reach)).mean() for reach in (1, 2))
     return float(np.clip(0.6 * np.log2((far + 1e-12) / (near + 1e-12)), 0.02, 0.6))
 
 
@@ -141,8 +110,7 @@ def _shapes(rows: Ints, power: float, draws: int, length: int, random: Generator
     (early, late, beyond), share = _distances(rows, length), min(2 * power, 1.0)
     sd = np.where(beyond > 0, np.sqrt(beyond), _bridge_sd(early, late, 0.5)).clip(1e-9)
     shapes: Floats = np.sqrt(1 - share) * random.standard_normal((draws, length))
-    for shape, walk in zip(
-        shapes, random.standard_normal((draws, length)).cumsum(axis=1), strict=True
-    ):
+    walks = random.standard_normal((draws, length)).cumsum(axis=1)
+    for shape, walk in zip(shapes, walks, strict=True):
         shape += np.sqrt(share) * (walk - np.interp(np.arange(length), rows, walk[rows])) / sd
     return shapes
