@@ -58,12 +58,9 @@ def calibrate(mixtures: list[Estimate], values: Floats, places: Sequence[Places]
     # A blackout is one event, however many series it hides.
     events = (tried.starts * p + np.where(tried.alone, 0, np.arange(p)))[hidden]
     (rows, series), (real_rows, real_series) = np.nonzero(hidden), np.nonzero(missing)
-    sizes, real_sizes = np.log(trial.std[hidden] + 1e-9), np.log(final.std[missing] + 1e-9)
-    usual = np.bincount(series, sizes, p) / hidden.sum(axis=0).clip(1)
     sortings = [
         Classes(tried.depths[hidden], wanted.position[missing]),
         Classes(1 * tried.alone[rows, 0], 1 * wanted.alone[real_rows, 0]),
-        _thirds(sizes - usual[series], real_sizes - usual[real_series]),  # by unrest
         _thirds(trial.mean[hidden], final.mean[missing]),
         Classes(series, real_series),
     ]
@@ -110,22 +107,12 @@ def _factors(ratios: Array, worth: Array, prior: float, needed: float) -> Floats
         return np.full((len(SCORES), 1), prior, float)
 
     def shrunk(own: Floats, beyond: Floats, toward: Floats | float) -> Floats:
-        found = np.clip(_quantile(own, 1 - beyond), LEAST, MOST)
+        found = np.quantile(own, 1 - beyond, axis=1, method="weibull").diagonal().clip(LEAST, MOST)
         factors: Floats = toward + (found - toward) / (1 + needed / (beyond * worth.sum()))
         return factors
 
     whole = shrunk(ratios[_OF_INTERVAL].max(axis=0, keepdims=True), np.array([0.05]), prior)
     return shrunk(ratios, np.minimum(CHANCES, 1 - CHANCES), whole)[:, None]
-
-
-def _quantile(rows: Floats, chances: Floats) -> Floats:
-    """One of each row, by Weibull's rule. `np.quantile` would take a call for each."""
-    ordered, last, each = np.sort(rows), rows.shape[1] - 1, np.arange(len(rows))
-    place = np.clip(chances * (last + 2) - 1, 0, last)
-    below = np.minimum(place.astype(int), last - 1)
-    low, high = ordered[each, below], ordered[each, below + 1]
-    found: Floats = low + (place - below) * (high - low)
-    return found
 
 
 def widened(known: Floats, added: Floats, least: Floats) -> Floats:
