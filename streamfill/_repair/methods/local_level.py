@@ -1,15 +1,45 @@
 """A local level fitted to a table with holes, and the values that stand out from it."""
 
+import math
+
 import numpy as np
 
+from ..._jit import parallel_entry
 from ..._numerics.gaps import blurred, interpolated, neighbours
-from ..._types import Floats, Ints, Mask
+from ..._types import Floats, Mask
 from . import smoothing
-from .level import profile_gains
 
 _GAINS = np.array(
     [0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999]
 )
+
+
+@parallel_entry
+def profile_gains(values: Floats, gains: Floats, deviances: Floats, variances: Floats) -> None:
+    """For each gain K and series: the one-step variance, and -2 log likelihood at it.
+
+    A local level with noise (1 - K) s and evolution K^2 s has the one-step variance s.
+    """
+    for k in range(gains.size):
+        noise, evolution = 1.0 - gains[k], gains[k] ** 2
+        for j in range(values.shape[1]):
+            level, variance, squares, count = math.nan, noise, 0.0, 0
+            logarithm, running = 0.0, 1.0
+            for t in range(values.shape[0]):
+                variance += evolution
+                if math.isnan(values[t, j]):
+                    continue
+                if math.isnan(level):
+                    level, variance = values[t, j], noise
+                    continue
+                spread, error = variance + noise, values[t, j] - level
+                share = variance / spread
+                level, variance = level + share * error, share * noise
+                squares, count, running = squares + error**2 / spread, count + 1, running * spread
+                if running > 1e100:
+                    logarithm, running = logarithm + math.log(running), 1.0
+            variances[k, j] = squares / max(count, 1) + 1e-12
+            deviances[k, j] = logarithm + math.log(running) + count * math.log(variances[k, j])
 
 
 def fit(values: Floats) -> tuple[float, Floats]:
@@ -41,15 +71,11 @@ def spikes(values: Floats, resting: Mask) -> Floats:
     for _ in range(2):  # a huge spike must not set the scale that it is judged by
         usual = np.minimum(sized, 4 * usual).sum(axis=0) / count + 1e-3
     nearby = blurred(np.where(active, np.minimum(sizes, 8 * usual), usual), 15)
-    scores = sizes / (1.25 * np.maximum(nearby, usual))
+    scores: Floats = sizes / (1.25 * np.maximum(nearby, usual))
     before, after = neighbours(missing)
     padded = np.vstack([values, np.full(len(eye), np.nan)])
-    rows: Ints
-    for rows in (
-        np.vstack([-np.ones(len(eye), int), before[:-1]]),
-        np.vstack([after[1:], after[:1] * 0 - 1]),
-    ):
+    edge = np.full(len(eye), -1)
+    for rows in np.vstack([edge, before[:-1]]), np.vstack([after[1:], edge]):
         rise = (values - np.take_along_axis(padded, rows, axis=0)) * np.sign(residuals)
         scores[rise < np.abs(residuals) / 2] = 0.0
-    alone: Floats = scores
-    return alone
+    return scores
