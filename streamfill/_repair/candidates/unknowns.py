@@ -145,7 +145,7 @@ def expect(problem: Problem, t: int, corner: int) -> None:
 def solve(problem: Problem, noise: Floats, with_sums: bool) -> None:
     """Solve for the unknowns, and turn each row of noise into a draw's."""
     rows, order = problem.residuals.shape[0], problem.lags.shape[0] - 1
-    factor, width = problem.factor[:, :], problem.width
+    factor, width, window = problem.factor[:, :], problem.width, problem.window[:, :]
     for t in range(1, rows):
         assemble(problem, t)
     band.factorise(factor, width, problem.shift)
@@ -155,9 +155,7 @@ def solve(problem: Problem, noise: Floats, with_sums: bool) -> None:
     for t in range(rows - 1, -1, -1):
         while inverted > problem.first[max(t - order, 0)]:
             inverted -= 1
-            corner = band.invert_row(
-                factor, inverted, width[inverted], problem.window[:, :], corner
-            )
-            problem.uncertainty[inverted] = problem.window[corner, corner]
+            corner = band.invert_row(factor, inverted, width[inverted], window, corner)
+            problem.uncertainty[inverted] = window[corner, corner]
         if with_sums and t:
             expect(problem, t, corner)

@@ -57,11 +57,8 @@ def sort_series(chain: Chain, t: int) -> int:
 def filter_states(chain: Chain) -> None:
     rows, p = chain.values.shape
     for t in range(rows):
-        covariance, mean, sigma = (
-            chain.stored[t][:, :],
-            chain.states[t : t + 1, :],
-            chain.sigma[t][:, :],
-        )
+        covariance, mean = chain.stored[t][:, :], chain.states[t : t + 1, :]
+        sigma = chain.sigma[t][:, :]
         if t:  # R = C + w Sigma
             copy(covariance, chain.stored[t - 1][:, :])
             copy(mean, chain.states[t - 1 : t, :])
@@ -90,11 +87,8 @@ def sample_states(chain: Chain) -> None:
     """With B = C R^-1: theta_t has mean m + B (theta_{t+1} - m) and variance C - B R B'."""
     rows, p = chain.values.shape
     for t in range(rows - 1, -1, -1):
-        covariance, mean, panel = (
-            chain.stored[t][:, :],
-            chain.states[t : t + 1, :],
-            chain.panel[:, :],
-        )
+        covariance, mean = chain.stored[t][:, :], chain.states[t : t + 1, :]
+        panel = chain.panel[:, :]
         if t < rows - 1:
             copy(panel[:, :p], covariance)
             mix(panel[:, :p], 1.0, chain.sigma[t + 1][:, :], chain.evolution_share)
@@ -113,19 +107,14 @@ def sample_states(chain: Chain) -> None:
 @kernel
 def sample_missing(chain: Chain, t: int) -> None:
     """Given the state and the observed noise, the missing noise is normal, with the factor v."""
-    p, count, root, shocks = (
-        chain.order.size,
-        sort_series(chain, t),
-        chain.square[:, :],
-        chain.vectors[0],
-    )
+    p, count = chain.order.size, sort_series(chain, t)
+    root, shocks = chain.square[:, :], chain.vectors[0]
     if count == p:
         return
     for row in range(p):
         for column in range(row, p):
-            root[row, column] = (
-                chain.noise_share * chain.sigma[t, chain.order[row], chain.order[column]]
-            )
+            i, j = chain.order[row], chain.order[column]
+            root[row, column] = chain.noise_share * chain.sigma[t, i, j]
     whiten(root)
     for column in range(p):
         j = chain.order[column]
@@ -159,9 +148,8 @@ def filter_covariances(chain: Chain) -> None:
             chain.errors[t, j], level[0, j] = error * scale, level[0, j] + share * error
         variance = share * chain.noise_share
     clear(prior)
-    add_product(
-        prior, 1.0 / (1.0 - chain.discount) / (rows + p), chain.errors[1:, :], chain.errors[1:, :]
-    )
+    errors = chain.errors[1:, :]
+    add_product(prior, 1.0 / (1.0 - chain.discount) / (rows + p), errors, errors)
     for j in range(p):
         prior[j, j] = prior[j, j] * (rows + p) / max(rows - 1, 1) + 1e-10
     copy(chain.stored[0][:, :], prior)

@@ -41,10 +41,8 @@ def run(
         scores[:, group] = _spikes(standard[:, group].copy(order="C"), found.of(group))
     scores *= not _parts.MUTED[_parts.REPAIR_SPIKES]
     values = np.where(scores > (SUSPECT if options.replace_suspects else GROSS), np.nan, standard)
-    apart = (
-        found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW) & (options.method == "auto")
-    )
-    apart &= not _parts.MUTED[_parts.REPAIR_MULTIRATE]
+    apart = found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW)
+    apart &= options.method == "auto" and not _parts.MUTED[_parts.REPAIR_MULTIRATE]
     paths, std = np.tile(values, (DRAWS + options.draws, 1, 1)), np.zeros_like(values)
     score, diagnostics = float(quantiles(options.level)[-1]), []
     for group in groups:

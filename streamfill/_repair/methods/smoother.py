@@ -74,25 +74,18 @@ def find_observed(work: Smoother, t: int) -> int:
 def predict(work: Smoother, t: int) -> None:
     """a = T m and P = T C T' + W, into the first vector and square."""
     n = work.means.shape[1]
-    product(work.vectors[:1, :n], work.means[t : t + 1, :].T, work.transposed[:, :])
-    copy(work.squares[0][:n, :n], work.evolution[:, :])
-    add_sandwich(
-        work.squares[0][:n, :n],
-        work.transposed[:, :],
-        work.covariances[t][:, :],
-        work.squares[SPARE][:, :],
-    )
+    prior, transposed = work.squares[0][:n, :n], work.transposed[:, :]
+    product(work.vectors[:1, :n], work.means[t : t + 1, :].T, transposed)
+    copy(prior, work.evolution[:, :])
+    add_sandwich(prior, transposed, work.covariances[t][:, :], work.squares[SPARE][:, :])
 
 
 @kernel
 def filter_row(work: Smoother, t: int) -> None:
     (p, n), count = work.design.shape, find_observed(work, t)
     predict(work, t)
-    mean, prior, noise = (
-        work.vectors[:1, :n],
-        work.squares[0][:n, :n],
-        work.squares[1][:count, :count],
-    )
+    mean, prior = work.vectors[:1, :n], work.squares[0][:n, :n]
+    noise = work.squares[1][:count, :count]
     panel, first = work.panel[:count, : count + 1 + p + 2 * n], count + 1 + p
     design, cross = panel[:, first : first + n], panel[:, first + n :]
     clear(panel)
@@ -118,11 +111,8 @@ def filter_row(work: Smoother, t: int) -> None:
     # m = a + K v and C = (I - K Z) P (I - K Z)' + K V K'
     add_product(mean, 1.0, panel[:, count : count + 1], cross)
     copy(work.means[t + 1 : t + 2, :], mean)
-    kept, gain, after = (
-        work.squares[2][:n, :n],
-        work.squares[3][:count, :n],
-        work.covariances[t + 1][:, :],
-    )
+    kept, gain = work.squares[2][:n, :n], work.squares[3][:count, :n]
+    after = work.covariances[t + 1][:, :]
     complement(kept, design, cross)
     product(gain, panel[:, count + 1 : 2 * count + 1], cross)
     clear(after)
@@ -138,11 +128,8 @@ def delete_row(work: Smoother, t: int) -> None:
     """
     (p, n), count = work.design.shape, find_observed(work, t)
     saved, spare = work.whitened[t][:count, :], work.squares[SPARE][:, :]
-    root, design, cross = (
-        saved[:, 1 : 1 + count],
-        saved[:, 1 + p : 1 + p + n],
-        saved[:, 1 + p + n :],
-    )
+    root, design = saved[:, 1 : 1 + count], saved[:, 1 + p : 1 + p + n]
+    cross = saved[:, 1 + p + n :]
     r, weights, inner = work.vectors[1:2, :n], work.squares[0][:n, :n], work.squares[1][:n, :n]
     error, u = work.vectors[:1, :count], work.vectors[2:, :count]
     gain, precision = work.squares[2][:n, :count], work.squares[3][:count, :count]
