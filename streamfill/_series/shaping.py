@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._numerics.gaps import neighbours
-from .._types import Floats
+from .._types import Array, Floats
 
 MEAN, LOWER, UPPER, DRAWS = range(4)  # along the first axis of `paths`; the draws are the rest
 
@@ -17,7 +17,7 @@ class Column:
         return around(values, self.readings)
 
 
-def around(values: Floats, readings: Floats) -> tuple[Floats, Floats]:
+def around(values: Array, readings: Floats) -> tuple[Floats, Floats]:
     """For each row, `values` at the last reading and at the next, or else NaN."""
     before, after = neighbours(np.isnan(readings)[:, None])
     padded = np.append(values, np.nan)

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import pin
-from .._numerics.gaps import neighbours
 from .._types import Array, Floats, Ints, Mask, Name
 from . import noting, sentinels
 from . import state as k
-from .kinds import BY_CODE, counter
+from .kinds import SHAPES, TOTALS, counter
 from .layer import new_layer
 from .options import SeriesOptions
-from .shaping import LOWER, MEAN, UPPER, Column
+from .shaping import LOWER, MEAN, UPPER, Column, around
 
 
 class Survey(NamedTuple):
@@ -49,8 +48,8 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
         _reconsider(values[:, j], verdicts[:, j], kind)
     readings = np.where(verdicts == k.READING, values, np.nan)
     totals = readings.copy()
-    for j, kind in enumerate(kinds):
-        totals[:, j] = BY_CODE[kind].totals(readings[:, j])
+    for j in np.flatnonzero(np.isin(kinds, list(TOTALS))).tolist():
+        totals[:, j] = TOTALS[kinds[j]](readings[:, j])
     seen = ~np.isnan(values)
     count, adjacent = seen.sum(axis=0), (seen[1:] & seen[:-1]).sum(axis=0)
     slow = (adjacent < noting.SLOW_BELOW * count) & (kinds != k.HELD)
@@ -74,7 +73,7 @@ def shape(paths: Floats, std: Floats, values: Floats, found: Survey) -> None:
     for j, kind in enumerate(found.kinds):
         series = Column(found.readings[:, j], found.totals[:, j], std[:, j], found.limits[j])
         if series.rows.size:
-            paths[..., j] = BY_CODE[kind].shape(paths[..., j], series)
+            paths[..., j] = SHAPES[kind](paths[..., j], series)
             _keep_stuck(paths[..., j], values[:, j], found.verdicts[:, j])
     np.clip(paths, *found.bounds.T, out=paths)
 
@@ -82,9 +81,9 @@ def shape(paths: Floats, std: Floats, values: Floats, found: Survey) -> None:
 def _keep_stuck(paths: Floats, values: Floats, verdicts: Array) -> None:
     """A gap inside a stuck run is that run, for all that anyone can check."""
     if (verdicts == k.STUCK).any():
-        sides = neighbours(~np.isin(verdicts, (k.READING, k.STUCK))[:, None])
-        before, after = (np.append(values, np.nan)[side[:, 0]] for side in sides)
-        inside = (before == after) & (np.append(verdicts, k.MISSING)[sides[1][:, 0]] == k.STUCK)
+        readings = np.where(np.isin(verdicts, (k.READING, k.STUCK)), values, np.nan)
+        before, after = around(values, readings)
+        inside = (before == after) & (around(verdicts, readings)[1] == k.STUCK)
         paths[MEAN, inside] = before[inside]
         paths[LOWER, inside] = np.minimum(paths[LOWER], before)[inside]
         paths[UPPER, inside] = np.maximum(paths[UPPER], before)[inside]

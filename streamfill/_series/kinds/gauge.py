@@ -58,10 +58,6 @@ def note_end(layer: Layer, j: int, side: int, value: float) -> None:
         end.near = max(end.near - 0.01, 0.0)
 
 
-def totals(readings: Floats) -> Floats:
-    return readings
-
-
 def shape(paths: Floats, series: Column) -> Floats:
     """A blurred end leaves its margin to the interval and the draws."""
     ends = np.nanmin(series.readings), np.nanmax(series.readings)

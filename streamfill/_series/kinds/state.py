@@ -51,10 +51,6 @@ def is_evident(layer: Layer, j: int) -> bool:
     return once <= (series.distinct > 2 and series.kind == STATE)
 
 
-def totals(readings: Floats) -> Floats:
-    return readings
-
-
 def shape(paths: Floats, series: Column) -> Floats:
     """The likeliest value, by the estimate and by what the series passes through between two."""
     states, visits = np.unique(series.readings[series.rows], return_inverse=True)
