@@ -6,9 +6,10 @@ from scipy import optimize, stats
 
 import streamfill
 from streamfill._numerics.gaps import Estimate
-from streamfill._repair import calibration
-from streamfill._repair.candidates import equations
+from streamfill._repair import calibration, stages
+from streamfill._repair.candidates import CANDIDATES, equations, linear_models
 from streamfill._repair.candidates.box_cox import BoxCox
+from streamfill._repair.candidates.task import with_means
 from streamfill._repair.combine.network import Network
 from tests.series.feeds import drift, line, miss, without
 
@@ -78,3 +79,20 @@ def test_a_series_with_spikes_is_repaired_by_the_median_around_it():
     seen = without(truth, gaps)
     assert miss(streamfill.backfill(seen).mean, truth, gaps) < 1.05 * miss(0.0, truth, gaps)
     assert miss(np.nan_to_num(line(seen)), truth, gaps) > 1.4 * miss(0.0, truth, gaps)
+
+
+def test_a_listed_candidate_is_weighed_like_the_others(monkeypatch):
+    truth = np.c_[drift(0), drift(1)]
+    gaps = np.random.default_rng(0).random(truth.shape) < 0.2
+
+    def oracle(task):
+        """A task's tables are standardised."""
+        fits = [
+            np.polyfit(truth[own, j], task.tables[1][own, j], 1) for j, own in enumerate(~gaps.T)
+        ]
+        means = np.polyval(np.transpose(fits), truth)
+        return with_means(task.proposal_of(linear_models.walk), [means, means])
+
+    before = miss(streamfill.backfill(without(truth, gaps)).mean, truth, gaps)
+    monkeypatch.setattr(stages, "CANDIDATES", [*CANDIDATES[:-1], oracle, CANDIDATES[-1]])
+    assert miss(streamfill.backfill(without(truth, gaps)).mean, truth, gaps) < 0.1 * before
