@@ -9,7 +9,7 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _limit = contextlib.ExitStack()
-_holders = 0
+_holders: set[object] = set()
 
 
 @functools.cache
@@ -18,18 +18,24 @@ def _libraries() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _hold(holder: object, holding: bool) -> None:
+    _lock.acquire(timeout=1.0)  # if Ctrl-C has left it locked, it is free again after this
+    try:
+        (_holders.add if holding else _holders.discard)(holder)
+        if not _holders:
+            _limit.close()
+        elif _holders == {holder}:
+            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+    finally:
+        _lock.release()
+
+
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
     """The limit is the whole process's, so it lasts until the last of overlapping users ends."""
-    global _holders
-    with _lock:
-        if not _holders:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
-        _holders += 1
+    holder = object()
     try:
+        _hold(holder, True)
         yield
     finally:
-        with _lock:
-            _holders -= 1
-            if not _holders:
-                _limit.close()
+        _hold(holder, False)
