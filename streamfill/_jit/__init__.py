@@ -22,15 +22,16 @@ __all__ = [
     "Many",
     "add_up",
     "entry",
+    "if_less",
     "kernel",
     "load",
-    "multiply",
     "multiply_add",
     "nth",
     "objects",
     "parallel_entry",
     "pick",
     "pin",
+    "root",
     "splat",
     "store",
     "with_fields",
@@ -57,7 +58,7 @@ TUNED = not numba.config.DISABLE_JIT and _passes_self_check()
 
 if TYPE_CHECKING or TUNED:
     from .pinned import nth, pin, with_fields
-    from .simd import WIDTH, Lanes, add_up, load, multiply, multiply_add, pick, splat, store
+    from .simd import WIDTH, Lanes, add_up, if_less, load, multiply_add, pick, root, splat, store
     from .tuned import entry, kernel, parallel_entry
 else:
     from .plain import (
@@ -65,14 +66,15 @@ else:
         Lanes,
         add_up,
         entry,
+        if_less,
         kernel,
         load,
-        multiply,
         multiply_add,
         nth,
         parallel_entry,
         pick,
         pin,
+        root,
         splat,
         store,
         with_fields,

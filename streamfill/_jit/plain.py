@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any, Self, TypeAlias, cast
 
@@ -63,6 +64,8 @@ def _constructor(fields: tuple[str, ...]) -> Any:
 
 
 def _reference(value: Any) -> Any:
+    if isinstance(value, _Pinned):
+        return value.reference
     if isinstance(value, Many):
         return List([_reference(item) for item in value])
     if isinstance(value, tuple):
@@ -119,8 +122,13 @@ def multiply_add(left: float, right: float, addend: float) -> float:
 
 
 @kernel
-def multiply(left: float, right: float) -> float:
-    return left * right
+def root(value: float) -> float:
+    return math.sqrt(value)
+
+
+@kernel
+def if_less(left: float, right: float, then: float, otherwise: float) -> float:
+    return then if left < right else otherwise
 
 
 add_up = splat

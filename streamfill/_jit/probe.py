@@ -14,7 +14,7 @@ from .._types import Array, Floats, Ints, Records
 from . import objects
 from .common import Many
 from .pinned import nth, pin
-from .simd import WIDTH, add_up, load, multiply, multiply_add, pick, splat, store
+from .simd import WIDTH, add_up, if_less, load, multiply_add, pick, root, splat, store
 from .tuned import entry, kernel
 
 
@@ -64,12 +64,22 @@ def _vectors(rows: Floats, narrow: Array, weight: float) -> float:
     """narrow[1] = rows[1] = rows[0, 1] * rows[0] + weight * narrow[0]. Gives the sum of that."""
     total = 0.0
     for column in range(0, rows.shape[1], WIDTH):
-        term = multiply(splat(weight), load(narrow, 0, column))
+        term = splat(weight) * load(narrow, 0, column)
         term = multiply_add(pick(rows, 0, 1), load(rows, 0, column), term)
         store(rows, 1, column, term)
         store(narrow, 1, column, term)
-        total += add_up(multiply(pick(narrow, 0, 2), term))
+        total += add_up(pick(narrow, 0, 2) * term)
     return total
+
+
+@kernel
+def _lanewise(rows: Floats, weight: float) -> float:
+    """The sum of the roots of |x - 3 weight| / 4, over the items of the first row near 3."""
+    total = splat(0.0)
+    for column in range(0, rows.shape[1], WIDTH):
+        item = load(rows, 0, column)
+        total += if_less(abs(item - 3.0), 2.0, root(abs(item - 3 * weight) / 4.0), 0.0)
+    return float(add_up(total))
 
 
 @kernel
@@ -100,7 +110,7 @@ def _use_all(whole: _Whole, given: int, failing: bool) -> tuple[Any, ...]:
     _refuse(failing)
     part, scalars = nth(whole.parts, 1), _compiled_scalars(whole.fields)
     total = _vectors(part.rows[:, :-1], whole.fields.narrow[:, :-1], part.weight)
-    return scalars, total, _dicts(given)
+    return scalars, total, _lanewise(part.rows[:, :], part.weight), _dicts(given)
 
 
 def _new_fields() -> _Fields:
@@ -127,11 +137,12 @@ def check() -> None:
     expected = _scalars(python._replace(records=python.records.view(np.recarray)))
     wide = rows.copy()
     wide[1, :-1] = python.narrow[1, :-1] = wide[0, 1] * wide[0, :-1] + 7.0 * python.narrow[0, :-1]
-    scalars, total, size = _use_all(whole, id(given), False)
+    scalars, total, roots, size = _use_all(whole, id(given), False)
     results = {
         "scalars": np.array_equal(scalars, expected, equal_nan=True),
         "arrays": all(map(np.array_equal, (rows, *fields[3:]), (wide, *python[3:]))),
         "sums": total == 3.0 * wide[1, :-1].sum(),
+        "lanes": math.isclose(roots, np.sqrt((21 - wide[0, :3]) / 4).sum()),
         "dicts": size == 2 and given[0] == {"a": 1.5, "b": {"a": 3.0}},
         "references": sys.getrefcount(given[0].get("b")) == 2,
         "errors": _passes_on_errors(whole, id(given)),

@@ -3,16 +3,18 @@
 LLVM does not vectorise loops as short as ours (ten series), so `linalg` spells the vectors out.
 Loads and stores are masked at the end of a row, and LLVM lowers them to what the processor has.
 A matrix may be a slice, but its rows must be contiguous. Float32 is widened on loading.
+`+`, `-`, `*`, `/` and `abs` work lane by lane, and a plain number stands for itself in every lane.
 """
 
 import contextlib
+import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias, cast
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from .arrays import address, length
 
@@ -163,12 +165,50 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), build
 
 
-@_operation
-def multiply(_: Any, left: Any, right: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.fmul(*arguments)
+def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    return [
+        own if kind == _LANES else _splat(builder, context.cast(builder, own, kind, types.float64))
+        for kind, own in zip(signature.args, arguments, strict=True)
+    ]
 
-    return _LANES(_LANES, _LANES), build
+
+def _arithmetic(function: Callable[..., Any], instruction: str) -> None:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*_widened(context, builder, signature, arguments))
+
+    type_callable(function)(lambda _: lambda a, b: _LANES if _LANES in (a, b) else None)
+    for kinds in (_LANES, _LANES), (_LANES, types.Number), (types.Number, _LANES):
+        lower_builtin(function, *kinds)(build)
+
+
+for _name, _instruction in ("add", "fadd"), ("sub", "fsub"), ("mul", "fmul"), ("truediv", "fdiv"):
+    _arithmetic(getattr(operator, _name), _instruction)
+    _arithmetic(getattr(operator, f"i{_name}"), _instruction)
+type_callable(abs)(lambda _: lambda lanes: _LANES if lanes == _LANES else None)
+
+
+@lower_builtin(abs, _LANES)  # type: ignore[untyped-decorator]
+def _absolute(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return _call(builder, f"llvm.fabs.v{WIDTH}f64", _VECTOR, *arguments)
+
+
+@_operation
+def root(_: Any, lanes: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"llvm.sqrt.v{WIDTH}f64", _VECTOR, *arguments)
+
+    return _LANES(_LANES), build
+
+
+@_operation
+def if_less(_: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    """`then if left < right else otherwise`, lane by lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        values = _widened(context, builder, signature, arguments)
+        return builder.select(builder.fcmp_ordered("<", *values[:2]), *values[2:])
+
+    return _LANES(left, right, then, otherwise), build
 
 
 @_operation

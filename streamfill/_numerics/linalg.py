@@ -2,7 +2,7 @@
 
 import math
 
-from .._jit import WIDTH, add_up, kernel, load, multiply, multiply_add, pick, splat, store
+from .._jit import WIDTH, add_up, kernel, load, multiply_add, pick, splat, store
 from .._types import Floats, Ints
 
 # A pivot below this share of its diagonal entry means that the row repeats earlier ones.
@@ -81,8 +81,8 @@ def whiten(panel: Floats) -> bool:
                 share = splat(-panel[earlier, row])
                 first = multiply_add(share, load(panel, earlier, column), first)
                 second = multiply_add(share, load(panel, earlier, beside), second)
-            store(panel, row, column, multiply(weight, first))
-            store(panel, row, beside, multiply(weight, second))
+            store(panel, row, column, weight * first)
+            store(panel, row, beside, weight * second)
     return definite
 
 
@@ -102,8 +102,8 @@ def rescale(target: Floats, source: Floats, scales: Floats) -> None:
     for column in range(0, target.shape[1], WIDTH):
         own = load(scales, 0, column)
         for row in range(target.shape[0]):
-            scale = multiply(pick(scales, 0, row), own)
-            store(target, row, column, multiply(scale, load(source, row, column)))
+            scale = pick(scales, 0, row) * own
+            store(target, row, column, scale * load(source, row, column))
 
 
 @kernel
@@ -120,7 +120,7 @@ def mix(target: Floats, kept: float, source: Floats, weight: float) -> None:
     """target = kept * target + weight * source"""
     for column in range(0, target.shape[1], WIDTH):
         for row in range(target.shape[0]):
-            total = multiply(splat(kept), load(target, row, column))
+            total = splat(kept) * load(target, row, column)
             store(
                 target, row, column, multiply_add(splat(weight), load(source, row, column), total)
             )
@@ -132,7 +132,7 @@ def fade_and_add(target: Floats, kept: float, left: Floats, right: Floats) -> No
     for column in range(0, target.shape[1], WIDTH):
         term = load(right, 0, column)
         for row in range(target.shape[0]):
-            total = multiply(pick(left, 0, row), term)
+            total = pick(left, 0, row) * term
             store(target, row, column, multiply_add(splat(kept), load(target, row, column), total))
 
 

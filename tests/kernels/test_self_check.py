@@ -38,6 +38,12 @@ def reordered(build, builder, name, values):
     return build(builder, name, values[::-1] if "fmuladd" in name.name else values)
 
 
+def skipping(function):
+    return lambda build, b, name, values: (
+        values[0] if function in name.name else build(b, name, values)
+    )
+
+
 def doubled(build, builder, value, kind):
     return build(builder, builder.fadd(value, value), kind)
 
@@ -83,7 +89,13 @@ SPOILED = {
     "store of float32": ("store", "fptrunc", narrow),
     "pick": ("pick", "fpext", doubled),
     "pick of float32": ("pick", "fpext", narrow),
-    "multiply": ("multiply", "fmul", instead("fadd")),
+    "+ of lanes": ("_arithmetic", "fadd", instead("fsub")),
+    "- of lanes": ("_arithmetic", "fsub", instead("fadd")),
+    "* of lanes": ("_arithmetic", "fmul", instead("fadd")),
+    "/ of lanes": ("_arithmetic", "fdiv", instead("fmul")),
+    "abs of lanes": ("_call", "call", skipping("fabs")),
+    "root": ("_call", "call", skipping("sqrt")),
+    "if_less": ("if_less", "fcmp_ordered", comparing("<=")),
     "multiply_add": ("_call", "call", reordered),
     "add_up": ("add_up", "fadd", first),
 }

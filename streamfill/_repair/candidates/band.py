@@ -6,7 +6,7 @@ ends i + width[i] never fall.
 
 import math
 
-from ..._jit import WIDTH, kernel, load, multiply, multiply_add, pick, splat, store
+from ..._jit import WIDTH, kernel, load, multiply_add, pick, splat, store
 from ..._numerics.linalg import copy, dot
 from ..._types import Floats, Ints
 
@@ -29,7 +29,7 @@ def factorise(band: Floats, width: Ints, vector: Floats) -> None:
             store(band, i, column, total)
         pivot = math.sqrt(max(band[i, DIAGONAL], least))
         for column in range(0, width[i], WIDTH):
-            store(band, i, column, multiply(splat(1.0 / pivot), load(band, i, column)))
+            store(band, i, column, (1.0 / pivot) * load(band, i, column))
         rest = vector[i]
         for earlier in range(top, i):
             rest -= band[earlier, i - earlier] * vector[earlier]
@@ -62,7 +62,7 @@ def invert_row(band: Floats, i: int, width: int, window: Floats, corner: int) ->
         total = splat(0.0)
         for k in range(width - 1, 0, -1):
             total = multiply_add(pick(band, i, k), load(known, k - 1, column), total)
-        store(own, 0, column, multiply(splat(-scale), total))
+        store(own, 0, column, -scale * total)
     for k in range(width - 1):
         window[corner + k, corner - 1] = own[0, k]
     explained = dot(band[:, 1:width], i, own[:, : width - 1], 0)
