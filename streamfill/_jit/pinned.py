@@ -36,11 +36,12 @@ class Pinned(int):
     """
 
     contents: Any
+    tables: list[Any]  # its own is the last
 
     def __new__(cls, contents: Any) -> Self:
         tables: list[Any] = []
         self = super().__new__(cls, _new_table(_words(contents, tables), tables))
-        vars(self).update(contents._asdict(), contents=contents, _tables=tables)
+        vars(self).update(contents._asdict(), contents=contents, tables=tables)
         return self
 
 
@@ -60,6 +61,8 @@ def _new_table(words: list[int], tables: list[Any]) -> int:
 
 
 def _words(value: Any, tables: list[Any]) -> list[int]:
+    if isinstance(value, Pinned):
+        return list(value.tables[-1].tolist())  # far quicker than reading its arrays again
     if isinstance(value, tuple):
         words = [word for field in value for word in _words(field, tables)]
         return [_new_table(words, tables)] if isinstance(value, Many) else words
@@ -140,7 +143,9 @@ class _Nth(Protocol):
 
 nth: _Nth = intrinsic(_nth)
 
-typeof_impl.register(Many)(lambda value, _: _Table(numba.typeof(value[0])))
+typeof_impl.register(Many)(
+    lambda value, _: _Table(numba.typeof(getattr(value[0], "contents", value[0])))
+)
 register_model(_Table)(_TableModel)
 infer_getattr(_Fields)
 unbox(_Table)(_unbox)
