@@ -64,9 +64,10 @@ def _cycles_in_one(changes: Floats, rows: float, own: float) -> int:
     the first changes, whose scale was not known yet, but for the taper.
     """
     harmonics = np.arange(1, _HARMONICS + 1)
-    angles = np.outer(np.arange(len(changes)), 2 * np.pi / rows * harmonics[harmonics <= rows / 2])
+    first = np.exp(2j * np.pi / rows * np.arange(len(changes)))
+    turns = np.cumprod(np.tile(np.c_[first], (harmonics <= rows / 2).sum()), axis=1)
     taper = np.sin(np.linspace(0, np.pi, len(changes)))[:, None]
-    waves, changes = taper * np.c_[np.cos(angles), np.sin(angles)], taper * changes
+    waves, changes = taper * turns.view(float), taper * changes
     slopes = np.linalg.solve(waves.T @ waves + 1e-9 * np.eye(waves.shape[1]), waves.T @ changes)
     rest = changes - waves @ slopes
     if (power := _whitened_power(rest)) is None or rest.var() < 1e-6 * changes.var():
@@ -110,9 +111,9 @@ def _scores(power: Floats, periods: Floats) -> Floats:
 
 
 def _gains(power: Floats, frequencies: Floats) -> Floats:
-    bins = np.minimum(np.round(frequencies * 2 * (len(power) - 1)), len(power) - 1).astype(int)
+    bins = (frequencies * (2 * (len(power) - 1)) + 0.5).astype(int)
     # One towering peak must not drown the rest, nor its side lobes pass for harmonics.
-    heights = np.where(power > 25, 10 * np.sqrt(np.abs(power)) - 25, power).take(bins)
+    heights = np.where(power > 25, 10 * np.sqrt(np.abs(power)) - 25, power).take(bins, mode="clip")
     heights -= 2.5 + 0.02 * heights.max()
     heights *= frequencies <= 0.5
     return heights
