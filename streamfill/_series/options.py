@@ -103,7 +103,7 @@ def _checked_steps(steps: object) -> float:
 def _by_series(given: object, names: Sequence[Name], parse: Callable[..., Parsed]) -> list[Parsed]:
     by_name = given if isinstance(given, Mapping) else {EVERY: given}
     usual = parse(by_name.get(EVERY))
-    keys = (key_for(name, by_name) for name in names)
+    keys = (key_for(name, by_name) for name in names) if by_name is given else [EVERY] * len(names)
     return [usual if key == EVERY else parse(by_name[key]) for key in keys]
 
 
