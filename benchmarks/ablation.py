@@ -3,7 +3,7 @@
 python benchmarks/ablation.py FOLDER [NAME=PERIOD ...]
 
 Each figure is a loss with the part muted over that of the whole, so above 1 the part helps.
-The variable PARTS may name some, as in PARTS="TETHER GUIDES+TETHER".
+The variable PARTS may name some, as in PARTS="own levels+drift".
 """
 
 import collections
@@ -29,7 +29,6 @@ ROWS, NARROW, WIDE, WIDEST = 3_000, 12, 35, 60  # rows, and numbers of series
 HORIZON, STRIDE = 48, 25
 MISS = 0.05  # the share of values that an interval should leave out
 PATTERNS = "points", "outages", "long outages", "slow series"
-NAMES = [name for name, value in vars(_parts).items() if type(value) is int and name != "PARTS"]
 
 Loss = collections.namedtuple("Loss", "errors intervals")  # of each series that was scored
 
@@ -101,7 +100,7 @@ def trial(method, names, arguments):
     """By column and table, the losses with these parts muted."""
     found = collections.defaultdict(dict)
     with (
-        _parts.muting(*(getattr(_parts, name) for name in names)),
+        _parts.muting(*(name.replace("_", " ") for name in names)),
         warnings.catch_warnings(action="ignore"),
     ):
         for pattern, table, seen in cases(*arguments):
@@ -129,10 +128,11 @@ def row(muted, whole):
 
 
 def main(*arguments):
-    wanted = os.environ.get("PARTS", "").split() or NAMES
+    streamfill.Auto, streamfill.backfill  # noqa: B018 (loading them lists their parts)
+    wanted = os.environ.get("PARTS", "").split() or [n.replace(" ", "_") for n in _parts.NAMES]
     with ProcessPoolExecutor(2) as pool:
         for method, title in (live, "`Auto`"), (repaired, "the repair"):
-            own = [name for name in wanted if name.startswith("REPAIR_") == (method is repaired)]
+            own = [name for name in wanted if name.startswith("repair_") == (method is repaired)]
             if not own:
                 continue
             whole = trial(method, [], arguments)

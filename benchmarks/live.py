@@ -119,6 +119,22 @@ def auto_at_scale(feed):
     verdict("  saved state, period 24", len(model.to_bytes()) / 1000, at_most=100, unit="KB")
 
 
+def joining(width=5_000):
+    model, usual, joined = daily_auto(), [], []
+    for step, tick in enumerate(ticks(table(60, width, missing=0))):
+        known = dict(list(tick.items())[: width - 5 + max(step - 45, 0) // 3 + (step > 45)])
+        start, size = time.perf_counter(), len(model.series)
+        model.learn_one(known)
+        (joined if len(known) > size else usual).append(time.perf_counter() - start)
+    ratio = np.median(joined[1:]) / np.median(usual[-10:])
+    verdict(
+        f"  a tick in which one of {width:,} series joins, over a usual one",
+        ratio,
+        at_most=2,
+        unit="x",
+    )
+
+
 def main():
     values = table(ROWS)
     feed = ticks(values)
@@ -137,6 +153,7 @@ def main():
     through_the_engine(feed)
     far_ahead(feed)
     auto_at_scale(feed)
+    joining()
     print("A million ticks")
     for model in streamfill.Auto, streamfill.MIWDLM, streamfill.PSPP:
         million_ticks(model, feed)

@@ -1,7 +1,6 @@
 """Type aliases and limits that the whole library shares."""
 
 from collections.abc import Hashable, Sequence
-from types import EllipsisType
 from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
@@ -12,10 +11,6 @@ Ints: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Array: TypeAlias = NDArray[Any]  # of any type of number, or of records
 Records: TypeAlias = Any  # an array whose items a kernel reads as objects; see `_state.records`
-Index: TypeAlias = (
-    EllipsisType | slice | int | Mask | Ints | tuple[EllipsisType | slice | Mask, ...]
-)
-Part: TypeAlias = tuple[str, Array, Index]  # an array to save: its name, and which of it
 
 Name: TypeAlias = Hashable
 Key: TypeAlias = Any  # a Name as the key of a mapping, which a dict[str, ...] must also satisfy

@@ -98,3 +98,12 @@ def feed(steps, streams=4, start=0):
                 values = {n: None if v != v else v for n, v in zip("abc", row, strict=True)}
                 ticks.append({"stream": f"s{stream}", "time": t, "values": values})
     return ticks
+
+
+def arrays_of(state):
+    """All of a pinned state, its scratch too."""
+    for own in getattr(state, "contents", state):
+        if isinstance(own, np.ndarray):
+            yield own
+        elif isinstance(own, tuple) or hasattr(own, "contents"):
+            yield from arrays_of(own)

@@ -171,7 +171,7 @@ def test_blocks_keep_the_order_of_the_rows(command):
 def test_blocks_give_the_report_of_ticks(command, name):
     # A record's forecast is made before it is known that the clocks change, or a series joins.
     frame = sites().tz_convert("UTC").drop(columns="c")
-    flags = ["--seed", 0] if name == "backfill" else ["--model", "miw"]
+    flags = ["--seed", 0] * (name == "backfill")
 
     def report(blocks):
         said = command(name, frame, "--report", "page.html", *flags, blocks=blocks)[1]

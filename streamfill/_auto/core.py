@@ -1,56 +1,51 @@
-"""The inside of `Auto`: its groups of series, its search for a period, and its saved state."""
+"""The inside of `Auto`: building its districts, the chores between steps, and its saved plan."""
 
+import functools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from threading import get_ident
+from typing import Any
 
 import numpy as np
 
-from .. import _parts
 from .._checks import check_series_count
-from .._core.core import Core, new_buffers, unchanged
-from .._jit import Many, pin
+from .._core.answers import LEVEL
+from .._core.core import Core, Parts, new_buffers, silent_rows
+from .._jit import Many, pin, with_fields
 from .._numerics.threads import one_blas_thread
-from .._series import periods
-from .._series.buffers import LEARN, PREDICT
-from .._series.layer import lengthen_gaps
+from .._series.buffers import PATH, RUN, STD, Block
 from .._series.options import SeriesOptions
-from .._state import container
-from .._state.carrying import Axes, carry
+from .._state import container, schema
 from .._time.cycles import as_periods, is_whole_days
-from .._types import Floats, Json, Name, Part
-from . import grouping, layout, leading, migration
-from .kernels import horizon
-from .kernels import state as k
-from .kernels import steps as kernels
-from .moving import carry_groups
-from .plan import LONE_GROUP, MAX_BINS, Plan, regroup
+from .._types import Floats, Json, Name
+from . import grouping, search, step
+from .candidates import own
+from .candidates.kalman import VARIANCE, Filter
+from .inputs import leaders
+from .inputs.calendar import MAX_BINS
+from .inputs.regressors import Regressors
+from .plan import LONE_GROUP, Plan, regroup
+from .state import FIRST_REVIEW, Auto, Common, District
 
 MAX_FEATURES, MAX_PERIODS = 64, 6
-FIRST_REVIEW, RAREST_REVIEW = 200, 1_600  # steps
+RAREST_REVIEW = 1_600  # steps
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
 
 
-class AutoCore(Core[k.Auto]):
+class AutoCore(Core[Auto]):
     kind = "Auto"
-    _step = staticmethod(kernels.step)
-    _run = staticmethod(kernels.run)
+    _step = staticmethod(step.step)
 
     def __init__(self, cycles: list[float], options: SeriesOptions) -> None:
         super().__init__(options)
         if len(cycles) > MAX_PERIODS:
             raise ValueError(f"the limit is {MAX_PERIODS} periods")
-        self._plan, self._searching = Plan([], [], cycles), not cycles
+        self._plan = Plan([], [], cycles, searching=not cycles)
         self._supposed: float | None = None
 
     @property
     def seasons(self) -> list[float]:
         return self._plan.seasons
-
-    def after_step(self) -> None:
-        if self._searching and self._state.shared.search[k.DUE] <= 0:
-            self._search()
-        if self._state.shared.review[0] <= 0:
-            self._review()
 
     def suppose(self, period: float) -> None:
         """Start with this period, which the search may still overrule."""
@@ -60,169 +55,163 @@ class AutoCore(Core[k.Auto]):
     def uses(self, feature: Name) -> bool:
         return True
 
+    def districts(self) -> Sequence[District]:
+        return self._state.districts if self.series else ()
+
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
         check_series_count(len(series))
         if len(features) > MAX_FEATURES:
             raise ValueError(f"{len(features):,} regressors are past the limit of {MAX_FEATURES}")
 
-    def groups(self) -> Sequence[k.Group]:
-        return self._state.groups if self.series else ()
+    def _width(self) -> int:
+        return len(self.series)
 
-    def _rebuild(self, series: list[Name], features: list[Name]) -> k.Auto:
-        grouped = regroup(self._plan.groups, series)
-        return self._build(series, self._plan._replace(groups=grouped, features=features))
+    # Building.
 
-    def _replan(self, plan: Plan) -> None:
+    def _rebuild(self, series: list[Name], features: list[Name]) -> Json:
+        plan = self._plan._replace(groups=regroup(self._plan.groups, series), features=features)
+        buffers = new_buffers(len(series), len(features), screened=True)
+        thread = self.thread if self.series else get_ident()
+        built = self._build(series, plan, thread)
+        state = Auto(*built, buffers, self._new_layer(series, asked=False))
+        return {"_state": state, "_plan": plan, "thread": thread}
+
+    def _replan(self, plan: Plan, going: search.Search | None = None) -> None:
         """Between two steps, so the answers in the buffers stay."""
-        self._state = pin(self._build(self.series, plan)._replace(buffers=self._state.buffers))
+        thread = self.thread * (self.thread == get_ident())
+        size, districts, common, ahead = self._build(self.series, plan, thread)
+        common.chores[0] = 1
+        common = common._replace(search=going or common.search)
+        state = Auto(size, districts, common, ahead, self.buffers, self._state.layer)
+        vars(self).update(_state=pin(state), _plan=plan, thread=thread)
 
-    def _build(self, series: list[Name], plan: Plan) -> k.Auto:
-        groups = layout.new_groups(plan, {name: place for place, name in enumerate(series)})
+    def _build(
+        self, series: list[Name], plan: Plan, thread: int
+    ) -> tuple[int, Many, Common, Regressors]:
+        """A district whose axes are the same as before is not built again.
+
+        Scratch is as large as the state. So small models share it within a `thread` other than 0.
+        """
+        places = {name: place for place, name in enumerate(series)}
+        old = [*zip(self.districts(), self._plan.district_axes(), strict=False)]
+        homes = {name: index for index, (_, axes) in enumerate(old) for name in axes["series"]}
+        districts = []
+        for axes in plan.district_axes():
+            members = np.array([places[name] for name in axes["series"]], np.int64)
+            sources = [old[i] for i in sorted({homes[n] for n in axes["series"] if n in homes})]
+            if sources and sources[0][1] == axes and thread == self.thread:
+                kept = sources[0][0]
+                same = np.array_equal(kept.members, members)
+                districts.append(kept if same else with_fields(kept, members=members))
+            else:
+                lender = _lender(axes) if thread and len(plan.groups) == 1 else None
+                district = schema.build(District, axes, lender, members=members)
+                schema.carry(district, axes, [(_unpinned(home), was) for home, was in sources])
+                districts.append(pin(district))
+        common = schema.build(Common, axes := plan.common_axes())
         if self.series:
-            carry_groups(groups, plan, self._state.groups, self._plan)
-        shared = self._new_shared(plan)
-        self._plan = plan
-        buffers = new_buffers(len(series), len(plan.features), screened=True)
-        layer = self._new_layer(series, asked=False)
-        return k.Auto(len(groups), Many(groups), layout.new_calendar(plan), shared, buffers, layer)
+            schema.carry(common, axes, [(self._state.common, self._plan.common_axes())])
+        return len(districts), Many(districts), common, schema.build(Regressors, axes)
 
-    def _new_shared(self, plan: Plan) -> k.Shared:
-        features, size = plan.features, len(plan.features)
-        shared = k.Shared(
-            clock=np.zeros(1, np.int64),
-            review=np.array([FIRST_REVIEW], np.int64),
-            phases=np.zeros(len(plan.seasons)),
-            feature_value=np.full(size, np.nan),
-            feature_origin=np.full(size, np.nan),
-            feature_scale=np.zeros(size),
-            feature_past=np.zeros((k.FEATURE_PASTS, size)),
-            search=np.array([periods.REVIEWS[0], 0, 1], np.int64),
-            history=np.zeros((periods.ROWS * self._searching, periods.CHANNELS), np.float32),
-        )
-        for name, array in shared._asdict().items() if self.series else ():
-            axes: Axes = {0: (plan.seasons, self._plan.seasons)} if name == "phases" else {}
-            if "feature" in name:
-                axes = {array.ndim - 1: (features, self.features)}
-            if array.size:
-                carry(array, getattr(self._state.shared, name), axes)
-        return shared
+    # Chores. Each may be done again, if it was interrupted.
+
+    def tidy(self) -> None:
+        if self.series and self.thread not in (0, get_ident()):
+            self._replan(self._plan)  # with scratch of its own from now on
+        if not self.series or not self._state.common.chores[0]:
+            return
+        for district, axes in zip(self.districts(), self._plan.district_axes(), strict=True):
+            if (void := district.inputs.screen.void).any():
+                names = {axes["series"][j] for j in np.flatnonzero(void).tolist()}
+                schema.forget(_unpinned(district), axes, names)
+                void[:] = 0
+        if self._plan.searching and self._state.common.search.steps[search.DUE] <= 0:
+            self._search()
+        if self._state.common.review[0] <= 0:
+            self._review()
+        self._state.common.chores[0] = 0
+
+    @one_blas_thread()
+    def _search(self) -> None:
+        current = next(iter(self._plan.periods), None)
+        found, going = search.look(self._state.common.search, current, self._supposed)
+        plan = self._plan._replace(periods=[found] if found else [], searching=bool(going))
+        self._replan(plan, going)
 
     @one_blas_thread()
     def _review(self) -> None:
         """Regroup the series, and find their leaders. Reviews get rarer as the model ages."""
-        clock = int(self._state.shared.clock[0])
-        self._state.shared.review[0] = min(max(clock, FIRST_REVIEW), RAREST_REVIEW)
-        groups = grouping.better_groups(self.groups(), self._plan)
-        if groups and not _parts.MUTED[_parts.REGROUPING]:
+        clock = int(self._state.common.calendar.clock[0])
+        if groups := grouping.better_groups([d.moves for d in self.districts()], self._plan.groups):
             self._replan(self._plan._replace(groups=groups))
-        found = [] if _parts.MUTED[_parts.LEADERS] else leading.find(self.groups(), clock)
-        if found and not self._plan.led:
+        found = [
+            list(leaders.find(district.inputs.leaders, clock)) for district in self.districts()
+        ]
+        if any(found) and not self._plan.led:
             self._replan(self._plan._replace(led=True))
-        for lead in found:
-            leading.follow(self.groups(), lead)
+        for district, leads in zip(self.districts(), found, strict=True):
+            inputs, regression = district.inputs, district.candidates.own
+            for follower, leader, lag in leads:
+                known = inputs.leaders.lags[follower, leader] == lag
+                if not known and not own.relies_on_leader(regression, inputs, follower):
+                    own.forget_leader(regression, follower)
+                    leaders.follow(inputs.leaders, inputs.screen, follower, leader, lag)
+        self._state.common.review[0] = min(max(clock, FIRST_REVIEW), RAREST_REVIEW)
 
-    @one_blas_thread()
-    def _search(self) -> None:
-        """Look for the period in the record so far, and set the next time to."""
-        search, history = self._state.shared.search, self._state.shared.history
-        _, steps, width = search.tolist()
-        current = next(iter(self._plan.periods), None)
-        found = periods.find_period(history[: steps // width].astype(float), width, current)
-        found = found or self._supposed
-        if steps // width >= periods.ROWS:
-            if found is not None and periods.ROWS * width > 12 * found:
-                self._searching = False
-            elif width < periods.WIDEST_ROW:
-                halved = history[::2] + history[1::2]
-                history[: len(halved)], history[len(halved) :], width = halved, 0, 2 * width
-            else:
-                history[:], steps, width = 0, 0, 1
-        due = min(
-            rows * width for rows in periods.REVIEWS if rows * width > steps or not self._searching
-        )
-        search[:] = due - steps, steps, width
-        if found != current or not self._searching:
-            self._replan(self._plan._replace(periods=[] if found is None else [found]))
+    # Time.
 
-    def run_rows(
-        self, level: float, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats
-    ) -> None:
-        start = 0
-        while start < len(table):
-            shared = self._state.shared
-            due = min(shared.review[0], shared.search[k.DUE] if self._searching else math.inf)
-            stop = start + max(int(due), 1)
-            super().run_rows(
-                level, *(part[start:stop] for part in (table, inputs, fills, forecasts))
-            )
-            self.after_step()
-            start = stop
-
-    def _forecast(self, state: k.Auto, inputs: Floats, path: Floats) -> None:
-        state.buffers.inputs[:] = inputs[0]
-        self._step(state, PREDICT, 0, 0, 0)
-        past = [array for name, array in state.shared._asdict().items() if "feature" in name]
-        with unchanged(past if self.features else ()):
-            horizon.forecast(state, inputs, path)
+    def _forecast(self, state: Auto, inputs: Floats, path: Floats) -> None:
+        self._in_turns(lambda: state, PATH, [inputs[:, :0], inputs, path[:, :0], path])
 
     def skip(self, steps: int) -> None:
         """Filter enough of the silence to end in phase. For the rest, make the levels uncertain."""
         cycle = next(iter(self._plan.periods), math.inf)
         filtered = min(steps, EXACT_SKIP)
         filtered += round(math.fmod(steps - filtered, cycle)) if cycle <= MAX_BINS * 4 else 0
-        shared, rest = self._state.shared, max(steps - filtered, 0)
-        shared.clock[0] = (int(shared.clock[0]) + rest) % 2**52
-        lengthen_gaps(self._state.layer, rest)
-        self.load({}, {})
-        for group in self.groups():
-            group.stage[0] = kernels.PACKED
-        for _ in range(steps - rest):
-            self._step(self._state, LEARN, 0, 0, 0)
-        shared.search[:], shared.history[:] = (periods.REVIEWS[0], 0, 1), 0
-        for group in self.groups():
-            span = group.series.high - group.series.low
-            for expert in group.experts:
-                drift = np.diag(np.minimum(rest * expert.belief.slow**2, span**2))
-                expert.belief.covariance[:] += layout.packed(
-                    np.tile(drift, (len(expert.belief.mean),) * 2)
-                )
-            group.stage[0] = kernels.PACKED
+        if rest := max(steps - filtered, 0):
+            self.tidy()
+            self._step(self._state, pin(Block(*silent_rows(1, self), 0, rest % 2**52)), RUN, 0, 0)
+        self.run_rows(LEVEL, *silent_rows(steps - rest - (rest > 0), self))
 
     def turn_days(self, steps: float, day: float) -> None:
-        for season, period in enumerate(self._plan.seasons):
-            self._state.shared.phases[season] += steps * is_whole_days(period, day)
-        for group in self.groups():
-            group.stage[0] = kernels.PACKED
+        self._state.common.stage[0] = step.IDLE
+        turned = [steps * is_whole_days(period, day) for period in self.seasons]
+        self._state.common.calendar.phases[:] += turned
+
+    # Covariances, which are those of the joint filters.
+
+    def filters(self) -> list[tuple[Filter, Any, Floats]]:
+        """Each with the index of its block of a covariance, and the units of its series."""
+        self.tidy()
+        found = []
+        for district in self.districts():
+            for group in district.candidates.joint.groups:
+                own = slice(group.filter.first, group.filter.first + group.filter.slow.size)
+                block = np.ix_(district.members[own], district.members[own])
+                found.append((group.filter, block, district.inputs.screen.unit[own]))
+        return found
 
     def noise_covariance(self) -> Floats:
         covariance = np.zeros((len(self.series),) * 2)
-        for group in self.groups():
-            belief = group.experts[k.JOINT].belief
-            deviation = belief.slow * group.series.unit
-            block = belief.correlation * np.outer(deviation, deviation)
-            covariance[np.ix_(group.members, group.members)] = block
+        for f, block, units in self.filters():
+            covariance[block] = f.correlation * np.outer(f.slow * units, f.slow * units)
         return covariance
 
     def forecast_covariance(self) -> Floats:
-        """The mixture's own sds, with the correlations of the joint expert's forecast."""
+        """The model's own sds, with the correlations of the filter's forecast."""
         covariance = np.zeros((len(self.series),) * 2)
-        for group in self.groups():
-            scratch = group.experts[k.JOINT].scratch
-            spread = scratch.spread.copy()
-            np.fill_diagonal(spread, scratch.predicted[1])
-            scale = self._state.buffers.forecast[1, group.members] / np.sqrt(scratch.predicted[1])
-            covariance[np.ix_(group.members, group.members)] = spread * np.outer(scale, scale)
+        for f, block, _ in self.filters():
+            spread = f.spread.copy()
+            np.fill_diagonal(spread, f.predicted[VARIANCE])
+            scale = self.buffers.forecast[STD, block[1][0]] / np.sqrt(f.predicted[VARIANCE])
+            covariance[block] = spread * np.outer(scale, scale)
         return covariance
 
+    # Saved state.
+
     def _plan_to_save(self) -> Json:
-        groups = self._plan.groups if self.series else []
-        return {
-            "groups": groups,
-            "periods": self._plan.periods,
-            "led": self._plan.led,
-            "searching": self._searching,
-            "supposed": self._supposed,
-        }
+        plan = {name: own for name, own in self._plan._asdict().items() if name != "features"}
+        return plan | {"groups": plan["groups"] if self.series else [], "supposed": self._supposed}
 
     def _adopt(self, header: Json) -> None:
         plan = header["plan"]
@@ -231,31 +220,34 @@ class AutoCore(Core[k.Auto]):
         too_large = any(len(group) > LONE_GROUP for group in groups)
         if too_large or len(set(names)) < len(names) or len(plan["periods"]) > MAX_PERIODS:
             raise ValueError("its groups or periods are impossible")
-        self._plan = Plan(groups, [], as_periods(plan["periods"]), bool(plan.get("led")))
-        self._searching = bool(plan["searching"])
+        periods = as_periods(plan["periods"])
+        self._plan = Plan(groups, [], periods, bool(plan["searching"]), bool(plan.get("led")))
         self._supposed = next(iter(as_periods(plan["supposed"])), None)
 
-    def _migrated(self, version: int, arrays: container.Arrays) -> container.Arrays:
-        if version == 1:
-            members = [group.members for group in self.groups()]
-            arrays = {**arrays, **migration.from_version_1(arrays, members)}
-        arrays = super()._migrated(version, arrays)
-        return {**arrays, **migration.from_version_2(arrays, self.groups())}
+    def _own_parts(self) -> Parts:
+        districts = zip(map(_unpinned, self.districts()), self._plan.district_axes(), strict=True)
+        parts = {f"{index}.": own for index, own in enumerate(districts)}
+        return {"": (self._state.common, self._plan.common_axes()), **parts}
 
-    def _own_parts(self) -> Iterator[Part]:
-        yield from ((name, array, ...) for name, array in self._state.shared._asdict().items())
-        for index, group in enumerate(self.groups()):
-            yield from ((f"{index}.{n}", a, part) for n, a, part in layout.learned_arrays(group))
+    def _fill_state(self, then: schema.Axes, arrays: container.Arrays) -> None:
+        super()._fill_state(then, arrays)
+        search.check(self._state.common.search)
 
-    def _fill_state(self, arrays: container.Arrays) -> None:
-        super()._fill_state(arrays)
-        for name, array, _ in self._own_parts():
-            if name.endswith(("correlation", "ties.products")):
-                np.copyto(array, array.T.copy(), where=np.tri(len(array), dtype=bool))
-        _, steps, width = self._state.shared.search
-        ages = [self._state.shared.clock[0], *(group.common.age[0] for group in self.groups())]
-        counted = all(0 <= age < 2**53 for age in ages) and 1 <= width <= periods.WIDEST_ROW
-        if not counted or not 0 <= steps + self._state.shared.search[k.DUE] <= periods.ROWS * width:
-            raise ValueError("its clock is impossible")
-        for group in self.groups():
-            leading.check(group)
+
+@functools.lru_cache(maxsize=32)
+def _lenders(*shape: object) -> list[District]:
+    return []
+
+
+def _lender(axes: schema.Axes) -> District:
+    """The district whose scratch serves all of this shape in this thread."""
+    found = _lenders(
+        get_ident(), *(tuple(axes[a]) for a in ("period", "season")), *map(len, axes.values())
+    )
+    if not found:
+        found.append(schema.build(District, axes, members=None))
+    return found[0]
+
+
+def _unpinned(district: Any) -> District:
+    return district.contents  # type: ignore[no-any-return]

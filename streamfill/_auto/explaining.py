@@ -2,46 +2,46 @@
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Name
+from .candidates import COLUMNS
 from .core import AutoCore
-from .kernels import state as k
+from .state import District
+from .tasks import ALONE, CLASS_ENDS, FILL, FORECAST, HELPED, SLOW_CLASS
 
-_EXPERTS = ("walk", "own", "joint")
-_LENGTHS = [f"{a + 1}-{b}" for a, b in zip((0, *k.GAP_ENDS), k.GAP_ENDS, strict=False)]
-_LENGTHS.append(f"{k.GAP_ENDS[-1] + 1}+")
+_LENGTHS = [f"{a + 1}-{b}" for a, b in zip((0, *CLASS_ENDS), CLASS_ENDS, strict=False)]
+_LENGTHS.append(f"{CLASS_ENDS[-1] + 1}+")
 
 
 def explain(core: AutoCore) -> dict[str, object]:
-    names, baseline = core.series, {}
-    weights, correlation = np.zeros((2, len(names), k.EXPERTS)), np.zeros((len(names),) * 2)
     core.fill({}, {})
-    for group in core.groups():
-        for j, place in enumerate(group.members.tolist()):
-            baseline[names[place]] = _standing(group, j)
-        weights[:, group.members] = group.scratch.weights.transpose(0, 2, 1)
-        block = group.experts[k.JOINT].belief.correlation
-        correlation[np.ix_(group.members, group.members)] = block
-    fills, forecasts = (
-        {n: dict(zip(_EXPERTS, row, strict=True)) for n, row in zip(names, task, strict=True)}
-        for task in weights.tolist()
-    )
+    places = {place: (d, j) for d in core.districts() for j, place in enumerate(d.members.tolist())}
+    homes = {name: places[place] for place, name in enumerate(core.series)}
+    correlation = np.zeros((len(homes),) * 2)
+    for f, block, _ in core.filters():
+        correlation[block] = f.correlation
+
+    def weights(task: int) -> dict[Name, dict[str, float]]:
+        shares = {name: own.weights.shares[task, j] for name, (own, j) in homes.items()}
+        return {
+            n: dict(zip(COLUMNS, (s / s.sum()).tolist(), strict=True)) for n, s in shares.items()
+        }
+
     return {
         "periods": [float(period) for period in core.seasons],
-        "fill_weights": fills,
-        "forecast_weights": forecasts,
+        "fill_weights": weights(FILL),
+        "forecast_weights": weights(FORECAST),
         "correlation": correlation,
-        "baseline": {name: baseline[name] for name in names},
+        "baseline": {name: _standing(*home) for name, home in homes.items()},
     }
 
 
-def _standing(group: k.Group, j: int) -> dict[str, object]:
+def _standing(district: District, j: int) -> dict[str, object]:
     """A ratio is the model's error over the last value's, or None where it has not been tried."""
-    scores, slow = group.series.scores[:, :, j], bool(group.slow.paces[j]["started"])
-    helped, alone = ({} if slow else _by_length(scores[company]) for company in (k.HELPED, k.ALONE))
-    shortest = scores[k.HELPED, k.SLOW_CLASS if slow else 0]
+    scores, slow = district.guard.scores[:, :, j], bool(district.multirate.started[j])
+    helped, alone = ({} if slow else _by_length(scores[company]) for company in (HELPED, ALONE))
     return {
-        "ratio": _ratio(shortest),
-        "trust": float(group.scratch.trust[k.FILLS, j]) if group.series.unit[j] else 0.0,
+        "ratio": _ratio(scores[HELPED, SLOW_CLASS if slow else 0]),
+        "trust": float(district.guard.trust[j]) if district.inputs.screen.unit[j] else 0.0,
         "slow": slow,
         "gaps": helped,
         "blackouts": alone,

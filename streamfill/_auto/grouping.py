@@ -1,24 +1,41 @@
 """Grouping a wide stream's series by what has lately moved together."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints, Name
-from .kernels import state as k
-from .plan import DISTRICT, GROUP, Plan
+from .._jit import kernel
+from .._state.schema import learned, switch
+from .._types import Array, Floats, Ints, Name
 
+GROUP, DISTRICT = 20, 4  # series in one filter, and groups whose series may explain each other
+MOVES, STRIDE, SPAN = 400, 2, 4  # rows on record, steps to a row, and rows to a move that counts
 BLOCK = 6 * DISTRICT * GROUP  # series that are all compared, which keeps the cost near linear
 CLOSEST = 3  # neighbours by which a series' group is judged
 GAIN, LONE_GAIN = 0.03, 0.4  # in their squared correlation, on average or for any one series
 
 
-def better_groups(groups: Sequence[k.Group], plan: Plan) -> list[list[Name]] | None:
+class Moves(NamedTuple):
+    regrouping: int = switch("regrouping")
+    changes: Array = learned("move", "series", dtype=np.float32)  # empty if there is one group
+
+
+@kernel
+def update(moves: Moves, before: Floats, now: Floats, clock: int) -> None:
+    if moves.changes.size:
+        row = moves.changes[clock // STRIDE % MOVES]
+        for j in range(row.size):
+            change = min(max(now[j] - before[j], -1e15), 1e15)
+            row[j] = row[j] + change if clock % STRIDE else change
+
+
+def better_groups(districts: Sequence[Moves], groups: list[list[Name]]) -> list[list[Name]] | None:
     """New groups, in districts, if they are clearly better than the present ones."""
-    if len(groups) < 2:
+    if len(groups) < 2 or not districts[0].regrouping:
         return None
-    names, moves = [name for group in plan.groups for name in group], _moves(groups)
-    present = np.split(np.arange(len(names)), np.cumsum([len(own) for own in plan.groups])[:-1])
+    names, moves = [name for group in groups for name in group], _moves(districts)
+    present = np.split(np.arange(len(names)), np.cumsum([len(own) for own in groups])[:-1])
     found: list[Ints] = []
     left: list[Ints] = []
     for block in _blocks(moves, np.arange(len(names))):
@@ -33,11 +50,10 @@ def better_groups(groups: Sequence[k.Group], plan: Plan) -> list[list[Name]] | N
     return [[names[place] for place in np.sort(group).tolist()] for group in found]
 
 
-def _moves(groups: Sequence[k.Group]) -> Floats:
+def _moves(districts: Sequence[Moves]) -> Floats:
     """[series, rows], of length 1: changes over a few steps, with the wildest cut down."""
-    districts = [group.district for group in groups[::DISTRICT]]
-    swings = np.vstack([own.ties.swings[:, : own.pulls.shape[1]].T for own in districts])
-    moves = swings.astype(float) - np.roll(swings, 4, axis=1)
+    changes = np.vstack([own.changes.T for own in districts]).astype(float)
+    moves = np.sum([np.roll(changes, rows, axis=1) for rows in range(SPAN)], axis=0)
     most = 6 * np.abs(moves).sum(axis=1, keepdims=True) / np.c_[(moves != 0).sum(axis=1) + 1]
     moves = np.clip(moves, -most, most) * (most > 1e-9)
     unit: Floats = moves / (np.linalg.norm(moves, axis=1, keepdims=True) + 1e-300)

@@ -4,29 +4,54 @@
 """
 
 import abc
-import contextlib
+import copy
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+import time
+from collections.abc import Callable, Iterable, Sequence
 from math import nan
-from typing import Any, ClassVar, Generic, TypeAlias, TypeVar
+from threading import get_ident
+from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
 from .. import _checks
-from .._auto.kernels.state import Auto
-from .._dlm.state import Dlm
 from .._jit import pin, with_fields
 from .._series import layer
-from .._series.buffers import CHORES, FILL, JUDGE, LEARN, MEAN, PREDICT, REFUSED, REPORT, Buffers
+from .._series.buffers import (
+    CHORES,
+    FILL,
+    JUDGE,
+    LEARN,
+    MEAN,
+    PREDICT,
+    REFUSED,
+    REPORT,
+    RUN,
+    Block,
+    Buffers,
+)
 from .._series.options import SeriesOptions
 from .._series.state import Layer
-from .._state import container
-from .._types import Array, Floats, Json, Key, Name, Numbers, Part
+from .._state import container, migrations, schema
+from .._types import Floats, Json, Key, Name, Numbers
 from . import dicts
 from .answers import LEVEL, Anomaly, quantiles
 
-State = TypeVar("State", Auto, Dlm)
+PATIENCE = 0.05  # seconds in a kernel, which can't be interrupted, under which a block doubles
 
+
+class _Ends(Protocol):
+    @property
+    def buffers(self) -> Buffers: ...
+    @property
+    def layer(self) -> Layer: ...
+
+
+State = TypeVar("State", bound=_Ends)
+Parts: TypeAlias = dict[
+    str, tuple[Any, schema.Axes]
+]  # declared states, by the prefix of their names
+NO_BLOCK = pin(Block(np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((0, 0, 0))))
 
 # What a model says of one step, by series: the values, the fills' bands, the forecasts with
 # theirs, the score, and the anomalies.
@@ -34,14 +59,19 @@ Answer: TypeAlias = tuple[Numbers, dict[Key, Any], dict[Key, Any], float, dict[N
 
 
 class Core(abc.ABC, Generic[State]):
-    """Keeps the kernels' arrays in step with the names of the series and the regressors."""
+    """Keeps the kernels' arrays in step with the names of the series and the regressors.
+
+    A kernel runs to its end, and Python builds a new state beside the old one before it takes it up
+    in one move. So an exception, and Ctrl-C too, leaves the model whole.
+    """
 
     kind: ClassVar[str]  # the model's name in saved state
-    _step: Callable[[State, int, int, int, int], int]  # the kernels' entries
-    _run: Callable[[State, Floats, Floats, Floats, Floats], None]
+    _step: Callable[[State, Block, int, int, int], int]  # the kernels' one entry
     _state: State  # pinned, and valid only while there are series
     _other: tuple[State, float, State] | None = None  # it, and the same at another level
     buffers: Buffers  # its own
+    thread = 0  # the one whose models may share its scratch, if any. `tidy` ends that in another
+    _PINNED: ClassVar[Sequence[str]] = "_state", "_other", "buffers"  # which hold addresses
 
     def __init__(self, options: SeriesOptions) -> None:
         self.options = options
@@ -70,33 +100,34 @@ class Core(abc.ABC, Generic[State]):
         if state := self._at_level(level):
             if self.features:
                 self._load_inputs(inputs)
-            if self._step(state, LEARN, 0, id(tick), 0) == CHORES:
-                self.after_step()
+            if self._step(state, NO_BLOCK, LEARN, id(tick), 0) == CHORES:
+                self.tidy()
 
     def answer(self, level: float = LEVEL) -> Answer:
         """For the step that was just learned, at that level."""
         if not (state := self._at_level(level)):
             return {}, {}, {}, 0.0, {}
         parts: tuple[Any, ...] = ({}, {}, {}) + dicts.KEYS  # noqa: RUF005 (in half the time)
-        self._step(state, REPORT, 0, 0, id(parts))
+        self._step(state, NO_BLOCK, REPORT, 0, id(parts))
         return parts[0], parts[1], parts[2], self.buffers.score.item(), self.anomalies()
 
     def step_quickly(self, action: int, y: object, x: object, means: Numbers | None = None) -> bool:
         """Do `action` with a dict of numbers under known names. False for all else, errors too."""
-        if type(y) is not dict or not self.series:
+        if type(y) is not dict or not self.series or self.thread not in (get_ident(), 0):
             return False
         if x is not None or self._has_inputs:
             inputs = self.regressors(x)
             if not inputs.keys() <= set(self.features):
                 return False
             self._load_inputs(inputs)
-        outcome = self._step(self._state, action, 0, id(y), 0 if means is None else id(means))
-        if outcome == CHORES and action == LEARN:
-            self.after_step()
+        answer = 0 if means is None else id(means)
+        outcome = self._step(self._state, NO_BLOCK, action, id(y), answer)
+        if outcome == CHORES:
+            self.tidy()
         return outcome != REFUSED
 
-    def after_step(self) -> None:
-        """Housekeeping that the kernels can't do."""
+    def tidy(self) -> None:
+        """The chores that a step has left to Python. Until they are done, a kernel refuses all."""
 
     def load(self, tick: Numbers, inputs: Numbers) -> None:
         """Put the part of a tick that the model knows into the buffers."""
@@ -106,19 +137,18 @@ class Core(abc.ABC, Generic[State]):
 
     def fill(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> Floats:
         """[4, series]. The tick's score is then in the buffers."""
-        self.load(tick, inputs)
-        state = self._at_level(level)
-        if state is None:
-            return np.empty((4, 0))
-        self._step(state, FILL, 0, 0, 0)
-        return state.buffers.filled
+        return self.buffers.filled if self._look(FILL, tick, inputs, level) else np.empty((4, 0))
 
     def judge(self, tick: Numbers, inputs: Numbers) -> dict[Name, Anomaly]:
         """The anomalies that learning this tick would raise."""
-        self.load(tick, inputs)
-        if self.series:
-            self._step(self._state, JUDGE, 0, 0, 0)
+        self._look(JUDGE, tick, inputs, LEVEL)
         return self.anomalies()
+
+    def _look(self, action: int, tick: Numbers, inputs: Numbers, level: float) -> bool:
+        if state := self._at_level(level):
+            self.load(tick, inputs)
+            self._step(state, NO_BLOCK, action, 0, 0)
+        return bool(state)
 
     def anomalies(self) -> dict[Name, Anomaly]:
         """Of the tick that was last judged or learned."""
@@ -140,7 +170,7 @@ class Core(abc.ABC, Generic[State]):
         state = self._at_level(level)
         if state is None:
             return np.empty((4, 0))
-        self._step(state, PREDICT, 0, 0, 0)
+        self._step(state, NO_BLOCK, PREDICT, 0, 0)
         return self.buffers.forecast
 
     def forecast(self, steps: int, xs: Iterable[object] = (), level: float = LEVEL) -> Floats:
@@ -150,25 +180,36 @@ class Core(abc.ABC, Generic[State]):
         for row, known in zip(inputs, map(self.regressors, xs), strict=False):
             row[:] = [known.get(name, nan) for name in self.features]
         if (state := self._at_level(level)) and steps:
-            self._forecast(state, inputs, path)
             self._has_inputs = bool(self.features)
+            self._forecast(state, inputs, path)
         return path
 
     def run_rows(
         self, level: float, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats
     ) -> None:
         """Learn from each row, whose columns are the model's own, and write its answers."""
-        if state := self._at_level(level):
-            self._run(state, table, inputs, fills, forecasts)
+        if self._at_level(level):
             self._has_inputs = bool(self.features)
+            self._in_turns(lambda: self._at_level(level), RUN, (table, inputs, fills, forecasts))
+            self.tidy()
+
+    def _in_turns(self, state: Callable[[], Any], action: int, block: Sequence[Floats]) -> None:
+        """A few rows at a time, between which Python does its chores and answers signals."""
+        start, rows = 0, 1 + 1000 // self._width()
+        while start < len(block[0]):
+            began, part = time.monotonic(), [own[start : start + rows] for own in block]
+            start += self._step(state(), pin(Block._make([*part, start, 0])), action, 0, 0)
+            rows += rows * (time.monotonic() - began < PATIENCE and len(part[0]) == rows)
 
     def _load_inputs(self, inputs: Numbers) -> None:
         if self.series and self.features:
+            self._has_inputs = True
             self._state.buffers.inputs[:] = [inputs.get(name, nan) for name in self.features]
             self._has_inputs = bool(inputs)
 
     def _at_level(self, level: float) -> State | None:
         """The same state, answering with intervals of this level."""
+        self.tidy()
         if level == LEVEL:
             return self._state if self.series else None
         table = quantiles(level)
@@ -202,10 +243,13 @@ class Core(abc.ABC, Generic[State]):
             for own in (self.options, options)
         )
         expected = dict(zip(self.series, self.predict(None)[MEAN].tolist(), strict=True))
-        self.options = options
-        self.drop(list(itertools.compress(self.series, (old != new).any(axis=0))))
-        if self.series:
-            layer.start_from(self._state.layer, np.array([expected[name] for name in self.series]))
+        other = copy.deepcopy(self)
+        other.options = options
+        other.drop(list(itertools.compress(self.series, (old != new).any(axis=0))))
+        if other.series:
+            start = np.array([expected[name] for name in other.series])
+            layer.start_from(other._state.layer, start)  # noqa: SLF001
+        vars(self).update(vars(other))
 
     def _joined(self, series: list[Name], features: list[Name]) -> tuple[list[Name], list[Name]]:
         return (
@@ -216,17 +260,22 @@ class Core(abc.ABC, Generic[State]):
 
     def _arrange(self, series: list[Name], features: list[Name]) -> None:
         self._check_size(series, features)
+        self.tidy()
+        changes = self._rebuild(series, features) if series else {}
         if series:
-            self._state = pin(self._rebuild(series, features))
-            self.buffers = self._state.buffers
-            self.buffers.names[:] = [*map(id, series), id(None)]
-        self.series, self.features, self.known = series, features, frozenset(series)
+            changes["_state"] = state = pin(changes["_state"])
+            changes["buffers"] = state.buffers
+            state.buffers.names[:] = [*map(id, series), id(None)]
+        vars(self).update(changes, series=series, features=features, known=frozenset(series))
 
     def _new_layer(self, series: list[Name], *, asked: bool) -> Layer:
         new = layer.new_layer(self.options, series, asked=asked)
         if self.series:
-            layer.carry_layer(new, series, self._state.layer, self.series)
+            schema.carry(new.learned, layer.axes_of(new, series), [self._layer_part()])
         return new
+
+    def _layer_part(self) -> tuple[Any, schema.Axes]:
+        return self._state.layer.learned, layer.axes_of(self._state.layer, self.series)
 
     def kinds(self) -> dict[Name, str]:
         return layer.kinds_of(self._state.layer, self.series) if self.series else {}
@@ -243,16 +292,12 @@ class Core(abc.ABC, Generic[State]):
     # Saved state.
 
     def dump(self) -> tuple[Json, container.Arrays]:
+        axes, arrays = self._saved()
+        names = {"series": self.series, "features": self.features}
         for name in self.series + self.features:
-            if not isinstance(name, str | int):
+            if not isinstance(name, str | int | np.integer):
                 raise TypeError(f"only text and integer names can be saved, not {name!r}")
-        header = {
-            "series": self.series,
-            "features": self.features,
-            "scalar": self.scalar,
-            "plan": self._plan_to_save(),
-        }
-        return header, self._saved() if self.series else {}
+        return names | {"scalar": self.scalar, "plan": self._plan_to_save(), "axes": axes}, arrays
 
     def restore(self, header: Json, arrays: container.Arrays) -> None:
         """Take up what `dump` gave, in any format version."""
@@ -263,31 +308,42 @@ class Core(abc.ABC, Generic[State]):
         self._arrange(series, features)
         self.scalar = bool(header["scalar"])
         if series:
-            old = header["version"] < container.VERSION
-            self._fill_state(self._migrated(header["version"], arrays) if old else arrays)
+            header, arrays = migrations.upgrade(header, arrays)
+            self._fill_state(header["axes"], arrays)
 
     def __getstate__(self) -> Json:
         """Copies and pickles go by the saved arrays too, which leave out scratch and addresses."""
-        pinned = "_state", "_other", "buffers"
-        unpinned = {name: value for name, value in vars(self).items() if name not in pinned}
-        return unpinned | {"_arrays": self._saved() if self.series else {}}
+        saved = self._saved()
+        unpinned = {name: own for name, own in vars(self).items() if name not in self._PINNED}
+        return unpinned | {"_learned": saved}
 
     def __setstate__(self, saved: Json) -> None:
         vars(self).update(saved, series=[], features=[], _has_inputs=False)
+        axes, arrays = vars(self).pop("_learned")
         self._arrange(saved["series"], saved["features"])
-        if arrays := vars(self).pop("_arrays"):
-            self._fill_state(arrays)
+        if self.series:
+            self._fill_state(axes, arrays)
 
-    def _parts(self) -> Iterator[Part]:
-        yield from layer.learned_arrays(self._state.layer)
-        yield from self._own_parts()
+    def _parts(self) -> Parts:
+        return {"series.": self._layer_part(), **self._own_parts()} if self.series else {}
 
-    def _saved(self) -> container.Arrays:
-        return {name: array[part] for name, array, part in self._parts()}
+    def _saved(self) -> tuple[Json, container.Arrays]:
+        """The keys of the axes that the names and the plan don't decide, and the arrays."""
+        self.tidy()
+        axes: Json = {}
+        arrays: Json = {}
+        for prefix, (state, own) in self._parts().items():
+            arrays |= schema.save(state, prefix, axes)
+            axes |= {name: own[name] for name in ("slot", "candidate") if name in own}
+        return axes, arrays
 
-    def _fill_state(self, arrays: container.Arrays) -> None:
-        for name, array, part in self._parts():
-            array[part] = container.fitting(arrays, name, array[part])
+    def _fill_state(self, then: schema.Axes, arrays: container.Arrays) -> None:
+        left = dict(arrays)
+        with np.errstate(all="ignore"):  # a number may be narrower than it was
+            for prefix, (state, axes) in self._parts().items():
+                schema.restore(state, axes, prefix, left, then)
+        if left:
+            raise ValueError(f"array {min(left)!r} has no place in the model")
         layer.check_restored(self._state.layer)
 
     def _plan_to_save(self) -> Json | None:
@@ -295,10 +351,6 @@ class Core(abc.ABC, Generic[State]):
 
     def _adopt(self, header: Json) -> None:
         """Take up a saved plan, before the state is built."""
-
-    def _migrated(self, version: int, arrays: container.Arrays) -> container.Arrays:
-        """Saved arrays in today's format. What that version did not learn starts afresh."""
-        return {**self._saved(), **arrays}
 
     # What each model supplies. All but the first three need a series.
 
@@ -310,12 +362,18 @@ class Core(abc.ABC, Generic[State]):
         """Raise ValueError if the model cannot hold these."""
 
     @abc.abstractmethod
-    def _rebuild(self, series: list[Name], features: list[Name]) -> State:
-        """A state for these names, with all that is known of those that the model has now."""
+    def _rebuild(self, series: list[Name], features: list[Name]) -> Json:
+        """The attributes for these names, with all that is known of them in a new `_state`.
+
+        Changes nothing.
+        """
 
     @abc.abstractmethod
-    def _own_parts(self) -> Iterator[Part]:
-        """The arrays of the state that have to be saved."""
+    def _own_parts(self) -> Parts: ...
+
+    @abc.abstractmethod
+    def _width(self) -> int:
+        """About how many series of `Auto` would take as long over a row."""
 
     @abc.abstractmethod
     def _forecast(self, state: State, inputs: Floats, path: Floats) -> None:
@@ -337,18 +395,13 @@ class Core(abc.ABC, Generic[State]):
         """The local clock has jumped so many steps ahead. Seasons of whole days follow it."""
 
 
-AnyCore = Core[Auto] | Core[Dlm]
+AnyCore: TypeAlias = Core[Any]
 
 
-@contextlib.contextmanager
-def unchanged(arrays: Iterable[Array]) -> Iterator[None]:
-    """Put back what the block writes into these arrays."""
-    kept = [(array, array.copy()) for array in arrays]
-    try:
-        yield
-    finally:
-        for array, before in kept:
-            array[...] = before
+def silent_rows(rows: int, core: AnyCore) -> tuple[Floats, Floats, Floats, Floats]:
+    """A block in which nothing is observed, and of which no answer is kept."""
+    table, inputs = (np.full((rows, len(names)), nan) for names in (core.series, core.features))
+    return table, inputs, np.empty((rows, 0, 0)), np.empty((rows, 0, 0))
 
 
 def new_buffers(series: int, features: int, *, screened: bool) -> Buffers:

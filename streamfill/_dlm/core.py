@@ -1,36 +1,33 @@
 """What MIWDLM and PSPP share: building the kernels' state, and keeping it as series change."""
 
 import abc
-from collections.abc import Iterable, Iterator, Sequence
+import copy
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from .._core.core import Core, new_buffers, unchanged
-from .._jit import pin
-from .._series.buffers import LEARN
-from .._series.layer import lengthen_gaps
+from .._core.answers import LEVEL
+from .._core.core import NO_BLOCK, Core, Parts, new_buffers, silent_rows
+from .._jit import pin, with_fields
+from .._series.buffers import RUN, Block
 from .._series.options import SeriesOptions
-from .._state import container
+from .._state import container, schema
 from .._state.carrying import carry_by
-from .._types import Floats, Name, Part
+from .._types import Floats, Json, Name
 from . import steps as kernels
 from .components import Component, Noise, Regression
 from .state import VAGUE, Belief, Dlm, Scratch, Structure
-from .structure import Key, Layout
+from .structure import Layout
 
 MAX_STATES = 2_000  # a tick costs the square of this, times the series
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one
 
-_CORRELATION_WEIGHT = 4.0  # the prior of no correlation is worth this many steps
-_GAIN_WEIGHT = 10.0
-_BY_SERIES = ("origin", "scale", "dof", "age", "gain", "gain_age", "last_error")
-_BY_FEATURE = ("feature_value", "feature_origin", "feature_scale")
-
 
 class DlmCore(Core[Dlm]):
     _step = staticmethod(kernels.step)
-    _run = staticmethod(kernels.run)
+    _twin: tuple[Dlm, Dlm] | None = None  # a state, and one of its shape to forecast in
+    _PINNED = (*Core._PINNED, "_twin")  # noqa: SLF001
 
     def __init__(
         self,
@@ -48,7 +45,7 @@ class DlmCore(Core[Dlm]):
             raise TypeError("noise must be a streamfill.Noise, which names its series")
         self._variance_discount, self._noise = variance_discount, noise
         self._regressions = [c for c in components if isinstance(c, Regression)]
-        self._keys: list[Key] = []
+        self._axes: schema.Axes = {}
         named = [name for c in self._regressions for name in c.features or ()]
         self.admit(list(noise.series if noise else ()), named)
 
@@ -60,8 +57,8 @@ class DlmCore(Core[Dlm]):
         """The model one step before its first tick."""
 
     @abc.abstractmethod
-    def _carry_companions(self, state: Dlm, layout: Layout) -> None:
-        """Carry over `complete` and `shared`, whose shapes differ between the two models."""
+    def _welcome(self, state: Dlm, layout: Layout) -> None:
+        """Finish the prior of new states, once what was known has been carried over."""
 
     def uses(self, feature: Name) -> bool:
         return any(c.features is None or feature in c.features for c in self._regressions)
@@ -74,26 +71,28 @@ class DlmCore(Core[Dlm]):
                 f"{self.kind}, whose limit is {MAX_STATES:,} states in all"
             )
 
-    def _rebuild(self, series: list[Name], features: list[Name]) -> Dlm:
+    def _rebuild(self, series: list[Name], features: list[Name]) -> Json:
         layout = self._lay_out(series, features)
         structure, belief = self._prior(layout)
+        roles = [key[1:] for key in layout.keys[: structure.block]]
+        axes = _axes_of(layout) | {
+            "role": roles,
+            "complete": (roles or layout.keys) if belief.complete.size else [],
+            "entry": range(structure.design_columns.size),
+        }
         layer = self._new_layer(series, asked=True)
         buffers = new_buffers(len(series), len(features), screened=layer.options.active)
-        state = Dlm(structure, belief, _scratch(len(series), structure, belief), buffers, layer)
-        old = self._state.belief if self.series else None
-        if old:
-            for name in (*_BY_SERIES, "noise"):
-                carry_by(getattr(belief, name), series, getattr(old, name), self.series)
-            for name in _BY_FEATURE:
-                carry_by(getattr(belief, name), features, getattr(old, name), self.features)
-            belief.multiplier[:] = old.multiplier
-        self._step(pin(state), kernels.START, 0, 0, 0)
-        if old:
-            carry_by(belief.mean, layout.keys, old.mean, self._keys)
-            carry_by(belief.covariance, layout.keys, old.covariance, self._keys)
-            self._carry_companions(state, layout)
-        self._keys = layout.keys
-        return state
+        state = Dlm(structure, belief, schema.build(Scratch, axes), buffers, layer)
+        state.scratch.filtered[...] = belief.shared
+        # The prior's first evolution needs the noise that is known, and must move no known state.
+        if self.series:
+            stateless = {**self._axes, "state": [], "complete": [], "role": []}
+            schema.carry(belief, axes, [(self._state.belief, stateless)])
+        self._step(pin(state), NO_BLOCK, kernels.START, 0, 0)
+        if self.series:
+            schema.carry(belief, axes, [(self._state.belief, self._axes)])
+            self._welcome(state, layout)
+        return {"_state": state, "_axes": axes}
 
     def _structure(self, layout: Layout, rule: int, rows: int = 1, **special: Any) -> Structure:
         starts, columns, transition = layout.transition()
@@ -129,28 +128,15 @@ class DlmCore(Core[Dlm]):
 
     def _belief(self, layout: Layout, structure: Structure, **special: Any) -> Belief:
         """A belief that takes its scales from the data, but for the series that `noise` names."""
-        p, k, empty = len(layout.series), len(layout.features), np.empty((0, 0))
         anchored = layout.anchored()
         # Regressors are standardised, unless a component was given numbers in their units.
         raw = any(v is not None for c in self._regressions for v in (c.W, c.mean, c.covariance))
-        belief = Belief(
-            mean=layout.vector("mean", 0.0),
-            covariance=np.zeros((layout.size, layout.size)),
-            complete=empty,
-            shared=empty,
-            noise=np.eye(p),
-            multiplier=np.ones(1),
-            origin=np.where(anchored, np.nan, 0.0),
-            scale=np.zeros(p),
-            dof=-np.bincount(structure.owner, minlength=p).astype(float),
-            age=np.full(p, _CORRELATION_WEIGHT),
-            gain=np.where(structure.adaptive, 0.5, 0.0),
-            gain_age=np.full(p, _GAIN_WEIGHT),
-            last_error=np.zeros(p),
-            feature_value=np.full(k, np.nan),
-            feature_origin=np.full(k, np.nan if all(anchored) and not raw else 0.0),
-            feature_scale=np.full(k, 1.0 if raw else 0.0),
-        )._replace(**special)
+        belief = schema.build(Belief, _axes_of(layout), **special)
+        belief.mean[:], belief.origin[:] = layout.vector("mean", 0.0), np.where(anchored, np.nan, 0)
+        belief.dof[:] = -np.bincount(structure.owner, minlength=len(layout.series))
+        belief.gain[:] = np.where(structure.adaptive, 0.5, 0.0)
+        belief.feature_origin[:] = np.nan if all(anchored) and not raw else 0.0
+        belief.feature_scale[:] = raw
         if self._noise:
             # A series that was dropped and comes back starts like any other newcomer.
             named: list[Name] = list(self._noise.series)
@@ -163,11 +149,14 @@ class DlmCore(Core[Dlm]):
             carry_by(belief.scale, layout.series, np.ones(len(named)), named)
         return belief
 
-    def _own_parts(self) -> Iterator[Part]:
-        yield from ((name, array, ...) for name, array in self._state.belief._asdict().items())
+    def _own_parts(self) -> Parts:
+        return {"": (self._state.belief, self._axes)}
 
-    def _fill_state(self, arrays: container.Arrays) -> None:
-        super()._fill_state(arrays)
+    def _width(self) -> int:
+        return 1 + len(self.series) * self._state.belief.covariance.size // 5000
+
+    def _fill_state(self, then: schema.Axes, arrays: container.Arrays) -> None:
+        super()._fill_state(then, arrays)
         self._state.scratch.filtered[...] = self._state.belief.shared
 
     def noise_covariance(self) -> Floats:
@@ -182,49 +171,48 @@ class DlmCore(Core[Dlm]):
         return scaled
 
     def _forecast(self, state: Dlm, inputs: Floats, path: Floats) -> None:
-        """The filter's own forecast is what it says in so many empty steps."""
-        empty = np.full((len(path), len(self.series)), np.nan)
-        state.buffers.memo[0] = 0.0
-        with unchanged([*state.belief, *state.layer.learned, state.scratch.filtered]):
-            self._run(state, empty, inputs, np.empty((len(path), 0, len(self.series))), path)
+        """The filter's own forecast is what a copy of it says in so many empty steps."""
+        if not self._twin or self._twin[0] is not state:
+            belief, scratch, layer = copy.deepcopy((state.belief, state.scratch, state.layer))
+            self._twin = state, with_fields(state, belief=belief, scratch=scratch, layer=layer)
+        twin = self._twin[1]
+        twin.scratch.filtered[...] = state.scratch.filtered
+        for own, source in (twin.belief, state.belief), (twin.layer.learned, state.layer.learned):
+            for target, array in zip(own, source, strict=True):
+                target[...] = array
+        self._in_turns(
+            lambda: twin, RUN, [*silent_rows(len(path), self)[:1], inputs, path[:, :0], path]
+        )
 
     def skip(self, steps: int) -> None:
         """Filter the start of the silence. For the rest, turn the cycles and add their variance."""
-        belief = self._state.belief
-        self.load({}, {})
+        belief, rest = self._state.belief, max(steps - EXACT_SKIP, 0)
         before = belief.covariance.diagonal().copy()
-        for _ in range(min(steps, EXACT_SKIP)):
-            self._step(self._state, LEARN, 0, 0, 0)
-        if (rest := steps - EXACT_SKIP) > 0:
-            lengthen_gaps(self._state.layer, rest)
-            self._lay_out(self.series, self.features).turn(belief.mean, rest)
+        self.run_rows(LEVEL, *silent_rows(steps - rest, self))
+        if rest:
+            self._step(
+                self._state, pin(Block(*silent_rows(0, self), 0, min(rest, 2**62))), RUN, 0, 0
+            )
+            self._turn(lambda layout, mean: layout.turn(mean, rest))
             growth = np.maximum(belief.covariance.diagonal() - before, 0.0) / EXACT_SKIP
             vague = self._state.structure.ceiling / 100
             belief.covariance[np.diag_indices(len(before))] += np.minimum(growth * rest, vague)
 
     def turn_days(self, steps: float, day: float) -> None:
+        self._turn(lambda layout, mean: layout.turn_days(mean, steps, day))
+
+    def _turn(self, turn: Callable[[Layout, Floats], None]) -> None:
+        turn(self._lay_out(self.series, self.features), mean := self._state.belief.mean.copy())
         self._state.buffers.memo[0] = 0.0
-        self._lay_out(self.series, self.features).turn_days(self._state.belief.mean, steps, day)
+        self._state.belief.mean[:] = mean
 
 
-def _scratch(p: int, structure: Structure, belief: Belief) -> Scratch:
-    n = belief.mean.size
-    return Scratch(
-        loading=np.zeros(structure.design_columns.size),
-        predicted=np.zeros(p),
-        error=np.zeros(p),
-        unit=np.zeros(p),
-        places=np.arange(p, dtype=np.int64),
-        observed=np.zeros(p, np.int64),
-        seen=np.zeros(1, np.int64),
-        reach=np.zeros(p),
-        weight=np.zeros(p),
-        amplitude=np.zeros(n),
-        cross=np.zeros((p, n)),
-        spread=np.zeros((p, p)),
-        target=np.zeros((p, p)),
-        panel=np.zeros((p, 4 * p + n + 1)),
-        square=np.zeros((max(n, p), max(n, p))),
-        filtered=belief.shared.copy(),
-        share=np.zeros(1),
-    )
+def _axes_of(layout: Layout) -> dict[str, Sequence[Any]]:
+    p, n = len(layout.series), layout.size
+    known = {"series": layout.series, "feature": layout.features, "state": layout.keys}
+    return known | {
+        "role": [],
+        "complete": [],
+        "panel": range(4 * p + n + 1),
+        "widest": range(max(n, p)),
+    }

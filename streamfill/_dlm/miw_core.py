@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._core.core import NO_BLOCK
+from .._jit import with_fields
 from .._series.buffers import LEARN, MEAN, PREDICT
 from .._series.options import SeriesOptions
-from .._state.carrying import carry_by
 from .._types import Floats, Name, Numbers
 from . import state as rules
 from .components import Component, Frozen, Matrices, Noise, check_covariance
@@ -50,7 +51,7 @@ class MiwCore(DlmCore):
             used = row if self._partial == "conditional" else {name: row[name] for name in whole}
             self.load(used, x)
             action = LEARN if index == len(rows) - 1 else LEARN_ROW
-            self._step(self._state, action, index % self.rows, 0, 0)
+            self._act_on_row(action, index)
         if self._partial == "paper":
             unused = [sum(n in row and n not in whole for row in rows) for n in self.series]
             self._count_unused(np.array(unused, float))
@@ -61,12 +62,15 @@ class MiwCore(DlmCore):
         means, design = [], np.zeros((len(inputs), structure.block))
         for index, x in enumerate(inputs):
             self.load({}, x)
-            self._step(self._state, PREDICT, index % self.rows, 0, 0)
+            self._act_on_row(PREDICT, index)
             means.append(self.buffers.forecast[MEAN].copy())
             entries = slice(structure.design_starts[1])
             design[index, structure.design_columns[entries]] = scratch.loading[entries]
         between = design @ belief.shared @ design.T + self._row_variance * np.eye(len(inputs))
         return np.array(means), between
+
+    def _act_on_row(self, action: int, index: int) -> None:
+        self._step(self._state, with_fields(NO_BLOCK, start=index % self.rows), action, 0, 0)
 
     def degrees_of_freedom(self) -> Floats:
         dof = self._state.belief.dof if self.series else np.zeros(1)
@@ -119,12 +123,8 @@ class MiwCore(DlmCore):
         belief.noise[:] /= np.outer(deviations, deviations)
         return structure, belief
 
-    def _carry_companions(self, state: Dlm, layout: Layout) -> None:
-        old, new, d = self._state.belief, state.belief, state.structure.block
-        roles = [key[1:] for key in layout.keys[:d]]
-        old_roles = [key[1:] for key in self._keys[: self._state.structure.block]]
-        carry_by(new.complete, roles, old.complete, old_roles)
-        carry_by(new.shared, roles, old.shared, old_roles)
+    def _welcome(self, state: Dlm, layout: Layout) -> None:
+        new, d = state.belief, state.structure.block
         state.scratch.filtered[...] = new.shared
         for j, name in enumerate(layout.series):
             if name not in self.known:  # its covariance is Sigma (x) P, and its prior in excess

@@ -112,8 +112,7 @@ class PsppCore(DlmCore):
         check_covariance(matrix, "kronecker", definite=False)
         return matrix
 
-    def _carry_companions(self, state: Dlm, layout: Layout) -> None:
+    def _welcome(self, state: Dlm, layout: Layout) -> None:
         old = self._state.belief
-        if state.belief.complete.size:
-            source = old.complete if old.complete.size else old.covariance
-            carry_by(state.belief.complete, layout.keys, source, self._keys)
+        if state.belief.complete.size and not old.complete.size:
+            carry_by(state.belief.complete, layout.keys, old.covariance, self._axes["state"])

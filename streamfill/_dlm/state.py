@@ -8,8 +8,11 @@ they follow the scale as it is learned. Between ticks the state is the *predicte
 
 from typing import NamedTuple
 
+import numpy as np
+
 from .._series.buffers import Buffers
 from .._series.state import Layer
+from .._state.schema import derived, learned, scratch
 from .._types import Floats, Ints
 
 # The three partial rules of the MIW-DLM, then PSPP's models: V learned in units of the data's own
@@ -46,44 +49,46 @@ class Structure(NamedTuple):
 
 
 class Belief(NamedTuple):
-    """What has been learned. These arrays are the saved state."""
+    """What has been learned. The models' priors set where it starts."""
 
-    mean: Floats  # [n]
-    covariance: Floats  # [n, n]
-    complete: Floats  # the state covariance of a feed with no gaps, which discounts act on
-    shared: Floats  # [d, d] the one P of the "paper" and "drop" rules
-    noise: Floats  # [p, p] V; a correlation matrix wherever the scale is learned
-    multiplier: Floats  # [1] PSPP's scalar variance, otherwise 1
-    origin: Floats  # [p] NaN until the first observation
-    scale: Floats  # [p] 0 until the series has moved
-    dof: Floats  # [p] observations behind the scale (the diagonal of N)
-    age: Floats  # [p] steps behind the correlations
-    gain: Floats  # [p] the share of an error that moves the level
-    gain_age: Floats  # [p]
-    last_error: Floats  # [p] standardised
-    feature_value: Floats  # [features] the last value seen
-    feature_origin: Floats
-    feature_scale: Floats
+    mean: Floats = learned("state")
+    covariance: Floats = learned("state", "state")
+    # The state covariance of a feed with no gaps, which discounts act on.
+    complete: Floats = learned("complete", "complete")
+    shared: Floats = learned("role", "role")  # the one P of the "paper" and "drop" rules
+    # V; a correlation matrix wherever the scale is learned.
+    noise: Floats = learned("series", "series", start=lambda shape: np.eye(shape[0]))
+    multiplier: Floats = learned(1, start=1.0)  # PSPP's scalar variance
+    origin: Floats = learned("series")  # NaN until the first observation
+    scale: Floats = learned("series")  # 0 until the series has moved
+    dof: Floats = learned("series")  # observations behind the scale (the diagonal of N)
+    age: Floats = learned("series", start=4.0)  # steps behind the correlations, the prior's too
+    gain: Floats = learned("series")  # the share of an error that moves the level
+    gain_age: Floats = learned("series", start=10.0)
+    last_error: Floats = learned("series")  # standardised
+    feature_value: Floats = learned("feature", start=np.nan)  # the last value seen
+    feature_origin: Floats = learned("feature")
+    feature_scale: Floats = learned("feature")
 
 
 class Scratch(NamedTuple):
-    loading: Floats  # [entries] B with this tick's regressors
-    predicted: Floats  # [p] f_t, less the origin
-    error: Floats  # [p] e_t / unit, 0 where missing
-    unit: Floats  # [p] the scale, or a first guess at it
-    places: Ints  # [p] 0, 1, ...
-    observed: Ints  # [p] indices of the observed series
-    seen: Ints  # [1] how many of them
-    reach: Floats  # [p] see `conditioning.complete_errors`
-    weight: Floats  # [p]
-    amplitude: Floats  # [n]
-    cross: Floats  # [p, n] B R
-    spread: Floats  # [p, p] Q_t
-    target: Floats  # [p, p]
-    panel: Floats  # [p, 4p + n + 1] see `conditioning.condition`
-    square: Floats  # [n, n]
-    filtered: Floats  # [d, d] `shared`, as if every series had been seen
-    share: Floats  # [1] u_t
+    loading: Floats = scratch("entry")  # B with this tick's regressors
+    predicted: Floats = scratch("series")  # f_t, less the origin
+    error: Floats = scratch("series")  # e_t / unit, 0 where missing
+    unit: Floats = scratch("series")  # the scale, or a first guess at it
+    places: Ints = derived(lambda axes: np.arange(len(axes["series"]), dtype=np.int64))
+    observed: Ints = scratch("series", dtype=np.int64)  # indices of the observed series
+    seen: Ints = scratch(1, dtype=np.int64)  # how many of them
+    reach: Floats = scratch("series")  # see `conditioning.complete_errors`
+    weight: Floats = scratch("series")
+    amplitude: Floats = scratch("state")
+    cross: Floats = scratch("series", "state")  # B R
+    spread: Floats = scratch("series", "series")  # Q_t
+    target: Floats = scratch("series", "series")
+    panel: Floats = scratch("series", "panel")  # see `conditioning.condition`
+    square: Floats = scratch("widest", "widest")
+    filtered: Floats = scratch("role", "role")  # `shared`, as if every series had been seen
+    share: Floats = scratch(1)  # u_t
 
 
 class Dlm(NamedTuple):

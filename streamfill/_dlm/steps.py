@@ -13,22 +13,24 @@ from .._series.buffers import (
     DONE,
     FILL,
     JUDGE,
-    LEARN,
+    PATH,
     PREDICT,
     REFUSED,
     REPORT,
+    RUN,
+    Block,
     forget,
     read_row,
     repeats,
 )
+from .._series.layer import lengthen_gaps
 from .._series.noting import note
 from .._series.screening import screen
-from .._types import Floats
 from . import kalman, miw, pspp
 from .state import DROP, PAPER, PSPP_SCALED, Dlm
 
 # Beside the common actions: a row that is not its step's last, and the prior's first evolution.
-LEARN_ROW, START = 5, 6
+LEARN_ROW, START = PATH + 1, PATH + 2
 
 
 @kernel
@@ -101,35 +103,35 @@ def take(model: Dlm, row: int, last_row: bool, asked: bool) -> None:
 
 
 @entry
-def step(model: Dlm, action: int, row: int, tick: int, answer: int) -> int:
-    """Do `action` with the tick in a dict, or else in the buffers. See `dicts` for the answer."""
-    looking = action in (PREDICT, REPORT)
-    if not (looking or dicts.read(model.buffers, tick)):
+def step(model: Dlm, block: Block, action: int, tick: int, answer: int) -> int:
+    """Do `action` with the tick in a dict, or else in the buffers. `dicts` has the answer.
+
+    For a tick, `block.start` is its row in a step of several. For a block, returns the rows done.
+    """
+    looking, running = action in (PREDICT, REPORT), action == RUN
+    if not (looking or running or dicts.read(model.buffers, tick)):
         return REFUSED
-    if looking:
-        look_ahead(model, row)
-    elif action in (FILL, JUDGE):
-        repeats(model.buffers)
-        model.scratch.seen[0] = observe(model, row)
-        if action == JUDGE:
-            judge(model)
-    elif action != START:
-        take(model, row, action == LEARN, True)
-    elif model.structure.rule <= DROP:
-        miw.evolve(model)
-    else:
-        pspp.evolve(model)
+    if block.skipped:
+        lengthen_gaps(model.layer, 1.0 * block.skipped)
+    row = 0 if running else block.start
+    for index in range(block.table.shape[0] if running else 1):
+        if running:
+            read_row(model.buffers, block, index)
+        if looking or block.forecasts.shape[1]:
+            look_ahead(model, row)
+        if action in (FILL, JUDGE):
+            repeats(model.buffers)
+            model.scratch.seen[0] = observe(model, row)
+            if action == JUDGE:
+                judge(model)
+        elif action == START and model.structure.rule <= DROP:
+            miw.evolve(model)
+        elif action == START:
+            pspp.evolve(model)
+        elif not looking:
+            take(model, row, action != LEARN_ROW, not running)
+        if running:
+            copy(block.forecasts[index], model.buffers.forecast)
+            copy(block.fills[index], model.buffers.filled)
     dicts.write(model.buffers, action, answer)
-    return DONE
-
-
-@entry
-def run(model: Dlm, table: Floats, inputs: Floats, fills: Floats, forecasts: Floats) -> None:
-    """Learn from each row, and keep the leading rows of its answers that there is room for."""
-    for row in range(table.shape[0]):
-        read_row(model.buffers, table, inputs, row)
-        if forecasts.shape[1]:
-            look_ahead(model, 0)
-            copy(forecasts[row], model.buffers.forecast)
-        take(model, 0, True, False)
-        copy(fills[row], model.buffers.filled)
+    return block.table.shape[0] if running else DONE

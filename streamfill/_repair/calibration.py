@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .. import _parts
 from .._numerics.gaps import Estimate
+from .._parts import Switch
 from .._types import Array, Floats, Ints, Mask
 from .holdout import Places
 
+_CLASSES = Switch("repair classes")
+_QUANTILES = Switch("repair quantiles")
 _UPPER = np.array([0.75, 0.9, 0.975, 0.995, 0.9995])
 CHANCES = np.r_[1 - _UPPER[::-1], _UPPER]  # of the quantiles that are learned
 SCORES: Floats = special.ndtri(CHANCES)  # the normal's
@@ -64,9 +66,9 @@ def calibrate(mixtures: list[Estimate], values: Floats, places: Sequence[Places]
         _thirds(trial.mean[hidden], final.mean[missing]),
         Classes(series, real_series),
     ]
-    sortings = [] if _parts.MUTED[_parts.REPAIR_CLASSES] else sortings
+    sortings = sortings if _CLASSES else []
     known = quantiles(errors, np.unique(events, return_inverse=True)[1], sortings)
-    known = SCORES[:, None] if _parts.MUTED[_parts.REPAIR_QUANTILES] else known
+    known = known if _QUANTILES else SCORES[:, None]
     return Skewed(final.mean, missing, known * final.std[missing], final.draws[:, missing])
 
 

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from .. import _parts
 from .._numerics.gaps import blurred, interpolated, neighbours
+from .._parts import Switch
 from .._types import Floats
 from .calibration import Skewed, widened
 from .candidates.seasons import Seasons
 
+_REACH = Switch("repair reach")
+_UNREAD_PHASES = Switch("repair unread phases")
 AROUND, MARGIN = 3, 0.5  # lengths of a gap to either side; and a share of the range there
 
 
 def guarded(estimate: Skewed, values: Floats, seasons: Seasons) -> Skewed:
     """What is withheld from the mean widens the interval."""
     mean, cells = estimate.mean, estimate.cells
-    if not _parts.MUTED[_parts.REPAIR_REACH]:
+    if _REACH:
         mean = _within_reach(mean, values, seasons.periods)
     withheld, least = (estimate.mean - mean)[cells], _least_sd(values, seasons)[cells]
     return estimate._replace(mean=mean, known=widened(estimate.known, withheld / 2, least))
@@ -49,7 +51,7 @@ def _least_sd(values: Floats, seasons: Seasons) -> Floats:
     since the phases that were read may be the calm ones.
     """
     rows, missing, period = len(values), np.isnan(values), next(iter(seasons.periods), np.inf)
-    if rows < 4 * period or _parts.MUTED[_parts.REPAIR_UNREAD_PHASES]:
+    if rows < 4 * period or not _UNREAD_PHASES:
         return np.zeros_like(values)
     line = interpolated(values)
     swing = np.sqrt(np.nanmean((values - blurred(line, round(period))) ** 2, axis=0))

@@ -30,13 +30,15 @@ def repair(
     with ThreadPoolExecutor(2) as threads:
         for candidate in CANDIDATES:
             task.proposals[candidate] = threads.submit(candidate, task)
-    proposals = [found for own in task.proposals.values() if (found := own.result())]
+    proposals = {by: found for by, own in task.proposals.items() if (found := own.result())}
     estimates = [  # by table and candidate, without the columns that the task added
         [Estimate(*(part[..., : len(judged)] for part in one)) for one in own]
-        for own in zip(*proposals, strict=True)
+        for own in zip(*proposals.values(), strict=True)
     ]
 
-    mixtures = weighing.combine(estimates, values, places)
+    mixtures = weighing.combine(
+        estimates, values, places, list(proposals).index(linear_models.walk)
+    )
     correction.correct(mixtures, estimates, tables, places, seasons.periods)
     calibrated = calibration.calibrate(mixtures, values, places)
     return guard.guarded(calibrated, values, seasons)

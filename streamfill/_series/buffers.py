@@ -8,8 +8,9 @@ from .._types import LARGEST_VALUE, Floats, Ints
 
 MEAN, STD, LOWER, UPPER = range(4)
 LARGEST_SCORE = 1e12
-FILL, PREDICT, LEARN, JUDGE, REPORT = range(5)  # what a model's `step` entry can do
-REFUSED, DONE, CHORES = range(3)  # and what it returns; the last if Python has work to do
+# What a model's `step` entry can do: with a tick, and then with a block of them.
+FILL, PREDICT, LEARN, JUDGE, REPORT, RUN, PATH = range(7)
+REFUSED, DONE, CHORES = range(3)  # its outcome for a tick; the last if Python has work to do
 EXPECTED, SD, FORECAST, FORECAST_SD = range(4)  # rows of `basis`
 SCORE = 1  # in `alarms`, after EXPECTED
 
@@ -27,6 +28,17 @@ class Buffers(NamedTuple):
     alarm_count: Ints  # [1]
     memo: Floats  # [1 + series + features] the last quantile and tick, or first a 0
     quantiles: Floats  # Student's t for 1, 2, ... degrees of freedom; the last is the normal's
+
+
+class Block(NamedTuple):
+    """Rows to learn from, or steps to forecast. Of each answer, the leading rows that fit."""
+
+    table: Floats  # [rows, series]
+    inputs: Floats  # [rows, features]
+    fills: Floats  # [rows, up to 4, series]
+    forecasts: Floats
+    start: int = 0  # the rows of the same call that came before these
+    skipped: int = 0  # the steps of a silence that are crossed before the first row
 
 
 @kernel
@@ -68,8 +80,8 @@ def report(answer: Floats, series: int, mean: float, std: float, quantile: float
 
 
 @kernel
-def read_row(buffers: Buffers, table: Floats, inputs: Floats, row: int) -> None:
-    for j in range(buffers.tick.size):
-        buffers.values[j] = table[row, j]
+def read_row(buffers: Buffers, block: Block, row: int) -> None:
+    for j in range(block.table.shape[1]):
+        buffers.values[j] = block.table[row, j]
     for k in range(buffers.inputs.size):
-        buffers.inputs[k] = inputs[row, k]
+        buffers.inputs[k] = block.inputs[row, k]

@@ -1,15 +1,16 @@
 """Making the layer's arrays, keeping them as series come and go, and reading what they say."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from .._state.records import as_numbers, new_records
-from .._types import Array, Index, Name, Part
+from .._jit import kernel
+from .._state import schema
+from .._state.records import new_records
+from .._types import Array, Name
 from . import state as k
 from .kinds.state import MOST_STATES
 from .options import KINDS, SeriesOptions
-from .thresholds import BINS
 
 MAX_STATES = 32  # values that a told state remembers
 MEMORY = 2_000.0  # changes behind the evidence for a counter
@@ -24,28 +25,16 @@ def new_layer(
     active = not asked or options != SeriesOptions(anomaly_rate=options.anomaly_rate)
     wary = asked and (options.kinds is not None or options.bounds is not None)
     by_series = kinds, options.limits(names), options.longest_fills(names)
-    told = k.Options(active, wary, memory, float(options.anomaly_rate), *by_series)
-    learned = k.Learned(
-        traits=new_records(k.Traits, p),
-        ends=new_records(k.End, (p, 2)),
-        states=np.zeros((p, MAX_STATES if k.STATE in kinds else MOST_STATES, 2)),
-        ignored=np.zeros((p, k.IGNORED)),
-        alarms=new_records(k.Alarm, p),
-        tallies=np.zeros((p, 2, BINS), np.float32),
-    )
+    given = k.Options(active, wary, memory, float(options.anomaly_rate), *by_series)
+    slots = MAX_STATES if k.STATE in kinds else MOST_STATES
+    learned = schema.build(k.Learned, {"series": names, "slot": range(slots)})
     learned.traits["kind"] = np.where(kinds == k.UNTOLD, k.GAUGE, kinds)
     verdicts = np.full(p, k.READING, np.int64)
-    return k.Layer(told, learned, verdicts, np.zeros(p), new_records(k.Finding, p))
+    return k.Layer(given, learned, verdicts, np.zeros(p), new_records(k.Finding, p))
 
 
-def carry_layer(new: k.Layer, names: Sequence[Name], old: k.Layer, was: Sequence[Name]) -> None:
-    places = {name: place for place, name in enumerate(was)}
-    targets = [place for place, name in enumerate(names) if name in places]
-    sources = [places[names[place]] for place in targets]
-    for target, source in zip(new.learned, old.learned, strict=True):
-        target, source = as_numbers(target), as_numbers(source)
-        room = min(target.shape[1], source.shape[1])
-        target[targets, :room] = source[sources, :room]
+def axes_of(layer: k.Layer, names: Sequence[Name]) -> schema.Axes:
+    return {"series": names, "slot": list(range(layer.learned.states.shape[1]))}
 
 
 def start_from(layer: k.Layer, values: Array) -> None:
@@ -54,19 +43,6 @@ def start_from(layer: k.Layer, values: Array) -> None:
     new = (traits["count"] == 0) & ~np.isnan(values)
     traits["last"][new] = traits["latest"][new] = values[new]
     traits["count"][new], layer.learned.ends["value"][new] = 1.0, values[new, None]
-
-
-def learned_arrays(layer: k.Layer) -> Iterator[Part]:
-    """Each array that is saved, with the index of the part that is. Restore them in this order."""
-    for name, array in layer.learned._asdict().items():
-        part: Index = ...
-        if not layer.options.active and name not in ("alarms", "tallies"):
-            continue
-        if name == "states":
-            distinct = layer.learned.traits["distinct"][:, None]
-            few = (distinct <= MOST_STATES) | (layer.options.kinds == k.STATE)[:, None]
-            part = few & (np.arange(array.shape[1]) < distinct)
-        yield f"series.{name}", as_numbers(array), part
 
 
 def check_restored(layer: k.Layer) -> None:
@@ -91,9 +67,11 @@ def by_reason(counts: Array, names: Sequence[Name]) -> dict[Name, dict[str, int]
     }
 
 
-def lengthen_gaps(layer: k.Layer, steps: int) -> None:
+@kernel
+def lengthen_gaps(layer: k.Layer, steps: float) -> None:
     """For steps that a model crosses without filtering them."""
-    traits = layer.learned.traits
-    traits["gap"] += steps
-    traits["silence"] += steps
-    traits["trend"] += steps * traits["rate"] * traits["detrended"] * (traits["kind"] == k.COUNTER)
+    for j in range(layer.totals.size):
+        series: k.Traits = layer.learned.traits[j]
+        series.gap += steps
+        series.silence += steps
+        series.trend += steps * series.rate * series.detrended * (series.kind == k.COUNTER)

@@ -7,7 +7,11 @@ turns taken out. The model is *shown* the total less the trend, which is a count
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from .._state.schema import learned
 from .._types import Array, Floats, Ints, Records
+from .thresholds import BINS
 
 GAUGE, COUNTER, ANGLE, STATE, HELD, UNTOLD = range(6)
 
@@ -105,14 +109,12 @@ class Options(NamedTuple):
 
 
 class Learned(NamedTuple):
-    """These arrays are saved."""
-
-    traits: Records  # [p] Traits
-    ends: Records  # [p, 2] End
-    states: Floats  # [p, room, 2] each distinct value, and how often it came
-    ignored: Floats  # [p, IGNORED]
-    alarms: Records  # [p] Alarm
-    tallies: Array  # [p, JUMP or DRIFT, bins] float32
+    traits: Records = learned("series", dtype=Traits, rare=True)
+    ends: Records = learned("series", 2, dtype=End, rare=True)
+    states: Floats = learned("series", "slot", 2, rare=True)  # each distinct value, and its visits
+    ignored: Floats = learned("series", IGNORED, rare=True)
+    alarms: Records = learned("series", dtype=Alarm)
+    tallies: Array = learned("series", 2, BINS, dtype=np.float32)  # by JUMP or DRIFT
 
 
 class Layer(NamedTuple):

@@ -9,6 +9,7 @@ eighth byte of a model's arrays, which holds a sign and an exponent. Nothing is 
 import contextlib
 import json
 import math
+import operator
 import struct
 import zlib
 from collections.abc import Iterator, Mapping
@@ -17,7 +18,7 @@ import numpy as np
 
 from .._types import Array, Json
 
-VERSION = 3
+VERSION = 4
 
 _MAGIC = b"SFIL"
 _PREFIX = struct.Struct("<4sHI")
@@ -52,8 +53,11 @@ def encode(kind: str, header: Mapping[str, object], arrays: Arrays) -> bytes:
     if kind == "model":
         parts = _packed(b"".join(parts))
         header = {**header, "words": len(parts[0]) // 7}
-    text = json.dumps({"kind": kind, "arrays": index, **header}, separators=(",", ":")).encode()
-    text = zlib.compress(text, 1)
+    header = {"kind": kind, "arrays": index, **header}
+    # NumPy's integers, which JSON lacks, are written as Python's.
+    text = zlib.compress(
+        json.dumps(header, separators=(",", ":"), default=operator.index).encode(), 1
+    )
     body = b"".join([_PREFIX.pack(_MAGIC, VERSION, len(text)), text, *parts])
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
@@ -99,13 +103,6 @@ def _unpacked(data: memoryview, count: int) -> memoryview:
     top = zlib.decompressobj().decompress(data[low.nbytes :], len(low) + 1)
     words["low"], words["top"] = low, np.frombuffer(top, np.uint8)
     return words.view(np.uint8).data
-
-
-def fitting(arrays: Arrays, name: str, like: Array) -> Array:
-    """A saved array, if it has the shape and kind that kernels, which check nothing, expect."""
-    if arrays[name].shape != like.shape or arrays[name].dtype.kind != like.dtype.kind:
-        raise ValueError(f"array {name!r} does not fit the model")
-    return arrays[name]
 
 
 def _verified(data: bytes) -> memoryview:

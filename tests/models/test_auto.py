@@ -5,8 +5,7 @@ import pytest
 
 from streamfill import Auto, Engine, Settings
 from streamfill._api.model import core_of
-from streamfill._auto.kernels.state import FAST_RATE, JOINT, SLOW_RATE
-from streamfill._auto.layout import unpacked
+from streamfill._auto.candidates.autoregression import FAST_RATE
 from streamfill._core import batch
 from tests.support import as_ticks, conditional, learn, related, with_holes
 
@@ -22,23 +21,21 @@ def noise(rows, series=None, seed=0):
     return np.random.default_rng(seed).normal(size=(rows, series) if series else rows)
 
 
-def test_an_experts_step_is_dense_gaussian_conditioning():
+def test_a_filters_step_is_dense_gaussian_conditioning():
+    """Its state is three lags and the fast mean, of three series."""
     model = learn(Auto(period=12), as_ticks(with_holes(related(400))))
     tick = {"a": model.predict_one()["a"] + 0.5}
     model.fill_one(tick)
-    group = core_of(model).groups()[0]
-    belief, scratch = group.experts[JOINT].belief, group.experts[JOINT].scratch
-    A, P, z = scratch.transition.T.copy(), unpacked(belief.covariance), group.scratch.z.copy()
-    mean = np.r_[scratch.predicted[0], belief.mean.ravel()]
-    joint = np.block([[A @ P @ A.T + scratch.noise, A @ P], [P @ A.T, P]])
+    [(f, _, _)], [district] = core_of(model).filters(), core_of(model).districts()
+    A, P, z = f.transition[:12].T.copy(), f.covariance.copy(), district.inputs.screen.z.copy()
+    mean = np.r_[f.predicted[0], f.mean[:4].ravel()]
+    joint = np.block([[A @ P @ A.T + f.noise, A @ P], [P @ A.T, P]])
     expected, _ = conditional(mean, joint, np.r_[z, np.full(len(P), np.nan)])
     joint -= np.outer(joint[0], joint[0]) / joint[0, 0]
-    shift = np.eye(6)[[0, 1, 2, 4, 5]]
-    shift[3:] = [[FAST_RATE, 0, 0, 0, 1 - FAST_RATE, 0], [SLOW_RATE, 0, 0, 0, 0, 1 - SLOW_RATE]]
-    shift = np.kron(shift, np.eye(3))
+    shift = np.kron(np.r_[np.eye(3, 5), [[FAST_RATE, 0, 0, 0, 1 - FAST_RATE]]], np.eye(3))
     model.learn_one(tick)
-    np.testing.assert_allclose(belief.mean.ravel(), shift @ expected, atol=1e-8)
-    np.testing.assert_allclose(unpacked(belief.covariance), shift @ joint @ shift.T, atol=1e-8)
+    np.testing.assert_allclose(f.mean[:4].ravel(), shift @ expected, atol=1e-8)
+    np.testing.assert_allclose(f.covariance, shift @ joint @ shift.T, atol=1e-8)
 
 
 def test_it_nears_the_best_forecast_of_a_vector_autoregression():
@@ -165,7 +162,7 @@ def test_later_rows_change_no_earlier_answer():
     np.testing.assert_array_equal(first[:, :400], second[:, :400])
 
 
-def test_models_that_share_scratch_space_do_not_disturb_each_other():
+def test_models_that_take_turns_do_not_disturb_each_other():
     one, other, alone = Auto(), Auto(), Auto()
     for tick in as_ticks(with_holes(related(120))):
         one.fill_one(tick)
@@ -193,3 +190,17 @@ def test_two_unequal_peaks_are_one_cycle_and_not_two(period):
     model = Auto()
     model.fill_many(with_holes(peaks + 0.04 * noise(len(phase))))
     assert model.explain()["periods"][0] == pytest.approx(period, rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("silence", "stretches"), [(1, [70] * 30), (100, [50, 300, 50, 500]), (10**9, [70, 500])]
+)
+def test_a_silence_does_not_end_the_search_for_a_period(silence, stretches):
+    """After one that is longer than its record, the search starts over."""
+    model, step = Auto(), 0
+    for rows in stretches:
+        model.skip(silence)
+        steps = np.arange(rows) + (step := step + silence)
+        model.fill_many(5 * np.sin(2 * np.pi * steps / 24) + 0.2 * noise(rows, seed=step))
+        step += rows
+    assert model.explain()["periods"][0] == 24

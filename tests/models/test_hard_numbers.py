@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamfill._api.model import core_of
-from tests.support import as_ticks, learn, related, with_holes
+from tests.support import arrays_of, as_ticks, learn, related, with_holes
 
 TICKS = as_ticks(related(300))
 
@@ -150,9 +150,9 @@ def test_a_bad_regressor_or_table_changes_nothing(default):
 def test_a_million_ticks_leave_the_state_its_size(default):
     model, values = default(), with_holes(related(1_000_000, 2))
     model.fill_many(values[:1000])
-    sizes = [array.size for _, array, _ in core_of(model)._parts()], len(model.to_bytes())
+    sizes = [array.size for array in arrays_of(core_of(model)._state)], len(model.to_bytes())
     model.fill_many(values[1000:])
-    assert [array.size for _, array, _ in core_of(model)._parts()] == sizes[0]
+    assert [array.size for array in arrays_of(core_of(model)._state)] == sizes[0]
     assert len(model.to_bytes()) == pytest.approx(sizes[1], rel=0.1)  # they are compressed
     assert_sound(model)
     assert 1 < model.predict_one(with_interval=True)[0].std < 2.5

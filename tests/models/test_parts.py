@@ -10,7 +10,7 @@ from streamfill import _parts
 from streamfill._api.model import core_of
 from streamfill._core import batch
 
-NAMES = [name for name, value in vars(_parts).items() if type(value) is int and name != "PARTS"]
+streamfill.Auto, streamfill.backfill  # noqa: B018 (loading them lists their parts)
 
 
 def twins(random):
@@ -33,10 +33,6 @@ def lagged(random):
     return table
 
 
-def doubling(random):
-    return np.c_[2.0 ** np.arange(90) * random.uniform(0.99, 1.01, 90)]
-
-
 def mixed(random):
     """Series that each call for some of the parts."""
     t = np.arange(900)
@@ -56,7 +52,7 @@ def mixed(random):
     return np.column_stack([table, idle])
 
 
-FEEDS = {"REGROUPING": twins, "DOUBT": wild_neighbour, "REPAIR_LEADS": lagged, "REINS": doubling}
+FEEDS = {"regrouping": twins, "doubt": wild_neighbour, "repair leads": lagged, "leaders": lagged}
 
 
 def answers(feed, repaired):
@@ -72,11 +68,10 @@ def answers(feed, repaired):
 whole = functools.cache(answers)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", _parts.NAMES)
 def test_a_muted_part_changes_the_answers_and_breaks_none(name):
-    case = FEEDS.get(name, mixed), name.startswith("REPAIR_")
-    with _parts.muting(getattr(_parts, name)):
+    case = FEEDS.get(name, mixed), name.startswith("repair ")
+    with _parts.muting(name):
         found = answers(*case)
-    assert not _parts.MUTED.any()
     assert (np.isfinite(found) == np.isfinite(whole(*case))).all()
     assert not np.array_equal(found, whole(*case), equal_nan=True)

@@ -1,37 +1,37 @@
-"""What comes after the experts' mixture in `Auto`: guides, stacks and the corrector."""
+"""Beside the filters of `Auto`: the neighbour regression, the weights and the corrector."""
 
 import numpy as np
 
 from streamfill import Auto
 from streamfill._api.model import core_of
-from streamfill._auto.kernels import guides, stacking
-from streamfill._auto.kernels import state as k
+from streamfill._auto.candidates import COLUMNS, neighbour_regression
+from streamfill._auto.combine.weights import POOLING
+from streamfill._auto.tasks import ALONE
 from tests.models.test_auto import forecasts, noise
 from tests.series.feeds import drift, miss, outages, without
 
 
-def test_guides_find_the_few_series_that_one_is_made_of():
+def test_the_neighbour_regression_finds_the_few_series_that_one_is_made_of():
     values = np.column_stack([drift(seed, 0.9, 3000) for seed in range(25)])
     values[:, 0] = 2 * values[:, 7] - values[:, 19] + 0.05 * noise(3000)
     model = Auto()
     model.fill_many(values)
-    [group] = core_of(model).groups()
-    slopes = group.district.ties.slopes[:25, 0] * group.series.unit[0] / group.series.unit
+    [district] = core_of(model).districts()
+    units = district.inputs.screen.unit
+    slopes = district.candidates.neighbour_regression.slopes[:25, 0] * units[0] / units
     np.testing.assert_allclose(slopes, 2 * np.eye(25)[7] - np.eye(25)[19], atol=0.03)
-    assert np.count_nonzero(slopes) <= guides.GUIDES
+    assert np.count_nonzero(slopes) <= neighbour_regression.CHOSEN
 
 
-def test_a_stacks_weights_solve_its_two_ridge_regressions():
-    model = Auto()
-    model.fill_many(np.column_stack([drift(seed, 0.9, 1201) for seed in range(3)]))
-    stages = core_of(model).groups()[0].stages
-    stack, j = 1200 // 2 % k.STACKS, 1200 // (2 * k.STACKS) % 3  # whose turn it just was
-    sums, weights = stages.sums[:, stack].astype(float), np.zeros(k.CANDIDATES)
-    for own, prior in (sums.sum(axis=0), stacking.POOLED_PRIOR), (sums[j], stacking.OWN_PRIOR):
-        gram = np.triu(own[:, :-1]) + np.triu(own[:, :-1], 1).T
-        weights = np.linalg.solve(gram + prior * np.eye(len(gram)), own[:, -1] + prior * weights)
-    assert weights.any()
-    np.testing.assert_allclose(stages.weights[j, stack], weights, atol=1e-5)
+def test_a_weight_is_the_pooled_error_to_a_power():
+    model = Auto(24)
+    model.fill_many(np.column_stack([drift(seed, 0.9, 1200) for seed in range(3)]))
+    [district], found = core_of(model).districts(), model.explain()["forecast_weights"][1]
+    errors, combined, trials = (own[ALONE, 0, 1].astype(float) for own in district.scores)
+    ratios = errors / combined + POOLING * district.weights.pooled[ALONE, 0] + 1 / trials + 0.01
+    np.testing.assert_allclose(
+        [found[name] for name in COLUMNS], ratios**-40 / sum(ratios**-40), 1e-4
+    )
 
 
 def test_a_long_gap_follows_a_relation_of_levels_that_noise_hides_in_the_steps():

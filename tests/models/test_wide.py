@@ -24,8 +24,7 @@ SORTED, DEALT = np.repeat(range(FAMILIES), SIZE), np.tile(range(FAMILIES), SIZE)
 def test_series_that_move_together_end_in_one_group():
     model = Auto()
     model.fill_many(with_holes(families(DEALT)))
-    core = core_of(model)
-    groups = [DEALT[core.series][group.members] for group in core.groups()]
+    groups = [DEALT[group] for group in core_of(model)._plan.groups]
     assert all(sum(family in group for group in groups) == 1 for family in range(FAMILIES))
 
 
@@ -47,7 +46,7 @@ def test_regrouping_forgets_nothing():
     core, errors, layouts = core_of(model), [], []
     for row in values[199:203]:
         errors.append(np.abs(list(model.predict_one().values()) - row).mean())
-        layouts.append([group.members.tolist() for group in core.groups()])
+        layouts.append(core._plan.groups)
         model.learn_one(dict(enumerate(row)))
     assert layouts[0] != layouts[1]
     assert max(errors) < 0.6 < np.abs(np.diff(values, axis=0)).mean()

@@ -5,13 +5,14 @@ That is just what a gap needs to know: the line between its ends is given, and t
 
 import numpy as np
 
-from ... import _parts
 from ..._numerics.gaps import interpolated, neighbours, quantiles
+from ..._parts import Switch
 from ..._types import Floats, Ints
 from ..shrinkage import shrinkage
 from . import linear_models
 from .task import Proposal, Task, near, with_means
 
+_DETRENDED = Switch("repair detrended")
 FOLDS, ROUNDS = 5, 2
 RIDGES = (1.0, 0.1, 0.01, 1e-4)  # to choose from, as shares of a term's own sum of squares
 CLOSEST, MOST = 3, 24  # neighbours that get terms beyond their own values; and that get any
@@ -68,7 +69,7 @@ def propose(task: Task) -> Proposal | None:
     The slopes are learned on spans as long as the holdout's usual gap.
     """
     seen, judged = task.tables, task.judged
-    if not task.first_fit or judged.sum() < 2 or _parts.MUTED[_parts.REPAIR_DETRENDED]:
+    if not task.first_fit or judged.sum() < 2 or not _DETRENDED:
         return None
     model = task.proposal_of(linear_models.joint, linear_models.own)
     filled = [estimate.mean for estimate in model]

@@ -9,8 +9,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from ... import _parts
 from ..._numerics.gaps import Estimate, interpolated
+from ..._parts import Switch
 from ..._time.cycles import with_week
 from ..._types import Floats, Mask
 from . import leads
@@ -19,6 +19,11 @@ from .box_cox import BoxCox
 from .seasons import Seasons
 from .task import Proposal, Task, near
 
+_BOX_COX = Switch("repair box cox")
+_LEADS = Switch("repair leads")
+_JOINT = Switch("repair joint")
+_WAVES = Switch("repair waves")
+_WEEK = Switch("repair week")
 WALK = Form(own_lags=0, individual=1.0)
 OWN = Form(own_lags=6, individual=0.7)
 WIDE, WIDE_LAGS = 24, 3  # series, past which the models look back less far, since that costs most
@@ -37,11 +42,11 @@ def new_task(
 ) -> Task:
     """Series that lead or follow another get shifted copies, as further columns."""
     (rows, p), first_fit = tables[0].shape, None
-    box_cox = BoxCox.fitted(tables[1], plain=bool(_parts.MUTED[_parts.REPAIR_BOX_COX]))
+    box_cox = BoxCox.fitted(tables[1], plain=not _BOX_COX)
     if rows >= SHORTEST:
         form = replace(OWN, own_lags=WIDE_LAGS) if p > WIDE else OWN
         first_fit = _started(form, box_cox.take(tables[0]), seasons)
-        sought = not (led or _parts.MUTED[_parts.REPAIR_LEADS])
+        sought = _LEADS and not led
         if sought and (found := leads.find(first_fit[0].surprises(np.isnan(tables[0])))):
             tables = [leads.widened(table, found) for table in tables]
             judged = np.pad(judged, (0, 2 * len(found)), constant_values=True)
@@ -61,7 +66,7 @@ def own(task: Task) -> Proposal | None:
 
 
 def joint(task: Task) -> Proposal | None:
-    if not task.first_fit or len(task.judged) < 2 or _parts.MUTED[_parts.REPAIR_JOINT]:
+    if not task.first_fit or len(task.judged) < 2 or not _JOINT:
         return None
     model, base = copy.deepcopy(task.first_fit)
     model.change_form(replace(model.form, cross_lags=3, individual=0.4))
@@ -70,8 +75,8 @@ def joint(task: Task) -> Proposal | None:
 
 
 def _started(form: Form, values: Floats, seasons: Seasons) -> tuple[Autoregression, Floats]:
-    base = (Seasons() if _parts.MUTED[_parts.REPAIR_WAVES] else seasons).mean_and_waves(values)
-    if not _parts.MUTED[_parts.REPAIR_WEEK]:
+    base = (seasons if _WAVES else Seasons()).mean_and_waves(values)
+    if _WEEK:
         seasons = replace(seasons, periods=with_week(seasons.periods))
     model = Autoregression(form, interpolated(values - base), seasons)
     model.start(np.isnan(values))

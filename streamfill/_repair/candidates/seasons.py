@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ... import _parts
 from ..._numerics.gaps import blurred, interpolated, neighbours
+from ..._parts import Switch
 from ..._series.kinds.gauge import CHANCE, RESTLESS
 from ..._time.cycles import is_whole_days
 from ..._types import Floats, Mask
 
+_REST = Switch("repair rest")
 CYCLES, FADE = 14, 0.9  # on each side, in a profile; and how their weights fall
 UNSEEN = 0.02  # the weight of the straight line, which keeps waves calm where nothing was read
 
@@ -60,7 +61,7 @@ class Seasons:
     def at_rest(self, readings: Floats, floors: Floats) -> Mask:
         """The gaps at phases where a series lies on its floor cycle after cycle, as at night."""
         on, off = readings == floors, readings > floors
-        if not (self.periods and on.any()) or _parts.MUTED[_parts.REPAIR_REST]:
+        if not (self.periods and on.any()) or not _REST:
             return np.zeros(on.shape, bool)
         rests, stirs = (
             self._other_cycles(m.astype(float), self.periods[0], 1.0) for m in (on, off)

@@ -9,14 +9,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ... import _parts
 from ..._numerics.gaps import Estimate, beyond_ends
+from ..._parts import Switch
 from ..._types import Floats
 from ..holdout import Places
 from ..shrinkage import shrinkage
 from .network import FOLDS, Network
 from .surroundings import describe
 
+_NETWORK = Switch("repair network")
 STRETCH = 50  # rows, whose gaps are in one fold
 FEWEST_CELLS, FEWEST_STRETCHES = 500, 3 * FOLDS
 BENEFIT = 1.2  # the mean of all copies is better than the one copy that each fold judges
@@ -37,7 +38,7 @@ def correct(
     )
     distinct, stretches = np.unique(places[0].starts[hidden] // STRETCH, return_inverse=True)
     few = len(stretches) < FEWEST_CELLS or len(distinct) < FEWEST_STRETCHES
-    if few or _parts.MUTED[_parts.REPAIR_NETWORK]:
+    if few or not _NETWORK:
         return
     examples = describe(tables[0], hidden, estimates[0], trial, periods)
     asked = describe(tables[1], inner, estimates[1], final, periods)

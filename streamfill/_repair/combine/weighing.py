@@ -4,25 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ... import _parts
 from ..._numerics.gaps import Estimate, beyond_ends
+from ..._parts import Switch
 from ..._types import Floats, Ints
 from .. import shrinkage
 from ..holdout import MIDDLES, Places
 
+_SHRINKAGE = Switch("repair shrinkage")
+_WEIGHTS = Switch("repair weights")
 CLASSES = len(MIDDLES)
 NEARNESS, OTHER_COMPANY = 0.08, 0.03  # how much a class counts in the next, and in its counterpart
 SHARPNESS, POOLING = 16, 0.4
 
 
 def combine(
-    estimates: list[list[Estimate]], values: Floats, places: Sequence[Places]
+    estimates: list[list[Estimate]], values: Floats, places: Sequence[Places], walk: int
 ) -> list[Estimate]:
-    """For each table, the mixture of its candidates' estimates."""
+    """For each table, the mixture of its candidates' estimates. `walk` is the place of that one."""
     weights = _weigh(estimates[0], values, places[0])
     shares = [_by_cell(weights, own) for own in places]
     # Past the last values of all series an autoregression runs free, which no holdout can score.
-    shares[1][:, beyond_ends(values) & places[1].alone] = np.eye(len(shares[1]))[:, -1:]
+    shares[1][:, beyond_ends(values) & places[1].alone] = np.eye(len(shares[1]))[:, [walk]]
     return list(map(_mix, estimates, shares, places))
 
 
@@ -40,7 +42,7 @@ def _weigh(trials: list[Estimate], values: Floats, tried: Places) -> Floats:
         shares = _shares(np.abs(guesses - truth) * nearness, series, nearness / (1 + 3 * depth), p)
         lead = (shares[:, series] * guesses).sum(axis=0) - line
         trust = shrinkage.by_series(truth - line, lead, nearness, gaps, p)
-        trust = np.maximum(trust, _parts.MUTED[_parts.REPAIR_SHRINKAGE])
+        trust = np.maximum(trust, not _SHRINKAGE)
         weights[alone, depth] = trust * shares
         weights[alone, depth, -1] += 1 - trust
     return weights
@@ -53,7 +55,7 @@ def _shares(errors: Floats, series: Ints, worth: Floats, p: int) -> Floats:
     pooled = (shares @ counts + 1 / len(errors)) / (counts.sum() + 1)
     own = (1 - POOLING) * counts / (counts + 20) + POOLING * counts / (counts + 500)
     weights: Floats = (own * shares + (1 - own) * pooled[:, None]) ** -SHARPNESS
-    weights = np.ones_like(weights) if _parts.MUTED[_parts.REPAIR_WEIGHTS] else weights
+    weights = weights if _WEIGHTS else np.ones_like(weights)
     weights /= weights.sum(axis=0)
     return weights
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ... import _parts
 from ..._core.answers import quantiles
 from ..._numerics.gaps import Estimate, interpolated
+from ..._parts import Switch
 from ..._series import state as kinds
 from ..._series.shaping import DRAWS, MEAN
 from ..._series.survey import Survey
@@ -20,6 +20,8 @@ from ..options import Options
 from . import control, ffbs, local_level
 from .diagnostics import Diagnostics
 
+_SPIKES = Switch("repair spikes")
+_MULTIRATE = Switch("repair multirate")
 LONE_GROUP, GROUP = 40, 20  # series that are modelled together
 SUSPECT, GROSS = 6.0, 12.0  # a suspect this far out would spoil the fit, and is kept out of it
 SHORTEST_SCREENED = 20  # rows
@@ -39,10 +41,10 @@ def run(
     groups, scores = _groups(standard), np.zeros_like(standard)
     for group in groups if len(standard) >= SHORTEST_SCREENED else ():
         scores[:, group] = _spikes(standard[:, group].copy(order="C"), found.of(group))
-    scores *= not _parts.MUTED[_parts.REPAIR_SPIKES]
+    scores *= bool(_SPIKES)
     values = np.where(scores > (SUSPECT if options.replace_suspects else GROSS), np.nan, standard)
     apart = found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW)
-    apart &= options.method == "auto" and not _parts.MUTED[_parts.REPAIR_MULTIRATE]
+    apart &= options.method == "auto" and bool(_MULTIRATE)
     paths, std = np.tile(values, (DRAWS + options.draws, 1, 1)), np.zeros_like(values)
     score, diagnostics = float(quantiles(options.level)[-1]), []
     for group in groups:

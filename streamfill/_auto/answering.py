@@ -1,0 +1,170 @@
+"""From the proposals to an answer: combination, calibration and guard, in that order."""
+
+import math
+
+from .._jit import kernel
+from .._series import anomalies
+from .._series.answers import restore, restore_fill
+from .._series.buffers import EXPECTED, FORECAST_SD, LARGEST_SCORE, SD, Buffers
+from .._series.buffers import FORECAST as FORECAST_MEAN
+from .._series.kinds import gauge
+from .._series.state import COUNTER, FLOOR, STATE, Layer, Traits
+from . import calibration, guard
+from .candidates import multirate
+from .combine import corrector, weights
+from .combine.company import loneliness
+from .holdout import usual_error
+from .inputs.rests import AT_REST, UNREAD
+from .inputs.screening import as_value
+from .state import District
+from .tasks import (
+    ALONE,
+    FAR,
+    FILL,
+    FORECAST,
+    HELPED,
+    LONGEST,
+    MEAN,
+    SD_PER_ERROR,
+    SLOW_CLASS,
+    STD,
+    class_of,
+)
+
+FAR_BENEFIT = 1.5  # on the guard's trust, for a forecast that nothing can have gone wild in
+
+
+@kernel
+def combine(district: District, layer: Layer, task: int) -> None:
+    """Write the estimates of a FILL or a FORECAST: the mean, and the sd on the calibrated scale."""
+    inputs, net, screen = district.inputs, district.corrector, district.inputs.screen
+    for j in range(district.members.size):
+        lonely = loneliness(district.company, screen, task, j)
+        mean, sd = weights.mixture(district.weights, district.scores, inputs, task, j, lonely)
+        sd *= calibration.scale(
+            district.calibration, task, j, 0.0 if inputs.slow[j] else screen.gap[j]
+        )
+        net.mixed[task, MEAN, j], net.mixed[task, STD, j] = mean, sd
+    corrector.correct(net, inputs, task)
+    for j in range(district.members.size):
+        mean, sd, gap = net.mixed[task, MEAN, j], net.mixed[task, STD, j], screen.gap[j]
+        if inputs.slow[j]:
+            since = layer.learned.traits[district.members[j]].gap
+            mean, own = multirate.estimate(district.multirate, inputs, task, j, since)
+            own *= calibration.scale(district.calibration, task, j, 0.0)
+            sd = own + max(sd - own, 0.0) / (1.0 + 0.25 * district.multirate.spans[j].count ** 2)
+        elif gap < corrector.SHALLOW:
+            mean += corrector.correction(net, task, j)
+        inputs.estimates[task, MEAN, j], inputs.estimates[task, STD, j] = mean, sd
+
+
+@kernel
+def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float, float]:
+    """The mean and sd to answer with, in the units that the model is shown."""
+    inputs, screen, place = district.inputs, district.inputs.screen, district.members[j]
+    traits: Traits = layer.learned.traits[place]
+    z, sd = inputs.estimates[task, MEAN, j], inputs.estimates[task, STD, j]
+    kind = SLOW_CLASS if inputs.slow[j] else class_of(screen.gap[j])
+    lonely = 0.0 if inputs.slow[j] else loneliness(district.company, screen, task, j)
+    trust = guard.trust(district.guard, kind, j, lonely)
+    score: guard.Score = district.guard.scores[HELPED, kind, j]
+    if kind == LONGEST:  # the filters know little of what drifts over hundreds of steps
+        sd = max(sd, SD_PER_ERROR * min(score.model, score.last) * min(traits.gap / 100, 1.5))
+    sd = max(sd, district.guard.thrown[j] * SD_PER_ERROR * score.last)
+    if inputs.rests.now[j] == AT_REST:
+        trust, sd = 1.0, gauge.AT_REST * sd
+    elif inputs.rests.now[j] == UNREAD and not inputs.slow[j]:
+        # No fill was ever scored here. The other phases may be the calm ones, and only the
+        # neighbours know anything of this one.
+        last, k = district.guard.scores[HELPED, LONGEST - 1, j].last, district.multirate.neighbours
+        error, z = (
+            district.scores.errors[HELPED, LONGEST - 1, j, k],
+            inputs.proposals[task, MEAN, j, k],
+        )
+        trust = (1.0 - lonely) * (error < 0.7 * last)
+        sd = max(sd, 2.0 * SD_PER_ERROR * (last + trust * (error - last) if trust else last))
+    if traits.kind == STATE:
+        trust = 1.0 * (trust > 0.5)
+    if task == FILL:
+        district.guard.trust[j] = trust
+    last = guard.baseline(screen, layer, j, place)
+    proposed = guard.proposal(inputs, layer, j, place, z, last)
+    withheld = (1.0 - trust) * (proposed - last)
+    return proposed - withheld - traits.trend, math.sqrt(
+        (screen.unit[j] * sd) ** 2 + (0.5 * withheld) ** 2
+    )
+
+
+@kernel
+def answer(district: District, layer: Layer, buffers: Buffers, task: int) -> None:
+    """Write a FILL or a FORECAST to the buffers, as values that each series could have."""
+    inputs, screen = district.inputs, district.inputs.screen
+    rows = buffers.forecast if task == FORECAST else buffers.filled
+    for j in range(district.members.size):
+        place, unit = district.members[j], screen.unit[j]
+        mean, sd = (
+            as_value(screen, j, inputs.estimates[task, MEAN, j]),
+            unit * inputs.estimates[task, STD, j],
+        )
+        value = buffers.tick[place] if task == FILL else math.nan
+        if unit and math.isnan(value):
+            mean, sd = guarded(district, layer, task, j)
+        elif abs(value - mean) > buffers.score[0] * sd:
+            # With no scale yet, a move is as surprising as the flat spell was long.
+            score = abs(value - mean) / sd if sd else math.sqrt(screen.seen[j])
+            buffers.score[0] = max(buffers.score[0], min(score, LARGEST_SCORE))
+        rows[MEAN, place], rows[STD, place] = mean, sd
+        if math.isnan(value):
+            gap, seen = screen.gap[j], screen.seen[j]
+            calibration.surround(
+                district.calibration, task, j, gap, seen, rows[:, place], buffers.quantiles
+            )
+        if task == FILL:
+            restore_fill(layer, buffers, place)
+        else:
+            restore(layer, rows, place)
+
+
+@kernel
+def judge(district: District, layer: Layer, buffers: Buffers) -> None:
+    screen, estimates = district.inputs.screen, district.inputs.estimates
+    for j in range(district.members.size):
+        place = district.members[j]
+        for task, mean, sd in (FILL, EXPECTED, SD), (FORECAST, FORECAST_MEAN, FORECAST_SD):
+            buffers.basis[mean, place] = as_value(screen, j, estimates[task, MEAN, j])
+            buffers.basis[sd, place] = screen.unit[j] * estimates[task, STD, j]
+    anomalies.judge(layer, buffers, district.members)
+
+
+@kernel
+def guarded_far(district: District, j: int, depth: float, z: float, last: float) -> float:
+    earned = guard.earned(district.guard, ALONE, min(class_of(depth), LONGEST - 1), j)
+    return last + min(FAR_BENEFIT * earned, 1.0) * (z - last)
+
+
+@kernel
+def answer_far(district: District, layer: Layer, buffers: Buffers) -> None:
+    """The forecast in the buffers is that of the step before, and becomes this one's."""
+    inputs, screen, rows = district.inputs, district.inputs.screen, buffers.forecast
+    for j in range(district.members.size):
+        place, depth = district.members[j], inputs.depths[FAR, j]
+        traits: Traits = layer.learned.traits[place]
+        z = weights.mixture(district.weights, district.scores, inputs, FAR, j, 1.0)[0]
+        z = guarded_far(district, j, depth, z, screen.completed[j])
+        sd = SD_PER_ERROR * usual_error(district.scores, ALONE, depth, j)
+        if not abs(z) + sd < 1e100:
+            z, sd = screen.completed[j], 0.0
+        mean, widest = as_value(screen, j, z), max(sd, inputs.estimates[FORECAST, STD, j])
+        sd = widest if screen.gap[j] else sd  # in which the quantiles were learned
+        if traits.kind == COUNTER:
+            mean += depth * traits.rate * traits.detrended
+            mean = max(mean, rows[MEAN, place] + traits.offset - traits.trend)
+        if inputs.rests.now[j] == AT_REST:
+            mean = layer.learned.ends[place, FLOOR].value + traits.offset - traits.trend
+            sd, widest = gauge.AT_REST * sd, gauge.AT_REST * widest
+        rows[MEAN, place], rows[STD, place] = mean, screen.unit[j] * sd
+        calibration.surround(
+            district.calibration, FAR, j, depth, screen.seen[j], rows[:, place], buffers.quantiles
+        )
+        rows[STD, place] = screen.unit[j] * widest
+        restore(layer, rows, place)

@@ -1,0 +1,1 @@
+"""From the candidates' proposals to one estimate."""

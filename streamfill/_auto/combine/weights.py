@@ -1,0 +1,97 @@
+"""The mixture of the candidates, each weighed by its error in such a gap to a negative power."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import WIDTH, Lanes, add_up, if_less, kernel, load, splat, store
+from ..._state.schema import learned, scratch, switch
+from ..._types import Array, Floats
+from ..holdout import Scores, tried_class
+from ..inputs.state import Inputs
+from ..tasks import ALONE, CLASSES, FAR, HELPED, MEAN, STD, TASKS, class_of
+
+# What the district's errors count for beside a series' own, and the most that one of them says.
+POOLING, POOLED_MOST = 0.6, 2.0
+
+
+class Weights(NamedTuple):
+    by_error: int = switch("error weights")
+    pooled: Array = learned(2, CLASSES, "candidate", start=1.0, dtype=np.float32)
+    shares: Floats = scratch(TASKS, "series", "candidate")  # the weights, not yet normalised
+
+
+@kernel
+def between(helped: Lanes, alone: Lanes, lonely: float) -> Lanes:
+    """Either may be 0, for untried."""
+    helped, alone = if_less(0.0, helped, helped, alone), if_less(0.0, alone, alone, helped)
+    return helped + lonely * (alone - helped)
+
+
+@kernel
+def mixture(
+    weights: Weights, scores: Scores, inputs: Inputs, task: int, j: int, lonely: float
+) -> tuple[float, float]:
+    """The mean; and for FILL and FORECAST the sd.
+
+    Only the filters know an sd. It is scaled from their errors to those of all the candidates.
+    """
+    company, proposals = ALONE if lonely > 0.5 else HELPED, inputs.proposals[task]
+    kind = tried_class(scores, company, class_of(inputs.depths[task, j]), j)
+    origin, inverse = proposals[MEAN, j, 0], 1.0 / scores.combined[company, kind, j]
+    unsure = (
+        1.0 / scores.trials[company, kind, j]
+    )  # evens out the weights while few gaps judge them
+    total = first = second = expected = sd = known = splat(0.0)
+    for k in range(0, proposals.shape[2], WIDTH):
+        errors, pooled = scores.errors[:, kind], weights.pooled[:, kind]
+        error = between(load(errors[HELPED], j, k), load(errors[ALONE], j, k), lonely)
+        if kind:  # a fault shows first in the errors that every reading scores
+            latest = load(scores.errors[company, 0], j, k)
+            error = if_less(0.0, error, if_less(error, latest, latest, error), 0.0)
+        common = between(load(pooled, HELPED, k), load(pooled, ALONE, k), lonely)
+        ratio = weights.by_error * (error * inverse + POOLING * common) + unsure
+        share = power(1.0 / if_less(ratio, 100.0, ratio + 0.01, 100.0), kind == 0)
+        apart = load(proposals[MEAN], j, k) - origin
+        share = if_less(abs(apart), 1e100, if_less(0.0, error, share, 0.0), 0.0)
+        apart = if_less(0.0, share, apart, 0.0)
+        total, first = total + share, first + share * apart
+        if task < FAR:
+            store(weights.shares[task], j, k, share)
+            own = load(proposals[STD], j, k)
+            second, expected = second + share * apart * apart, expected + share * error
+            sd += if_less(-1.0, own, share * own, 0.0)
+            known += if_less(-1.0, own, share * error, 0.0)
+    whole = add_up(total)
+    if not whole > 0.0:  # nothing has been tried, and the first is the random walk
+        weights.shares[task, j, 0] = 1.0
+        return origin, proposals[STD, j, 0]
+    shift = add_up(first) / whole
+    if task >= FAR:
+        return origin + shift, math.nan
+    discord = max(add_up(second) / whole - shift**2, 0.0)
+    return origin + shift, math.sqrt(
+        (add_up(sd) / add_up(known) * add_up(expected) / whole) ** 2 + discord
+    )
+
+
+@kernel
+def power(base: Lanes, sharp: bool) -> Lanes:
+    """The 10th; or the 40th, for errors that every reading scores, and that are known better."""
+    square = base * base
+    fifth = square * square * base
+    tenth = fifth * fifth
+    return (tenth * tenth) * (tenth * tenth) if sharp else tenth
+
+
+@kernel
+def update(weights: Weights, scores: Scores, clock: int) -> None:
+    """Pool the errors of one class, as shares of the combination's."""
+    company, kind, n = clock % 2, clock // 2 % CLASSES, scores.trials.shape[2]
+    for k in range(0, weights.pooled.shape[2], WIDTH):
+        total = splat(0.0)
+        for j in range(n):
+            ratio = load(scores.errors[company, kind], j, k) / scores.combined[company, kind, j]
+            total += if_less(0.0, ratio, if_less(ratio, POOLED_MOST, ratio, POOLED_MOST), 1.0)
+        store(weights.pooled[company], kind, k, total / n)

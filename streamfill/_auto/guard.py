@@ -1,0 +1,143 @@
+"""Leaning on the last value until the model has earned its place.
+
+For each series, company and class of depth, the guard keeps the error of the last value, of the
+model, and of the point half way between. An answer lies where the parabola through those is lowest.
+It judges totals, as the series layer has them, since a counter's last value does not rise.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+from .._series.answers import possible
+from .._series.state import FLOOR, GAUGE, Layer, Traits
+from .._state.schema import learned, scratch, switch
+from .._types import Array, Floats, Records
+from .inputs.rests import AT_REST
+from .inputs.screening import Screen, as_value, near_range
+from .inputs.state import Inputs
+from .tasks import ALONE, CLASSES, HELPED, LONGEST, SLOW_CLASS
+
+MEMORY = 25.0  # gaps
+PROOF = 4.0  # gaps after which a class goes by its own score alone
+LUCK = 0.6  # the share of the last value's error that a model may save in one long gap by luck
+INHERITED = 0.85  # the share of a shorter gap's trust that an untried one starts with
+SLIGHT = 0.1  # a gain in shorter gaps that says nothing of the longest
+BENEFIT = 1.1  # makes up for chance in a score, which can only lower a trust that should be full
+RECENT_RATE = 0.1
+RELAPSE = 0.8  # trust fades while the last value has under this share of the model's recent error
+THROWN = 3.0  # usual moves
+LASTING = 0.14  # the share of outliers that last, just after the first one has
+BASELINE, MODEL = 0, 1
+
+
+class Score:
+    last: float
+    half: float
+    model: float
+    trials: float  # gaps behind them
+
+
+class Guard(NamedTuple):
+    wary: int = switch("trust")
+    relapsing: int = switch("relapse")
+    doubting: int = switch("doubt")
+    scores: Records = learned(2, CLASSES + 1, "series", dtype=Score)
+    recent: Array = learned(2, "series", dtype=np.float32)  # errors of the BASELINE and the MODEL
+    held: Floats = learned(2, "series", start=np.nan)  # the last total before each holdout
+    before: Floats = learned("series")  # z, or the model's estimate of it, in the last step
+    thrown: Array = learned("series", dtype=np.float32)  # 1 if a wild neighbour did so in this gap
+    trust: Floats = scratch("series")  # in this tick's fill
+
+
+@kernel
+def baseline(screen: Screen, layer: Layer, j: int, place: int) -> float:
+    """The last reading's total, unless it looked like a spike and none like it has lasted."""
+    traits: Traits = layer.learned.traits[place]
+    if screen.gap[j] > traits.gap and traits.kind == GAUGE and not traits.slow:
+        leap = abs(screen.last[j] - screen.before[j])
+        if screen.lasting[j] < LASTING or leap > 2.0 * screen.leap[j] * screen.unit[j]:
+            return as_value(screen, j, screen.accepted[j]) + traits.trend
+    return traits.last + traits.offset
+
+
+@kernel
+def proposal(inputs: Inputs, layer: Layer, j: int, place: int, z: float, last: float) -> float:
+    """The model's estimate as a total that the series could have, within a range of its range."""
+    traits: Traits = layer.learned.traits[place]
+    if inputs.rests.now[j] == AT_REST:
+        return float(layer.learned.ends[place, FLOOR].value + traits.offset)
+    total = as_value(inputs.screen, j, near_range(inputs.screen, j, z, 1.0)) + traits.trend
+    return possible(layer, place, total, last) if abs(total) < math.inf else last
+
+
+@kernel
+def earned(guard: Guard, company: int, kind: int, j: int) -> float:
+    """How far to go from the last value toward the model in such a gap, from 0 to 1."""
+    total, open_share = 0.0, 1.0
+    for shorter in range(kind, -1 if kind != SLOW_CLASS else kind - 1, -1):
+        score: Score = guard.scores[company, shorter, j]
+        bend = score.last - 2.0 * score.half + score.model
+        slope = 3.0 * score.last - 4.0 * score.half + score.model
+        share = 0.0 if not slope > 1e-6 * score.last else slope / max(4.0 * bend, slope)
+        if kind == LONGEST:  # a drift grows in the longest gaps, so a gain must be beyond luck
+            gain = (
+                1.0
+                - min(score.half, score.model) / (score.last + 1e-300)
+                - SLIGHT * (shorter < kind)
+            )
+            share *= min(max(gain, 0.0) * math.sqrt(score.trials) / LUCK, 1.0)
+        proven = min(score.trials / PROOF, 1.0)
+        total += open_share * proven * share
+        open_share *= (1.0 - proven) * INHERITED
+        if not open_share:
+            break
+    return total if guard.wary else 1.0
+
+
+@kernel
+def trust(guard: Guard, kind: int, j: int, lonely: float) -> float:
+    """What the model has earned, less what recent events take away."""
+    total = lonely * earned(guard, ALONE, kind, j) if lonely else 0.0
+    if lonely < 1.0:
+        total += (1.0 - lonely) * earned(guard, HELPED, kind, j)
+    last, own = guard.recent[BASELINE, j], RELAPSE * guard.recent[MODEL, j]
+    relapse = (last / own) ** 4 if own > last and guard.relapsing else 1.0
+    return float(min(BENEFIT * total, 1.0) * relapse * (1.0 - guard.thrown[j]))
+
+
+@kernel
+def count(score: Score, miss: float, lead: float, worth: float, optimism: float) -> None:
+    """`miss` is the reading less the last value, and `lead` the model less the last value.
+
+    The model is charged the share `optimism` of its lead.
+    """
+    if not abs(miss) + abs(lead) < 1e30:
+        return
+    score.trials = min(score.trials + worth, MEMORY)
+    rate = worth / score.trials
+    score.last += rate * (abs(miss) - score.last)
+    score.half += rate * (abs(miss - 0.5 * lead) + 0.5 * optimism * abs(lead) - score.half)
+    score.model += rate * (abs(miss - lead) + optimism * abs(lead) - score.model)
+
+
+@kernel
+def count_recent(guard: Guard, j: int, miss: float, lead: float, usual: float) -> None:
+    """The last value is charged a part of its usual error too, since a calm spell proves little."""
+    if abs(miss) + abs(lead) < 1e30:
+        guard.recent[BASELINE, j] += RECENT_RATE * (
+            abs(miss) + 0.2 * usual - guard.recent[BASELINE, j]
+        )
+        guard.recent[MODEL, j] += RECENT_RATE * (abs(miss - lead) - guard.recent[MODEL, j])
+
+
+@kernel
+def watch(guard: Guard, screen: Screen, j: int, z: float, exposed: bool) -> None:
+    """A gap can't be scored. So an estimate that leaps while a neighbour is wild is given up."""
+    if not math.isnan(screen.values[j]):
+        guard.thrown[j], z = 0.0, screen.accepted[j] if math.isnan(screen.z[j]) else screen.z[j]
+    elif exposed and (z - guard.before[j]) ** 2 > THROWN**2 * screen.movement[j]:
+        guard.thrown[j] = guard.doubting
+    guard.before[j] = z

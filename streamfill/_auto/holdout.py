@@ -1,0 +1,107 @@
+"""Gaps that the model only pretends, all the time, since real ones are too rare to learn from.
+
+In one holdout each series is missing while the others go on, and in the other all are missing.
+Every candidate is scored in both, and so is their combination.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import WIDTH, if_less, kernel, load, store
+from .._state.schema import learned
+from .._types import Array, Floats
+from .tasks import ALONE, CLASSES, HELPED, HOLDOUT, LONGEST, MIDDLES, position_of, worth
+
+SHORT, SHORT_ROUNDS, LONG = 37, 6, 163  # steps; one long holdout follows several short ones
+STAGGER = 59  # steps between the holdouts of two series
+MEMORY, SCALE_MEMORY = 8.0, 30.0  # gaps behind a candidate's error, and the combination's
+ABSTAINING = 1.5  # a candidate that proposes nothing is charged so many errors of the combination
+GROWTH = (1.0, *(((b + 1) / (a + 1)) ** 0.5 for a, b in itertools.pairwise(MIDDLES)))
+
+
+class Scores(NamedTuple):
+    """Mean absolute errors by company and class of depth. 0 is untried."""
+
+    errors: Array = learned(2, CLASSES, "series", "candidate", dtype=np.float32)
+    combined: Array = learned(2, CLASSES, "series", dtype=np.float32)
+    trials: Array = learned(2, CLASSES, "series", dtype=np.float32)  # gaps behind them
+
+    def merged(self) -> None:
+        """With new neighbours, the old errors say little."""
+        np.minimum(self.trials, 0.5, out=self.trials)
+
+
+@kernel
+def depth_at(clock: int) -> int:
+    """How many steps a holdout has lasted before this one."""
+    step = clock % (SHORT * SHORT_ROUNDS + LONG)
+    return step % SHORT if step < SHORT * SHORT_ROUNDS else step - SHORT * SHORT_ROUNDS
+
+
+@kernel
+def set_depths(depths: Floats, ending: Floats, clock: int) -> None:
+    for j in range(ending.size):
+        depths[HOLDOUT + HELPED, j] = depth_at(clock + STAGGER * j)
+        depths[HOLDOUT + ALONE, j] = depth_at(clock)
+        ending[j] = depth_at(clock + STAGGER * j + 1) == 0
+
+
+@kernel
+def count(
+    scores: Scores,
+    company: int,
+    kind: int,
+    j: int,
+    proposals: Floats,
+    z: float,
+    estimate: float,
+    least: float,
+) -> None:
+    """Score series j's proposals, and their combination. No error is under `least`."""
+    trials = scores.trials[company, kind, j] = min(
+        scores.trials[company, kind, j] + worth(kind), 2 * SCALE_MEMORY
+    )
+    young = 2.0 / (trials / worth(kind) + 3.0)
+    rate = max(worth(kind) / MEMORY, young)
+    missed, before = min(1e30, abs(z - estimate)) + least, scores.combined[company, kind, j]
+    if not before:  # a class starts from the one below, and the first from the unit
+        before = (scores.combined[company, kind - 1, j] if kind else 0.0) or 1.0
+    scores.combined[company, kind, j] = before + max(worth(kind) / SCALE_MEMORY, young) * (
+        missed - before
+    )
+    errors, start = scores.errors[company, kind], before * (1.0 if trials < 1.0 else ABSTAINING)
+    for k in range(0, errors.shape[1], WIDTH):
+        error, usual = abs(z - load(proposals, j, k)) + least, load(errors, j, k)
+        error, usual = (
+            if_less(error, 1e30, error, ABSTAINING * missed),
+            if_less(0.0, usual, usual, start),
+        )
+        store(errors, j, k, usual + rate * (error - usual))
+
+
+@kernel
+def tried_class(scores: Scores, company: int, kind: int, j: int) -> int:
+    """The deepest class up to this one that has been scored, or else the first."""
+    while kind > 0 and not scores.trials[company, kind, j]:
+        kind -= 1
+    return kind
+
+
+@kernel
+def usual_error(scores: Scores, company: int, depth: float, j: int) -> float:
+    """Of the combination. Where it is hardly tried, it grows from the last as a random walk's."""
+    position = position_of(depth)
+    error = before = scores.combined[company, 0, j] if scores.trials[company, 0, j] else 1.0
+    for kind in range(1, min(int(position) + 1, LONGEST) + 1):
+        before, trials = error, scores.trials[company, kind, j]
+        error *= GROWTH[kind]
+        if trials:
+            error += trials / (trials + 0.5) * (scores.combined[company, kind, j] - error)
+        error = max(error, before)
+    if position < LONGEST:
+        return float(before + (position - int(position)) * (error - before))
+    power = min(math.log(error / before) / math.log(MIDDLES[LONGEST] / MIDDLES[LONGEST - 1]), 0.5)
+    return float(error * (depth / MIDDLES[LONGEST]) ** power)

@@ -1,0 +1,108 @@
+"""Judging each stage on each reading: in its real gap, and in the two holdouts."""
+
+import math
+
+from .._jit import kernel
+from .._series.state import Layer
+from . import calibration, guard, holdout
+from .answering import guarded_far
+from .candidates.autoregression import MEMORY
+from .combine import weights
+from .combine.company import loneliness
+from .inputs.screening import SPIKE, USED, as_z, near_range
+from .state import District
+from .tasks import (
+    ALONE,
+    FAR,
+    FILL,
+    FORECAST,
+    HELPED,
+    HOLDOUT,
+    LONGEST,
+    MEAN,
+    SD_PER_ERROR,
+    SLOW_CLASS,
+    STD,
+    class_of,
+    worth,
+)
+
+
+@kernel
+def score(district: District, layer: Layer) -> None:
+    """Also completes the tick, for the candidates to go on from."""
+    inputs, screen = district.inputs, district.inputs.screen
+    for j in range(district.members.size):
+        last = guard.baseline(screen, layer, j, district.members[j])
+        z, estimate = screen.z[j], inputs.estimates[FILL, MEAN, j]
+        for company in HELPED, ALONE:
+            if inputs.depths[HOLDOUT + company, j] == 0:
+                district.guard.held[company, j] = last
+        if math.isnan(z):
+            trust = district.guard.trust[j] if math.isnan(screen.values[j]) else 1.0
+            z = screen.accepted[j] + trust * (
+                near_range(screen, j, estimate, 0.1) - screen.accepted[j]
+            )
+        inputs.completed[j] = z if screen.unit[j] else 0.0
+        guard.watch(district.guard, screen, j, estimate, district.company.exposed[j] > 0)
+        if not screen.unit[j] or math.isnan(screen.values[j]):
+            continue
+        for task in FILL, FORECAST:
+            score_real(district, layer, task, j, last)
+        for company in HELPED, ALONE:
+            depth = inputs.depths[HOLDOUT + company, j]
+            # Errors in a gap change slowly, so every other step is enough.
+            due = int(depth) % 2 and screen.lived[j] > depth + 2
+            if due and (company == ALONE or (depth > 1 and not inputs.slow[j])):
+                score_holdout(district, layer, company, j, depth)
+
+
+@kernel
+def score_real(district: District, layer: Layer, task: int, j: int, last: float) -> None:
+    inputs, screen, place = district.inputs, district.inputs.screen, district.members[j]
+    z, gap, slow = inputs.estimates[task, MEAN, j], screen.gap[j], inputs.slow[j] > 0
+    error = (screen.reading[j] - z) / inputs.estimates[task, STD, j]
+    # Between the readings of a slow series, nothing shows that an interval may narrow.
+    depth, least = (0.0, -0.1) if slow else (gap, -3.0)
+    calibration.learn_scale(district.calibration, task, j, depth, error, screen.seen[j], least)
+    if not slow:
+        calibration.learn_quantiles(district.calibration, task, j, gap, error, screen.seen[j])
+    if gap < 3 and screen.verdicts[j] == USED:  # a forecast is a gap of one step, ALONE
+        proposals, least = inputs.proposals[task, MEAN], 1e-3 * screen.resolution[j]
+        holdout.count(district.scores, task, 0, j, proposals, screen.z[j], z, least)
+    kind = SLOW_CLASS if slow else class_of(gap)
+    if task == FORECAST and kind:
+        return
+    miss = (layer.totals[place] - last) / screen.unit[j]
+    lead = (guard.proposal(inputs, layer, j, place, z, last) - last) / screen.unit[j]
+    if task == FILL:
+        usual = district.guard.scores[HELPED, kind if slow else 0, j].last
+        guard.count_recent(district.guard, j, miss, lead, usual)
+    company = ALONE if not slow and loneliness(district.company, screen, task, j) > 0.5 else HELPED
+    share = 2 * worth(0) if slow else worth(kind) / (1 + (kind > 0))
+    guard.count(district.guard.scores[company, kind, j], miss, lead, share, 0.0)
+
+
+@kernel
+def score_holdout(district: District, layer: Layer, company: int, j: int, depth: float) -> None:
+    inputs, screen, place = district.inputs, district.inputs.screen, district.members[j]
+    task, kind, held = HOLDOUT + company, class_of(depth), district.guard.held[company, j]
+    mean = weights.mixture(district.weights, district.scores, inputs, task, j, 1.0 * company)[0]
+    if math.isnan(held + mean):
+        return
+    if screen.verdicts[j] in (USED, SPIKE):
+        z = screen.z[j]
+        z = near_range(screen, j, screen.reading[j], 0.1) if math.isnan(z) else z
+        if company == ALONE:  # it is also a forecast from its start
+            start = as_z(screen, j, held - layer.learned.traits[place].trend)
+            error = z - guarded_far(district, j, depth, mean, start)
+            error /= SD_PER_ERROR * holdout.usual_error(district.scores, ALONE, depth, j)
+            calibration.learn_quantiles(district.calibration, FAR, j, depth, error, screen.seen[j])
+        proposals, least = inputs.proposals[task, MEAN], 1e-3 * screen.resolution[j]
+        holdout.count(district.scores, company, kind, j, proposals, z, mean, least)
+    miss = (layer.totals[place] - held) / screen.unit[j]
+    lead = (guard.proposal(inputs, layer, j, place, mean, held) - held) / screen.unit[j]
+    # The model has learned from the readings in the gap, which flatters it, most in long ones.
+    optimism = min(math.sqrt(depth / min(screen.lived[j], MEMORY)), 0.6)
+    optimism *= 1.0 if kind == LONGEST else 0.5
+    guard.count(district.guard.scores[company, kind, j], miss, lead, worth(kind), optimism)

@@ -1,0 +1,208 @@
+"""The order of a step: inputs, candidates, combination, calibration, guard; and then all learn."""
+
+import math
+
+from .._core import dicts
+from .._jit import entry, kernel, nth
+from .._numerics.linalg import copy
+from .._series import anomalies
+from .._series import buffers as actions
+from .._series.buffers import (
+    CHORES,
+    DONE,
+    LEARN,
+    PATH,
+    PREDICT,
+    REFUSED,
+    REPORT,
+    RUN,
+    Block,
+    read_row,
+)
+from .._series.layer import lengthen_gaps
+from .._series.noting import note
+from .._series.screening import screen
+from .._series.state import STATE
+from . import answering, candidates, grouping, holdout, scoring, search
+from .candidates import multirate, neighbour_regression
+from .combine import company, corrector, weights
+from .inputs import leaders, regressors, rests, screening, seasons
+from .inputs import state as inputs
+from .state import Auto, District
+from .tasks import FAR, FILL, FORECAST, HOLDOUT, MEAN, STD, TASKS
+
+IDLE, PREDICTED, OBSERVED = range(3)  # the stages of the work in the scratch
+
+
+@entry
+def step(model: Auto, block: Block, action: int, tick: int, answer: int) -> int:
+    """Do `action` with the tick in a dict, or else in the buffers. `dicts` has the answer.
+
+    For a block, returns the number of rows that were done, which ends at the next chore.
+    """
+    buffers, whole = model.buffers, action in (RUN, PATH)
+    looking = action in (PREDICT, REPORT, PATH)
+    if model.common.chores[0] or not (looking or whole or dicts.read(buffers, tick)):
+        return REFUSED
+    for row in range(block.inputs.shape[0] if whole else 1):
+        if whole:
+            read_row(buffers, block, row)
+        ahead = block.start + row if action == PATH else 0
+        if ahead == 0:
+            doing = PREDICT if looking else LEARN if whole else action
+            act(model, doing, block.forecasts.shape[1] > 0, 0 if row else block.skipped)
+        if action == PATH:
+            look_far(model, ahead)
+        if whole:
+            copy(block.fills[row][:, :], buffers.filled[:, :])
+            copy(block.forecasts[row][:, :], buffers.forecast[:, :])
+            if model.common.chores[0]:
+                return row + 1
+    dicts.write(buffers, action, answer)
+    return block.inputs.shape[0] if whole else CHORES if model.common.chores[0] else DONE
+
+
+@kernel
+def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
+    buffers, common = model.buffers, model.common
+    if skipped:
+        cross_silence(model, skipped)
+    if action != PREDICT:
+        buffers.score[0], buffers.alarm_count[0] = 0.0, 0
+        screen(model.layer, buffers.values, buffers.tick)
+    stage, wanted = reusable_stage(model), PREDICTED if action == PREDICT else OBSERVED
+    regressors.read(common.regressors, buffers.inputs)
+    for index in range(model.size):
+        district = nth(model.districts, index)
+        for done in range(stage, wanted):
+            task = FORECAST if done == IDLE else FILL
+            if task == FORECAST:
+                read(model, district, common.regressors, 0)
+            else:
+                observe(model, district)
+            propose(district, task)
+            answering.combine(district, model.layer, task)
+        for task in FILL, FORECAST:
+            if (action != PREDICT) if task == FILL else (action == PREDICT or forecast_too):
+                answering.answer(district, model.layer, buffers, task)
+        if action not in (actions.FILL, PREDICT):
+            answering.judge(district, model.layer, buffers)
+        if action == LEARN:
+            district.inputs.skipped[0] = skipped
+            learn(model, district)
+    common.stage[0] = IDLE if action == LEARN else max(stage, wanted)
+    if action == LEARN:
+        anomalies.learn(model.layer)
+        note(model.layer, buffers.values, 1.0)
+        regressors.update(common.regressors, buffers.inputs, common.calendar.clock[0])
+        common.calendar.clock[0] += 1
+        common.review[0] -= 1
+        common.chores[0] |= search.count_steps(common.search, 1) or common.review[0] <= 0
+
+
+@kernel
+def reusable_stage(model: Auto) -> int:
+    """How much of the work in the scratch is for these regressors and this tick."""
+    asked, stage, size = model.common.asked, model.common.stage[0], model.buffers.tick.size
+    for index in range(model.size):
+        user = nth(model.districts, index).user
+        stage, user[0] = stage if user[0] == asked.ctypes.data else IDLE, asked.ctypes.data
+    for i in range(asked.size):
+        value = model.buffers.tick[i] if i < size else model.buffers.inputs[i - size]
+        before, asked[i] = asked[i], value
+        if value != before and not (math.isnan(value) and math.isnan(before)):
+            stage = min(stage, PREDICTED if i < size else IDLE)
+    return int(stage)
+
+
+@kernel
+def read(model: Auto, district: District, known: regressors.Regressors, ahead: int) -> None:
+    for j in range(district.members.size):
+        district.inputs.slow[j] = district.multirate.started[j]
+        district.inputs.drift[j] = district.candidates.levels.drift[j]
+    inputs.read(district.inputs, model.common.calendar, known, ahead, model.layer, district.members)
+
+
+@kernel
+def observe(model: Auto, district: District) -> None:
+    own, walks = district.inputs, district.candidates.walk
+    for j in range(district.members.size):
+        place = district.members[j]
+        switches = model.layer.learned.traits[place].kind >= STATE
+        screening.observe(
+            own.screen, j, model.buffers.tick[place], own.estimates[FORECAST], switches
+        )
+    for index in range(walks.size):
+        walk = nth(walks.groups, index)
+        company.observe(district.company, own.screen, walk.correlation, walk.first)
+
+
+@kernel
+def propose(district: District, task: int) -> None:
+    candidates.propose(district.candidates, district.inputs, task)
+    for k in district.muted:
+        for j in range(district.members.size):
+            district.inputs.proposals[task, MEAN, j, k] = math.nan
+
+
+@kernel
+def learn(model: Auto, district: District) -> None:
+    own, calendar, members = district.inputs, model.common.calendar, district.members
+    screen, clock, walks = own.screen, calendar.clock[0], district.candidates.walk
+    holdout.set_depths(own.depths, own.ending, clock)
+    for task in range(HOLDOUT, TASKS):
+        propose(district, task)
+    for index in range(walks.size):
+        walk = nth(walks.groups, index)
+        company.update(district.company, screen, walk.correlation, walk.first)
+    scoring.score(district, model.layer)
+    weights.update(district.weights, district.scores, clock)
+    corrector.update(district.corrector, district.scores, own)
+    candidates.update(district.candidates, own)
+    pulls = district.candidates.neighbour_regression.positions[neighbour_regression.REAL]
+    for j in range(members.size):
+        traits = model.layer.learned.traits[members[j]]
+        if screen.unit[j] and not math.isnan(screen.reading[j]):
+            pull = pulls[neighbour_regression.LAST, j]
+            multirate.update(district.multirate, own, j, traits.gap, traits.slow > 0, pull)
+    seasons.update(own.seasons, calendar, screen, own.slow)
+    rests.update(own.rests, calendar, model.layer, members, model.buffers.values, screen.values)
+    leaders.update(
+        own.leaders, clock, holdout.depth_at(clock), district.corrector.echoes[0], own.completed
+    )
+    grouping.update(district.moves, screen.completed, own.completed, clock)
+    search.update(model.common.search, screen, members)
+    for j in range(members.size):
+        lost = not abs(own.estimates[FILL, MEAN, j]) + own.estimates[FILL, STD, j] < 1e100
+        if lost and not math.isnan(screen.values[j]):
+            screen.verdicts[j] = screening.FRESH  # the last resort
+        screening.update(screen, j, own.completed[j])
+        model.common.chores[0] |= screen.void[j]
+
+
+@kernel
+def look_far(model: Auto, ahead: int) -> None:
+    """Move a forecast on by a step. From its second, write that to the buffers."""
+    if ahead == 0:
+        regressors.take_over(model.ahead, model.common.regressors)
+    model.common.stage[0] = IDLE
+    regressors.read(model.ahead, model.buffers.inputs)
+    for index in range(model.size):
+        district = nth(model.districts, index)
+        read(model, district, model.ahead, ahead)
+        propose(district, FAR)
+        if ahead:
+            answering.answer_far(district, model.layer, model.buffers)
+    regressors.update(model.ahead, model.buffers.inputs, model.common.calendar.clock[0] + ahead)
+
+
+@kernel
+def cross_silence(model: Auto, steps: int) -> None:
+    clock = model.common.calendar.clock
+    clock[0], model.common.stage[0] = (clock[0] + steps) % 2**52, IDLE
+    lengthen_gaps(model.layer, 1.0 * steps)
+    search.count_steps(model.common.search, steps)
+    for index in range(model.size):
+        gaps = nth(model.districts, index).inputs.screen.gap
+        for j in range(gaps.size):
+            gaps[j] += steps
