@@ -17,6 +17,7 @@ from ..tasks import MEAN, STD
 ABSENT, USED, SPIKE, SHIFT, FRESH = range(5)
 OUTLIER = 8.0  # sds of the forecast
 YOUNG = 8  # values before which a forecast's sd means little
+UNTAUGHT = 4  # steps without a unit that leave nothing worth forgetting
 TINY_CHANGES = 6  # in a row, far below the noise, that show the unit to be wrong
 
 
@@ -161,8 +162,9 @@ def note_change(screen: Screen, j: int, z: float, change: float) -> None:
 def restart(screen: Screen, j: int, value: float) -> None:
     """The move from the last value to this one becomes the unit. Python then forgets the rest."""
     moved = value - screen.last[j]
+    screen.void[j] = screen.unit[j] > 0.0 or screen.lived[j] > UNTAUGHT
     screen.unit[j] = abs(moved) if abs(moved) > 1e-200 else 0.0
-    screen.anchor[j], screen.left[j], screen.void[j] = value, math.nan, screen.unit[j] > 0.0
+    screen.anchor[j], screen.left[j] = value, math.nan
     screen.low[j], screen.high[j] = (-1.0, 0.0) if moved > 0.0 else (0.0, 1.0)
     screen.movement[j] = screen.resolution[j] = screen.leap[j] = 1.0
     screen.base[j] = screen.accepted[j] = screen.completed[j] = screen.lived[j] = 0.0
