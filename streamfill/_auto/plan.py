@@ -29,7 +29,7 @@ class Plan(NamedTuple):
         return with_week(self.periods) if _WEEK else self.periods
 
     def common_axes(self) -> Axes:
-        asked = range(sum(map(len, self.groups)) + len(self.features))
+        asked = range(sum(map(len, self.groups)) + 1 + len(self.features))
         rows = range(ROWS * self.searching)
         return {"feature": self.features, "season": self.seasons, "row": rows, "asked": asked}
 

@@ -52,7 +52,7 @@ class Common(NamedTuple):
     review: Ints = learned(1, start=FIRST_REVIEW, dtype=np.int64)  # steps until the next
     chores: Ints = scratch(1, dtype=np.int64)  # 1 while Python has work to do
     stage: Ints = scratch(1, dtype=np.int64)  # how far the work in the scratch has come
-    asked: Floats = scratch("asked")  # the tick and the regressors that it is for
+    asked: Floats = scratch("asked")  # the tick, the level and the regressors that it is for
 
 
 class Auto(NamedTuple):

@@ -31,7 +31,7 @@ from .inputs import state as inputs
 from .state import Auto, District
 from .tasks import FAR, FILL, FORECAST, HOLDOUT, MEAN, STD, TASKS
 
-IDLE, PREDICTED, OBSERVED = range(3)  # the stages of the work in the scratch
+IDLE, PREDICTED, OBSERVED = range(3)  # the stages of the work in the scratch and the buffers
 
 
 @entry
@@ -67,10 +67,12 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
     buffers, common = model.buffers, model.common
     if skipped:
         cross_silence(model, skipped)
-    if action != PREDICT:
-        buffers.score[0], buffers.alarm_count[0] = 0.0, 0
-        screen(model.layer, buffers.values, buffers.tick)
     stage, wanted = reusable_stage(model), PREDICTED if action == PREDICT else OBSERVED
+    observing = stage < OBSERVED and action != PREDICT
+    buffers.alarm_count[0] *= action == PREDICT
+    if observing:
+        buffers.score[0] = 0.0
+        screen(model.layer, buffers.values, buffers.tick)
     regressors.read(common.regressors, buffers.inputs)
     for index in range(model.size):
         district = nth(model.districts, index)
@@ -83,7 +85,7 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
             propose(district, task)
             answering.combine(district, model.layer, task)
         for task in FILL, FORECAST:
-            if (action != PREDICT) if task == FILL else (action == PREDICT or forecast_too):
+            if observing if task == FILL else (action == PREDICT or forecast_too):
                 answering.answer(district, model.layer, buffers, task)
         if action not in (actions.FILL, PREDICT):
             answering.judge(district, model.layer, buffers)
@@ -102,16 +104,20 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
 
 @kernel
 def reusable_stage(model: Auto) -> int:
-    """How much of the work in the scratch is for these regressors and this tick."""
-    asked, stage, size = model.common.asked, model.common.stage[0], model.buffers.tick.size
+    """How much of that work is for this tick, this level and these regressors."""
+    asked, stage, buffers = model.common.asked, model.common.stage[0], model.buffers
+    size = buffers.values.size
     for index in range(model.size):
         user = nth(model.districts, index).user
         stage, user[0] = stage if user[0] == asked.ctypes.data else IDLE, asked.ctypes.data
     for i in range(asked.size):
-        value = model.buffers.tick[i] if i < size else model.buffers.inputs[i - size]
+        if i == size:
+            value = buffers.quantiles[buffers.quantiles.size - 1]
+        else:
+            value = buffers.values[i] if i < size else buffers.inputs[i - size - 1]
         before, asked[i] = asked[i], value
         if value != before and not (math.isnan(value) and math.isnan(before)):
-            stage = min(stage, PREDICTED if i < size else IDLE)
+            stage = min(stage, PREDICTED if i <= size else IDLE)
     return int(stage)
 
 
