@@ -179,8 +179,9 @@ def hold_out(f: Filter, inputs: Inputs, company: int) -> None:
     if company == ALONE:
         linalg.add_product(moved, 1.0, apart.T, f.transition[:, :])
     else:
-        for i in range(blocks * p):
-            moved[0, i % p] += apart[0, i] * f.transition[i, i % p]
+        for j in range(p):
+            for i in range(j, blocks * p, p):
+                moved[0, j] += apart[0, i] * f.transition[i, j]
     if company == HELPED and blocks > 1:  # the others' forecasts move too, and so their errors
         root, precisions = (
             f.panel[:count, count + 1 + p : 2 * count + 1 + p],
