@@ -26,11 +26,8 @@ LUCK = 0.6  # the share of the last value's error that a model may save in one l
 INHERITED = 0.85  # the share of a shorter gap's trust that an untried one starts with
 SLIGHT = 0.1  # a gain in shorter gaps that says nothing of the longest
 BENEFIT = 1.1  # makes up for chance in a score, which can only lower a trust that should be full
-RECENT_RATE = 0.1
-RELAPSE = 0.8  # trust fades while the last value has under this share of the model's recent error
 THROWN = 3.0  # usual moves
 LASTING = 0.14  # the share of outliers that last, just after the first one has
-BASELINE, MODEL = 0, 1
 
 
 class Score:
@@ -42,10 +39,8 @@ class Score:
 
 class Guard(NamedTuple):
     wary: int = switch("trust")
-    relapsing: int = switch("relapse")
     doubting: int = switch("doubt")
     scores: Records = learned(2, CLASSES + 1, "series", dtype=Score)
-    recent: Array = learned(2, "series", dtype=np.float32)  # errors of the BASELINE and the MODEL
     held: Floats = learned(2, "series", start=np.nan)  # the last total before each holdout
     before: Floats = learned("series")  # z, or the model's estimate of it, in the last step
     thrown: Array = learned("series", dtype=np.float32)  # 1 if a wild neighbour did so in this gap
@@ -99,13 +94,11 @@ def earned(guard: Guard, company: int, kind: int, j: int) -> float:
 
 @kernel
 def trust(guard: Guard, kind: int, j: int, lonely: float) -> float:
-    """What the model has earned, less what recent events take away."""
+    """What the model has earned, unless it has been thrown in this gap."""
     total = lonely * earned(guard, ALONE, kind, j) if lonely else 0.0
     if lonely < 1.0:
         total += (1.0 - lonely) * earned(guard, HELPED, kind, j)
-    last, own = guard.recent[BASELINE, j], RELAPSE * guard.recent[MODEL, j]
-    relapse = (last / own) ** 4 if own > last and guard.relapsing else 1.0
-    return float(min(BENEFIT * total, 1.0) * relapse * (1.0 - guard.thrown[j]))
+    return float(min(BENEFIT * total, 1.0) * (1.0 - guard.thrown[j]))
 
 
 @kernel
@@ -121,16 +114,6 @@ def count(score: Score, miss: float, lead: float, worth: float, optimism: float)
     score.last += rate * (abs(miss) - score.last)
     score.half += rate * (abs(miss - 0.5 * lead) + 0.5 * optimism * abs(lead) - score.half)
     score.model += rate * (abs(miss - lead) + optimism * abs(lead) - score.model)
-
-
-@kernel
-def count_recent(guard: Guard, j: int, miss: float, lead: float, usual: float) -> None:
-    """The last value is charged a part of its usual error too, since a calm spell proves little."""
-    if abs(miss) + abs(lead) < 1e30:
-        guard.recent[BASELINE, j] += RECENT_RATE * (
-            abs(miss) + 0.2 * usual - guard.recent[BASELINE, j]
-        )
-        guard.recent[MODEL, j] += RECENT_RATE * (abs(miss - lead) - guard.recent[MODEL, j])
 
 
 @kernel

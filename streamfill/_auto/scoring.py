@@ -75,9 +75,6 @@ def score_real(district: District, layer: Layer, task: int, j: int, last: float)
         return
     miss = (layer.totals[place] - last) / screen.unit[j]
     lead = (guard.proposal(inputs, layer, j, place, z, last) - last) / screen.unit[j]
-    if task == FILL:
-        usual = district.guard.scores[HELPED, kind if slow else 0, j].last
-        guard.count_recent(district.guard, j, miss, lead, usual)
     company = ALONE if not slow and loneliness(district.company, screen, task, j) > 0.5 else HELPED
     share = 2 * worth(0) if slow else worth(kind) / (1 + (kind > 0))
     guard.count(district.guard.scores[company, kind, j], miss, lead, share, 0.0)

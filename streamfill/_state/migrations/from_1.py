@@ -47,7 +47,6 @@ def _group(old: dict[str, Array]) -> dict[str, Array]:
         "errors": errors,
         "trials": trials,
         "scores": np.pad(scores, [(0, 0), (0, 1), (0, 0), (0, 0)]),
-        "recent": np.array([last[0, 0], best[0, 0]]),
         "accepted": old["0.mean"][0],
         "lived": old["seen"],
         "absence": np.array([np.mean(1 - old["seen"] / (old["age"] + 1))]).clip(0, 0.9),

@@ -39,7 +39,7 @@ _MOVED = {
     "inputs.rests": "resting>floors awake restless",
     "company": "lonely surprise exposed",
     "corrector": "echoes",
-    "guard": "recent held drifted>before doubt>thrown",
+    "guard": "held drifted>before doubt>thrown",
 }
 _COMMON = {
     "calendar": "clock phases",
