@@ -74,15 +74,12 @@ def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float,
     if inputs.rests.now[j] == AT_REST:
         trust, sd = 1.0, gauge.AT_REST * sd
     elif inputs.rests.now[j] == UNREAD and not inputs.slow[j]:
-        # No fill was ever scored here. The other phases may be the calm ones, and only the
-        # neighbours know anything of this one.
-        last, k = district.guard.scores[HELPED, LONGEST - 1, j].last, district.multirate.neighbours
-        error, z = (
-            district.scores.errors[HELPED, LONGEST - 1, j, k],
-            inputs.proposals[task, MEAN, j, k],
-        )
-        trust = (1.0 - lonely) * (error < 0.7 * last)
-        sd = max(sd, 2.0 * SD_PER_ERROR * (last + trust * (error - last) if trust else last))
+        # No fill was ever scored here, and the profile is a guess. Only the walk knows no season.
+        # The series may be anywhere, but for what the neighbours tell that one.
+        walk = district.scores.errors[:, LONGEST - 1, j, 0]
+        untold = min(1.0, walk[HELPED] / walk[ALONE] + lonely)
+        z, trust = inputs.proposals[task, MEAN, j, 0], 1.0 * (untold < 0.7)
+        sd = max(sd, 0.5 * untold * (screen.high[j] - screen.low[j]))
     if traits.kind == STATE:
         trust = 1.0 * (trust > 0.5)
     if task == FILL:

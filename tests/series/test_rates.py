@@ -73,3 +73,14 @@ def test_a_repair_is_unsure_of_hours_that_were_never_read():
     truth = 10 * daily(24, ROWS) + drift(0, rows=ROWS)
     night = (STEPS % 24 >= 7) & (STEPS % 24 < 18)
     assert coverage(REPAIRS["auto"](without(truth, night), period=24), truth, night) > 0.8
+
+
+@pytest.mark.parametrize("twin", [False, True])
+def test_live_fills_of_hours_that_are_never_read_are_as_sure_as_the_neighbours_allow(twin):
+    own = 10 * daily(24, ROWS) + drift(0, rows=ROWS)
+    truth = np.c_[own, twin * own + 0.2 * drift(9, 0.5, ROWS)]
+    night = np.c_[(STEPS % 24 >= 7) & (STEPS % 24 < 18), np.zeros(ROWS, bool)]
+    filled = streamfill.Auto(24).fill_many(without(truth, night), with_interval=True)
+    night[:1000] = False
+    assert coverage(filled, truth, night) > 0.9
+    assert (miss(filled.mean, truth, night) < 0.5) == (filled.std[night].mean() < 2) == twin

@@ -12,6 +12,7 @@ from ..._state.schema import learned, scratch, switch
 from ..._types import Array, Floats, Ints
 from .calendar import Calendar, nearest_bin
 
+VISITS = 3  # without a reading, before a phase counts as never read
 ORDINARY, DUE, AT_REST, UNREAD = range(4)  # a rest that is due is counted on unless it has failed
 
 
@@ -20,7 +21,7 @@ class Rests(NamedTuple):
     unread: int = switch("unread phases")
     # 0 if never read, or 1 + the readings in a row that lay on the floor.
     floors: Array = learned("first bin", "series", dtype=np.uint8)
-    passed: Array = learned("first bin", dtype=np.uint8)  # 1 once the clock has been there
+    passed: Array = learned("first bin", dtype=np.uint8)  # visits of the clock, up to VISITS
     awake: Floats = learned("series")  # 1 if the last reading was off the floor at a time of rest
     restless: Floats = learned("series")  # the share of such times at which it was
     now: Ints = scratch("series", dtype=np.int64)
@@ -31,7 +32,7 @@ def read(rests: Rests, calendar: Calendar, ahead: int, layer: Layer, members: In
     if not rests.floors.size:
         return
     phase = nearest_bin(calendar, 0, ahead)
-    floors, tried = rests.floors[phase], rests.unread and rests.passed[phase] > 0
+    floors, tried = rests.floors[phase], rests.unread and rests.passed[phase] >= VISITS
     per_reading = min(rests.floors.shape[0] / calendar.periods[0], 1.0)
     for j in range(members.size):
         traits: Traits = layer.learned.traits[members[j]]
@@ -50,7 +51,7 @@ def update(
     if not rests.floors.size:
         return
     phase = nearest_bin(calendar, 0, 0)
-    floors, rests.passed[phase] = rests.floors[phase], 1
+    floors, rests.passed[phase] = rests.floors[phase], min(rests.passed[phase] + 1.0, VISITS)
     for j in range(members.size):
         if not math.isnan(shown[j]):
             on_floor = values[members[j]] == layer.learned.ends[members[j], FLOOR].value

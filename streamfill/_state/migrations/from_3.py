@@ -107,7 +107,7 @@ class _District:
         yield "inputs.seasons.pending_bins", self.first["pending_bins"]
         yield "guard.scores", self.all("scores", 2)
         if "resting" in self.first:
-            yield "inputs.rests.passed", np.ones(len(self.first["resting"]), np.uint8)
+            yield "inputs.rests.passed", np.full(len(self.first["resting"]), 3, np.uint8)
         yield "company.absence", np.concatenate([g["absence"] + 0 * g["gap"] for g in self.groups])
         for part in self.filters, self.own_and_levels, self.scores, self.calibration:
             yield from part()
