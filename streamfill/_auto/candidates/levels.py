@@ -9,7 +9,7 @@ from ..._types import Floats
 from .. import holdout
 from ..inputs.screening import near_range
 from ..inputs.state import Inputs
-from ..tasks import ALONE, HOLDOUT, MEAN, PRESENT, TRACKS, task_of, track_of
+from ..tasks import ALONE, HELPED, HOLDOUT, MEAN, PRESENT, TRACKS, task_of, track_of
 
 RATES = 1.0, 0.25, 0.05, 0.01, 0.002
 LEVELS = len(RATES)
@@ -38,6 +38,8 @@ def propose(state: State, inputs: Inputs, task: int, out: Floats) -> None:
             out[MEAN, j, k] = (
                 near_range(inputs.screen, j, levels[k, j] + seasons.shape[j], 0.1) + added
             )
+            if task == HOLDOUT + HELPED:  # a season that the neighbours contradict would do harm
+                out[MEAN, j, k] = math.nan
         out[MEAN, j, LAST] = levels[LAST, j]
         out[MEAN, j, WEEK] = seasons.now[1, j] if seasons.now.shape[0] > 1 else math.nan
 
