@@ -105,7 +105,8 @@ class Summary:
         filled = count(self._fills, "value")
         say(f"Wrote {count(self.steps, 'step')}{where}, {filled} filled{audit.outcome()}.")
         if self.anomalies:
-            where = listing([f"{name[:30]} ({n:,})" for name, n in self.anomalies.most_common()])
+            most = sorted(self.anomalies.items(), key=lambda item: (-item[1], item[0]))
+            where = listing([f"{name[:30]} ({n:,})" for name, n in most])
             total = count(self.anomalies.total(), "anomaly", "anomalies")
             say(f"{total}, in {where}. A .jsonl output or --report has the details.")
         if self._suspects:
