@@ -16,6 +16,8 @@ from streamfill._api.model import core_of
 from streamfill._numerics import threads
 from tests.support import arrays_of, as_ticks, learn, related, with_holes
 
+# Python drops an interrupt that falls in the closing of a generator, and says so.
+pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 TICKS = as_ticks(with_holes(related(230, 4)))
 
 
