@@ -148,7 +148,7 @@ def answer_far(district: District, layer: Layer, buffers: Buffers) -> None:
         traits: Traits = layer.learned.traits[place]
         z = weights.mixture(district.weights, district.scores, inputs, FAR, j, 1.0)[0]
         z = guarded_far(district, j, depth, z, screen.completed[j])
-        sd = SD_PER_ERROR * usual_error(district.scores, ALONE, depth, j)
+        sd = SD_PER_ERROR * usual_error(district.scores, depth, j)
         if not abs(z) + sd < 1e100:
             z, sd = screen.completed[j], 0.0
         mean, widest = as_value(screen, j, z), max(sd, inputs.estimates[FORECAST, STD, j])

@@ -91,15 +91,15 @@ def tried_class(scores: Scores, company: int, kind: int, j: int) -> int:
 
 
 @kernel
-def usual_error(scores: Scores, company: int, depth: float, j: int) -> float:
-    """Of the combination. Where it is hardly tried, it grows from the last as a random walk's."""
+def usual_error(scores: Scores, depth: float, j: int) -> float:
+    """Of a forecast. Where it is hardly tried, it grows from the last as a random walk's."""
     position = position_of(depth)
-    error = before = scores.combined[company, 0, j] if scores.trials[company, 0, j] else 1.0
+    error = before = scores.combined[ALONE, 0, j] if scores.trials[ALONE, 0, j] else 1.0
     for kind in range(1, min(int(position) + 1, LONGEST) + 1):
-        before, trials = error, scores.trials[company, kind, j]
+        before, trials = error, scores.trials[ALONE, kind, j]
         error *= GROWTH[kind]
         if trials:
-            error += trials / (trials + 0.5) * (scores.combined[company, kind, j] - error)
+            error += trials / (trials + 0.5) * (scores.combined[ALONE, kind, j] - error)
         error = max(error, before)
     if position < LONGEST:
         return float(before + (position - int(position)) * (error - before))

@@ -93,7 +93,7 @@ def score_holdout(district: District, layer: Layer, company: int, j: int, depth:
         if company == ALONE:  # it is also a forecast from its start
             start = as_z(screen, j, held - layer.learned.traits[place].trend)
             error = z - guarded_far(district, j, depth, mean, start)
-            error /= SD_PER_ERROR * holdout.usual_error(district.scores, ALONE, depth, j)
+            error /= SD_PER_ERROR * holdout.usual_error(district.scores, depth, j)
             calibration.learn_quantiles(district.calibration, FAR, j, depth, error, screen.seen[j])
         proposals, least = inputs.proposals[task, MEAN], 1e-3 * screen.resolution[j]
         holdout.count(district.scores, company, kind, j, proposals, z, mean, least)
