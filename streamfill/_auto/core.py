@@ -120,16 +120,21 @@ class AutoCore(Core[Auto]):
             self._replan(self._plan)  # with scratch of its own from now on
         if not self.series or not self._state.common.chores[0]:
             return
-        for district, axes in zip(self.districts(), self._plan.district_axes(), strict=True):
-            if (void := district.inputs.screen.void).any():
-                names = {axes["series"][j] for j in np.flatnonzero(void).tolist()}
-                schema.forget(_unpinned(district), axes, names)
-                void[:] = 0
+        if any(district.inputs.screen.void.any() for district in self.districts()):
+            self._forget()
         if self._plan.searching and self._state.common.search.steps[search.DUE] <= 0:
             self._search()
         if self._state.common.review[0] <= 0:
             self._review()
         self._state.common.chores[0] = 0
+
+    def _forget(self) -> None:
+        """All that rests on the old units of the series that have new ones."""
+        for district, axes in zip(self.districts(), self._plan.district_axes(), strict=True):
+            if (void := district.inputs.screen.void).any():
+                names = {axes["series"][j] for j in np.flatnonzero(void).tolist()}
+                schema.forget(_unpinned(district), axes, names)
+                void[:] = 0
 
     @one_blas_thread()
     def _search(self) -> None:
