@@ -37,7 +37,9 @@ def cases(*arguments):
     """A table's first dozen series in each pattern; and if it is wide, more of them in outages."""
     for table in read_tables(*arguments):
         narrow = first_series(table, NARROW)
-        yield from ((own, narrow, seen) for own, seen in losses(narrow) if own in PATTERNS)
+        yield from (
+            (pattern, narrow, seen) for pattern, seen in losses(narrow) if pattern in PATTERNS
+        )
         if len(table.names) >= WIDE:
             wide = first_series(table, WIDEST)
             yield "wide streams", wide, dict(losses(wide))["outages"]
@@ -114,9 +116,9 @@ def row(muted, whole):
     cells, intervals, series = [], [], []
     for column, tables in whole.items():
         ratios = [np.divide(muted[column][name], loss) for name, loss in tables.items()]
-        ratios = [own for own in ratios if own.size]
+        ratios = [pair for pair in ratios if pair.size]
         cells.append(geometric_mean(geometric_mean(errors) for errors, _ in ratios))
-        intervals += [geometric_mean(own) for _, own in ratios]
+        intervals += [geometric_mean(scores) for _, scores in ratios]
         series += [ratio for errors, _ in ratios for ratio in errors]
     figures = (f"{figure:.3f}" for figure in (*cells, geometric_mean(intervals)))
     series = np.array(series)
@@ -132,14 +134,14 @@ def main(*arguments):
     wanted = os.environ.get("PARTS", "").split() or [n.replace(" ", "_") for n in _parts.NAMES]
     with ProcessPoolExecutor(2) as pool:
         for method, title in (live, "`Auto`"), (repaired, "the repair"):
-            own = [name for name in wanted if name.startswith("repair_") == (method is repaired)]
-            if not own:
+            parts = [name for name in wanted if name.startswith("repair_") == (method is repaired)]
+            if not parts:
                 continue
             whole = trial(method, [], arguments)
-            trials = [pool.submit(trial, method, name.split("+"), arguments) for name in own]
+            trials = [pool.submit(trial, method, name.split("+"), arguments) for name in parts]
             columns = [f"muted in {title}", *whole, "intervals", "worst series", "worse, better"]
             print(f"\n| {' | '.join(columns)} |\n" + "| --- " * len(columns) + "|")
-            for name, found in zip(own, trials, strict=True):
+            for name, found in zip(parts, trials, strict=True):
                 print(f"| `{name}` | {' | '.join(row(found.result(), whole))} |", flush=True)
 
 

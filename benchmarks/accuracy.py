@@ -30,7 +30,9 @@ def compare(table, pattern, path):
     """
     seen = contest.hide(table.values, table.found.slow, pattern, seed=0)
     peers = peer_errors(table, pattern, seen, path)
-    best = {t: min((own[t], name) for name, own in peers.items() if t in own) for t in TASKS}
+    best = {
+        t: min((errors[t], name) for name, errors in peers.items() if t in errors) for t in TASKS
+    }
 
     def scores(*methods):
         return [
@@ -66,7 +68,7 @@ def main():
         for pattern in contest.POINTS, contest.OUTAGES:
             results, series = compare(table, pattern, arguments.peers)
             ratios.append([ratio for ratio, _, _ in results])
-            harmed.append([(geometric_mean(own), max(own)) for own in series])
+            harmed.append([(geometric_mean(ratios), max(ratios)) for ratios in series])
             print_row(
                 table.name,
                 pattern,

@@ -19,7 +19,7 @@ PEER_SERIES, WINDOW = 8, 100  # River takes one series at a time, and is slow
 
 def ours(values, period):
     model, alarms = streamfill.Auto(period or None), np.zeros(values.shape, bool)
-    for row, tick in enumerate(dict(enumerate(own)) for own in values.tolist()):
+    for row, tick in enumerate(dict(enumerate(readings)) for readings in values.tolist()):
         alarms[row, list(model.anomalies_one(tick))] = True
         model.learn_one(tick)
     return alarms
@@ -105,8 +105,8 @@ def main():
     print(f"| detector | {' | '.join(faults.KINDS)} |\n|{' --- |' * (1 + len(faults.KINDS))}")
     for name in results[0]:
         hits = [[hit for found in results for hit in found[name][kind]] for kind in faults.KINDS]
-        print(f"| {name} | {' | '.join(f'{np.mean(own):.0%}' for own in hits)} |")
-    print(f"| faults | {' | '.join(str(len(own)) for own in hits)} |")
+        print(f"| {name} | {' | '.join(f'{np.mean(caught):.0%}' for caught in hits)} |")
+    print(f"| faults | {' | '.join(str(len(caught)) for caught in hits)} |")
     worst = max(shares, key=shares.get)
     print(
         f"\nOf the tables' own values, a median of {np.median(list(shares.values())):.2%} are "

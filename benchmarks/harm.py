@@ -48,7 +48,7 @@ def judge(table, seen):
 
 def harms(ours, usual):
     """Each series' error in one score over that in the other."""
-    return [(own + FLOOR) / (usual.series[name] + FLOOR) for name, own in ours.series.items()]
+    return [(error + FLOOR) / (usual.series[name] + FLOOR) for name, error in ours.series.items()]
 
 
 def main(*arguments):
@@ -59,16 +59,21 @@ def main(*arguments):
                 cases[task, pattern][table.name] = ratios, coverage
     print("| task | hidden | mean | worst table | series over 1.15 | over 2 | least coverage |")
     print("| --- " * 7 + "|")
-    for (task, pattern), own in sorted(cases.items(), key=lambda case: case[0][0], reverse=True):
-        means = {name: geometric_mean(ratios) for name, (ratios, _) in own.items()}
-        series = np.concatenate([ratios for ratios, _ in own.values()])
-        worst, narrowest = max(means, key=means.get), min(own, key=lambda name: own[name][1])
+    for (task, pattern), by_table in sorted(
+        cases.items(), key=lambda case: case[0][0], reverse=True
+    ):
+        means = {name: geometric_mean(ratios) for name, (ratios, _) in by_table.items()}
+        series = np.concatenate([ratios for ratios, _ in by_table.values()])
+        worst, narrowest = (
+            max(means, key=means.get),
+            min(by_table, key=lambda name: by_table[name][1]),
+        )
         cells = (
             f"{geometric_mean(means.values()):.2f}",
             f"{means[worst]:.2f} {worst}",
             f"{(series > 1.15).sum()} of {len(series)}",
             f"{(series > 2).sum()}",
-            f"{own[narrowest][1]:.0%} {narrowest}",
+            f"{by_table[narrowest][1]:.0%} {narrowest}",
         )
         print(f"| {task} | {pattern} | {' | '.join(cells)} |")
 

@@ -149,12 +149,14 @@ def latencies(site, rate, seconds=15):
 
 def caught_up(site, workers, total):
     """Seconds until they have taken so many ticks, and the processor's seconds that each spent."""
-    start, before = time.monotonic(), [own.processor_seconds() for own in workers]
+    start, before = time.monotonic(), [worker.processor_seconds() for worker in workers]
     workers[0].await_ticks(total)
     seconds = time.monotonic() - start
-    spent = [own.processor_seconds() - then for own, then in zip(workers, before, strict=True)]
-    for own in workers:
-        own.process.kill()
+    spent = [
+        worker.processor_seconds() - then for worker, then in zip(workers, before, strict=True)
+    ]
+    for started in workers:
+        started.process.kill()
     return seconds, spent
 
 
@@ -186,11 +188,11 @@ def scale_out(broker, folder):
 
 @contextlib.contextmanager
 def frozen(workers):
-    for own in workers:
-        own.process.send_signal(signal.SIGSTOP)
+    for started in workers:
+        started.process.send_signal(signal.SIGSTOP)
     yield
-    for own in workers:
-        own.process.send_signal(signal.SIGCONT)
+    for started in workers:
+        started.process.send_signal(signal.SIGCONT)
 
 
 def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):

@@ -107,11 +107,11 @@ def slowest_ticks(feed):
 
 def auto_at_scale(feed):
     print("Auto")
-    own, (tail, median) = slowest_ticks(ticks(table(20_000)))
+    least, (tail, median) = slowest_ticks(ticks(table(20_000)))
     verdict(
         "  99.9th percentile tick over the median, in one run", tail / median, at_most=10, unit="x"
     )
-    verdict("  the same, with each tick's least time in five runs", own, at_most=10, unit="x")
+    verdict("  the same, with each tick's least time in five runs", least, at_most=10, unit="x")
     feeds = {width: ticks(table(1500, width)) for width in (20, 200)}
     seconds = race({w: lambda f=f: streamfill_loop(daily_auto(), f) for w, f in feeds.items()}, 5)
     verdict("  200 series over 20", seconds[200] / seconds[20], at_most=15, unit="x")

@@ -29,11 +29,11 @@ def river(table, period):
     for column in table.T:
         learner = linear_model.LinearRegression(optim.AdaGrad(0.1), intercept_lr=0.001)
         seasonal = {"m": period, "sp": 2} if period else {}
-        model, own = time_series.SNARIMAX(3, 0, 0, regressor=learner, **seasonal), []
+        model, forecasts = time_series.SNARIMAX(3, 0, 0, regressor=learner, **seasonal), []
         for value in column.tolist():
-            own.append(min(max(model.forecast(1)[0], -50.0), 50.0))
-            model.learn_one(value if value == value else own[-1])
-        guesses.append(own)
+            forecasts.append(min(max(model.forecast(1)[0], -50.0), 50.0))
+            model.learn_one(value if value == value else forecasts[-1])
+        guesses.append(forecasts)
     return dict.fromkeys((LIVE, FORECAST), np.array(guesses).T)
 
 

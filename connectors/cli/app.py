@@ -22,7 +22,9 @@ class _Commands(TyperGroup):
         from .flags import with_flags
 
         name, command, rest = super().resolve_command(ctx, args)
-        chosen = [own.callback for own in app.registered_commands if own.name == name]
+        chosen = [
+            registered.callback for registered in app.registered_commands if registered.name == name
+        ]
         if name and chosen and chosen[0]:
             command = with_flags(name, chosen[0], tuple(rest))
         return name, command, rest

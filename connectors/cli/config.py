@@ -75,8 +75,8 @@ class Config(Configured, Repairing, Reading, Writing, Service):
 
     def rules(self) -> Rules:
         patterns = {}
-        for pattern, own in self.streams.items():
-            values = self.given() | _by_key(own)
+        for pattern, overrides in self.streams.items():
+            values = self.given() | _by_key(overrides)
             patterns[pattern] = checked_settings(values, f" for the streams {pattern!r}")
         if "*" not in patterns:
             patterns["*"] = self.settings()

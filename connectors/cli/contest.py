@@ -112,9 +112,9 @@ def scores(
         inside = np.where(angles, on_arc, (lower <= truth) & (truth <= upper))
         coverage = float(inside[cells].mean()) if answer.shape[1] > 1 else None
         by_series = {
-            name: float(error[own].mean())
-            for name, error, own in zip(names, errors.T, cells.T, strict=True)
-            if own.sum() >= FEWEST_HIDDEN
+            name: float(error[hidden].mean())
+            for name, error, hidden in zip(names, errors.T, cells.T, strict=True)
+            if hidden.sum() >= FEWEST_HIDDEN
         }
         yield Score(task, method, pattern, float(errors[cells].mean()), coverage, by_series)
 

@@ -97,17 +97,17 @@ def _fields(panel: Panel) -> Iterator[tuple[str, FieldInfo]]:
 
 def _flag(panel: str, name: str, field: FieldInfo) -> inspect.Parameter:
     """It defaults to None, so that a variable or the file can set what it leaves open."""
-    declared, own = _bare(field.annotation), spelling(field)
+    declared, spelled = _bare(field.annotation), spelling(field)
     repeatable = get_origin(declared) in (list, tuple, dict)
     kind = list[str] if repeatable else declared if declared in (bool, *_PLACEHOLDERS) else str
     choices = "|".join(get_args(declared)) if get_origin(declared) is Literal else None
     notes = ["Repeatable."] * repeatable + [f"Default: {field.default}."] * bool(field.default)
     option = typer.Option(
-        own.flag or "--" + name.replace("_", "-"),
+        spelled.flag or "--" + name.replace("_", "-"),
         help=" ".join([field.description or "", *notes]),
         metavar=None
         if kind is bool
-        else own.placeholder or choices or _PLACEHOLDERS.get(kind, "NAME"),
+        else spelled.placeholder or choices or _PLACEHOLDERS.get(kind, "NAME"),
         rich_help_panel=panel,
     )
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]

@@ -23,7 +23,9 @@ def find_repeats(context: typer.Context, words: Sequence[str]) -> Iterator[str]:
 
 def _given(context: typer.Context, words: Sequence[str]) -> Iterator[tuple[Any, str, list[str]]]:
     """Each option that holds one value, or one for each series, with all that it was given."""
-    options: list[Any] = [own for own in context.command.params if own.opts[0].startswith("-")]
+    options: list[Any] = [
+        parameter for parameter in context.command.params if parameter.opts[0].startswith("-")
+    ]
     collector = copy.copy(context.command)
     collector.params = list(map(copy.copy, options))
     for option in collector.params:

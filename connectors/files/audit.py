@@ -107,11 +107,11 @@ class Audit:
         waiting = self._open.get(key := self._key(tick.stream, tick.time), ())
         late = tick.reason == "late"
         fault = f"late, since the step of {tick.time} has closed" if late else far_off(tick.time)
-        own = [entry for entry in waiting if tick.tag in (entry.line, None)]
-        for entry in own[-1:] if tick.tag is not None else own:
+        matching = [entry for entry in waiting if tick.tag in (entry.line, None)]
+        for entry in matching[-1:] if tick.tag is not None else matching:
             self._open[key].remove(entry)
             self.refuse(entry.line, entry.tick.values, fault, LATE if late else BAD)
-        if not own:  # it came in an earlier run
+        if not matching:  # it came in an earlier run
             self.complain(tick.tag if isinstance(tick.tag, int) else 1, fault)
         if not waiting:
             self._open.pop(key, None)
@@ -128,8 +128,8 @@ class Audit:
             for name, value in entry.tick.values.items():
                 readings[name].append((entry.line, value))
         values, filled, suspect = record["values"], record["filled"], record.get("suspect", ())
-        for name, own in readings.items():
-            self._settle(name, own, values.get(name), name in filled, name in suspect)
+        for name, sources in readings.items():
+            self._settle(name, sources, values.get(name), name in filled, name in suspect)
         return entries[0]
 
     def settle_block(self, readings: Readings, answers: Answers) -> None:
@@ -140,15 +140,17 @@ class Audit:
         plain &= np.bincount(cells)[cells] == 1
         self.written += int(plain.sum())
         others = collections.defaultdict(list)
-        for step, j, line, value in zip(*(own[~plain].tolist() for own in readings), strict=True):
+        for step, j, line, value in zip(
+            *(column[~plain].tolist() for column in readings), strict=True
+        ):
             others[step, j].append((line, value))
-        for cell, own in others.items():
+        for cell, extra in others.items():
             marks = answers.filled.item(cell), answers.suspect.item(cell)
-            self._settle(answers.names[cell[1]], own, out.item(cell), *marks)
+            self._settle(answers.names[cell[1]], extra, out.item(cell), *marks)
 
     def leave_waiting(self, ticks: int) -> None:
         """So many wait in a state file."""
-        entries = [entry for own in self._open.values() for entry in own]
+        entries = [entry for waiting in self._open.values() for entry in waiting]
         if len(entries) <= ticks:
             for entry in entries:
                 for name, value in entry.tick.values.items():

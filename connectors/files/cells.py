@@ -112,7 +112,9 @@ def tidy_time(text: str) -> str:
     for pattern, usual in _ODD_MARKS:
         text = pattern.sub(usual, text)
     if named := _NAMED_MONTH.match(text):
-        months = (own[:3] for own in _MONTHS if re.match(own, named[2].lower()))
+        months = (
+            month_name[:3] for month_name in _MONTHS if re.match(month_name, named[2].lower())
+        )
         text = f"{named[1]} {next(months, named[2])} {text[named.end() :]}"
     return text
 

@@ -117,7 +117,9 @@ class ColumnPipeline:
         for part in itertools.starmap(slice, itertools.pairwise(cuts)):
             stream = self._streams[owners[part.start]]
             steps = self._gather(stream, rows[part], block.rows(part))
-            yield from ((stream, own) for own in stream.filler.push_block(steps, detailed=detailed))
+            yield from (
+                (stream, block) for block in stream.filler.push_block(steps, detailed=detailed)
+            )
 
     def _gather(self, stream: _Stream, rows: Ints, block: Block) -> Steps:
         if self._resolved.grid and block.times:

@@ -22,8 +22,8 @@ def find_order(times: Stamps | None, streams: Ints, grid: Grid | None) -> Order:
         return Order(rows, False, rows[:0])
     absurd = _absurd(times, streams, grid) if grid else np.zeros(len(rows), bool)
     rows, positions = rows[~absurd], times.positions(times.counts_steps)
-    own = rows[np.argsort(streams[rows], kind="stable")]
-    moves = np.diff(positions[own])[np.diff(streams[own]) == 0]
+    grouped = rows[np.argsort(streams[rows], kind="stable")]
+    moves = np.diff(positions[grouped])[np.diff(streams[grouped]) == 0]
     falls, by_time = (moves < 0).sum(), rows[np.argsort(positions[rows], kind="stable")]
     # With no step, local times that fall back an hour once a year are in order as they are.
     in_turn = not grid and falls < 0.02 * len(moves) and not np.diff(positions[by_time]).all()
@@ -34,15 +34,15 @@ def find_order(times: Stamps | None, streams: Ints, grid: Grid | None) -> Order:
 def _absurd(times: Stamps, streams: Ints, grid: Grid) -> Mask:
     """A time that is far from all others, between rows that go on as if it were not there."""
     slots, fractions = grid.locate_all(times)
-    ranked, own = np.lexsort((slots, streams)), np.argsort(streams, kind="stable")
+    ranked, by_stream = np.lexsort((slots, streams)), np.argsort(streams, kind="stable")
     near = (np.diff(slots[ranked]) <= FAR) & (np.diff(streams[ranked]) == 0)
     lonely, between = np.zeros((2, len(slots)), bool)
     lonely[ranked] = ~(np.append(near, False) | np.append(False, near))
-    order = slots[own]
-    between[own[1:-1]] = (np.abs(order[2:] - order[:-2]) <= FAR) & (
-        streams[own[2:]] == streams[own[:-2]]
+    order = slots[by_stream]
+    between[by_stream[1:-1]] = (np.abs(order[2:] - order[:-2]) <= FAR) & (
+        streams[by_stream[2:]] == streams[by_stream[:-2]]
     )
-    if len(own) > 2 and streams[own[0]] == streams[own[2]]:
-        between[own[0]] = order[0] > order[2] and 0 <= order[2] - order[1] <= FAR
+    if len(by_stream) > 2 and streams[by_stream[0]] == streams[by_stream[2]]:
+        between[by_stream[0]] = order[0] > order[2] and 0 <= order[2] - order[1] <= FAR
     absurd: Mask = lonely & between & ~np.isnan(fractions)
     return absurd

@@ -26,11 +26,15 @@ def check_turns(reader: Reader, resolved: ResolvedSettings) -> Iterator[str]:
         day = np.inf if reader.times.counts_steps else DAY
         times = reader.times.positions(reader.times.counts_steps)[head.rows].astype(float)
     keys, counts = np.unique(reader.keys[head.rows], return_counts=True)
-    own = reader.keys[head.rows] == keys[counts.argmax()]
+    largest = reader.keys[head.rows] == keys[counts.argmax()]
     for name, cells in head.labels.items():
-        kinds, labels = np.unique(np.array([cell[:80] for cell in cells])[own], return_inverse=True)
+        kinds, labels = np.unique(
+            np.array([cell[:80] for cell in cells])[largest], return_inverse=True
+        )
         others = [head.names[k] != name for k in head.series[0].tolist()]
-        verdict = _take_turns(labels, times[own], head.values[own][:, others], day, not all(others))
+        verdict = _take_turns(
+            labels, times[largest], head.values[largest][:, others], day, not all(others)
+        )
         if verdict is not False and "" not in kinds:
             doubt = f"the labels in {name!r} ({listing(kinds.tolist(), 3)}) take turns, and "
             doubt += (
@@ -57,13 +61,13 @@ def _take_turns(
     counts, changes = np.bincount(labels), labels[1:] != labels[:-1]
     if len(counts) < 2 or len(labels) < 4 * len(counts) or changes.sum() < 6:
         return False
-    gaps, own = np.diff(times), [np.flatnonzero(labels == k) for k in np.flatnonzero(counts > 2)]
+    gaps, turns = np.diff(times), [np.flatnonzero(labels == k) for k in np.flatnonzero(counts > 2)]
     steady, days = _is_steady(gaps), float(np.median(gaps)) / day
     if steady and days >= 0.25 and _is_calendar(days * len(counts)) and len(counts) > 2:
         return False  # the shifts of a day, the days of a week, or the parts of a year
-    beats = len(own) > 1 and all(_is_steady(np.diff(times[rows])) for rows in own)
-    beats = beats and any(changes[rows[:-1]].mean() > 0.6 for rows in own)
-    apart = (beats or changes.mean() >= 0.3) and _apart(values, changes, own)
+    beats = len(turns) > 1 and all(_is_steady(np.diff(times[rows])) for rows in turns)
+    beats = beats and any(changes[rows[:-1]].mean() > 0.6 for rows in turns)
+    apart = (beats or changes.mean() >= 0.3) and _apart(values, changes, turns)
     if numbers:
         return beats and apart
     if apart or (beats and (len(counts) < 5 or not steady)):
@@ -80,11 +84,11 @@ def _is_calendar(days: float) -> bool:
     return any(abs(days / cycle - 1) < 0.05 for cycle in (1, 5, 7, 365))
 
 
-def _apart(values: Floats, changes: Mask, own: list[Ints]) -> bool:
+def _apart(values: Floats, changes: Mask, turns: list[Ints]) -> bool:
     """Whether most columns move far more across a change of label than within one."""
     across = np.ma.masked_invalid(np.abs(np.diff(values, axis=0))[changes])
     within = np.ma.masked_invalid(
-        np.abs(np.vstack([np.diff(values[rows], axis=0) for rows in own]))
+        np.abs(np.vstack([np.diff(values[rows], axis=0) for rows in turns]))
     )
     across, within = across.mean(axis=0), within.mean(axis=0)
     return bool(2 * np.ma.filled(across > 3 * within, 0).sum() > np.ma.filled(across > 0, 0).sum())

@@ -33,8 +33,9 @@ LOGICAL_READERS.update(
 def _record(name: str, **fields: object) -> Json:
     """A field that may be null defaults to that, so that later schemas can do without it."""
     listed = [
-        {"name": own, "type": kind} | ({"default": None} if str(kind).startswith("['null'") else {})
-        for own, kind in fields.items()
+        {"name": field_name, "type": kind}
+        | ({"default": None} if str(kind).startswith("['null'") else {})
+        for field_name, kind in fields.items()
     ]
     return {"type": "record", "name": name, "namespace": "streamfill", "fields": listed}
 
@@ -85,10 +86,10 @@ class AvroReader:
         self._legacy, self._fields = legacy, 0
         named: Json = {}
         try:
-            for own in map(json.loads, (*references.values(), text)):
+            for parsed in map(json.loads, (*references.values(), text)):
                 if legacy:
-                    fastavro.parse_schema(own, dict(named))
-                schema = fastavro.parse_schema(self._prepared(own), named)
+                    fastavro.parse_schema(parsed, dict(named))
+                schema = fastavro.parse_schema(self._prepared(parsed), named)
             _takes_bytes(schema, named, {}, 0)
             self._described = {} if legacy else _described(schema, named)
             self._schema = fastavro.parse_schema(_inlined(schema, named, set()))
@@ -117,15 +118,15 @@ class AvroReader:
             return self._prepared({"type": schema}) if schema == "bytes" else schema
         if schema["type"] not in (*_PRIMITIVES, *_COMPLEX):
             return self._prepared(schema["type"])
-        own = {key: schema[key] for key in (*_SHAPE, _CONNECT_NAME) if key in schema}
-        own |= {key: self._prepared(own[key]) for key in ("items", "values") if key in own}
-        if "fields" in own:
-            own["fields"] = [
+        shape = {key: schema[key] for key in (*_SHAPE, _CONNECT_NAME) if key in schema}
+        shape |= {key: self._prepared(shape[key]) for key in ("items", "values") if key in shape}
+        if "fields" in shape:
+            shape["fields"] = [
                 {"name": field["name"], "type": self._prepared(field["type"])}
-                for field in own["fields"]
+                for field in shape["fields"]
             ]
         convert = self._converter(schema)
-        return own | {"logicalType": "streamfill", "convert": convert} if convert else own
+        return shape | {"logicalType": "streamfill", "convert": convert} if convert else shape
 
     def _converter(self, schema: Json) -> Callable[[Any], object] | None:
         kind, logical = schema["type"], schema.get("logicalType")
@@ -158,8 +159,8 @@ def _described(schema: Any, named: Json) -> Json:
 
     def types(record: Json) -> Iterator[tuple[str, Json]]:
         for field in record.get("fields", ()):
-            for own in field["type"] if isinstance(field["type"], list) else [field["type"]]:
-                yield field["name"], named.get(own, {}) if isinstance(own, str) else own
+            for branch in field["type"] if isinstance(field["type"], list) else [field["type"]]:
+                yield field["name"], named.get(branch, {}) if isinstance(branch, str) else branch
 
     parts = list(types(schema)) if isinstance(schema, dict) else []
     columns = [
@@ -173,8 +174,8 @@ def _described(schema: Any, named: Json) -> Json:
 
 
 def _variable_decimal(record: Json) -> object:
-    def convert(own: Json) -> float:
-        return as_decimal(bytes.fromhex(own["value"][2:]), own["scale"])
+    def convert(decimal: Json) -> float:
+        return as_decimal(bytes.fromhex(decimal["value"][2:]), decimal["scale"])
 
     return leniently(convert, record, "decimal")
 
@@ -219,5 +220,7 @@ def _inlined(schema: Any, named: Json, defined: set[str]) -> Any:
     if schema["type"] in ("record", "enum", "fixed"):
         defined.add(schema["name"])
     nested = "type", "fields", "items", "values"
-    own = {key: value for key, value in schema.items() if not key.startswith("__")}
-    return own | {key: _inlined(own[key], named, defined) for key in nested if key in own}
+    cleaned = {key: value for key, value in schema.items() if not key.startswith("__")}
+    return cleaned | {
+        key: _inlined(cleaned[key], named, defined) for key in nested if key in cleaned
+    }

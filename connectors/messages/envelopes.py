@@ -70,11 +70,13 @@ class Envelopes:
             row |= {k: _decoded(v, {"name": VARIABLE_DECIMAL}, False) for k, v in row.items()}
         for path in self._paths:
             holders = (message, row) if through else (content,) * (find(row, path) is ABSENT)
-            if holder := next((own for own in holders if find(own, path) is not ABSENT), None):
+            if holder := next(
+                (candidate for candidate in holders if find(candidate, path) is not ABSENT), None
+            ):
                 named[path] = take(holder, path)
         if is_change:  # and with fields that are not Debezium's
             prefix = route.removesuffix("after") * through
-            named |= {prefix + key: own for key, own in content.items() if key not in _EVENT}
+            named |= {prefix + key: value for key, value in content.items() if key not in _EVENT}
         if find(message, route) is ABSENT:  # a flag has named all of it
             return named
         return named | ({route: row} if through else row)
@@ -110,10 +112,10 @@ def _decoded(value: Any, schema: object, times: bool) -> object:
         return value
     if name == VARIABLE_DECIMAL and value.keys() == {"scale", "value"}:
         return _decimal(value["value"], value["scale"]) if type(value["value"]) is str else value
-    if not isinstance(own := schema.get("fields"), dict):
-        listed = own if isinstance(own, list) else ()
-        own = schema["fields"] = {str(find(field, "field")): field for field in listed}
-    value |= {k: _decoded(v, own.get(k, schema.get("values")), times) for k, v in value.items()}
+    if not isinstance(schemas := schema.get("fields"), dict):
+        listed = schemas if isinstance(schemas, list) else ()
+        schemas = schema["fields"] = {str(find(field, "field")): field for field in listed}
+    value |= {k: _decoded(v, schemas.get(k, schema.get("values")), times) for k, v in value.items()}
     return value
 
 

@@ -44,11 +44,12 @@ class Missing:
 
     def __init__(self, given: Sequence[str], *, exact: bool = False) -> None:
         self._texts: dict[str, list[str]] = collections.defaultdict(list)
-        for name, _, text in (own.rpartition("=") for own in given):
+        for name, _, text in (entry.rpartition("=") for entry in given):
             self._texts[name].append(text)
         self.names = set(self._texts) - {""}
         self._numbers = {
-            name: set(filter(math.isfinite, map(_number, own))) for name, own in self._texts.items()
+            name: set(filter(math.isfinite, map(_number, texts)))
+            for name, texts in self._texts.items()
         }
         if not exact:
             for codes in self._numbers.values():
@@ -58,8 +59,8 @@ class Missing:
         """Those of one series, or of any."""
         return [
             text
-            for own, texts in self._texts.items()
-            if name is None or own in ("", name)
+            for series, texts in self._texts.items()
+            if name is None or series in ("", name)
             for text in texts
         ]
 

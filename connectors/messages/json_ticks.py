@@ -153,8 +153,8 @@ class TickParser:
         if not isinstance(values, dict):
             raise ValueError("its values must be a JSON object")
         chosen = self._chosen(values, message, False)  # a code may be that of a whole field
-        numbers = {f"{name}.{own}": self._number(own, value) for own, value in chosen.items()}
-        self.sentinels = [(f"{name}.{own}", code) for own, code in self.sentinels]
+        numbers = {f"{name}.{field}": self._number(field, value) for field, value in chosen.items()}
+        self.sentinels = [(f"{name}.{field}", code) for field, code in self.sentinels]
         return numbers
 
     def _named(self, path: str, values: Json, message: Json) -> object:

@@ -56,9 +56,9 @@ _LEGACY_BUILT_IN = {
     for name in ("confluent/type/decimal.proto", "confluent/meta.proto")
 }
 _SCALARS: dict[str, Callable[[Any], object]] = {
-    "google.protobuf.Timestamp": lambda own: own.ToDatetime(UTC),
-    "google.type.Date": lambda own: date(own.year, own.month, own.day),
-    "confluent.type.Decimal": lambda own: as_decimal(own.value, own.scale),
+    "google.protobuf.Timestamp": lambda message: message.ToDatetime(UTC),
+    "google.type.Date": lambda message: date(message.year, message.month, message.day),
+    "confluent.type.Decimal": lambda message: as_decimal(message.value, message.scale),
 }
 
 
@@ -112,7 +112,7 @@ class ProtobufReader:
             inner = field.message_type.fields_by_name["value"]
             return {str(key): self._single(inner, value[key]) for key in sorted(value)}
         if field.is_repeated:
-            return [self._single(field, own) for own in value]
+            return [self._single(field, item) for item in value]
         return self._single(field, value)
 
     def _single(self, field: FieldDescriptor, value: Any) -> object:
@@ -125,7 +125,9 @@ class ProtobufReader:
 
 
 def _widest(types: Iterable[descriptor_pb2.DescriptorProto]) -> int:
-    return max((max(len(own.field), _widest(own.nested_type)) for own in types), default=0)
+    return max(
+        (max(len(message.field), _widest(message.nested_type)) for message in types), default=0
+    )
 
 
 def _count_fields(payload: bytes, descriptor: Descriptor) -> None:
@@ -137,10 +139,10 @@ def _count_fields(payload: bytes, descriptor: Descriptor) -> None:
             raise ValueError(f"it is nested over {DEEPEST} deep")
         if isinstance(content, bytes):  # or else it is a group, and is parsed
             content = UnknownFieldSet(empty_pb2.Empty.FromString(content))
-        for own in content:
-            field = descriptor.fields_by_number.get(own.field_number)
-            if field and field.message_type and not isinstance(own.data, int):
-                waiting.append((own.data, field.message_type, depth + 1))
+        for unknown in content:
+            field = descriptor.fields_by_number.get(unknown.field_number)
+            if field and field.message_type and not isinstance(unknown.data, int):
+                waiting.append((unknown.data, field.message_type, depth + 1))
                 if (count := count + max(len(field.message_type.fields), 1)) > MOST_FIELDS:
                     raise ValueError(TOO_MANY)
 
@@ -178,7 +180,7 @@ def _compiled(
                 Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
                 Path(folder, name).write_text(text, "utf-8")
         # protoc does not search its folders for what a compiled file imports.
-        imported = {own for file in given.file for own in file.dependency} - set(texts)
+        imported = {name for file in given.file for name in file.dependency} - set(texts)
         if any(name.startswith(("-", "@")) for name in imported):
             raise ValueError("it imports a file with no plain name")
         paths = [f"--proto_path={path}" for path in (".", *includes)]

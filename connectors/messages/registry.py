@@ -157,9 +157,11 @@ class Registry:
                 subject = reference["subject"]
                 if context and subject[:2] != ":.":
                     subject = context[0] + subject
-                own = self._ask(_version_path(subject, reference["version"]), query="deleted=true")
-                self._references(own, found, begun)
-                found[name] = own["schema"]
+                referenced = self._ask(
+                    _version_path(subject, reference["version"]), query="deleted=true"
+                )
+                self._references(referenced, found, begun)
+                found[name] = referenced["schema"]
         return found
 
 

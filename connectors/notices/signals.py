@@ -12,7 +12,7 @@ def exit_on_signals() -> None:
     """By an exception, so that drafts are cleared. What `nohup` ignores stays ignored."""
     for number in signal.SIGTERM, signal.SIGHUP:
         if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, lambda own, _: sys.exit(128 + own))
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
 
 
 @contextlib.contextmanager

@@ -132,12 +132,12 @@ class Source:
             raise UserError(f"query {name!r} must give one number a series, and gives {wrong}")
 
     def _series(self, query: str, result: list[Json], first: int, steps: int) -> Iterator[Series]:
-        for own in result:
-            labels = {str(name): str(value) for name, value in own["metric"].items()}
+        for entry in result:
+            labels = {str(name): str(value) for name, value in entry["metric"].items()}
             if "query" in labels and labels.get("__name__", "").startswith("streamfill_"):
                 continue  # our own output, which a wide selector would feed back without end
-            self._set_aside(query, "histogram", len(own.get("histograms", ())))
-            if points := own.get("values"):
+            self._set_aside(query, "histogram", len(entry.get("histograms", ())))
+            if points := entry.get("values"):
                 times, texts = zip(*points, strict=True)
                 values = np.array(list(map(float, texts)))
                 if not (usable := np.abs(values) <= LARGEST_VALUE).all():

@@ -38,8 +38,10 @@ class Followed:
         self, found: Sequence[Series], steps: int, step: int, most: int
     ) -> Iterator[list[RecordData]]:
         """Each step's records, from the one that is due. `most` is the limit of series."""
-        named = {f"{own.query}{json.dumps(own.labels, sort_keys=True)}": own for own in found}
-        table = np.array([own.values for own in named.values()]).reshape(len(named), steps)
+        named = {
+            f"{series.query}{json.dumps(series.labels, sort_keys=True)}": series for series in found
+        }
+        table = np.array([series.values for series in named.values()]).reshape(len(named), steps)
         for row in table.T:
             assert self.due is not None
             ticks: dict[str, Numbers] = collections.defaultdict(dict)
@@ -76,7 +78,7 @@ class Followed:
                 header["queries"],
                 header["by"],
             )
-            self.members = {name: Member(*own) for name, own in header["members"].items()}
+            self.members = {name: Member(*saved) for name, saved in header["members"].items()}
             self.due = None if header["due"] is None else int(header["due"])
             return self
 
@@ -107,5 +109,7 @@ class Followed:
     def _forget_the_retired(self) -> None:
         active = {name: stream.series for name, stream in self.streams.by_name.items()}
         if sum(map(len, active.values())) < len(self.members):
-            self.members = {name: self.members[name] for own in active.values() for name in own}
-            self.streams.by_name = {n: own for n, own in self.streams.by_name.items() if active[n]}
+            self.members = {name: self.members[name] for names in active.values() for name in names}
+            self.streams.by_name = {
+                n: stream for n, stream in self.streams.by_name.items() if active[n]
+            }

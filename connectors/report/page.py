@@ -98,11 +98,11 @@ def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
     for j, name in enumerate(names):
         if j == OPEN_SERIES:
             yield f"<details><summary>{len(names) - j} more series</summary>"
-        own, pair = latest[:, :, j], ""
+        recent, pair = latest[:, :, j], ""
         if long:
             whole = [*trace.times[:1], trace.recent_times[-1]]
             pair = charts.series_chart(trace.low[:used, :, j], trace.high[:used, :, j], whole)
-        pair += charts.series_chart(own, own, [trace.recent_times[0], last], len(future))
+        pair += charts.series_chart(recent, recent, [trace.recent_times[0], last], len(future))
         kind = trace.kinds.get(name, "gauge")
         facts = [kind] * (kind != "gauge") + [f"{trace.sums[layer.GAPS, j]:,.0f} filled"]
         facts += [f"{flags:,.0f} flagged"] if (flags := trace.sums[layer.FLAGS, j]) else []

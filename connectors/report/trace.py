@@ -101,7 +101,10 @@ class Trace:
         places = {name: j for j, name in enumerate(names)}
         flags = [(row, j, math.inf, math.nan) for row, j in np.argwhere(answers.suspect).tolist()]
         for row, found in answers.flagged:
-            flags += [(row, places[n], own["score"], own["expected"]) for n, own in found.items()]
+            flags += [
+                (row, places[n], anomaly["score"], anomaly["expected"])
+                for n, anomaly in found.items()
+            ]
         for row, j, score, expected in flags:
             layers[FLAGGED, row, j] = mean[row, j]
             self._flag(Flag(score, str(times[row]), names[j], mean.item(row, j), expected))
@@ -128,8 +131,12 @@ class Trace:
         steps = np.full((len(self.beyond), LAYERS, len(self.names)), np.nan)
         for step, ahead in zip(steps, self.beyond, strict=True):
             for j, name in enumerate(self.names):
-                if own := ahead["forecast"].get(name):
-                    step[FORECAST : AHEAD_UPPER + 1, j] = own["mean"], own["lower"], own["upper"]
+                if forecast := ahead["forecast"].get(name):
+                    step[FORECAST : AHEAD_UPPER + 1, j] = (
+                        forecast["mean"],
+                        forecast["lower"],
+                        forecast["upper"],
+                    )
         _unwrap_arcs(steps)
         return steps
 

@@ -64,7 +64,7 @@ class Engine:
     @property
     def streams(self) -> dict[str, Model]:
         """Each stream's model."""
-        return {name: own.model(lasting=True) for name, own in self._streams.by_name.items()}
+        return {name: stream.model(lasting=True) for name, stream in self._streams.by_name.items()}
 
     @property
     def late(self) -> int:

@@ -317,8 +317,8 @@ class Model(Forecaster):
     def to_bytes(self) -> bytes:
         """The whole model, for `streamfill.from_bytes`. It continues bit for bit."""
         header, arrays = self._core.dump()
-        own = {"model": self._core.kind, "parameters": dump_parameters(self._get_params())}
-        return container.encode("model", own | header, arrays)
+        about = {"model": self._core.kind, "parameters": dump_parameters(self._get_params())}
+        return container.encode("model", about | header, arrays)
 
 
 def core_of(model: Model) -> AnyCore:

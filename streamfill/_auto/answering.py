@@ -50,9 +50,11 @@ def combine(district: District, layer: Layer, task: int) -> None:
         mean, sd, gap = net.mixed[task, MEAN, j], net.mixed[task, STD, j], screen.gap[j]
         if inputs.slow[j]:
             since = layer.learned.traits[district.members[j]].gap
-            mean, own = multirate.estimate(district.multirate, inputs, task, j, since)
-            own *= calibration.scale(district.calibration, task, j, 0.0)
-            sd = own + max(sd - own, 0.0) / (1.0 + 0.25 * district.multirate.spans[j].count ** 2)
+            mean, slow_sd = multirate.estimate(district.multirate, inputs, task, j, since)
+            slow_sd *= calibration.scale(district.calibration, task, j, 0.0)
+            sd = slow_sd + max(sd - slow_sd, 0.0) / (
+                1.0 + 0.25 * district.multirate.spans[j].count ** 2
+            )
         elif gap < corrector.SHALLOW:
             mean += corrector.correction(net, task, j)
         inputs.estimates[task, MEAN, j], inputs.estimates[task, STD, j] = mean, sd

@@ -191,9 +191,9 @@ class AutoCore(Core[Auto]):
         found = []
         for district in self.districts():
             for group in district.candidates.joint.groups:
-                own = slice(group.filter.first, group.filter.first + group.filter.slow.size)
-                block = np.ix_(district.members[own], district.members[own])
-                found.append((group.filter, block, district.inputs.screen.unit[own]))
+                places = slice(group.filter.first, group.filter.first + group.filter.slow.size)
+                block = np.ix_(district.members[places], district.members[places])
+                found.append((group.filter, block, district.inputs.screen.unit[places]))
         return found
 
     def noise_covariance(self) -> Floats:
@@ -215,7 +215,7 @@ class AutoCore(Core[Auto]):
     # Saved state.
 
     def _plan_to_save(self) -> Json:
-        plan = {name: own for name, own in self._plan._asdict().items() if name != "features"}
+        plan = {name: value for name, value in self._plan._asdict().items() if name != "features"}
         return plan | {"groups": plan["groups"] if self.series else [], "supposed": self._supposed}
 
     def _adopt(self, header: Json) -> None:
@@ -231,7 +231,7 @@ class AutoCore(Core[Auto]):
 
     def _own_parts(self) -> Parts:
         districts = zip(map(_unpinned, self.districts()), self._plan.district_axes(), strict=True)
-        parts = {f"{index}.": own for index, own in enumerate(districts)}
+        parts = {f"{index}.": district for index, district in enumerate(districts)}
         return {"": (self._state.common, self._plan.common_axes()), **parts}
 
     def _fill_state(self, then: schema.Axes, arrays: container.Arrays) -> None:

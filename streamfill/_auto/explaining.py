@@ -21,7 +21,7 @@ def explain(core: AutoCore) -> dict[str, object]:
         correlation[block] = f.correlation
 
     def weights(task: int) -> dict[Name, dict[str, float]]:
-        shares = {name: own.weights.shares[task, j] for name, (own, j) in homes.items()}
+        shares = {name: district.weights.shares[task, j] for name, (district, j) in homes.items()}
         return {
             n: dict(zip(COLUMNS, (s / s.sum()).tolist(), strict=True)) for n, s in shares.items()
         }

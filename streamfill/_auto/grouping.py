@@ -35,7 +35,7 @@ def better_groups(districts: Sequence[Moves], groups: list[list[Name]]) -> list[
     if len(groups) < 2 or not districts[0].regrouping:
         return None
     names, moves = [name for group in groups for name in group], _moves(districts)
-    present = np.split(np.arange(len(names)), np.cumsum([len(own) for own in groups])[:-1])
+    present = np.split(np.arange(len(names)), np.cumsum([len(group) for group in groups])[:-1])
     found: list[Ints] = []
     left: list[Ints] = []
     for block in _blocks(moves, np.arange(len(names))):
@@ -52,7 +52,7 @@ def better_groups(districts: Sequence[Moves], groups: list[list[Name]]) -> list[
 
 def _moves(districts: Sequence[Moves]) -> Floats:
     """[series, rows], of length 1: changes over a few steps, with the wildest cut down."""
-    changes = np.vstack([own.changes.T for own in districts]).astype(float)
+    changes = np.vstack([district.changes.T for district in districts]).astype(float)
     moves = np.sum([np.roll(changes, rows, axis=1) for rows in range(SPAN)], axis=0)
     most = 6 * np.abs(moves).sum(axis=1, keepdims=True) / np.c_[(moves != 0).sum(axis=1) + 1]
     moves = np.clip(moves, -most, most) * (most > 1e-9)
@@ -65,9 +65,9 @@ def _blocks(moves: Floats, members: Ints) -> Iterator[Ints]:
     if len(members) <= BLOCK:
         yield members
         return
-    own = moves[members]
-    main = np.linalg.eigh(own.T @ own).eigenvectors[:, -1]
-    for half in np.array_split(np.argsort(np.abs(own @ main).round(9), kind="stable"), 2):
+    chosen = moves[members]
+    main = np.linalg.eigh(chosen.T @ chosen).eigenvectors[:, -1]
+    for half in np.array_split(np.argsort(np.abs(chosen @ main).round(9), kind="stable"), 2):
         yield from _blocks(moves, members[half])
 
 

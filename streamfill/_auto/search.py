@@ -62,7 +62,7 @@ def look(
         halved = history[::2] + history[1::2]
         history[: len(halved)], history[len(halved) :], width = halved, 0, 2 * width
     looks = [rows * width for rows in REVIEWS if not (settled and ROWS / 2 < rows < ROWS)]
-    due = min(own for own in looks if own > steps)
+    due = min(look for look in looks if look > steps)
     return found, Search(np.array([due - steps, steps, width], np.int64), history)
 
 

@@ -131,16 +131,16 @@ def read(model: Auto, district: District, known: regressors.Regressors, ahead: i
 
 @kernel
 def observe(model: Auto, district: District) -> None:
-    own, walks = district.inputs, district.candidates.walk
+    known, walks = district.inputs, district.candidates.walk
     for j in range(district.members.size):
         place = district.members[j]
         switches = model.layer.learned.traits[place].kind >= STATE
         screening.observe(
-            own.screen, j, model.buffers.tick[place], own.estimates[FORECAST], switches
+            known.screen, j, model.buffers.tick[place], known.estimates[FORECAST], switches
         )
     for index in range(walks.size):
         walk = nth(walks.groups, index)
-        company.observe(district.company, own.screen, walk.correlation, walk.first)
+        company.observe(district.company, known.screen, walk.correlation, walk.first)
 
 
 @kernel
@@ -153,9 +153,9 @@ def propose(district: District, task: int) -> None:
 
 @kernel
 def learn(model: Auto, district: District) -> None:
-    own, calendar, members = district.inputs, model.common.calendar, district.members
-    screen, clock, walks = own.screen, calendar.clock[0], district.candidates.walk
-    holdout.set_depths(own.depths, own.ending, clock)
+    known, calendar, members = district.inputs, model.common.calendar, district.members
+    screen, clock, walks = known.screen, calendar.clock[0], district.candidates.walk
+    holdout.set_depths(known.depths, known.ending, clock)
     for task in range(HOLDOUT, TASKS):
         propose(district, task)
     for index in range(walks.size):
@@ -163,26 +163,26 @@ def learn(model: Auto, district: District) -> None:
         company.update(district.company, screen, walk.correlation, walk.first)
     scoring.score(district, model.layer)
     weights.update(district.weights, district.scores, clock)
-    corrector.update(district.corrector, district.scores, own)
-    candidates.update(district.candidates, own)
+    corrector.update(district.corrector, district.scores, known)
+    candidates.update(district.candidates, known)
     pulls = district.candidates.neighbour_regression.positions[neighbour_regression.REAL]
     for j in range(members.size):
         traits = model.layer.learned.traits[members[j]]
         if screen.unit[j] and not math.isnan(screen.reading[j]):
             pull = pulls[neighbour_regression.LAST, j]
-            multirate.update(district.multirate, own, j, traits.gap, traits.slow > 0, pull)
-    seasons.update(own.seasons, calendar, screen, own.slow)
-    rests.update(own.rests, calendar, model.layer, members, model.buffers.values, screen.values)
+            multirate.update(district.multirate, known, j, traits.gap, traits.slow > 0, pull)
+    seasons.update(known.seasons, calendar, screen, known.slow)
+    rests.update(known.rests, calendar, model.layer, members, model.buffers.values, screen.values)
     leaders.update(
-        own.leaders, clock, holdout.depth_at(clock), district.corrector.echoes[0], own.completed
+        known.leaders, clock, holdout.depth_at(clock), district.corrector.echoes[0], known.completed
     )
-    grouping.update(district.moves, screen.completed, own.completed, clock)
+    grouping.update(district.moves, screen.completed, known.completed, clock)
     search.update(model.common.search, screen, members)
     for j in range(members.size):
-        lost = not abs(own.estimates[FILL, MEAN, j]) + own.estimates[FILL, STD, j] < 1e100
+        lost = not abs(known.estimates[FILL, MEAN, j]) + known.estimates[FILL, STD, j] < 1e100
         if lost and not math.isnan(screen.values[j]):
             screen.verdicts[j] = screening.FRESH  # the last resort
-        screening.update(screen, j, own.completed[j])
+        screening.update(screen, j, known.completed[j])
         model.common.chores[0] |= screen.void[j]
 
 

@@ -45,7 +45,9 @@ def run(
                 core.run_rows(level, table, known, *answers)
             else:
                 for row in range(stop - start):
-                    core.run_rows(level, *(own[row : row + 1] for own in (table, known, *answers)))
+                    core.run_rows(
+                        level, *(array[row : row + 1] for array in (table, known, *answers))
+                    )
                     after(start + row)
             fills[start:stop] = _select(answers[0], core.series, names)
             forecasts[start:stop] = _select(answers[1], core.series, names)

@@ -197,7 +197,7 @@ class Core(abc.ABC, Generic[State]):
         """A few rows at a time, between which Python does its chores and answers signals."""
         start, rows = 0, 1 + 1000 // self._width()
         while start < len(block[0]):
-            began, part = time.monotonic(), [own[start : start + rows] for own in block]
+            began, part = time.monotonic(), [array[start : start + rows] for array in block]
             start += self._step(state(), pin(Block._make([*part, start, 0])), action, 0, 0)
             rows += rows * (time.monotonic() - began < PATIENCE and len(part[0]) == rows)
 
@@ -239,8 +239,8 @@ class Core(abc.ABC, Generic[State]):
     def reconfigure(self, options: SeriesOptions) -> None:
         """A series of another kind starts afresh, since what was learned is of another quantity."""
         old, new = (
-            np.array([own.kind_codes(self.series, untold) for untold in ("auto", "gauge")])
-            for own in (self.options, options)
+            np.array([given.kind_codes(self.series, untold) for untold in ("auto", "gauge")])
+            for given in (self.options, options)
         )
         expected = dict(zip(self.series, self.predict(None)[MEAN].tolist(), strict=True))
         other = copy.deepcopy(self)
@@ -314,7 +314,7 @@ class Core(abc.ABC, Generic[State]):
     def __getstate__(self) -> Json:
         """Copies and pickles go by the saved arrays too, which leave out scratch and addresses."""
         saved = self._saved()
-        unpinned = {name: own for name, own in vars(self).items() if name not in self._PINNED}
+        unpinned = {name: value for name, value in vars(self).items() if name not in self._PINNED}
         return unpinned | {"_learned": saved}
 
     def __setstate__(self, saved: Json) -> None:
@@ -332,9 +332,9 @@ class Core(abc.ABC, Generic[State]):
         self.tidy()
         axes: Json = {}
         arrays: Json = {}
-        for prefix, (state, own) in self._parts().items():
+        for prefix, (state, part_axes) in self._parts().items():
             arrays |= schema.save(state, prefix, axes)
-            axes |= {name: own[name] for name in ("slot", "candidate") if name in own}
+            axes |= {name: part_axes[name] for name in ("slot", "candidate") if name in part_axes}
         return axes, arrays
 
     def _fill_state(self, then: schema.Axes, arrays: container.Arrays) -> None:

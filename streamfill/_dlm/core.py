@@ -177,8 +177,11 @@ class DlmCore(Core[Dlm]):
             self._twin = state, with_fields(state, belief=belief, scratch=scratch, layer=layer)
         twin = self._twin[1]
         twin.scratch.filtered[...] = state.scratch.filtered
-        for own, source in (twin.belief, state.belief), (twin.layer.learned, state.layer.learned):
-            for target, array in zip(own, source, strict=True):
+        for copied, source in (
+            (twin.belief, state.belief),
+            (twin.layer.learned, state.layer.learned),
+        ):
+            for target, array in zip(copied, source, strict=True):
                 target[...] = array
         self._in_turns(
             lambda: twin, RUN, [*silent_rows(len(path), self)[:1], inputs, path[:, :0], path]

@@ -143,9 +143,9 @@ def evolve(model: Dlm) -> None:
             if a == b and structure.drift[a] < 0.0:
                 # Levels of different speeds can't move wholly together. If they did, closely
                 # related series would seem to tell noise from level exactly, and gains would soar.
-                own, owner = scratch.amplitude[a], structure.owner[a]
-                apart = min(abs(own * levels / typical - 1.0), 1.0)
-                extra += (apart * own) ** 2 * belief.noise[owner, owner]
+                amplitude, owner = scratch.amplitude[a], structure.owner[a]
+                apart = min(abs(amplitude * levels / typical - 1.0), 1.0)
+                extra += (apart * amplitude) ** 2 * belief.noise[owner, owner]
             if structure.role[a] == structure.role[b]:
                 noise_between = belief.noise[structure.owner[a], structure.owner[b]]
                 extra += scratch.amplitude[a] * scratch.amplitude[b] * noise_between

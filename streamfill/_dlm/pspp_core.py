@@ -32,20 +32,22 @@ class PsppCore(DlmCore):
         self._kronecker = kronecker
         by_series = components if isinstance(components, Mapping) else {}
         common = compose(None if isinstance(components, Mapping) else components, periods)
-        self._own = {name: compose(own, periods) for name, own in by_series.items()}
+        self._own = {name: compose(components, periods) for name, components in by_series.items()}
         self._common = [component for component in common if outputs(component) == 1]
         self._shared = [component for component in common if outputs(component) > 1]
-        own = [component for listing in self._own.values() for component in listing]
+        individual = [component for listing in self._own.values() for component in listing]
         width = len(noise.series) if isinstance(noise, Noise) else 0
-        if any(outputs(c) > 1 for c in own) or any(outputs(c) != width for c in self._shared):
+        if any(outputs(c) > 1 for c in individual) or any(
+            outputs(c) != width for c in self._shared
+        ):
             raise ValueError("an F with several columns needs one for each series of `noise`")
         if kronecker is not None and (noise is None or variance == "scalar"):
             raise ValueError("kronecker needs `noise` and the matrix variance model")
-        has_units = any(c.W is not None or c.covariance is not None for c in common + own)
+        has_units = any(c.W is not None or c.covariance is not None for c in common + individual)
         self._rule = PSPP_MATRIX if noise is not None or has_units else PSPP_SCALED
         if variance == "scalar":
             self._rule = PSPP_SCALAR
-        super().__init__(common + own, variance_discount, noise, options)
+        super().__init__(common + individual, variance_discount, noise, options)
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
         fixed = self._noise if self._shared or self._kronecker is not None else None
@@ -56,8 +58,8 @@ class PsppCore(DlmCore):
             self._starting_variances(self._lay_out(series, features))
 
     def _lay_out(self, series: Sequence[Name], features: Sequence[Name]) -> Layout:
-        own = [self._own.get(name, self._common) for name in series]
-        return Layout(series, features, own, self._shared)
+        components = [self._own.get(name, self._common) for name in series]
+        return Layout(series, features, components, self._shared)
 
     def _prior(self, layout: Layout) -> tuple[Structure, Belief]:
         structure = self._structure(

@@ -43,14 +43,14 @@ class Layout:
         self,
         series: Sequence[Name],
         features: Sequence[Name],
-        own: Sequence[Sequence[Component]],
+        by_series: Sequence[Sequence[Component]],
         shared: Sequence[Component] = (),
     ) -> None:
         self.series, self.features = series, features
         self.parts: list[Placed] = []
         self.keys: list[Key] = []  # identify states from one layout to the next
         blocks: dict[int, Block] = {}
-        for owner, components in [*enumerate(own), (None, shared)]:
+        for owner, components in [*enumerate(by_series), (None, shared)]:
             for position, component in enumerate(components):
                 if id(component) not in blocks:
                     blocks[id(component)] = block_of(component, features)

@@ -85,9 +85,9 @@ class Backfiller:
             yield from self._records(self.repairer.push(steps))
 
     def _records(self, repaired: Iterable[Repaired]) -> Iterator[RecordData]:
-        for own in repaired:
-            times = [self._times.popleft() for _ in own.one_sided]
-            yield from repair_records(self._timeline.name, self._method, times, own)
+        for result in repaired:
+            times = [self._times.popleft() for _ in result.one_sided]
+            yield from repair_records(self._timeline.name, self._method, times, result)
 
 
 def _as_answers(repaired: Repaired) -> Answers:

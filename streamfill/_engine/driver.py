@@ -68,7 +68,7 @@ class Driver:
         """Count and learn a block. Only if `detailed` are there forecasts and flagged rows."""
         names, values, features, inputs, skipped, jumps = steps
         depths, start = (depth, depth * detailed), 0
-        fills, forecasts = (np.empty((len(values), own, len(names))) for own in depths)
+        fills, forecasts = (np.empty((len(values), depth, len(names))) for depth in depths)
         counts, flagged = collections.Counter[Key](), list[tuple[int, Mapping[Key, Anomaly]]]()
 
         def note(row: int) -> None:

@@ -46,7 +46,10 @@ class Learner:
             self.wake()
             self._driver.learn(self.core, step)
         youth.put(step)
-        readings, steps = sum(bool(own.values) for own in youth), sum(own.count for own in youth)
+        readings, steps = (
+            sum(bool(step.values) for step in youth),
+            sum(step.count for step in youth),
+        )
         if readings > YOUNG_READINGS or len(youth) > YOUNG_RUNS or steps > YOUNG_STEPS:
             self.grow()
 

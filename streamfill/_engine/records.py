@@ -54,7 +54,7 @@ class Record(BaseModel):
     def _without_the_empty(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
         """With a return type, pydantic would take that for the schema."""
         fields: Json = dump(self)
-        return {n: own for n, own in fields.items() if own or n not in ("ahead", "anomalies")}
+        return {n: value for n, value in fields.items() if value or n not in ("ahead", "anomalies")}
 
 
 class RecordData(TypedDict):

@@ -39,8 +39,10 @@ class Request(NamedTuple):
     def of(
         cls, stream: str, resolved: ResolvedSettings, asked: Options, seed: int | None
     ) -> "Request":
-        own = asked._replace(periods=resolved.periods, series=resolved.series, level=resolved.level)
-        return cls(stream, resolved.step, own, seed)
+        request = asked._replace(
+            periods=resolved.periods, series=resolved.series, level=resolved.level
+        )
+        return cls(stream, resolved.step, request, seed)
 
 
 class Repairer:
@@ -102,7 +104,9 @@ class Repairer:
             self._done.append((block, one_sided))
             return
         self._early.append((block, one_sided))
-        begun = np.any([~is_silent(own)[:, : self._columns].all(0) for own, _ in self._early], 0)
+        begun = np.any(
+            [~is_silent(block)[:, : self._columns].all(0) for block, _ in self._early], 0
+        )
         if begun.all() or sum(mask.size for _, mask in self._early) > self._patience:
             self._release()
 

@@ -44,7 +44,7 @@ class ResolvedSettings:
             raise ValueError("step must be above zero")
         if span is None and (aggregate or origin is not None or parse_span(grace).in_steps(None)):
             raise ValueError("aggregate, grace and origin need a step")
-        self.periods = [parse_span(own).in_steps(span) for own in period]
+        self.periods = [parse_span(cycle).in_steps(span) for cycle in period]
         if not all(2 <= steps <= 1e9 for steps in self.periods):
             raise ValueError(f"a period must be from 2 to 1e9 steps, got {', '.join(period)}")
         self.grace = parse_span(grace).in_steps(span)

@@ -31,7 +31,7 @@ def _named(value: object) -> object:
     """A dict by series, from one value for all, or from texts such as "5" and "meter=counter"."""
     texts = value.split(",") if isinstance(value, str) else value
     if isinstance(texts, list | tuple) and all(isinstance(text, str) for text in texts):
-        return {name or EVERY: own for name, _, own in (text.rpartition("=") for text in texts)}
+        return {name or EVERY: value for name, _, value in (text.rpartition("=") for text in texts)}
     return value if isinstance(value, Mapping) else {} if value is None else {EVERY: value}
 
 

@@ -54,8 +54,8 @@ class StepQueue(collections.deque[Step]):
         ]
 
     def restore(self, saved: Iterable[Json]) -> None:
-        for own in saved:
-            self.append(step := Step(**own))
+        for entry in saved:
+            self.append(step := Step(**entry))
             step.like = None if step.like is None else parse_time(step.like)
 
 

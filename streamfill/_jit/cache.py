@@ -84,7 +84,9 @@ def _checksum(text: str) -> str:
 @functools.cache
 def _source_checksum(package: str) -> str:
     files = [
-        file for own in (package, *_SHARED) for file in sorted(_LIBRARY.glob(f"{own}/**/*.py"))
+        file
+        for folder in (package, *_SHARED)
+        for file in sorted(_LIBRARY.glob(f"{folder}/**/*.py"))
     ]
     files += sorted(_LIBRARY.glob("*.py"))
     return _checksum("".join(file.read_text("utf-8") for file in files))

@@ -52,9 +52,9 @@ def _lenient(strict: Callable[..., Any], otherwise: Callable[..., Any]) -> Calla
 
 
 _MATH = {
-    name: _lenient(own, getattr(np, name))
-    for name, own in vars(math).items()
-    if callable(own) and hasattr(np, name) and name[0] != "_"
+    name: _lenient(value, getattr(np, name))
+    for name, value in vars(math).items()
+    if callable(value) and hasattr(np, name) and name[0] != "_"
 }
 _NAMES = {
     "math": types.SimpleNamespace(**vars(math) | _MATH),
@@ -83,14 +83,14 @@ def _through(name: str, value: ast.expr) -> ast.expr:
 def kernel(function: Function) -> Function:
     """It is defined anew inside a function whose arguments are the names that it must see."""
     lines, first = inspect.getsourcelines(function)
-    own: Any = ast.increment_lineno(ast.parse(textwrap.dedent("".join(lines))), first - 1).body[0]
-    own.decorator_list, own.returns, own.body = [], None, list(map(_Amend().visit, own.body))
-    for argument in own.args.args:
+    tree: Any = ast.increment_lineno(ast.parse(textwrap.dedent("".join(lines))), first - 1).body[0]
+    tree.decorator_list, tree.returns, tree.body = [], None, list(map(_Amend().visit, tree.body))
+    for argument in tree.args.args:
         argument.annotation = None
     cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
     names = _NAMES | {name: cell.cell_contents for name, cell in cells}
-    outer: Any = ast.parse(f"def outer({', '.join(names)}): return {own.name}")
-    outer.body[0].body.insert(0, own)
+    outer: Any = ast.parse(f"def outer({', '.join(names)}): return {tree.name}")
+    outer.body[0].body.insert(0, tree)
     scope: dict[str, Any] = {}
     code = compile(ast.fix_missing_locations(outer), function.__code__.co_filename, "exec")
     exec(code, function.__globals__, scope)

@@ -75,7 +75,7 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
 
     def lower_setitem(self, array: Any, index: Any, value: Any, signature: Any) -> Any:
         kind, indices = signature.args[0], self._indices(array, index)
-        if indices is None or [own.type for own in indices] != [WORD] * kind.ndim:
+        if indices is None or [index.type for index in indices] != [WORD] * kind.ndim:
             return super().lower_setitem(array, index, value, signature)
         place = address(self.builder, kind, self.loadvar(array.name), indices)
         self.context.pack_value(self.builder, kind.dtype, self._cast_var(value, kind.dtype), place)
@@ -98,7 +98,9 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
         if not (expr.vararg or expr.kws):
             if is_arithmetic(function, signature.args):
                 pick = functools.partial(extreme, self.builder, _EXTREMES.get(key, ""))
-                return functools.reduce(pick, (self._cast_var(own, kind) for own in expr.args))
+                return functools.reduce(
+                    pick, (self._cast_var(argument, kind) for argument in expr.args)
+                )
             if (key, kind) in ((range, types.range_state64_type), (slice, types.slice2_type)):
                 return self._limits(kind, expr.args)
             if isinstance(function, types.Dispatcher) and not isinstance(kind, types.Optional):
@@ -108,9 +110,9 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
     def _limits(self, kind: Any, given: list[Any]) -> Any:
         """The start, stop and step of a range or a slice."""
         limits = [WORD(0), WORD(NO_END), WORD(1)]
-        for place, own in enumerate(given, start=len(given) == 1):
-            if self.typeof(own.name) != types.none:
-                limits[place] = self._cast_var(own, types.intp)
+        for place, bound in enumerate(given, start=len(given) == 1):
+            if self.typeof(bound.name) != types.none:
+                limits[place] = self._cast_var(bound, types.intp)
         return struct(self.builder, self.context.get_value_type(kind), enumerate(limits))
 
     def _call_kernel(self, function: Any, expr: Any, signature: Any) -> Any:
@@ -129,8 +131,12 @@ class _Lower(lowering.Lower):  # type: ignore[misc]
 
     def _indices(self, array: Any, index: Any) -> list[Any] | None:
         """None unless they are whole numbers, or slices with no step, into an array."""
-        own, builder = self.typeof(index.name), self.builder
-        kinds = list(own) if (several := isinstance(own, types.BaseTuple)) else [own]
+        index_type, builder = self.typeof(index.name), self.builder
+        kinds = (
+            list(index_type)
+            if (several := isinstance(index_type, types.BaseTuple))
+            else [index_type]
+        )
         if not isinstance(self.typeof(array.name), types.Array) or not all(map(_is_plain, kinds)):
             return None
         value, indices = self.loadvar(index.name), []
@@ -170,7 +176,10 @@ def _power(builder: Any, base: Any, exponent: int) -> Any:
 
 def is_arithmetic(function: Any, arguments: Any) -> bool:
     """Whether this is `int` of a float or a signed integer, or `min` or `max` of several."""
-    numbers = (isinstance(own, types.Float) or getattr(own, "signed", False) for own in arguments)
+    numbers = (
+        isinstance(argument, types.Float) or getattr(argument, "signed", False)
+        for argument in arguments
+    )
     known = _EXTREMES if len(arguments) > 1 else (int,) * len(arguments)
     return getattr(function, "typing_key", None) in known and all(numbers)
 

@@ -20,7 +20,7 @@ def _function(name: str, result: Any, *arguments: Any) -> Callable[..., Any]:
     if not numba.config.DISABLE_JIT:
         declared: Callable[..., Any] = types.ExternalFunction(name, result(*arguments))
         return declared
-    prototype = ctypes.PYFUNCTYPE(_IN_C.get(result), *(_IN_C[own] for own in arguments))
+    prototype = ctypes.PYFUNCTYPE(_IN_C.get(result), *(_IN_C[argument] for argument in arguments))
     function = prototype((name, ctypes.pythonapi))
 
     def call(*values: Any) -> Any:

@@ -34,9 +34,9 @@ class _Lean(compiler.Compiler):  # type: ignore[misc]
     def define_pipelines(self) -> list[Any]:
         (manager,) = super().define_pipelines()
         manager.passes = [
-            (Lowering if own.__name__ == "NativeLowering" else own, text)
-            for own, text in manager.passes
-            if own.__name__ not in _NEEDLESS
+            (Lowering if stage.__name__ == "NativeLowering" else stage, text)
+            for stage, text in manager.passes
+            if stage.__name__ not in _NEEDLESS
         ]
         manager.finalize()
         return [manager]
@@ -75,7 +75,7 @@ def _finalize(entry: Any) -> None:
     """Link and optimise, but neither unroll nor vectorise, which cost short loops dearly."""
     module, machine = entry._final_module, entry._codegen._tm
     parts = [part for library in _reached(entry, {}) for part in _modules(library)]
-    exported = {own.name for part in parts[: len(entry.texts)] for own in _defined(part)}
+    exported = {function.name for part in parts[: len(entry.texts)] for function in _defined(part)}
     while len(parts) > 1:  # in pairs, since a link takes as long as its target is large
         parts[0].link_in(parts[1])
         parts = [*parts[2:], parts[0]]
@@ -133,11 +133,11 @@ def _remembering(resolve: Any) -> Any:
     def signature(function: Any, arguments: tuple[Any, ...]) -> Any:
         if not is_arithmetic(function, arguments):
             return resolve(function, arguments, {})
-        plain = [types.unliteral(own) for own in arguments]
+        plain = [types.unliteral(argument) for argument in arguments]
         return (resolve.__self__.unify_types(*plain) if plain[1:] else types.intp)(*plain)
 
     def remembered(function: Any, arguments: Any, named: Any) -> Any:
-        if named or not all(isinstance(own, types.Type) for own in arguments):
+        if named or not all(isinstance(argument, types.Type) for argument in arguments):
             return resolve(function, arguments, named)
         return signature(function, tuple(arguments))
 

@@ -38,10 +38,10 @@ class _Whole(NamedTuple):
     fields: _Fields
 
 
-def _scalars(own: _Fields) -> tuple[Any, ...]:
+def _scalars(fields: _Fields) -> tuple[Any, ...]:
     """Python itself gives the answers to these."""
-    cube, n, nan, x = own.cube, own.size, own.nan, own.cube[0, 0, 2] + 0.5
-    cube[1, 2, 3], own.narrow[0, 1], own.whole[1], own.records[1].second = x, x, n, x
+    cube, n, nan, x = fields.cube, fields.size, fields.nan, fields.cube[0, 0, 2] + 0.5
+    cube[1, 2, 3], fields.narrow[0, 1], fields.whole[1], fields.records[1].second = x, x, n, x
     block, column, count = cube[1, 1 : n + 9, :-1], cube[n - 2, :, 1], 0
     for i in range(n):
         for j in range(i, 9, n):
@@ -51,7 +51,14 @@ def _scalars(own: _Fields) -> tuple[Any, ...]:
     return (
         (min(x, nan), min(nan, x), max(x, nan), max(nan, x), min(x, 9, 1), max(x, 9, 1)),
         (min(n, -1), max(n, -1), int(-x), x**2, x**3, x**6),
-        (cube[1][2][3], own.narrow[0, 1], own.whole[1], own.records[1].second, count, own.on),
+        (
+            cube[1][2][3],
+            fields.narrow[0, 1],
+            fields.whole[1],
+            fields.records[1].second,
+            count,
+            fields.on,
+        ),
         (block[1, 2], block.size, column[2], cube[n:1].size, cube[0, -2:][0, 1], cube[:n].size),
     )
 

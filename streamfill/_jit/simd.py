@@ -167,8 +167,10 @@ def multiply_add(_: Any, left: Any, right: Any, addend: Any) -> Any:
 
 def _widened(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
     return [
-        own if kind == _LANES else _splat(builder, context.cast(builder, own, kind, types.float64))
-        for kind, own in zip(signature.args, arguments, strict=True)
+        argument
+        if kind == _LANES
+        else _splat(builder, context.cast(builder, argument, kind, types.float64))
+        for kind, argument in zip(signature.args, arguments, strict=True)
     ]
 
 

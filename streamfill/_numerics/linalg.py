@@ -100,9 +100,9 @@ def normalise(covariance: Floats, spare: Floats) -> None:
 def rescale(target: Floats, source: Floats, scales: Floats) -> None:
     """target = D source D, where D has the first row of `scales` on its diagonal."""
     for column in range(0, target.shape[1], WIDTH):
-        own = load(scales, 0, column)
+        factors = load(scales, 0, column)
         for row in range(target.shape[0]):
-            scale = pick(scales, 0, row) * own
+            scale = pick(scales, 0, row) * factors
             store(target, row, column, scale * load(source, row, column))
 
 

@@ -92,7 +92,9 @@ def quantiles(errors: Floats, gaps: Ints, sortings: Sequence[Classes] = ()) -> F
     for tried, wanted in sortings:
         count = int(max(tried.max(initial=0), wanted.max())) + 1
         members = [tried == each for each in range(count)]
-        factors = np.hstack([_factors(ratios[:, own], worth[own], 1, BY_CLASS) for own in members])
+        factors = np.hstack(
+            [_factors(ratios[:, member], worth[member], 1, BY_CLASS) for member in members]
+        )
         ratios /= factors[:, tried]
         found = found * np.array([np.interp(wanted, range(count), f) for f in factors])
     lower, upper = np.split(found, 2)
@@ -108,8 +110,10 @@ def _factors(ratios: Array, worth: Array, prior: float, needed: float) -> Floats
     if ratios.shape[1] <= 10:
         return np.full((len(SCORES), 1), prior, float)
 
-    def shrunk(own: Floats, beyond: Floats, toward: Floats | float) -> Floats:
-        found = np.quantile(own, 1 - beyond, axis=1, method="weibull").diagonal().clip(LEAST, MOST)
+    def shrunk(measured: Floats, beyond: Floats, toward: Floats | float) -> Floats:
+        found = (
+            np.quantile(measured, 1 - beyond, axis=1, method="weibull").diagonal().clip(LEAST, MOST)
+        )
         factors: Floats = toward + (found - toward) / (1 + needed / (beyond * worth.sum()))
         return factors
 

@@ -30,10 +30,10 @@ def repair(
     with ThreadPoolExecutor(2) as threads:
         for candidate in CANDIDATES:
             task.proposals[candidate] = threads.submit(candidate, task)
-    proposals = {by: found for by, own in task.proposals.items() if (found := own.result())}
+    proposals = {by: found for by, future in task.proposals.items() if (found := future.result())}
     estimates = [  # by table and candidate, without the columns that the task added
-        [Estimate(*(part[..., : len(judged)] for part in one)) for one in own]
-        for own in zip(*proposals.values(), strict=True)
+        [Estimate(*(part[..., : len(judged)] for part in one)) for one in fields]
+        for fields in zip(*proposals.values(), strict=True)
     ]
 
     mixtures = weighing.combine(

@@ -57,7 +57,7 @@ def find_period(changes: Floats, steps_per_row: int, current: float | None) -> f
     return period * _cycles_in_one(changes, period / steps_per_row, scores[best])
 
 
-def _cycles_in_one(changes: Floats, rows: float, own: float) -> int:
+def _cycles_in_one(changes: Floats, rows: float, score: float) -> int:
     """A day with two peaks looks most like half a day. It shows in the harmonics between.
 
     The cycle of so many rows is taken out first, since its side lobes would hide them. So would
@@ -76,7 +76,7 @@ def _cycles_in_one(changes: Floats, rows: float, own: float) -> int:
         frequencies = harmonics[harmonics % multiple > 0] / (multiple * rows)
         gains = _gains(power, frequencies[None])[0]
         # Two must stand out, or a cycle of another length could pass for one of them.
-        needed = max(1.5 * _EVIDENCE, own / 30)
+        needed = max(1.5 * _EVIDENCE, score / 30)
         if np.sort(gains)[-2] > _EVIDENCE / 2 and gains.cumsum().max() > needed:
             return multiple
     return 1

@@ -73,11 +73,11 @@ def find(readings: Floats, bounds: Floats | None = None, *, varied: bool = True)
         beside = np.pad(readings, 1, "reflect")[edges + np.arange(len(edges)) % 2]
         leapt = np.abs(beside - value).mean() >= LEAP * moves.sum() / max(len(moves), 1)
         traits = varied and len(usual) > 6, varied and len(usual) >= SETTLED
-        own = grade(value, is_code(value), low, high, bounds, *traits) if leapt else PLAIN
-        wild = own == ODD and max(value - high, low - value) > WILD * (high - low)
+        graded = grade(value, is_code(value), low, high, bounds, *traits) if leapt else PLAIN
+        wild = graded == ODD and max(value - high, low - value) > WILD * (high - low)
         recurs = longest > 1 or len(edges[::2]) >= 3
-        doubtful = own == ODD or (own == PEGGED and longest <= PATIENCE)
-        if own == CODE or wild or (doubtful and recurs):
+        doubtful = graded == ODD or (graded == PEGGED and longest <= PATIENCE)
+        if graded == CODE or wild or (doubtful and recurs):
             found.append(value)
     return found
 

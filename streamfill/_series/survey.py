@@ -38,8 +38,10 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
     verdicts, limits = np.zeros_like(values, order="C"), np.zeros((len(names), 2))
     coded = np.zeros(values.shape, bool)
     for j, (column, kind) in enumerate(zip(values.T, layer.options.kinds, strict=True)):
-        own, varied = column[~np.isnan(column)], kind not in (k.STATE, k.HELD)
-        coded[:, j] = np.isin(column, sentinels.find(own, layer.options.bounds[j], varied=varied))
+        present, varied = column[~np.isnan(column)], kind not in (k.STATE, k.HELD)
+        coded[:, j] = np.isin(
+            column, sentinels.find(present, layer.options.bounds[j], varied=varied)
+        )
     noting.survey(pin(layer), np.where(coded, np.nan, values).copy(order="C"), verdicts, limits)
     verdicts[np.isin(verdicts, (k.SENTINEL, k.DOUBTED, k.RESET))] = k.READING  # in hindsight
     verdicts = np.where(coded, k.SENTINEL, verdicts).astype(np.int8)

@@ -115,18 +115,18 @@ def parts(kind: type, axes: Callable[[Axes], Sequence[Axes]]) -> Any:
 def build(kind: type[State], axes: Axes, lender: Any = None, **given: object) -> State:
     """A new state. It uses the scratch of `lender`, if that is a state of the same shapes."""
     values: dict[str, Any] = {}
-    for name, own in _declared(kind).items():
+    for name, declared in _declared(kind).items():
         lent = getattr(lender, name, None)
-        if isinstance(own, _Field):
-            lengths = (axis if isinstance(axis, int) else len(axes[axis]) for axis in own.axes)
-            values[name] = own.new(tuple(lengths)) if own.saved or lent is None else lent
-        elif isinstance(own, _Derived):
-            values[name] = own.make(axes)
+        if isinstance(declared, _Field):
+            lengths = (axis if isinstance(axis, int) else len(axes[axis]) for axis in declared.axes)
+            values[name] = declared.new(tuple(lengths)) if declared.saved or lent is None else lent
+        elif isinstance(declared, _Derived):
+            values[name] = declared.make(axes)
         else:
-            lenders = lent if own.several and lent else itertools.repeat(lent)
-            each = zip(own.axes(axes), lenders, strict=False)
-            built: list[Any] = [build(own.kind, {**axes, **more}, one) for more, one in each]
-            values[name] = Many(built) if own.several else built[0]
+            lenders = lent if declared.several and lent else itertools.repeat(lent)
+            each = zip(declared.axes(axes), lenders, strict=False)
+            built: list[Any] = [build(declared.kind, {**axes, **more}, one) for more, one in each]
+            values[name] = Many(built) if declared.several else built[0]
     return kind(**values | given)
 
 
@@ -143,7 +143,7 @@ def carry(new: Any, axes: Axes, homes: Sequence[tuple[Any, Axes]]) -> None:
         sources = earlier.get(piece.role, [])
         if len(sources) > 1:
             series = set(piece.axes["series"])
-            shares = [len(series.intersection(own.axes["series"])) for own in sources]
+            shares = [len(series.intersection(source.axes["series"])) for source in sources]
             sources = [sources[i] for i in np.argsort(shares, kind="stable") if shares[i]]
         for source in sources:
             for name, field, array in _learned(piece.state):
@@ -224,21 +224,23 @@ def _pieces(
 ) -> Iterator[_Piece]:
     yield _Piece(path, role, state, axes)
     each: dict[str, Iterator[Axes]] = {}
-    for own, name, inner in _inner(state):
+    for inner_path, name, inner in _inner(state):
         declared = _declared(type(state))[name]
         if lasting or not declared.lasting:
             if name not in each:
                 each[name] = iter(declared.axes(axes))
             more = {**axes, **next(each[name])}
-            yield from _pieces(inner, more, f"{path}{own}.", f"{role}{name}.", lasting=lasting)
+            yield from _pieces(
+                inner, more, f"{path}{inner_path}.", f"{role}{name}.", lasting=lasting
+            )
 
 
 def _inner(state: Any) -> Iterator[tuple[str, str, Any]]:
     """The path, the field's name and the state of each part."""
-    for name, own in _declared(type(state)).items():
-        if isinstance(own, _Part) and own.several:
+    for name, declared in _declared(type(state)).items():
+        if isinstance(declared, _Part) and declared.several:
             yield from ((f"{name}.{i}", name, one) for i, one in enumerate(getattr(state, name)))
-        elif isinstance(own, _Part):
+        elif isinstance(declared, _Part):
             yield name, name, getattr(state, name)
 
 
@@ -247,9 +249,9 @@ def _declared(kind: Any) -> dict[str, Any]:
 
 
 def _learned(state: Any) -> Iterator[tuple[str, _Field, Array]]:
-    for name, own in _declared(type(state)).items():
-        if isinstance(own, _Field) and own.saved:
-            yield name, own, getattr(state, name)
+    for name, declared in _declared(type(state)).items():
+        if isinstance(declared, _Field) and declared.saved:
+            yield name, declared, getattr(state, name)
 
 
 def _keys(field: _Field, new: Axes, old: Axes) -> dict[int, tuple[Sequence[Name], Sequence[Name]]]:

@@ -343,11 +343,11 @@ class Clock:
 
     def _is_outvoted(self) -> bool:
         """A device is known by its series. No reading is lost by following the slower clock."""
-        own, others = (
+        mine, others = (
             {frozenset(tick.values) for tick in ticks}
             for ticks in (self._ticks[self.newest[0]], self._run)
         )
-        return len(others) > len(own) and set().union(*own).isdisjoint(set().union(*others))
+        return len(others) > len(mine) and set().union(*mine).isdisjoint(set().union(*others))
 
     def _doubt_run(self) -> None:
         run, self._run = self._run, []

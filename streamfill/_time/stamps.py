@@ -44,8 +44,8 @@ class Stamps:
         parts = [part for part in parts if len(part)] or parts[:1] or [cls.of([])]
         numbers = [part.numbers for part in parts if part.numbers is not None]
         moments, offsets = (
-            np.concatenate(own)
-            for own in zip(*((p.moments, p.offsets) for p in parts), strict=True)
+            np.concatenate(arrays)
+            for arrays in zip(*((p.moments, p.offsets) for p in parts), strict=True)
         )
         return cls(
             moments, offsets, np.concatenate(numbers) if len(numbers) == len(parts) else None

@@ -35,13 +35,17 @@ def backfill(source: Source, output: str, config: Config) -> int:
         if not pipeline.feed_blocks(stream):
             pipeline.feed(
                 lambda tick, line: stream(tick.stream).push(tick, line),
-                lambda: (record for own in streams.values() for record in own.finish()),
+                lambda: (
+                    record for backfiller in streams.values() for record in backfiller.finish()
+                ),
             )
-        for name, own in streams.items():
-            pipeline.describe(name, own.repairer.windows.kinds, own.repairer.windows.ignored)
+        for name, backfiller in streams.items():
+            pipeline.describe(
+                name, backfiller.repairer.windows.kinds, backfiller.repairer.windows.ignored
+            )
         pipeline.report.show(pipeline.traces, {})
-    for name, own in streams.items():
-        if (checked := own.repairer.windows.diagnostics) and checked.poor:
+    for name, backfiller in streams.items():
+        if (checked := backfiller.repairer.windows.diagnostics) and checked.poor:
             say(f"Warning: in stream {name!r}, {POOR_MIXING.format(checked)}.")
         elif checked:
             say(f"R-hat {checked.r_hat:.2f}, effective sample size {checked.effective_size:.0f}.")

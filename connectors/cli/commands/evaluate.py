@@ -64,7 +64,7 @@ def evaluate(path: str, config: Config) -> int:
                     trace.add_block(times, Answers.live(names, seen, fills, forecasts), truth)
         grids = [_ranking(task, scores) for task in dict.fromkeys(s.task for s in scores)]
         ratios = {task: contest.ratios(scores, task) for task in contest.RIVALS}
-        grids += [_by_series(task, names, own) for task, own in ratios.items()]
+        grids += [_by_series(task, names, by_pattern) for task, by_pattern in ratios.items()]
         report.show(traces, {}, grids)
     if config.format == "jsonl":
         for score in scores:
@@ -75,8 +75,8 @@ def evaluate(path: str, config: Config) -> int:
     summary.say_of_series()
     if contest.OWN_GAPS not in patterns:
         say("These steps have no gaps of their own to imitate.")
-    for task, own in ratios.items():
-        say(_verdict(task, own))
+    for task, by_pattern in ratios.items():
+        say(_verdict(task, by_pattern))
     say(
         f"{count(len(truth), 'step')} of {count(len(names), 'series')}{source.audit.outcome()}. "
         f"Errors are mean absolute, in each series' sds; coverage is of the {traces.interval}."
@@ -123,9 +123,11 @@ def _ranking(task: str, scores: list[contest.Score]) -> Grid:
         if score.task == task:
             by_method[score.method].append(score)
     rows = []
-    for method, own in sorted(by_method.items(), key=lambda item: fmean(s.error for s in item[1])):
-        covered = ["" if s.coverage is None else f" ({s.coverage:.0%})" for s in own]
-        rows.append([method, *(f"{s.error:.4f}{c}" for s, c in zip(own, covered, strict=True))])
+    for method, scored in sorted(
+        by_method.items(), key=lambda item: fmean(s.error for s in item[1])
+    ):
+        covered = ["" if s.coverage is None else f" ({s.coverage:.0%})" for s in scored]
+        rows.append([method, *(f"{s.error:.4f}{c}" for s, c in zip(scored, covered, strict=True))])
     patterns = [score.pattern for score in next(iter(by_method.values()))]
     return Grid(f"{task}: error (coverage)", ["method", *patterns], rows)
 
@@ -133,20 +135,22 @@ def _ranking(task: str, scores: list[contest.Score]) -> Grid:
 def _by_series(task: str, names: list[str], ratios: dict[str, dict[str, float]]) -> Grid:
     rows = []
     for name in names:
-        row = [f"{own[name]:.2f}" if name in own else "" for own in ratios.values()]
+        row = [
+            f"{by_series[name]:.2f}" if name in by_series else "" for by_series in ratios.values()
+        ]
         rows.append([name, *row, ", ".join(_losses(name, ratios))])
     title = f"{task}: each series' error over the baseline's"
     return Grid(title, ["series", *ratios, "does not beat it in"], rows)
 
 
 def _losses(name: str, ratios: dict[str, dict[str, float]]) -> list[str]:
-    return [pattern for pattern, own in ratios.items() if own.get(name, 0.0) >= BEATEN]
+    return [pattern for pattern, by_series in ratios.items() if by_series.get(name, 0.0) >= BEATEN]
 
 
 def _verdict(task: str, ratios: dict[str, dict[str, float]]) -> str:
     baseline = contest.RIVALS[task][1].replace("last", "the last")
     worst: dict[str, float] = {}
-    for name, ratio in itertools.chain(*(own.items() for own in ratios.values())):
+    for name, ratio in itertools.chain(*(by_series.items() for by_series in ratios.values())):
         worst[name] = max(ratio, worst.get(name, 0.0))
     lost = sorted((name for name in worst if worst[name] >= BEATEN), key=lambda name: -worst[name])
     if not worst:

@@ -78,7 +78,9 @@ def _tick_by_tick(streams: Streams, source: Source, pipeline: Pipeline, state: P
         except Stopped:
             source.audit.leave_waiting(sys.maxsize)
         else:
-            if state and (waiting := sum(own.clock.waiting for own in streams.by_name.values())):
+            if state and (
+                waiting := sum(stream.clock.waiting for stream in streams.by_name.values())
+            ):
                 say(f"{count(waiting, 'tick')} far ahead in time will wait in the state file.")
                 source.audit.leave_waiting(waiting)
     return signals[0] if signals else 0

@@ -75,7 +75,9 @@ def _timing(config: WatchConfig) -> Timing:
     if span.unit != "duration" or span.size % 1000 or span.size < 100_000:
         raise UserError(f"--step must be a duration such as 15s, from 100ms up, and not {span}")
     step = int(span.size) // 1000
-    history, grace = (parse_span(own or 0).in_steps(span) for own in (config.history, config.grace))
+    history, grace = (
+        parse_span(given or 0).in_steps(span) for given in (config.history, config.grace)
+    )
     if history > LONGEST_HISTORY:
         raise UserError(f"--history is {history:,.0f} steps, and the limit is {LONGEST_HISTORY:,}")
     wait = round(grace * step) if config.grace else min(max(step // 3, 1_000), 10_000)
@@ -84,9 +86,9 @@ def _timing(config: WatchConfig) -> Timing:
 
 def _settings(config: WatchConfig, timing: Timing, counters: list[str]) -> Settings:
     patience = config.retire_after or max(3_600_000 // timing.step, 240)
-    own = {"step": config.step, "retire_after": patience}
+    fixed = {"step": config.step, "retire_after": patience}
     unused = dict.fromkeys(("horizon", "origin", "aggregate"))  # that a shared file may set
-    settings = checked_settings(config.given() | own | unused)
+    settings = checked_settings(config.given() | fixed | unused)
     kinds = {} if "*" in settings.kinds else dict.fromkeys(counters, "counter")
     return settings.model_copy(update={"kinds": kinds | settings.kinds})
 

@@ -53,8 +53,8 @@ def distinct_names(names: list[str], facts: list[Facts]) -> list[str]:
     """A name for each column but those with neither a name nor a value."""
     taken: dict[str, None] = {}
     distinct = []
-    for column, (name, own) in enumerate(zip(names, facts, strict=True)):
-        name = name or ("" if own.kind == EMPTY else f"column{column + 1}")
+    for column, (name, fact) in enumerate(zip(names, facts, strict=True)):
+        name = name or ("" if fact.kind == EMPTY else f"column{column + 1}")
         while name and name in taken:
             name = f"{name}.{column + 1}"
         taken[name] = None
@@ -75,7 +75,7 @@ def assign(
     `times` has a number for each row's time."""
     names = found.names
     found.features, chosen = (
-        list(map(found.find, own)) for own in (options.feature, options.value_field)
+        list(map(found.find, given)) for given in (options.feature, options.value_field)
     )
     ignored = list(map(found.find, options.ignore))
     plain = next(
@@ -136,10 +136,10 @@ def _holds_numbers(name: str, facts: Facts) -> bool:
 
 def _variety(column: int, owners: list[int], codes: Codes) -> int:
     """The most distinct cells that the column has, among rows that agree in the `owners`."""
-    own = codes(column)
-    groups = np.unique(paired(np.zeros_like(own), *map(codes, owners)), return_inverse=True)[1]
+    coded = codes(column)
+    groups = np.unique(paired(np.zeros_like(coded), *map(codes, owners)), return_inverse=True)[1]
     return int(
-        np.bincount(groups[np.unique(paired(groups, own), return_index=True)[1]]).max(initial=0)
+        np.bincount(groups[np.unique(paired(groups, coded), return_index=True)[1]]).max(initial=0)
     )
 
 
@@ -170,7 +170,7 @@ def _keys(
             if facts[c].wholes >= len(times)
             and not TIME_NAME.fullmatch(names[c])
             and codes(c).max(initial=0) < 2 * len(times) / (len(times) - surplus)
-            and min(_surplus(paired(times, *map(codes, [*own, c]))) for own in beside)
+            and min(_surplus(paired(times, *map(codes, [*others, c]))) for others in beside)
             <= 0.01 * len(times)
         ]
         # A remark or an id of its own in each row tells them apart too, and is no key.

@@ -21,19 +21,19 @@ def of_text(
     If the series were `chosen`, other numbers are text by choice.
     """
     for column in (c for c in found.text if c not in ignored):
-        name, own, flag = found.names[column], facts[column], shlex.quote(found.names[column])
-        texts = [cell for cell in own.examples[:300] if kind(cell) not in (NUMBER, EMPTY)]
-        if own.kind == NUMBER or not texts:
+        name, fact, flag = found.names[column], facts[column], shlex.quote(found.names[column])
+        texts = [cell for cell in fact.examples[:300] if kind(cell) not in (NUMBER, EMPTY)]
+        if fact.kind == NUMBER or not texts:
             continue
-        if own.kind in (TIME, CLOCK) or _looks_like_time(name, texts):
-            if not found.time or (found.repeats and found.series is None) or own.kind == TEXT:
+        if fact.kind in (TIME, CLOCK) or _looks_like_time(name, texts):
+            if not found.time or (found.repeats and found.series is None) or fact.kind == TEXT:
                 yield (
                     f"{name!r} looks like times, such as {texts[0][:40]!r}, but is passed through "
                     f"as text. To use it, pass --time-field {flag} with a --time-format"
                 )
         elif chosen:
             continue
-        elif own.kinds[NUMBER] >= 0.02 * own.kinds.total():
+        elif fact.kinds[NUMBER] >= 0.02 * fact.kinds.total():
             yield (
                 f"{name!r} has numbers, but mostly text such as {texts[0][:40]!r}, so it is passed "
                 "through. If that means a gap, pass it with --missing; or name each series with "

@@ -52,7 +52,9 @@ def find_extent(sample: Sequence[Row], missing: Sequence[str]) -> Extent:
 
 
 def names_time(row: Shaped, kinds: list[str]) -> bool:
-    over = [cell for cell, own in zip(row.cells, kinds, strict=False) if own in (TIME, CLOCK)]
+    over = [
+        cell for cell, expected in zip(row.cells, kinds, strict=False) if expected in (TIME, CLOCK)
+    ]
     about = sum(map(bool, row.cells)) == 2 and _ABOUT_TIMES.fullmatch(row.cells[0])  # a key
     return not about and any(TIME_NAME.fullmatch(cell) for cell in over or row.cells)
 
@@ -63,7 +65,7 @@ def _shaped(sample: Sequence[Row], missing: Sequence[str]) -> list[Shaped]:
     for place, row in enumerate(sample):
         if size > HEAD_CELLS and len(rows) >= FEWEST_ROWS:
             break
-        if row.fault == TOO_WIDE and not any(own.is_data for own in rows):
+        if row.fault == TOO_WIDE and not any(earlier.is_data for earlier in rows):
             raise UserError(f"line {row.line}: {TOO_WIDE}")
         if any(row.cells):
             rows.append(Shaped(place, row.cells, [kind(cell, missing) for cell in row.cells]))
@@ -107,7 +109,7 @@ def _column_kinds(body: list[list[str]]) -> tuple[list[str], int]:
     usual = [w for w, n in widths.items() if n > max(1, len(body) / 10)] or list(widths) or [0]
     kinds = []
     for column, found in enumerate(itertools.zip_longest(*body)):
-        counts = {own: found.count(own) for own in (TIME, NUMBER, CLOCK, TEXT)}
+        counts = {sort: found.count(sort) for sort in (TIME, NUMBER, CLOCK, TEXT)}
         counts[TEXT] -= len(body) > 1 and found[0] == TEXT  # it may be a header with numbers in it
         best = max(counts, key=counts.__getitem__)
         kinds += [best if counts[best] else EMPTY] * (column < max(usual))
@@ -123,11 +125,11 @@ def _first_of_data(rows: list[Shaped], body: list[Shaped], kinds: list[str], nar
         if _fits(row, kinds, narrowest):
             earlier.append(row)
         elif earlier and _is_names(row, kinds) and row.place <= body[0].place:
-            before = [own for own in rows[:k] if own.place < earlier[0].place]
+            before = [above for above in rows[:k] if above.place < earlier[0].place]
             apart = row.place > rows[k - 1].place + 1 or (
-                names_time(row, kinds) and not any(names_time(own, kinds) for own in before)
+                names_time(row, kinds) and not any(names_time(above, kinds) for above in before)
             )
-            if any(own.cells == row.cells for own in before):  # two files were joined
+            if any(above.cells == row.cells for above in before):  # two files were joined
                 break
             if not _alike(earlier, body) or (apart and len(earlier) <= _FEW):
                 earlier = []
@@ -163,9 +165,9 @@ def _alike(rows: list[Shaped], body: list[Shaped]) -> bool:
     def forms(row: Shaped) -> set[tuple[int, str]]:
         pairs = enumerate(zip(row.cells, row.shape, strict=True))
         return {
-            (c, re.sub(r"\d+", "0", cell) if own == TIME else own)
-            for c, (cell, own) in pairs
-            if own != EMPTY
+            (c, re.sub(r"\d+", "0", cell) if expected == TIME else expected)
+            for c, (cell, expected) in pairs
+            if expected != EMPTY
         }
 
     usual = set[tuple[int, str]]().union(*map(forms, body[:200]))

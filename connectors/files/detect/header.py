@@ -65,7 +65,7 @@ def _merit(row: Shaped, kinds: list[str], near: bool) -> tuple[int, ...]:
     written = [cell for cell in row.cells if cell]
     names = {cell for cell in written if not is_unit(cell)}
     timed = names_time(row, kinds) and len(set(written)) > len(row.cells) / 2
-    over_time = [cell for cell, own in zip(row.cells, kinds, strict=False) if own == TIME]
+    over_time = [cell for cell, expected in zip(row.cells, kinds, strict=False) if expected == TIME]
     units = len(names) < len(set(written)) or "" in over_time
     close = near and (timed or not units)
     texts = row.shape.count(TEXT)
@@ -87,7 +87,9 @@ def _between_spaces(row: Shaped, kinds: list[str]) -> Shaped:
     at = kinds.index(CLOCK) if CLOCK in kinds else 0
     if not at or kinds[at - 1] != TIME or len(row.cells) != len(kinds) - 1:
         return row
-    cells, shape = ([*own[:at], new, *own[at:]] for own, new in ((row[1], "clock"), (row[2], TEXT)))
+    cells, shape = (
+        [*items[:at], new, *items[at:]] for items, new in ((row[1], "clock"), (row[2], TEXT))
+    )
     return Shaped(row.place, cells, shape)
 
 
@@ -135,8 +137,8 @@ def _stacked(rows: list[list[str]], kinds: list[str]) -> list[str]:
             parts[column] += [spanning] * bool(spanning)
             spanning *= kinds[column] == NUMBER
     return [
-        " ".join(own if found == NUMBER else own[-1:])
-        for own, found in zip(parts, kinds, strict=True)
+        " ".join(part if found == NUMBER else part[-1:])
+        for part, found in zip(parts, kinds, strict=True)
     ]
 
 

@@ -28,7 +28,9 @@ class Facts:
     @property
     def kind(self) -> str:
         present = [found for found in self.kinds if found != EMPTY]
-        return max(present, key=lambda own: (self.kinds[own], own in (TIME, NUMBER)), default=EMPTY)
+        return max(
+            present, key=lambda sort: (self.kinds[sort], sort in (TIME, NUMBER)), default=EMPTY
+        )
 
     @property
     def is_whole(self) -> bool:
@@ -58,10 +60,10 @@ def survey(batches: Iterable[Arrow], width: int, rows: int, missing: Sequence[st
             weights = np.ceil(counts[chosen] * shares).astype(int).tolist()
             cells = texts.take(chosen).to_pylist()
             for column, cell, weight in zip(owners[chosen].tolist(), cells, weights, strict=True):
-                facts, own = columns[column], kind(cell, missing) if form == _OTHER else NUMBER
-                facts.kinds[own] += weight
-                facts.fractions += weight * (own == NUMBER and form != _WHOLE)
-                facts.examples += [cell] * (own != EMPTY)
+                facts, sort = columns[column], kind(cell, missing) if form == _OTHER else NUMBER
+                facts.kinds[sort] += weight
+                facts.fractions += weight * (sort == NUMBER and form != _WHOLE)
+                facts.examples += [cell] * (sort != EMPTY)
             if form == _WHOLE:
                 for column in np.flatnonzero(sizes).tolist():
                     columns[column].wholes += int(sizes[column])

@@ -78,13 +78,15 @@ def _fillers(chunk: Chunk, first: Arrow, header: Header) -> Mask:
         doubtful = pc.or_(doubtful, pc.equal(first, heading[0]))
     fillers = np.zeros(len(first), bool)
     rows = np.flatnonzero(doubtful.to_numpy(False))
-    for row, own in zip(rows, chunk.rows.take(rows).to_pylist(), strict=True):
+    for row, texts in zip(rows, chunk.rows.take(rows).to_pylist(), strict=True):
         comment = (
-            own and own[0].startswith(("#", "```", "//")) and own[0].lower() not in cells.MISSING
+            texts
+            and texts[0].startswith(("#", "```", "//"))
+            and texts[0].lower() not in cells.MISSING
         )
         fillers[row] = (
-            own == header.cells
-            or own in header.units
-            or bool(comment and not (header.labelled and len(own) == len(header.names)))
+            texts == header.cells
+            or texts in header.units
+            or bool(comment and not (header.labelled and len(texts) == len(header.names)))
         )
     return fillers

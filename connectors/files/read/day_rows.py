@@ -93,7 +93,7 @@ class DayRows:
                 if extra:
                     faults.append((line, f"more cells than the table's {len(row)}"))
                 elif any(map(str.isdigit, row[self._date])) or not body.may_be_footer(row, False):
-                    rows += [Row(line, own) for own in self._intervals(row)] * any(row)
+                    rows += [Row(line, interval) for interval in self._intervals(row)] * any(row)
                 else:
                     rows.append(Row(line, [next(filter(None, row))]))
         return Chunk.of([*rows, *(Row(line, [], fault) for line, fault in faults)])
@@ -128,7 +128,7 @@ def _times(names: list[str]) -> tuple[dict[int, str], bool]:
         seconds[-1] = DAY
     if len(set(seconds)) < len(seconds):
         return {}, False
-    clocks = (f"{own // 3_600:02}:{own // 60 % 60:02}" for own in seconds)
+    clocks = (f"{second // 3_600:02}:{second // 60 % 60:02}" for second in seconds)
     return dict(zip(found, clocks, strict=True)), plain
 
 
@@ -141,7 +141,7 @@ def _numbered(names: list[str], rows: list[list[str]]) -> list[str]:
         for c in range(len(names))
     )
     runs = itertools.groupby(enumerate(readings), operator.itemgetter(1))
-    run = max(([c for c, _ in own] for found, own in runs if found), key=len, default=[])
+    run = max(([c for c, _ in members] for found, members in runs if found), key=len, default=[])
     return [f"v{c - run[0]}" if c in run else "" for c in range(len(names))] if run else []
 
 

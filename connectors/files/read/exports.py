@@ -84,11 +84,11 @@ def from_influx_table(rows: Iterable[Row]) -> Iterator[Row]:
         ):
             yield Row(row.line, [], row.fault or "its cells don't match the header")
         elif any(row.cells) and row.cells[0][:1] != "#":
-            own = dict(zip(names, row.cells, strict=True))
-            name = ".".join(filter(None, (own.get("_measurement"), own.get("_field"))))
-            tags = [pair for pair in own.items() if pair[0] not in _INFLUX_OWN]
-            value = _BOOLEANS.get(own["_value"], own["_value"])
-            yield Row(row.line, [own["_time"], series_name(name or "value", tags), value])
+            by_name = dict(zip(names, row.cells, strict=True))
+            name = ".".join(filter(None, (by_name.get("_measurement"), by_name.get("_field"))))
+            tags = [pair for pair in by_name.items() if pair[0] not in _INFLUX_OWN]
+            value = _BOOLEANS.get(by_name["_value"], by_name["_value"])
+            yield Row(row.line, [by_name["_time"], series_name(name or "value", tags), value])
 
 
 def is_prometheus_response(document: object) -> bool:
@@ -122,8 +122,8 @@ def find_times_as_columns(sample: list[Row]) -> int | None:
         if len(times := _heading_times(row.cells)) < 5:
             continue
         below = [r.cells for r in sample[index + 1 : index + 6] if len(r.cells) > len(times)]
-        labelled = below and all(cells.kind(own[0]) in (cells.TEXT, cells.EMPTY) for own in below)
-        dated = any(cells.kind(cell) == cells.TIME for own in below for cell in own)
+        labelled = below and all(cells.kind(line[0]) in (cells.TEXT, cells.EMPTY) for line in below)
+        dated = any(cells.kind(cell) == cells.TIME for line in below for cell in line)
         if len(set(times.values())) == len(times) and labelled and not dated:
             return index if min(times) > 0 and cells.kind(row.cells[0]) != cells.NUMBER else None
     return None

@@ -45,7 +45,7 @@ def choose(document: Node, wanted: str | None, notes: list[str]) -> Table | None
     if not paths:
         return None
     path = wanted or ".".join(found[0].path) or "the top"
-    others = [own for own in reversed(paths) if own != path and paths[own].length > 2]
+    others = [other for other in reversed(paths) if other != path and paths[other].length > 2]
     notes.append(f"JSON at {path}" + f" (--sheet picks {listing(others)})" * bool(others))
     return paths[path]
 
@@ -68,15 +68,15 @@ def _tables(node: Node, path: tuple[str, ...], depth: int = 0) -> list[Table]:
     items = node if isinstance(node, list) else list(node.values())
     keyed = isinstance(node, dict) and all(map(_is_index, itertools.islice(node, 50)))
     if isinstance(node, dict) and not (keyed and len(node) > 1):
-        inner = [own for key in node for own in _tables(node[key], (*path, key), depth + 1)]
+        inner = [table for key in node for table in _tables(node[key], (*path, key), depth + 1)]
         return _stacked(_joined(_named(inner, node, path), path), path)
     first = items[:20]
     if sum(_rows_in(item, 0, isinstance(item, list)) for item in first) > 2 * len(first):
         groups = collections.defaultdict(list)  # each item has rows of its own, and is not one row
         labels = [{"series": key} for key in node] if keyed else _labels(items)
         for item, label in zip(items, labels, strict=True):
-            for own in _tables(item, path, depth + 1):
-                groups[own.path].append((own, label))
+            for table in _tables(item, path, depth + 1):
+                groups[table.path].append((table, label))
         return list(map(_merged, groups.values()))
     index = {_INDEX: list(node)} if keyed else {}
     records = (dict(_fields(item, "", depth)) for item in items)
@@ -90,7 +90,9 @@ def _rows_in(node: Node, depth: int, is_row: bool) -> int:
     items = list(itertools.islice(node if isinstance(node, list) else node.values(), 50))
     listed = isinstance(node, list) or all(map(_is_index, itertools.islice(node, 9)))
     rows = all(isinstance(item, list | dict) for item in items) or (len(node) > 8 and not is_row)
-    return max([len(node) * (listed and rows), *(_rows_in(own, depth + 1, False) for own in items)])
+    return max(
+        [len(node) * (listed and rows), *(_rows_in(item, depth + 1, False) for item in items)]
+    )
 
 
 def _fields(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
@@ -98,11 +100,11 @@ def _fields(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
     if depth > MAX_DEPTH:
         raise UserError(TOO_DEEP)
     if isinstance(node, dict):
-        for key, own in node.items():
-            yield from _fields(own, f"{name}.{key}" if name else key, depth + 1)
+        for key, child in node.items():
+            yield from _fields(child, f"{name}.{key}" if name else key, depth + 1)
     elif isinstance(node, list):
-        for place, own in enumerate(node):
-            yield from _fields(own, f"{name}[{place}]", depth + 1)
+        for place, child in enumerate(node):
+            yield from _fields(child, f"{name}[{place}]", depth + 1)
     elif name or node is not None:
         yield name, node
 
@@ -117,7 +119,7 @@ def _by_column(records: Iterable[dict[str, Node]]) -> dict[str, list[Node]]:
             column.append(cell)
         if len(columns) > MAX_COLUMNS:
             raise UserError(TOO_WIDE)
-    return {name: own + [None] * (rows - len(own)) for name, own in columns.items()} or {
+    return {name: values + [None] * (rows - len(values)) for name, values in columns.items()} or {
         "": [None] * rows
     }
 
@@ -129,7 +131,7 @@ def _named(tables: list[Table], node: dict[str, Node], path: tuple[str, ...]) ->
             continue
         for key, beside in node.items():
             if isinstance(beside, list) and len(beside) == len(table.columns) and key != _INDEX:
-                names = [_name_in(own) for own in beside]
+                names = [_name_in(sibling) for sibling in beside]
                 if all(names) and len(set(names)) == len(names):
                     index = node.get(_INDEX)
                     indexed = isinstance(index, list) and len(index) == table.length
@@ -137,7 +139,7 @@ def _named(tables: list[Table], node: dict[str, Node], path: tuple[str, ...]) ->
                     tables[k] = Table(
                         table.path, ({_INDEX: node[_INDEX]} if indexed else {}) | columns
                     )
-                    return [own for own in tables if own.path[len(path)] not in (key, _INDEX)]
+                    return [table for table in tables if table.path[len(path)] not in (key, _INDEX)]
     return tables
 
 
@@ -146,23 +148,25 @@ def _joined(tables: list[Table], path: tuple[str, ...]) -> list[Table]:
     groups = collections.defaultdict(list)
     for table in tables:
         bare, keyed = list(table.columns) == [""], list(table.columns) == [_INDEX, ""]
-        tied = any(_is_time(name, own[0]) or _is_place(name) for name, own in table.columns.items())
+        tied = any(
+            _is_time(name, values[0]) or _is_place(name) for name, values in table.columns.items()
+        )
         loose = bare or not (tied or table.path[:-1] == path)
         groups["keyed" if keyed else table.length if loose else table.path].append(table)
     joined = []
-    for kind, own in groups.items():
-        if len(own) == 1:
-            joined += own
+    for kind, group in groups.items():
+        if len(group) == 1:
+            joined += group
         elif kind == "keyed":
-            index = list(dict.fromkeys(key for table in own for key in table.columns[_INDEX]))
-            cells_by_key = (dict(zip(*table.columns.values(), strict=True)) for table in own)
+            index = list(dict.fromkeys(key for table in group for key in table.columns[_INDEX]))
+            cells_by_key = (dict(zip(*table.columns.values(), strict=True)) for table in group)
             columns = {
                 t.path[-1]: list(map(by.get, index))
-                for t, by in zip(own, cells_by_key, strict=True)
+                for t, by in zip(group, cells_by_key, strict=True)
             }
             joined.append(Table(path, {_INDEX: index} | columns))
         else:
-            pairs = [(t.path, name, column) for t in own for name, column in t.columns.items()]
+            pairs = [(t.path, name, column) for t in group for name, column in t.columns.items()]
             short = [name or at[-1] for at, name, _ in pairs]
             long = [".".join(filter(None, (*at[len(path) :], name))) for at, name, _ in pairs]
             names = short if len(set(short)) == len(short) else long
@@ -177,7 +181,8 @@ def _stacked(tables: list[Table], path: tuple[str, ...]) -> list[Table]:
         alike = table.path if "" in table.columns else frozenset(table.columns)
         groups[alike].append((table, {"series": ".".join(table.path[len(path) :])}))
     return [
-        own[0][0] if len(own) == 1 else _merged(own)._replace(path=path) for own in groups.values()
+        group[0][0] if len(group) == 1 else _merged(group)._replace(path=path)
+        for group in groups.values()
     ]
 
 
@@ -191,53 +196,55 @@ def _merged(parts: Sequence[tuple[Table, dict[str, Node]]]) -> Table:
     columns: dict[str, list[Node]] = collections.defaultdict(list)
     rows, timed = 0, any(itertools.starmap(_is_time, ((n, c[0]) for n, c in first.columns.items())))
     for table, labels in parts:
-        own = dict(table.columns)
+        by_name = dict(table.columns)
         for name, label in labels.items():
             if not (timed and _is_time(name, label)):  # such as the day above its hours
-                inner = own.get(name, [None] * table.length)
-                own[name] = [label if cell is None else f"{label}/{cell}" for cell in inner]
-        for name, column in own.items():
+                inner = by_name.get(name, [None] * table.length)
+                by_name[name] = [label if cell is None else f"{label}/{cell}" for cell in inner]
+        for name, column in by_name.items():
             columns[name] += [None] * (rows - len(columns[name])) + column
         rows += table.length
         if len(columns) > MAX_COLUMNS:
             raise UserError(TOO_WIDE)
-    return Table(first.path, {n: own + [None] * (rows - len(own)) for n, own in columns.items()})
+    return Table(
+        first.path, {n: values + [None] * (rows - len(values)) for n, values in columns.items()}
+    )
 
 
 def _labels(items: list[Node]) -> list[dict[str, Node]]:
     """The fewest fields that tell the items apart: a time, then text, then numbers."""
     plain = [dict(_scalars(item, "", 0)) for item in items]
-    fields = {name: cell for own in plain[::-1] for name, cell in own.items()}
+    fields = {name: cell for row in plain[::-1] for name, cell in row.items()}
     times = [name for name, cell in fields.items() if _is_time(name, cell)]
     chosen, most = list[str](), 1
     for name in sorted(
         fields, key=lambda n: (n not in times, _kind(fields[n]) != cells.TEXT, not is_key_name(n))
     )[:50]:
-        distinct = len({tuple(own.get(n) for n in (*chosen, name)) for own in plain})
+        distinct = len({tuple(row.get(n) for n in (*chosen, name)) for row in plain})
         if distinct > most:
             chosen, most = [*chosen, name], distinct
     if not chosen:  # the rows of a list may name themselves
         return [
-            {"series": f"item {k}"} if isinstance(own, dict) else {}
-            for k, own in enumerate(items, 1)
+            {"series": f"item {k}"} if isinstance(item, dict) else {}
+            for k, item in enumerate(items, 1)
         ]
     keys = [name for name in chosen if name not in times]
     key = keys[0] if len(keys) == 1 and is_key_name(keys[0]) else "series"
     return [
-        {name: own.get(name) for name in chosen if name in times}
-        | ({key: "/".join(_text(own.get(name)) for name in keys)} if keys else {})
-        for own in plain
+        {name: row.get(name) for name in chosen if name in times}
+        | ({key: "/".join(_text(row.get(name)) for name in keys)} if keys else {})
+        for row in plain
     ]
 
 
 def _scalars(node: Node, name: str, depth: int) -> Iterator[tuple[str, Node]]:
     if isinstance(node, dict) and depth < 3:
-        for key, own in node.items():
-            if not _is_index(key) and not isinstance(own, list):
+        for key, child in node.items():
+            if not _is_index(key) and not isinstance(child, list):
                 yield from (
-                    _scalars(own, f"{name}{key}.", depth + 1)
-                    if isinstance(own, dict)
-                    else [(name + key, own)]
+                    _scalars(child, f"{name}{key}.", depth + 1)
+                    if isinstance(child, dict)
+                    else [(name + key, child)]
                 )
 
 

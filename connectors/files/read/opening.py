@@ -98,7 +98,7 @@ class Opening:
     def _lines(self) -> Reader:
         file, lines = self._file, self._file.lines()
         first = _leading(
-            lines, lambda own: _enough(file, [line for c in own for line in c.numbered()])
+            lines, lambda chunks: _enough(file, [line for c in chunks for line in c.numbered()])
         )
         sample = [line for chunk in first for line in chunk.numbered()][:HEAD_ROWS]
         if not any(text is None or text.strip() for _, text in sample):

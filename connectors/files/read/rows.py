@@ -42,7 +42,7 @@ class Chunk(NamedTuple):
 
     def listed(self, most: int) -> list[Row]:
         pairs = zip(self.lines[:most].tolist(), self.rows[:most].to_pylist(), strict=True)
-        return [Row(line, own, None if own else self.faults.get(line)) for line, own in pairs]
+        return [Row(line, texts, None if texts else self.faults.get(line)) for line, texts in pairs]
 
     def after(self, count: int) -> "Chunk":
         return Chunk(self.lines[count:], self.rows[count:], self.faults)

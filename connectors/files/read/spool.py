@@ -49,7 +49,7 @@ class Spool:
         order = np.argsort(homes, kind="stable")
         numbers, firsts = np.unique(homes[order], return_index=True)
         groups = zip(numbers.tolist(), np.split(rows[order], firsts[1:]), strict=True)
-        parts = [self._batch(n).take(own - self._starts[n]) for n, own in groups]
+        parts = [self._batch(n).take(wanted - self._starts[n]) for n, wanted in groups]
         return pa.concat_batches(parts).take(np.argsort(order))
 
     def close(self) -> None:

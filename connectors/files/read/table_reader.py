@@ -82,10 +82,10 @@ class TableReader(Reader):
         self.time = self._find_time(options, ignored, first, some)
         self._shortest = self._fewest_cells()
         judged = [self._judge(batch, self.faults) for batch in self.spool]
-        good = np.concatenate([np.zeros(0, bool), *(own for own, _ in judged)])
+        good = np.concatenate([np.zeros(0, bool), *(valid for valid, _ in judged)])
         self._rows = np.flatnonzero(good)
         times = (
-            Stamps.joined([own for _, own in judged if own is not None])
+            Stamps.joined([stamps for _, stamps in judged if stamps is not None])
             if self.time and total
             else None
         )
@@ -239,8 +239,8 @@ class TableReader(Reader):
     ) -> Times | None:
         found = self.columns
         facts = [
-            type(own)(collections.Counter([cells.TEXT])) if c in ignored else own
-            for c, own in enumerate(self.facts)
+            type(fact)(collections.Counter([cells.TEXT])) if c in ignored else fact
+            for c, fact in enumerate(self.facts)
         ]
         found.time = list(map(found.find, options.time_field)) or (
             find_formatted(options.time_format, found.names, some)
@@ -249,18 +249,18 @@ class TableReader(Reader):
         )
         if not found.time:
             return None
-        names, own = [found.names[c] for c in found.time], [self.facts[c] for c in found.time]
-        time = Times(names, own, [[row[c] for c in found.time] for row in some], options)
+        names, of_time = [found.names[c] for c in found.time], [self.facts[c] for c in found.time]
+        time = Times(names, of_time, [[row[c] for c in found.time] for row in some], options)
         time.settle(lambda: ([b.column(c) for c in found.time] for b in self.spool))
         return time
 
     def _fewest_cells(self) -> int:
         """A short row is a cut-off one, unless this file leaves out empty cells at the end."""
         needed = max(
-            (c + 1 for c, own in enumerate(self.facts) if own.kinds), default=len(self.facts)
+            (c + 1 for c, fact in enumerate(self.facts) if fact.kinds), default=len(self.facts)
         )
         lengths = (batch.columns[body.LENGTH].to_numpy() for batch in self.spool)
-        short = sum(((own > 1) & (own < needed)).sum() for own in lengths)
+        short = sum(((length > 1) & (length < needed)).sum() for length in lengths)
         return 1 if short > max(2, len(self.spool) / 20) else needed
 
     def _judge(self, batch: Arrow, faults: list[tuple[int, str]]) -> tuple[Mask, Stamps | None]:
@@ -279,8 +279,8 @@ class TableReader(Reader):
         bad, lines = np.flatnonzero(~good & ~blank), body.lines(batch)
         last_good = np.maximum.accumulate(np.where(good, lines, self._last_line))
         self._last_line = int(last_good[-1]) if len(lines) else self._last_line
-        for row, own in zip(bad.tolist(), body.texts(batch.take(bad)), strict=True):
-            text = " ".join(own[c] for c in self.columns.time).strip()
+        for row, texts in zip(bad.tolist(), body.texts(batch.take(bad)), strict=True):
+            text = " ".join(texts[c] for c in self.columns.time).strip()
             fault = (
                 f"{text[:40]!r} is not a time (--time-format gives a spelling)"
                 if text
@@ -296,7 +296,9 @@ class TableReader(Reader):
             after_blank = (
                 bool(blank[:row][lines[:row] > last_good[row]].any()) if len(bad) < 1_000 else False
             )
-            doubtful = len(self._footer) < _LONGEST_FOOTER and body.may_be_footer(own, after_blank)
+            doubtful = len(self._footer) < _LONGEST_FOOTER and body.may_be_footer(
+                texts, after_blank
+            )
             (self._footer if doubtful else faults).append((int(lines[row]), fault))
         faults += [pair for pair in self._footer if pair[0] < self._last_line]  # data followed
         self._footer = [pair for pair in self._footer if pair[0] >= self._last_line]
@@ -306,8 +308,8 @@ class TableReader(Reader):
         known, codes = dict[str, int](), [np.zeros(0, np.int64)]
         for batch in self.spool:
             coded = pc.dictionary_encode(batch.column(column))
-            own = [known.setdefault(cell, len(known)) for cell in coded.dictionary.to_pylist()]
-            codes.append(np.array(own)[coded.indices.to_numpy()])
+            numbers = [known.setdefault(cell, len(known)) for cell in coded.dictionary.to_pylist()]
+            codes.append(np.array(numbers)[coded.indices.to_numpy()])
         return np.unique(np.concatenate(codes)[self._rows], return_inverse=True)[1]
 
     def _number_readers(self, decimal: str | None) -> dict[int, Numbers]:
@@ -363,10 +365,12 @@ class TableReader(Reader):
         keys = None if found.series is None else batch.column(found.series)
         parsed = {c: reader.read(batch.column(c), keys) for c, reader in self.numbers.items()}
         values, features = (
-            np.array([parsed[c].values for c in own]).reshape(len(own), len(batch)).T.copy()
-            for own in (found.values, found.features)
+            np.array([parsed[c].values for c in chosen]).reshape(len(chosen), len(batch)).T.copy()
+            for chosen in (found.values, found.features)
         )
-        faults = [(row, fault) for own in parsed.values() for row, fault in own.faults.items()]
+        faults = [
+            (row, fault) for column in parsed.values() for row, fault in column.faults.items()
+        ]
         names, series = self.names, np.broadcast_to(np.arange(len(found.values)), values.shape)
         if keys is not None:
             coded = pc.dictionary_encode(keys)
@@ -412,7 +416,7 @@ class TableReader(Reader):
             block.features.tolist(),
             strict=True,
         )
-        for row, (line, own, series, numbers, inputs) in enumerate(rows):
+        for row, (line, origin_cells, series, numbers, inputs) in enumerate(rows):
             named = {
                 block.names[s]: None if math.isnan(v) else v
                 for s, v in zip(series, numbers, strict=True)
@@ -424,7 +428,7 @@ class TableReader(Reader):
             values = {name: value for name, value in named.items() if value is not None}
             tick = Checked(streams[row], time, values, features or None, named, self.long)
             if len(tick.stream) <= MAX_NAME:
-                entries.append(Entry(line, tick, own))
+                entries.append(Entry(line, tick, origin_cells))
             else:
                 self.audit.refuse(
                     line, values, f"a stream's name has at most {MAX_NAME} characters"

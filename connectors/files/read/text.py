@@ -244,11 +244,13 @@ def _ready(file: IO[bytes]) -> bool:
 
 def _table_in(archive: zipfile.ZipFile, member: str | None) -> zipfile.ZipInfo:
     files = [
-        own for own in archive.infolist() if not (own.is_dir() or _NO_TABLE.search(own.filename))
+        info
+        for info in archive.infolist()
+        if not (info.is_dir() or _NO_TABLE.search(info.filename))
     ]
-    files = [own for own in files if own.filename == member] or files
+    files = [info for info in files if info.filename == member] or files
     if len(files) != 1:
-        names = listing([own.filename for own in files], 12) or "none"
+        names = listing([info.filename for info in files], 12) or "none"
         raise UserError(f"the archive must hold one table, or --sheet name one; it has {names}")
     if files[0].file_size > LARGEST_MEMBER:
         raise UserError(f"the limit for a table in an archive is {LARGEST_MEMBER // 2**30} GiB")

@@ -38,7 +38,7 @@ class Template(NamedTuple):
             fitting = (
                 d
                 for d in unused
-                if all(_spell(d, t) == own for t, own in zip(times, tokens, strict=True))
+                if all(_spell(d, t) == token for t, token in zip(times, tokens, strict=True))
             )
             if (piece := next(fitting, None)) is None and len(set(tokens)) > 1:
                 return None
@@ -54,12 +54,12 @@ class Template(NamedTuple):
         if any(piece in _FINER[:4] or (piece.isalpha() and piece != "T") for piece in self.pieces):
             raise pa.ArrowInvalid  # zones and fractions are beyond it
         times = pc.strptime(texts, form, "s", error_is_null=True)
-        back, own = (
+        back, given = (
             pc.replace_substring_regex(t, r"\b0(\d)", r"\1")
             for t in (pc.strftime(times, form), texts)
         )
         moments = times.cast(pa.timestamp("us")).cast(pa.int64()).fill_null(0).to_numpy()
-        good = pc.equal(back, own).fill_null(False).to_numpy(False)
+        good = pc.equal(back, given).fill_null(False).to_numpy(False)
         return Stamps(moments, np.full(len(texts), DATED if self.dated else NAIVE)), good
 
 

@@ -34,12 +34,12 @@ _RANGES = (1800, 2200), (1, 12), (1, 31), (0, 24), (0, 59), (0, 59)  # from a ye
 def find_time(names: list[str], facts: list[Facts], rows: list[list[str]]) -> list[int]:
     """`rows` are the table's first."""
     by_name = [c for c, name in enumerate(names) if TIME_NAME.fullmatch(name)]
-    dates, clocks = ([c for c, own in enumerate(facts) if own.kind == k] for k in (TIME, CLOCK))
+    dates, clocks = ([c for c, fact in enumerate(facts) if fact.kind == k] for k in (TIME, CLOCK))
     for column in dates[::-1]:  # 18.30.00 looks like a date too
         if len(dates) > 1 and all(map(is_clock, facts[column].examples[:50])):
             dates.remove(column)
             clocks.append(column)
-    numeric = [c for c, own in enumerate(facts) if own.kind == NUMBER]
+    numeric = [c for c, fact in enumerate(facts) if fact.kind == NUMBER]
     parts = _by_name(names, numeric)
     clock = sorted(clocks, key=lambda c: c not in by_name)[:1] or _run(parts, HOUR, MINUTE, SECOND)
 
@@ -94,7 +94,7 @@ def find_formatted(form: str, names: list[str], rows: list[list[str]]) -> list[i
 
 def parts_of_time(names: list[str], facts: list[Facts]) -> dict[int, int]:
     """Of the time's own columns: by their names, or else by their order."""
-    numeric = [c for c, own in enumerate(facts) if own.kind == NUMBER]
+    numeric = [c for c, fact in enumerate(facts) if fact.kind == NUMBER]
     parts = _by_name(names, numeric) if len(names) > 1 else {}
     short = all(len(cell) <= 4 for cell in facts[0].examples[:9])  # a year, and no whole date
     if len(numeric) == len(names) > 1 and short and not (YEAR in parts and parts.keys() & _DAYS):
@@ -143,7 +143,7 @@ def _number_clock(
 
 def _calendar(facts: list[Facts], rows: list[list[str]]) -> list[int]:
     """A year and then its finer parts, under any names or none: they count as a calendar does."""
-    whole = [c for c, own in enumerate(facts[:12]) if own.is_whole]
+    whole = [c for c, fact in enumerate(facts[:12]) if fact.is_whole]
     rows = [row for row in rows if all(re.fullmatch(r"-?[0-9]{1,18}", row[c]) for c in whole)]
     if len(rows) < 12:
         return []

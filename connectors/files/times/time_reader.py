@@ -121,16 +121,18 @@ class Times:
             ]
             for f in (0, 1)
         ]
-        first, second = (np.array(own, np.int64)[members] * SECOND for own in folds)
+        first, second = (np.array(fold, np.int64)[members] * SECOND for fold in folds)
         moves = np.diff(times.moments)
         way = -1 if (moves < 0).sum() > (moves > 0).sum() else 1
         doubtful = collections.defaultdict(list)
         for k in np.flatnonzero(first > second).tolist():
             doubtful[int(keys[rows[k]]), int(times.moments[rows[k]]) // DAY].append(k)
-        for key, own in doubtful.items():
-            (seen := self._repeated.setdefault(key, [])).extend(way * times.moments[rows[own]])
-            later = _second_time_round(np.array(seen))[-len(own) :] == (way > 0)
-            first[own] = np.where(later, second[own], first[own])
+        for key, ambiguous in doubtful.items():
+            (seen := self._repeated.setdefault(key, [])).extend(
+                way * times.moments[rows[ambiguous]]
+            )
+            later = _second_time_round(np.array(seen))[-len(ambiguous) :] == (way > 0)
+            first[ambiguous] = np.where(later, second[ambiguous], first[ambiguous])
         moments, offsets = times.moments.copy(), times.offsets.copy()
         moments[rows], offsets[rows] = moments[rows] - first, first
         return Stamps(moments, offsets)

@@ -77,14 +77,14 @@ class Style(NamedTuple):
 
 
 def time_texts(
-    reader: Times, style: Style, times: Stamps, own: list[Arrow], exact: Mask, kept: bool
+    reader: Times, style: Style, times: Stamps, originals: list[Arrow], exact: Mask, kept: bool
 ) -> list[Arrow]:
     """The cells of each column of the time. With `kept`, they are in the input's own spelling."""
-    width, made = len(own), dict[int, Arrow]()
+    width, made = len(originals), dict[int, Arrow]()
     for which, column in reader.parts.items():
         made[column] = pa.array(_part(times, which, reader))
         if kept:
-            size = pc.min(pc.utf8_length(own[column])).as_py() or 0
+            size = pc.min(pc.utf8_length(originals[column])).as_py() or 0
             made[column] = pc.utf8_lpad(made[column], size, "0")
     if kept and reader.template and times.numbers is None:
         rows = [
@@ -104,7 +104,7 @@ def time_texts(
     else:
         made[0] = style.text(times)
     keeps = kept and (reader.template or not reader.spelled or times.numbers is not None)
-    return [pc.if_else(exact, own[c], made[c]) if keeps else made[c] for c in range(width)]
+    return [pc.if_else(exact, originals[c], made[c]) if keeps else made[c] for c in range(width)]
 
 
 def _as_date(times: Stamps, row: int) -> date:

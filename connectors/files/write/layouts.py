@@ -123,11 +123,13 @@ class NewTable(Layout):
         order, typed = np.argsort(places, kind="stable"), [column.typed() for column in flat]
         ends = np.searchsorted(places[order], np.arange(len(self._places) + 1)).tolist()
         absent = np.full(len(sheet.streams), len(places))
-        empty = [own.take(absent) for own in typed]
+        empty = [column.take(absent) for column in typed]
         for start, end in itertools.pairwise(ends):
             cells = absent.copy()
             cells[sheet.steps[order[start:end]]] = order[start:end]
-            columns += map(_ready, empty if start == end else (own.take(cells) for own in typed))
+            columns += map(
+                _ready, empty if start == end else (column.take(cells) for column in typed)
+            )
         return columns
 
     def _joined(self, flat: list[Column], sheet: Sheet, places: Ints, separator: str) -> Arrow:
@@ -138,8 +140,8 @@ class NewTable(Layout):
         places = np.append(places, np.full(rows, len(self._places)))
         order = np.lexsort((places, steps))
         gaps = (np.diff(places[order], prepend=-1) - 1) % (len(self._places) + 1)
-        own = pa.concat_arrays([texts[:-1], pa.repeat("", rows)]).take(order)
-        pieces = pc.binary_join_element_wise(pc.binary_repeat(absent, pa.array(gaps)), own, "")
+        padded = pa.concat_arrays([texts[:-1], pa.repeat("", rows)]).take(order)
+        pieces = pc.binary_join_element_wise(pc.binary_repeat(absent, pa.array(gaps)), padded, "")
         starts = np.searchsorted(steps[order], np.arange(rows + 1)).astype(np.int32)
         lines = pc.binary_join(pa.ListArray.from_arrays(starts, pieces), "")
         return pc.binary_slice(lines.cast(pa.binary()), 0, -len(separator)).cast(pa.string())
@@ -172,14 +174,14 @@ class SameTable(Layout):
                 return []
         else:
             keys, (tables, filled) = None, _chosen(sheet, self._reader.names)
-        made = {c: [own] for c, own in zip(found.time, self._times(sheet), strict=True)}
+        made = {c: [column] for c, column in zip(found.time, self._times(sheet), strict=True)}
         for j, c in enumerate(found.values):
-            own = (
+            originals = (
                 None
                 if self._reader.long
                 else self._as_read(sheet.cells.column(c), c, tables[table, :, j])
             )
-            made[c] = self._series(tables[..., j], filled[:, j], table, own, c)
+            made[c] = self._series(tables[..., j], filled[:, j], table, originals, c)
         made |= {
             c: [self._as_read(sheet.cells.column(c), c, None)]
             for c in found.features
@@ -205,13 +207,13 @@ class SameTable(Layout):
 
         def text(k: int) -> Arrow:
             if not texts and reader:
-                own = [sheet.cells.column(c) for c in found.time]
+                originals = [sheet.cells.column(c) for c in found.time]
                 texts.extend(
                     time_texts(
                         reader,
                         self._style,
                         sheet.times,
-                        own,
+                        originals,
                         sheet.exact,
                         self._options.keep_dialect,
                     )
@@ -227,10 +229,13 @@ class SameTable(Layout):
         """A number that has not changed keeps its digits. None stands for all of the column's."""
         parsed = self._reader.numbers[source].read(cells.fill_null(""))
         numbers = parsed.values if values is None else values
-        same, own = parsed.values == numbers, cells if self._options.keep_dialect else parsed.plain
+        same, originals = (
+            parsed.values == numbers,
+            cells if self._options.keep_dialect else parsed.plain,
+        )
         return self._numbers(numbers, source)._replace(
             text=lambda: pc.if_else(
-                same, own, self._spelled(np.where(same, np.nan, numbers), source)
+                same, originals, self._spelled(np.where(same, np.nan, numbers), source)
             )
         )
 

@@ -30,8 +30,8 @@ class Sheet(NamedTuple):
     @classmethod
     def of(cls, stream: str, times: Stamps, cells: Arrow, exact: Mask, answers: Answers) -> "Sheet":
         steps, series = np.nonzero(present := ~np.isnan(answers.tables[0]))
-        own = steps, series, answers.tables[:, present], answers.filled[present]
-        return cls([stream] * len(times), times, answers.names, *own, cells, exact)
+        part = steps, series, answers.tables[:, present], answers.filled[present]
+        return cls([stream] * len(times), times, answers.names, *part, cells, exact)
 
     @classmethod
     def joined(cls, sheets: Sequence["Sheet"], ranks: Ints) -> "Sheet":
@@ -40,20 +40,20 @@ class Sheet(NamedTuple):
             return sheets[0]
         order, names = np.argsort(ranks, kind="stable"), dict[str, int]()
         codes = [np.array([names.setdefault(n, len(names)) for n in s.names], int) for s in sheets]
-        starts = np.cumsum([0, *(len(own.streams) for own in sheets)])
-        steps = np.concatenate([own.steps + starts[k] for k, own in enumerate(sheets)])
+        starts = np.cumsum([0, *(len(sheet.streams) for sheet in sheets)])
+        steps = np.concatenate([sheet.steps + starts[k] for k, sheet in enumerate(sheets)])
         cells = np.argsort(steps := np.argsort(order)[steps], kind="stable")
-        streams = [name for own in sheets for name in own.streams]
+        streams = [name for sheet in sheets for name in sheet.streams]
         return cls(
             [streams[step] for step in order.tolist()],
-            Stamps.joined([own.times for own in sheets]).take(order),
+            Stamps.joined([sheet.times for sheet in sheets]).take(order),
             list(names),
             steps[cells],
-            np.concatenate([codes[k][own.series] for k, own in enumerate(sheets)])[cells],
-            np.hstack([own.tables for own in sheets])[:, cells],
-            np.concatenate([own.filled for own in sheets])[cells],
-            pa.concat_batches([own.cells for own in sheets]).take(order),
-            np.concatenate([own.exact for own in sheets])[order],
+            np.concatenate([codes[k][sheet.series] for k, sheet in enumerate(sheets)])[cells],
+            np.hstack([sheet.tables for sheet in sheets])[:, cells],
+            np.concatenate([sheet.filled for sheet in sheets])[cells],
+            pa.concat_batches([sheet.cells for sheet in sheets]).take(order),
+            np.concatenate([sheet.exact for sheet in sheets])[order],
         )
 
 
@@ -71,9 +71,9 @@ def as_sheet(
                 fills[len(values)] = band["lower"], band["upper"], *own_draws
             series.append(names.setdefault(name, len(names)))
             values.append(value)
-        own = entry.tick.time if entry and width else None
-        exact.append(own is not None and (snapped or own == record["time"]))
-        times.append(own if exact[-1] and own is not None else record["time"])
+        given = entry.tick.time if entry and width else None
+        exact.append(given is not None and (snapped or given == record["time"]))
+        times.append(given if exact[-1] and given is not None else record["time"])
     rows = (
         [entry.cells if entry and entry.cells else [None] * width for _, entry in pairs]
         if width

@@ -145,8 +145,8 @@ def open_sink(
         paths += [f"{stem}.draw{n + 1}{path[len(stem) :]}" for n in range(draws)]
     with contextlib.ExitStack() as stack:
         files: list[Any] = []
-        for own in paths:
-            raw = outputs.open(own, "--draws" if files else "--output")
+        for target in paths:
+            raw = outputs.open(target, "--draws" if files else "--output")
             files.append(stack.enter_context(gzip.GzipFile("", "wb", 6, raw, 0)) if zipped else raw)
         dialect = (
             _dialect_of(source)
@@ -206,9 +206,9 @@ def _dialect_of(source: Source) -> CsvDialect:
     lines = source.file.start().split("\n")[:-1]
     cell = re.compile(rf'(?:^|{re.escape(mark)})("(?:[^"]|"")*"|[^{re.escape(mark)}]*)')
     rows = [cell.findall(line) for line in lines[header.start : header.start + 200] if line.strip()]
-    bare = {c for row in rows for c, own in enumerate(row) if own and own[0] != '"'}
-    needed = {c for row in rows for c, own in enumerate(row) if mark in own}
-    quoted = {c for row in rows for c, own in enumerate(row) if own[:1] == '"'} - bare
+    bare = {c for row in rows for c, cell in enumerate(row) if cell and cell[0] != '"'}
+    needed = {c for row in rows for c, cell in enumerate(row) if mark in cell}
+    quoted = {c for row in rows for c, cell in enumerate(row) if cell[:1] == '"'} - bare
     quoted -= needed if bare else set()
     headed = any(
         line.lstrip("\ufeff").startswith('"')

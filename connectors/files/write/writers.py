@@ -44,14 +44,14 @@ class Csv:
     def write(self, columns: list[Column]) -> None:
         texts = []
         for column in columns:
-            own = _as_text(column.text()) if column.is_label else column.text()
+            text = _as_text(column.text()) if column.is_label else column.text()
             always = column.source in self._dialect.quoted
             plain = (
                 not (column.is_label or always)
                 and self._dialect == CsvDialect()
                 and len(columns) > 1
             )
-            texts.append(own if plain or column.is_joined else self._quoted(own, always))
+            texts.append(text if plain or column.is_joined else self._quoted(text, always))
         self._put(pc.binary_join_element_wise(*texts, self._dialect.separator).to_pylist())
 
     def close(self) -> None:

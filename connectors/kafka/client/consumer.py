@@ -57,5 +57,6 @@ class Consumer(KafkaConsumer):  # type: ignore[misc]
         # A rebalance for a deleted topic would take the partitions before their state is saved.
         group, build = self._coordinator, self._coordinator._build_metadata_snapshot
         group._build_metadata_snapshot = lambda *arguments: (
-            build(*arguments) | {t: own for t, own in group._metadata_snapshot.items() if own}
+            build(*arguments)
+            | {t: partitions for t, partitions in group._metadata_snapshot.items() if partitions}
         )

@@ -117,7 +117,7 @@ class EndOffsets:
         except Exception:
             return None
         times = [
-            own.known_until(done[where].offset if where in done else 0)
-            for where, own in self._raw.sightings.items()
+            sighting.known_until(done[where].offset if where in done else 0)
+            for where, sighting in self._raw.sightings.items()
         ]
         return None if None in times else min(filter(None, times))

@@ -69,8 +69,11 @@ class Shapes(NamedTuple):
 def describe_topics(admin: Client, names: list[str]) -> dict[str, tuple[str | None, int]]:
     """Each one's id, if the brokers give one, and its partitions, of which an absent one has 0."""
     return {
-        own["name"]: (str(own.get("topic_id") or "") or None, len(own["partitions"]))
-        for own in admin.describe_topics(names)
+        described["name"]: (
+            str(described.get("topic_id") or "") or None,
+            len(described["partitions"]),
+        )
+        for described in admin.describe_topics(names)
     }
 
 
@@ -105,12 +108,12 @@ class TopicMaker:
         if topics.keyed:
             counts[topics.keyed] = self.ensure(topics.keyed, saved or counts[topics.ticks], _LARGE)
         output, wanted = _COMPACT if job == "repair" else _LARGE, counts[topics.input]
-        for topic, own in (
+        for topic, config in (
             (topics.output, output),
             (topics.rejected, _LARGE),
             (topics.state, _STATE),
         ):
-            counts[topic] = self.ensure(topic, wanted, own)
+            counts[topic] = self.ensure(topic, wanted, config)
         if topics.anomalies and (count := self._if_allowed(topics.anomalies, wanted)):
             counts[topics.anomalies] = count
         if counts[topics.state] != wanted:
@@ -122,7 +125,9 @@ class TopicMaker:
         configs = self._configs(list(counts)[1:])
         if configs[topics.state].get("cleanup.policy", "compact") != "compact":
             raise UserError(f"{topics.state} must have cleanup.policy=compact, or it loses state")
-        sizes = {topic: int(own.get("max.message.bytes", 2**20)) for topic, own in configs.items()}
+        sizes = {
+            topic: int(config.get("max.message.bytes", 2**20)) for topic, config in configs.items()
+        }
         limits = {topic: min(size, LARGEST_MESSAGE) - 2_000 for topic, size in sizes.items()}
         found = describe_topics(self._admin, list(counts))
         return Shapes(limits, counts, {topic: identity for topic, (identity, _) in found.items()})
@@ -195,4 +200,4 @@ class TopicMaker:
                 "messages are kept under 1 MiB, and a state topic is trusted to be compacted",
                 topic=topic,
             )
-        return {t: {key: own["value"] for key, own in found.get(t, {}).items()} for t in topics}
+        return {t: {key: entry["value"] for key, entry in found.get(t, {}).items()} for t in topics}

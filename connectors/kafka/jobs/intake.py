@@ -74,7 +74,7 @@ class Intake:
         value, headers = message.value, message.headers
         if value is None:
             return []
-        texts = [(name, as_text(own)) for name, own in headers] if headers else ()
+        texts = [(name, as_text(value)) for name, value in headers] if headers else ()
         key = None if message.key is None else message.key.decode("latin-1")
         origin = Origin(message.offset, key, value.decode("latin-1"), texts, message.timestamp)
         try:
@@ -88,7 +88,7 @@ class Intake:
             return [(Fault("unreadable", "expected a JSON object, or an array of them"), origin)]
         if len(content) > MOST_TICKS:
             return [(Fault("refused", f"an array has at most {MOST_TICKS:,} ticks"), origin)]
-        shared = len(key or "") + sum(len(name) + len(own or "") + 10 for name, own in texts)
+        shared = len(key or "") + sum(len(name) + len(text or "") + 10 for name, text in texts)
         if shared * len(content) > MOST_REPEATED:  # each tick that is rejected would have them
             origin = origin._replace(key=key and key[:MAX_NAME], headers=())
         origins = [
@@ -96,7 +96,7 @@ class Intake:
             for index, item in enumerate(content)
         ]
         ticks = [self._tick(item, stream, message.timestamp) for item in content]
-        return [(tick, own) for tick, own in zip(ticks, origins, strict=True) if tick]
+        return [(tick, source) for tick, source in zip(ticks, origins, strict=True) if tick]
 
     def conclude(self) -> None:
         """At the end of a run."""

@@ -89,20 +89,20 @@ class Listener:
         """First to the end, since a backlog of ticks must not outrun its notices."""
         count = self._connection.shapes.partitions[self._topic]
         self._hearers = collections.defaultdict(list)
-        for number, own in notices.items():
-            self._hearers[TopicPartition(self._topic, number % count)].append(own)
+        for number, heard in notices.items():
+            self._hearers[TopicPartition(self._topic, number % count)].append(heard)
         if not self._hearers:
             return
         self._consumer.assign(list(self._hearers))
         for where, hearers in self._hearers.items():
-            self._consumer.seek(where, min(own.read_to for own in hearers))
+            self._consumer.seek(where, min(hearer.read_to for hearer in hearers))
         try:
             ends = self._consumer.end_offsets(list(self._hearers), timeout_ms=3_000)
         except errors.KafkaError:  # they are read when they can be
             return
         for where, hearers in self._hearers.items():
-            for own in (own for own in hearers if own.read_to > ends[where]):
-                own.read_to = 0  # the topic was made again, and no id was there to tell
+            for heard in (hearer for hearer in hearers if hearer.read_to > ends[where]):
+                heard.read_to = 0  # the topic was made again, and no id was there to tell
                 self._consumer.seek(where, 0)
         quiet = 0
         while self._hearers and quiet < 50 and any(self._position(w) < e for w, e in ends.items()):
@@ -117,9 +117,9 @@ class Listener:
             warn_once(text, topic=self._topic)
             batches, self._hearers = {}, {}
         for where, messages in batches.items():
-            for own in self._hearers[where]:
+            for hearer in self._hearers[where]:
                 for message in messages:
-                    own.hear(message)
+                    hearer.hear(message)
         return bool(batches)
 
     def _position(self, where: TopicPartition) -> int:

@@ -48,7 +48,9 @@ class Assignment:
     def join(self) -> None:
         """Keep what no other worker has touched, with its work so far, and restore the rest."""
         self.mine, started = self._connection.join(), time.monotonic()
-        self.setbacks = {where: own for where, own in self.setbacks.items() if where in self.mine}
+        self.setbacks = {
+            where: setback for where, setback in self.setbacks.items() if where in self.mine
+        }
         for where in list(self.partitions):
             if where not in self.mine or not self.committer.is_untouched(where):
                 self._metrics.release(self.partitions.pop(where).streams)
@@ -77,7 +79,7 @@ class Assignment:
         facts = {
             "partitions": sorted(where.partition for where in restored),
             "kept": [where.partition for where in self._kept],
-            "streams": sum(len(own.streams) for own in self.partitions.values()),
+            "streams": sum(len(partition.streams) for partition in self.partitions.values()),
         }
         _log.info("restored", extra=facts | {"seconds": round(seconds, 2)})
 
@@ -92,7 +94,7 @@ class Assignment:
 
     def _save_all(self) -> None:
         """In commits of a bounded size."""
-        while any(own.must_save_all for own in self.partitions.values()):
+        while any(partition.must_save_all for partition in self.partitions.values()):
             self._connection.breathe()
             self.committer.commit(thorough=True)
 

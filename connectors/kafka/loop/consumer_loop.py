@@ -37,7 +37,9 @@ class ConsumerLoop:
         self._partitions, self._committer = self._held.partitions, self._held.committer
         self._ends = EndOffsets(connection, rekey_group)
         self._listener = None if job.live else Listener(connection)
-        self._timed = job.live and any(resolve(own).seconds for own in job.rules.all_settings)
+        self._timed = job.live and any(
+            resolve(settings).seconds for settings in job.rules.all_settings
+        )
         self._started, self._rested = time.time(), 0.0
         self._last: dict[TopicPartition, int] = {}  # with --once, where each partition is left
 
@@ -95,7 +97,9 @@ class ConsumerLoop:
         absent = [where for where in mine if where not in self._partitions]
         self._ends.follow(mine + [TopicPartition(state, where.partition) for where in absent])
         if self._listener:
-            self._listener.follow({w.partition: own.notices for w, own in self._partitions.items()})
+            self._listener.follow(
+                {w.partition: partition.notices for w, partition in self._partitions.items()}
+            )
         self._take_stock()
 
     def _try_again(self) -> None:
@@ -104,7 +108,7 @@ class ConsumerLoop:
         for where, setback in self._held.setbacks.items():
             if where not in self._partitions and setback.retry <= time.monotonic():
                 ends = self._ends[where], self._ends[TopicPartition(state, where.partition)]
-                due += [where] * all(own.answered and own.silence < 2 for own in ends)
+                due += [where] * all(end.answered and end.silence < 2 for end in ends)
         if due and not self._connection.stopping.is_set():
             self._held.restore(due)
             self._follow()
@@ -136,7 +140,7 @@ class ConsumerLoop:
             self._rested = 2 * time.monotonic() - start
 
     def _busy(self) -> list[Partition]:
-        return [own for own in self._partitions.values() if own.streams.busy]
+        return [partition for partition in self._partitions.values() if partition.streams.busy]
 
     def _turn(self, partition: Partition, sharers: int = 1) -> Turn:
         """Its share of the time between two polls, and of the room in the next commit."""
@@ -206,8 +210,8 @@ class ConsumerLoop:
         troubles = {w.partition: why for w in self._held.mine if (why := self._trouble(w))}
         for number in troubles.keys() - {where.partition for where in self._held.setbacks}:
             warn_once("a partition's leader does not answer; the others go on", partition=number)
-        streams = sum(len(own.streams) for own in self._partitions.values())
-        unreadable = sum(own.unreadable for own in self._partitions.values())
+        streams = sum(len(partition.streams) for partition in self._partitions.values())
+        unreadable = sum(partition.unreadable for partition in self._partitions.values())
         self._metrics.levels(lags, streams, unreadable, troubles)
         self._ends.eager = self._job.options.once or self._timed
         return sum(lag or 0 for number, lag in lags.items() if number not in troubles)

@@ -90,7 +90,7 @@ class _Queue:
 
     def when(self) -> float:
         """That of its first, unless two behind it are earlier. One alone may just be late."""
-        times = [own.when for own in itertools.islice(self.waiting, LOOKAHEAD)]
+        times = [entry.when for entry in itertools.islice(self.waiting, LOOKAHEAD)]
         timed = sorted(time for time in times if time > -math.inf)
         return min(times[0], *timed[len(timed) > 2 :][:1], math.inf)
 

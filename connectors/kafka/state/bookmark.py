@@ -54,7 +54,9 @@ class Bookmark:
         facts = {"topic": where.topic, "partition": where.partition, "saved_offset": offset}
         if wanted and first <= self.offset < end >= offset:
             there = scanner.read(where, self.offset, max(offset, self.offset + 1))
-            if [(own.offset, fingerprint_of(own)) for own in there] == [(self.offset, wanted)]:
+            if [(message.offset, fingerprint_of(message)) for message in there] == [
+                (self.offset, wanted)
+            ]:
                 return Bookmark(identity, self.offset, self.unbroken_from, wanted), offset
         if wanted:
             for message in scanner.read_since(where, wanted[0], SEARCHED):

@@ -73,8 +73,8 @@ class KeptStreams(dict[str, KeptStream]):
                 self._dropped.add(name)
             if suspended and (stream := self._opened(name)):
                 self.arrears(name).records = stream.resume()
-            for own in waiting:
-                self.put_off(own)
+            for step in waiting:
+                self.put_off(step)
         self.urgent, self.touched = set(), set()
 
     @property

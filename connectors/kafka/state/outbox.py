@@ -57,19 +57,25 @@ class Outbox:
         if keyed and origin.headers and origin.headers[-1][0] == ORIGIN_HEADER:
             partition, offset, key, item = json.loads(origin.headers[-1][1] or "")
             origin = origin._replace(offset=offset, key=key, headers=origin.headers[:-1], item=item)
-        key, value, own = as_bytes(origin.key), origin.value.encode("latin-1"), headers_of(origin)
+        key, value, headers = (
+            as_bytes(origin.key),
+            origin.value.encode("latin-1"),
+            headers_of(origin),
+        )
         room, whole = self.limits[self.topics.rejected] - 2_000 - _size(more), len(value)
         facts = {"kind": kind, "reason": reason[:400], "topic": self.topics.ticks}
         place = {"partition": partition, "offset": origin.offset, "timestamp": origin.timestamp}
         place |= {} if origin.item is None else {"item": origin.item}
-        if whole + len(key or b"") + _size(own) > room:
-            key, own = key and key[:LARGEST_KEY], own if _size(own) < room // 4 else []
-            value, place["cut_from"] = value[: room - LARGEST_KEY - _size(own)], whole
-        own += [
+        if whole + len(key or b"") + _size(headers) > room:
+            key, headers = key and key[:LARGEST_KEY], headers if _size(headers) < room // 4 else []
+            value, place["cut_from"] = value[: room - LARGEST_KEY - _size(headers)], whole
+        headers += [
             (name, str(fact).encode(errors="replace")) for name, fact in (facts | place).items()
         ]
-        self.messages.append((self.topics.rejected, value, key, [*own, *more], self._rejected_to))
-        self.size += len(value) + _size(own)
+        self.messages.append(
+            (self.topics.rejected, value, key, [*headers, *more], self._rejected_to)
+        )
+        self.size += len(value) + _size(headers)
         warn_once("ticks are being rejected", kind, topic=self.topics.rejected, reason=reason[:400])
 
     def store(self, key: bytes, value: bytes | None) -> None:

@@ -140,7 +140,7 @@ class Saved:
             with container.decode("snapshot", whole) as (header, arrays):
                 key = bytes.fromhex(header.get("key") or "") or None
                 later = int(header.get("item", 0)), bool(header.get("suspended"))
-                waiting = [_waiting(name, *own) for own in header.get("waiting", ())]
+                waiting = [_waiting(name, *saved) for saved in header.get("waiting", ())]
                 state = arrays["state"].tobytes()
                 snapshot = Snapshot(int(header["offset"]), state, key, *later, waiting)
         if name in self._events:

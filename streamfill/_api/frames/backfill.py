@@ -153,10 +153,10 @@ def backfill(
     series.warn_of_unmatched(names)
     options = Options(method, (), draws, replace_suspects, series, level)
     options.check()
-    streams = [own for own in find_streams(keys, len(source.values)) if len(own.rows)]
+    streams = [stream for stream in find_streams(keys, len(source.values)) if len(stream.rows)]
     requests = [
-        Request(own.name, own.step, options._replace(periods=own.in_steps(period)), seed)
-        for own in streams
+        Request(stream.name, stream.step, options._replace(periods=stream.in_steps(period)), seed)
+        for stream in streams
     ]
     tables = np.full((DRAWS + draws + 1, *source.values.shape), np.nan)  # the sd is the last
     one_sided, suspect, silent = np.zeros((3, *source.values.shape), bool)
@@ -186,8 +186,8 @@ def _repair_all(
     show: Callable[[float], None],
 ) -> Iterator[tuple[Block, Mask, Windows]]:
     jobs = [
-        (own._replace(rows=np.arange(len(own.rows))), request, names, values[own.rows])
-        for own, request in zip(streams, requests, strict=True)
+        (stream._replace(rows=np.arange(len(stream.rows))), request, names, values[stream.rows])
+        for stream, request in zip(streams, requests, strict=True)
     ]
     if len(jobs) == 1:
         yield _repair_stream(*jobs[0], show)
@@ -197,9 +197,11 @@ def _repair_all(
     # Even a small stream costs as much as some thousand cells.
     many = values.size + 10_000 * len(jobs) > MANY_CELLS
     parallel = joblib.Parallel(-1 if many else 1, return_as="generator")
-    for done, own in enumerate(parallel(joblib.delayed(_repair_stream)(*job) for job in jobs), 1):
+    for done, result in enumerate(
+        parallel(joblib.delayed(_repair_stream)(*job) for job in jobs), 1
+    ):
         show(done / len(jobs))
-        yield own
+        yield result
 
 
 def _repair_stream(
@@ -212,9 +214,13 @@ def _repair_stream(
     repairer, places, repaired = Repairer(request, len(names)), list[Ints](), list[Repaired]()
     length = stream.length
     repairer.progress = lambda rows: show(rows / length)
-    for _, own, steps in stream.blocks(names, values, [], values[:, :0]):
-        places.append(own)
+    for _, place, steps in stream.blocks(names, values, [], values[:, :0]):
+        places.append(place)
         repaired += repairer.push(steps)
     pairs = list(zip([*repaired, *repairer.finish()], places, strict=True))
-    block = Block.joined([own.block.rows(rows) for own, rows in pairs], len(names))
-    return block, np.vstack([own.one_sided[rows] for own, rows in pairs]), repairer.windows
+    block = Block.joined([repaired.block.rows(rows) for repaired, rows in pairs], len(names))
+    return (
+        block,
+        np.vstack([repaired.one_sided[rows] for repaired, rows in pairs]),
+        repairer.windows,
+    )

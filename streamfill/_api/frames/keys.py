@@ -34,14 +34,18 @@ def find_keys(table: object, time: Name | None, by: By) -> Keys:
     def find(name: Name) -> Column:
         if name in columns and isinstance(native, nw.DataFrame):
             return _wrapped(native.to_native()[name])
-        if found := [level for own, level in levels if own == name]:
+        if found := [level for label, level in levels if label == name]:
             return _wrapped(found[0])
-        known = ", ".join(map(repr, [*columns, *(own for own, _ in levels if own is not None)]))
+        known = ", ".join(
+            map(repr, [*columns, *(label for label, _ in levels if label is not None)])
+        )
         raise ValueError(f"there is no column or index level {name!r}; there are {known[:500]}")
 
-    timed = [k for k, (own, level) in enumerate(levels) if _is_time(level) and own not in wanted]
+    timed = [
+        k for k, (label, level) in enumerate(levels) if _is_time(level) and label not in wanted
+    ]
     if time is not None:
-        timed = [k for k, (own, _) in enumerate(levels) if own == time and time not in columns]
+        timed = [k for k, (label, _) in enumerate(levels) if label == time and time not in columns]
     elif len(timed) > 1:
         raise ValueError("several levels of the index hold times: name one with time=")
     others = [_wrapped(level) for k, (_, level) in enumerate(levels) if timed and k not in timed]
@@ -60,7 +64,7 @@ def split(by: list[Column], rows: int) -> dict[Hashable, Ints]:
     found: dict[Hashable, list[int]] = {}
     for row, key in enumerate(labels[0] if len(by) == 1 else zip(*labels, strict=True)):
         found.setdefault(key, []).append(row)
-    return {key: np.array(own) for key, own in found.items()}
+    return {key: np.array(rows) for key, rows in found.items()}
 
 
 def stamps_of(column: Column) -> Stamps:

@@ -51,12 +51,12 @@ class LiveTable:
         fills = np.full((len(source.values), depth, len(source.names)), np.nan)
         for stream in self._streams:
             if core.untimed:
-                own = timed(stream.in_steps(period))
+                timed_core = timed(stream.in_steps(period))
             else:
-                own = copy.deepcopy(core) if self.several else core
-            self._fill_stream(own, stream, period, fills, level)
+                timed_core = copy.deepcopy(core) if self.several else core
+            self._fill_stream(timed_core, stream, period, fills, level)
         if not self.several:
-            core, own.scalar = own, source.flat
+            core, timed_core.scalar = timed_core, source.flat
         if len(fills):
             warn_of_empty(itertools.compress(source.names, np.isnan(fills[:, 0]).all(axis=0)))
         return core, [source.like(fills[:, row]) for row in range(depth)]

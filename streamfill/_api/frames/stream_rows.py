@@ -51,7 +51,7 @@ class StreamRows(NamedTuple):
         """Rows of the frame, their places among some steps, and those steps."""
         for rows, layout in self._layouts():
             tables = [
-                np.full((len(layout.slots), own.shape[1]), np.nan) for own in (values, inputs)
+                np.full((len(layout.slots), table.shape[1]), np.nan) for table in (values, inputs)
             ]
             tables[0][layout.places], tables[1][layout.places] = values[rows], inputs[rows]
             steps = Steps(names, tables[0], features, tables[1], layout.skipped, layout.jumps)
@@ -90,12 +90,13 @@ def find_streams(keys: Keys, rows: int) -> list[StreamRows]:
         warnings.warn(f"{error}, so each row counts as one step", stacklevel=4)
         stamps = None
     if stamps is None:
-        return [StreamRows(key, own) for key, own in streams.items()]
-    times = {key: stamps.take(own) for key, own in streams.items()}
+        return [StreamRows(key, rows) for key, rows in streams.items()]
+    times = {key: stamps.take(rows) for key, rows in streams.items()}
     # A short stream shows its step poorly, so one that suits all comes first.
     common = _fitting(list(times.values()))
     found = [
-        _timed(key, streams[key], own, common or _fitting([own])) for key, own in times.items()
+        _timed(key, streams[key], stream_times, common or _fitting([stream_times]))
+        for key, stream_times in times.items()
     ]
     if uneven := [s.key for s in found if s.step is None and len(streams[s.key]) > 1]:
         whose = f" of stream {uneven[0]!r}" * bool(keys.by)
@@ -109,8 +110,12 @@ def find_streams(keys: Keys, rows: int) -> list[StreamRows]:
 
 def _fitting(times: list[Stamps]) -> Grid | None:
     """A grid that all keep to, on which the usual gap of each is the same."""
-    gaps = [np.diff(np.sort(own.positions(own.counts_steps))) for own in times if len(own) > 10]
-    usual = [np.quantile(own, 0.25) for own in gaps]
+    gaps = [
+        np.diff(np.sort(stamps.positions(stamps.counts_steps)))
+        for stamps in times
+        if len(stamps) > 10
+    ]
+    usual = [np.quantile(spacings, 0.25) for spacings in gaps]
     found = None if usual and max(usual) > 1.5 * min(usual) else infer_step(times)
     return found and Grid(*found)
 

@@ -29,10 +29,12 @@ MODULES = {name: importlib.import_module(f"{__name__}.{name}") for name in NAMES
 COLUMNS: list[str] = [column for module in MODULES.values() for column in module.COLUMNS]
 _SWITCHES = [Switch(name.replace("_", " ")) for name in NAMES[1:]]  # the first is the last resort
 
-_states = [part(own.State, getattr(own, "axes", lambda _: {})) for own in MODULES.values()]
+_states = [part(module.State, getattr(module, "axes", lambda _: {})) for module in MODULES.values()]
 States: Any = collections.namedtuple("States", NAMES, defaults=_states)  # type: ignore[misc]
 
-_ends = itertools.pairwise([0, *itertools.accumulate(len(own.COLUMNS) for own in MODULES.values())])
+_ends = itertools.pairwise(
+    [0, *itertools.accumulate(len(module.COLUMNS) for module in MODULES.values())]
+)
 _proposing = [
     f"{name}.propose(states.{name}, inputs, task, inputs.proposals[task][:, :, {start}:{stop}])"
     for name, (start, stop) in zip(NAMES, _ends, strict=True)
@@ -44,4 +46,4 @@ update = kernel(written_out("update(states, inputs)", _updating, MODULES))
 
 def muted_columns() -> Ints:
     switches = zip(MODULES.values(), [True, *_SWITCHES], strict=True)
-    return np.flatnonzero([not on for own, on in switches for _ in own.COLUMNS])
+    return np.flatnonzero([not on for module, on in switches for _ in module.COLUMNS])

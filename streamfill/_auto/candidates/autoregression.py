@@ -61,7 +61,7 @@ def own_terms(axes: Axes, lags: int, *, full: bool) -> list[Term]:
 def _rows(axes: Axes) -> Ints:
     signals = {key: row for row, key in enumerate(axes["signal"])}
     terms: Sequence[Term] = axes["terms"]
-    rows = [(own.plus, own.minus, signals.get(own.signal, -1), own.by_noise) for own in terms]
+    rows = [(term.plus, term.minus, signals.get(term.signal, -1), term.by_noise) for term in terms]
     return np.array(rows, np.int64)
 
 

@@ -29,11 +29,14 @@ CROSS_PRIORS = 0.1, 0.1, 0.05  # sd of a coefficient on another series' recent t
 
 def _axes_by_group(outer: Axes) -> list[Axes]:
     recent, common = ar.recent_terms(LAGS), ar.common_terms(outer)
-    own = ar.own_terms(outer, LAGS, full=False)
-    groups, keys = kalman.axes_by_group(outer, LAGS, LAGS + ar.MEANS), [term.key for term in own]
+    individual = ar.own_terms(outer, LAGS, full=False)
+    groups, keys = (
+        kalman.axes_by_group(outer, LAGS, LAGS + ar.MEANS),
+        [term.key for term in individual],
+    )
     for axes in groups:
         shared = [*(Of(t.key, n) for t in recent for n in axes["series"]), *(t.key for t in common)]
-        axes |= {"terms": recent + common + own, "shared": shared, "own": [*keys, "target"]}
+        axes |= {"terms": recent + common + individual, "shared": shared, "own": [*keys, "target"]}
         axes |= {"column": shared + keys, "all": [*shared, *keys, "target"]}
     return [*groups]
 
@@ -60,9 +63,9 @@ class Group(NamedTuple):
         self.shared_sums[:crossing, crossing:] = self.own_sums[:, :, :shared] = 0.0
         self.shared_sums[:] *= scale
         self.own_sums[:] *= scale
-        own, slopes = _whole(self.own_sums[:, :-1, shared:-1]), self.coefficients
+        products, slopes = _whole(self.own_sums[:, :-1, shared:-1]), self.coefficients
         self.own_sums[:, -1, :shared] = slopes[:, :shared] @ _whole(self.shared_sums)
-        self.own_sums[:, :-1, -1] = (own @ slopes[:, shared:, None])[..., 0]
+        self.own_sums[:, :-1, -1] = (products @ slopes[:, shared:, None])[..., 0]
 
 
 def _whole(upper: Floats) -> Floats:
@@ -113,8 +116,8 @@ def forecast(group: Group, inputs: Inputs, memory: Floats) -> None:
 @kernel
 def gather(group: Group, j: int) -> None:
     """The values of equation j into the first row, which has the shared ones after equation 0."""
-    (terms, p), own = group.values.shape, group.own_sums.shape[1] - 1
-    for term in range(terms - own if j else 0, terms):
+    (terms, p), individual = group.values.shape, group.own_sums.shape[1] - 1
+    for term in range(terms - individual if j else 0, terms):
         for i in range(p if term < RECENT else 1):
             group.rows[0, column_of(term, p, i)] = group.values[term, i if term < RECENT else j]
 
@@ -240,16 +243,16 @@ def add_covariances(group: Group, signals: Floats, term: int, weight: float) -> 
 @kernel
 def solve(group: Group, inputs: Inputs, j: int) -> None:
     """Ridge regression for series j."""
-    f, system, own = group.filter, group.system[:, :], group.own_sums[j]
+    f, system, sums = group.filter, group.system[:, :], group.own_sums[j]
     p, size, shared = f.slow.size, system.shape[0], group.shared_sums.shape[0]
     if inputs.slow[f.first + j]:  # it would be fitted to its own fills
         linalg.clear(group.coefficients[j : j + 1, :])
         return
     linalg.copy(system[:shared, :shared], group.shared_sums[:, :])
-    linalg.copy(system[shared:, shared:], own[: size - shared, shared:])
+    linalg.copy(system[shared:, shared:], sums[: size - shared, shared:])
     for row in range(shared):
         for column in range(shared, size + 1):
-            system[row, column] = own[column - shared, row]
+            system[row, column] = sums[column - shared, row]
     movement = inputs.screen.movement[f.first :]
     for term in range(group.design.terms.shape[0]):
         for i in range(0 if term < RECENT else j, p if term < RECENT else j + 1):

@@ -177,11 +177,11 @@ def choose(work: Floats, products: Array, j: int) -> int:
 
 @kernel
 def add_span(state: State, j: int) -> None:
-    kept, own = 1.0 - 1.0 / SPAN_MEMORY, state.now[j] - state.starts[j, j]
+    kept, move = 1.0 - 1.0 / SPAN_MEMORY, state.now[j] - state.starts[j, j]
     for k in range(state.spans.size):
         other, state.starts[j, k] = state.now[k] - state.starts[j, k], state.now[k]
         if state.spans[j]:
-            state.crosses[j, k] = kept * state.crosses[j, k] + own * other
+            state.crosses[j, k] = kept * state.crosses[j, k] + move * other
             state.squares[j, k] = kept * state.squares[j, k] + other**2
     state.spans[j] = kept * state.spans[j] + 1.0
 

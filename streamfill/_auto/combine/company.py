@@ -42,8 +42,8 @@ def observe(company: Company, screen: Screen, correlation: Floats, first: int) -
     for j in range(first, first + correlation.shape[0]):
         absent, total, usual = 0.0, 1e-12, company.absence[j]
         for k in range(correlation.shape[0]):
-            own = help_from(correlation, j - first, k)
-            total, absent = total + own, absent + own * math.isnan(screen.z[first + k])
+            given = help_from(correlation, j - first, k)
+            total, absent = total + given, absent + given * math.isnan(screen.z[first + k])
         company.lacking[j], company.deserted[j] = absent / total, 0.0
         if absent > usual * total:  # help adds to the precision of an estimate
             least = 1.0 / math.sqrt(1.0 + (1.0 - usual) * total)
@@ -73,8 +73,8 @@ def update(company: Company, screen: Screen, correlation: Floats, first: int) ->
         company.surprise[j] += SURPRISE_RATE * (min(size, LARGEST_SURPRISE) - company.surprise[j])
         total, seen = total + company.surprise[j] * (size > 0.0), seen + (size > 0.0)
     for k in range(p):
-        own = company.surprise[first + k]
-        if own > UNRULY + max(total - own, 0.0) / max(seen - 1, 1):
+        surprise = company.surprise[first + k]
+        if surprise > UNRULY + max(total - surprise, 0.0) / max(seen - 1, 1):
             for j in range(p):
                 usual = 0.0
                 for i in range(p):

@@ -97,8 +97,8 @@ def correct(net: Corrector, inputs: Inputs, task: int) -> None:
         for k in range(width, width + HIDDEN, WIDTH):
             store(units, j, k, if_less(0.0, load(units, j, k), load(units, j, k), 0.0))
     for j in range(net.earlier.size):
-        own = dot(units[:, :], j, net.own_heads[task][:, :], j)
-        net.answers[task, j] = own + dot(units[:, :], j, net.head[:, :], task)
+        individual = dot(units[:, :], j, net.own_heads[task][:, :], j)
+        net.answers[task, j] = individual + dot(units[:, :], j, net.head[:, :], task)
 
 
 @kernel

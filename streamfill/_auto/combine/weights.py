@@ -59,10 +59,10 @@ def mixture(
         total, first = total + share, first + share * apart
         if task < FAR:
             store(weights.shares[task], j, k, share)
-            own = load(proposals[STD], j, k)
+            proposed_sd = load(proposals[STD], j, k)
             second, expected = second + share * apart * apart, expected + share * error
-            sd += if_less(-1.0, own, share * own, 0.0)
-            known += if_less(-1.0, own, share * error, 0.0)
+            sd += if_less(-1.0, proposed_sd, share * proposed_sd, 0.0)
+            known += if_less(-1.0, proposed_sd, share * error, 0.0)
     whole = add_up(total)
     if not whole > 0.0:  # nothing has been tried, and the first is the random walk
         weights.shares[task, j, 0] = 1.0

@@ -18,7 +18,7 @@ def bins_of(period: float) -> int:
 def _distinct(axes: Axes) -> Floats:
     seasons = axes["season"]
     return np.array(
-        [all(own % other for other in seasons[:i]) for i, own in enumerate(seasons)], float
+        [all(period % other for other in seasons[:i]) for i, period in enumerate(seasons)], float
     )
 
 

@@ -188,8 +188,8 @@ class Autoregression:
             flat = terms.reshape(size * p, -1)
             sums = flat @ flat.T
         else:
-            sums, own = np.zeros((size, p, size, p)), terms.transpose(1, 0, 2)
-            sums[:, range(p), :, range(p)] = own @ own.mT
+            sums, by_term = np.zeros((size, p, size, p)), terms.transpose(1, 0, 2)
+            sums[:, range(p), :, range(p)] = by_term @ by_term.mT
             sums = sums.reshape(size * p, -1)
         if extra is not None:
             sums[: len(extra), : len(extra)] += extra
@@ -208,8 +208,8 @@ class Autoregression:
         if not self.form.shrunk:
             return equations.Prior(np.full(terms, FLAT), np.ones(p), np.full((len(lags), p), FLAT))
         moves = _root_mean_square(np.diff(self.filled, axis=0), True)
-        own = np.where(np.arange(terms) < self._order, 1.0, SIGNAL)
-        return equations.Prior(own, moves, CROSS / moves / lags)
+        prior = np.where(np.arange(terms) < self._order, 1.0, SIGNAL)
+        return equations.Prior(prior, moves, CROSS / moves / lags)
 
     def _learn_correlations(self, standard: Floats) -> None:
         assert self._sums is not None
@@ -232,9 +232,9 @@ class Autoregression:
             return np.tile(np.sqrt(usual), (len(squares), 1))
         sizes = np.sqrt(squares)
         slow = 0.8 * np.abs(blurred(sizes, SLOW)) + 0.2 * sizes.mean(axis=0) + QUIETEST
-        own = NOW * sizes + (1 - NOW) * np.abs(blurred(sizes, FAST))
-        common = (own / slow).mean(axis=1, keepdims=True)
-        recent = self.form.individual * own + (1 - self.form.individual) * common * slow
+        individual = NOW * sizes + (1 - NOW) * np.abs(blurred(sizes, FAST))
+        common = (individual / slow).mean(axis=1, keepdims=True)
+        recent = self.form.individual * individual + (1 - self.form.individual) * common * slow
         sd = np.sqrt(CALM * slow**2 + recent**2)
         scale = np.sqrt(np.mean(np.minimum(squares / sd**2, 30), axis=0))
         floored: Floats = np.maximum(sd * scale, QUIETEST)

@@ -56,15 +56,15 @@ def invert_row(band: Floats, i: int, width: int, window: Floats, corner: int) ->
     if corner == 0:
         corner = band.shape[1]
         copy(window[corner:, corner:], window[:corner, :corner])
-    known, own = window[corner:, corner : corner + width - 1], window[corner - 1 :, corner:]
+    known, pivot_row = window[corner:, corner : corner + width - 1], window[corner - 1 :, corner:]
     scale = 1.0 / band[i, DIAGONAL]
     for column in range(0, width - 1, WIDTH):
         total = splat(0.0)
         for k in range(width - 1, 0, -1):
             total = multiply_add(pick(band, i, k), load(known, k - 1, column), total)
-        store(own, 0, column, -scale * total)
+        store(pivot_row, 0, column, -scale * total)
     for k in range(width - 1):
-        window[corner + k, corner - 1] = own[0, k]
-    explained = dot(band[:, 1:width], i, own[:, : width - 1], 0)
+        window[corner + k, corner - 1] = pivot_row[0, k]
+    explained = dot(band[:, 1:width], i, pivot_row[:, : width - 1], 0)
     window[corner - 1, corner - 1] = scale * max(scale - explained, scale)
     return corner - 1

@@ -54,7 +54,7 @@ def regress(terms: Floats, target: Floats) -> tuple[Floats, Floats]:
         systems = sums.sum(axis=0) + (roots**2).sum() * ridges
         rest = systems - sums[:, None]
         slopes = np.linalg.solve(rest[..., :-1], rest[..., -1:])[..., 0]
-        guesses = np.hstack([own @ fold.T for own, fold in zip(slopes, folds, strict=True)])
+        guesses = np.hstack([slope @ fold.T for slope, fold in zip(slopes, folds, strict=True)])
         best = np.abs(target - guesses).sum(axis=1).argmin()
         guess, system = guesses[best], systems[best]
         misses = np.abs(target - guess)
@@ -85,6 +85,6 @@ def propose(task: Task) -> Proposal | None:
         terms = [enriched(table[:, others], closeness) for table in filled]
         spans = terms[0][middles + reach] - (terms[0][middles] + terms[0][middles + 2 * reach]) / 2
         slopes, _ = regress(spans, known[middles, j])
-        for table, values, own in zip(tables, seen, terms, strict=True):
-            table[:, j] = own @ slopes + interpolated(np.c_[values[:, j] - own @ slopes])[:, 0]
+        for table, values, term in zip(tables, seen, terms, strict=True):
+            table[:, j] = term @ slopes + interpolated(np.c_[values[:, j] - term @ slopes])[:, 0]
     return with_means(model, list(map(near, tables, seen)))

@@ -45,7 +45,7 @@ def solve(sums: Floats, precision: Floats, prior: Prior) -> tuple[Floats, Floats
         system[series::p] -= right[:, series::p].T @ (taken[equation].T * right)
     target = system[p:, :p].sum(axis=1)
     target[:p] += ridge[:p]
-    own = np.linalg.solve(system[p:, p:] + np.diag(ridge), target)
-    turned = variances * ((left[:, equation] * np.r_[np.ones(p), -own]) @ right.T)
+    individual = np.linalg.solve(system[p:, p:] + np.diag(ridge), target)
+    turned = variances * ((left[:, equation] * np.r_[np.ones(p), -individual]) @ right.T)
     cross = prior.equations[:, None] * (across @ turned @ along.T) * scales.T
-    return own.reshape(-1, p), cross.reshape(p, -1, p).transpose(1, 0, 2)
+    return individual.reshape(-1, p), cross.reshape(p, -1, p).transpose(1, 0, 2)

@@ -25,13 +25,16 @@ class Task(NamedTuple):
 
     def proposal_of(self, *candidates: object) -> Proposal:
         """That of the first of these to make one. They must come earlier in the list."""
-        return next(filter(None, (self.proposals[own].result() for own in candidates)))
+        return next(filter(None, (self.proposals[name].result() for name in candidates)))
 
 
 def with_means(proposal: Proposal, means: list[Floats]) -> Proposal:
     """For a candidate that has no sd and no draws of its own."""
     pairs = zip(proposal, means, strict=True)
-    return [Estimate(mean, own.std, own.draws + (mean - own.mean)) for own, mean in pairs]
+    return [
+        Estimate(mean, estimate.std, estimate.draws + (mean - estimate.mean))
+        for estimate, mean in pairs
+    ]
 
 
 def near(estimate: Floats, values: Floats) -> Floats:

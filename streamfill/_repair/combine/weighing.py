@@ -22,7 +22,7 @@ def combine(
 ) -> list[Estimate]:
     """For each table, the mixture of its candidates' estimates. `walk` is the place of that one."""
     weights = _weigh(estimates[0], values, places[0])
-    shares = [_by_cell(weights, own) for own in places]
+    shares = [_by_cell(weights, place) for place in places]
     # Past the last values of all series an autoregression runs free, which no holdout can score.
     shares[1][:, beyond_ends(values) & places[1].alone] = np.eye(len(shares[1]))[:, [walk]]
     return list(map(_mix, estimates, shares, places))
@@ -50,11 +50,11 @@ def _weigh(trials: list[Estimate], values: Floats, tried: Places) -> Floats:
 
 def _shares(errors: Floats, series: Ints, worth: Floats, p: int) -> Floats:
     """[candidates, series]. A series with few trials leans on the other series'."""
-    sums = np.array([np.bincount(series, own, p) for own in errors]) + 1e-12
+    sums = np.array([np.bincount(series, error, p) for error in errors]) + 1e-12
     shares, counts = sums / sums.sum(axis=0), np.bincount(series, worth, p)
     pooled = (shares @ counts + 1 / len(errors)) / (counts.sum() + 1)
-    own = (1 - POOLING) * counts / (counts + 20) + POOLING * counts / (counts + 500)
-    weights: Floats = (own * shares + (1 - own) * pooled[:, None]) ** -SHARPNESS
+    individual = (1 - POOLING) * counts / (counts + 20) + POOLING * counts / (counts + 500)
+    weights: Floats = (individual * shares + (1 - individual) * pooled[:, None]) ** -SHARPNESS
     weights = weights if _WEIGHTS else np.ones_like(weights)
     weights /= weights.sum(axis=0)
     return weights

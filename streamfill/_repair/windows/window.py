@@ -49,7 +49,10 @@ class Block(NamedTuple):
             return np.pad(table, padding, constant_values=np.nan if table.dtype == float else 0)
 
         return cls(
-            *(np.concatenate(list(map(widened, own)), -2) for own in zip(*blocks, strict=True))
+            *(
+                np.concatenate(list(map(widened, tables)), -2)
+                for tables in zip(*blocks, strict=True)
+            )
         )
 
     def leave_empty(self, cells: Mask) -> None:

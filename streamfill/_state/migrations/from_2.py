@@ -13,7 +13,10 @@ def upgrade(header: Json, arrays: dict[str, Array]) -> dict[str, Array]:
         ends = np.cumsum(
             [min(round(period), 512) for period in header["plan"]["periods"]], dtype=int
         )
-        centres = [own.sum(axis=0) / len(own) for own in np.split(profiles, ends)[: len(seasonal)]]
+        centres = [
+            profile.sum(axis=0) / len(profile)
+            for profile in np.split(profiles, ends)[: len(seasonal)]
+        ]
         arrays[f"{index}.centres"] = np.reshape(centres, (-1, len(z)))
         shape = np.nan_to_num(seasonal[0, 0] - centres[0]) if centres else 0.0
         arrays[f"{index}.levels"] = np.tile(z - shape, (2, 4, 1))

@@ -102,7 +102,9 @@ class _District:
         )
 
     def parts(self) -> Named:
-        yield from ((after, self.all(own)) for own, after in _moves(_MOVED) if own in self.first)
+        yield from (
+            (after, self.all(before)) for before, after in _moves(_MOVED) if before in self.first
+        )
         yield "inputs.screen.completed", self.all("course", 0)[:, 0]
         yield "inputs.seasons.pending_bins", self.first["pending_bins"]
         yield "guard.scores", self.all("scores", 2)
@@ -224,7 +226,7 @@ class _District:
         yield "calibration.scales", scales
         yield (
             "calibration.deep_scales",
-            np.mean([own["gap_widening"] for own in self.groups], axis=0),
+            np.mean([group["gap_widening"] for group in self.groups], axis=0),
         )
         yield "calibration.gaps_ended", self.first["gaps_ended"]
         if "tails" in self.first:
@@ -244,9 +246,12 @@ class _District:
         yield "corrector.layer", turn[:, :18, :19].swapaxes(1, 2) @ old["ties.layer"]
         yield "corrector.head", (old["ties.head"] @ turn)[:, 0]
         yield "corrector.own_heads", self.all("stages.heads", 0).swapaxes(0, 1) @ turn
-        for name, own in ("head", power[:, :34]), ("layer", power[:, 34:]):
-            moved = (own[:, None] @ turn[:, : own.shape[1], : own.shape[1] + 1])[:, 0]
-            yield f"corrector.{name}_power", np.where(moved, moved, own.max(axis=1, keepdims=True))
+        for name, powers in ("head", power[:, :34]), ("layer", power[:, 34:]):
+            moved = (powers[:, None] @ turn[:, : powers.shape[1], : powers.shape[1] + 1])[:, 0]
+            yield (
+                f"corrector.{name}_power",
+                np.where(moved, moved, powers.max(axis=1, keepdims=True)),
+            )
         yield "corrector.age", old["ties.age"]
         yield "corrector.shrinkage", old["ties.say"]
         yield "corrector.earlier", self.all("1.mean")[1]
