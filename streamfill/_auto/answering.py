@@ -12,23 +12,23 @@ from .._series.state import COUNTER, FLOOR, STATE, Layer, Traits
 from . import calibration, guard
 from .candidates import multirate
 from .combine import corrector, weights
-from .combine.company import loneliness
+from .combine.neighbours import neighbours_absent
 from .holdout import usual_error
-from .inputs.rests import AT_REST, UNREAD
+from .inputs.schedule import OFF, UNREAD
 from .inputs.screening import as_value
 from .state import District
 from .tasks import (
-    ALONE,
+    BLACKOUT,
     FAR,
     FILL,
     FORECAST,
-    HELPED,
     LONGEST,
     MEAN,
+    OUTAGE,
     SD_PER_ERROR,
-    SLOW_CLASS,
+    SLOW_BUCKET,
     STD,
-    class_of,
+    bucket_of,
 )
 
 FAR_BENEFIT = 1.5  # on the guard's trust, for a forecast that nothing can have gone wild in
@@ -39,8 +39,8 @@ def combine(district: District, layer: Layer, task: int) -> None:
     """Write the estimates of a FILL or a FORECAST: the mean, and the sd on the calibrated scale."""
     inputs, net, screen = district.inputs, district.corrector, district.inputs.screen
     for j in range(district.members.size):
-        lonely = loneliness(district.company, screen, task, j)
-        mean, sd = weights.mixture(district.weights, district.scores, inputs, task, j, lonely)
+        absent = neighbours_absent(district.neighbours, screen, task, j)
+        mean, sd = weights.mixture(district.weights, district.scores, inputs, task, j, absent)
         sd *= calibration.scale(
             district.calibration, task, j, 0.0 if inputs.slow[j] else screen.gap[j]
         )
@@ -66,20 +66,20 @@ def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float,
     inputs, screen, place = district.inputs, district.inputs.screen, district.members[j]
     traits: Traits = layer.learned.traits[place]
     z, sd = inputs.estimates[task, MEAN, j], inputs.estimates[task, STD, j]
-    kind = SLOW_CLASS if inputs.slow[j] else class_of(screen.gap[j])
-    lonely = 0.0 if inputs.slow[j] else loneliness(district.company, screen, task, j)
-    trust = guard.trust(district.guard, kind, j, lonely)
-    score: guard.Score = district.guard.scores[HELPED, kind, j]
-    if kind == LONGEST:  # the filters know little of what drifts over hundreds of steps
+    bucket = SLOW_BUCKET if inputs.slow[j] else bucket_of(screen.gap[j])
+    absent = 0.0 if inputs.slow[j] else neighbours_absent(district.neighbours, screen, task, j)
+    trust = guard.trust(district.guard, bucket, j, absent)
+    score: guard.Score = district.guard.scores[OUTAGE, bucket, j]
+    if bucket == LONGEST:  # the filters know little of what drifts over hundreds of steps
         sd = max(sd, SD_PER_ERROR * min(score.model, score.last) * min(traits.gap / 100, 1.5))
-    sd = max(sd, district.guard.thrown[j] * SD_PER_ERROR * score.last)
-    if inputs.rests.now[j] == AT_REST:
+    sd = max(sd, district.guard.contaminated[j] * SD_PER_ERROR * score.last)
+    if inputs.schedule.now[j] == OFF:
         trust, sd = 1.0, gauge.AT_REST * sd
-    elif inputs.rests.now[j] == UNREAD and not inputs.slow[j]:
+    elif inputs.schedule.now[j] == UNREAD and not inputs.slow[j]:
         # No fill was ever scored here, and the profile is a guess. Only the walk knows no season.
         # The series may be anywhere, but for what the neighbours tell that one.
         walk = district.scores.errors[:, LONGEST - 1, j, 0]
-        untold = min(1.0, walk[HELPED] / walk[ALONE] + lonely)
+        untold = min(1.0, walk[OUTAGE] / walk[BLACKOUT] + absent)
         z, trust = inputs.proposals[task, MEAN, j, 0], 1.0 * (untold < 0.7)
         sd = max(sd, 0.5 * untold * (screen.high[j] - screen.low[j]))
     if traits.kind == STATE:
@@ -137,7 +137,7 @@ def judge(district: District, layer: Layer, buffers: Buffers) -> None:
 
 @kernel
 def guarded_far(district: District, j: int, depth: float, z: float, last: float) -> float:
-    earned = guard.earned(district.guard, ALONE, min(class_of(depth), LONGEST - 1), j)
+    earned = guard.shrinkage(district.guard, BLACKOUT, min(bucket_of(depth), LONGEST - 1), j)
     return last + min(FAR_BENEFIT * earned, 1.0) * (z - last)
 
 
@@ -158,7 +158,7 @@ def answer_far(district: District, layer: Layer, buffers: Buffers) -> None:
         if traits.kind == COUNTER:
             mean += depth * traits.rate * traits.detrended
             mean = max(mean, rows[MEAN, place] + traits.offset - traits.trend)
-        if inputs.rests.now[j] == AT_REST:
+        if inputs.schedule.now[j] == OFF:
             mean = layer.learned.ends[place, FLOOR].value + traits.offset - traits.trend
             sd, widest = gauge.AT_REST * sd, gauge.AT_REST * widest
         rows[MEAN, place], rows[STD, place] = mean, screen.unit[j] * sd

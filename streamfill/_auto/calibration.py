@@ -14,12 +14,12 @@ from .._jit import WIDTH, Lanes, if_less, kernel, load, store
 from .._series.buffers import LOWER, UPPER
 from .._state.schema import derived, learned, switch
 from .._types import Array, Floats
-from .tasks import FAR, MEAN, STD, class_of
+from .tasks import FAR, MEAN, STD, bucket_of
 
 MISS_RATE, HALF_WIDTH = 0.05, 1.959963984540054  # of the interval that the scale aims at
 SCALE_RATE, DEEP_SCALE_RATE = 0.04, 0.06
 KNOTS = 4  # quantiles on each side
-POOLS = 0, 1, 1, 1, 2, 3  # classes of depth that learn their quantiles together
+POOLS = 0, 1, 1, 1, 2, 3  # buckets of depth that learn their quantiles together
 DEPTHS = POOLS[-1] + 1
 CHANCES = 0.25, 0.1, 0.025, 0.005  # of passing each knot
 NORMAL = 0.6744897501960817, 1.2815515655446004, HALF_WIDTH, 2.5758293035489
@@ -106,7 +106,7 @@ def surround(
     quantiles: Floats,
 ) -> None:
     """Put an interval around an answer's mean and sd. An sd from a few values gets Student's."""
-    own, shared = state.own[task, j], state.shared[task, POOLS[class_of(depth)]]
+    own, shared = state.own[task, j], state.shared[task, POOLS[bucket_of(depth)]]
     most = quantiles.size - 1
     width = (
         column[STD]
@@ -124,18 +124,18 @@ def learn_quantiles(
     """From an error in sds. Those of one far forecast go together, and so say less."""
     if not abs(error) < math.inf or seen < 20 or not state.shaping:
         return
-    kind, worth = POOLS[class_of(depth)], 2.0 / math.sqrt(3.0 + depth) if task == FAR else 1.0
-    state.tried[task, kind] += worth
-    least = SHARED_RATE if kind == 0 and task != FAR else DEEP_RATE
-    haste = HASTE if kind and task != FAR else 1.0
-    rate = worth * max(least, haste / (state.tried[task, kind] + 40.0))
+    bucket, worth = POOLS[bucket_of(depth)], 2.0 / math.sqrt(3.0 + depth) if task == FAR else 1.0
+    state.tried[task, bucket] += worth
+    least = SHARED_RATE if bucket == 0 and task != FAR else DEEP_RATE
+    haste = HASTE if bucket and task != FAR else 1.0
+    rate = worth * max(least, haste / (state.tried[task, bucket] + 40.0))
     own_rate = worth * max(OWN_RATE, 1.0 / (seen + 100.0))
     for k in range(0, 2 * KNOTS, WIDTH):
-        own, shared = load(state.own[task], j, k), load(state.shared[task], kind, k)
+        own, shared = load(state.own[task], j, k), load(state.shared[task], bucket, k)
         missed = if_less(own * shared, error * load(state.knots, 0, k), 1.0, 0.0)
         step = (missed - load(state.knots, 1, k)) * load(state.knots, 2, k)
         store(state.own[task], j, k, clipped(own * (1.0 + own_rate * step), NARROWEST, WIDEST))
-        store(state.shared[task], kind, k, clipped(shared * (1.0 + rate * step), 0.3, 3.0))
+        store(state.shared[task], bucket, k, clipped(shared * (1.0 + rate * step), 0.3, 3.0))
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The inside of `Auto`: building its districts, the chores between steps, and its saved plan."""
+"""The inside of `Auto`: building its districts, its upkeep between steps, and its saved plan."""
 
 import functools
 import math
@@ -80,7 +80,7 @@ class AutoCore(Core[Auto]):
         """Between two steps, so the answers in the buffers stay."""
         thread = self.thread * (self.thread == get_ident())
         size, districts, common, ahead = self._build(self.series, plan, thread)
-        common.chores[0] = 1
+        common.maintenance[0] = 1
         common = common._replace(search=going or common.search)
         state = Auto(size, districts, common, ahead, self.buffers, self._state.layer)
         vars(self).update(_state=pin(state), _plan=plan, thread=thread)
@@ -104,8 +104,8 @@ class AutoCore(Core[Auto]):
                 same = np.array_equal(kept.members, members)
                 districts.append(kept if same else with_fields(kept, members=members))
             else:
-                lender = _lender(axes) if thread and len(plan.groups) == 1 else None
-                district = schema.build(District, axes, lender, members=members)
+                shared = _scratch_holder(axes) if thread and len(plan.groups) == 1 else None
+                district = schema.build(District, axes, shared, members=members)
                 schema.carry(district, axes, [(_unpinned(home), was) for home, was in sources])
                 districts.append(pin(district))
         common = schema.build(Common, axes := plan.common_axes())
@@ -113,28 +113,28 @@ class AutoCore(Core[Auto]):
             schema.carry(common, axes, [(self._state.common, self._plan.common_axes())])
         return len(districts), Many(districts), common, schema.build(Regressors, axes)
 
-    # Chores. Each may be done again, if it was interrupted.
+    # Maintenance. Each job may be done again, if it was interrupted.
 
-    def tidy(self) -> None:
+    def maintain(self) -> None:
         if self.series and self.thread not in (0, get_ident()):
             self._replan(self._plan)  # with scratch of its own from now on
-        if not self.series or not self._state.common.chores[0]:
+        if not self.series or not self._state.common.maintenance[0]:
             return
-        if any(district.inputs.screen.void.any() for district in self.districts()):
+        if any(district.inputs.screen.stale.any() for district in self.districts()):
             self._forget()
         if self._plan.searching and self._state.common.search.steps[search.DUE] <= 0:
             self._search()
         if self._state.common.review[0] <= 0:
             self._review()
-        self._state.common.chores[0] = 0
+        self._state.common.maintenance[0] = 0
 
     def _forget(self) -> None:
         """All that rests on the old units of the series that have new ones."""
         for district, axes in zip(self.districts(), self._plan.district_axes(), strict=True):
-            if (void := district.inputs.screen.void).any():
-                names = {axes["series"][j] for j in np.flatnonzero(void).tolist()}
+            if (stale := district.inputs.screen.stale).any():
+                names = {axes["series"][j] for j in np.flatnonzero(stale).tolist()}
                 schema.forget(_unpinned(district), axes, names)
-                void[:] = 0
+                stale[:] = 0
 
     @one_blas_thread()
     def _search(self) -> None:
@@ -174,7 +174,7 @@ class AutoCore(Core[Auto]):
         filtered = min(steps, EXACT_SKIP)
         filtered += round(math.fmod(steps - filtered, cycle)) if cycle <= MAX_BINS * 4 else 0
         if rest := max(steps - filtered, 0):
-            self.tidy()
+            self.maintain()
             self._step(self._state, pin(Block(*silent_rows(1, self), 0, rest % 2**52)), RUN, 0, 0)
         self.run_rows(LEVEL, *silent_rows(steps - rest - (rest > 0), self))
 
@@ -187,7 +187,7 @@ class AutoCore(Core[Auto]):
 
     def filters(self) -> list[tuple[Filter, Any, Floats]]:
         """Each with the index of its block of a covariance, and the units of its series."""
-        self.tidy()
+        self.maintain()
         found = []
         for district in self.districts():
             for group in district.candidates.joint.groups:
@@ -206,7 +206,7 @@ class AutoCore(Core[Auto]):
         """The model's own sds, with the correlations of the filter's forecast."""
         covariance = np.zeros((len(self.series),) * 2)
         for f, block, _ in self.filters():
-            spread = f.spread.copy()
+            spread = f.innovation_cov.copy()
             np.fill_diagonal(spread, f.predicted[VARIANCE])
             scale = self.buffers.forecast[STD, block[1][0]] / np.sqrt(f.predicted[VARIANCE])
             covariance[block] = spread * np.outer(scale, scale)
@@ -240,13 +240,13 @@ class AutoCore(Core[Auto]):
 
 
 @functools.lru_cache(maxsize=32)
-def _lenders(*shape: object) -> list[District]:
+def _scratch_holders(*shape: object) -> list[District]:
     return []
 
 
-def _lender(axes: schema.Axes) -> District:
+def _scratch_holder(axes: schema.Axes) -> District:
     """The district whose scratch serves all of this shape in this thread."""
-    found = _lenders(
+    found = _scratch_holders(
         get_ident(), *(tuple(axes[a]) for a in ("period", "season")), *map(len, axes.values())
     )
     if not found:

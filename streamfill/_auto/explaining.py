@@ -6,10 +6,10 @@ from .._types import Array, Name
 from .candidates import COLUMNS
 from .core import AutoCore
 from .state import District
-from .tasks import ALONE, CLASS_ENDS, FILL, FORECAST, HELPED, SLOW_CLASS
+from .tasks import BLACKOUT, BUCKET_ENDS, FILL, FORECAST, OUTAGE, SLOW_BUCKET
 
-_LENGTHS = [f"{a + 1}-{b}" for a, b in zip((0, *CLASS_ENDS), CLASS_ENDS, strict=False)]
-_LENGTHS.append(f"{CLASS_ENDS[-1] + 1}+")
+_LENGTHS = [f"{a + 1}-{b}" for a, b in zip((0, *BUCKET_ENDS), BUCKET_ENDS, strict=False)]
+_LENGTHS.append(f"{BUCKET_ENDS[-1] + 1}+")
 
 
 def explain(core: AutoCore) -> dict[str, object]:
@@ -38,13 +38,15 @@ def explain(core: AutoCore) -> dict[str, object]:
 def _standing(district: District, j: int) -> dict[str, object]:
     """A ratio is the model's error over the last value's, or None where it has not been tried."""
     scores, slow = district.guard.scores[:, :, j], bool(district.multirate.started[j])
-    helped, alone = ({} if slow else _by_length(scores[company]) for company in (HELPED, ALONE))
+    outage, blackout = (
+        {} if slow else _by_length(scores[pattern]) for pattern in (OUTAGE, BLACKOUT)
+    )
     return {
-        "ratio": _ratio(scores[HELPED, SLOW_CLASS if slow else 0]),
+        "ratio": _ratio(scores[OUTAGE, SLOW_BUCKET if slow else 0]),
         "trust": float(district.guard.trust[j]) if district.inputs.screen.unit[j] else 0.0,
         "slow": slow,
-        "gaps": helped,
-        "blackouts": alone,
+        "gaps": outage,
+        "blackouts": blackout,
     }
 
 

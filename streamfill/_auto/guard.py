@@ -1,6 +1,6 @@
 """Leaning on the last value until the model has earned its place.
 
-For each series, company and class of depth, the guard keeps the error of the last value, of the
+For each series, pattern and bucket of depth, the guard keeps the error of the last value, of the
 model, and of the point half way between. An answer lies where the parabola through those is lowest.
 It judges totals, as the series layer has them, since a counter's last value does not rise.
 """
@@ -15,18 +15,18 @@ from .._series.answers import possible
 from .._series.state import FLOOR, GAUGE, Layer, Traits
 from .._state.schema import learned, scratch, switch
 from .._types import Array, Floats, Records
-from .inputs.rests import AT_REST
+from .inputs.schedule import OFF
 from .inputs.screening import Screen, as_value, near_range
 from .inputs.state import Inputs
-from .tasks import ALONE, CLASSES, HELPED, LONGEST, SLOW_CLASS
+from .tasks import BLACKOUT, BUCKETS, LONGEST, OUTAGE, SLOW_BUCKET
 
 MEMORY = 25.0  # gaps
-PROOF = 4.0  # gaps after which a class goes by its own score alone
+PROOF = 4.0  # gaps after which a bucket goes by its own score alone
 LUCK = 0.6  # the share of the last value's error that a model may save in one long gap by luck
 INHERITED = 0.85  # the share of a shorter gap's trust that an untried one starts with
 SLIGHT = 0.1  # a gain in shorter gaps that says nothing of the longest
 BENEFIT = 1.1  # makes up for chance in a score, which can only lower a trust that should be full
-THROWN = 3.0  # usual moves
+LEAP = 3.0  # usual moves
 LASTING = 0.14  # the share of outliers that last, just after the first one has
 
 
@@ -39,11 +39,11 @@ class Score:
 
 class Guard(NamedTuple):
     wary: int = switch("trust")
-    doubting: int = switch("doubt")
-    scores: Records = learned(2, CLASSES + 1, "series", dtype=Score)
+    isolating: int = switch("fault isolation")
+    scores: Records = learned(2, BUCKETS + 1, "series", dtype=Score)
     held: Floats = learned(2, "series", start=np.nan)  # the last total before each holdout
     before: Floats = learned("series")  # z, or the model's estimate of it, in the last step
-    thrown: Array = learned("series", dtype=np.float32)  # 1 if a wild neighbour did so in this gap
+    contaminated: Array = learned("series", dtype=np.float32)  # 1 if a wild neighbour has moved it
     trust: Floats = scratch("series")  # in this tick's fill
 
 
@@ -62,26 +62,26 @@ def baseline(screen: Screen, layer: Layer, j: int, place: int) -> float:
 def proposal(inputs: Inputs, layer: Layer, j: int, place: int, z: float, last: float) -> float:
     """The model's estimate as a total that the series could have, within a range of its range."""
     traits: Traits = layer.learned.traits[place]
-    if inputs.rests.now[j] == AT_REST:
+    if inputs.schedule.now[j] == OFF:
         return float(layer.learned.ends[place, FLOOR].value + traits.offset)
     total = as_value(inputs.screen, j, near_range(inputs.screen, j, z, 1.0)) + traits.trend
     return possible(layer, place, total, last) if abs(total) < math.inf else last
 
 
 @kernel
-def earned(guard: Guard, company: int, kind: int, j: int) -> float:
+def shrinkage(guard: Guard, pattern: int, bucket: int, j: int) -> float:
     """How far to go from the last value toward the model in such a gap, from 0 to 1."""
     total, open_share = 0.0, 1.0
-    for shorter in range(kind, -1 if kind != SLOW_CLASS else kind - 1, -1):
-        score: Score = guard.scores[company, shorter, j]
+    for shorter in range(bucket, -1 if bucket != SLOW_BUCKET else bucket - 1, -1):
+        score: Score = guard.scores[pattern, shorter, j]
         bend = score.last - 2.0 * score.half + score.model
         slope = 3.0 * score.last - 4.0 * score.half + score.model
         share = 0.0 if not slope > 1e-6 * score.last else slope / max(4.0 * bend, slope)
-        if kind == LONGEST:  # a drift grows in the longest gaps, so a gain must be beyond luck
+        if bucket == LONGEST:  # a drift grows in the longest gaps, so a gain must be beyond luck
             gain = (
                 1.0
                 - min(score.half, score.model) / (score.last + 1e-300)
-                - SLIGHT * (shorter < kind)
+                - SLIGHT * (shorter < bucket)
             )
             share *= min(max(gain, 0.0) * math.sqrt(score.trials) / LUCK, 1.0)
         proven = min(score.trials / PROOF, 1.0)
@@ -93,12 +93,12 @@ def earned(guard: Guard, company: int, kind: int, j: int) -> float:
 
 
 @kernel
-def trust(guard: Guard, kind: int, j: int, lonely: float) -> float:
-    """What the model has earned, unless it has been thrown in this gap."""
-    total = lonely * earned(guard, ALONE, kind, j) if lonely else 0.0
-    if lonely < 1.0:
-        total += (1.0 - lonely) * earned(guard, HELPED, kind, j)
-    return float(min(BENEFIT * total, 1.0) * (1.0 - guard.thrown[j]))
+def trust(guard: Guard, bucket: int, j: int, absent: float) -> float:
+    """What the model has earned, unless a wild neighbour has moved it in this gap."""
+    total = absent * shrinkage(guard, BLACKOUT, bucket, j) if absent else 0.0
+    if absent < 1.0:
+        total += (1.0 - absent) * shrinkage(guard, OUTAGE, bucket, j)
+    return float(min(BENEFIT * total, 1.0) * (1.0 - guard.contaminated[j]))
 
 
 @kernel
@@ -120,7 +120,10 @@ def count(score: Score, miss: float, lead: float, worth: float, optimism: float)
 def watch(guard: Guard, screen: Screen, j: int, z: float, exposed: bool) -> None:
     """A gap can't be scored. So an estimate that leaps while a neighbour is wild is given up."""
     if not math.isnan(screen.values[j]):
-        guard.thrown[j], z = 0.0, screen.accepted[j] if math.isnan(screen.z[j]) else screen.z[j]
-    elif exposed and (z - guard.before[j]) ** 2 > THROWN**2 * screen.movement[j]:
-        guard.thrown[j] = guard.doubting
+        guard.contaminated[j], z = (
+            0.0,
+            screen.accepted[j] if math.isnan(screen.z[j]) else screen.z[j],
+        )
+    elif exposed and (z - guard.before[j]) ** 2 > LEAP**2 * screen.movement[j]:
+        guard.contaminated[j] = guard.isolating
     guard.before[j] = z

@@ -13,7 +13,7 @@ import numpy as np
 from .._jit import WIDTH, if_less, kernel, load, store
 from .._state.schema import learned
 from .._types import Array, Floats
-from .tasks import ALONE, CLASSES, HELPED, HOLDOUT, LONGEST, MIDDLES, position_of, worth
+from .tasks import BLACKOUT, BUCKETS, HOLDOUT, LONGEST, MIDDLES, OUTAGE, position_of, worth
 
 SHORT, SHORT_ROUNDS, LONG = 37, 6, 163  # steps; one long holdout follows several short ones
 STAGGER = 59  # steps between the holdouts of two series
@@ -23,11 +23,11 @@ GROWTH = (1.0, *(((b + 1) / (a + 1)) ** 0.5 for a, b in itertools.pairwise(MIDDL
 
 
 class Scores(NamedTuple):
-    """Mean absolute errors by company and class of depth. 0 is untried."""
+    """Mean absolute errors by pattern and bucket of depth. 0 is untried."""
 
-    errors: Array = learned(2, CLASSES, "series", "candidate", dtype=np.float32)
-    combined: Array = learned(2, CLASSES, "series", dtype=np.float32)
-    trials: Array = learned(2, CLASSES, "series", dtype=np.float32)  # gaps behind them
+    errors: Array = learned(2, BUCKETS, "series", "candidate", dtype=np.float32)
+    combined: Array = learned(2, BUCKETS, "series", dtype=np.float32)
+    trials: Array = learned(2, BUCKETS, "series", dtype=np.float32)  # gaps behind them
 
     def merged(self) -> None:
         """With new neighbours, the old errors say little."""
@@ -44,16 +44,16 @@ def depth_at(clock: int) -> int:
 @kernel
 def set_depths(depths: Floats, ending: Floats, clock: int) -> None:
     for j in range(ending.size):
-        depths[HOLDOUT + HELPED, j] = depth_at(clock + STAGGER * j)
-        depths[HOLDOUT + ALONE, j] = depth_at(clock)
+        depths[HOLDOUT + OUTAGE, j] = depth_at(clock + STAGGER * j)
+        depths[HOLDOUT + BLACKOUT, j] = depth_at(clock)
         ending[j] = depth_at(clock + STAGGER * j + 1) == 0
 
 
 @kernel
 def count(
     scores: Scores,
-    company: int,
-    kind: int,
+    pattern: int,
+    bucket: int,
     j: int,
     proposals: Floats,
     z: float,
@@ -61,18 +61,18 @@ def count(
     least: float,
 ) -> None:
     """Score series j's proposals, and their combination. No error is under `least`."""
-    trials = scores.trials[company, kind, j] = min(
-        scores.trials[company, kind, j] + worth(kind), 2 * SCALE_MEMORY
+    trials = scores.trials[pattern, bucket, j] = min(
+        scores.trials[pattern, bucket, j] + worth(bucket), 2 * SCALE_MEMORY
     )
-    young = 2.0 / (trials / worth(kind) + 3.0)
-    rate = max(worth(kind) / MEMORY, young)
-    missed, before = min(1e30, abs(z - estimate)) + least, scores.combined[company, kind, j]
-    if not before:  # a class starts from the one below, and the first from the unit
-        before = (scores.combined[company, kind - 1, j] if kind else 0.0) or 1.0
-    scores.combined[company, kind, j] = before + max(worth(kind) / SCALE_MEMORY, young) * (
+    young = 2.0 / (trials / worth(bucket) + 3.0)
+    rate = max(worth(bucket) / MEMORY, young)
+    missed, before = min(1e30, abs(z - estimate)) + least, scores.combined[pattern, bucket, j]
+    if not before:  # a bucket starts from the one below, and the first from the unit
+        before = (scores.combined[pattern, bucket - 1, j] if bucket else 0.0) or 1.0
+    scores.combined[pattern, bucket, j] = before + max(worth(bucket) / SCALE_MEMORY, young) * (
         missed - before
     )
-    errors, start = scores.errors[company, kind], before * (1.0 if trials < 1.0 else ABSTAINING)
+    errors, start = scores.errors[pattern, bucket], before * (1.0 if trials < 1.0 else ABSTAINING)
     for k in range(0, errors.shape[1], WIDTH):
         error, usual = abs(z - load(proposals, j, k)) + least, load(errors, j, k)
         error, usual = (
@@ -83,23 +83,23 @@ def count(
 
 
 @kernel
-def tried_class(scores: Scores, company: int, kind: int, j: int) -> int:
-    """The deepest class up to this one that has been scored, or else the first."""
-    while kind > 0 and not scores.trials[company, kind, j]:
-        kind -= 1
-    return kind
+def tried_bucket(scores: Scores, pattern: int, bucket: int, j: int) -> int:
+    """The deepest bucket up to this one that has been scored, or else the first."""
+    while bucket > 0 and not scores.trials[pattern, bucket, j]:
+        bucket -= 1
+    return bucket
 
 
 @kernel
 def usual_error(scores: Scores, depth: float, j: int) -> float:
     """Of a forecast. Where it is hardly tried, it grows from the last as a random walk's."""
     position = position_of(depth)
-    error = before = scores.combined[ALONE, 0, j] if scores.trials[ALONE, 0, j] else 1.0
-    for kind in range(1, min(int(position) + 1, LONGEST) + 1):
-        before, trials = error, scores.trials[ALONE, kind, j]
-        error *= GROWTH[kind]
+    error = before = scores.combined[BLACKOUT, 0, j] if scores.trials[BLACKOUT, 0, j] else 1.0
+    for bucket in range(1, min(int(position) + 1, LONGEST) + 1):
+        before, trials = error, scores.trials[BLACKOUT, bucket, j]
+        error *= GROWTH[bucket]
         if trials:
-            error += trials / (trials + 0.5) * (scores.combined[ALONE, kind, j] - error)
+            error += trials / (trials + 0.5) * (scores.combined[BLACKOUT, bucket, j] - error)
         error = max(error, before)
     if position < LONGEST:
         return float(before + (position - int(position)) * (error - before))

@@ -13,8 +13,8 @@ from .calibration import Calibration
 from .candidates import States, muted_columns
 from .candidates.multirate import Multirate
 from .combine import corrector
-from .combine.company import Company
 from .combine.corrector import Corrector
+from .combine.neighbours import Neighbours
 from .combine.weights import Weights
 from .grouping import Moves
 from .guard import Guard
@@ -37,7 +37,7 @@ class District(NamedTuple):
     candidates: Any = part(States)
     multirate: Multirate = part(Multirate)
     scores: Scores = part(Scores)
-    company: Company = part(Company)
+    neighbours: Neighbours = part(Neighbours)
     weights: Weights = part(Weights)
     corrector: Corrector = part(Corrector, corrector.axes)
     calibration: Calibration = part(Calibration)
@@ -50,7 +50,7 @@ class Common(NamedTuple):
     regressors: Regressors = part(Regressors)
     search: Search = part(Search)
     review: Ints = learned(1, start=FIRST_REVIEW, dtype=np.int64)  # steps until the next
-    chores: Ints = scratch(1, dtype=np.int64)  # 1 while Python has work to do
+    maintenance: Ints = scratch(1, dtype=np.int64)  # 1 while Python has work to do
     stage: Ints = scratch(1, dtype=np.int64)  # how far the work in the scratch has come
     asked: Floats = scratch("asked")  # the tick, the level and the regressors that it is for
 

@@ -8,9 +8,9 @@ from .._numerics.linalg import copy
 from .._series import anomalies
 from .._series import buffers as actions
 from .._series.buffers import (
-    CHORES,
     DONE,
     LEARN,
+    MAINTAIN,
     PATH,
     PREDICT,
     REFUSED,
@@ -25,9 +25,9 @@ from .._series.screening import screen
 from .._series.state import STATE
 from . import answering, candidates, grouping, holdout, scoring, search
 from .candidates import multirate, neighbour_regression
-from .combine import company, corrector, weights
-from .inputs import leaders, regressors, rests, screening, seasons
-from .inputs import state as inputs
+from .combine import corrector, neighbours, weights
+from .inputs import leaders, regressors, schedule, screening, seasons
+from .inputs.state import read_inputs
 from .state import Auto, District
 from .tasks import FAR, FILL, FORECAST, HOLDOUT, MEAN, STD, TASKS
 
@@ -38,11 +38,11 @@ IDLE, PREDICTED, OBSERVED = range(3)  # the stages of the work in the scratch an
 def step(model: Auto, block: Block, action: int, tick: int, answer: int) -> int:
     """Do `action` with the tick in a dict, or else in the buffers. `dicts` has the answer.
 
-    For a block, returns the number of rows that were done, which ends at the next chore.
+    For a block, returns the number of rows that were done, which ends where Python has work.
     """
     buffers, whole = model.buffers, action in (RUN, PATH)
     looking = action in (PREDICT, REPORT, PATH)
-    if model.common.chores[0] or not (looking or whole or dicts.read(buffers, tick)):
+    if model.common.maintenance[0] or not (looking or whole or dicts.read(buffers, tick)):
         return REFUSED
     for row in range(block.inputs.shape[0] if whole else 1):
         if whole:
@@ -56,10 +56,10 @@ def step(model: Auto, block: Block, action: int, tick: int, answer: int) -> int:
         if whole:
             copy(block.fills[row][:, :], buffers.filled[:, :])
             copy(block.forecasts[row][:, :], buffers.forecast[:, :])
-            if model.common.chores[0]:
+            if model.common.maintenance[0]:
                 return row + 1
     dicts.write(buffers, action, answer)
-    return block.inputs.shape[0] if whole else CHORES if model.common.chores[0] else DONE
+    return block.inputs.shape[0] if whole else MAINTAIN if model.common.maintenance[0] else DONE
 
 
 @kernel
@@ -99,7 +99,7 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
         regressors.update(common.regressors, buffers.inputs, common.calendar.clock[0])
         common.calendar.clock[0] += 1
         common.review[0] -= 1
-        common.chores[0] |= search.count_steps(common.search, 1) or common.review[0] <= 0
+        common.maintenance[0] |= search.count_steps(common.search, 1) or common.review[0] <= 0
 
 
 @kernel
@@ -126,21 +126,21 @@ def read(model: Auto, district: District, known: regressors.Regressors, ahead: i
     for j in range(district.members.size):
         district.inputs.slow[j] = district.multirate.started[j]
         district.inputs.drift[j] = district.candidates.levels.drift[j]
-    inputs.read(district.inputs, model.common.calendar, known, ahead, model.layer, district.members)
+    read_inputs(district.inputs, model.common.calendar, known, ahead, model.layer, district.members)
 
 
 @kernel
 def observe(model: Auto, district: District) -> None:
-    known, walks = district.inputs, district.candidates.walk
+    inputs, walks = district.inputs, district.candidates.walk
     for j in range(district.members.size):
         place = district.members[j]
         switches = model.layer.learned.traits[place].kind >= STATE
         screening.observe(
-            known.screen, j, model.buffers.tick[place], known.estimates[FORECAST], switches
+            inputs.screen, j, model.buffers.tick[place], inputs.estimates[FORECAST], switches
         )
     for index in range(walks.size):
         walk = nth(walks.groups, index)
-        company.observe(district.company, known.screen, walk.correlation, walk.first)
+        neighbours.observe(district.neighbours, inputs.screen, walk.correlation, walk.first)
 
 
 @kernel
@@ -153,37 +153,43 @@ def propose(district: District, task: int) -> None:
 
 @kernel
 def learn(model: Auto, district: District) -> None:
-    known, calendar, members = district.inputs, model.common.calendar, district.members
-    screen, clock, walks = known.screen, calendar.clock[0], district.candidates.walk
-    holdout.set_depths(known.depths, known.ending, clock)
+    inputs, calendar, members = district.inputs, model.common.calendar, district.members
+    screen, clock, walks = inputs.screen, calendar.clock[0], district.candidates.walk
+    holdout.set_depths(inputs.depths, inputs.ending, clock)
     for task in range(HOLDOUT, TASKS):
         propose(district, task)
     for index in range(walks.size):
         walk = nth(walks.groups, index)
-        company.update(district.company, screen, walk.correlation, walk.first)
+        neighbours.update(district.neighbours, screen, walk.correlation, walk.first)
     scoring.score(district, model.layer)
     weights.update(district.weights, district.scores, clock)
-    corrector.update(district.corrector, district.scores, known)
-    candidates.update(district.candidates, known)
+    corrector.update(district.corrector, district.scores, inputs)
+    candidates.update(district.candidates, inputs)
     pulls = district.candidates.neighbour_regression.positions[neighbour_regression.REAL]
     for j in range(members.size):
         traits = model.layer.learned.traits[members[j]]
         if screen.unit[j] and not math.isnan(screen.reading[j]):
             pull = pulls[neighbour_regression.LAST, j]
-            multirate.update(district.multirate, known, j, traits.gap, traits.slow > 0, pull)
-    seasons.update(known.seasons, calendar, screen, known.slow)
-    rests.update(known.rests, calendar, model.layer, members, model.buffers.values, screen.values)
-    leaders.update(
-        known.leaders, clock, holdout.depth_at(clock), district.corrector.echoes[0], known.completed
+            multirate.update(district.multirate, inputs, j, traits.gap, traits.slow > 0, pull)
+    seasons.update(inputs.seasons, calendar, screen, inputs.slow)
+    schedule.update(
+        inputs.schedule, calendar, model.layer, members, model.buffers.values, screen.values
     )
-    grouping.update(district.moves, screen.completed, known.completed, clock)
+    leaders.update(
+        inputs.leaders,
+        clock,
+        holdout.depth_at(clock),
+        district.corrector.echoes[0],
+        inputs.completed,
+    )
+    grouping.update(district.moves, screen.completed, inputs.completed, clock)
     search.update(model.common.search, screen, members)
     for j in range(members.size):
-        lost = not abs(known.estimates[FILL, MEAN, j]) + known.estimates[FILL, STD, j] < 1e100
+        lost = not abs(inputs.estimates[FILL, MEAN, j]) + inputs.estimates[FILL, STD, j] < 1e100
         if lost and not math.isnan(screen.values[j]):
             screen.verdicts[j] = screening.FRESH  # the last resort
-        screening.update(screen, j, known.completed[j])
-        model.common.chores[0] |= screen.void[j]
+        screening.update(screen, j, inputs.completed[j])
+        model.common.maintenance[0] |= screen.stale[j]
 
 
 @kernel

@@ -4,8 +4,8 @@ from .._jit import kernel
 
 # A value in this tick, from the rest of it; in the next; many steps ahead; and in a holdout.
 FILL, FORECAST, FAR, HOLDOUT = range(4)
-# A gap's company: whether the other series go on meanwhile. Each has a task, HOLDOUT + company.
-HELPED, ALONE = 0, 1
+# A gap's pattern: the other series go on, or all are missing. Each has a task, HOLDOUT + pattern.
+OUTAGE, BLACKOUT = 0, 1
 TASKS = HOLDOUT + 2
 MEAN, STD = 0, 1
 
@@ -14,11 +14,11 @@ MEAN, STD = 0, 1
 GAP, PRESENT, TRACKS = 2, 3, 4
 FOLLOWED = 4  # steps of a real gap whose fills are as good as readings to go on from
 
-# A depth is the number of steps since the last value that may be used. Its classes end at these.
-CLASS_ENDS = 2, 4, 8, 16, 48
-CLASSES = len(CLASS_ENDS) + 1
-LONGEST, SLOW_CLASS = CLASSES - 1, CLASSES  # the last is for the gaps of a slow series
-MIDDLES = 0.0, 3.0, 6.0, 12.0, 28.0, 100.0  # the depth that each class stands for
+# A depth is the number of steps since the last value that may be used. Its buckets end at these.
+BUCKET_ENDS = 2, 4, 8, 16, 48
+BUCKETS = len(BUCKET_ENDS) + 1
+LONGEST, SLOW_BUCKET = BUCKETS - 1, BUCKETS  # the last is for the gaps of a slow series
+MIDDLES = 0.0, 3.0, 6.0, 12.0, 28.0, 100.0  # the depth that each bucket stands for
 SD_PER_ERROR = 1.25  # of a normal distribution, over its mean absolute error
 
 
@@ -35,23 +35,23 @@ def task_of(track: int) -> int:
 
 
 @kernel
-def class_of(depth: float) -> int:
+def bucket_of(depth: float) -> int:
     found = 0
-    for end in CLASS_ENDS:
+    for end in BUCKET_ENDS:
         found += depth >= end
     return found
 
 
 @kernel
 def position_of(depth: float) -> float:
-    """The class as a fraction, for what is to change smoothly with the depth."""
-    for upper in range(1, CLASSES):
+    """The bucket as a fraction, for what is to change smoothly with the depth."""
+    for upper in range(1, BUCKETS):
         if depth < MIDDLES[upper]:
             return upper - (MIDDLES[upper] - depth) / (MIDDLES[upper] - MIDDLES[upper - 1])
     return 1.0 * LONGEST
 
 
 @kernel
-def worth(depth_class: int) -> float:
+def worth(bucket: int) -> float:
     """The share of a gap that one lesson is. A holdout gives one in every other step."""
-    return 0.1 if depth_class == 0 else 2.0 / (1 << depth_class if depth_class < LONGEST else 100)
+    return 0.1 if bucket == 0 else 2.0 / (1 << bucket if bucket < LONGEST else 100)

@@ -18,10 +18,10 @@ from .. import _checks
 from .._jit import pin, with_fields
 from .._series import layer
 from .._series.buffers import (
-    CHORES,
     FILL,
     JUDGE,
     LEARN,
+    MAINTAIN,
     MEAN,
     PREDICT,
     REFUSED,
@@ -70,7 +70,7 @@ class Core(abc.ABC, Generic[State]):
     _state: State  # pinned, and valid only while there are series
     _other: tuple[State, float, State] | None = None  # it, and the same at another level
     buffers: Buffers  # its own
-    thread = 0  # the one whose models may share its scratch, if any. `tidy` ends that in another
+    thread = 0  # whose models may share its scratch, if any. `maintain` ends that in another
     _PINNED: ClassVar[Sequence[str]] = "_state", "_other", "buffers"  # which hold addresses
 
     def __init__(self, options: SeriesOptions) -> None:
@@ -100,8 +100,8 @@ class Core(abc.ABC, Generic[State]):
         if state := self._at_level(level):
             if self.features:
                 self._load_inputs(inputs)
-            if self._step(state, NO_BLOCK, LEARN, id(tick), 0) == CHORES:
-                self.tidy()
+            if self._step(state, NO_BLOCK, LEARN, id(tick), 0) == MAINTAIN:
+                self.maintain()
 
     def answer(self, level: float = LEVEL) -> Answer:
         """For the step that was just learned, at that level."""
@@ -122,12 +122,12 @@ class Core(abc.ABC, Generic[State]):
             self._load_inputs(inputs)
         answer = 0 if means is None else id(means)
         outcome = self._step(self._state, NO_BLOCK, action, id(y), answer)
-        if outcome == CHORES:
-            self.tidy()
+        if outcome == MAINTAIN:
+            self.maintain()
         return outcome != REFUSED
 
-    def tidy(self) -> None:
-        """The chores that a step has left to Python. Until they are done, a kernel refuses all."""
+    def maintain(self) -> None:
+        """The work that a step has left to Python. Until it is done, a kernel refuses all."""
 
     def load(self, tick: Numbers, inputs: Numbers) -> None:
         """Put the part of a tick that the model knows into the buffers."""
@@ -191,10 +191,10 @@ class Core(abc.ABC, Generic[State]):
         if self._at_level(level):
             self._has_inputs = bool(self.features)
             self._in_turns(lambda: self._at_level(level), RUN, (table, inputs, fills, forecasts))
-            self.tidy()
+            self.maintain()
 
     def _in_turns(self, state: Callable[[], Any], action: int, block: Sequence[Floats]) -> None:
-        """A few rows at a time, between which Python does its chores and answers signals."""
+        """A few rows at a time, between which Python maintains the model and answers signals."""
         start, rows = 0, 1 + 1000 // self._width()
         while start < len(block[0]):
             began, part = time.monotonic(), [array[start : start + rows] for array in block]
@@ -209,7 +209,7 @@ class Core(abc.ABC, Generic[State]):
 
     def _at_level(self, level: float) -> State | None:
         """The same state, answering with intervals of this level."""
-        self.tidy()
+        self.maintain()
         if level == LEVEL:
             return self._state if self.series else None
         table = quantiles(level)
@@ -260,7 +260,7 @@ class Core(abc.ABC, Generic[State]):
 
     def _arrange(self, series: list[Name], features: list[Name]) -> None:
         self._check_size(series, features)
-        self.tidy()
+        self.maintain()
         changes = self._rebuild(series, features) if series else {}
         if series:
             changes["_state"] = state = pin(changes["_state"])
@@ -329,7 +329,7 @@ class Core(abc.ABC, Generic[State]):
 
     def _saved(self) -> tuple[Json, container.Arrays]:
         """The keys of the axes that the names and the plan don't decide, and the arrays."""
-        self.tidy()
+        self.maintain()
         axes: Json = {}
         arrays: Json = {}
         for prefix, (state, part_axes) in self._parts().items():

@@ -163,7 +163,7 @@ class DlmCore(Core[Dlm]):
         return self._in_data_units(self._state.belief.noise)
 
     def forecast_covariance(self) -> Floats:
-        return self._in_data_units(self._state.scratch.spread)
+        return self._in_data_units(self._state.scratch.innovation_cov)
 
     def _in_data_units(self, matrix: Floats) -> Floats:
         belief = self._state.belief

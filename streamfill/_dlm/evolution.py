@@ -80,7 +80,9 @@ def learn_gains(
     for row in range(count):
         j = scratch.observed[row]
         if structure.adaptive[j] and belief.dof[j] > 3.0 and scratch.unit[j] > 0.0:
-            error = scratch.error[j] / math.sqrt(scratch.spread[j, j] * belief.multiplier[0])
+            error = scratch.error[j] / math.sqrt(
+                scratch.innovation_cov[j, j] * belief.multiplier[0]
+            )
             error = min(max(error, -3.0), 3.0) if not math.isnan(error) else 0.0
             belief.gain_age[j] = GAIN_MEMORY * belief.gain_age[j] + 1.0
             steps[j] = 2.0 * error * belief.last_error[j] / belief.gain_age[j]

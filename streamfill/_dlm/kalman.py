@@ -39,9 +39,11 @@ def project(structure: Structure, scratch: Scratch, covariance: Floats, noise: F
             total = structure.row_variance * noise[i, j]
             for entry in range(starts[j], starts[j + 1]):
                 total += scratch.cross[i, columns[entry]] * scratch.loading[entry]
-            scratch.spread[i, j] = scratch.spread[j, i] = total
+            scratch.innovation_cov[i, j] = scratch.innovation_cov[j, i] = total
         # V is a lower bound that rounding in a vague R must not undercut.
-        scratch.spread[j, j] = max(scratch.spread[j, j], structure.row_variance * noise[j, j])
+        scratch.innovation_cov[j, j] = max(
+            scratch.innovation_cov[j, j], structure.row_variance * noise[j, j]
+        )
 
 
 @kernel
@@ -60,7 +62,9 @@ def measure_errors(model: Dlm, scaled: bool) -> int:
         error = tick[j] - belief.origin[j] - scratch.predicted[j]
         if scaled and (belief.dof[j] <= 0.0 or abs(error) > 1e50 * belief.scale[j]):
             # No usable scale yet: this error sets it.
-            scratch.unit[j] = abs(error) / math.sqrt(scratch.spread[j, j] * max(belief.dof[j], 1.0))
+            scratch.unit[j] = abs(error) / math.sqrt(
+                scratch.innovation_cov[j, j] * max(belief.dof[j], 1.0)
+            )
         if scratch.unit[j] > 0.0:
             scratch.error[j] = error / scratch.unit[j]
     return count
@@ -83,7 +87,7 @@ def report_fills(model: Dlm, count: int, borrow: bool) -> None:
         if not math.isnan(tick[j]):
             report(model.buffers.filled, j, tick[j], 0.0, 0.0)
             continue
-        shift, variance = 0.0, model.scratch.spread[j, j]
+        shift, variance = 0.0, model.scratch.innovation_cov[j, j]
         for row in range(count if borrow else 0):
             shift += panel[row, first + j] * panel[row, count]
             variance -= panel[row, first + j] ** 2
@@ -119,7 +123,9 @@ def leave_each_out(model: Dlm, count: int) -> float:
     for j in range(buffers.tick.size):
         basis[EXPECTED, j], basis[SD, j] = buffers.filled[MEAN, j], buffers.filled[STD, j]
         basis[FORECAST, j] = belief.origin[j] + scratch.predicted[j]
-        basis[FORECAST_SD, j] = belief.scale[j] * math.sqrt(scratch.spread[j, j] * multiplier)
+        basis[FORECAST_SD, j] = belief.scale[j] * math.sqrt(
+            scratch.innovation_cov[j, j] * multiplier
+        )
     for row in range(count):
         j = scratch.observed[row]
         weighted, precision = left_out(scratch, count, row)

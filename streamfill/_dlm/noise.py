@@ -43,7 +43,7 @@ def learn_scales(belief: Belief, scratch: Scratch, count: int, discount: float) 
     for row in range(count):
         j = scratch.observed[row]
         belief.dof[j] = (discount if belief.dof[j] > 0.0 else 1.0) * belief.dof[j] + 1.0
-        squared = scratch.error[j] ** 2 / scratch.spread[j, j]
+        squared = scratch.error[j] ** 2 / scratch.innovation_cov[j, j]
         belief.scale[j] = scratch.unit[j] * math.sqrt(
             1.0 + (squared - 1.0) / max(belief.dof[j], 1.0)
         )
@@ -61,7 +61,7 @@ def blend_completed(model: Dlm, count: int) -> None:
     share = 0.0
     for row in range(count):
         j = scratch.observed[row]
-        share += scratch.reach[j] ** 2 * noise[j, j] / scratch.spread[j, j] / noise.shape[0]
+        share += scratch.reach[j] ** 2 * noise[j, j] / scratch.innovation_cov[j, j] / noise.shape[0]
     for j in range(noise.shape[0]):
         age_series(model, j, max(share**2, LEAST_WORTH))
     blend(model.belief.noise, model.scratch)

@@ -81,7 +81,7 @@ def learn_matrix(model: Dlm, count: int) -> None:
     for row in range(count):
         for column in range(count):
             i, j = scratch.observed[row], scratch.observed[column]
-            residual = scratch.error[i] * scratch.error[j] - scratch.spread[i, j]
+            residual = scratch.error[i] * scratch.error[j] - scratch.innovation_cov[i, j]
             proposal[i, j] += residual / math.sqrt(belief.dof[i] * belief.dof[j])
     for i in range(belief.dof.size):
         for j in range(belief.dof.size):

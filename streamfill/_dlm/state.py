@@ -83,7 +83,7 @@ class Scratch(NamedTuple):
     weight: Floats = scratch("series")
     amplitude: Floats = scratch("state")
     cross: Floats = scratch("series", "state")  # B R
-    spread: Floats = scratch("series", "series")  # Q_t
+    innovation_cov: Floats = scratch("series", "series")  # Q_t
     target: Floats = scratch("series", "series")
     panel: Floats = scratch("series", "panel")  # see `conditioning.condition`
     square: Floats = scratch("widest", "widest")

@@ -66,7 +66,9 @@ def look_ahead(model: Dlm, row: int) -> None:
     kalman.load_design(model, row)
     kalman.project(model.structure, model.scratch, model.belief.covariance, model.belief.noise)
     for j in range(model.belief.scale.size):
-        kalman.report_series(model, model.buffers.forecast, j, 0.0, model.scratch.spread[j, j])
+        kalman.report_series(
+            model, model.buffers.forecast, j, 0.0, model.scratch.innovation_cov[j, j]
+        )
         if model.layer.options.active:
             restore(model.layer, model.buffers.forecast, j)
 

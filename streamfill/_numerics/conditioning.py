@@ -13,7 +13,7 @@ class Workspace(Protocol):
     @property
     def error(self) -> Floats: ...  # [p] e
     @property
-    def spread(self) -> Floats: ...  # [p, p] Q, the covariance of e
+    def innovation_cov(self) -> Floats: ...  # [p, p] Q, the covariance of e
     @property
     def cross(self) -> Floats: ...  # [p, n] C, the covariance of e with the states
     @property
@@ -41,13 +41,13 @@ def condition(work: Workspace, noise: Floats, count: int) -> None:
     for row in range(count):
         j = work.observed[row]
         for column in range(count):
-            panel[row, column] = work.spread[j, work.observed[column]]
+            panel[row, column] = work.innovation_cov[j, work.observed[column]]
         panel[row, count] = work.error[j]
         panel[row, count + 1 + p + row] = 1.0
     for row in range(count):
         j = work.observed[row]
         add_row(panel[:, count + 1 : count + 1 + p], row, work.reach[j], noise, j)
-        add_row(panel[:, first : first + p], row, 1.0, work.spread, j)
+        add_row(panel[:, first : first + p], row, 1.0, work.innovation_cov, j)
         add_row(panel[:, first + p :], row, 1.0, work.cross, j)
     whiten(panel)
 

@@ -10,7 +10,7 @@ MEAN, STD, LOWER, UPPER = range(4)
 LARGEST_SCORE = 1e12
 # What a model's `step` entry can do: with a tick, and then with a block of them.
 FILL, PREDICT, LEARN, JUDGE, REPORT, RUN, PATH = range(7)
-REFUSED, DONE, CHORES = range(3)  # its outcome for a tick; the last if Python has work to do
+REFUSED, DONE, MAINTAIN = range(3)  # its outcome for a tick; the last if Python has work to do
 EXPECTED, SD, FORECAST, FORECAST_SD = range(4)  # rows of `basis`
 SCORE = 1  # in `alarms`, after EXPECTED
 

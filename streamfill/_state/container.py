@@ -18,7 +18,7 @@ import numpy as np
 
 from .._types import Array, Json
 
-VERSION = 4
+VERSION = 5
 
 _MAGIC = b"SFIL"
 _PREFIX = struct.Struct("<4sHI")

@@ -112,19 +112,21 @@ def parts(kind: type, axes: Callable[[Axes], Sequence[Axes]]) -> Any:
     return _Part(kind, axes, True, False)
 
 
-def build(kind: type[State], axes: Axes, lender: Any = None, **given: object) -> State:
-    """A new state. It uses the scratch of `lender`, if that is a state of the same shapes."""
+def build(kind: type[State], axes: Axes, scratch_of: Any = None, **given: object) -> State:
+    """A new state. It uses the scratch of `scratch_of`, if that is a state of the same shapes."""
     values: dict[str, Any] = {}
     for name, declared in _declared(kind).items():
-        lent = getattr(lender, name, None)
+        theirs = getattr(scratch_of, name, None)
         if isinstance(declared, _Field):
             lengths = (axis if isinstance(axis, int) else len(axes[axis]) for axis in declared.axes)
-            values[name] = declared.new(tuple(lengths)) if declared.saved or lent is None else lent
+            values[name] = (
+                declared.new(tuple(lengths)) if declared.saved or theirs is None else theirs
+            )
         elif isinstance(declared, _Derived):
             values[name] = declared.make(axes)
         else:
-            lenders = lent if declared.several and lent else itertools.repeat(lent)
-            each = zip(declared.axes(axes), lenders, strict=False)
+            sharing = theirs if declared.several and theirs else itertools.repeat(theirs)
+            each = zip(declared.axes(axes), sharing, strict=False)
             built: list[Any] = [build(declared.kind, {**axes, **more}, one) for more, one in each]
             values[name] = Many(built) if declared.several else built[0]
     return kind(**values | given)

@@ -52,7 +52,12 @@ def mixed(random):
     return np.column_stack([table, idle])
 
 
-FEEDS = {"regrouping": twins, "doubt": wild_neighbour, "repair leads": lagged, "leaders": lagged}
+FEEDS = {
+    "regrouping": twins,
+    "fault isolation": wild_neighbour,
+    "repair leads": lagged,
+    "leaders": lagged,
+}
 
 
 def answers(feed, repaired):

@@ -50,7 +50,7 @@ def interrupted(work, line):
     return line
 
 
-# Each changes a model of so many steps at once, or not at all. 95 and 199 come before chores.
+# Each changes a model of so many steps at once, or not at all. 95 and 199 come before maintenance.
 CHANGES = {
     "drop": (50, lambda model: model.drop("b")),
     "new units": (50, lambda model: model.learn_one({"a": 3e30})),

@@ -113,7 +113,7 @@ def test_own_lags_beyond_the_shared_ones_give_the_dense_solution_and_its_sums(p,
     estimate = model.fill(missing)
     np.testing.assert_allclose(estimate.mean[missing], mean, atol=1e-4)
     np.testing.assert_allclose(estimate.std[missing] ** 2, covariance.diagonal(), atol=1e-4)
-    np.testing.assert_allclose(model._sums.spread[0], spreads.sum(axis=0), atol=1e-3)
+    np.testing.assert_allclose(model._sums.residual_cov[0], spreads.sum(axis=0), atol=1e-3)
     np.testing.assert_allclose(model._sums.variance[1:], spreads.diagonal(0, 1, 2), atol=1e-4)
 
 

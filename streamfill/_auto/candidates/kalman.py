@@ -18,7 +18,7 @@ from ..._state.schema import Axes, Of, derived, learned, scratch
 from ..._types import Floats, Ints, Name
 from ..inputs.screening import OUTLIER, Screen, near_range
 from ..inputs.state import Inputs
-from ..tasks import ALONE, FILL, FORECAST, HELPED, HOLDOUT, MEAN, SD_PER_ERROR, STD
+from ..tasks import BLACKOUT, FILL, FORECAST, HOLDOUT, MEAN, OUTAGE, SD_PER_ERROR, STD
 from .autoregression import advance, mean_rate
 
 VARIANCE = 1
@@ -69,7 +69,7 @@ class Filter(NamedTuple):
     seen: Ints = scratch(1, dtype=np.int64)  # of the observed series
     observed: Ints = scratch("series", dtype=np.int64)  # from here on, a `conditioning.Workspace`
     error: Floats = scratch("series")
-    spread: Floats = scratch("series", "series")
+    innovation_cov: Floats = scratch("series", "series")
     cross: Floats = scratch("series", "state")
     reach: Floats = scratch("series", start=1.0)
     weight: Floats = scratch("series")
@@ -121,7 +121,7 @@ def predict(f: Filter, screen: Screen, individual: float) -> None:
     for j in range(p):
         f.noise[j, j] *= 1.0 + 1e-8
     linalg.clear(f.cross[:, :])
-    linalg.copy(f.spread[:, :], f.noise[:, :])
+    linalg.copy(f.innovation_cov[:, :], f.noise[:, :])
     rows = f.rows[: list_uncertain(f)]
     slopes, covariances = f.touched[: rows.size, :p], f.touched[: rows.size, p:]
     linalg.gather_rows(slopes, f.transition[:, :], rows)
@@ -130,11 +130,11 @@ def predict(f: Filter, screen: Screen, individual: float) -> None:
     for k in range(rows.size):
         for j in range(p):
             covariances[k, j] = f.cross[j, rows[k]]
-    linalg.add_product(f.spread[:, :], 1.0, covariances, slopes)
+    linalg.add_product(f.innovation_cov[:, :], 1.0, covariances, slopes)
     for j in range(p):
-        f.predicted[VARIANCE, j] = max(f.spread[j, j], f.noise[j, j])
+        f.predicted[VARIANCE, j] = max(f.innovation_cov[j, j], f.noise[j, j])
         for i in range(j):
-            f.spread[j, i] = f.spread[i, j]
+            f.innovation_cov[j, i] = f.innovation_cov[i, j]
 
 
 @kernel
@@ -144,7 +144,7 @@ def observe(f: Filter, screen: Screen) -> None:
     for j in range(p):
         z = screen.z[f.first + j]
         f.error[j] = 0.0 if math.isnan(z) else z - f.predicted[MEAN, j]
-        f.spread[j, j] = max(f.predicted[VARIANCE, j], (f.error[j] / OUTLYING) ** 2)
+        f.innovation_cov[j, j] = max(f.predicted[VARIANCE, j], (f.error[j] / OUTLYING) ** 2)
         f.observed[count] = j
         count += not math.isnan(z)
     f.seen[0], first = count, forecast_block(p, count)
@@ -160,29 +160,29 @@ def observe(f: Filter, screen: Screen) -> None:
         j = f.observed[row]
         weighted, precision = left_out(f, count, row)
         if precision > 0.0:
-            inflation = f.spread[j, j] - f.predicted[VARIANCE, j]
+            inflation = f.innovation_cov[j, j] - f.predicted[VARIANCE, j]
             f.estimated[MEAN, j] = screen.z[f.first + j] - weighted / precision
             f.estimated[VARIANCE, j] = max(1.0 / precision - inflation, 0.0)
 
 
 @kernel
-def hold_out(f: Filter, inputs: Inputs, company: int) -> None:
+def hold_out(f: Filter, inputs: Inputs, pattern: int) -> None:
     """An estimate is linear in the memory. So that in a holdout is the real one, moved by the
     difference between the two memories."""
     (blocks, p), count = f.mean.shape, f.seen[0]
     apart, moved = f.spare[:1, : blocks * p], f.spare[1:, :p]
     for j in range(p):
-        begun = inputs.depths[HOLDOUT + company, f.first + j] > 0
+        begun = inputs.depths[HOLDOUT + pattern, f.first + j] > 0
         for block in range(blocks):
-            apart[0, block * p + j] = begun * (f.held_out[company, block, j] - f.mean[block, j])
+            apart[0, block * p + j] = begun * (f.held_out[pattern, block, j] - f.mean[block, j])
     linalg.clear(moved)
-    if company == ALONE:
+    if pattern == BLACKOUT:
         linalg.add_product(moved, 1.0, apart.T, f.transition[:, :])
     else:
         for j in range(p):
             for i in range(j, blocks * p, p):
                 moved[0, j] += apart[0, i] * f.transition[i, j]
-    if company == HELPED and blocks > 1:  # the others' forecasts move too, and so their errors
+    if pattern == OUTAGE and blocks > 1:  # the others' forecasts move too, and so their errors
         root, precisions = (
             f.panel[:count, count + 1 + p : 2 * count + 1 + p],
             f.target[:count, :count],
@@ -197,10 +197,10 @@ def hold_out(f: Filter, inputs: Inputs, company: int) -> None:
                     pull += precisions[row, other] * f.transition[i, f.observed[other]]
                 total += pull * apart[0, i]
             moved[0, j] = total / precisions[row, row] if precisions[row, row] > 0.0 else 0.0
-    real = f.predicted if company == ALONE else f.estimated
+    real = f.predicted if pattern == BLACKOUT else f.estimated
     for j in range(p):
         z = real[MEAN, j] + moved[0, j]
-        f.following[company, j] = near_range(inputs.screen, f.first + j, z, 0.5)
+        f.following[pattern, j] = near_range(inputs.screen, f.first + j, z, 0.5)
 
 
 @kernel
@@ -223,7 +223,7 @@ def absorb(f: Filter, inputs: Inputs) -> None:
     rows = f.rows[:missing]
     linalg.clear(fresh)
     linalg.subtract_product(fresh[:, p:], f.cross[:, :], rows, gain, gain[:, p:])
-    linalg.subtract_product(fresh[:, :p], f.spread[:, :], rows, gain, gain[:, :p])
+    linalg.subtract_product(fresh[:, :p], f.innovation_cov[:, :], rows, gain, gain[:, :p])
     for j in rows:
         for row in range(count):
             fresh[j, f.observed[row]] = 0.0
@@ -286,9 +286,9 @@ def learn_noise(f: Filter, screen: Screen) -> None:
                 total, moving = total + min(size / f.slow[j], 10.0), moving + 1
             f.fast[j] += max(FAST_NOISE_RATE, 1.0 / (seen + 2.0)) * (size - f.fast[j])
             f.slow[j] += max(SLOW_NOISE_RATE, 2.0 / (seen + 4.0)) * (size - f.slow[j])
-            f.fast[j] = max(f.fast[j], screen.jolt[place] / 2)
+            f.fast[j] = max(f.fast[j], screen.noise_jump[place] / 2)
             f.slow[j] = max(
-                f.slow[j], screen.jolt[place] / OUTLIER, 0.01 * screen.resolution[place]
+                f.slow[j], screen.noise_jump[place] / OUTLIER, 0.01 * screen.resolution[place]
             )
     if moving:
         f.common[0] += FAST_NOISE_RATE * (total / moving - f.common[0])
@@ -319,9 +319,9 @@ def move_on(f: Filter, inputs: Inputs) -> None:
     if f.seen[0]:
         learn_noise(f, screen)
     for j in range(p):
-        for company in HELPED, ALONE:
-            track, begun = f.held_out[company], inputs.depths[HOLDOUT + company, f.first + j] > 0
-            advance(track, track if begun else f.mean, f.lags, j, f.following[company, j], age)
+        for pattern in OUTAGE, BLACKOUT:
+            track, begun = f.held_out[pattern], inputs.depths[HOLDOUT + pattern, f.first + j] > 0
+            advance(track, track if begun else f.mean, f.lags, j, f.following[pattern, j], age)
         advance(f.mean, f.after[1:], f.lags, j, f.after[0, j], age)
     advance_covariance(f)
     if inputs.skipped[0]:  # the levels have walked meanwhile

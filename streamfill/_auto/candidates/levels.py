@@ -9,7 +9,7 @@ from ..._types import Floats
 from .. import holdout
 from ..inputs.screening import near_range
 from ..inputs.state import Inputs
-from ..tasks import ALONE, HELPED, HOLDOUT, MEAN, PRESENT, TRACKS, task_of, track_of
+from ..tasks import BLACKOUT, HOLDOUT, MEAN, OUTAGE, PRESENT, TRACKS, task_of, track_of
 
 RATES = 1.0, 0.25, 0.05, 0.01, 0.002
 LEVELS = len(RATES)
@@ -38,7 +38,7 @@ def propose(state: State, inputs: Inputs, task: int, out: Floats) -> None:
             out[MEAN, j, k] = (
                 near_range(inputs.screen, j, levels[k, j] + seasons.shape[j], 0.1) + added
             )
-            if task == HOLDOUT + HELPED:  # a season that the neighbours contradict would do harm
+            if task == HOLDOUT + OUTAGE:  # a season that the neighbours contradict would do harm
                 out[MEAN, j, k] = math.nan
         out[MEAN, j, LAST] = levels[LAST, j]
         out[MEAN, j, WEEK] = seasons.now[1, j] if seasons.now.shape[0] > 1 else math.nan
@@ -48,7 +48,7 @@ def propose(state: State, inputs: Inputs, task: int, out: Floats) -> None:
 def update(state: State, inputs: Inputs) -> None:
     present = state.levels[PRESENT]
     for j in range(state.drift.size):
-        if inputs.depths[HOLDOUT + ALONE, j] == 0:
+        if inputs.depths[HOLDOUT + BLACKOUT, j] == 0:
             end_span(state, inputs, j, holdout.depth_at(inputs.clock[0] - 1) + 1)
         for track in range(PRESENT):
             if track_of(task_of(track), inputs.depths[task_of(track), j]) == PRESENT:
@@ -66,9 +66,9 @@ def end_span(state: State, inputs: Inputs, j: int, steps: int) -> None:
     if inputs.screen.lived[j] <= steps + 8 or inputs.screen.gap[j] >= steps:
         return
     spans = state.spans[j] = min(state.spans[j] + 1.0, SPANS)
-    apart = (state.levels[PRESENT, 1, j] - state.levels[ALONE, 1, j]) / steps - state.slope[j]
+    apart = (state.levels[PRESENT, 1, j] - state.levels[BLACKOUT, 1, j]) / steps - state.slope[j]
     slope = state.slope[j] = state.slope[j] + apart / spans
     state.scatter[j] += ((1.0 - 1.0 / spans) * apart**2 - state.scatter[j]) / spans
-    doubt = (SURE**2 + 400.0 / spans**2) * state.scatter[j] / max(spans - 1.0, 1.0)
-    believed = spans >= 3 and slope**2 > doubt and state.drifting
-    state.drift[j] = slope * (1.0 - (doubt / slope**2) ** 2) if believed else 0.0
+    threshold = (SURE**2 + 400.0 / spans**2) * state.scatter[j] / max(spans - 1.0, 1.0)
+    believed = spans >= 3 and slope**2 > threshold and state.drifting
+    state.drift[j] = slope * (1.0 - (threshold / slope**2) ** 2) if believed else 0.0

@@ -15,7 +15,7 @@ from ..._state.schema import Axes, Of, derived, learned, scratch
 from ..._types import Array, Floats, Ints
 from ..inputs.screening import SPIKE, USED, near_range
 from ..inputs.state import Inputs
-from ..tasks import FILL, FORECAST, HELPED, HOLDOUT, MEAN
+from ..tasks import FILL, FORECAST, HOLDOUT, MEAN, OUTAGE
 
 COLUMNS = "neighbours usual", "neighbours last"  # a series stands to them as it did then
 USUAL, LAST = 0, 1
@@ -61,7 +61,7 @@ class State(NamedTuple):
 def propose(state: State, inputs: Inputs, task: int, out: Floats) -> None:
     if task in (FILL, FORECAST):
         look_around(state, inputs, task)
-    elif task != HOLDOUT + HELPED:
+    elif task != HOLDOUT + OUTAGE:
         return
     for j in range(state.spans.size):
         track = HELD_OUT if task >= HOLDOUT and inputs.depths[task, j] > 0 else REAL
@@ -94,7 +94,7 @@ def update(state: State, inputs: Inputs) -> None:
     add_step(state)
     positions, screen = state.positions, inputs.screen
     for j in range(state.spans.size):
-        begun = inputs.depths[HOLDOUT + HELPED, j] > 0
+        begun = inputs.depths[HOLDOUT + OUTAGE, j] > 0
         for way in USUAL, LAST:
             positions[REAL, way, j] += state.moved[0, j]
             held_out = positions[HELD_OUT, way, j] + state.moved[0, j]

@@ -12,7 +12,7 @@ from ..._types import Array, Floats, Ints
 from ..inputs import leaders
 from ..inputs.screening import near_range
 from ..inputs.state import Inputs
-from ..tasks import ALONE, FAR, FORECAST, HOLDOUT, MEAN, PRESENT, STD, TRACKS, task_of, track_of
+from ..tasks import BLACKOUT, FAR, FORECAST, HOLDOUT, MEAN, PRESENT, STD, TRACKS, task_of, track_of
 from . import autoregression as ar
 
 COLUMNS = ("own",)
@@ -77,7 +77,7 @@ def propose(state: State, inputs: Inputs, task: int, out: Floats) -> None:
         if track != PRESENT:
             for row in range(LAGS + ar.MEANS):
                 z += state.slopes[row, j] * (state.memory[track, row, j] - present[row, j])
-        if task == HOLDOUT + ALONE and inputs.leaders.mean.size:
+        if task == HOLDOUT + BLACKOUT and inputs.leaders.mean.size:
             for signal in range(leaders.SIGNALS):
                 term = state.values.shape[0] - leaders.SIGNALS + signal
                 z -= state.coefficients[j, term] * inputs.leaders.unknown[signal, j]

@@ -18,7 +18,7 @@ from ..._types import Array, Floats, Ints
 from ..holdout import Scores
 from ..inputs.seasons import WAVES
 from ..inputs.state import Inputs
-from ..tasks import ALONE, FILL, FORECAST, MEAN, SD_PER_ERROR, STD
+from ..tasks import BLACKOUT, FILL, FORECAST, MEAN, SD_PER_ERROR, STD
 
 # Its inputs after the candidates' distances. All but the last three change sign with the series.
 OTHERS = "earlier", "echo", "second echo", "height", "sine", "cosine", "constant"
@@ -141,14 +141,14 @@ def descend(net: Corrector, scores: Scores, inputs: Inputs, task: int) -> None:
             or inputs.slow[j]
         ):
             continue
-        size = sd / (SD_PER_ERROR * scores.combined[ALONE, 0, j])  # so that the loss is absolute
+        size = sd / (SD_PER_ERROR * scores.combined[BLACKOUT, 0, j])  # so that the loss is absolute
         push = math.sqrt(size if size < 4.0 else 4.0) * min(
             max((left - answer) / SMOOTH, -1.0), 1.0
         )
         # A young network is noisy. It is used more while the part that is used has helped.
         wanted = min(max((left - 0.5 * min(net.shrinkage[task], 1.0) * answer) / SMOOTH, -1.0), 1.0)
-        earned = net.shrinkage[task] + SHRINKAGE_RATE * wanted * squashed(answer)
-        net.shrinkage[task] = min(max(earned, 0.0), CREDIT)
+        moved = net.shrinkage[task] + SHRINKAGE_RATE * wanted * squashed(answer)
+        net.shrinkage[task] = min(max(moved, 0.0), CREDIT)
         for k in range(width, width + HIDDEN, WIDTH):
             weight = load(net.head, task, k) + load(heads, j, k)
             store(passed, j, k - width, if_less(0.0, load(units, j, k), push * weight, 0.0))

@@ -8,9 +8,9 @@ import numpy as np
 from ..._jit import WIDTH, Lanes, add_up, if_less, kernel, load, splat, store
 from ..._state.schema import learned, scratch, switch
 from ..._types import Array, Floats
-from ..holdout import Scores, tried_class
+from ..holdout import Scores, tried_bucket
 from ..inputs.state import Inputs
-from ..tasks import ALONE, CLASSES, FAR, HELPED, MEAN, STD, TASKS, class_of
+from ..tasks import BLACKOUT, BUCKETS, FAR, MEAN, OUTAGE, STD, TASKS, bucket_of
 
 # What the district's errors count for beside a series' own, and the most that one of them says.
 POOLING, POOLED_MOST = 0.6, 2.0
@@ -18,41 +18,44 @@ POOLING, POOLED_MOST = 0.6, 2.0
 
 class Weights(NamedTuple):
     by_error: int = switch("error weights")
-    pooled: Array = learned(2, CLASSES, "candidate", start=1.0, dtype=np.float32)
+    pooled: Array = learned(2, BUCKETS, "candidate", start=1.0, dtype=np.float32)
     shares: Floats = scratch(TASKS, "series", "candidate")  # the weights, not yet normalised
 
 
 @kernel
-def between(helped: Lanes, alone: Lanes, lonely: float) -> Lanes:
+def between(outage: Lanes, blackout: Lanes, absent: float) -> Lanes:
     """Either may be 0, for untried."""
-    helped, alone = if_less(0.0, helped, helped, alone), if_less(0.0, alone, alone, helped)
-    return helped + lonely * (alone - helped)
+    outage, blackout = (
+        if_less(0.0, outage, outage, blackout),
+        if_less(0.0, blackout, blackout, outage),
+    )
+    return outage + absent * (blackout - outage)
 
 
 @kernel
 def mixture(
-    weights: Weights, scores: Scores, inputs: Inputs, task: int, j: int, lonely: float
+    weights: Weights, scores: Scores, inputs: Inputs, task: int, j: int, absent: float
 ) -> tuple[float, float]:
     """The mean; and for FILL and FORECAST the sd.
 
     Only the filters know an sd. It is scaled from their errors to those of all the candidates.
     """
-    company, proposals = ALONE if lonely > 0.5 else HELPED, inputs.proposals[task]
-    kind = tried_class(scores, company, class_of(inputs.depths[task, j]), j)
-    origin, inverse = proposals[MEAN, j, 0], 1.0 / scores.combined[company, kind, j]
+    pattern, proposals = BLACKOUT if absent > 0.5 else OUTAGE, inputs.proposals[task]
+    bucket = tried_bucket(scores, pattern, bucket_of(inputs.depths[task, j]), j)
+    origin, inverse = proposals[MEAN, j, 0], 1.0 / scores.combined[pattern, bucket, j]
     unsure = (
-        1.0 / scores.trials[company, kind, j]
+        1.0 / scores.trials[pattern, bucket, j]
     )  # evens out the weights while few gaps judge them
     total = first = second = expected = sd = known = splat(0.0)
     for k in range(0, proposals.shape[2], WIDTH):
-        errors, pooled = scores.errors[:, kind], weights.pooled[:, kind]
-        error = between(load(errors[HELPED], j, k), load(errors[ALONE], j, k), lonely)
-        if kind:  # a fault shows first in the errors that every reading scores
-            latest = load(scores.errors[company, 0], j, k)
+        errors, pooled = scores.errors[:, bucket], weights.pooled[:, bucket]
+        error = between(load(errors[OUTAGE], j, k), load(errors[BLACKOUT], j, k), absent)
+        if bucket:  # a fault shows first in the errors that every reading scores
+            latest = load(scores.errors[pattern, 0], j, k)
             error = if_less(0.0, error, if_less(error, latest, latest, error), 0.0)
-        common = between(load(pooled, HELPED, k), load(pooled, ALONE, k), lonely)
+        common = between(load(pooled, OUTAGE, k), load(pooled, BLACKOUT, k), absent)
         ratio = weights.by_error * (error * inverse + POOLING * common) + unsure
-        share = power(1.0 / if_less(ratio, 100.0, ratio + 0.01, 100.0), kind == 0)
+        share = power(1.0 / if_less(ratio, 100.0, ratio + 0.01, 100.0), bucket == 0)
         apart = load(proposals[MEAN], j, k) - origin
         share = if_less(abs(apart), 1e100, if_less(0.0, error, share, 0.0), 0.0)
         apart = if_less(0.0, share, apart, 0.0)
@@ -87,11 +90,11 @@ def power(base: Lanes, sharp: bool) -> Lanes:
 
 @kernel
 def update(weights: Weights, scores: Scores, clock: int) -> None:
-    """Pool the errors of one class, as shares of the combination's."""
-    company, kind, n = clock % 2, clock // 2 % CLASSES, scores.trials.shape[2]
+    """Pool the errors of one bucket, as shares of the combination's."""
+    pattern, bucket, n = clock % 2, clock // 2 % BUCKETS, scores.trials.shape[2]
     for k in range(0, weights.pooled.shape[2], WIDTH):
         total = splat(0.0)
         for j in range(n):
-            ratio = load(scores.errors[company, kind], j, k) / scores.combined[company, kind, j]
+            ratio = load(scores.errors[pattern, bucket], j, k) / scores.combined[pattern, bucket, j]
             total += if_less(0.0, ratio, if_less(ratio, POOLED_MOST, ratio, POOLED_MOST), 1.0)
-        store(weights.pooled[company], kind, k, total / n)
+        store(weights.pooled[pattern], bucket, k, total / n)

@@ -43,13 +43,13 @@ class Screen(NamedTuple):
     leap: Floats = learned("series")  # the largest of those
     tiny_changes: Floats = learned("series")
     # 1 until Python has forgotten what rests on its old units.
-    void: Ints = learned("series", dtype=np.int64, rare=True)
+    stale: Ints = learned("series", dtype=np.int64, rare=True)
     values: Floats = scratch("series")  # the tick
     verdicts: Ints = scratch("series", dtype=np.int64)
     reading: Floats = scratch("series")  # its z, whatever it is taken for
     z: Floats = scratch("series")  # NaN unless it is used
     surprise: Floats = scratch("series")  # the reading less its forecast, in sds, or else 0
-    jolt: Floats = scratch("series")  # that error, if it shows that the noise has grown, or else 0
+    noise_jump: Floats = scratch("series")  # that error if the noise has grown, or else 0
 
 
 @kernel
@@ -81,7 +81,7 @@ def observe(screen: Screen, j: int, value: float, forecasts: Floats, switches: b
     screen.values[j], screen.verdicts[j], screen.reading[j] = value, verdict, z
     screen.z[j] = z if verdict == USED else math.nan
     screen.surprise[j] = error / sd if screen.unit[j] and abs(error) < 1e100 * sd else 0.0
-    screen.jolt[j] = (
+    screen.noise_jump[j] = (
         abs(error) if outlying and verdict == USED and screen.outlier_run[j] >= 2 else 0.0
     )
 
@@ -162,7 +162,7 @@ def note_change(screen: Screen, j: int, z: float, change: float) -> None:
 def restart(screen: Screen, j: int, value: float) -> None:
     """The move from the last value to this one becomes the unit. Python then forgets the rest."""
     moved = value - screen.last[j]
-    screen.void[j] = screen.unit[j] > 0.0 or screen.lived[j] > UNTAUGHT
+    screen.stale[j] = screen.unit[j] > 0.0 or screen.lived[j] > UNTAUGHT
     screen.unit[j] = abs(moved) if abs(moved) > 1e-200 else 0.0
     screen.anchor[j], screen.left[j] = value, math.nan
     screen.low[j], screen.high[j] = (-1.0, 0.0) if moved > 0.0 else (0.0, 1.0)

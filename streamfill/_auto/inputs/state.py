@@ -10,10 +10,10 @@ from ..._state.schema import part, scratch
 from ..._types import Floats, Ints
 from .. import holdout
 from ..tasks import FAR, FILL, FORECAST, TASKS
-from . import leaders, regressors, rests, seasons
+from . import leaders, regressors, schedule, seasons
 from .calendar import Calendar
 from .leaders import Leaders
-from .rests import Rests
+from .schedule import Schedule
 from .screening import Screen
 from .seasons import Seasons
 
@@ -21,7 +21,7 @@ from .seasons import Seasons
 class Inputs(NamedTuple):
     screen: Screen = part(Screen, lasting=True)
     seasons: Seasons = part(Seasons)
-    rests: Rests = part(Rests, lasting=True)
+    schedule: Schedule = part(Schedule, lasting=True)
     leaders: Leaders = part(Leaders)
     # A constant, and then those of the seasons, the regressors and the leader. NaN turns one off.
     signals: Floats = scratch("signal", "series", start=1.0)
@@ -29,7 +29,7 @@ class Inputs(NamedTuple):
     clock: Ints = scratch(1, dtype=np.int64)
     skipped: Floats = scratch(1)  # steps of a silence that this step stands for, beside itself
     depths: Floats = scratch(TASKS, "series")
-    ending: Floats = scratch("series")  # 1 in the last step of the holdout in company
+    ending: Floats = scratch("series")  # 1 in the last step of the OUTAGE holdout
     slow: Floats = scratch("series")  # 1 for a series that reports less often than the stream steps
     drift: Floats = scratch("series")  # by step, if it has been steady
     # A later candidate may read an earlier one's mean and sd. NaN is no proposal, or no sd.
@@ -39,7 +39,7 @@ class Inputs(NamedTuple):
 
 
 @kernel
-def read(
+def read_inputs(
     inputs: Inputs,
     calendar: Calendar,
     known: regressors.Regressors,
@@ -54,7 +54,7 @@ def read(
         inputs.depths[FILL, j] = inputs.depths[FORECAST, j] = screen.gap[j]
         inputs.depths[FAR, j] = ahead
     seasons.read(inputs.seasons, calendar, ahead, inputs.drift, inputs.signals[1:, :])
-    rests.read(inputs.rests, calendar, ahead, layer, members)
+    schedule.read(inputs.schedule, calendar, ahead, layer, members)
     row = 1 + calendar.periods.size * seasons.SIGNAL_COUNT
     for k in range(known.movement.size):
         for signal in range(regressors.SIGNALS):

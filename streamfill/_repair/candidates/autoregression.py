@@ -155,7 +155,7 @@ class Autoregression:
             shift=np.zeros(len(row)),
             uncertainty=np.zeros(len(row)),
             products=np.zeros(((order + 1) * p,) * 2),
-            spread=np.zeros_like(self._correlations),
+            residual_cov=np.zeros_like(self._correlations),
             variance=np.zeros((rows, p)),
             places=np.zeros(widest, np.int64),
             own=np.zeros(widest),
@@ -218,7 +218,7 @@ class Autoregression:
             standard = standard / np.sqrt(np.maximum(np.mean(standard**2, axis=1) / 2, 1))[:, None]
         padded = np.zeros((len(self._correlations), SEGMENT, p))
         padded.reshape(-1, p)[1:rows] = standard[1:]
-        sums = padded.transpose(0, 2, 1) @ padded + self._sums.spread
+        sums = padded.transpose(0, 2, 1) @ padded + self._sums.residual_cov
         overall = _as_correlation(sums.sum(axis=0), rows)
         self._correlations = np.tile(overall, (len(sums), 1, 1))
         if self.form.drifting and len(sums) > 4:

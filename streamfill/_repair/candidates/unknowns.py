@@ -29,7 +29,7 @@ class Problem(NamedTuple):
     shift: Floats  # [unknowns] from the guess to the solution
     uncertainty: Floats  # [unknowns] the diagonal of H^-1
     products: Floats  # [(L + 1) p] squared: summed covariances of the lagged values
-    spread: Floats  # [segments, p, p] summed covariances of the standardised residuals
+    residual_cov: Floats  # [segments, p, p] summed covariances of the standardised residuals
     variance: Floats  # [rows, p] of the standardised residuals
     places: Ints  # [band] scratch from here on
     own: Floats  # [band] the slope of an unknown that is not shared
@@ -123,14 +123,14 @@ def expect(problem: Problem, t: int, corner: int) -> None:
     covariance = problem.window[corner : corner + count, corner : corner + count]
     add_products(problem, t, start, covariance)
     moved, shared = problem.weighted[:, : padded(count)], problem.shared[: end - begin, :]
-    spread, variance = problem.spread[t // problem.segment][:, :], problem.variance[t]
+    residual_cov, variance = problem.residual_cov[t // problem.segment][:, :], problem.variance[t]
     clear(moved)
     for k in range(count):
         if not begin <= k < end:
             add_row(moved, problem.series[start + k], problem.own[k], covariance, k)
     if end > begin:
         add_product(moved, 1.0, shared, covariance[begin:end, :])
-        add_product(spread, 1.0, moved[:, begin:end].T, shared)
+        add_product(residual_cov, 1.0, moved[:, begin:end].T, shared)
         for i in range(variance.size):
             variance[i] = dot(moved[:, begin:end], i, problem.design[:, : end - begin], i)
     for k in range(count):
@@ -138,7 +138,7 @@ def expect(problem: Problem, t: int, corner: int) -> None:
         variance[series] += slope * moved[series, k]
         if not begin <= k < end:
             for i in range(variance.size):
-                spread[i, series] += slope * moved[i, k]
+                residual_cov[i, series] += slope * moved[i, k]
 
 
 @parallel_entry

@@ -141,8 +141,8 @@ def filter_covariances(chain: Chain) -> None:
     copy(level, chain.completed[:1, :])
     for t in range(1, rows):
         variance += chain.evolution_share
-        spread = variance + chain.noise_share
-        share, scale = variance / spread, 1.0 / math.sqrt(spread)
+        innovation_var = variance + chain.noise_share
+        share, scale = variance / innovation_var, 1.0 / math.sqrt(innovation_var)
         for j in range(p):
             error = chain.completed[t, j] - level[0, j]
             chain.errors[t, j], level[0, j] = error * scale, level[0, j] + share * error

@@ -32,10 +32,14 @@ def profile_gains(values: Floats, gains: Floats, deviances: Floats, variances: F
                 if math.isnan(level):
                     level, variance = values[t, j], noise
                     continue
-                spread, error = variance + noise, values[t, j] - level
-                share = variance / spread
+                innovation_var, error = variance + noise, values[t, j] - level
+                share = variance / innovation_var
                 level, variance = level + share * error, share * noise
-                squares, count, running = squares + error**2 / spread, count + 1, running * spread
+                squares, count, running = (
+                    squares + error**2 / innovation_var,
+                    count + 1,
+                    running * innovation_var,
+                )
                 if running > 1e100:
                     logarithm, running = logarithm + math.log(running), 1.0
             variances[k, j] = squares / max(count, 1) + 1e-12

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..._types import Json
 from ..container import VERSION, Arrays
-from . import from_1, from_2, from_3
+from . import from_1, from_2, from_3, from_4
 
-STEPS = {1: from_1.upgrade, 2: from_2.upgrade, 3: from_3.upgrade}
+STEPS = {1: from_1.upgrade, 2: from_2.upgrade, 3: from_3.upgrade, 4: from_4.upgrade}
 
 
 def upgrade(header: Json, arrays: Arrays) -> tuple[Json, Arrays]:

@@ -9,24 +9,22 @@ from ..._jit import kernel
 from ..._state.schema import learned, scratch, switch
 from ..._types import Array, Floats
 from ..inputs.screening import Screen
-from ..tasks import CLASS_ENDS, FORECAST
+from ..tasks import BUCKET_ENDS, FORECAST
 
 USUAL_RATE = 0.005
 SURPRISE_RATE, LARGEST_SURPRISE = 0.25, 10.0
-UNRULY = 2.5  # the running surprise, in sds, from which a neighbour is doubted
+WILD = 2.5  # the running surprise, in sds, from which a neighbour is wild
 LEANING, EXPOSURE = 0.15, 12.0  # the share of its help that exposes a series; for so many steps
 
 
-class Company(NamedTuple):
-    heeded: int = switch("company")
-    absence: Array = learned("series", dtype=np.float32)  # the share of its help that usually lacks
-    lonely: Array = learned("series", dtype=np.float32)  # `deserted`, over this gap
+class Neighbours(NamedTuple):
+    heeded: int = switch("neighbours present")
+    usual_missing: Array = learned("series", dtype=np.float32)  # `missing`, over the long run
+    gap_absence: Array = learned("series", dtype=np.float32)  # `tick_absence`, over this gap
     surprise: Array = learned("series", dtype=np.float32)  # of its recent readings
     exposed: Array = learned("series", dtype=np.float32)  # steps for which it leans on a wild one
-    lacking: Floats = scratch("series")  # the share of its help that this tick lacks
-    deserted: Floats = scratch(
-        "series"
-    )  # how much of what that usually takes off its error is lost
+    missing: Floats = scratch("series")  # the share of its help that this tick lacks
+    tick_absence: Floats = scratch("series")  # the share of the usual gain that is lost thereby
 
 
 @kernel
@@ -37,47 +35,49 @@ def help_from(correlation: Floats, j: int, k: int) -> float:
 
 
 @kernel
-def observe(company: Company, screen: Screen, correlation: Floats, first: int) -> None:
+def observe(state: Neighbours, screen: Screen, correlation: Floats, first: int) -> None:
     """For the group that begins at `first`."""
     for j in range(first, first + correlation.shape[0]):
-        absent, total, usual = 0.0, 1e-12, company.absence[j]
+        absent, total, usual = 0.0, 1e-12, state.usual_missing[j]
         for k in range(correlation.shape[0]):
             given = help_from(correlation, j - first, k)
             total, absent = total + given, absent + given * math.isnan(screen.z[first + k])
-        company.lacking[j], company.deserted[j] = absent / total, 0.0
+        state.missing[j], state.tick_absence[j] = absent / total, 0.0
         if absent > usual * total:  # help adds to the precision of an estimate
             least = 1.0 / math.sqrt(1.0 + (1.0 - usual) * total)
             now = 1.0 / math.sqrt(1.0 + total - absent)
-            company.deserted[j] = min((now - least) / (1.0 + 1e-12 - least), 1.0) ** 2
+            state.tick_absence[j] = min((now - least) / (1.0 + 1e-12 - least), 1.0) ** 2
 
 
 @kernel
-def loneliness(company: Company, screen: Screen, task: int, j: int) -> float:
+def neighbours_absent(state: Neighbours, screen: Screen, task: int, j: int) -> float:
     """From 0 for a gap that has the usual help of the other series, to 1 for one that has none."""
-    if not company.heeded:
+    if not state.heeded:
         return 1.0 * (task == FORECAST)
-    now = 1.0 if task == FORECAST else float(company.deserted[j])
-    return min(now, float(company.lonely[j])) if screen.gap[j] >= CLASS_ENDS[0] else now
+    now = 1.0 if task == FORECAST else float(state.tick_absence[j])
+    return min(now, float(state.gap_absence[j])) if screen.gap[j] >= BUCKET_ENDS[0] else now
 
 
 @kernel
-def update(company: Company, screen: Screen, correlation: Floats, first: int) -> None:
+def update(state: Neighbours, screen: Screen, correlation: Floats, first: int) -> None:
     """Also finds the series that have gone wild. What surprises in all of them is real."""
     total, seen, p = 0.0, 0, correlation.shape[0]
     for j in range(first, first + p):
         rate = max(1.0 / (screen.gap[j] + 1.0), 0.05)
-        company.lonely[j] += rate * (company.deserted[j] - company.lonely[j])
-        if company.lacking[j] < 0.999:
-            company.absence[j] += USUAL_RATE * (min(company.lacking[j], 0.9) - company.absence[j])
-        size, company.exposed[j] = abs(screen.surprise[j]), max(company.exposed[j] - 1.0, 0.0)
-        company.surprise[j] += SURPRISE_RATE * (min(size, LARGEST_SURPRISE) - company.surprise[j])
-        total, seen = total + company.surprise[j] * (size > 0.0), seen + (size > 0.0)
+        state.gap_absence[j] += rate * (state.tick_absence[j] - state.gap_absence[j])
+        if state.missing[j] < 0.999:
+            state.usual_missing[j] += USUAL_RATE * (
+                min(state.missing[j], 0.9) - state.usual_missing[j]
+            )
+        size, state.exposed[j] = abs(screen.surprise[j]), max(state.exposed[j] - 1.0, 0.0)
+        state.surprise[j] += SURPRISE_RATE * (min(size, LARGEST_SURPRISE) - state.surprise[j])
+        total, seen = total + state.surprise[j] * (size > 0.0), seen + (size > 0.0)
     for k in range(p):
-        surprise = company.surprise[first + k]
-        if surprise > UNRULY + max(total - surprise, 0.0) / max(seen - 1, 1):
+        surprise = state.surprise[first + k]
+        if surprise > WILD + max(total - surprise, 0.0) / max(seen - 1, 1):
             for j in range(p):
                 usual = 0.0
                 for i in range(p):
                     usual += help_from(correlation, j, i)
                 if help_from(correlation, j, k) > LEANING * usual:
-                    company.exposed[first + j] = EXPOSURE
+                    state.exposed[first + j] = EXPOSURE
