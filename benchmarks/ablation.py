@@ -3,7 +3,7 @@
 python benchmarks/ablation.py FOLDER [NAME=PERIOD ...]
 
 Each figure is a loss with the part muted over that of the whole, so above 1 the part helps.
-The variable PARTS may name some, as in PARTS="own levels+drift".
+The variable PARTS may name some, as in PARTS="joint levels+drift".
 """
 
 import collections

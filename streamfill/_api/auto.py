@@ -13,7 +13,7 @@ from .parameters import listed
 class Auto(Model):
     """The default model: several candidates, weighted for each series by their errors in such gaps.
 
-    They are a random walk, two autoregressions, a regression on the neighbours' levels, and
+    They are a random walk, an autoregression, a regression on the neighbours' levels, and
     smoothed levels with their seasons. A guard holds the answer near the last value until they
     have proved better.
 
@@ -64,9 +64,10 @@ class Auto(Model):
         """What the model has learned. Changes nothing.
 
         `periods` are the cycles in use. `fill_weights` and `forecast_weights` give each series'
-        weights on the candidates for the next step: "walk", "own", "joint" and others. They add up
-        to 1. `correlation` is that of the series' one-step errors, in the order of `series`.
-        `kinds` and `ignored` are as for every model.
+        weights for the next step, which add up to 1: on its last value ("walk"), on its own past
+        ("own"), and on the regressions on all series ("joint"). `correlation` is that of the
+        series' one-step errors, in the order of `series`. `kinds` and `ignored` are as for
+        every model.
 
         `baseline` says how each series does against its last value. `ratio` is the model's error
         over the last value's in a gap of a step or two, or between the readings of a `slow` series,

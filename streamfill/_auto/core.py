@@ -19,7 +19,6 @@ from .._state import container, schema
 from .._time.cycles import as_periods, is_whole_days
 from .._types import Floats, Json, Name
 from . import grouping, search, step
-from .candidates import own
 from .candidates.kalman import VARIANCE, Filter
 from .inputs import leaders
 from .inputs.calendar import MAX_BINS
@@ -155,12 +154,8 @@ class AutoCore(Core[Auto]):
         if any(found) and not self._plan.led:
             self._replan(self._plan._replace(led=True))
         for district, leads in zip(self.districts(), found, strict=True):
-            inputs, regression = district.inputs, district.candidates.own
-            for follower, leader, lag in leads:
-                known = inputs.leaders.lags[follower, leader] == lag
-                if not known and not own.relies_on_leader(regression, inputs, follower):
-                    own.forget_leader(regression, follower)
-                    leaders.follow(inputs.leaders, inputs.screen, follower, leader, lag)
+            for lead in leads:
+                leaders.follow(district.inputs.leaders, district.inputs.screen, *lead)
         self._state.common.review[0] = min(max(clock, FIRST_REVIEW), RAREST_REVIEW)
 
     # Time.

@@ -8,6 +8,7 @@ from .core import AutoCore
 from .state import District
 from .tasks import BLACKOUT, BUCKET_ENDS, FILL, FORECAST, OUTAGE, SLOW_BUCKET
 
+_FAMILIES = {"walk": "walk", "last": "walk", "joint": "joint", "neighbours": "joint"}
 _LENGTHS = [f"{a + 1}-{b}" for a, b in zip((0, *BUCKET_ENDS), BUCKET_ENDS, strict=False)]
 _LENGTHS.append(f"{BUCKET_ENDS[-1] + 1}+")
 
@@ -22,9 +23,7 @@ def explain(core: AutoCore) -> dict[str, object]:
 
     def weights(task: int) -> dict[Name, dict[str, float]]:
         shares = {name: district.weights.shares[task, j] for name, (district, j) in homes.items()}
-        return {
-            n: dict(zip(COLUMNS, (s / s.sum()).tolist(), strict=True)) for n, s in shares.items()
-        }
+        return {name: _by_family(row) for name, row in shares.items()}
 
     return {
         "periods": [float(period) for period in core.seasons],
@@ -33,6 +32,14 @@ def explain(core: AutoCore) -> dict[str, object]:
         "correlation": correlation,
         "baseline": {name: _standing(*home) for name, home in homes.items()},
     }
+
+
+def _by_family(shares: Array) -> dict[str, float]:
+    """Candidates may come and go, and these three keys stay."""
+    total = dict.fromkeys(("walk", "own", "joint"), 0.0)
+    for column, share in zip(COLUMNS, (shares / shares.sum()).tolist(), strict=True):
+        total[_FAMILIES.get(column.split()[0], "own")] += share
+    return total
 
 
 def _standing(district: District, j: int) -> dict[str, object]:

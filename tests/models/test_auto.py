@@ -139,6 +139,7 @@ def test_it_shows_what_it_learned():
     values[1:, 2] = values[:-1, 0] + 0.01 * noise(1999)
     explained = learn(Auto(), as_ticks(values)).explain()
     assert explained["forecast_weights"]["c"]["joint"] > 0.99
+    assert list(explained["fill_weights"]["a"]) == ["walk", "own", "joint"]
     assert sum(explained["fill_weights"]["a"].values()) == pytest.approx(1)
     assert explained["correlation"][0, 1] == pytest.approx(0.8, abs=0.05)
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from streamfill import Auto
 from streamfill._api.model import core_of
-from streamfill._auto.candidates import COLUMNS, neighbour_regression
+from streamfill._auto.candidates import neighbour_regression
 from streamfill._auto.combine.weights import POOLING
-from streamfill._auto.tasks import BLACKOUT
+from streamfill._auto.tasks import BLACKOUT, FORECAST
 from tests.models.test_auto import forecasts, noise
 from tests.series.feeds import drift, miss, outages, without
 
@@ -26,12 +26,12 @@ def test_the_neighbour_regression_finds_the_few_series_that_one_is_made_of():
 def test_a_weight_is_the_pooled_error_to_a_power():
     model = Auto(24)
     model.fill_many(np.column_stack([drift(seed, 0.9, 1200) for seed in range(3)]))
-    [district], found = core_of(model).districts(), model.explain()["forecast_weights"][1]
+    model.predict_one()
+    [district] = core_of(model).districts()
+    found = district.weights.shares[FORECAST, 1]
     errors, combined, trials = (own[BLACKOUT, 0, 1].astype(float) for own in district.scores)
     ratios = errors / combined + POOLING * district.weights.pooled[BLACKOUT, 0] + 1 / trials + 0.01
-    np.testing.assert_allclose(
-        [found[name] for name in COLUMNS], ratios**-40 / sum(ratios**-40), 1e-4
-    )
+    np.testing.assert_allclose(found / found.sum(), ratios**-40 / sum(ratios**-40), 1e-4)
 
 
 def test_a_long_gap_follows_a_relation_of_levels_that_noise_hides_in_the_steps():

@@ -23,7 +23,7 @@ from ..._parts import Switch
 from ..._state.schema import part
 from ..._types import Ints
 
-NAMES = "walk", "own", "joint", "neighbour_regression", "levels"
+NAMES = "walk", "joint", "neighbour_regression", "levels"
 
 MODULES = {name: importlib.import_module(f"{__name__}.{name}") for name in NAMES}
 COLUMNS: list[str] = [column for module in MODULES.values() for column in module.COLUMNS]

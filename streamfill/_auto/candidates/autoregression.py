@@ -1,4 +1,4 @@
-"""What the two autoregressions share: their terms, and the memory that those are made of.
+"""The terms of the autoregression, and the memory that those are made of.
 
 A memory has a row for each of the last few z, newest first, and then for two running means.
 """
@@ -47,14 +47,14 @@ def common_terms(axes: Axes) -> list[Term]:
     return terms
 
 
-def own_terms(axes: Axes, lags: int, *, full: bool) -> list[Term]:
-    """A series' earlier changes and its profiles. `full` adds the lesser ones, and its leader."""
-    terms = [Term(("change", lag), 1.0, lag, lag + 1) for lag in range(1, lags - 1)]
+def own_terms(axes: Axes) -> list[Term]:
+    """A series' earlier change, its profiles, and last its leader."""
+    terms = [Term(("change", 1), 1.0, 1, 2)]
     for index, period in enumerate(axes["season"]):
-        priors = {"change": 0.3 if index else 0.5, "level": 0.1, "last": 0.2, "swing": 0.1}
-        for name in list(priors)[: (1 if index else 3) + full]:
-            terms.append(Term((period, name), priors[name], -(name != "level"), -1, (period, name)))
-    led = range(leaders.SIGNALS) if full and axes["led"] else ()
+        priors = {"change": 0.3} if index else {"change": 0.5, "level": 0.1, "last": 0.2}
+        for name, prior in priors.items():
+            terms.append(Term((period, name), prior, -(name != "level"), -1, (period, name)))
+    led = range(leaders.SIGNALS) if axes["led"] else ()
     return terms + [Term(("leader", part), 1.0, signal=("leader", part)) for part in led]
 
 

@@ -14,9 +14,10 @@ from ..._jit import WIDTH, kernel, load, nth, store
 from ..._numerics import linalg
 from ..._state.schema import Axes, Of, derived, learned, part, parts, scratch
 from ..._types import Floats
+from ..inputs import leaders
 from ..inputs.screening import near_range
 from ..inputs.state import Inputs
-from ..tasks import FAR, FORECAST, MEAN
+from ..tasks import BLACKOUT, FAR, FORECAST, HOLDOUT, MEAN
 from . import autoregression as ar
 from . import kalman
 
@@ -29,7 +30,7 @@ CROSS_PRIORS = 0.1, 0.1, 0.05  # sd of a coefficient on another series' recent t
 
 def _axes_by_group(outer: Axes) -> list[Axes]:
     recent, common = ar.recent_terms(LAGS), ar.common_terms(outer)
-    individual = ar.own_terms(outer, LAGS, full=False)
+    individual = ar.own_terms(outer)
     groups, keys = (
         kalman.axes_by_group(outer, LAGS, LAGS + ar.MEANS),
         [term.key for term in individual],
@@ -95,11 +96,24 @@ def propose(state: State, inputs: Inputs, task: int, out: Floats) -> None:
             linearise(group, inputs)
         if task != FAR:
             kalman.propose(f, inputs, task, 0.0, out)
+            if task == HOLDOUT + BLACKOUT and inputs.leaders.mean.size:
+                hide_leaders(group, inputs, out)
             continue
         for j in range(f.slow.size):
             z = near_range(inputs.screen, f.first + j, f.predicted[MEAN, j], 0.5)
             out[MEAN, f.first + j, 0] = z if z == f.predicted[MEAN, j] else math.nan
             ar.advance(group.far, group.far, LAGS, j, z, f.age[0])
+
+
+@kernel
+def hide_leaders(group: Group, inputs: Inputs, out: Floats) -> None:
+    """Take out what a leader did after the blackout holdout began."""
+    f, first = group.filter, group.coefficients.shape[1] - leaders.SIGNALS
+    for j in range(f.slow.size):
+        for signal in range(leaders.SIGNALS):
+            unknown = inputs.leaders.unknown[signal, f.first + j]
+            f.following[BLACKOUT, j] -= group.coefficients[j, first + signal] * unknown
+        out[MEAN, f.first + j, 0] = f.following[BLACKOUT, j]
 
 
 @kernel

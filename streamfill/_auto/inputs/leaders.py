@@ -16,6 +16,7 @@ from .screening import Screen
 SHORTEST_LAG = 2  # the joint filter sees a lead of one step
 SIGNALS = 2  # the leader's move, and its distance from its mean
 MEAN_RATE = 0.008
+WEAK = 0.15  # the agreement under which a leader may be replaced
 ROWS, CALM, PER_UNIT = 256, 128, 60.0  # of squashed errors, and how one is kept in a byte
 EVIDENCE = 5.5  # standard errors, which chance reaches about once in ten million tries
 
@@ -29,6 +30,7 @@ class Leaders(NamedTuple):
     lagged: Floats = learned("lag", "series")  # the recent z
     mean: Floats = learned("led")  # of the follower's leader, as lagged
     then: Floats = learned("led")  # that one's z when the blackout holdout began
+    agreement: Floats = learned("led")  # how often both move the same way, less how often not
     unknown: Floats = scratch(SIGNALS, "led")  # the part of the signals which that one can't know
 
 
@@ -73,6 +75,9 @@ def update(leaders: Leaders, clock: int, depth: int, echoes: Floats, completed: 
     for j in range(leaders.mean.size):
         place, lag = leader_of(leaders, j)
         leaders.mean[j] += MEAN_RATE * (back(leaders, clock, lag, place) - leaders.mean[j])
+        led = back(leaders, clock, lag, place) - back(leaders, clock, lag + 1, place)
+        product = led * (completed[j] - back(leaders, clock, 1, j))
+        leaders.agreement[j] += MEAN_RATE * ((product > 0) - (product < 0) - leaders.agreement[j])
         if depth == 0:
             leaders.then[j] = back(leaders, clock, 1, place)
     for j in range(completed.size):
@@ -102,6 +107,8 @@ def _lagged_products(errors: Array) -> Array:
 
 
 def follow(leaders: Leaders, screen: Screen, follower: int, leader: int, lag: int) -> None:
+    if leaders.lags[follower].any() and abs(leaders.agreement[follower]) > WEAK:
+        return
     if not leaders.lagged.any():
         leaders.lagged[:] = screen.completed
     leaders.mean[follower] = leaders.then[follower] = leaders.lagged[:, leader].mean()

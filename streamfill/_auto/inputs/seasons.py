@@ -13,14 +13,13 @@ from .calendar import Calendar, nearest_bin, place
 from .screening import Screen
 
 FIRST_RATE, LATER_RATE = 0.1, 0.3  # of a profile, by cycle; the later seasons have fewer cycles
-RUNNING_RATE = 0.15
 FADING = 2.0  # in a cycle, of the last reading's level
-LATEST, PREVIOUS, RUNNING = range(3)  # a profile one and two steps ago, and its running mean
+LATEST, PREVIOUS = 0, 1  # a profile one and two steps ago
 OPEN, CLOSED = 0, 1  # the bin that the clock is in, and the one before
 SUM, COUNT = 0, 1
 
 HARMONICS = 3
-SIGNALS = "change", "level", "last", "swing", *range(2 * HARMONICS)  # of each season
+SIGNALS = "change", "level", "last", *range(2 * HARMONICS)  # of each season
 WAVES = SIGNALS.index(0)
 SIGNAL_COUNT = len(SIGNALS)
 
@@ -31,8 +30,8 @@ class Seasons(NamedTuple):
     pending: Floats = learned("season", 2, 2, "series")  # what the two bins have yet to take in
     pending_bins: Ints = learned("season", 2, dtype=np.int64)
     residual: Array = learned("season", "series", dtype=np.float32)  # last reading less profile
-    past: Floats = learned("season", 3, "series", start=np.nan)
-    moving: Floats = scratch("season", 3, "series")  # that, as a step or a forecast moves it on
+    past: Floats = learned("season", 2, "series", start=np.nan)
+    moving: Floats = scratch("season", 2, "series")  # that, as a step or a forecast moves it on
     now: Floats = scratch("season", "series")  # each profile in this step
     shape: Floats = scratch("series")  # what the distinct seasons add to the level, once whole
 
@@ -54,7 +53,7 @@ def read(seasons: Seasons, calendar: Calendar, ahead: int, drift: Floats, signal
         if ahead == 0:
             copy(past[:, :], seasons.past[season][:, :])
         for j in range(seasons.shape.size):
-            now, mean = float(seasons.profiles[before, j]), past[RUNNING, j]
+            now = float(seasons.profiles[before, j])
             if part > 0.0:
                 now += part * (seasons.profiles[after, j] - now)
             now += drift[j] * whole
@@ -63,8 +62,6 @@ def read(seasons: Seasons, calendar: Calendar, ahead: int, drift: Floats, signal
                 seasons.shape[j] += now - seasons.centres[season, j] - drift[j] * ahead
             signals[row, j], signals[row + 1, j] = now - past[LATEST, j], -past[LATEST, j]
             signals[row + 2, j] = past[LATEST, j] - past[PREVIOUS, j]
-            signals[row + 3, j] = past[LATEST, j] - mean
-            past[RUNNING, j] = now if math.isnan(mean) else mean + RUNNING_RATE * (now - mean)
             past[LATEST, j], past[PREVIOUS, j] = now, past[LATEST, j]
         turn = 2.0 * math.pi * position / bins
         first_sin, first_cos, sin, cos = math.sin(turn), math.cos(turn), 0.0, 1.0

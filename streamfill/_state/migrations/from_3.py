@@ -147,9 +147,7 @@ class _District:
             yield joint + "coefficients", _spread(old["2.coefficients"], old["slow"] == 0)
 
     def own_and_levels(self) -> Named:
-        tracks = [self.all(f"1.{name}") for name in ("shadow", "free", "mean", "mean")]
-        yield "candidates.own.memory", np.stack(tracks)
-        yield "candidates.own.age", self.first["age"]
+        """Of `own`, only what the next version takes from it."""
         yield "candidates.own.noise", self.all("1.slow")
         yield "candidates.own.sums", self.all("1.own_sums", 0)[:, :-1]
         yield "candidates.own.coefficients", _spread(self.all("1.coefficients", 0), ~self.slow)

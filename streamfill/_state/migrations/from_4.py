@@ -1,6 +1,9 @@
-"""Version 5 gives some of the parts of `Auto` other names."""
+"""Version 5 gives some parts of `Auto` other names, and its leaders to the joint autoregression."""
+
+import numpy as np
 
 from ..._types import Array, Json
+from ..schema import mirrored
 
 _RENAMED = {
     "company.absence": "neighbours.usual_missing",
@@ -15,6 +18,43 @@ _RENAMED = {
 
 
 def upgrade(header: Json, arrays: dict[str, Array]) -> dict[str, Array]:
+    if header["model"] != "Auto":
+        return arrays
+    for first in range(0, len(groups := header["plan"]["groups"]), 4):
+        prefix = f"{first // 4}."
+        old = {n.removeprefix(prefix): arrays.pop(n) for n in [*arrays] if n.startswith(prefix)}
+        if header["plan"].get("led"):
+            _hand_over_leaders(old, list(map(len, groups[first : first + 4])))
+        old["inputs.seasons.past"] = old["inputs.seasons.past"][:, :2]
+        arrays |= {prefix + n: a for n, a in old.items() if not n.startswith("candidates.own.")}
     for before, after in _RENAMED.items():
         arrays = {name.replace(before, after): array for name, array in arrays.items()}
     return arrays
+
+
+def _hand_over_leaders(old: dict[str, Array], sizes: list[int]) -> None:
+    """Each equation gets two more terms. That of a follower becomes the one that `own` had."""
+    slopes, sums, noise = (old[f"candidates.own.{n}"] for n in ("coefficients", "sums", "noise"))
+    led = np.count_nonzero(old.get("inputs.leaders.lags", slopes[:, :0]), axis=1) > 0
+    old["inputs.leaders.agreement"] = 1.0 * led
+    old["scores.errors"] = errors = old["scores.errors"].copy()
+    errors[:, :, led, 2] = errors[:, :, led, 1]
+    for index, p in enumerate(sizes):
+        path, first = f"candidates.joint.groups.{index}.", sum(sizes[:index])
+        fitted = np.pad(old[path + "coefficients"], [(0, 0), (0, 2)])
+        products, width = old[path + "own_sums"], old[path + "coefficients"].shape[1]
+        products = np.insert(np.insert(products, [-1, -1], 0, axis=1), [-1, -1], 0, axis=2)
+        shared = width + 3 - products.shape[1]
+        old[path + "coefficients"], old[path + "own_sums"] = fitted, products
+        for j in np.flatnonzero(led[first : first + p]):
+            equation, sd = slopes[first + j], noise[first + j]
+            fitted[j], products[j, :, :shared] = 0.0, 0.0
+            fitted[j, j : 3 * p : p], fitted[j, -2:] = equation[:3], equation[-2:]
+            fitted[j, 3 * p : shared] = equation[3 : 3 + shared - 3 * p]
+            block = sd**2 * sums[first + j, [[-5, -4], [-4, -2]]]
+            products[j, :, -1], products[j, -3:-1, -3:-1] = 0.0, block
+            products[j, -3:-1, -1] = block @ equation[-2:]
+            whole = mirrored(old[path + "shared_sums"], (shared, shared))
+            products[j, -1, :shared] = fitted[j, :shared] @ whole
+            for name in "filter.slow", "filter.fast":
+                old[path + name] = np.where(np.arange(p) == j, sd, old[path + name])
