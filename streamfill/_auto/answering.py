@@ -8,30 +8,15 @@ from .._series.answers import restore, restore_fill
 from .._series.buffers import EXPECTED, FORECAST_SD, LARGEST_SCORE, SD, Buffers
 from .._series.buffers import FORECAST as FORECAST_MEAN
 from .._series.kinds import gauge
-from .._series.state import COUNTER, FLOOR, STATE, Layer, Traits
+from .._series.state import STATE, Layer, Traits
 from . import calibration, guard
 from .candidates import multirate
 from .combine import corrector, weights
 from .combine.neighbours import neighbours_absent
-from .holdout import usual_error
 from .inputs.schedule import OFF, UNREAD
 from .inputs.screening import as_value
 from .state import District
-from .tasks import (
-    BLACKOUT,
-    FAR,
-    FILL,
-    FORECAST,
-    LONGEST,
-    MEAN,
-    OUTAGE,
-    SD_PER_ERROR,
-    SLOW_BUCKET,
-    STD,
-    bucket_of,
-)
-
-FAR_BENEFIT = 1.5  # on the guard's trust, for a forecast that nothing can have gone wild in
+from .tasks import BLACKOUT, FILL, FORECAST, LONGEST, MEAN, OUTAGE, SLOW_BUCKET, STD, bucket_of
 
 
 @kernel
@@ -41,9 +26,7 @@ def combine(district: District, layer: Layer, task: int) -> None:
     for j in range(district.members.size):
         absent = neighbours_absent(district.neighbours, screen, task, j)
         mean, sd = weights.mixture(district.weights, district.scores, inputs, task, j, absent)
-        sd *= calibration.scale(
-            district.calibration, task, j, 0.0 if inputs.slow[j] else screen.gap[j]
-        )
+        sd *= calibration.scale(district.calibration, task, j, screen.gap[j] * (1 - inputs.slow[j]))
         net.mixed[task, MEAN, j], net.mixed[task, STD, j] = mean, sd
     corrector.correct(net, inputs, task)
     for j in range(district.members.size):
@@ -52,9 +35,8 @@ def combine(district: District, layer: Layer, task: int) -> None:
             since = layer.learned.traits[district.members[j]].gap
             mean, slow_sd = multirate.estimate(district.multirate, inputs, task, j, since)
             slow_sd *= calibration.scale(district.calibration, task, j, 0.0)
-            sd = slow_sd + max(sd - slow_sd, 0.0) / (
-                1.0 + 0.25 * district.multirate.spans[j].count ** 2
-            )
+            spans = district.multirate.spans[j].count
+            sd = slow_sd + max(sd - slow_sd, 0.0) / (1.0 + 0.25 * spans**2)
         elif gap < corrector.SHALLOW:
             mean += corrector.correction(net, task, j)
         inputs.estimates[task, MEAN, j], inputs.estimates[task, STD, j] = mean, sd
@@ -69,19 +51,11 @@ def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float,
     bucket = SLOW_BUCKET if inputs.slow[j] else bucket_of(screen.gap[j])
     absent = 0.0 if inputs.slow[j] else neighbours_absent(district.neighbours, screen, task, j)
     trust = guard.trust(district.guard, bucket, j, absent)
-    score: guard.Score = district.guard.scores[OUTAGE, bucket, j]
-    if bucket == LONGEST:  # the filters know little of what drifts over hundreds of steps
-        sd = max(sd, SD_PER_ERROR * min(score.model, score.last) * min(traits.gap / 100, 1.5))
-    sd = max(sd, district.guard.contaminated[j] * SD_PER_ERROR * score.last)
+    sd = max(sd, guard.least_sd(district.guard, bucket, j, traits.gap))
     if inputs.schedule.now[j] == OFF:
         trust, sd = 1.0, gauge.AT_REST * sd
     elif inputs.schedule.now[j] == UNREAD and not inputs.slow[j]:
-        # No fill was ever scored here, and the profile is a guess. Only the walk knows no season.
-        # The series may be anywhere, but for what the neighbours tell that one.
-        walk = district.scores.errors[:, LONGEST - 1, j, 0]
-        untold = min(1.0, walk[OUTAGE] / walk[BLACKOUT] + absent)
-        z, trust = inputs.proposals[task, MEAN, j, 0], 1.0 * (untold < 0.7)
-        sd = max(sd, 0.5 * untold * (screen.high[j] - screen.low[j]))
+        z, sd, trust = unscored(district, task, j, sd, absent)
     if traits.kind == STATE:
         trust = 1.0 * (trust > 0.5)
     if task == FILL:
@@ -89,22 +63,31 @@ def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float,
     last = guard.baseline(screen, layer, j, place)
     proposed = guard.proposal(inputs, layer, j, place, z, last)
     withheld = (1.0 - trust) * (proposed - last)
-    return proposed - withheld - traits.trend, math.sqrt(
-        (screen.unit[j] * sd) ** 2 + (0.5 * withheld) ** 2
-    )
+    sd = math.sqrt((screen.unit[j] * sd) ** 2 + (0.5 * withheld) ** 2)
+    return proposed - withheld - traits.trend, sd
+
+
+@kernel
+def unscored(district: District, task: int, j: int, sd: float, absent: float) -> tuple[float, ...]:
+    """The z, sd and trust at a phase that is never read, where the profile is a guess.
+
+    Only the walk knows no season. The series may be anywhere, but for what the neighbours tell it.
+    """
+    walk, screen = district.scores.errors[:, LONGEST - 1, j, 0], district.inputs.screen
+    untold = min(1.0, walk[OUTAGE] / walk[BLACKOUT] + absent)
+    sd = max(sd, 0.5 * untold * (screen.high[j] - screen.low[j]))
+    return district.inputs.proposals[task, MEAN, j, 0], sd, 1.0 * (untold < 0.7)
 
 
 @kernel
 def answer(district: District, layer: Layer, buffers: Buffers, task: int) -> None:
     """Write a FILL or a FORECAST to the buffers, as values that each series could have."""
     inputs, screen = district.inputs, district.inputs.screen
-    rows = buffers.forecast if task == FORECAST else buffers.filled
+    rows, widths = buffers.forecast if task == FORECAST else buffers.filled, buffers.quantiles
     for j in range(district.members.size):
         place, unit = district.members[j], screen.unit[j]
-        mean, sd = (
-            as_value(screen, j, inputs.estimates[task, MEAN, j]),
-            unit * inputs.estimates[task, STD, j],
-        )
+        mean = as_value(screen, j, inputs.estimates[task, MEAN, j])
+        sd = unit * inputs.estimates[task, STD, j]
         value = buffers.tick[place] if task == FILL else math.nan
         if unit and math.isnan(value):
             mean, sd = guarded(district, layer, task, j)
@@ -114,10 +97,8 @@ def answer(district: District, layer: Layer, buffers: Buffers, task: int) -> Non
             buffers.score[0] = max(buffers.score[0], min(score, LARGEST_SCORE))
         rows[MEAN, place], rows[STD, place] = mean, sd
         if math.isnan(value):
-            gap, seen = screen.gap[j], screen.seen[j]
-            calibration.surround(
-                district.calibration, task, j, gap, seen, rows[:, place], buffers.quantiles
-            )
+            gap, seen, column = screen.gap[j], screen.seen[j], rows[:, place]
+            calibration.surround(district.calibration, task, j, gap, seen, column, widths)
         if task == FILL:
             restore_fill(layer, buffers, place)
         else:
@@ -133,37 +114,3 @@ def judge(district: District, layer: Layer, buffers: Buffers) -> None:
             buffers.basis[mean, place] = as_value(screen, j, estimates[task, MEAN, j])
             buffers.basis[sd, place] = screen.unit[j] * estimates[task, STD, j]
     anomalies.judge(layer, buffers, district.members)
-
-
-@kernel
-def guarded_far(district: District, j: int, depth: float, z: float, last: float) -> float:
-    earned = guard.shrinkage(district.guard, BLACKOUT, min(bucket_of(depth), LONGEST - 1), j)
-    return last + min(FAR_BENEFIT * earned, 1.0) * (z - last)
-
-
-@kernel
-def answer_far(district: District, layer: Layer, buffers: Buffers) -> None:
-    """The forecast in the buffers is that of the step before, and becomes this one's."""
-    inputs, screen, rows = district.inputs, district.inputs.screen, buffers.forecast
-    for j in range(district.members.size):
-        place, depth = district.members[j], inputs.depths[FAR, j]
-        traits: Traits = layer.learned.traits[place]
-        z = weights.mixture(district.weights, district.scores, inputs, FAR, j, 1.0)[0]
-        z = guarded_far(district, j, depth, z, screen.completed[j])
-        sd = SD_PER_ERROR * usual_error(district.scores, depth, j)
-        if not abs(z) + sd < 1e100:
-            z, sd = screen.completed[j], 0.0
-        mean, widest = as_value(screen, j, z), max(sd, inputs.estimates[FORECAST, STD, j])
-        sd = widest if screen.gap[j] else sd  # in which the quantiles were learned
-        if traits.kind == COUNTER:
-            mean += depth * traits.rate * traits.detrended
-            mean = max(mean, rows[MEAN, place] + traits.offset - traits.trend)
-        if inputs.schedule.now[j] == OFF:
-            mean = layer.learned.ends[place, FLOOR].value + traits.offset - traits.trend
-            sd, widest = gauge.AT_REST * sd, gauge.AT_REST * widest
-        rows[MEAN, place], rows[STD, place] = mean, screen.unit[j] * sd
-        calibration.surround(
-            district.calibration, FAR, j, depth, screen.seen[j], rows[:, place], buffers.quantiles
-        )
-        rows[STD, place] = screen.unit[j] * widest
-        restore(layer, rows, place)

@@ -59,9 +59,8 @@ def deepness(depth: float) -> float:
 
 @kernel
 def scale(state: Calibration, task: int, j: int, depth: float) -> float:
-    return math.exp(
-        state.scaling * (state.scales[task, j] + deepness(depth) * state.deep_scales[task])
-    )
+    logarithm = state.scales[task, j] + deepness(depth) * state.deep_scales[task]
+    return math.exp(state.scaling * logarithm)
 
 
 @kernel
@@ -84,10 +83,8 @@ def quantile(own: Array, shared: Array, side: int, normal: float) -> float:
     """In sds, where a normal distribution has `normal`. Past the last knot it is a power law."""
     before = reached = start = 0.0
     for k in range(KNOTS):
-        before, reached = (
-            reached,
-            max(NORMAL[k] * own[side * KNOTS + k] * shared[side * KNOTS + k], 1.05 * reached),
-        )
+        knot = NORMAL[k] * own[side * KNOTS + k] * shared[side * KNOTS + k]
+        before, reached = reached, max(knot, 1.05 * reached)
         if normal <= NORMAL[k]:
             return before + (reached - before) * (normal - start) / (NORMAL[k] - start)
         start = NORMAL[k]
@@ -108,11 +105,8 @@ def surround(
     """Put an interval around an answer's mean and sd. An sd from a few values gets Student's."""
     own, shared = state.own[task, j], state.shared[task, POOLS[bucket_of(depth)]]
     most = quantiles.size - 1
-    width = (
-        column[STD]
-        * quantiles[int(min(seen, most) if seen > 0 else 0)]
-        / (quantiles[most] + 1e-300)
-    )
+    student = quantiles[int(min(seen, most) if seen > 0 else 0)]
+    width = column[STD] * student / (quantiles[most] + 1e-300)
     column[LOWER] = column[MEAN] - width * quantile(own, shared, 0, quantiles[most])
     column[UPPER] = column[MEAN] + width * quantile(own, shared, 1, quantiles[most])
 

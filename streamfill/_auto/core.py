@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import check_series_count
 from .._core.answers import LEVEL
-from .._core.core import Core, Parts, new_buffers, silent_rows
+from .._core.core import EXACT_SKIP, Core, Parts, new_buffers, silent_rows
 from .._jit import Many, pin, with_fields
 from .._numerics.threads import one_blas_thread
 from .._series.buffers import PATH, RUN, STD, Block
@@ -28,7 +28,6 @@ from .state import FIRST_REVIEW, Auto, Common, District
 
 MAX_FEATURES, MAX_PERIODS = 64, 6
 RAREST_REVIEW = 1_600  # steps
-EXACT_SKIP = 64  # steps of a silence that are filtered one by one, beside a part of a cycle
 
 
 class AutoCore(Core[Auto]):
@@ -148,9 +147,7 @@ class AutoCore(Core[Auto]):
         clock = int(self._state.common.calendar.clock[0])
         if groups := grouping.better_groups([d.moves for d in self.districts()], self._plan.groups):
             self._replan(self._plan._replace(groups=groups))
-        found = [
-            list(leaders.find(district.inputs.leaders, clock)) for district in self.districts()
-        ]
+        found = [list(leaders.find(d.inputs.leaders, clock)) for d in self.districts()]
         if any(found) and not self._plan.led:
             self._replan(self._plan._replace(led=True))
         for district, leads in zip(self.districts(), found, strict=True):

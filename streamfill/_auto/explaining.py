@@ -45,9 +45,7 @@ def _by_family(shares: Array) -> dict[str, float]:
 def _standing(district: District, j: int) -> dict[str, object]:
     """A ratio is the model's error over the last value's, or None where it has not been tried."""
     scores, slow = district.guard.scores[:, :, j], bool(district.multirate.started[j])
-    outage, blackout = (
-        {} if slow else _by_length(scores[pattern]) for pattern in (OUTAGE, BLACKOUT)
-    )
+    outage, blackout = ({} if slow else _by_length(scores[p]) for p in (OUTAGE, BLACKOUT))
     return {
         "ratio": _ratio(scores[OUTAGE, SLOW_BUCKET if slow else 0]),
         "trust": float(district.guard.trust[j]) if district.inputs.screen.unit[j] else 0.0,

@@ -18,7 +18,7 @@ from .._types import Array, Floats, Records
 from .inputs.schedule import OFF
 from .inputs.screening import Screen, as_value, near_range
 from .inputs.state import Inputs
-from .tasks import BLACKOUT, BUCKETS, LONGEST, OUTAGE, SLOW_BUCKET
+from .tasks import BLACKOUT, BUCKETS, LONGEST, OUTAGE, SD_PER_ERROR, SLOW_BUCKET
 
 MEMORY = 25.0  # gaps
 PROOF = 4.0  # gaps after which a bucket goes by its own score alone
@@ -40,6 +40,7 @@ class Score:
 class Guard(NamedTuple):
     wary: int = switch("trust")
     isolating: int = switch("fault isolation")
+    charging: int = switch("optimism")
     scores: Records = learned(2, BUCKETS + 1, "series", dtype=Score)
     held: Floats = learned(2, "series", start=np.nan)  # the last total before each holdout
     before: Floats = learned("series")  # z, or the model's estimate of it, in the last step
@@ -78,11 +79,8 @@ def shrinkage(guard: Guard, pattern: int, bucket: int, j: int) -> float:
         slope = 3.0 * score.last - 4.0 * score.half + score.model
         share = 0.0 if not slope > 1e-6 * score.last else slope / max(4.0 * bend, slope)
         if bucket == LONGEST:  # a drift grows in the longest gaps, so a gain must be beyond luck
-            gain = (
-                1.0
-                - min(score.half, score.model) / (score.last + 1e-300)
-                - SLIGHT * (shorter < bucket)
-            )
+            ratio = min(score.half, score.model) / (score.last + 1e-300)
+            gain = 1.0 - ratio - SLIGHT * (shorter < bucket)
             share *= min(max(gain, 0.0) * math.sqrt(score.trials) / LUCK, 1.0)
         proven = min(score.trials / PROOF, 1.0)
         total += open_share * proven * share
@@ -99,6 +97,14 @@ def trust(guard: Guard, bucket: int, j: int, absent: float) -> float:
     if absent < 1.0:
         total += (1.0 - absent) * shrinkage(guard, OUTAGE, bucket, j)
     return float(min(BENEFIT * total, 1.0) * (1.0 - guard.contaminated[j]))
+
+
+@kernel
+def least_sd(guard: Guard, bucket: int, j: int, gap: float) -> float:
+    """The filters know little of what drifts over hundreds of steps, or of a wild neighbour."""
+    score: Score = guard.scores[OUTAGE, bucket, j]
+    drifted = min(score.model, score.last) * min(gap / 100, 1.5) if bucket == LONGEST else 0.0
+    return float(SD_PER_ERROR * max(drifted, guard.contaminated[j] * score.last))
 
 
 @kernel
@@ -120,10 +126,8 @@ def count(score: Score, miss: float, lead: float, worth: float, optimism: float)
 def watch(guard: Guard, screen: Screen, j: int, z: float, exposed: bool) -> None:
     """A gap can't be scored. So an estimate that leaps while a neighbour is wild is given up."""
     if not math.isnan(screen.values[j]):
-        guard.contaminated[j], z = (
-            0.0,
-            screen.accepted[j] if math.isnan(screen.z[j]) else screen.z[j],
-        )
+        guard.contaminated[j] = 0.0
+        z = screen.accepted[j] if math.isnan(screen.z[j]) else screen.z[j]
     elif exposed and (z - guard.before[j]) ** 2 > LEAP**2 * screen.movement[j]:
         guard.contaminated[j] = guard.isolating
     guard.before[j] = z

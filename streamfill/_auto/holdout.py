@@ -13,7 +13,7 @@ import numpy as np
 from .._jit import WIDTH, if_less, kernel, load, store
 from .._state.schema import learned
 from .._types import Array, Floats
-from .tasks import BLACKOUT, BUCKETS, HOLDOUT, LONGEST, MIDDLES, OUTAGE, position_of, worth
+from .tasks import BLACKOUT, BUCKETS, LONGEST, MIDDLES, position_of, worth
 
 SHORT, SHORT_ROUNDS, LONG = 37, 6, 163  # steps; one long holdout follows several short ones
 STAGGER = 59  # steps between the holdouts of two series
@@ -42,14 +42,6 @@ def depth_at(clock: int) -> int:
 
 
 @kernel
-def set_depths(depths: Floats, ending: Floats, clock: int) -> None:
-    for j in range(ending.size):
-        depths[HOLDOUT + OUTAGE, j] = depth_at(clock + STAGGER * j)
-        depths[HOLDOUT + BLACKOUT, j] = depth_at(clock)
-        ending[j] = depth_at(clock + STAGGER * j + 1) == 0
-
-
-@kernel
 def count(
     scores: Scores,
     pattern: int,
@@ -61,24 +53,20 @@ def count(
     least: float,
 ) -> None:
     """Score series j's proposals, and their combination. No error is under `least`."""
-    trials = scores.trials[pattern, bucket, j] = min(
-        scores.trials[pattern, bucket, j] + worth(bucket), 2 * SCALE_MEMORY
-    )
+    trials = min(scores.trials[pattern, bucket, j] + worth(bucket), 2 * SCALE_MEMORY)
+    scores.trials[pattern, bucket, j] = trials
     young = 2.0 / (trials / worth(bucket) + 3.0)
     rate = max(worth(bucket) / MEMORY, young)
     missed, before = min(1e30, abs(z - estimate)) + least, scores.combined[pattern, bucket, j]
     if not before:  # a bucket starts from the one below, and the first from the unit
         before = (scores.combined[pattern, bucket - 1, j] if bucket else 0.0) or 1.0
-    scores.combined[pattern, bucket, j] = before + max(worth(bucket) / SCALE_MEMORY, young) * (
-        missed - before
-    )
+    slower = max(worth(bucket) / SCALE_MEMORY, young)
+    scores.combined[pattern, bucket, j] = before + slower * (missed - before)
     errors, start = scores.errors[pattern, bucket], before * (1.0 if trials < 1.0 else ABSTAINING)
     for k in range(0, errors.shape[1], WIDTH):
         error, usual = abs(z - load(proposals, j, k)) + least, load(errors, j, k)
-        error, usual = (
-            if_less(error, 1e30, error, ABSTAINING * missed),
-            if_less(0.0, usual, usual, start),
-        )
+        error = if_less(error, 1e30, error, ABSTAINING * missed)
+        usual = if_less(0.0, usual, usual, start)
         store(errors, j, k, usual + rate * (error - usual))
 
 

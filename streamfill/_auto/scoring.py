@@ -5,11 +5,11 @@ import math
 from .._jit import kernel
 from .._series.state import Layer
 from . import calibration, guard, holdout
-from .answering import guarded_far
 from .candidates.autoregression import MEMORY
 from .combine import weights
 from .combine.neighbours import neighbours_absent
 from .inputs.screening import SPIKE, USED, as_z, near_range
+from .long_horizon import guarded_far
 from .state import District
 from .tasks import (
     BLACKOUT,
@@ -40,9 +40,8 @@ def score(district: District, layer: Layer) -> None:
                 district.guard.held[pattern, j] = last
         if math.isnan(z):
             trust = district.guard.trust[j] if math.isnan(screen.values[j]) else 1.0
-            z = screen.accepted[j] + trust * (
-                near_range(screen, j, estimate, 0.1) - screen.accepted[j]
-            )
+            lead = near_range(screen, j, estimate, 0.1) - screen.accepted[j]
+            z = screen.accepted[j] + trust * lead
         inputs.completed[j] = z if screen.unit[j] else 0.0
         guard.watch(district.guard, screen, j, estimate, district.neighbours.exposed[j] > 0)
         if not screen.unit[j] or math.isnan(screen.values[j]):
@@ -75,13 +74,10 @@ def score_real(district: District, layer: Layer, task: int, j: int, last: float)
         return
     miss = (layer.totals[place] - last) / screen.unit[j]
     lead = (guard.proposal(inputs, layer, j, place, z, last) - last) / screen.unit[j]
-    pattern = (
-        BLACKOUT
-        if not slow and neighbours_absent(district.neighbours, screen, task, j) > 0.5
-        else OUTAGE
-    )
+    absent = not slow and neighbours_absent(district.neighbours, screen, task, j) > 0.5
     share = 2 * worth(0) if slow else worth(bucket) / (1 + (bucket > 0))
-    guard.count(district.guard.scores[pattern, bucket, j], miss, lead, share, 0.0)
+    record = district.guard.scores[BLACKOUT if absent else OUTAGE, bucket, j]
+    guard.count(record, miss, lead, share, 0.0)
 
 
 @kernel
@@ -105,5 +101,5 @@ def score_holdout(district: District, layer: Layer, pattern: int, j: int, depth:
     lead = (guard.proposal(inputs, layer, j, place, mean, held) - held) / screen.unit[j]
     # The model has learned from the readings in the gap, which flatters it, most in long ones.
     optimism = min(math.sqrt(depth / min(screen.lived[j], MEMORY)), 0.6)
-    optimism *= 1.0 if bucket == LONGEST else 0.5
+    optimism *= district.guard.charging * (1.0 if bucket == LONGEST else 0.5)
     guard.count(district.guard.scores[pattern, bucket, j], miss, lead, worth(bucket), optimism)

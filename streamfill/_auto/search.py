@@ -68,8 +68,6 @@ def look(
 
 def check(search: Search) -> None:
     due, steps, width = search.steps.tolist()
-    if (
-        not (1 <= width <= WIDEST_ROW and 0 <= steps <= steps + due <= ROWS * width)
-        and search.history.size
-    ):
+    possible = 1 <= width <= WIDEST_ROW and 0 <= steps <= steps + due <= ROWS * width
+    if search.history.size and not possible:
         raise ValueError("its search for a period is impossible")

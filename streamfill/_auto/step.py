@@ -23,11 +23,11 @@ from .._series.layer import lengthen_gaps
 from .._series.noting import note
 from .._series.screening import screen
 from .._series.state import STATE
-from . import answering, candidates, grouping, holdout, scoring, search
-from .candidates import multirate, neighbour_regression
-from .combine import corrector, neighbours, weights
-from .inputs import leaders, regressors, schedule, screening, seasons
-from .inputs.state import read_inputs
+from . import answering, candidates, grouping, long_horizon, scoring, search
+from .candidates import multirate
+from .combine import corrector, neighbours
+from .inputs import regressors, schedule, screening
+from .inputs.state import read_holdouts, read_inputs, update_inputs
 from .state import Auto, District
 from .tasks import FAR, FILL, FORECAST, HOLDOUT, MEAN, STD, TASKS
 
@@ -125,22 +125,19 @@ def reusable_stage(model: Auto) -> int:
 def read(model: Auto, district: District, known: regressors.Regressors, ahead: int) -> None:
     for j in range(district.members.size):
         district.inputs.slow[j] = district.multirate.started[j]
-        district.inputs.drift[j] = district.candidates.levels.drift[j]
     read_inputs(district.inputs, model.common.calendar, known, ahead, model.layer, district.members)
 
 
 @kernel
 def observe(model: Auto, district: District) -> None:
-    inputs, walks = district.inputs, district.candidates.walk
+    inputs = district.inputs
     for j in range(district.members.size):
         place = district.members[j]
         switches = model.layer.learned.traits[place].kind >= STATE
         screening.observe(
             inputs.screen, j, model.buffers.tick[place], inputs.estimates[FORECAST], switches
         )
-    for index in range(walks.size):
-        walk = nth(walks.groups, index)
-        neighbours.observe(district.neighbours, inputs.screen, walk.correlation, walk.first)
+    neighbours.observe(district.neighbours, inputs)
 
 
 @kernel
@@ -154,33 +151,21 @@ def propose(district: District, task: int) -> None:
 @kernel
 def learn(model: Auto, district: District) -> None:
     inputs, calendar, members = district.inputs, model.common.calendar, district.members
-    screen, clock, walks = inputs.screen, calendar.clock[0], district.candidates.walk
-    holdout.set_depths(inputs.depths, inputs.ending, clock)
+    screen, clock = inputs.screen, calendar.clock[0]
+    read_holdouts(inputs, clock)
     for task in range(HOLDOUT, TASKS):
         propose(district, task)
-    for index in range(walks.size):
-        walk = nth(walks.groups, index)
-        neighbours.update(district.neighbours, screen, walk.correlation, walk.first)
+    neighbours.update(district.neighbours, inputs)
     scoring.score(district, model.layer)
-    weights.update(district.weights, district.scores, clock)
     corrector.update(district.corrector, district.scores, inputs)
     candidates.update(district.candidates, inputs)
-    pulls = district.candidates.neighbour_regression.positions[neighbour_regression.REAL]
     for j in range(members.size):
         traits = model.layer.learned.traits[members[j]]
         if screen.unit[j] and not math.isnan(screen.reading[j]):
-            pull = pulls[neighbour_regression.LAST, j]
-            multirate.update(district.multirate, inputs, j, traits.gap, traits.slow > 0, pull)
-    seasons.update(inputs.seasons, calendar, screen, inputs.slow)
+            multirate.update(district.multirate, inputs, j, traits.gap, traits.slow > 0)
+    update_inputs(inputs, calendar, district.corrector.echoes[0])
     schedule.update(
         inputs.schedule, calendar, model.layer, members, model.buffers.values, screen.values
-    )
-    leaders.update(
-        inputs.leaders,
-        clock,
-        holdout.depth_at(clock),
-        district.corrector.echoes[0],
-        inputs.completed,
     )
     grouping.update(district.moves, screen.completed, inputs.completed, clock)
     search.update(model.common.search, screen, members)
@@ -204,7 +189,7 @@ def look_far(model: Auto, ahead: int) -> None:
         read(model, district, model.ahead, ahead)
         propose(district, FAR)
         if ahead:
-            answering.answer_far(district, model.layer, model.buffers)
+            long_horizon.answer_far(district, model.layer, model.buffers)
     regressors.update(model.ahead, model.buffers.inputs, model.common.calendar.clock[0] + ahead)
 
 

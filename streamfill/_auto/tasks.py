@@ -12,7 +12,6 @@ MEAN, STD = 0, 1
 # A candidate with a memory keeps it on several tracks: as it stood when each holdout began, as at
 # the last reading, and as it follows every step.
 GAP, PRESENT, TRACKS = 2, 3, 4
-FOLLOWED = 4  # steps of a real gap whose fills are as good as readings to go on from
 
 # A depth is the number of steps since the last value that may be used. Its buckets end at these.
 BUCKET_ENDS = 2, 4, 8, 16, 48
@@ -20,13 +19,6 @@ BUCKETS = len(BUCKET_ENDS) + 1
 LONGEST, SLOW_BUCKET = BUCKETS - 1, BUCKETS  # the last is for the gaps of a slow series
 MIDDLES = 0.0, 3.0, 6.0, 12.0, 28.0, 100.0  # the depth that each bucket stands for
 SD_PER_ERROR = 1.25  # of a normal distribution, over its mean absolute error
-
-
-@kernel
-def track_of(task: int, depth: float) -> int:
-    if depth < (FOLLOWED if task < FAR else 1) or task == FAR:
-        return PRESENT
-    return GAP if task < FAR else task - HOLDOUT
 
 
 @kernel

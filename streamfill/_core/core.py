@@ -37,6 +37,7 @@ from .._types import Floats, Json, Key, Name, Numbers
 from . import dicts
 from .answers import LEVEL, Anomaly, quantiles
 
+EXACT_SKIP = 64  # steps of a silence that are filtered one by one
 PATIENCE = 0.05  # seconds in a kernel, which can't be interrupted, under which a block doubles
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core.answers import LEVEL
-from .._core.core import NO_BLOCK, Core, Parts, new_buffers, silent_rows
+from .._core.core import EXACT_SKIP, NO_BLOCK, Core, Parts, new_buffers, silent_rows
 from .._jit import pin, with_fields
 from .._series.buffers import RUN, Block
 from .._series.options import SeriesOptions
@@ -21,7 +21,6 @@ from .state import VAGUE, Belief, Dlm, Scratch, Structure
 from .structure import Layout
 
 MAX_STATES = 2_000  # a tick costs the square of this, times the series
-EXACT_SKIP = 64  # steps of a silence that are filtered one by one
 
 
 class DlmCore(Core[Dlm]):

@@ -1,6 +1,7 @@
 """Dense linear algebra on small matrices, in place. Slices of a matrix give the sizes."""
 
 import math
+from collections.abc import Sequence
 
 from .._jit import WIDTH, add_up, kernel, load, multiply_add, pick, splat, store
 from .._types import Floats, Ints
@@ -34,28 +35,37 @@ def add_row(target: Floats, row: int, weight: float, source: Floats, source_row:
 
 
 @kernel
+def add_to_rows(
+    target: Floats, source: Floats, rows: Sequence[int], weight: float, left: Floats, right: Floats
+) -> None:
+    """target = source + weight * left' right in four rows, whose sums overlap in the processor."""
+    (a, b, c, d), scale = rows, splat(weight)
+    for column in range(0, target.shape[1], WIDTH):
+        first = second = third = fourth = splat(0.0)
+        for inner in range(left.shape[0]):
+            term = load(right, inner, column)
+            first = multiply_add(pick(left, inner, a), term, first)
+            second = multiply_add(pick(left, inner, b), term, second)
+            third = multiply_add(pick(left, inner, c), term, third)
+            fourth = multiply_add(pick(left, inner, d), term, fourth)
+        # A row may repeat, so all are read before any is written.
+        first = multiply_add(scale, first, load(source, a, column))
+        second = multiply_add(scale, second, load(source, b, column))
+        third = multiply_add(scale, third, load(source, c, column))
+        fourth = multiply_add(scale, fourth, load(source, d, column))
+        store(target, a, column, first)
+        store(target, b, column, second)
+        store(target, c, column, third)
+        store(target, d, column, fourth)
+
+
+@kernel
 def add_product(target: Floats, weight: float, left: Floats, right: Floats) -> None:
-    """target += weight * left' right, four rows at a time so that their sums overlap."""
-    last, scale = target.shape[0] - 1, splat(weight)
-    for a in range(0, last + 1, 4):
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-        for column in range(0, target.shape[1], WIDTH):
-            first = second = third = fourth = splat(0.0)
-            for inner in range(left.shape[0]):
-                term = load(right, inner, column)
-                first = multiply_add(pick(left, inner, a), term, first)
-                second = multiply_add(pick(left, inner, b), term, second)
-                third = multiply_add(pick(left, inner, c), term, third)
-                fourth = multiply_add(pick(left, inner, d), term, fourth)
-            # Past the end the last row repeats, so all are read before any is written.
-            first = multiply_add(scale, first, load(target, a, column))
-            second = multiply_add(scale, second, load(target, b, column))
-            third = multiply_add(scale, third, load(target, c, column))
-            fourth = multiply_add(scale, fourth, load(target, d, column))
-            store(target, a, column, first)
-            store(target, b, column, second)
-            store(target, c, column, third)
-            store(target, d, column, fourth)
+    """target += weight * left' right"""
+    last = target.shape[0] - 1
+    for k in range(0, last + 1, 4):
+        four = k, min(k + 1, last), min(k + 2, last), min(k + 3, last)
+        add_to_rows(target, target, four, weight, left, right)
 
 
 @kernel
@@ -150,28 +160,11 @@ def back_substitute(panel: Floats, column: int, solution: Floats) -> None:
 def subtract_product(
     target: Floats, source: Floats, rows: Ints, left: Floats, right: Floats
 ) -> None:
-    """target = source - left' right in these rows, four at a time so that their sums overlap."""
-    last, minus = rows.size - 1, splat(-1.0)
+    """target = source - left' right in these rows."""
+    last = rows.size - 1
     for k in range(0, rows.size, 4):
-        a, b = rows[k], rows[min(k + 1, last)]
-        c, d = rows[min(k + 2, last)], rows[min(k + 3, last)]
-        for column in range(0, target.shape[1], WIDTH):
-            first = second = third = fourth = splat(0.0)
-            for inner in range(left.shape[0]):
-                term = load(right, inner, column)
-                first = multiply_add(pick(left, inner, a), term, first)
-                second = multiply_add(pick(left, inner, b), term, second)
-                third = multiply_add(pick(left, inner, c), term, third)
-                fourth = multiply_add(pick(left, inner, d), term, fourth)
-            # The source may be the target, and the last row may repeat.
-            first = multiply_add(minus, first, load(source, a, column))
-            second = multiply_add(minus, second, load(source, b, column))
-            third = multiply_add(minus, third, load(source, c, column))
-            fourth = multiply_add(minus, fourth, load(source, d, column))
-            store(target, a, column, first)
-            store(target, b, column, second)
-            store(target, c, column, third)
-            store(target, d, column, fourth)
+        four = rows[k], rows[min(k + 1, last)], rows[min(k + 2, last)], rows[min(k + 3, last)]
+        add_to_rows(target, source, four, -1.0, left, right)
 
 
 @kernel
@@ -180,26 +173,3 @@ def gather_rows(target: Floats, source: Floats, rows: Ints) -> None:
     for k in range(rows.size):
         for column in range(0, source.shape[1], WIDTH):
             store(target, k, column, load(source, rows[k], column))
-
-
-@kernel
-def pack(packed: Floats, symmetric: Floats) -> None:
-    """The rows of the upper triangle, one after another, into the one row of `packed`.
-
-    A row whose diagonal is 0 before and after is taken to be all zeros.
-    """
-    start = 0
-    for row in range(symmetric.shape[0]):
-        size = symmetric.shape[0] - row
-        if symmetric[row, row] or packed[0, start]:
-            copy(packed[:, start : start + size], symmetric[row : row + 1, row:])
-        start += size
-
-
-@kernel
-def unpack(symmetric: Floats, packed: Floats) -> None:
-    place = 0
-    for row in range(symmetric.shape[0]):
-        for column in range(row, symmetric.shape[0]):
-            symmetric[row, column] = symmetric[column, row] = packed[0, place]
-            place += 1

@@ -86,8 +86,16 @@ def test_a_series_whose_joining_is_interrupted_can_join_again(default):
         assert model.to_bytes() == done.to_bytes(), line
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell starts a job in the background with that signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
 @pytest.mark.parametrize("call", ["fill_many", "forecast"])
-def test_a_long_call_comes_back_to_python_for_signals(default, call, monkeypatch):
+def test_a_long_call_comes_back_to_python_for_signals(default, call, monkeypatch, ctrl_c):
     """However fast the kernels are, a turn that took long is not followed by a longer one."""
     model, turns = learn(default(), TICKS), []
     core, step = core_of(model), core_of(model)._step

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._jit import WIDTH, kernel, load, nth, store
 from ..._numerics import linalg
-from ..._state.schema import Axes, Of, derived, learned, part, parts, scratch
+from ..._state.schema import Axes, Of, derived, learned, part, parts, scratch, switch
 from ..._types import Floats
 from ..inputs import leaders
 from ..inputs.screening import near_range
@@ -31,10 +31,8 @@ CROSS_PRIORS = 0.1, 0.1, 0.05  # sd of a coefficient on another series' recent t
 def _axes_by_group(outer: Axes) -> list[Axes]:
     recent, common = ar.recent_terms(LAGS), ar.common_terms(outer)
     individual = ar.own_terms(outer)
-    groups, keys = (
-        kalman.axes_by_group(outer, LAGS, LAGS + ar.MEANS),
-        [term.key for term in individual],
-    )
+    groups = kalman.axes_by_group(outer, LAGS, LAGS + ar.MEANS)
+    keys = [term.key for term in individual]
     for axes in groups:
         shared = [*(Of(t.key, n) for t in recent for n in axes["series"]), *(t.key for t in common)]
         axes |= {"terms": recent + common + individual, "shared": shared, "own": [*keys, "target"]}
@@ -45,6 +43,7 @@ def _axes_by_group(outer: Axes) -> list[Axes]:
 class Group(NamedTuple):
     filter: kalman.Filter = part(kalman.Filter)
     design: ar.Design = part(ar.Design)
+    covariances: int = switch("expected products")
     shared_sums: Floats = learned("shared", "shared", symmetric=True)
     own_sums: Floats = learned("series", "own", "all")
     coefficients: Floats = learned("series", "column")
@@ -122,9 +121,8 @@ def forecast(group: Group, inputs: Inputs, memory: Floats) -> None:
     ar.evaluate(group.design, memory, inputs.signals[:, f.first :], group.values)
     for j in range(p):
         gather(group, j)
-        f.predicted[MEAN, j] = memory[0, j] + linalg.dot(
-            group.coefficients[:, :], j, group.rows[:, :], 0
-        )
+        change = linalg.dot(group.coefficients[:, :], j, group.rows[:, :], 0)
+        f.predicted[MEAN, j] = memory[0, j] + change
 
 
 @kernel
@@ -190,7 +188,7 @@ def sum_expected(group: Group, signals: Floats) -> None:
         linalg.fade_and_add(group.own_sums[j][:, :], kept, weighted[:, shared:], plain)
     linalg.fade_and_add(group.shared_sums[:, :], kept, weighted, plain)
     terms = group.design.terms.shape[0]
-    if f.age[0] * GOLDEN % 1.0 < SAMPLED:
+    if group.covariances and f.age[0] * GOLDEN % 1.0 < SAMPLED:
         for term in range(terms + 1):
             if term == terms or group.design.terms[term, ar.PLUS] >= 0:
                 add_covariances(group, signals, term, weight / SAMPLED)
@@ -222,34 +220,26 @@ def add_covariances(group: Group, signals: Floats, term: int, weight: float) -> 
     for j in range(p):
         f.weight[j] = weight if term == terms or ar.is_on(design, signals, term, j) else 0.0
     recent = term < RECENT
-    sums = (
-        group.shared_sums[term * p :, :]
-        if recent
-        else group.own_sums[:, column_of(term, p, 0) - shared, :]
-    )
+    row = term * p if recent else column_of(term, p, 0) - shared
+    sums = group.shared_sums[row:, :] if recent else group.own_sums[:, row, :]
     leading = f.fresh[:, p:] if plus < 0 else old[plus:, :]
     for other in range(term if recent else 0, RECENT):
         first, second, other_sign = blocks_of(design, other, p)
         block = sums[:, other * p : (other + 1) * p]
         for column in range(0, p, WIDTH):
             for j in range(p):
-                total = load(leading, j, first + column) + sign * load(
-                    old, minus + j, first + column
-                )
-                total += other_sign * (
-                    load(leading, j, second + column) + sign * load(old, minus + j, second + column)
-                )
+                a, b = first + column, second + column
+                total = load(leading, j, a) + sign * load(old, minus + j, a)
+                total += other_sign * (load(leading, j, b) + sign * load(old, minus + j, b))
                 store(block, j, column, load(block, j, column) + f.weight[j] * total)
     for other in range(term, terms + 1):
         if not recent and (other == terms or design.terms[other, ar.PLUS] >= 0):
             first, second, other_sign = blocks_of(design, other, p)
             for j in range(p):
-                near = covariance_of(f, plus, first, j) + other_sign * covariance_of(
-                    f, plus, second, j
-                )
-                far = covariance_of(f, minus, first, j) + other_sign * covariance_of(
-                    f, minus, second, j
-                )
+                near = covariance_of(f, plus, first, j)
+                near += other_sign * covariance_of(f, plus, second, j)
+                far = covariance_of(f, minus, first, j)
+                far += other_sign * covariance_of(f, minus, second, j)
                 if other == terms or ar.is_on(design, signals, other, j):
                     sums[j, column_of(other, p, 0)] += f.weight[j] * (near + sign * far)
 

@@ -183,10 +183,8 @@ def hold_out(f: Filter, inputs: Inputs, pattern: int) -> None:
             for i in range(j, blocks * p, p):
                 moved[0, j] += apart[0, i] * f.transition[i, j]
     if pattern == OUTAGE and blocks > 1:  # the others' forecasts move too, and so their errors
-        root, precisions = (
-            f.panel[:count, count + 1 + p : 2 * count + 1 + p],
-            f.target[:count, :count],
-        )
+        root = f.panel[:count, count + 1 + p : 2 * count + 1 + p]
+        precisions = f.target[:count, :count]
         linalg.clear(precisions)
         linalg.add_product(precisions, 1.0, root, root)
         for row in range(count):
@@ -287,9 +285,8 @@ def learn_noise(f: Filter, screen: Screen) -> None:
             f.fast[j] += max(FAST_NOISE_RATE, 1.0 / (seen + 2.0)) * (size - f.fast[j])
             f.slow[j] += max(SLOW_NOISE_RATE, 2.0 / (seen + 4.0)) * (size - f.slow[j])
             f.fast[j] = max(f.fast[j], screen.noise_jump[place] / 2)
-            f.slow[j] = max(
-                f.slow[j], screen.noise_jump[place] / OUTLIER, 0.01 * screen.resolution[place]
-            )
+            least = max(screen.noise_jump[place] / OUTLIER, 0.01 * screen.resolution[place])
+            f.slow[j] = max(f.slow[j], least)
     if moving:
         f.common[0] += FAST_NOISE_RATE * (total / moving - f.common[0])
 

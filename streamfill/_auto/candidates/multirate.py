@@ -13,7 +13,7 @@ from ..._jit import kernel
 from ..._numerics.linalg import back_substitute, copy, fade_and_add, whiten
 from ..._state.schema import derived, learned, scratch, switch
 from ..._types import Array, Floats, Records
-from ..inputs.screening import SHIFT
+from ..inputs.screening import SHIFT, SPIKE
 from ..inputs.state import Inputs
 from ..tasks import FILL, MEAN, SD_PER_ERROR
 
@@ -91,7 +91,7 @@ def known(term: float) -> float:
 
 
 @kernel
-def update(state: Multirate, inputs: Inputs, j: int, gap: float, slow: bool, pull: float) -> None:
+def update(state: Multirate, inputs: Inputs, j: int, gap: float, slow: bool) -> None:
     """At a reading; at a spike too, which the last value would follow."""
     span: Span = state.spans[j]
     z = inputs.screen.reading[j]
@@ -100,7 +100,9 @@ def update(state: Multirate, inputs: Inputs, j: int, gap: float, slow: bool, pul
     state.started[j] = slow and state.enabled
     if state.started[j]:
         span.z = inputs.completed[j] if inputs.screen.verdicts[j] == SHIFT else z
-        span.pull, span.profile = pull, profile(inputs, j)
+        # That regression goes on from the reading, unless it was a spike.
+        spike, pull = inputs.screen.verdicts[j] == SPIKE, inputs.proposals[FILL, MEAN, j]
+        span.pull, span.profile = pull[state.neighbours] if spike else span.z, profile(inputs, j)
 
 
 @kernel

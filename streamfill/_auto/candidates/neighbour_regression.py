@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._numerics.linalg import add_product, add_row, back_substitute, clear, fade_and_add, whiten
-from ..._state.schema import Axes, Of, derived, learned, scratch
+from ..._state.schema import Axes, Of, derived, learned, scratch, switch
 from ..._types import Array, Floats, Ints
 from ..inputs.screening import SPIKE, USED, near_range
 from ..inputs.state import Inputs
@@ -29,13 +29,13 @@ LEFT, ROOM, PLACES, WORK = range(CHOSEN, CHOSEN + 4)  # rows after the factor's
 
 
 def axes(outer: Axes) -> Axes:
-    return {
-        "channel": [Of(of, name) for of in (None, *outer["season"][:1]) for name in outer["series"]]
-    }
+    roles = None, *outer["season"][:1]
+    return {"channel": [Of(role, name) for role in roles for name in outer["series"]]}
 
 
 class State(NamedTuple):
     joint: int = derived(lambda axes: axes["candidate"].index("joint"))  # forecasts the channels
+    pairing: int = switch("pairwise fit")
     age: Ints = learned(1, dtype=np.int64)
     last: Floats = learned("channel")
     means: Floats = learned("channel")  # running
@@ -101,10 +101,10 @@ def update(state: State, inputs: Inputs) -> None:
             positions[HELD_OUT, way, j] = held_out if begun else positions[REAL, way, j]
         if math.isnan(screen.reading[j]):
             continue
-        if inputs.slow[j]:
+        if inputs.slow[j] and state.pairing:
             add_span(state, j)
             fit_pairs(state, inputs, j)
-        elif inputs.ending[j] and state.age[0] >= FIRST_FIT:
+        elif (inputs.ending[j] or inputs.slow[j]) and state.age[0] >= FIRST_FIT:
             fit(state, inputs, j)
         if screen.verdicts[j] != SPIKE:
             usual = state.means[j]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..._jit import kernel, nth
+from ..._jit import WIDTH, kernel, load, nth, store
 from ..._state.schema import derived, parts
 from ..._types import Floats
 from ..inputs.state import Inputs
@@ -29,8 +29,20 @@ def propose(state: State, inputs: Inputs, task: int, out: Floats) -> None:
             for j in range(f.slow.size):
                 out[MEAN, f.first + j, 0] = f.predicted[MEAN, j] = f.mean[0, j]
                 f.transition[j, j] = 1.0
+        if task == FORECAST:
+            rate_support(f.correlation, inputs.support[f.first :, f.first : f.first + f.slow.size])
         if task != FAR:
             kalman.propose(f, inputs, task, INDIVIDUAL, out)
+
+
+@kernel
+def rate_support(correlation: Floats, support: Floats) -> None:
+    """A neighbour helps as far as it is correlated. A twin is nearly all the help that there is."""
+    for j in range(correlation.shape[0]):
+        for k in range(0, correlation.shape[0], WIDTH):
+            shared = load(correlation, j, k) * load(correlation, j, k)
+            store(support, j, k, shared / (1.001 - shared) + 1e-3)
+        support[j, j] = 0.0
 
 
 @kernel

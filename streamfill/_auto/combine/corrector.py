@@ -73,6 +73,11 @@ def squashed(size: float) -> float:
 
 
 @kernel
+def soft_sign(error: float) -> float:
+    return min(max(error / SMOOTH, -1.0), 1.0)
+
+
+@kernel
 def correct(net: Corrector, inputs: Inputs, task: int) -> None:
     """From `mixed` to `answers`."""
     units, screen, width = net.units[task], inputs.screen, net.layer.shape[1]
@@ -85,9 +90,8 @@ def correct(net: Corrector, inputs: Inputs, task: int) -> None:
         earlier = net.mixed[FORECAST, MEAN, j] if task == FILL else net.earlier[j]
         row[size] = squashed((earlier - mean) * inverse)
         row[size + 1], row[size + 2] = net.echoes[0, j], net.echoes[1, j]
-        row[size + 3] = squashed(
-            4.0 * (mean - screen.low[j]) / (screen.high[j] - screen.low[j]) - 2.0
-        )
+        height = (mean - screen.low[j]) / (screen.high[j] - screen.low[j])
+        row[size + 3] = squashed(4.0 * height - 2.0)
         for wave in range(2):
             row[size + 4 + wave] = inputs.signals[1 + WAVES + wave, j] if seasonal else 0.0
         row[size + 6] = 1.0
@@ -124,29 +128,20 @@ def update(net: Corrector, scores: Scores, inputs: Inputs) -> None:
 def descend(net: Corrector, scores: Scores, inputs: Inputs, task: int) -> None:
     """One step of RMSprop on the district's readings, and of plain descent for each series' own."""
     screen, n, width = inputs.screen, net.earlier.size, net.layer.shape[1]
-    units, passed, heads = (
-        net.units[task][:, :],
-        net.hidden_gradient[:, :],
-        net.own_heads[task][:, :],
-    )
+    units, heads = net.units[task][:, :], net.own_heads[task][:, :]
+    passed = net.hidden_gradient[:, :]
     pace, taught = max(1.0 / math.sqrt(1.0 + net.age[0] / 1000), SLOWEST), False
     clear(passed)
     for j in range(n):
         sd, answer = net.mixed[task, STD, j], net.answers[task, j]
         left = (screen.z[j] - net.mixed[task, MEAN, j]) / sd
-        if (
-            not abs(left) < 1e100
-            or screen.gap[j] >= SHALLOW
-            or screen.seen[j] <= 10
-            or inputs.slow[j]
-        ):
+        usable = screen.gap[j] < SHALLOW and screen.seen[j] > 10 and not inputs.slow[j]
+        if not (usable and abs(left) < 1e100):
             continue
         size = sd / (SD_PER_ERROR * scores.combined[BLACKOUT, 0, j])  # so that the loss is absolute
-        push = math.sqrt(size if size < 4.0 else 4.0) * min(
-            max((left - answer) / SMOOTH, -1.0), 1.0
-        )
+        push = math.sqrt(size if size < 4.0 else 4.0) * soft_sign(left - answer)
         # A young network is noisy. It is used more while the part that is used has helped.
-        wanted = min(max((left - 0.5 * min(net.shrinkage[task], 1.0) * answer) / SMOOTH, -1.0), 1.0)
+        wanted = soft_sign(left - 0.5 * min(net.shrinkage[task], 1.0) * answer)
         moved = net.shrinkage[task] + SHRINKAGE_RATE * wanted * squashed(answer)
         net.shrinkage[task] = min(max(moved, 0.0), CREDIT)
         for k in range(width, width + HIDDEN, WIDTH):

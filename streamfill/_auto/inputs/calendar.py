@@ -17,9 +17,8 @@ def bins_of(period: float) -> int:
 
 def _distinct(axes: Axes) -> Floats:
     seasons = axes["season"]
-    return np.array(
-        [all(period % other for other in seasons[:i]) for i, period in enumerate(seasons)], float
-    )
+    new = [all(period % other for other in seasons[:i]) for i, period in enumerate(seasons)]
+    return np.array(new, float)
 
 
 class Calendar(NamedTuple):

@@ -31,10 +31,8 @@ def read(known: Regressors, inputs: Floats) -> None:
     for k in range(inputs.size):
         most = WILDEST_MOVE * math.sqrt(max(known.past[MOVEMENT, k], 1.0))
         move = standardised(known, inputs, k) - known.past[LAST, k]
-        known.signals[k, 0], known.movement[k] = (
-            min(max(move, -most), most),
-            known.past[MOVEMENT, k],
-        )
+        known.signals[k, 0] = min(max(move, -most), most)
+        known.movement[k] = known.past[MOVEMENT, k]
         for mean in FAST_MEAN, SLOW_MEAN:
             known.signals[k, mean] = known.past[LAST, k] - known.past[mean, k]
 
@@ -46,9 +44,8 @@ def update(known: Regressors, inputs: Floats, age: int) -> None:
         now = known.past[LAST, k] + move
         for row in range(PASTS):
             rate = max(RATES[row], 1.0 / (age + 2.0))
-            known.past[row, k] += rate * (
-                (move**2 if row == MOVEMENT else now) - known.past[row, k]
-            )
+            target = move**2 if row == MOVEMENT else now
+            known.past[row, k] += rate * (target - known.past[row, k])
     remember(known, inputs)
 
 

@@ -23,6 +23,7 @@ TINY_CHANGES = 6  # in a row, far below the noise, that show the unit to be wron
 
 class Screen(NamedTuple):
     holding: int = switch("spikes")
+    clamping: int = switch("range")
     anchor: Floats = learned("series", start=np.nan)
     base: Floats = learned("series")
     unit: Floats = learned("series")  # 0 until the series has moved
@@ -66,7 +67,7 @@ def as_value(screen: Screen, j: int, z: float) -> float:
 def near_range(screen: Screen, j: int, z: float, margin: float) -> float:
     """Within so many ranges of the range. A NaN becomes the last z."""
     low, high = screen.low[j], screen.high[j]
-    reach = margin * (high - low)
+    reach = margin * (high - low) if screen.clamping else 1e30
     return float(screen.accepted[j] if math.isnan(z) else min(max(z, low - reach), high + reach))
 
 
@@ -81,9 +82,8 @@ def observe(screen: Screen, j: int, value: float, forecasts: Floats, switches: b
     screen.values[j], screen.verdicts[j], screen.reading[j] = value, verdict, z
     screen.z[j] = z if verdict == USED else math.nan
     screen.surprise[j] = error / sd if screen.unit[j] and abs(error) < 1e100 * sd else 0.0
-    screen.noise_jump[j] = (
-        abs(error) if outlying and verdict == USED and screen.outlier_run[j] >= 2 else 0.0
-    )
+    grown = outlying and verdict == USED and screen.outlier_run[j] >= 2
+    screen.noise_jump[j] = abs(error) if grown else 0.0
 
 
 @kernel

@@ -89,10 +89,8 @@ def update(seasons: Seasons, calendar: Calendar, screen: Screen, slow: Floats) -
     for season in range(calendar.periods.size):
         pending, waiting = seasons.pending[season], seasons.pending_bins[season]
         copy(seasons.past[season][:, :], seasons.moving[season][:, :])
-        waiting[OPEN], following = (
-            nearest_bin(calendar, season, 0),
-            nearest_bin(calendar, season, 1),
-        )
+        waiting[OPEN] = nearest_bin(calendar, season, 0)
+        following = nearest_bin(calendar, season, 1)
         for j in range(slow.size):
             pending[OPEN, SUM, j] += lesson(seasons, calendar, screen, season, j, slow[j] > 0)
             pending[OPEN, COUNT, j] += 1.0

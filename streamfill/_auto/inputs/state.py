@@ -6,32 +6,37 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._series.state import Layer
-from ..._state.schema import part, scratch
+from ..._state.schema import part, scratch, switch
 from ..._types import Floats, Ints
 from .. import holdout
-from ..tasks import FAR, FILL, FORECAST, TASKS
-from . import leaders, regressors, schedule, seasons
+from ..tasks import BLACKOUT, FAR, FILL, FORECAST, GAP, HOLDOUT, OUTAGE, PRESENT, TASKS
+from . import drift, leaders, regressors, schedule, seasons
 from .calendar import Calendar
+from .drift import Drift
 from .leaders import Leaders
 from .schedule import Schedule
 from .screening import Screen
 from .seasons import Seasons
 
+FOLLOWED = 4  # steps of a real gap whose fills are as good as readings to go on from
+
 
 class Inputs(NamedTuple):
+    following: int = switch("followed fills")
     screen: Screen = part(Screen, lasting=True)
     seasons: Seasons = part(Seasons)
     schedule: Schedule = part(Schedule, lasting=True)
     leaders: Leaders = part(Leaders)
+    drift: Drift = part(Drift)
     # A constant, and then those of the seasons, the regressors and the leader. NaN turns one off.
     signals: Floats = scratch("signal", "series", start=1.0)
     scales: Floats = scratch("signal", "series", start=1.0)  # of the variance of a slope on each
-    clock: Ints = scratch(1, dtype=np.int64)
     skipped: Floats = scratch(1)  # steps of a silence that this step stands for, beside itself
     depths: Floats = scratch(TASKS, "series")
+    tracks: Ints = scratch(TASKS, "series", start=PRESENT, dtype=np.int64)  # to go on from
     ending: Floats = scratch("series")  # 1 in the last step of the OUTAGE holdout
     slow: Floats = scratch("series")  # 1 for a series that reports less often than the stream steps
-    drift: Floats = scratch("series")  # by step, if it has been steady
+    support: Floats = scratch("series", "series")  # what each other tells of it, as the walk finds
     # A later candidate may read an earlier one's mean and sd. NaN is no proposal, or no sd.
     proposals: Floats = scratch(TASKS, 2, "series", "candidate", start=np.nan)
     estimates: Floats = scratch(2, 2, "series")  # the combination's, for FILL and FORECAST
@@ -49,11 +54,12 @@ def read_inputs(
 ) -> None:
     """For the step that is so many after the next."""
     screen, clock = inputs.screen, calendar.clock[0]
-    inputs.clock[0] = clock
     for j in range(members.size):
         inputs.depths[FILL, j] = inputs.depths[FORECAST, j] = screen.gap[j]
         inputs.depths[FAR, j] = ahead
-    seasons.read(inputs.seasons, calendar, ahead, inputs.drift, inputs.signals[1:, :])
+        followed = screen.gap[j] < (FOLLOWED if inputs.following else 1)
+        inputs.tracks[FILL, j] = inputs.tracks[FORECAST, j] = PRESENT if followed else GAP
+    seasons.read(inputs.seasons, calendar, ahead, inputs.drift.rate, inputs.signals[1:, :])
     schedule.read(inputs.schedule, calendar, ahead, layer, members)
     row = 1 + calendar.periods.size * seasons.SIGNAL_COUNT
     for k in range(known.movement.size):
@@ -66,3 +72,25 @@ def read_inputs(
     leaders.read(
         inputs.leaders, screen, clock, ahead, depth, inputs.signals[row:, :], inputs.scales[row:, :]
     )
+
+
+@kernel
+def read_holdouts(inputs: Inputs, clock: int) -> None:
+    for j in range(inputs.ending.size):
+        for pattern in OUTAGE, BLACKOUT:
+            depth = holdout.depth_at(clock + holdout.STAGGER * j * (pattern == OUTAGE))
+            inputs.depths[HOLDOUT + pattern, j] = depth
+            inputs.tracks[HOLDOUT + pattern, j] = pattern if depth else PRESENT
+        inputs.ending[j] = holdout.depth_at(clock + holdout.STAGGER * j + 1) == 0
+
+
+@kernel
+def update_inputs(inputs: Inputs, calendar: Calendar, echoes: Floats) -> None:
+    """From the completed tick, and the squashed errors of its forecast."""
+    clock, screen = calendar.clock[0], inputs.screen
+    depth = holdout.depth_at(clock)
+    ended = 0 if depth else holdout.depth_at(clock - 1) + 1
+    for j in range(echoes.size):
+        drift.update(inputs.drift, screen, j, inputs.completed[j] - inputs.seasons.shape[j], ended)
+    seasons.update(inputs.seasons, calendar, screen, inputs.slow)
+    leaders.update(inputs.leaders, clock, depth, echoes, inputs.completed)

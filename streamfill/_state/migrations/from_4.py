@@ -5,6 +5,7 @@ import numpy as np
 from ..._types import Array, Json
 from ..schema import mirrored
 
+_GONE = "candidates.own.", "weights.pooled"
 _RENAMED = {
     "company.absence": "neighbours.usual_missing",
     "company.lonely": "neighbours.gap_absence",
@@ -14,6 +15,8 @@ _RENAMED = {
     "rests.restless": "schedule.deviations",
     "rests.": "schedule.",
     "screen.void": "screen.stale",
+    "candidates.levels.drift": "inputs.drift.rate",
+    "candidates.levels.s": "inputs.drift.s",
 }
 
 
@@ -26,7 +29,8 @@ def upgrade(header: Json, arrays: dict[str, Array]) -> dict[str, Array]:
         if header["plan"].get("led"):
             _hand_over_leaders(old, list(map(len, groups[first : first + 4])))
         old["inputs.seasons.past"] = old["inputs.seasons.past"][:, :2]
-        arrays |= {prefix + n: a for n, a in old.items() if not n.startswith("candidates.own.")}
+        old["inputs.drift.levels"] = old["candidates.levels.levels"][[3, 1], 1]
+        arrays |= {prefix + n: a for n, a in old.items() if not n.startswith(_GONE)}
     for before, after in _RENAMED.items():
         arrays = {name.replace(before, after): array for name, array in arrays.items()}
     return arrays
