@@ -42,6 +42,7 @@ class Calibration(NamedTuple):
 
     scaling: int = switch("scale")
     shaping: int = switch("quantiles")
+    deepening: int = switch("deep scale")
     knots: Floats = derived(lambda _: _KNOTS)
     scales: Floats = learned(2, "series", start=0.5)  # log factors on the sd
     deep_scales: Floats = learned(2)  # what a long gap adds to them
@@ -71,7 +72,7 @@ def learn_scale(
     excess, deep = (abs(error) > HALF_WIDTH) - MISS_RATE, deepness(depth)
     rate = max(SCALE_RATE, 4.0 / (seen + 10.0))
     state.scales[task, j] = min(max(state.scales[task, j] + rate * excess, least), 4.0)
-    if deep:
+    if deep and state.deepening:
         state.gaps_ended[0] += 0.5 * deep
         rate = deep * max(DEEP_SCALE_RATE, 6.0 / (state.gaps_ended[0] + 12.0))
         excess += 0.004  # misses come in runs within a gap, so err on the wide side

@@ -14,7 +14,7 @@ import numpy as np
 from ..._jit import kernel
 from ..._numerics import linalg
 from ..._numerics.conditioning import complete_errors, condition, forecast_block, left_out
-from ..._state.schema import Axes, Of, derived, learned, scratch
+from ..._state.schema import Axes, Of, derived, learned, scratch, switch
 from ..._types import Floats, Ints, Name
 from ..inputs.screening import OUTLIER, Screen, near_range
 from ..inputs.state import Inputs
@@ -46,6 +46,7 @@ def axes_by_group(outer: Axes, lags: int, blocks: int) -> list[dict[str, Sequenc
 class Filter(NamedTuple):
     first: int = derived(lambda axes: len(axes["earlier"]))  # its place in the district
     lags: int = derived(lambda axes: len(axes["lag"]))
+    implying: int = switch("implied noise")
     age: Ints = learned(1, dtype=np.int64)
     together: Floats = learned(1)  # steps behind the correlations
     mean: Floats = learned("block", "series")
@@ -306,7 +307,7 @@ def error_size(f: Filter, j: int, observed: bool) -> float:
         slope = f.panel[row, count + 1 + j] / sd
         expected, explained = expected + slope * f.panel[row, count], explained + slope**2
     implied = SD_PER_ERROR * sd * abs(expected) / math.sqrt(explained + 1e-12)
-    return float(f.slow[j] + explained * (implied - f.slow[j]))
+    return float(f.slow[j] + f.implying * explained * (implied - f.slow[j]))
 
 
 @kernel

@@ -48,6 +48,7 @@ class Corrector(NamedTuple):
     """The first axis of most is the task, FILL or FORECAST."""
 
     enabled: int = switch("corrector")
+    individual: int = switch("own heads")
     seed: Floats = derived(lambda axes: _first_layer(len(axes["input"])))
     age: Ints = learned(1, dtype=np.int64)
     layer: Array = learned(2, "input", HIDDEN, dtype=np.float32)  # seeded in its first step
@@ -148,7 +149,7 @@ def descend(net: Corrector, scores: Scores, inputs: Inputs, task: int) -> None:
             weight = load(net.head, task, k) + load(heads, j, k)
             store(passed, j, k - width, if_less(0.0, load(units, j, k), push * weight, 0.0))
         passed[j, HIDDEN], taught = push, True
-        add_row(heads, j, pace * OWN_RATE * push, units, j)
+        add_row(heads, j, net.individual * pace * OWN_RATE * push, units, j)
     if not taught:
         return
     pace *= RATE * math.sqrt(min(n / 10, 1.0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._numerics.linalg import add_row, clear, copy
-from ..._state.schema import learned, scratch
+from ..._state.schema import learned, scratch, switch
 from ..._types import Array, Floats, Ints
 from .calendar import Calendar, nearest_bin, place
 from .screening import Screen
@@ -25,6 +25,7 @@ SIGNAL_COUNT = len(SIGNALS)
 
 
 class Seasons(NamedTuple):
+    tilting: int = switch("tilt")
     profiles: Array = learned("bin", "series", start=np.nan, dtype=np.float32)
     centres: Floats = learned("season", "series", start=np.nan)  # the mean of each profile
     pending: Floats = learned("season", 2, 2, "series")  # what the two bins have yet to take in
@@ -117,7 +118,7 @@ def lesson(
     z, now = screen.z[j], seasons.now[season, j]
     period, known = calendar.periods[season], not math.isnan(now)
     held = now + seasons.residual[season, j] if known else screen.accepted[j]
-    if not math.isnan(z) and screen.gap[j]:
+    if not math.isnan(z) and screen.gap[j] and seasons.tilting:
         tilt(seasons, calendar, screen, season, j, z - held)
     value = held if math.isnan(z) else z
     if not known:  # the first cycle, which the second goes on from
