@@ -27,6 +27,7 @@ bench: $(READY)
 	$(BIN)/python benchmarks/files.py
 	$(BIN)/python benchmarks/limits.py
 	$(BIN)/python benchmarks/startup.py
+	$(BIN)/python benchmarks/interrupts.py
 
 bench-kafka: $(READY)
 	$(BIN)/python -m benchmarks.kafka_service

@@ -1,9 +1,12 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import signal, stats
 
 from streamfill import backfill, pool
+from streamfill._repair.methods import ffbs
 from streamfill._repair.methods.diagnostics import diagnose
 from streamfill._repair.methods.ffbs import Sampler
 from tests.support import correlation, kalman, related, shared, with_holes
@@ -98,3 +101,22 @@ def test_the_thesis_claim_on_five_indices():
                 np.nanmean((filled[:-1] / day - 1)[hidden] ** 2) for day in (truth[:-1], truth[1:])
             ]
     assert (errors[0] < errors[1]).all()
+
+
+def test_the_chains_stop_when_their_caller_is_interrupted(monkeypatch):
+    sweeps = []
+
+    class Interrupted(ThreadPoolExecutor):
+        """Its chains run only as the caller leaves."""
+
+        def map(self, run, streams):
+            self.late = lambda: list(map(run, streams))
+            raise KeyboardInterrupt
+
+        def __exit__(self, *_):
+            sweeps.append(sum(len(trace) for _, trace, _ in self.late()))
+
+    monkeypatch.setattr(ffbs, "ThreadPoolExecutor", Interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        backfill([1.0, np.nan, 3.0, 2.0, 5.0], "ffbs")
+    assert sweeps == [0]

@@ -1,6 +1,7 @@
 """Multiple imputation by forward filtering and backward sampling (Oh)."""
 
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -63,12 +64,15 @@ def repair(
     kept = max(KEPT, 2 * per_chain)
     chosen = np.linspace(kept - 1, 0, per_chain, endpoint=False).astype(int).tolist()
     watched = np.unique(np.linspace(0, missing.sum() - 1, WATCHED).astype(int))
+    abandoned = threading.Event()  # as by Ctrl-C, which only this thread hears of
 
     def run(stream: np.random.Generator) -> tuple[Floats, list[Floats], list[Floats]]:
         # Chains start far apart, or R-hat could not tell whether they have met.
         sampler = Sampler(centred, gain, sigma * stream.lognormal(0, 0.7), stream)
         sums, trace, saved = np.zeros((2, missing.sum())), [], []
         for index in range(-WARM_UP, kept):
+            if abandoned.is_set():
+                break
             cells = sampler.sweep()[missing]
             if index >= 0:
                 sums += cells, cells**2
@@ -77,7 +81,10 @@ def repair(
         return sums, trace, saved
 
     with ThreadPoolExecutor(min(CHAINS, os.cpu_count() or 1)) as pool:
-        sums, traces, saved = zip(*pool.map(run, random.spawn(CHAINS)), strict=True)
+        try:
+            sums, traces, saved = zip(*pool.map(run, random.spawn(CHAINS)), strict=True)
+        finally:
+            abandoned.set()
     first, second = np.sum(sums, axis=0) / (CHAINS * kept)
     mean, std, tables = centred.copy(), np.zeros_like(values), np.tile(centred, (draws, 1, 1))
     mean[missing], std[missing] = first, np.sqrt(np.maximum(second - first**2, 0.0))
