@@ -10,6 +10,7 @@ import numpy as np
 from streamfill._engine.resolved import ResolvedSettings
 from streamfill._engine.settings import Settings, resolve
 from streamfill._series import sentinels
+from streamfill._series.options import SeriesOptions
 from streamfill._time.inference import infer_step
 from streamfill._types import Json
 
@@ -35,6 +36,7 @@ class Source:
         self._notes, self._fields = list[str](), options.value_field
         self.reader = Opening(file, options, self.audit, self._notes, modelled).reader()
         self.order = find_order(None, self.reader.streams, None)
+        self._series = SeriesOptions()
 
     def settings(
         self, given: Mapping[str, object], infer: bool, saved: Settings | None = None
@@ -85,6 +87,7 @@ class Source:
 
     def _arrange(self, settings: Settings, infer: bool) -> None:
         self.audit.grid, self.audit.aggregate = resolve(settings).grid, settings.aggregate
+        self._series = resolve(settings).series
         if not self.file.live:
             self.order = find_order(self.reader.times, self.reader.streams, self.audit.grid)
         try:
@@ -138,7 +141,7 @@ class Source:
             say(f"Warning: --missing names {name!r}, which matches no series.")
         suspects = collections.defaultdict(list)
         for name, column in self.reader.sample().items():
-            for code in sentinels.find(np.array(column)):
+            for code in sentinels.find(np.array(column), self._series.limits([name])[0]):
                 if column.count(code) >= 3:
                     suspects[code].append(name)
         for code, names in suspects.items():

@@ -180,6 +180,12 @@ def test_fuzzed_files_never_crash(read, name):
     assert statuses == {0, 1, 3}
 
 
+def test_a_value_within_the_given_bounds_is_not_called_a_sentinel(read):
+    rows = "".join(f"{t},{-200 if t % 20 == 7 else 10 + t * 7 % 61 / 10}\n" for t in range(100))
+    assert "pass --missing -200" in read("time,a\n" + rows).err
+    assert "--missing" not in read("time,a\n" + rows, "--bounds", "a=-300:").err
+
+
 def test_the_original_air_quality_export(cli):
     path = shared("messy/air_quality_original.csv")
     assert "pass --missing -200" in cli("run", path, "--model", "miw", "-o", "out.csv").err
