@@ -25,7 +25,7 @@ from .._series.screening import screen
 from .._series.state import STATE
 from . import answering, candidates, grouping, long_horizon, scoring, search
 from .candidates import multirate
-from .combine import corrector, neighbours
+from .combine import corrector, neighbours, weights
 from .inputs import regressors, schedule, screening
 from .inputs.state import read_holdouts, read_inputs, update_inputs
 from .state import Auto, District
@@ -157,6 +157,7 @@ def learn(model: Auto, district: District) -> None:
         propose(district, task)
     neighbours.update(district.neighbours, inputs)
     scoring.score(district, model.layer)
+    weights.update(district.weights, district.scores, clock)
     corrector.update(district.corrector, district.scores, inputs)
     candidates.update(district.candidates, inputs)
     for j in range(members.size):

@@ -5,7 +5,7 @@ import numpy as np
 from streamfill import Auto
 from streamfill._api.model import core_of
 from streamfill._auto.candidates import neighbour_regression
-from streamfill._auto.combine.weights import OFFSET
+from streamfill._auto.combine.weights import POOLING
 from streamfill._auto.tasks import BLACKOUT, FORECAST
 from tests.models.test_auto import forecasts, noise
 from tests.series.feeds import drift, miss, outages, without
@@ -23,14 +23,14 @@ def test_the_neighbour_regression_finds_the_few_series_that_one_is_made_of():
     assert np.count_nonzero(slopes) <= neighbour_regression.CHOSEN
 
 
-def test_a_weight_is_the_error_to_a_power():
+def test_a_weight_is_the_pooled_error_to_a_power():
     model = Auto(24)
     model.fill_many(np.column_stack([drift(seed, 0.9, 1200) for seed in range(3)]))
     model.predict_one()
     [district] = core_of(model).districts()
     found = district.weights.shares[FORECAST, 1]
     errors, combined, _ = (own[BLACKOUT, 0, 1].astype(float) for own in district.scores)
-    ratios = errors / combined + OFFSET
+    ratios = errors / combined + POOLING * district.weights.pooled[BLACKOUT, 0] + 0.01
     np.testing.assert_allclose(found / found.sum(), ratios**-40 / sum(ratios**-40), 1e-4)
 
 

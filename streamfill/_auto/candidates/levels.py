@@ -10,7 +10,7 @@ from ..inputs.screening import near_range
 from ..inputs.state import Inputs
 from ..tasks import MEAN, PRESENT, TRACKS, task_of
 
-RATES = 1.0, 0.25, 0.05, 0.01, 0.002
+RATES = 1.0, 0.5, 0.25, 0.05, 0.01, 0.002
 LEVELS = len(RATES)
 COLUMNS = (*(f"level {rate:g}" for rate in RATES), "last", "week")
 LAST, WEEK = LEVELS, LEVELS + 1

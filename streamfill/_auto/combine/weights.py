@@ -3,19 +3,24 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._jit import WIDTH, Lanes, add_up, if_less, kernel, load, splat, store
-from ..._state.schema import scratch, switch
-from ..._types import Floats
+from ..._state.schema import learned, scratch, switch
+from ..._types import Array, Floats
 from ..holdout import Scores, tried_bucket
 from ..inputs.state import Inputs
-from ..tasks import BLACKOUT, FAR, MEAN, OUTAGE, STD, TASKS, bucket_of
+from ..tasks import BLACKOUT, BUCKETS, FAR, MEAN, OUTAGE, STD, TASKS, bucket_of
 
-OFFSET = 0.7  # added to a candidate's error, as a share of the combination's
+# What the district's errors count for beside a series' own, and the most that one of them says.
+POOLING, POOLED_MOST = 0.7, 2.0
 
 
 class Weights(NamedTuple):
     by_error: int = switch("error weights")
     floored: int = switch("error floor")
+    pooling: int = switch("pooling")
+    pooled: Array = learned(2, BUCKETS, "candidate", start=1.0, dtype=np.float32)
     shares: Floats = scratch(TASKS, "series", "candidate")  # the weights, not yet normalised
 
 
@@ -40,12 +45,13 @@ def mixture(
     origin, inverse = proposals[MEAN, j, 0], 1.0 / scores.combined[pattern, bucket, j]
     total = first = second = expected = sd = known = splat(0.0)
     for k in range(0, proposals.shape[2], WIDTH):
-        errors = scores.errors[:, bucket]
+        errors, pooled = scores.errors[:, bucket], weights.pooled[:, bucket]
         error = between(load(errors[OUTAGE], j, k), load(errors[BLACKOUT], j, k), absent)
         if bucket and weights.floored:  # a fault shows first in the errors of the first bucket
             latest = load(scores.errors[pattern, 0], j, k)
             error = if_less(0.0, error, if_less(error, latest, latest, error), 0.0)
-        ratio = weights.by_error * error * inverse + OFFSET
+        common = between(load(pooled, OUTAGE, k), load(pooled, BLACKOUT, k), absent)
+        ratio = weights.by_error * (error * inverse + POOLING * common) + 0.01
         share = power(1.0 / if_less(ratio, 100.0, ratio, 100.0), bucket == 0)
         apart = load(proposals[MEAN], j, k) - origin
         share = if_less(abs(apart), 1e100, if_less(0.0, error, share, 0.0), 0.0)
@@ -76,3 +82,15 @@ def power(base: Lanes, sharp: bool) -> Lanes:
     fifth = square * square * base
     tenth = fifth * fifth
     return (tenth * tenth) * (tenth * tenth) if sharp else tenth
+
+
+@kernel
+def update(weights: Weights, scores: Scores, clock: int) -> None:
+    """Pool the errors of one bucket, as shares of the combination's."""
+    pattern, bucket, n = clock % 2, clock // 2 % BUCKETS, scores.trials.shape[2]
+    for k in range(0, weights.pooled.shape[2], WIDTH):
+        total = splat(0.0)
+        for j in range(n):
+            ratio = load(scores.errors[pattern, bucket], j, k) / scores.combined[pattern, bucket, j]
+            total += if_less(0.0, ratio, if_less(ratio, POOLED_MOST, ratio, POOLED_MOST), 1.0)
+        store(weights.pooled[pattern], bucket, k, total / n if weights.pooling else splat(1.0))

@@ -5,7 +5,6 @@ import numpy as np
 from ..._types import Array, Json
 from ..schema import mirrored
 
-_GONE = "candidates.own.", "weights.pooled"
 _RENAMED = {
     "company.absence": "neighbours.usual_missing",
     "company.lonely": "neighbours.gap_absence",
@@ -30,7 +29,9 @@ def upgrade(header: Json, arrays: dict[str, Array]) -> dict[str, Array]:
             _hand_over_leaders(old, list(map(len, groups[first : first + 4])))
         old["inputs.seasons.past"] = old["inputs.seasons.past"][:, :2]
         old["inputs.drift.levels"] = old["candidates.levels.levels"][[3, 1], 1]
-        arrays |= {prefix + n: a for n, a in old.items() if not n.startswith(_GONE)}
+        levels = old["candidates.levels.levels"]
+        old["candidates.levels.levels"] = np.insert(levels, 1, levels[:, :2].mean(axis=1), axis=1)
+        arrays |= {prefix + n: a for n, a in old.items() if not n.startswith("candidates.own.")}
     for before, after in _RENAMED.items():
         arrays = {name.replace(before, after): array for name, array in arrays.items()}
     return arrays
