@@ -205,3 +205,12 @@ def test_a_silence_does_not_end_the_search_for_a_period(silence, stretches):
         model.fill_many(5 * np.sin(2 * np.pi * steps / 24) + 0.2 * noise(rows, seed=step))
         step += rows
     assert model.explain()["periods"][0] == 24
+
+
+@pytest.mark.parametrize("names", [(0, 1), (1, 24), ("change", "slow"), ("target", "drift")])
+def test_no_name_of_a_series_changes_an_answer(names):
+    """The period is found on the way, so that the state is carried over by its keys."""
+    values = related(500, 2) + 4 * np.sin(np.pi * np.c_[:500] / 12)
+    plain, named = (learn(Auto(), as_ticks(values, given)) for given in ("ab", names))
+    assert plain.explain()["periods"]
+    assert list(named.predict_one().values()) == list(plain.predict_one().values())

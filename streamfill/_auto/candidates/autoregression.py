@@ -49,7 +49,7 @@ def common_terms(axes: Axes) -> list[Term]:
 
 def own_terms(axes: Axes) -> list[Term]:
     """A series' earlier change, its profiles, and last its leader."""
-    terms = [Term(("change", 1), 1.0, 1, 2)]
+    terms = [Term("earlier change", 1.0, 1, 2)]
     for index, period in enumerate(axes["season"]):
         priors = {"change": 0.3} if index else {"change": 0.5, "level": 0.1, "last": 0.2}
         for name, prior in priors.items():
