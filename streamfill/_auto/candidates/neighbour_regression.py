@@ -91,7 +91,7 @@ def look_around(state: State, inputs: Inputs, task: int) -> None:
 
 @kernel
 def update(state: State, inputs: Inputs) -> None:
-    add_step(state)
+    add_step(state, inputs)
     positions, screen = state.positions, inputs.screen
     for j in range(state.spans.size):
         begun = inputs.depths[HOLDOUT + OUTAGE, j] > 0
@@ -114,13 +114,15 @@ def update(state: State, inputs: Inputs) -> None:
 
 
 @kernel
-def add_step(state: State) -> None:
-    """A step that is wild in all channels counts for less."""
+def add_step(state: State, inputs: Inputs) -> None:
+    """A step that is wild in all channels counts for less, and a spike teaches nothing."""
     now, wild, apart = state.now, 0.0, state.work[:1, :]
     state.age[0] += 1
     for k in range(now.size):
-        state.means[k] += max(MEAN_RATE, 1.0 / state.age[0]) * (now[k] - state.means[k])
-        apart[0, k] = min(max(now[k] - state.means[k], -1e15), 1e15) + 1e-12  # never denormal
+        spike = k < state.spans.size and inputs.screen.verdicts[k] == SPIKE
+        z = inputs.completed[k] if spike else now[k]
+        state.means[k] += max(MEAN_RATE, 1.0 / state.age[0]) * (z - state.means[k])
+        apart[0, k] = min(max(z - state.means[k], -1e15), 1e15) + 1e-12  # never denormal
         wild += min(apart[0, k] ** 2 / (state.products[k, k] + 1e-12), 100.0)
         state.last[k] = now[k]
     rate = max(1.0 / MEMORY, 2.0 / (state.age[0] + 1.0))
