@@ -16,7 +16,7 @@ ROWS = 5_000
 def main():
     warnings.simplefilter("ignore")
     values, longer = table(ROWS), table(10 * ROWS)
-    sampler = ffbs.Sampler(values, *local_level.fit(values), np.random.default_rng(0))
+    sampler = ffbs.Sampler(values, *local_level.fit(values)[:2], np.random.default_rng(0))
     smoother = statsmodels_level(SimulationSmoother, values).simulation_smoother()
     seconds = race({"peer": smoother.simulate, "sweep": sampler.sweep})
     print(

@@ -14,13 +14,14 @@ from tests.support import correlation, kalman, related, shared, with_holes
 SIGMA = np.array([[1.0, 0.7], [0.7, 2.0]])
 
 
-def test_draws_with_fixed_variances_have_the_smoothers_moments():
+@pytest.mark.parametrize("kept", [1.0, 0.85])
+def test_draws_with_fixed_variances_have_the_smoothers_moments(kept):
     values, eye = with_holes(related(25, 2), 0.35), np.eye(2)
-    sampler, states, cells = Sampler(values, 0.4, SIGMA, np.random.default_rng(0)), [], []
+    sampler, states, cells = Sampler(values, 0.4, SIGMA, np.random.default_rng(0), kept), [], []
     for _ in range(20_000):
         cells.append(sampler.sweep(with_covariances=False).copy())
         states.append(sampler.chain.states.copy())
-    oracle = kalman(values, eye, eye, 0.6 * SIGMA, 0.16 * SIGMA, np.zeros(2), 1e4 * eye)
+    oracle = kalman(values, eye, kept * eye, 0.6 * SIGMA, 0.16 * SIGMA, np.zeros(2), 1e4 * eye)
     deviations = np.array(states) - oracle.smoothed_state.T
     assert np.abs(deviations.mean(axis=0)).max() < 0.03
     covariances = np.einsum("dti,dtj->ijt", deviations, deviations) / 20_000

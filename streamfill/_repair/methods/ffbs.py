@@ -16,13 +16,16 @@ from .diagnostics import Diagnostics, diagnose
 
 CHAINS, WARM_UP, KEPT = 4, 30, 80  # fixed, so that a seed gives one result on any machine
 MEMORY = 60  # the least number of rows behind a covariance; five for each series, if that is more
+PERSISTENCES = 1.0, 0.99, 0.97, 0.93, 0.85  # of a level, toward the mean and the seasons
 WATCHED = 200  # cells whose chains are checked
 
 
 class Sampler:
     """One chain, on standardised values."""
 
-    def __init__(self, values: Floats, gain: float, sigma: Floats, random: Generator):
+    def __init__(
+        self, values: Floats, gain: float, sigma: Floats, random: Generator, kept: float = 1.0
+    ):
         rows, p = values.shape
         self._random, self._dof = random, max(MEMORY, 5 * p)
         self.chain = gibbs.Chain(
@@ -30,6 +33,7 @@ class Sampler:
             noise_share=1.0 - gain,
             evolution_share=gain**2,
             discount=1.0 - 1.0 / self._dof,
+            kept=kept,
             completed=interpolated(values).copy(order="C"),
             states=np.zeros((rows, p)),
             sigma=np.tile(sigma, (rows, 1, 1)),
@@ -59,7 +63,7 @@ def repair(
 ) -> tuple[Estimate, Diagnostics]:
     missing, base = np.isnan(values), seasons.mean_and_waves(values)
     centred = values - base
-    gain, sigma = local_level.fit(centred)
+    gain, sigma, persistence = local_level.fit(centred, PERSISTENCES)
     per_chain = -(-draws // CHAINS)
     kept = max(KEPT, 2 * per_chain)
     chosen = np.linspace(kept - 1, 0, per_chain, endpoint=False).astype(int).tolist()
@@ -68,7 +72,7 @@ def repair(
 
     def run(stream: np.random.Generator) -> tuple[Floats, list[Floats], list[Floats]]:
         # Chains start far apart, or R-hat could not tell whether they have met.
-        sampler = Sampler(centred, gain, sigma * stream.lognormal(0, 0.7), stream)
+        sampler = Sampler(centred, gain, sigma * stream.lognormal(0, 0.7), stream, persistence)
         sums, trace, saved = np.zeros((2, missing.sum())), [], []
         for index in range(-WARM_UP, kept):
             if abandoned.is_set():

@@ -1,6 +1,6 @@
 """One sweep of Oh's Gibbs sampler, for a local level whose covariance drifts.
 
-    y_t = theta_t + N(0, v Sigma_t)        theta_t = theta_{t-1} + N(0, w Sigma_t)
+    y_t = theta_t + N(0, v Sigma_t)        theta_t = g theta_{t-1} + N(0, w Sigma_t)
 
 States and missing values are drawn jointly, given the covariances and the observed values only.
 """
@@ -30,6 +30,7 @@ class Chain(NamedTuple):
     noise_share: float  # v
     evolution_share: float  # w
     discount: float  # beta
+    kept: float  # g
     completed: Floats  # [rows, p] the current draw
     states: Floats  # [rows, p] filtered means, and then the current draw
     sigma: Floats  # [rows, p, p] the current draw
@@ -59,10 +60,11 @@ def filter_states(chain: Chain) -> None:
     for t in range(rows):
         covariance, mean = chain.stored[t][:, :], chain.states[t : t + 1, :]
         sigma = chain.sigma[t][:, :]
-        if t:  # R = C + w Sigma
+        if t:  # a = g m and R = g^2 C + w Sigma
             copy(covariance, chain.stored[t - 1][:, :])
-            copy(mean, chain.states[t - 1 : t, :])
-            mix(covariance, 1.0, sigma, chain.evolution_share)
+            for j in range(p):
+                mean[0, j] = chain.kept * chain.states[t - 1, j]
+            mix(covariance, chain.kept**2, sigma, chain.evolution_share)
         else:
             clear(covariance)
             clear(mean)
@@ -84,17 +86,17 @@ def filter_states(chain: Chain) -> None:
 
 @kernel
 def sample_states(chain: Chain) -> None:
-    """With B = C R^-1: theta_t has mean m + B (theta_{t+1} - m) and variance C - B R B'."""
+    """With B = g C R^-1: theta_t has mean m + B (theta_{t+1} - g m) and variance C - B R B'."""
     rows, p = chain.values.shape
     for t in range(rows - 1, -1, -1):
         covariance, mean = chain.stored[t][:, :], chain.states[t : t + 1, :]
         panel = chain.panel[:, :]
         if t < rows - 1:
             copy(panel[:, :p], covariance)
-            mix(panel[:, :p], 1.0, chain.sigma[t + 1][:, :], chain.evolution_share)
+            mix(panel[:, :p], 1.0, chain.sigma[t + 1][:, :], chain.evolution_share / chain.kept**2)
             copy(panel[:, p + 1 :], covariance)
             for j in range(p):
-                panel[j, p] = chain.states[t + 1, j] - mean[0, j]
+                panel[j, p] = chain.states[t + 1, j] / chain.kept - mean[0, j]
             whiten(panel)
             add_product(mean, 1.0, panel[:, p : p + 1], panel[:, p + 1 :])
             add_product(covariance, -1.0, panel[:, p + 1 :], panel[:, p + 1 :])
@@ -140,10 +142,11 @@ def filter_covariances(chain: Chain) -> None:
     level, variance, prior = chain.vectors[:1, :], chain.noise_share, chain.square[:, :]
     copy(level, chain.completed[:1, :])
     for t in range(1, rows):
-        variance += chain.evolution_share
+        variance = chain.kept**2 * variance + chain.evolution_share
         innovation_var = variance + chain.noise_share
         share, scale = variance / innovation_var, 1.0 / math.sqrt(innovation_var)
         for j in range(p):
+            level[0, j] *= chain.kept
             error = chain.completed[t, j] - level[0, j]
             chain.errors[t, j], level[0, j] = error * scale, level[0, j] + share * error
         variance = share * chain.noise_share

@@ -1,6 +1,7 @@
 """A local level fitted to a table with holes, and the values that stand out from it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,10 +16,13 @@ _GAINS = np.array(
 
 
 @parallel_entry
-def profile_gains(values: Floats, gains: Floats, deviances: Floats, variances: Floats) -> None:
+def profile_gains(
+    values: Floats, gains: Floats, kept: float, deviances: Floats, variances: Floats
+) -> None:
     """For each gain K and series: the one-step variance, and -2 log likelihood at it.
 
     A local level with noise (1 - K) s and evolution K^2 s has the one-step variance s.
+    The level keeps the share `kept` of itself in a step.
     """
     for k in range(gains.size):
         noise, evolution = 1.0 - gains[k], gains[k] ** 2
@@ -26,7 +30,7 @@ def profile_gains(values: Floats, gains: Floats, deviances: Floats, variances: F
             level, variance, squares, count = math.nan, noise, 0.0, 0
             logarithm, running = 0.0, 1.0
             for t in range(values.shape[0]):
-                variance += evolution
+                level, variance = kept * level, kept**2 * variance + evolution
                 if math.isnan(values[t, j]):
                     continue
                 if math.isnan(level):
@@ -46,16 +50,20 @@ def profile_gains(values: Floats, gains: Floats, deviances: Floats, variances: F
             deviances[k, j] = logarithm + math.log(running) + count * math.log(variances[k, j])
 
 
-def fit(values: Floats) -> tuple[float, Floats]:
-    """The likeliest gain K, and a first one-step covariance S: noise (1 - K) S, evolution K^2 S."""
-    deviances, variances = np.zeros((2, len(_GAINS), values.shape[1]))
-    profile_gains(np.ascontiguousarray(values), _GAINS, deviances, variances)
-    best = int(deviances.sum(axis=1).argmin())
-    scale = np.sqrt(variances[best])
+def fit(values: Floats, persistences: Sequence[float] = (1.0,)) -> tuple[float, Floats, float]:
+    """The likeliest gain K; a first one-step covariance S, with noise (1 - K) S and evolution
+    K^2 S; and the likeliest persistence."""
+    deviances, variances = np.zeros((2, len(persistences), len(_GAINS), values.shape[1]))
+    for k, kept in enumerate(persistences):
+        profile_gains(np.ascontiguousarray(values), _GAINS, kept, deviances[k], variances[k])
+    # A level that returns leaves no doubt about the mean, so it must be clearly likelier.
+    charges = np.log(len(values) + 1.0) * (np.array(persistences) < 1)[:, None, None]
+    which, best = divmod(int((deviances + charges).sum(axis=2).argmin()), len(_GAINS))
+    scale = np.sqrt(variances[which, best])
     changes = np.clip(np.diff(interpolated(values), axis=0) / scale, -3, 3)
     products = changes.T @ changes + (len(scale) + 0.01 * len(changes)) * np.eye(len(scale))
     scale /= np.sqrt(products.diagonal())
-    return float(_GAINS[best]), products * np.outer(scale, scale)
+    return float(_GAINS[best]), products * np.outer(scale, scale), persistences[which]
 
 
 def spikes(values: Floats, resting: Mask) -> Floats:
@@ -64,7 +72,7 @@ def spikes(values: Floats, resting: Mask) -> Floats:
     It is 0 unless the value also stands out from both its neighbours. A step's edge doesn't.
     Values that are `resting` on a floor set no scale, or every shower of rain would stand out.
     """
-    gain, covariance = fit(values)
+    gain, covariance, _ = fit(values)
     eye, missing = np.eye(len(covariance)), np.isnan(values)
     model = eye, eye, (1 - gain) * covariance, gain**2 * covariance, eye[:1] * 0, 1e4 * eye
     residuals, std, _ = np.nan_to_num(smoothing.run(values, *model, with_states=False).residuals)
