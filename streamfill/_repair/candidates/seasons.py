@@ -13,6 +13,7 @@ from ..._types import Floats, Mask
 
 _REST = Switch("repair rest")
 CYCLES, FADE = 14, 0.9  # on each side, in a profile; and how their weights fall
+PROFILE_LAG = 6  # rows, of the moves by which a profile is judged
 UNSEEN = 0.02  # the weight of the straight line, which keeps waves calm where nothing was read
 
 
@@ -57,6 +58,18 @@ class Seasons:
         local = np.c_[values - blurred(values, round(period)), np.ones(len(values))]
         sums = self._other_cycles(local, period, FADE)
         return sums[:, :-1] / (sums[:, -1:] + 1e-9)
+
+    def mean_and_shapes(self, values: Floats) -> Floats:
+        """The mean and the waves; and what the profiles add, as far as the readings bear it out."""
+        fitted = self.mean_and_waves(values)
+        for period in (period for period in self.periods if len(values) >= 3 * period):
+            left, lag = values - fitted, int(np.clip(period / 4, 1, PROFILE_LAG))
+            profile = self.profile(interpolated(left), period)
+            moves = left[lag:] - left[:-lag]
+            implied = np.where(np.isnan(moves), 0.0, profile[lag:] - profile[:-lag])
+            slopes = np.nansum(moves * implied, axis=0) / ((implied**2).sum(axis=0) + 1e-12)
+            fitted += profile * slopes.clip(0.0, 1.0)
+        return fitted
 
     def at_rest(self, readings: Floats, floors: Floats) -> Mask:
         """The gaps at phases where a series lies on its floor cycle after cycle, as at night."""

@@ -122,11 +122,11 @@ def noise_of(errors: Floats, p: int) -> Floats:
 
 def repair(values: Floats, seasons: Seasons, draws: int, random: Generator) -> Estimate:
     """Bridge all gaps of a table at once, with a vector autoregression of the order BIC picks."""
-    missing, base = np.isnan(values), seasons.mean_and_waves(values)
+    missing, base = np.isnan(values), seasons.mean_and_shapes(values)
     (rows, p), best = values.shape, None
     guess, lowest = interpolated(values - base), np.inf
     for order in range(1, min(MAX_ORDER, rows // (4 * (p + 1))) + 1) or [0]:
-        model = Autoregression(Form(order, order, drifting=False, shrunk=False), guess, Seasons())
+        model = Autoregression(Form(order, order, shrunk=False), guess, Seasons())
         model.start(missing)
         for _ in range(4):
             model.fill(missing)

@@ -61,7 +61,7 @@ class Sampler:
 def repair(
     values: Floats, seasons: Seasons, draws: int, random: Generator
 ) -> tuple[Estimate, Diagnostics]:
-    missing, base = np.isnan(values), seasons.mean_and_waves(values)
+    missing, base = np.isnan(values), seasons.mean_and_shapes(values)
     centred = values - base
     gain, sigma, persistence = local_level.fit(centred, PERSISTENCES)
     per_chain = -(-draws // CHAINS)
