@@ -8,7 +8,7 @@ from ..sentinels import LEAP
 from ..shaping import LOWER, UPPER, Column, enclose_mean
 from ..state import Traits
 
-RISES, FALL, FALL_TO_ZERO = 20.0, 150.0, 4.0  # that make a counter, and how many a fall undoes
+RISES, FALL, FALL_TO_ZERO = 20.0, 150.0, 12.0  # that make a counter, and how many a fall undoes
 FIRST_RISES = 3  # after which no fill falls, since the series may yet prove to be a counter
 TREND_STEPS = 300  # behind its usual rise
 WEANING = 10_000.0  # steps over which a model that has learned that rise itself is relieved of it
