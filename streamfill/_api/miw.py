@@ -79,8 +79,9 @@ class MIWDLM(Model):
         self.partial, self.row_covariance = partial, frozen(row_covariance, "row_covariance")
         self.variance_discount, self.noise = variance_discount, noise
         composed = compose(components, as_periods(period))
+        defaults = components is None and row_covariance is None
         self._core = MiwCore(
-            composed, partial, self.row_covariance, variance_discount, noise, options
+            composed, partial, self.row_covariance, variance_discount, noise, options, defaults
         )
         self._core.untimed = is_duration(period)
 

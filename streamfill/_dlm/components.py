@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._time.cycles import check_period
 from .._types import Floats, Name
+from .state import VAGUE
 
 LEARNED = -1.0
 _SETTINGS = ("discount", "W", "mean", "covariance")
@@ -25,6 +26,7 @@ class Block(NamedTuple):
     transition: Floats
     drift: list[float]  # default evolution sd, in one-step errors, or LEARNED
     features: Sequence[Name] = ()  # the regressor that multiplies each state, if any
+    prior: float = VAGUE  # default variance of a state, in noise variances
 
 
 @dataclass(frozen=True)

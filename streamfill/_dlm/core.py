@@ -17,7 +17,8 @@ from .._state.carrying import carry_by
 from .._types import Floats, Json, Name
 from . import steps as kernels
 from .components import Component, Noise, Regression
-from .state import VAGUE, Belief, Dlm, Scratch, Structure
+from .defaults import for_real_series
+from .state import DROP, PAPER, VAGUE, Belief, Dlm, Scratch, Structure
 from .structure import Layout
 
 MAX_STATES = 2_000  # a tick costs the square of this, times the series
@@ -26,6 +27,7 @@ MAX_STATES = 2_000  # a tick costs the square of this, times the series
 class DlmCore(Core[Dlm]):
     _step = staticmethod(kernels.step)
     _twin: tuple[Dlm, Dlm] | None = None  # a state, and one of its shape to forecast in
+    defaults = False  # whether it was told only periods, and not by a release that had none
     _PINNED = (*Core._PINNED, "_twin")  # noqa: SLF001
 
     def __init__(
@@ -34,8 +36,10 @@ class DlmCore(Core[Dlm]):
         variance_discount: float,
         noise: Noise | None,
         options: SeriesOptions,
+        defaults: bool,
     ) -> None:
         super().__init__(options)
+        self.defaults = defaults and noise is None
         if not 0.0 < variance_discount <= 1.0:
             raise ValueError(
                 f"variance_discount must be above 0 and at most 1, got {variance_discount!r}"
@@ -103,6 +107,7 @@ class DlmCore(Core[Dlm]):
             variance_discount=float(self._variance_discount),
             row_variance=1.0,
             scale_from_data=self._noise is None,
+            robust=self.defaults and rule not in (PAPER, DROP),
             static=bool(
                 np.array_equal(starts, np.arange(layout.size + 1))
                 and np.array_equal(columns, starts[:-1])
@@ -147,6 +152,15 @@ class DlmCore(Core[Dlm]):
             carry_by(belief.age, layout.series, weight, named)
             carry_by(belief.scale, layout.series, np.ones(len(named)), named)
         return belief
+
+    def _plan_to_save(self) -> Json | None:
+        return {"defaults": True} if self.defaults else None
+
+    def _adopt(self, header: Json) -> None:
+        self.defaults &= bool(header.get("plan") or not header["series"])
+
+    def _chosen(self, components: list[Component]) -> list[Component]:
+        return for_real_series(components) if self.defaults else components
 
     def _own_parts(self) -> Parts:
         return {"": (self._state.belief, self._axes)}

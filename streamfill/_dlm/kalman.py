@@ -10,6 +10,9 @@ from .._series.buffers import EXPECTED, FORECAST, FORECAST_SD, LARGEST_SCORE, ME
 from .._types import Floats
 from .state import Dlm, Scratch, Structure
 
+OUTLIER, YOUNG = 5.0, 40.0  # sds; and what a scale from few observations adds, over their number
+SETTLED = 2.0  # observations before which there is no scale to go by
+
 
 @kernel
 def load_design(model: Dlm, row: int) -> None:
@@ -74,6 +77,9 @@ def measure_errors(model: Dlm, scaled: bool) -> int:
 def report_series(model: Dlm, answer: Floats, j: int, shift: float, variance: float) -> None:
     belief, quantiles = model.belief, model.buffers.quantiles
     mean = belief.origin[j] + (model.scratch.predicted[j] + belief.scale[j] * shift)
+    low, high = belief.low[j], belief.high[j]
+    if low < high and not belief.feature_value.size:  # only a regressor can know better
+        mean = min(max(mean, low - (high - low) / 2), high + (high - low) / 2)
     std = belief.scale[j] * math.sqrt(max(variance, 0.0) * belief.multiplier[0])
     report(answer, j, mean, std, quantiles[int(min(max(belief.dof[j], 1.0), quantiles.size)) - 1])
 
@@ -92,6 +98,42 @@ def report_fills(model: Dlm, count: int, borrow: bool) -> None:
             shift += panel[row, first + j] * panel[row, count]
             variance -= panel[row, first + j] ** 2
         report_series(model, model.buffers.filled, j, shift, variance)
+
+
+@kernel
+def allow_jumps(model: Dlm, count: int) -> bool:
+    """Widen the level of each series with an outlier, so that it alone takes that in.
+
+    This is West and Harrison's intervention. Otherwise a glitch would throw the states of the
+    others and all correlations, whose errors would then grow from step to step.
+    """
+    scratch, found = model.scratch, False
+    for row in range(count):
+        j = scratch.observed[row]
+        limit = OUTLIER + YOUNG / max(model.belief.dof[j], 1.0)
+        extra = (scratch.error[j] / limit) ** 2 - scratch.innovation_cov[j, j]
+        scratch.jump[j] = extra if extra > 0.0 and model.belief.dof[j] > SETTLED else 0.0
+        scratch.cross[j, level_of(model.structure, j)] += scratch.jump[j]
+        scratch.innovation_cov[j, j] += scratch.jump[j]
+        found |= scratch.jump[j] > 0.0
+    return found
+
+
+@kernel
+def take_jumps(model: Dlm, count: int) -> None:
+    """And note the range, within half of which the answers stay."""
+    belief, tick = model.belief, model.buffers.tick
+    for row in range(count):
+        j = model.scratch.observed[row]
+        belief.low[j], belief.high[j] = min(belief.low[j], tick[j]), max(belief.high[j], tick[j])
+        level = level_of(model.structure, j)
+        belief.covariance[level, level] += model.scratch.jump[j]
+
+
+@kernel
+def level_of(structure: Structure, j: int) -> int:
+    """In the default components, it is a series' first state."""
+    return int(structure.design_columns[structure.design_starts[j]])
 
 
 @kernel

@@ -30,6 +30,7 @@ class MiwCore(DlmCore):
         variance_discount: float,
         noise: Noise | None,
         options: SeriesOptions,
+        defaults: bool,
     ) -> None:
         self._components, self._partial, self._row_variance = components, partial, 1.0
         if row_covariance is not None:
@@ -37,7 +38,7 @@ class MiwCore(DlmCore):
         self.rows = max(map(outputs, components))
         if any(outputs(component) not in (1, self.rows) for component in components):
             raise ValueError("F and row_covariance must agree on the number of rows in a step")
-        super().__init__(components, variance_discount, noise, options)
+        super().__init__(components, variance_discount, noise, options, defaults)
 
     def learn_rows(self, rows: list[Numbers], inputs: list[Numbers]) -> None:
         self.admit([name for row in rows for name in row], [name for x in inputs for name in x])
@@ -101,11 +102,11 @@ class MiwCore(DlmCore):
         belief.age[:] += counts
 
     def _lay_out(self, series: Sequence[Name], features: Sequence[Name]) -> Layout:
-        return Layout(series, features, [self._components] * len(series))
+        return Layout(series, features, [self._chosen(self._components)] * len(series))
 
     def _prior(self, layout: Layout) -> tuple[Structure, Belief]:
         one = self._lay_out([None], layout.features)
-        prior = one.matrix("covariance", np.full(one.size, VAGUE))
+        prior = one.matrix("covariance", one.priors())
         structure = self._structure(
             layout,
             RULES[self._partial],

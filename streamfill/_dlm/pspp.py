@@ -43,7 +43,8 @@ def absorb(model: Dlm, count: int) -> None:
             noise.learn_conditional(model, count)
         elif structure.rule == PSPP_SCALAR:
             learn_scalar(model, count)
-        evolution.learn_gains(structure, belief, scratch, count, False)
+        pooled = structure.robust and not structure.static  # the defaults, with a period
+        evolution.learn_gains(structure, belief, scratch, count, pooled)
     if belief.complete.size:
         for j in range(belief.scale.size):
             scratch.observed[j] = j

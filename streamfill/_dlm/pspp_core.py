@@ -47,7 +47,13 @@ class PsppCore(DlmCore):
         self._rule = PSPP_MATRIX if noise is not None or has_units else PSPP_SCALED
         if variance == "scalar":
             self._rule = PSPP_SCALAR
-        super().__init__(common + individual, variance_discount, noise, options)
+        super().__init__(
+            common + individual,
+            variance_discount,
+            noise,
+            options,
+            components is None and variance == "matrix",
+        )
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
         fixed = self._noise if self._shared or self._kronecker is not None else None
@@ -58,7 +64,8 @@ class PsppCore(DlmCore):
             self._starting_variances(self._lay_out(series, features))
 
     def _lay_out(self, series: Sequence[Name], features: Sequence[Name]) -> Layout:
-        components = [self._own.get(name, self._common) for name in series]
+        common = self._chosen(self._common)
+        components = [self._own.get(name, common) for name in series]
         return Layout(series, features, components, self._shared)
 
     def _prior(self, layout: Layout) -> tuple[Structure, Belief]:
@@ -83,7 +90,7 @@ class PsppCore(DlmCore):
         if self._rule != PSPP_SCALED:
             belief.scale[:] = 1.0
         vague = VAGUE * belief.noise.diagonal()[structure.owner]
-        belief.covariance[:] = layout.matrix("covariance", vague)
+        belief.covariance[:] = layout.matrix("covariance", vague * (layout.priors() / VAGUE))
         structure.ceiling[:] = 100 * np.maximum(belief.covariance.diagonal(), vague)
         if np.any(structure.inflation != 1.0):
             belief = belief._replace(complete=belief.covariance.copy())

@@ -30,6 +30,7 @@ class Structure(NamedTuple):
     variance_discount: float
     row_variance: float  # the MIW-DLM's V_t, as a multiple of the identity
     scale_from_data: bool
+    robust: bool  # whether an outlier is taken for a jump of its own level
     static: bool  # G = I
     transition_starts: Ints
     transition_columns: Ints
@@ -66,6 +67,8 @@ class Belief(NamedTuple):
     gain: Floats = learned("series")  # the share of an error that moves the level
     gain_age: Floats = learned("series", start=10.0)
     last_error: Floats = learned("series")  # standardised
+    low: Floats = learned("series", start=np.inf, rare=True)  # the range, in a robust model
+    high: Floats = learned("series", start=-np.inf, rare=True)
     feature_value: Floats = learned("feature", start=np.nan)  # the last value seen
     feature_origin: Floats = learned("feature")
     feature_scale: Floats = learned("feature")
@@ -80,6 +83,7 @@ class Scratch(NamedTuple):
     observed: Ints = scratch("series", dtype=np.int64)  # indices of the observed series
     seen: Ints = scratch(1, dtype=np.int64)  # how many of them
     reach: Floats = scratch("series")  # see `conditioning.complete_errors`
+    jump: Floats = scratch("series")  # the variance that an outlier adds to its level
     weight: Floats = scratch("series")
     amplitude: Floats = scratch("state")
     cross: Floats = scratch("series", "state")  # B R

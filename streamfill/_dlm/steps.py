@@ -49,6 +49,9 @@ def observe(model: Dlm, row: int) -> int:
     condition(scratch, belief.noise, count)
     kalman.report_fills(model, count, structure.rule != PAPER and structure.rule != DROP)
     model.buffers.score[0] = kalman.leave_each_out(model, count)
+    if structure.robust and kalman.allow_jumps(model, count):
+        condition(scratch, belief.noise, count)
+        kalman.report_fills(model, count, True)
     for j in range(belief.scale.size if model.layer.options.active else 0):
         restore_fill(model.layer, model.buffers, j)
     return count
@@ -87,6 +90,7 @@ def take(model: Dlm, row: int, last_row: bool, asked: bool) -> None:
     forget(model.buffers)
     judge(model)
     anomalies.learn(model.layer)
+    kalman.take_jumps(model, count * model.structure.robust)
     remember(belief, model.buffers.inputs)
     if model.layer.options.active:
         note(model.layer, model.buffers.values, 1.0 * last_row)

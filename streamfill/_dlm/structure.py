@@ -95,6 +95,9 @@ class Layout:
             ]
         )
 
+    def priors(self) -> Floats:
+        return _joined([[part.block.prior] * _size(part) for part in self.parts])
+
     def adaptive(self) -> Ints:
         adaptive = np.zeros(len(self.series), np.int64)
         adaptive[self.owners()[self.drifts() == LEARNED]] = 1

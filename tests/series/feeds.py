@@ -110,3 +110,10 @@ def rooms(seed=0, count=2, rows=ROWS):
     """Temperatures that share their weather and their day."""
     own = np.random.default_rng(seed + 50).normal(0, 0.08, (rows, count))
     return (19 + 2 * daily(72, rows) + 1.5 * drift(seed, 0.98, rows))[:, None] + own
+
+
+def plant(rows, width=3, level=30.0):
+    """Series that follow one swing and one day, with little noise."""
+    common = drift(0, 0.95, rows) + 4 * daily(rows=rows)
+    table = np.c_[common + level, 2 * (common + level), common / 2][:, :width]
+    return table + np.random.default_rng(1).normal(0, 0.1, table.shape)
