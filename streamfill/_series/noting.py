@@ -6,11 +6,12 @@ from .._jit import kernel, parallel_entry
 from .._types import Floats
 from . import state as codes
 from .kinds import angle, counter, gauge, state
-from .screening import is_further, screen
+from .screening import SHORTEST_STUCK, is_further, screen
 from .sentinels import LEAP
 from .state import CEILING, FLOOR, Layer, Traits
 
 USUAL_RATE = 0.005  # of the mean move, and of the shares of repeats and of rests
+ZEROS_RATE = 0.0005
 REGULAR = 8  # equal spacings in a row that show a slower rate at once
 SLOW_BELOW, SLOW_UNTIL = 0.08, 0.2  # shares of adjacent readings
 
@@ -47,7 +48,11 @@ def note_run(layer: Layer, j: int, value: float) -> None:
     if not repeated:
         series.leapt = is_further(series, value, LEAP)
     series.latest, series.run = value, series.run + 1.0 if repeated else 1.0
-    series.stuck = verdict == codes.STUCK
+    series.zeros += max(ZEROS_RATE, 1.0 / (series.count + series.run)) * (
+        (value == 0.0) - series.zeros
+    )
+    series.deaths = (1.0 - ZEROS_RATE) * series.deaths + (value == 0.0 and not repeated)
+    series.stuck = verdict == codes.STUCK and series.run >= SHORTEST_STUCK
     series.refused = series.refused + 1.0 if verdict == codes.DOUBTED else 0.0
 
 

@@ -11,6 +11,11 @@ from .sentinels import LEAP, PATIENCE, SETTLED
 from .state import CEILING, FLOOR, TURN, End, Layer, Traits
 
 SPIKE = 12.0  # usual moves
+DEATH, RARELY = (
+    5.0,
+    0.1,
+)  # usual moves to 0, in a series whose zeros and repeats are under this share
+MOST_DEATHS = 3.0  # past which zeros are the series' habit
 SHORTEST_STUCK, CHANCE = 6, 1e-9  # a stuck run is at least this long, and this unlikely
 COARSE = 5.0  # and has this many times the repeats of the longest run before
 
@@ -53,6 +58,8 @@ def judge(layer: Layer, j: int, value: float) -> int:
     if not layer.options.bounds[j, FLOOR] <= value <= layer.options.bounds[j, CEILING]:
         return codes.OUT_OF_BOUNDS
     low, high = layer.learned.ends[j, FLOOR].value, layer.learned.ends[j, CEILING].value
+    if value == 0.0 and has_died(series, layer.learned.ends[j, FLOOR]):
+        return codes.STUCK if value == series.latest else codes.DOUBTED
     if not low <= value <= high:
         verdict = judge_beyond(layer, j, value, low, high)
         if verdict != codes.READING:
@@ -60,6 +67,21 @@ def judge(layer: Layer, j: int, value: float) -> int:
     if value == series.latest and is_stuck(layer, j, value):
         return codes.STUCK
     return codes.RESET if series.kind == codes.COUNTER and value < series.last else codes.READING
+
+
+@kernel
+def has_died(series: Traits, floor: End) -> bool:
+    """Whether a 0 is a sensor's failure: it leapt there, or stays where it should only pass."""
+    if series.kind != codes.GAUGE or series.count < SETTLED or not series.falls:
+        return False
+    if floor.value == 0.0 and floor.exact >= MOST_DEATHS:
+        return False
+    if series.zeros > RARELY or series.repeats > RARELY or series.deaths > MOST_DEATHS:
+        return False
+    if series.latest == series.last == 0.0:
+        return bool(floor.value < 0.0 and series.repeats < RARELY**2)
+    smooth = series.repeats < RARELY**2 and series.count > 10 * SETTLED
+    return series.latest == 0.0 or is_further(series, 0.0, DEATH / 3 if smooth else DEATH)
 
 
 @kernel

@@ -42,6 +42,8 @@ class Traits:
     repeats: float  # the share of them that repeat the one before
     longest: float  # run of equal readings that was believed
     rested: float  # the share of them that lie on the floor
+    zeros: float  # the share of all its values that are 0, believed or not
+    deaths: float  # recent runs of them
     offset: float  # total - value
     trend: float  # total - shown
     rate: float  # the mean rise of a step

@@ -59,13 +59,16 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
 
 
 def _reconsider(column: Floats, verdicts: Array, kind: int) -> None:
-    """What a run turned out to be, it was from its start. Changes `verdicts`."""
+    """What a run turned out to be, it was from its start; a sensor that died at 0 had died at the
+    first 0. Changes `verdicts`."""
     if kind not in (k.GAUGE, k.ANGLE):
         verdicts[verdicts == k.STUCK] = k.READING
     rows = np.flatnonzero(np.isin(verdicts, (k.READING, k.STUCK)))
     changes = np.diff(column[rows], prepend=np.nan) != 0
     runs = changes.cumsum()
-    verdicts[rows[np.isin(runs, runs[verdicts[rows] == k.STUCK]) & ~changes]] = k.STUCK
+    verdicts[
+        rows[np.isin(runs, runs[verdicts[rows] == k.STUCK]) & (~changes | (column[rows] == 0))]
+    ] = k.STUCK
     if kind == k.COUNTER:
         verdicts[rows[counter.dropouts(rows, column[rows])]] = k.SENTINEL
 
