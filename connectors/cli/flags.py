@@ -35,8 +35,9 @@ def _general(*names: str) -> Panel:
 
 
 _LIVE = Panel("Model and clock", Settings)
-_OF_MODEL = "model", "period", "bounds", "kinds", "max_fill", "level", "anomaly_rate"
-_LIVE_ONLY = "model", "horizon", "anomaly_rate"
+_OF_MODEL = "model", "period", "bounds", "kinds", "max_fill", "level", "anomaly_rate", "statistic"
+_LIVE_ONLY = "model", "horizon", "anomaly_rate", "statistic"
+_OF_FILLS = "max_fill", "anomaly_rate", "retire_after"
 _ANY = _LIVE._replace(only=tuple(name for name in Settings.model_fields if name not in _LIVE_ONLY))
 _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is ambiguous)", Dialect)
 _REPAIR, _REVISE = Panel("Repair", Repairing), Panel("Repair", Revising)

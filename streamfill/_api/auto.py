@@ -4,7 +4,7 @@ from typing import Any
 
 from .._auto.core import AutoCore
 from .._auto.explaining import explain
-from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill
+from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, Statistic
 from .._time.cycles import Period, as_periods, is_duration
 from .model import Model
 from .parameters import listed
@@ -32,6 +32,8 @@ class Auto(Model):
         The longest gap to fill, in steps, or a dict of them by series. The rest stays empty.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
+    statistic
+        "median" aims at the least absolute error. "mean" gives expected values, which add up.
 
     Examples
     --------
@@ -55,8 +57,11 @@ class Auto(Model):
         kinds: Kinds = None,
         max_fill: MaxFill = None,
         anomaly_rate: float = ANOMALY_RATE,
+        statistic: Statistic = "median",
     ) -> None:
-        self._core = AutoCore(as_periods(period), self._tell(kinds, bounds, max_fill, anomaly_rate))
+        self._core = AutoCore(
+            as_periods(period), self._tell(kinds, bounds, max_fill, anomaly_rate, statistic)
+        )
         self._core.untimed = is_duration(period)
         self.period = listed(period)
 

@@ -9,7 +9,7 @@ from .. import _checks
 from .._dlm.components import Component, Noise, frozen
 from .._dlm.miw_core import RULES, MiwCore
 from .._dlm.structure import compose
-from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill
+from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, Statistic
 from .._time.cycles import Period, as_periods, is_duration
 from .model import Features, Model, Values
 from .parameters import listed
@@ -45,6 +45,8 @@ class MIWDLM(Model):
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
+    statistic
+        "median" or "mean". They differ only for the kind "state", whose median is a state.
 
     Examples
     --------
@@ -71,8 +73,9 @@ class MIWDLM(Model):
         bounds: Bounds = None,
         max_fill: MaxFill = None,
         anomaly_rate: float = ANOMALY_RATE,
+        statistic: Statistic = "median",
     ) -> None:
-        options = self._tell(kinds, bounds, max_fill, anomaly_rate)
+        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic)
         if partial not in RULES:
             raise ValueError(f"partial must be 'conditional', 'paper' or 'drop', got {partial!r}")
         self.components, self.period = listed(components), listed(period)

@@ -11,7 +11,7 @@ from .. import _checks
 from .._core.answers import LEVEL, Anomaly, Interval, Joint
 from .._core.core import AnyCore
 from .._series.buffers import FILL, LEARN, MEAN, PREDICT
-from .._series.options import Bounds, Kinds, MaxFill, SeriesOptions
+from .._series.options import Bounds, Kinds, MaxFill, SeriesOptions, Statistic
 from .._state import container
 from .._time.cycles import Period
 from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Numbers, Rows
@@ -40,12 +40,17 @@ class Model(Forecaster):
     period: object
 
     def _tell(
-        self, kinds: Kinds, bounds: Bounds, max_fill: MaxFill, anomaly_rate: float
+        self,
+        kinds: Kinds,
+        bounds: Bounds,
+        max_fill: MaxFill,
+        anomaly_rate: float,
+        statistic: Statistic,
     ) -> SeriesOptions:
         """River reads a model's arguments back from its attributes."""
         self.kinds, self.bounds, self.max_fill = kinds, listed(bounds), max_fill
-        self.anomaly_rate = anomaly_rate
-        return SeriesOptions(kinds, bounds, max_fill, anomaly_rate)
+        self.anomaly_rate, self.statistic = anomaly_rate, statistic
+        return SeriesOptions(kinds, bounds, max_fill, anomaly_rate, statistic)
 
     @property
     def series(self) -> list[Name]:

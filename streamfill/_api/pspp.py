@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 
 from .._dlm.components import Noise, frozen
 from .._dlm.pspp_core import BySeries, PsppCore
-from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill
+from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, Statistic
 from .._time.cycles import Period, as_periods, is_duration
 from .model import Model
 from .parameters import listed
@@ -38,6 +38,8 @@ class PSPP(Model):
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
+    statistic
+        "median" or "mean". They differ only for the kind "state", whose median is a state.
 
     Examples
     --------
@@ -65,8 +67,9 @@ class PSPP(Model):
         bounds: Bounds = None,
         max_fill: MaxFill = None,
         anomaly_rate: float = ANOMALY_RATE,
+        statistic: Statistic = "median",
     ) -> None:
-        options = self._tell(kinds, bounds, max_fill, anomaly_rate)
+        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic)
         if variance not in ("matrix", "scalar"):
             raise ValueError(f"variance must be 'matrix' or 'scalar', got {variance!r}")
         self.components, self.period = listed(components), listed(period)

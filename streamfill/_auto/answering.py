@@ -13,6 +13,7 @@ from . import calibration, guard
 from .candidates import multirate
 from .combine import corrector, weights
 from .combine.neighbours import neighbours_absent
+from .holdout import usual_bias
 from .inputs.schedule import OFF, UNREAD
 from .inputs.screening import as_value
 from .state import District
@@ -37,14 +38,17 @@ def combine(district: District, layer: Layer, task: int) -> None:
             slow_sd *= calibration.scale(district.calibration, task, j, 0.0)
             spans = district.multirate.spans[j].count
             sd = slow_sd + max(sd - slow_sd, 0.0) / (1.0 + 0.25 * spans**2)
-        elif gap < corrector.SHALLOW:
+        elif gap < corrector.SHALLOW and not layer.options.expected:  # it learns the median
             mean += corrector.correction(net, task, j)
         inputs.estimates[task, MEAN, j], inputs.estimates[task, STD, j] = mean, sd
 
 
 @kernel
-def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float, float]:
-    """The mean and sd to answer with, in the units that the model is shown."""
+def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float, float, float]:
+    """The mean and sd to answer with, in the units that the model is shown.
+
+    And what the mean must gain, once it has its interval, if the expected value was asked for.
+    """
     inputs, screen, place = district.inputs, district.inputs.screen, district.members[j]
     traits: Traits = layer.learned.traits[place]
     z, sd = inputs.estimates[task, MEAN, j], inputs.estimates[task, STD, j]
@@ -56,7 +60,7 @@ def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float,
         trust, sd = 1.0, gauge.AT_REST * sd
     elif inputs.schedule.now[j] == UNREAD and not inputs.slow[j]:
         z, sd, trust = unscored(district, task, j, sd, absent)
-    if traits.kind == STATE:
+    if traits.kind == STATE and not layer.options.expected:
         trust = 1.0 * (trust > 0.5)
     if task == FILL:
         district.guard.trust[j] = trust
@@ -64,7 +68,9 @@ def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float,
     proposed = guard.proposal(inputs, layer, j, place, z, last)
     withheld = (1.0 - trust) * (proposed - last)
     sd = math.sqrt((screen.unit[j] * sd) ** 2 + (0.5 * withheld) ** 2)
-    return proposed - withheld - traits.trend, sd
+    scored = layer.options.expected and not inputs.slow[j] and inputs.schedule.now[j] != OFF
+    excess = usual_bias(district.scores, screen.gap[j], j, absent) if scored else 0.0
+    return proposed - withheld - traits.trend, sd, trust * screen.unit[j] * excess
 
 
 @kernel
@@ -89,8 +95,9 @@ def answer(district: District, layer: Layer, buffers: Buffers, task: int) -> Non
         mean = as_value(screen, j, inputs.estimates[task, MEAN, j])
         sd = unit * inputs.estimates[task, STD, j]
         value = buffers.tick[place] if task == FILL else math.nan
+        excess = 0.0
         if unit and math.isnan(value):
-            mean, sd = guarded(district, layer, task, j)
+            mean, sd, excess = guarded(district, layer, task, j)
         elif abs(value - mean) > buffers.score[0] * sd:
             # With no scale yet, a move is as surprising as the flat spell was long.
             score = abs(value - mean) / sd if sd else math.sqrt(screen.seen[j])
@@ -99,6 +106,7 @@ def answer(district: District, layer: Layer, buffers: Buffers, task: int) -> Non
         if math.isnan(value):
             gap, seen, column = screen.gap[j], screen.seen[j], rows[:, place]
             calibration.surround(district.calibration, task, j, gap, seen, column, widths)
+            column[MEAN] += excess
         if task == FILL:
             restore_fill(layer, buffers, place)
         else:

@@ -13,6 +13,7 @@ from .._core.answers import LEVEL
 from .._core.core import EXACT_SKIP, Core, Parts, new_buffers, silent_rows
 from .._jit import Many, pin, with_fields
 from .._numerics.threads import one_blas_thread
+from .._parts import Switch
 from .._series.buffers import PATH, RUN, STD, Block
 from .._series.options import SeriesOptions
 from .._state import container, schema
@@ -24,10 +25,12 @@ from .inputs import leaders
 from .inputs.calendar import MAX_BINS
 from .inputs.regressors import Regressors
 from .plan import LONE_GROUP, Plan, regroup
+from .pretrained import outlook
 from .state import FIRST_REVIEW, Auto, Common, District
 
 MAX_FEATURES, MAX_PERIODS = 64, 6
 RAREST_REVIEW = 1_600  # steps
+_PRETRAINED = Switch("pretrained")
 
 
 class AutoCore(Core[Auto]):
@@ -158,6 +161,11 @@ class AutoCore(Core[Auto]):
     # Time.
 
     def _forecast(self, state: Auto, inputs: Floats, path: Floats) -> None:
+        path[:] = math.nan
+        if _PRETRAINED and len(path) > 1:
+            period, normal = next(iter(self.seasons), 0.0), state.buffers.quantiles[-1]
+            for district in self.districts():
+                outlook.write(district, period, normal, state.layer.options.expected, path)
         self._in_turns(lambda: state, PATH, [inputs[:, :0], inputs, path[:, :0], path])
 
     def skip(self, steps: int) -> None:
@@ -174,6 +182,8 @@ class AutoCore(Core[Auto]):
         self._state.common.stage[0] = step.IDLE
         turned = [steps * is_whole_days(period, day) for period in self.seasons]
         self._state.common.calendar.phases[:] += turned
+        for district in self.districts() if turned else ():
+            district.inputs.history.owed[:] += round(turned[0])
 
     # Covariances, which are those of the joint filters.
 

@@ -26,7 +26,8 @@ LUCK = 0.6  # the share of the last value's error that a model may save in one l
 INHERITED = 0.85  # the share of a shorter gap's trust that an untried one starts with
 SLIGHT = 0.1  # a gain in shorter gaps that says nothing of the longest
 BENEFIT = 1.1  # makes up for chance in a score, which can only lower a trust that should be full
-LEAP = 3.0  # usual moves
+CYCLES = 6.0  # behind the seasonal naive error
+LEAP = 5.0  # usual moves
 LASTING = 0.14  # the share of outliers that last, just after the first one has
 
 
@@ -41,7 +42,9 @@ class Guard(NamedTuple):
     wary: int = switch("trust")
     isolating: int = switch("fault isolation")
     charging: int = switch("optimism")
+    seasonal: int = switch("seasonal naive")
     scores: Records = learned(2, BUCKETS + 1, "series", dtype=Score)
+    naive: Floats = learned("series", 2)  # the seasonal naive error, and the cycles behind it
     held: Floats = learned(2, "series", start=np.nan)  # the last total before each holdout
     before: Floats = learned("series")  # z, or the model's estimate of it, in the last step
     contaminated: Array = learned("series", dtype=np.float32)  # 1 if a wild neighbour has moved it
@@ -82,7 +85,8 @@ def shrinkage(guard: Guard, pattern: int, bucket: int, j: int) -> float:
             ratio = min(score.half, score.model) / (score.last + 1e-300)
             gain = 1.0 - ratio - SLIGHT * (shorter < bucket)
             share *= min(max(gain, 0.0) * math.sqrt(score.trials) / LUCK, 1.0)
-        proven = min(score.trials / PROOF, 1.0)
+        plainness = max(score.last / (score.model + 1e-300), 1.0) if shorter == 0 else 1.0
+        proven = min(score.trials / PROOF * min(plainness, 10.0) ** 2, 1.0)
         total += open_share * proven * share
         open_share *= (1.0 - proven) * INHERITED
         if not open_share:
@@ -100,6 +104,23 @@ def trust(guard: Guard, bucket: int, j: int, absent: float) -> float:
 
 
 @kernel
+def count_seasonal(guard: Guard, j: int, miss: float, period: float) -> None:
+    """`miss` is the reading less that of a cycle before."""
+    if abs(miss) < math.inf:
+        guard.naive[j, 1] = min(guard.naive[j, 1] + 1.0 / period, CYCLES)
+        guard.naive[j, 0] += (abs(miss) - guard.naive[j, 0]) / (guard.naive[j, 1] * period)
+
+
+@kernel
+def seasonal_share(guard: Guard, j: int, sd: float, cycles: float) -> float:
+    """How far a forecast with this sd, so many cycles ahead, goes to the seasonal naive one."""
+    naive = SD_PER_ERROR * guard.naive[j, 0] * math.sqrt(math.floor(cycles) + 1.0)
+    if not (guard.seasonal and naive < sd):
+        return 0.0
+    return float((1.0 - (naive / sd) ** 2) * guard.naive[j, 1] / CYCLES)
+
+
+@kernel
 def least_sd(guard: Guard, bucket: int, j: int, gap: float) -> float:
     """The filters know little of what drifts over hundreds of steps, or of a wild neighbour."""
     score: Score = guard.scores[OUTAGE, bucket, j]
@@ -108,18 +129,28 @@ def least_sd(guard: Guard, bucket: int, j: int, gap: float) -> float:
 
 
 @kernel
-def count(score: Score, miss: float, lead: float, worth: float, optimism: float) -> None:
+def count(
+    score: Score, miss: float, lead: float, worth: float, optimism: float, squared: bool
+) -> None:
     """`miss` is the reading less the last value, and `lead` the model less the last value.
 
-    The model is charged the share `optimism` of its lead.
+    The model is charged the share `optimism` of its lead. `squared` is as in the holdout.
     """
     if not abs(miss) + abs(lead) < 1e30:
         return
     score.trials = min(score.trials + worth, MEMORY)
     rate = worth / score.trials
-    score.last += rate * (abs(miss) - score.last)
-    score.half += rate * (abs(miss - 0.5 * lead) + 0.5 * optimism * abs(lead) - score.half)
-    score.model += rate * (abs(miss - lead) + optimism * abs(lead) - score.model)
+    charge = optimism * abs(lead)
+    score.last += rate * toward(score.last, abs(miss), squared)
+    score.half += rate * toward(score.half, abs(miss - 0.5 * lead) + 0.5 * charge, squared)
+    score.model += rate * toward(score.model, abs(miss - lead) + charge, squared)
+
+
+@kernel
+def toward(usual: float, error: float, squared: bool) -> float:
+    if squared and usual:
+        return 0.5 * (error * min(error / usual, 20.0) - usual)
+    return error - usual
 
 
 @kernel

@@ -13,7 +13,7 @@ import numpy as np
 from .._jit import WIDTH, if_less, kernel, load, store
 from .._state.schema import learned
 from .._types import Array, Floats
-from .tasks import BLACKOUT, BUCKETS, LONGEST, MIDDLES, position_of, worth
+from .tasks import BLACKOUT, BUCKETS, LONGEST, MIDDLES, OUTAGE, bucket_of, position_of, worth
 
 SHORT, SHORT_ROUNDS, LONG = 37, 6, 163  # steps; one long holdout follows several short ones
 STAGGER = 59  # steps between the holdouts of two series
@@ -27,6 +27,7 @@ class Scores(NamedTuple):
 
     errors: Array = learned(2, BUCKETS, "series", "candidate", dtype=np.float32)
     combined: Array = learned(2, BUCKETS, "series", dtype=np.float32)
+    bias: Array = learned(2, BUCKETS, "series", dtype=np.float32)  # its mean signed error
     trials: Array = learned(2, BUCKETS, "series", dtype=np.float32)  # gaps behind them
 
     def merged(self) -> None:
@@ -51,8 +52,12 @@ def count(
     z: float,
     estimate: float,
     least: float,
+    squared: bool,
 ) -> None:
-    """Score series j's proposals, and their combination. No error is under `least`."""
+    """Score series j's proposals, and their combination. No error is under `least`.
+
+    If `squared`, the candidates' errors become root mean squares, which the mean makes least.
+    """
     trials = min(scores.trials[pattern, bucket, j] + worth(bucket), 2 * SCALE_MEMORY)
     scores.trials[pattern, bucket, j] = trials
     young = 2.0 / (trials / worth(bucket) + 3.0)
@@ -62,11 +67,15 @@ def count(
         before = (scores.combined[pattern, bucket - 1, j] if bucket else 0.0) or 1.0
     slower = max(worth(bucket) / SCALE_MEMORY, young)
     scores.combined[pattern, bucket, j] = before + slower * (missed - before)
+    signed = min(max(z - estimate, -1e30), 1e30) if abs(z - estimate) < math.inf else 0.0
+    scores.bias[pattern, bucket, j] += slower * (signed - scores.bias[pattern, bucket, j])
     errors, start = scores.errors[pattern, bucket], before * (1.0 if trials < 1.0 else ABSTAINING)
     for k in range(0, errors.shape[1], WIDTH):
         error, usual = abs(z - load(proposals, j, k)) + least, load(errors, j, k)
         error = if_less(error, 1e30, error, ABSTAINING * missed)
         usual = if_less(0.0, usual, usual, start)
+        if squared:  # Newton's step toward the root
+            error = 0.5 * (usual + error * if_less(error, 20.0 * usual, error / usual, 20.0))
         store(errors, j, k, usual + rate * (error - usual))
 
 
@@ -76,6 +85,16 @@ def tried_bucket(scores: Scores, pattern: int, bucket: int, j: int) -> int:
     while bucket > 0 and not scores.trials[pattern, bucket, j]:
         bucket -= 1
     return bucket
+
+
+@kernel
+def usual_bias(scores: Scores, depth: float, j: int, absent: float) -> float:
+    """What the combination, which aims at the median, must gain to be the expected value."""
+    total = 0.0
+    for pattern in OUTAGE, BLACKOUT:
+        bias = scores.bias[pattern, tried_bucket(scores, pattern, bucket_of(depth), j), j]
+        total += bias * (absent if pattern == BLACKOUT else 1.0 - absent)
+    return total
 
 
 @kernel

@@ -68,7 +68,9 @@ def score_real(district: District, layer: Layer, task: int, j: int, last: float)
         calibration.learn_quantiles(district.calibration, task, j, gap, error, screen.seen[j])
     if gap < 3 and screen.verdicts[j] == USED:  # a forecast is a BLACKOUT of one step
         proposals, least = inputs.proposals[task, MEAN], 1e-3 * screen.resolution[j]
-        holdout.count(district.scores, task, 0, j, proposals, screen.z[j], z, least)
+        holdout.count(
+            district.scores, task, 0, j, proposals, screen.z[j], z, least, layer.options.expected
+        )
     bucket = SLOW_BUCKET if slow else bucket_of(gap)
     if task == FORECAST and bucket:
         return
@@ -77,7 +79,7 @@ def score_real(district: District, layer: Layer, task: int, j: int, last: float)
     absent = not slow and neighbours_absent(district.neighbours, screen, task, j) > 0.5
     share = 2 * worth(0) if slow else worth(bucket) / (1 + (bucket > 0))
     record = district.guard.scores[BLACKOUT if absent else OUTAGE, bucket, j]
-    guard.count(record, miss, lead, share, 0.0)
+    guard.count(record, miss, lead, share, 0.0, layer.options.expected)
 
 
 @kernel
@@ -96,10 +98,19 @@ def score_holdout(district: District, layer: Layer, pattern: int, j: int, depth:
             error /= SD_PER_ERROR * holdout.usual_error(district.scores, depth, j)
             calibration.learn_quantiles(district.calibration, FAR, j, depth, error, screen.seen[j])
         proposals, least = inputs.proposals[task, MEAN], 1e-3 * screen.resolution[j]
-        holdout.count(district.scores, pattern, bucket, j, proposals, z, mean, least)
+        holdout.count(
+            district.scores, pattern, bucket, j, proposals, z, mean, least, layer.options.expected
+        )
     miss = (layer.totals[place] - held) / screen.unit[j]
     lead = (guard.proposal(inputs, layer, j, place, mean, held) - held) / screen.unit[j]
     # The model has learned from the readings in the gap, which flatters it, most in long ones.
     optimism = min(math.sqrt(depth / min(screen.lived[j], MEMORY)), 0.6)
     optimism *= district.guard.charging * (1.0 if bucket == LONGEST else 0.5)
-    guard.count(district.guard.scores[pattern, bucket, j], miss, lead, worth(bucket), optimism)
+    guard.count(
+        district.guard.scores[pattern, bucket, j],
+        miss,
+        lead,
+        worth(bucket),
+        optimism,
+        layer.options.expected,
+    )

@@ -23,10 +23,12 @@ from .._series.layer import lengthen_gaps
 from .._series.noting import note
 from .._series.screening import screen
 from .._series.state import STATE
-from . import answering, candidates, grouping, long_horizon, scoring, search
+from .._types import Floats
+from . import answering, candidates, grouping, guard, long_horizon, scoring, search
 from .candidates import multirate
 from .combine import corrector, neighbours, weights
-from .inputs import regressors, schedule, screening
+from .inputs import history, regressors, schedule, screening
+from .inputs.calendar import first_period
 from .inputs.state import read_holdouts, read_inputs, update_inputs
 from .state import Auto, District
 from .tasks import FAR, FILL, FORECAST, HOLDOUT, MEAN, STD, TASKS
@@ -52,7 +54,7 @@ def step(model: Auto, block: Block, action: int, tick: int, answer: int) -> int:
             doing = PREDICT if looking else LEARN if whole else action
             act(model, doing, block.forecasts.shape[1] > 0, 0 if row else block.skipped)
         if action == PATH:
-            look_far(model, ahead)
+            look_far(model, ahead, block.forecasts[row])
         if whole:
             copy(block.fills[row][:, :], buffers.filled[:, :])
             copy(block.forecasts[row][:, :], buffers.forecast[:, :])
@@ -130,13 +132,13 @@ def read(model: Auto, district: District, known: regressors.Regressors, ahead: i
 
 @kernel
 def observe(model: Auto, district: District) -> None:
-    inputs = district.inputs
+    inputs, lag = district.inputs, int(first_period(model.common.calendar) + 0.5)
     for j in range(district.members.size):
         place = district.members[j]
         switches = model.layer.learned.traits[place].kind >= STATE
-        screening.observe(
-            inputs.screen, j, model.buffers.tick[place], inputs.estimates[FORECAST], switches
-        )
+        value, forecasts = model.buffers.tick[place], inputs.estimates[FORECAST]
+        inputs.last_cycle[j] = history.recalled(inputs.history, j, lag)
+        screening.observe(inputs.screen, j, value, forecasts, inputs.last_cycle[j], switches)
     neighbours.observe(district.neighbours, inputs)
 
 
@@ -174,13 +176,19 @@ def learn(model: Auto, district: District) -> None:
         lost = not abs(inputs.estimates[FILL, MEAN, j]) + inputs.estimates[FILL, STD, j] < 1e100
         if lost and not math.isnan(screen.values[j]):
             screen.verdicts[j] = screening.FRESH  # the last resort
+        miss = screen.values[j] - inputs.last_cycle[j]
+        guard.count_seasonal(district.guard, j, miss, first_period(calendar))
+        history.update(inputs.history, screen, j, inputs.completed[j])
         screening.update(screen, j, inputs.completed[j])
         model.common.maintenance[0] |= screen.stale[j]
 
 
 @kernel
-def look_far(model: Auto, ahead: int) -> None:
-    """Move a forecast on by a step. From its second, write that to the buffers."""
+def look_far(model: Auto, ahead: int, outlook: Floats) -> None:
+    """Move a forecast on by a step. From its second, write that to the buffers.
+
+    `outlook` has the pretrained forecasts for the step.
+    """
     if ahead == 0:
         regressors.take_over(model.ahead, model.common.regressors)
     model.common.stage[0] = IDLE
@@ -190,7 +198,8 @@ def look_far(model: Auto, ahead: int) -> None:
         read(model, district, model.ahead, ahead)
         propose(district, FAR)
         if ahead:
-            long_horizon.answer_far(district, model.layer, model.buffers)
+            period = first_period(model.common.calendar)
+            long_horizon.answer_far(district, model.layer, model.buffers, period, outlook)
     regressors.update(model.ahead, model.buffers.inputs, model.common.calendar.clock[0] + ahead)
 
 

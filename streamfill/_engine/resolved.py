@@ -4,8 +4,9 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 
 from .._core.answers import checked_level
-from .._series.options import Pair, SeriesOptions, key_for
+from .._series.options import Pair, SeriesOptions, Statistic, key_for
 from .._time.clock import Timing
+from .._time.cycles import horizon_in_steps
 from .._time.grid import Grid
 from .._time.times import SECOND, Span, Time, parse_span
 
@@ -29,6 +30,7 @@ class ResolvedSettings:
         level: float,
         horizon: str | None,
         anomaly_rate: float,
+        statistic: Statistic,
         step: str | None,
         origin: Time | None,
         grace: str,
@@ -51,7 +53,9 @@ class ResolvedSettings:
         if self.grace > MAX_GAP:
             raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
         longest = {n: math.floor(parse_span(s).in_steps(span) + 1e-9) for n, s in max_fill.items()}
-        self.series = SeriesOptions(kinds or None, bounds or None, longest or None, anomaly_rate)
+        self.series = SeriesOptions(
+            kinds or None, bounds or None, longest or None, anomaly_rate, statistic
+        )
         self.level, self.horizon = checked_level(level), _horizon(horizon, span)
         self.grid = Grid(span, origin) if span else None
         self.timing = Timing(self.grid, max_gap, aggregate, self.grace)
@@ -79,15 +83,11 @@ class ResolvedSettings:
 
 
 def _horizon(given: str | None, step: Span | None) -> int:
-    """A duration that is no whole number of steps is rounded up, so that it is covered."""
     if given is None:
         return 0
-    steps = (span := parse_span(given)).in_steps(step)
-    if span.unit == "number" and steps % 1:
-        raise ValueError(f"horizon must be a whole number of steps, got {given}")
-    if steps > LONGEST_HORIZON:
+    if (steps := parse_span(given).in_steps(step)) > LONGEST_HORIZON:
         raise ValueError(
             f"a horizon of {steps:,.0f} steps would make each record too large; "
             f"the limit is {LONGEST_HORIZON:,}"
         )
-    return math.ceil(steps - 1e-9)
+    return horizon_in_steps(given, step)

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from .._core.answers import LEVEL
-from .._series.options import ANOMALY_RATE, EVERY, checked_kind, checked_pair
+from .._series.options import ANOMALY_RATE, EVERY, Statistic, checked_kind, checked_pair
 from .._time.times import parse_span
 from .declaring import setting
 from .resolved import MAX_GAP, ResolvedSettings
@@ -21,7 +21,7 @@ def _canonical(value: float | str | timedelta) -> str:
     return str(parse_span(value))
 
 
-def _several(value: object) -> object:
+def several(value: object) -> object:
     if isinstance(value, str):
         return value.split(",")
     return [value] if isinstance(value, int | float | timedelta) else value
@@ -61,7 +61,7 @@ class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     model: Literal["auto", "miw", "pspp"] = setting("auto", "The live model.")
-    period: Annotated[tuple[AnySpan, ...], BeforeValidator(_several)] = setting(
+    period: Annotated[tuple[AnySpan, ...], BeforeValidator(several)] = setting(
         (), "A cycle, in steps or as a duration (1d).", "N"
     )
     bounds: Annotated[dict[str, _Pair], BeforeValidator(_named)] = setting(
@@ -80,6 +80,7 @@ class Settings(BaseModel):
     anomaly_rate: float = setting(
         ANOMALY_RATE, "The share of a series' ordinary values that may be flagged.", "SHARE"
     )
+    statistic: Statistic = setting("median", "The least error, or expected values that add up.")
     step: AnySpan | None = setting(
         None, "Such as 10s, 5m, 1d, 1b (weekdays), 1mo, a number, or none.", "SPAN"
     )

@@ -22,7 +22,7 @@ def possible(layer: Layer, j: int, total: float, before: float) -> float:
     if series.kind == codes.ANGLE:
         return total
     value = total - series.offset
-    if series.kind == codes.STATE:
+    if series.kind == codes.STATE and not layer.options.expected:
         return state.nearest(layer, j, value, -math.inf, math.inf) + series.offset
     return min(max(value, limit(layer, j, FLOOR)), limit(layer, j, CEILING)) + series.offset
 
@@ -71,7 +71,11 @@ def restore(layer: Layer, rows: Floats, j: int) -> None:
             lower, upper = 0.0, angle.ALMOST_A_TURN
         mean, lower, upper = angle.in_turn(mean), angle.in_turn(lower), angle.in_turn(upper)
     elif series.kind == codes.STATE:
-        mean = state.nearest(layer, j, mean, low, high)
+        ends = layer.learned.ends[j]
+        if layer.options.expected:
+            mean = min(max(mean, ends[FLOOR].value), ends[CEILING].value)
+        else:
+            mean = state.nearest(layer, j, mean, low, high)
         lower = state.nearest(layer, j, min(lower, mean), min(lower, mean), mean)
         upper = state.nearest(layer, j, max(upper, mean), mean, max(upper, mean))
     elif series.kind == codes.COUNTER:

@@ -22,10 +22,11 @@ def new_layer(
 ) -> k.Layer:
     """`asked` is for a model that takes readings as they are, unless it is told of its series."""
     p, kinds = len(names), options.kind_codes(names, "gauge" if asked else "auto")
-    active = not asked or options != SeriesOptions(anomaly_rate=options.anomaly_rate)
+    active = not asked or (options.kinds, options.bounds, options.max_fill) != (None,) * 3
     wary = asked and (options.kinds is not None or options.bounds is not None)
     by_series = kinds, options.limits(names), options.longest_fills(names)
-    given = k.Options(active, wary, memory, float(options.anomaly_rate), *by_series)
+    rate, expected = float(options.anomaly_rate), options.statistic == "mean"
+    given = k.Options(active, wary, memory, rate, expected, *by_series)
     slots = MAX_STATES if k.STATE in kinds else MOST_STATES
     learned = schema.build(k.Learned, {"series": names, "slot": range(slots)})
     learned.traits["kind"] = np.where(kinds == k.UNTOLD, k.GAUGE, kinds)

@@ -6,7 +6,7 @@ import numbers
 import warnings
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -16,6 +16,7 @@ Pair = Sequence[float | None]
 Bounds = Pair | Mapping[Key, Pair] | None
 Kinds = str | Mapping[Key, str] | None
 MaxFill = int | Mapping[Key, int | None] | None
+Statistic = Literal["median", "mean"]
 Parsed = TypeVar("Parsed")
 
 ANOMALY_RATE, LOWEST_RATE, HIGHEST_RATE = 0.001, 1e-9, 0.1
@@ -31,10 +32,13 @@ class SeriesOptions:
     bounds: Bounds = None
     max_fill: MaxFill = None
     anomaly_rate: float = ANOMALY_RATE
+    statistic: Statistic = "median"
 
     def __post_init__(self) -> None:
         names = [EVERY, *self.names()]
         self.kind_codes(names), self.limits(names), self.longest_fills(names)
+        if self.statistic not in ("median", "mean"):
+            raise ValueError(f"statistic must be 'median' or 'mean', got {self.statistic!r}")
         rate = self.anomaly_rate
         if not (isinstance(rate, numbers.Real) and LOWEST_RATE <= rate <= HIGHEST_RATE):
             raise ValueError(

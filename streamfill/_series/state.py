@@ -105,6 +105,7 @@ class Options(NamedTuple):
     wary: bool  # whether to hold back spikes, for a model that doesn't
     memory: float  # readings behind the evidence for a kind
     anomaly_rate: float
+    expected: bool  # whether estimates are expected values, and not medians
     kinds: Ints  # [p]
     bounds: Floats  # [p, 2]
     max_fill: Floats  # [p]

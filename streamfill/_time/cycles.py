@@ -1,11 +1,13 @@
 """Periods, as every model and repair takes them."""
 
+import math
 from collections.abc import Sequence
 from datetime import timedelta
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from .._types import MAX_HORIZON
 from .times import DAY, Span, parse_span
 
 DAY_IN_SECONDS = 86_400
@@ -18,6 +20,24 @@ def is_duration(period: object) -> bool:
     if isinstance(period, list | tuple):
         return any(map(is_duration, period))
     return isinstance(period, str | timedelta | np.timedelta64)
+
+
+def span_of(length: object) -> Span:
+    length = length.astype("m8[us]").item() if isinstance(length, np.timedelta64) else length
+    return parse_span(length if isinstance(length, timedelta) else str(length))
+
+
+def horizon_in_steps(horizon: Cycle, step: Span | None, least: int = 0) -> int:
+    """A duration that is no whole number of steps is rounded up, so that it is covered."""
+    steps: Any = horizon
+    if is_duration(horizon):
+        span = span_of(horizon)
+        steps = span.size if span.unit == "number" else math.ceil(span.in_steps(step) - 1e-9)
+    if not least <= steps <= MAX_HORIZON:
+        raise ValueError(f"horizon must be from {least} to {MAX_HORIZON:,}, got {horizon!r}")
+    if steps % 1:
+        raise ValueError(f"horizon must be a whole number of steps, got {horizon}")
+    return int(steps)
 
 
 def check_period(period: float) -> None:

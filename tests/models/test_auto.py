@@ -173,8 +173,8 @@ def test_models_that_take_turns_do_not_disturb_each_other():
     assert one.to_bytes() == learn(alone, as_ticks(with_holes(related(120)))).to_bytes()
 
 
-def test_the_state_of_ten_hourly_series_fits_in_100_kb():
-    assert len(learn(Auto(period=24), as_ticks(related(50, 10))).to_bytes()) <= 100_000
+def test_the_state_of_ten_hourly_series_fits_in_110_kb():
+    assert len(learn(Auto(period=24), as_ticks(related(50, 10))).to_bytes()) <= 110_000
 
 
 def test_a_series_that_often_switches_is_followed_at_once():

@@ -29,7 +29,7 @@ def test_a_weight_is_the_pooled_error_to_a_power():
     model.predict_one()
     [district] = core_of(model).districts()
     found = district.weights.shares[FORECAST, 1]
-    errors, combined, _ = (own[BLACKOUT, 0, 1].astype(float) for own in district.scores)
+    errors, combined, *_ = (own[BLACKOUT, 0, 1].astype(float) for own in district.scores)
     ratios = errors / combined + POOLING * district.weights.pooled[BLACKOUT, 0] + 0.01
     np.testing.assert_allclose(found / found.sum(), ratios**-40 / sum(ratios**-40), 1e-4)
 

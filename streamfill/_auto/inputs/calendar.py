@@ -31,6 +31,12 @@ class Calendar(NamedTuple):
 
 
 @kernel
+def first_period(calendar: Calendar) -> float:
+    """Or 0."""
+    return float(calendar.periods[0]) if calendar.periods.size else 0.0
+
+
+@kernel
 def place(calendar: Calendar, season: int, ahead: int) -> tuple[int, float]:
     """The season's number of bins, and where among them the clock is, so many steps on."""
     bins, period = calendar.bins[season + 1] - calendar.bins[season], calendar.periods[season]

@@ -16,6 +16,7 @@ from ..tasks import MEAN, STD
 
 ABSENT, USED, SPIKE, SHIFT, FRESH = range(5)
 OUTLIER = 8.0  # sds of the forecast
+SPIKE_REACH = 2.0  # ranges past the range, at which the history cuts a spike off
 YOUNG = 8  # values before which a forecast's sd means little
 UNTAUGHT = 4  # steps without a unit that leave nothing worth forgetting
 TINY_CHANGES = 6  # in a row, far below the noise, that show the unit to be wrong
@@ -23,6 +24,7 @@ TINY_CHANGES = 6  # in a row, far below the noise, that show the unit to be wron
 
 class Screen(NamedTuple):
     holding: int = switch("spikes")
+    recalling: int = switch("recurring peaks")
     clamping: int = switch("range")
     anchor: Floats = learned("series", start=np.nan)
     base: Floats = learned("series")
@@ -72,12 +74,20 @@ def near_range(screen: Screen, j: int, z: float, margin: float) -> float:
 
 
 @kernel
-def observe(screen: Screen, j: int, value: float, forecasts: Floats, switches: bool) -> None:
-    """`switches` is for a series of a kind that often changes level."""
+def observe(
+    screen: Screen, j: int, value: float, forecasts: Floats, last_cycle: float, switches: bool
+) -> None:
+    """`switches` is for a series of a kind that often changes level.
+
+    An outlier is no spike if the last cycle had it too, as far as that was recorded.
+    """
     z = as_z(screen, j, value) if screen.unit[j] else 0.0 * value
     error, sd = z - forecasts[MEAN, j], forecasts[STD, j]
     outlying = abs(error) > OUTLIER * sd
     doubtful = outlying and screen.seen[j] >= YOUNG and screen.holding > 0 and not switches
+    if doubtful and screen.recalling:
+        recorded = near_range(screen, j, z, SPIKE_REACH)
+        doubtful = not abs(recorded - as_z(screen, j, last_cycle)) < abs(recorded - z + error) / 2
     verdict = classify(screen, j, value, z, error if doubtful else 0.0)
     screen.values[j], screen.verdicts[j], screen.reading[j] = value, verdict, z
     screen.z[j] = z if verdict == USED else math.nan

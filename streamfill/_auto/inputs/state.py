@@ -13,6 +13,7 @@ from ..tasks import BLACKOUT, FAR, FILL, FORECAST, GAP, HOLDOUT, OUTAGE, PRESENT
 from . import drift, leaders, regressors, schedule, seasons
 from .calendar import Calendar
 from .drift import Drift
+from .history import History
 from .leaders import Leaders
 from .schedule import Schedule
 from .screening import Screen
@@ -24,6 +25,8 @@ FOLLOWED = 4  # steps of a real gap whose fills are as good as readings to go on
 class Inputs(NamedTuple):
     following: int = switch("followed fills")
     screen: Screen = part(Screen, lasting=True)
+    history: History = part(History, lasting=True)
+    last_cycle: Floats = scratch("series")  # the value a period ago, or NaN
     seasons: Seasons = part(Seasons)
     schedule: Schedule = part(Schedule, lasting=True)
     leaders: Leaders = part(Leaders)
