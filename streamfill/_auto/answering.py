@@ -9,7 +9,7 @@ from .._series.buffers import EXPECTED, FORECAST_SD, LARGEST_SCORE, SD, Buffers
 from .._series.buffers import FORECAST as FORECAST_MEAN
 from .._series.kinds import gauge
 from .._series.state import STATE, Layer, Traits
-from . import calibration, guard
+from . import breaks, calibration, guard
 from .candidates import multirate
 from .combine import corrector, weights
 from .combine.neighbours import neighbours_absent
@@ -55,6 +55,7 @@ def guarded(district: District, layer: Layer, task: int, j: int) -> tuple[float,
     bucket = SLOW_BUCKET if inputs.slow[j] else bucket_of(screen.gap[j])
     absent = 0.0 if inputs.slow[j] else neighbours_absent(district.neighbours, screen, task, j)
     trust = guard.trust(district.guard, bucket, j, absent)
+    trust *= not breaks.is_suspect(district.breaks, j)
     sd = max(sd, guard.least_sd(district.guard, bucket, j, traits.gap))
     if inputs.schedule.now[j] == OFF:
         trust, sd = 1.0, gauge.AT_REST * sd

@@ -9,6 +9,7 @@ from .._series.buffers import Buffers
 from .._series.state import Layer
 from .._state.schema import derived, learned, part, scratch
 from .._types import Floats, Ints
+from .breaks import Breaks
 from .calibration import Calibration
 from .candidates import States, muted_columns
 from .candidates.multirate import Multirate
@@ -42,6 +43,7 @@ class District(NamedTuple):
     corrector: Corrector = part(Corrector, corrector.axes)
     calibration: Calibration = part(Calibration)
     guard: Guard = part(Guard)
+    breaks: Breaks = part(Breaks)
     moves: Moves = part(Moves)
 
 

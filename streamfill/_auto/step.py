@@ -24,7 +24,7 @@ from .._series.noting import note
 from .._series.screening import screen
 from .._series.state import STATE
 from .._types import Floats
-from . import answering, candidates, grouping, guard, long_horizon, scoring, search
+from . import answering, breaks, candidates, grouping, guard, long_horizon, scoring, search
 from .candidates import multirate
 from .combine import corrector, neighbours, weights
 from .inputs import history, regressors, schedule, screening
@@ -176,6 +176,7 @@ def learn(model: Auto, district: District) -> None:
         lost = not abs(inputs.estimates[FILL, MEAN, j]) + inputs.estimates[FILL, STD, j] < 1e100
         if lost and not math.isnan(screen.values[j]):
             screen.verdicts[j] = screening.FRESH  # the last resort
+        breaks.update(district.breaks, inputs, j, district.neighbours.tick_absence[j])
         miss = screen.values[j] - inputs.last_cycle[j]
         guard.count_seasonal(district.guard, j, miss, first_period(calendar))
         history.update(inputs.history, screen, j, inputs.completed[j])

@@ -52,7 +52,14 @@ def mixed(random):
     return np.column_stack([table, idle])
 
 
+def replaced(random):
+    table = random.normal(size=(900, 1)).cumsum(0) + random.normal(0, 0.1, (900, 2)) + 200
+    table[600:, 1] *= 0.3
+    return table
+
+
 FEEDS = {
+    "breaks": replaced,
     "regrouping": twins,
     "fault isolation": wild_neighbour,
     "repair leads": lagged,
