@@ -2,8 +2,10 @@
 
 import math
 import reprlib
-from collections.abc import Mapping, Set
+from collections.abc import Container, Mapping, Set
 from typing import TypeGuard
+
+import numpy as np
 
 from ._types import LARGEST_VALUE, Key, Name, Numbers
 
@@ -43,6 +45,20 @@ def observed(values: object, noun: str) -> Numbers:
         if value == value:
             numbers[name] = value
     return numbers
+
+
+def no_numbers(values: Mapping[Key, object], known: Container[Name]) -> dict[Key, object]:
+    """The text, dates and the like, but for those under names that are `known` to be numbers."""
+    return {
+        name: value
+        for name, value in values.items()
+        if not (value is None or name in known or type(value).__name__ == "NAType")
+        and (hasattr(value, "__len__") or not hasattr(value, "__float__") or _is_time(value))
+    }
+
+
+def _is_time(value: object) -> bool:
+    return isinstance(value, np.datetime64 | np.timedelta64)
 
 
 def _number(value: object, noun: str, name: Name) -> float:

@@ -18,11 +18,11 @@ Numbers: TypeAlias = dict[Key, float]
 Json: TypeAlias = dict[str, Any]  # as parsed, so whoever reads it converts each value
 
 
-class _Labelled(Protocol):
+class Labelled(Protocol):
     def describe(self) -> object: ...
 
 
-Frame = TypeVar("Frame", bound=_Labelled)  # a pandas or polars frame or series, given back in kind
+Frame = TypeVar("Frame", bound=Labelled)  # a pandas or polars frame or series, given back in kind
 Rows: TypeAlias = Array | Sequence[object]  # given back as an array
 
 LARGEST_VALUE = 1e100  # squares and products of values must stay finite

@@ -1,6 +1,7 @@
 """What users call on every model: dicts and tables in, and the same out."""
 
 import itertools
+import warnings
 from collections.abc import Mapping, Sequence
 from math import isnan
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, overload
@@ -13,8 +14,8 @@ from .._core.core import AnyCore
 from .._series.buffers import FILL, LEARN, MEAN, PREDICT
 from .._series.options import Bounds, Kinds, MaxFill, SeriesOptions, Statistic
 from .._state import container
-from .._time.cycles import Period
-from .._types import MAX_HORIZON, Floats, Frame, Key, Name, Numbers, Rows
+from .._time.cycles import Cycle, Period, horizon_in_steps
+from .._types import Floats, Frame, Key, Labelled, Name, Numbers, Rows
 from .parameters import dump_parameters, listed
 from .river_base import Forecaster
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 Values: TypeAlias = Mapping[Key, float | None]
 Features: TypeAlias = Mapping[Key, object] | None
+Ahead: TypeAlias = Sequence[Features] | Labelled | None
 # A feed of plain numbers gets plain answers, which no signature can know. `| Any` lets an editor
 # offer the methods of a dict, and spares a user of such a feed false alarms.
 Means: TypeAlias = dict[Name, float] | Any
@@ -157,8 +159,8 @@ class Model(Forecaster):
     @overload
     def forecast(
         self,
-        horizon: int,
-        xs: Sequence[Features] | None = ...,
+        horizon: Cycle,
+        xs: Ahead = ...,
         *,
         with_interval: Literal[False] = ...,
         level: float = ...,
@@ -166,27 +168,37 @@ class Model(Forecaster):
     @overload
     def forecast(
         self,
-        horizon: int,
-        xs: Sequence[Features] | None = ...,
+        horizon: Cycle,
+        xs: Ahead = ...,
         *,
         with_interval: Literal[True],
         level: float = ...,
     ) -> list[Intervals]: ...
     def forecast(
         self,
-        horizon: int,
-        xs: Sequence[Features] | None = None,
+        horizon: Cycle,
+        xs: Ahead = None,
         *,
         with_interval: bool = False,
         level: float = LEVEL,
     ) -> Sequence[object]:
-        """Forecasts for the next `horizon` steps. Changes nothing."""
-        if not 0 <= horizon <= MAX_HORIZON:
-            raise ValueError(f"horizon must be from 0 to {MAX_HORIZON:,}, got {horizon!r}")
-        if xs is not None and len(xs) != horizon:
-            raise ValueError(f"xs has {len(xs)} entries for a horizon of {horizon}")
+        """Forecasts for the next `horizon` steps. Changes nothing.
+
+        `horizon` may be a duration, once `fill_many` has been given times. `xs` are the regressors
+        of each step: dicts, or the rows of a frame.
+        """
         core = self._core
-        path = core.forecast(horizon, () if xs is None else xs, level)
+        horizon = horizon_in_steps(horizon, core.step)
+        rows = () if xs is None else _rows(xs)
+        if xs is not None and len(rows) != horizon:
+            raise ValueError(f"xs has {len(rows)} entries for a horizon of {horizon}")
+        if not core.series:
+            warnings.warn("the model has learned nothing, so it has no forecast", stacklevel=2)
+        elif unknown := core.unknown_regressors(rows):
+            known = ", ".join(map(repr, core.features)) or "none"
+            problem = f"regressor {unknown[0]!r} was never learned from, so it is left out"
+            warnings.warn(f"{problem}; the model has {known}", stacklevel=2)
+        path = core.forecast(horizon, rows, level)
         steps = [_by_name(core.series, rows, with_interval) for rows in path]
         return [step.get(_checks.SCALAR) for step in steps] if core.scalar else steps
 
@@ -287,6 +299,10 @@ class Model(Forecaster):
             self.period = made[0].period
         return Interval(*tables) if with_interval else tables[MEAN]
 
+    def learn_many(self, table: object, x: object = None, *, time: Name | None = None) -> None:
+        """`fill_many`, where the fills are not wanted."""
+        self.fill_many(cast(Rows, table), x, time=time)
+
     def _also_as_scalar(self, label: Name) -> None:
         """A lone series is learned as plain numbers, so what was said under its name moves over."""
         options: list[Any] = [
@@ -334,6 +350,16 @@ def core_of(model: Model) -> AnyCore:
 def reconfigure(model: Model, options: SeriesOptions) -> None:
     """Change what a model was told of its series, and keep what it has learned."""
     core_of(model).reconfigure(model._tell(**vars(options)))  # noqa: SLF001
+
+
+def _rows(xs: object) -> Sequence[object]:
+    if not hasattr(xs, "shape") or getattr(xs, "dtype", None) == np.object_:
+        return list(cast(Sequence[object], xs))
+    import narwhals as nw
+
+    if isinstance(frame := nw.from_native(xs, eager_only=True, pass_through=True), nw.DataFrame):
+        return list(frame.iter_rows(named=True))
+    return [dict(enumerate(row)) for row in np.asarray(xs).reshape(xs.shape[0], -1).tolist()]
 
 
 def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:

@@ -7,6 +7,7 @@ import abc
 import copy
 import itertools
 import time
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from math import nan
 from threading import get_ident
@@ -33,6 +34,7 @@ from .._series.buffers import (
 from .._series.options import SeriesOptions
 from .._series.state import Layer
 from .._state import container, migrations, schema
+from .._time.times import Span, parse_span
 from .._types import Floats, Json, Key, Name, Numbers
 from . import dicts
 from .answers import LEVEL, Anomaly, quantiles
@@ -71,6 +73,7 @@ class Core(abc.ABC, Generic[State]):
     _state: State  # pinned, and valid only while there are series
     _other: tuple[State, float, State] | None = None  # it, and the same at another level
     buffers: Buffers  # its own
+    step: Span | None = None  # of the last frame with times
     thread = 0  # whose models may share its scratch, if any. `maintain` ends that in another
     _PINNED: ClassVar[Sequence[str]] = "_state", "_other", "buffers"  # which hold addresses
 
@@ -91,7 +94,17 @@ class Core(abc.ABC, Generic[State]):
             return {}
         if _checks.is_named(x):
             x = {name: value for name, value in x.items() if self.uses(name)}
+            if not x.keys() <= set(self.features):
+                for name in _checks.no_numbers(x, self.features):
+                    warnings.warn(
+                        f"regressor {name!r} is no number, so it is left out", stacklevel=3
+                    )
+                    del x[name]
         return _checks.observed(x, "regressor")
+
+    def unknown_regressors(self, xs: Iterable[object]) -> list[Name]:
+        """The names of numbers in these that the model would use, had it ever seen them."""
+        return [name for x in xs for name in self.regressors(x) if name not in self.features]
 
     def learn(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> None:
         """Advance one step. New names join."""
@@ -294,10 +307,11 @@ class Core(abc.ABC, Generic[State]):
 
     def dump(self) -> tuple[Json, container.Arrays]:
         axes, arrays = self._saved()
-        names = {"series": self.series, "features": self.features}
+        names: Json = {"series": self.series, "features": self.features}
         for name in self.series + self.features:
             if not isinstance(name, str | int | np.integer):
                 raise TypeError(f"only text and integer names can be saved, not {name!r}")
+        names |= {"step": str(self.step)} if self.step else {}
         return names | {"scalar": self.scalar, "plan": self._plan_to_save(), "axes": axes}, arrays
 
     def restore(self, header: Json, arrays: container.Arrays) -> None:
@@ -308,6 +322,7 @@ class Core(abc.ABC, Generic[State]):
         self._adopt(header)
         self._arrange(series, features)
         self.scalar = bool(header["scalar"])
+        self.step = parse_span(header["step"]) if "step" in header else None
         if series:
             header, arrays = migrations.upgrade(header, arrays)
             self._fill_state(header["axes"], arrays)

@@ -1,10 +1,14 @@
+import datetime as dt
 import subprocess
 import sys
 
+import numpy as np
+import pandas as pd
 import pytest
 from river import checks, evaluate, linear_model, metrics, preprocessing
 
 import streamfill
+from streamfill._api import wrappers
 from tests.support import as_ticks, related, with_holes
 
 TRUTH = related(600)
@@ -68,3 +72,57 @@ print(*(isinstance(m, time_series.base.Forecaster) for m in (model, time_series.
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.stdout.split() == ["True", "True"], done.stderr
+
+
+def test_text_and_dates_pass_through_an_imputer_but_not_into_a_series():
+    imputer, others = streamfill.Imputer(), {"room": "hall", "at": dt.date(2026, 1, 1), "tags": []}
+    for tick in TICKS[:50]:
+        imputer.learn_one(tick | others)
+    found = imputer.transform_one({"a": None} | others)
+    assert found == imputer.model.fill_one({}) | others
+    with pytest.raises(TypeError, match="series 'a' is 'n/a'"):
+        imputer.learn_one({"a": "n/a"})
+
+
+def test_a_regressor_that_is_no_number_is_left_out_with_a_warning():
+    model = streamfill.Auto()
+    with pytest.warns(UserWarning, match="regressor 'month' is no number"):
+        model.learn_one(1.0, {"month": dt.date(2026, 1, 1), "price": 2})
+    with pytest.raises(TypeError, match="regressor 'price' is '2'"):
+        model.learn_one(1.0, {"price": "2"})
+
+
+def test_a_delayed_imputer_learns_each_row_once_and_gives_its_fill_again():
+    imputer, model = streamfill.Imputer(delayed=True), streamfill.Auto()
+    first = [imputer.transform_one(dict(tick)) for tick in TICKS]
+    np.testing.assert_array_equal(
+        pd.DataFrame(first)[1:], model.fill_many(pd.DataFrame(TICKS))[list(pd.DataFrame(first))][1:]
+    )
+    for tick, filled in list(zip(TICKS, first, strict=True))[::-7]:
+        if not np.isnan([*tick.values()]).all():  # equal rows are answered in their order
+            imputer.learn_one(dict(tick))
+            assert imputer.transform_one(dict(tick)) == filled
+    assert imputer.model.predict_one() == model.predict_one()
+
+
+def test_a_delayed_imputer_forgets_the_oldest_rows_whose_labels_never_came(monkeypatch):
+    monkeypatch.setattr(wrappers, "MOST_WAITING", 10)
+    imputer = streamfill.Imputer(delayed=True)
+    for tick in TICKS[:50]:
+        imputer.transform_one(tick)
+    assert sum(map(len, imputer._waiting._fills.values())) == 10
+
+
+@pytest.mark.parametrize("delayed", [False, True])
+def test_a_pipeline_learns_from_mini_batches(delayed):
+    table, target = pd.DataFrame(TICKS)[5:], pd.Series(TRUTH[:, 0])[5:]
+    imputer = streamfill.Imputer(delayed=delayed)
+    pipeline = imputer | preprocessing.StandardScaler() | linear_model.LinearRegression()
+    for start in range(0, len(table), 5):
+        rows = slice(start, start + 5)
+        if start:
+            assert pipeline.predict_many(table[rows]).notna().all()
+        pipeline.learn_many(table[rows], target[rows])
+    alone = streamfill.Auto()
+    alone.learn_many(table)
+    assert imputer.model.predict_one() == alone.predict_one()

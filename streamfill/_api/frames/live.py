@@ -69,6 +69,7 @@ class LiveTable:
         features = _names(self._regressors, core.features) if self._regressors else []
         if not (is_duration(period) or as_periods(period)):
             suppose_period(core, stream.step)
+        core.step = stream.step or core.step
         for rows, places, steps in stream.blocks(names, source.values, features, self._inputs):
             fills[rows] = driver.run(core, steps, fills.shape[1]).fills[places]
 
