@@ -59,3 +59,35 @@ def test_the_next_step_gets_numbers(causal):
         filled = Imputer(causal=causal).fit_transform(table)
     assert np.isfinite(filled).all()
     assert not causal or (filled[:40, 0] == 7).all()
+
+
+HOURLY = pd.DataFrame(
+    {"a": 10 * np.cos(2 * np.pi * np.arange(500) / 24), "b": 1.0},
+    pd.date_range("2026", periods=500, freq="h"),
+)
+
+
+@each_mode
+@pytest.mark.parametrize("rows", [1, 20])
+def test_the_time_since_fit_is_a_gap(causal, rows):
+    later = HOURLY[480 : 480 + rows].copy()
+    later.iloc[0, 0] = np.nan
+    found = Imputer("1d", causal).fit(HOURLY[:468]).transform(later)
+    assert found[0, 0] == pytest.approx(10, abs=1)
+
+
+@each_mode
+def test_partial_fits_are_one_fit(causal):
+    parts = Imputer(causal=causal).partial_fit(VALUES[:100]).partial_fit(VALUES[100:250])
+    whole = Imputer(causal=causal).fit(VALUES[:250])
+    np.testing.assert_array_equal(parts.transform(VALUES[250:]), whole.transform(VALUES[250:]))
+
+
+@each_mode
+def test_an_indicator_marks_the_gaps_of_the_series_that_had_some(causal):
+    table = HOURLY.assign(a=HOURLY["a"].mask(np.arange(500) % 9 == 4))
+    found = (
+        Imputer(24, causal, add_indicator=True).set_output(transform="pandas").fit_transform(table)
+    )
+    assert list(found) == ["a", "b", "missingindicator_a"]
+    assert found["missingindicator_a"].tolist() == table["a"].isna().tolist()
