@@ -73,6 +73,14 @@ class Grid:
         if unit == "duration":
             slots, rest = np.divmod(moments - int(self._origin) + int(self._lead * size), int(size))
             return slots, np.where(valid, rest / size, np.nan)
+        if unit == "month":
+            kept = np.where(valid, moments, 0).astype("M8[us]")
+            months = kept.astype("M8[M]")
+            through = (kept - months) / ((months + 1).astype("M8[us]") - months)
+            slots, rest = np.divmod(
+                months.astype(np.int64) + 12 * 1970 - int(self._origin), int(size)
+            )
+            return slots, np.where(valid, (rest + through) / size, np.nan)
         pairs = [self.locate(times[row]) if ok else (0, np.nan) for row, ok in enumerate(valid)]
         return np.array([p[0] for p in pairs], np.int64), np.array([p[1] for p in pairs], float)
 
