@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from ._api.bridge import bridge
     from ._api.engine import Engine
     from ._api.frames.backfill import Repair, backfill
+    from ._api.frames.forecasting import backtest, forecast
     from ._api.loading import from_bytes
     from ._api.miw import MIWDLM
     from ._api.model import Model
@@ -53,7 +54,9 @@ __all__ = [
     "Tick",
     "Trend",
     "backfill",
+    "backtest",
     "bridge",
+    "forecast",
     "from_bytes",
     "pool",
     "smooth",
@@ -75,6 +78,7 @@ _HOMES = {
     "_api.pspp": ["PSPP"],
     "_api.wrappers": ["Imputer", "Regressor"],
     "_api.frames.backfill": ["Repair", "backfill"],
+    "_api.frames.forecasting": ["backtest", "forecast"],
     "_api.bridge": ["bridge"],
     "_repair.methods.diagnostics": ["Pooled", "pool"],
     "_api.smooth": ["Smoothed", "smooth"],

@@ -75,6 +75,16 @@ class Steps(NamedTuple):
         skipped = np.zeros(len(values), np.int64)
         return cls(names, values, [], values[:, :0], skipped, np.diff(ahead, prepend=0.0))
 
+    @classmethod
+    def joined(cls, parts: Sequence["Steps"]) -> "Steps":
+        """Of blocks with the same names."""
+        names, values, features, *others = zip(*parts, strict=True)
+        return cls(names[0], np.concatenate(values), features[0], *map(np.concatenate, others))
+
+    def part(self, rows: slice) -> "Steps":
+        others = self.inputs[rows], self.skipped[rows], self.jumps[rows]
+        return Steps(self.names, self.values[rows], self.features, *others)
+
 
 class Answers(NamedTuple):
     """For the rows of one `Steps`."""

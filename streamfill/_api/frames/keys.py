@@ -20,6 +20,7 @@ class Keys(NamedTuple):
     by: list[Column]
     names: list[Name]  # of those that are columns, and so are no series
     asked: bool  # whether the caller named the time
+    frequency: object = None  # of the time, if that is a pandas period
 
 
 def find_keys(table: object, time: Name | None, by: By) -> Keys:
@@ -31,11 +32,11 @@ def find_keys(table: object, time: Name | None, by: By) -> Keys:
         return Keys(None, [], [], False)
     levels, columns = _levels(native), list[Name](getattr(native, "columns", ()))
 
-    def find(name: Name) -> Column:
+    def find(name: Name) -> Any:
         if name in columns and isinstance(native, nw.DataFrame):
-            return _wrapped(native.to_native()[name])
+            return native.to_native()[name]
         if found := [level for label, level in levels if label == name]:
-            return _wrapped(found[0])
+            return found[0]
         known = ", ".join(
             map(repr, [*columns, *(label for label, _ in levels if label is not None)])
         )
@@ -49,11 +50,13 @@ def find_keys(table: object, time: Name | None, by: By) -> Keys:
     elif len(timed) > 1:
         raise ValueError("several levels of the index hold times: name one with time=")
     others = [_wrapped(level) for k, (_, level) in enumerate(levels) if timed and k not in timed]
-    clock = find(time) if time is not None else _wrapped(levels[timed[0]][1]) if timed else None
-    streams = others if by is None else list(map(find, wanted))
-    return Keys(
-        clock, streams, [name for name in (time, *wanted) if name in columns], time is not None
-    )
+    clock = find(time) if time is not None else levels[timed[0]][1] if timed else None
+    streams = others if by is None else [_wrapped(find(name)) for name in wanted]
+    names = [name for name in (time, *wanted) if name in columns]
+    if clock is None:
+        return Keys(None, streams, names, False)
+    frequency = clock.dt.freq if _is_period(clock) else None
+    return Keys(_wrapped(clock), streams, names, time is not None, frequency)
 
 
 def split(by: list[Column], rows: int) -> dict[Hashable, Ints]:

@@ -2,18 +2,17 @@
 
 import warnings
 from collections.abc import Hashable, Iterator
-from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._engine.steps import Steps
 from ..._time.clock import Clock, Layout, Timing
-from ..._time.cycles import Period, as_periods, is_duration
+from ..._time.cycles import Period, as_periods, is_duration, span_of
 from ..._time.grid import Grid
 from ..._time.inference import infer_step
 from ..._time.stamps import Stamps
-from ..._time.times import Span, parse_span
+from ..._time.times import Span
 from ..._types import Floats, Ints, Name
 from .keys import Keys, split, stamps_of
 
@@ -57,6 +56,15 @@ class StreamRows(NamedTuple):
             steps = Steps(names, tables[0], features, tables[1], layout.skipped, layout.jumps)
             yield rows, layout.places, steps
 
+    def whole(
+        self, names: list[Name], values: Floats, features: list[Name], inputs: Floats
+    ) -> tuple[Steps, Ints]:
+        """All its steps, and their slots."""
+        parts = [steps for _, _, steps in self.blocks(names, values, features, inputs)]
+        steps = Steps.joined(parts)
+        first = self.grid.locate(self.times[0])[0] if self.grid and self.times else 0
+        return steps, first - 1 + (1 + steps.skipped).cumsum()
+
     def _layouts(self) -> Iterator[tuple[Ints, Layout]]:
         if self.grid and self.times:
             slots, _ = self.grid.locate_all(self.times)
@@ -76,8 +84,7 @@ class StreamRows(NamedTuple):
             return as_periods(period)
         if self.step is None or self.step.unit == "number":
             raise ValueError(f"the period {period!r} is a duration, so it needs evenly timed rows")
-        spans = (p.astype("m8[us]").item() if isinstance(p, np.timedelta64) else p for p in periods)
-        return as_periods([_steps(span, self.step) for span in spans])
+        return as_periods([round(span_of(cycle).in_steps(self.step), 9) for cycle in periods])
 
 
 def find_streams(keys: Keys, rows: int) -> list[StreamRows]:
@@ -127,8 +134,3 @@ def _timed(key: Hashable, rows: Ints, times: Stamps, grid: Grid | None) -> Strea
         repeats = not np.diff(times.positions(times.counts_steps)[order]).all()
         return StreamRows(key, rows if repeats else rows[order])
     return StreamRows(key, rows[order], grid, times.take(order))
-
-
-def _steps(period: object, step: Span) -> float:
-    span = parse_span(period if isinstance(period, timedelta) else str(period))
-    return round(span.in_steps(step), 9)

@@ -1,7 +1,7 @@
 """Arrays and data frames as float matrices, and back as the kind that they came in."""
 
 import warnings
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Sequence
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -48,7 +48,7 @@ class Table:
         if self._frame is None:
             return values[:, 0].copy() if self.flat else values.copy()
         changed = [
-            _column(name, column, self._frame.implementation)
+            new_column(name, column, self._frame.implementation)
             for name, column, before in zip(self.names, values.T, self.values.T, strict=True)
             if column.dtype != before.dtype or not np.array_equal(column, before)
         ]
@@ -70,7 +70,22 @@ def warn_of_empty(names: Iterable[Name]) -> None:
         warnings.warn(f"no value was observed in {listed}, so it stays empty", stacklevel=3)
 
 
-def _column(name: Key, values: Array, backend: Any) -> nw.Series[Any]:
+def regressor_columns(table: object, names: Sequence[Name], noun: str) -> Floats:
+    """[rows, names] of a frame, which an error calls `noun`. True and false are 1 and 0."""
+    frame: Any = nw.from_native(table, eager_only=True, allow_series=True)
+    values = np.empty((len(frame), len(names)))
+    for k, name in enumerate(names):
+        if name not in (known := getattr(frame, "columns", ())):
+            raise ValueError(f"x names {name!r}, but {noun} has only {str(known)[:500]}")
+        column = frame.get_column(name)
+        numbers = _numbers(column.cast(nw.Float64) if column.dtype == nw.Boolean else column)
+        if numbers is None or (np.abs(numbers) > LARGEST_VALUE).any():
+            raise ValueError(f"regressor {name!r} of {noun} must hold finite numbers")
+        values[:, k] = numbers
+    return values
+
+
+def new_column(name: Key, values: Array, backend: Any) -> nw.Series[Any]:
     column = nw.new_series(name, np.ascontiguousarray(values), backend=backend)
     return column if values.dtype == bool else column.fill_nan(None)
 
