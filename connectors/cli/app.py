@@ -94,6 +94,18 @@ def backfill(context: typer.Context, path: Input, output: Output = "-") -> None:
     raise typer.Exit(status)
 
 
+@app.command("forecast")
+def forecast(context: typer.Context, path: Input, output: Output = "-") -> None:
+    """Forecast each series past the end of a file, as a table."""
+    from ..files.source import open_source
+
+    with open_source(path, context.obj) as source:
+        from .commands.forecast import forecast
+
+        status = forecast(source, output, context.obj)
+    raise typer.Exit(status)
+
+
 @app.command("evaluate")
 def evaluate(context: typer.Context, path: Input) -> None:
     """Hide known values of your data, and rank the methods and the usual baselines on them."""

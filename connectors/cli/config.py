@@ -5,11 +5,12 @@ import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from streamfill._engine.declaring import setting
-from streamfill._engine.settings import Settings
+from streamfill._engine.settings import Settings, several
 from streamfill._repair.options import MAX_DRAWS, Method, Options
 
 from ..files.options import Reading, Writing
@@ -42,6 +43,12 @@ class Repairing(BaseModel):
     )
 
 
+class Forecasting(BaseModel):
+    quantile: Annotated[list[float], BeforeValidator(several)] = setting(
+        [], "Also write this quantile, such as 0.9.", "SHARE"
+    )
+
+
 class Configured(General):
     """The engine's settings are among its extra fields. They are checked once a step is known."""
 
@@ -60,7 +67,7 @@ class WatchConfig(Configured, Watching, Server):
     """Apart, since `history` and a few more mean other things to `watch`."""
 
 
-class Config(Configured, Repairing, Reading, Writing, Service):
+class Config(Configured, Forecasting, Repairing, Reading, Writing, Service):
     streams: dict[str, dict[str, object]] = {}  # engine settings by pattern of stream names
 
     @property

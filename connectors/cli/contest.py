@@ -1,17 +1,19 @@
 """Hiding known values of a table, and scoring how each method gets them back."""
 
+import contextlib
 import functools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from streamfill._api.frames.backfill import backfill
-from streamfill._api.loading import new_model
-from streamfill._api.model import core_of
+from streamfill._api.loading import new_core
 from streamfill._core import batch
+from streamfill._engine import forecaster
+from streamfill._engine.forecaster import Job, Past, Question
 from streamfill._engine.settings import Settings, resolve
 from streamfill._numerics.gaps import interpolated, neighbours
 from streamfill._repair.options import Method
@@ -22,6 +24,7 @@ from streamfill._types import Floats, Json, Key, Mask
 
 PATTERNS = POINTS, OUTAGES, OWN_GAPS = "points", "outages", "own gaps"
 LIVE, FORECAST, BACKFILL = "Live fills", "One-step forecasts", "Backfill"
+AHEAD, BACKTEST, MOST_WINDOWS = "Forecasts over the horizon", "backtest", 50
 RIVALS = {LIVE: ("Auto", "last value"), BACKFILL: ("auto", "linear interpolation")}  # ours first
 FEWEST_HIDDEN = 5  # values of a series, for an error of its own
 TIE = 1e-9  # sds
@@ -67,15 +70,9 @@ def _moved_gaps(missing: Mask, slow: Mask, random: Generator) -> Any:
 def methods(
     names: list[Key], settings: Settings, periods: list[float], seed: int
 ) -> dict[str, Callable[[Floats], Answers]]:
-    live = {"Auto": "auto", "MIWDLM": "miw", "PSPP": "pspp"}
     entrants: dict[str, Callable[[Floats], Answers]] = {"last value": _last_value}
-    for label, model in live.items():
-        changes = {
-            "model": model,
-            "max_fill": {},
-            "period": settings.period or tuple(map(str, periods * (model != "auto"))),
-        }
-        entrants[label] = functools.partial(_live, names, settings.model_copy(update=changes))
+    for label, chosen in _models(settings, periods).items():
+        entrants[label] = functools.partial(_live, names, chosen)
     if periods:
         entrants["last season"] = functools.partial(_last_season, round(periods[0]))
     entrants["linear interpolation"] = lambda seen: {BACKFILL: interpolated(seen)[:, None]}
@@ -90,6 +87,39 @@ def methods(
     return entrants
 
 
+def backtests(
+    past: Past, settings: Settings, periods: list[float]
+) -> Iterator[tuple[str, Answers]]:
+    """Forecasts of the horizon, if there is one, in windows that cover up to the last half."""
+    horizon, (rows, width) = resolve(settings).horizon, past.steps.values.shape
+    if not horizon:
+        return
+    question = Question(horizon, min(rows // (2 * horizon), MOST_WINDOWS), settings.level)
+    ends = range(rows - horizon * question.windows, rows, horizon)
+
+    def answer(paths: Sequence[Floats]) -> Answers:
+        unscored = np.full((ends[0], paths[0].shape[1], width), np.nan)
+        return {AHEAD: np.concatenate([unscored, *paths])}
+
+    for label, period in zip(("last value", "seasonal naive"), [1.0, *periods], strict=False):
+        guesses = [forecaster.naive(past.steps.values[:end], horizon, period) for end in ends]
+        yield label, answer([guess[:, None] for guess in guesses])
+    for label, chosen in _models(settings, periods).items():
+        job = Job(past, question, functools.partial(new_core, chosen), past.steps.inputs[:0])
+        with contextlib.suppress(ValueError):  # too wide for it, as its fills have said
+            yield label, answer(list(forecaster.run(job).estimates))
+
+
+def _models(settings: Settings, periods: list[float]) -> dict[str, Settings]:
+    found = {}
+    for label, model in {"Auto": "auto", "MIWDLM": "miw", "PSPP": "pspp"}.items():
+        period = settings.period or tuple(map(str, periods * (model != "auto")))
+        found[label] = settings.model_copy(
+            update={"model": model, "max_fill": {}, "period": period}
+        )
+    return found
+
+
 def scores(
     method: str, pattern: str, answers: Answers, names: list[str], found: Survey, seen: Floats
 ) -> Iterator[Score]:
@@ -102,7 +132,7 @@ def scores(
     known = ~np.isnan(truth) & (np.cumsum(~np.isnan(seen), axis=0) > 1) & (scale > 0)
     known[: len(truth) // 5] = False
     for task, answer in answers.items():
-        cells = known & ~np.isnan(answer[:, 0]) & (np.isnan(seen) | (task == FORECAST))
+        cells = known & ~np.isnan(answer[:, 0]) & (np.isnan(seen) | (task in (FORECAST, AHEAD)))
         if not cells.any():
             continue
         misses, lower, upper = answer[:, 0] - truth, answer[:, -2 % answer.shape[1]], answer[:, -1]
@@ -135,7 +165,7 @@ def ratios(scores: list[Score], task: str) -> dict[str, dict[str, float]]:
 
 
 def _live(names: list[Key], settings: Settings, seen: Floats) -> Answers:
-    core = core_of(new_model(resolve(settings)))
+    core = new_core(settings)
     fills, forecasts = batch.run(core, names, seen, [], seen[:, :0], (4, 4), settings.level)
     return {LIVE: fills, FORECAST: forecasts}
 

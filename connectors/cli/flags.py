@@ -18,7 +18,7 @@ from ..kafka.options import Access, Revising, Serving, Working
 from ..messages.fields import Fields
 from ..notices.words import say
 from ..prometheus.options import Server, Watching
-from .config import Config, General, Repairing, WatchConfig, load
+from .config import Config, Forecasting, General, Repairing, WatchConfig, load
 from .repeats import find_repeats
 
 
@@ -48,10 +48,18 @@ PANELS = {
     "demo": [_general("report"), Panel("Model", Settings, ("model",))],
     "run": [_general("state", "report"), _OUTPUT, _LIVE, _FIELDS, _FILE],
     "backfill": [_general("report", "seed"), _OUTPUT, _REPAIR, _ANY, _FIELDS, _FILE],
+    "forecast": [
+        _general("report"),
+        _OUTPUT._replace(only=("format",)),
+        Panel("Output", Forecasting),
+        _LIVE._replace(only=tuple(n for n in Settings.model_fields if n not in _OF_FILLS)),
+        _FIELDS,
+        _FILE,
+    ],
     "evaluate": [
         _general("report", "seed"),
         _OUTPUT._replace(only=("format",)),
-        _ANY,
+        _ANY._replace(only=(*_ANY.only, "horizon")),
         _FIELDS,
         _FILE,
     ],

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from importlib import resources
 from pathlib import Path
@@ -43,14 +43,7 @@ class Report:
     ) -> None:
         if self.file is None or traces is None:
             return
-        style = resources.files(__package__).joinpath("style.css").read_text()
-        parts = [
-            f"<!doctype html><html lang=en><meta charset=utf-8><title>{self._title}</title>",
-            f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
-            '<meta name=viewport content="width=device-width">',
-            f"<style>{style}</style><h1>{self._title}</h1>",
-            *map(_table, grids),
-        ]
+        parts = list(map(as_html, grids))
         for name, trace in traces.streams.items():
             trace.settle()
             parts += [f"<h1>Stream {escape(name)}</h1>"] * (len(traces.streams) > 1)
@@ -61,7 +54,18 @@ class Report:
             )
         if traces.left_out:
             parts.append(f"<p class=note>Only the first {layer.MAX_STREAMS} streams are shown.</p>")
-        self.file.write("\n".join(parts).encode(errors="replace"))
+        self.write(parts)
+
+    def write(self, parts: Iterable[str]) -> None:
+        style = resources.files(__package__).joinpath("style.css").read_text()
+        head = [
+            f"<!doctype html><html lang=en><meta charset=utf-8><title>{self._title}</title>",
+            f'<meta http-equiv=Content-Security-Policy content="{_POLICY}">',
+            '<meta name=viewport content="width=device-width">',
+            f"<style>{style}</style><h1>{self._title}</h1>",
+        ]
+        if self.file:
+            self.file.write("\n".join([*head, *parts]).encode(errors="replace"))
 
 
 @contextlib.contextmanager
@@ -114,7 +118,7 @@ def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
     axis = charts.time_axis([trace.times[0], trace.recent_times[-1]])
     yield charts.heat_map(trace.gaps[:used].T / trace.width, names, "Oranges", 0.0, axis)
     if trace.sums[layer.JUDGED].any():
-        yield _table(_accuracy(trace, interval))
+        yield as_html(_accuracy(trace, interval))
     if len(names) > 1:
         source = "The model's, of its noise" if model else "Of the series' changes"
         yield f"<h2>Correlations</h2><p class=note>{source}: blue is +1, white 0 and red -1. "
@@ -122,7 +126,7 @@ def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
         yield charts.heat_map(_correlations(trace, model), names, "RdBu", -1.0) + "</div>"
     title = "Anomalies" if model else "Suspect values"
     yield (
-        _table(_flags(trace, title))
+        as_html(_flags(trace, title))
         if trace.flags
         else f"<h2>{title}</h2><p>None were flagged.</p>"
     )
@@ -131,9 +135,12 @@ def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
 def _key(trace: Trace, interval: str) -> Iterator[str]:
     for style, (index, label) in _KEYS.items():
         if not np.isnan(trace.low[:, index]).all():
-            shape = {"band": _BOX, "ahead": _BOX, "flagged": "M13 6h0"}.get(style, "M0 6H26")
-            drawn = f'<svg><path class="{style}" d="{shape}"/></svg>'
-            yield f"<span class=key>{drawn}{label.format(interval)}</span>"
+            yield key(style, label.format(interval))
+
+
+def key(style: str, label: str) -> str:
+    shape = {"band": _BOX, "ahead": _BOX, "flagged": "M13 6h0"}.get(style, "M0 6H26")
+    return f'<span class=key><svg><path class="{style}" d="{shape}"/></svg>{label}</span>'
 
 
 def _accuracy(trace: Trace, interval: str) -> Grid:
@@ -172,7 +179,7 @@ def _correlations(trace: Trace, model: Model | None) -> Floats:
     return correlations if learned else np.sin(np.pi / 2 * correlations)  # from agreeing signs
 
 
-def _table(grid: Grid) -> str:
+def as_html(grid: Grid) -> str:
     def row(tag: str, cells: list[str]) -> str:
         return f"<tr>{''.join(f'<{tag}>{escape(cell)}' for cell in cells)}"
 

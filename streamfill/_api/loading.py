@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 
+from .._core.core import AnyCore
 from .._engine.driver import suppose_period
 from .._engine.learner import Fronts
 from .._engine.resolved import ResolvedSettings
+from .._engine.settings import Settings, resolve
 from .._state import container
 from .auto import Auto
 from .miw import MIWDLM
@@ -33,6 +35,10 @@ def new_model(resolved: ResolvedSettings) -> Model:
     if not resolved.periods:
         suppose_period(core_of(model), resolved.step)
     return model
+
+
+def new_core(settings: Settings) -> AnyCore:
+    return core_of(new_model(resolve(settings)))
 
 
 FRONTS = Fronts(new_model, from_bytes, core_of, reconfigure)

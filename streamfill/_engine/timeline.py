@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._checks import check_series_count
+from .._checks import check_series_count, observed
 from .._time.arrivals import Arrival, Tag
 from .._time.clock import Clock, Closed
 from .._time.times import Time, parse_time, to_json
@@ -25,9 +25,10 @@ class Timeline:
         self.times: dict[int, Time] = {}  # of the slots, with no step
         self._jumps: list[tuple[int, float]] = []  # from each slot on, how far that clock is ahead
 
-    def place(self, tick: Checked, tag: Tag) -> Arrival:
+    def place(self, tick: Checked, tag: Tag, *, with_features: bool = False) -> Arrival:
         """Find a tick's slot. One that can have none raises ValueError, and changes nothing."""
-        arrival = self.clock.locate(tick.time, tick.values, {}, tag)
+        features = observed(tick.features or {}, "regressor") if with_features else {}
+        arrival = self.clock.locate(tick.time, tick.values, features, tag)
         named = tick.values if self.count else tick.named  # a first row keeps the columns in order
         if not named.keys() <= self.names.keys():
             names = self.names | dict.fromkeys(named)
@@ -35,7 +36,7 @@ class Timeline:
             self.names = names
         if arrival is None:
             time = self.times[self.count] = self.count if tick.time is None else tick.time
-            arrival = Arrival(self.count, 0.0, time, tick.values, {}, tag)
+            arrival = Arrival(self.count, 0.0, time, tick.values, features, tag)
         self.count += 1
         return arrival
 

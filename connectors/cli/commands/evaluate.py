@@ -3,30 +3,27 @@
 import collections
 import itertools
 import json
-from collections.abc import Iterator
 from statistics import fmean
 
 import numpy as np
 
-from streamfill._engine.backfiller import PATIENCE
+from streamfill._engine.forecaster import Past
 from streamfill._engine.settings import Settings, resolve
-from streamfill._engine.steps import Answers, as_table
-from streamfill._engine.timeline import Timeline
+from streamfill._engine.steps import Answers
 from streamfill._repair.windows.window import found_period
 from streamfill._series.options import KINDS
 from streamfill._series.survey import survey
-from streamfill._time.clock import Clock, Closed
 from streamfill._time.cycles import likely_period
 from streamfill._time.times import Time
-from streamfill._types import Floats
 
 from ...files.source import Source, open_source
-from ...notices.errors import UserError, explain
+from ...notices.errors import UserError
 from ...notices.words import Grid, count, listing, say
 from ...report.page import open_report
 from ...report.trace import Trace, Traces
 from .. import contest
 from ..config import Config
+from ..gathering import gather
 from ..summary import Summary
 from ..terminal import print_grid, progress
 
@@ -38,8 +35,10 @@ def evaluate(path: str, config: Config) -> int:
     with open_source(path, config) as source:
         settings = source.settings(config.given(), config.infers_step)
         summary = Summary(source, settings)
-        names, times, truth = _first_rows(source, settings, summary)
-    resolved = resolve(settings)
+        past, times = _first_rows(source, settings, summary)
+    resolved, (names, truth, *_) = resolve(settings), past.steps
+    if resolved.horizon > len(truth) // 2:
+        raise UserError(f"the horizon is over half the {len(truth):,} steps that are evaluated")
     found = survey(truth, names, resolved.series)
     summary.describe(dict(zip(names, (KINDS[kind] for kind in found.kinds), strict=True)), {})
     patterns = [p for p in contest.PATTERNS if p != contest.OWN_GAPS or np.isnan(truth).any()]
@@ -62,6 +61,8 @@ def evaluate(path: str, config: Config) -> int:
                     fills, forecasts = answers[contest.LIVE], answers[contest.FORECAST]
                     traces.streams["default"] = trace = Trace()
                     trace.add_block(times, Answers.live(names, seen, fills, forecasts), truth)
+            for method, answers in contest.backtests(past, settings, periods):
+                scores += contest.scores(method, contest.BACKTEST, answers, names, found, truth)
         grids = [_ranking(task, scores) for task in dict.fromkeys(s.task for s in scores)]
         ratios = {task: contest.ratios(scores, task) for task in contest.RIVALS}
         grids += [_by_series(task, names, by_pattern) for task, by_pattern in ratios.items()]
@@ -84,37 +85,22 @@ def evaluate(path: str, config: Config) -> int:
     return source.audit.status
 
 
-def _first_rows(
-    source: Source, settings: Settings, summary: Summary
-) -> tuple[list[str], list[Time], Floats]:
+def _first_rows(source: Source, settings: Settings, summary: Summary) -> tuple[Past, list[Time]]:
     """The start of the first stream, and of it the series that move."""
-    timelines, resolved = list[Timeline](), resolve(settings)
-
-    def slots() -> Iterator[Closed]:
-        for entry in source:
-            if not timelines:
-                name, discard = entry.tick.stream, source.audit.discard
-                timelines.append(
-                    Timeline(name, resolved, Clock(name, resolved.timing, discard, PATIENCE))
-                )
-            try:
-                if entry.tick.stream == timelines[0].name:
-                    yield from timelines[0].accept(timelines[0].place(entry.tick, entry.line))
-            except ValueError as error:
-                source.audit.complain(entry.line, explain(error))
-        for timeline in timelines:
-            yield from timeline.flush()
-
-    closed = list(itertools.islice(slots(), MOST_ROWS))
-    names = list(timelines[0].names) if timelines else []
-    summary.know(names)
-    closed = closed[: max(MOST_CELLS // max(len(names), 1), 300)]
-    truth = as_table([slot.values(settings.aggregate) for _, slot, _ in closed], names)
-    moving = [len(np.unique(column[~np.isnan(column)])) > 1 for column in truth.T]
-    if len(truth) < FEWEST_ROWS or not any(moving):
-        raise UserError(f"evaluating needs {FEWEST_ROWS} steps or more of a series that changes")
-    times = [timelines[0].time_of(number) for number, _, _ in closed]
-    return list(itertools.compress(names, moving)), times, truth[:, moving].copy(order="C")
+    for gathered in gather(source, resolve(settings), MOST_ROWS):
+        past = gathered.past()
+        summary.know(names := past.steps.names)
+        past = past.part(slice(min(max(MOST_CELLS // max(len(names), 1), 300), MOST_ROWS)))
+        moving = [len(np.unique(column[~np.isnan(column)])) > 1 for column in past.steps.values.T]
+        if len(past.slots) >= FEWEST_ROWS and any(moving):
+            values = past.steps.values[:, moving].copy(order="C")
+            steps = past.steps._replace(
+                names=list(itertools.compress(names, moving)), values=values
+            )
+            return past._replace(steps=steps), [
+                *map(gathered.timeline.time_of, past.slots.tolist())
+            ]
+    raise UserError(f"evaluating needs {FEWEST_ROWS} steps or more of a series that changes")
 
 
 def _ranking(task: str, scores: list[contest.Score]) -> Grid:

@@ -132,11 +132,9 @@ def open_sink(
     outputs: Outputs, path: str, source: Source, settings: Settings, options: Writing, draws: int
 ) -> Iterator[Sink]:
     """The sink for a path: by --format, by its extension, or else like the input."""
-    zipped = path.lower().endswith(".gz")
-    suffix = Path(path.lower().removesuffix(".gz")).suffix
     table = source.reader if isinstance(source.reader, TableReader) else None
-    form = options.format or _FORMATS.get(suffix, "csv" if table else "jsonl")
-    _check(path, suffix, form, table, options, draws)
+    form, suffix, zipped = format_of(path, options.format, "csv" if table else "jsonl")
+    _check(path, form, table, options, draws)
     if form == "xlsx":
         check_rows(source.fewest_steps(resolve(settings)) + 1)
     stem = path[: len(path) - len(suffix) - 3 * zipped]
@@ -186,13 +184,17 @@ def open_sink(
         sink.close()
 
 
-def _check(
-    path: str, suffix: str, form: str, table: TableReader | None, options: Writing, draws: int
-) -> None:
-    if suffix in (".xls", ".html") and not options.format:
+def format_of(path: str, given: str | None, usual: str) -> tuple[str, str, bool]:
+    """The format, the suffix that says it, and whether the file is zipped."""
+    suffix = Path(path.lower().removesuffix(".gz")).suffix
+    if suffix in (".xls", ".html") and not given:
         raise UserError(
             f"the output can be .csv, .tsv, .jsonl, .parquet or .xlsx, and not {suffix}"
         )
+    return given or _FORMATS.get(suffix, usual), suffix, path.lower().endswith(".gz")
+
+
+def _check(path: str, form: str, table: TableReader | None, options: Writing, draws: int) -> None:
     if draws and form != "jsonl" and path == "-":
         raise UserError("draws need --format jsonl, or an output file to number their tables after")
     if options.keep_dialect and not (form == "csv" and table and table.separator):

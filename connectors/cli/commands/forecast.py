@@ -1,0 +1,101 @@
+"""`streamfill forecast`: a table of forecasts past the end of a file."""
+
+import functools
+
+import numpy as np
+
+from streamfill._api.loading import new_core
+from streamfill._engine import forecaster
+from streamfill._engine.forecaster import Job, LongTable, Outlook, Question, checked_quantiles
+from streamfill._engine.settings import resolve
+
+from ...files.read.table_reader import TableReader
+from ...files.source import Source
+from ...files.write.atomic import Outputs
+from ...files.write.forecasts import open_forecasts
+from ...notices.errors import UserError
+from ...notices.words import count, listing, say
+from ...report import forecasts as report
+from ...report.page import Report
+from ...report.trace import MAX_STREAMS
+from ..config import Config
+from ..gathering import gather
+from ..summary import Summary
+from ..terminal import progress
+
+WINDOWS = 5  # of the report's backtest, if they take no more than half a stream
+
+
+def forecast(source: Source, output: str, config: Config) -> int:
+    settings = source.settings(config.given(), config.infers_step)
+    resolved, summary = resolve(settings), Summary(source, settings)
+    if not resolved.horizon:
+        raise UserError("say how far to forecast with --horizon, such as 24 or 7d")
+    if resolved.grid is None and source.reader.times is not None and config.infers_step:
+        raise UserError("the times show no step to go on by: give --step, or --step none")
+    time, stream = _key_names(source, config)
+    with Outputs(source.file.status) as outputs:
+        page = outputs.open(config.report, "--report") if config.report else None
+        write = open_forecasts(
+            outputs, output, config.format, time if resolved.grid else "step", stream
+        )
+        try:
+            question = Question(
+                resolved.horizon, 0, settings.level, checked_quantiles(config.quantile)
+            )
+            parts = [gathered.past().split() for gathered in gather(source, resolved)]
+            make = functools.partial(new_core, settings)
+            jobs = [Job(past, question, make, ahead) for past, ahead in parts if past.steps.names]
+            if not jobs:
+                raise ValueError("it has no values to forecast from")
+            with progress("Forecasting", shown=output != "-") as show:
+                outlooks = forecaster.run_all(jobs, show)
+        except ValueError as error:
+            raise UserError(f"{source.file.name}: {error}") from None
+        write([job.past.name for job in jobs], LongTable.of(jobs, outlooks))
+        if page:
+            shown = [
+                (j.past, o, _backtest(j))
+                for j, o in zip(jobs[:MAX_STREAMS], outlooks, strict=False)
+            ]
+            parts_shown = report.sections(shown, resolved, len(jobs))
+            Report(page, f"Forecasts of {source.file.name}").write(parts_shown)
+        outputs.publish()
+    empty = dict[str, None]()
+    for job, outlook in zip(jobs, outlooks, strict=True):
+        summary.know(job.past.steps.names)
+        summary.describe(outlook.kinds, outlook.ignored)
+        unknown = np.isnan(outlook.estimates[0, 0, 0]).tolist()
+        empty |= {
+            name: None for name, gone in zip(job.past.steps.names, unknown, strict=True) if gone
+        }
+    if empty:
+        say(f"Warning: no value in {listing(list(empty))}; left empty.")
+    summary.say_of_series()
+    series = count(sum(len(job.past.steps.names) for job in jobs), "series")
+    where = "" if output == "-" else f" to {output}"
+    say(f"Wrote {count(resolved.horizon, 'step')} of {series}{where}{source.audit.outcome()}.")
+    if config.report:
+        say(f"The report is in {config.report}.")
+    return source.audit.status
+
+
+def _key_names(source: Source, config: Config) -> tuple[str, str | None]:
+    """Of the output's columns for the time and, if the input names streams, for the stream."""
+    times, streams = (
+        config.time_field,
+        config.stream_field or ["stream"] * bool(source.reader.streams.any()),
+    )
+    if isinstance(source.reader, TableReader):
+        found = source.reader.columns
+        times, streams = ([found.names[c] for c in some] for some in (found.time, found.streams))
+    return (times[0] if len(times) == 1 else "") or "time", "/".join(streams) or None
+
+
+def _backtest(job: Job) -> Outlook | None:
+    windows = min(WINDOWS, len(job.past.slots) // (2 * job.question.horizon))
+    if not windows or job.past.steps.skipped[-windows * job.question.horizon :].any():
+        return None
+    return forecaster.run(
+        job._replace(question=job.question._replace(windows=windows, quantiles=()))
+    )
