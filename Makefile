@@ -10,7 +10,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 WIDE ?= aqi36_ground=24 metr_la_wide=288
 
-.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies filters forecasts weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -44,6 +44,19 @@ accuracy: $(READY)
 
 ablation: $(READY)
 	$(BIN)/python benchmarks/ablation.py $(TABLES) $(PERIODS) $(WIDE)
+
+filters: $(READY)
+	$(BIN)/python benchmarks/filters.py $(TABLES) $(PERIODS)
+
+# The peers need other versions than constraints.txt has, so they get an environment of their own.
+forecasts:
+	$(PYTHON) -m venv .venv/forecasters
+	.venv/forecasters/bin/pip install --quiet --editable '.[forecasters]'
+	.venv/forecasters/bin/python benchmarks/forecasts.py $(TABLES) $(PERIODS)
+
+weights: $(READY)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train]'
+	$(BIN)/python -m training.train
 
 harm: $(READY)
 	$(BIN)/python benchmarks/harm.py $(TABLES) $(PERIODS)

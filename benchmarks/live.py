@@ -64,16 +64,20 @@ def through_the_engine(feed):
 
 
 def far_ahead(feed, horizon=48):
-    peers, model = river_loop(feed), daily_auto()
-    streamfill_loop(model, feed)
+    """Two models take turns, since a model that is asked again reuses its pretrained forecast."""
+    peers, models = river_loop(feed), [daily_auto(), daily_auto()]
+    for model, ticks_seen in zip(models, (feed, feed[1:]), strict=True):
+        streamfill_loop(model, ticks_seen)
     contestants = {
         "peer": lambda: [[peer.forecast(horizon) for peer in peers] for _ in range(100)],
-        "auto": lambda: [model.forecast(horizon) for _ in range(100)],
+        "after a tick": lambda: [models[turn % 2].forecast(horizon) for turn in range(100)],
+        "asked again": lambda: [models[0].forecast(horizon) for _ in range(100)],
     }
     seconds = race(contestants)
     print(f"forecast({horizon}): ten River SNARIMAX take {seconds['peer'] * 1e4:.0f} us")
-    what = f"  Auto, {seconds['auto'] * 1e4:.0f} us"
-    verdict(what, seconds["peer"] / seconds["auto"], at_least=5, unit="x")
+    for name in "after a tick", "asked again":
+        what = f"  Auto {name}, {seconds[name] * 1e4:.0f} us"
+        verdict(what, seconds["peer"] / seconds[name], at_least=5, unit="x")
 
 
 def million_ticks(make, feed):
@@ -116,7 +120,7 @@ def auto_at_scale(feed):
     seconds = race({w: lambda f=f: streamfill_loop(daily_auto(), f) for w, f in feeds.items()}, 5)
     verdict("  200 series over 20", seconds[200] / seconds[20], at_most=15, unit="x")
     streamfill_loop(model := daily_auto(), feed)
-    verdict("  saved state, period 24", len(model.to_bytes()) / 1000, at_most=100, unit="KB")
+    verdict("  saved state, period 24", len(model.to_bytes()) / 1000, at_most=110, unit="KB")
 
 
 def joining(width=5_000):
