@@ -89,7 +89,8 @@ def _describe(histories: Floats, period: float, work: _Work, found: Description)
             if start < used.size - 1:
                 found.steps[j, v] = used.size - start
                 measure(view[:, start : used.size], period, found.sizes[j, v])
-                smooth(view[RESIDUAL][start : used.size], work, found.smoothed[j, v])
+                for k in range(0, work.rates.shape[1], WIDTH):
+                    smooth(view[RESIDUAL][start : used.size], work, k, found.smoothed[j, v])
                 copy(found.future[j, v][:, :], view[:RESIDUAL, used.size :])
 
 
@@ -183,9 +184,9 @@ def measure(view: Floats, period: float, sizes: Floats) -> None:
 
 
 @kernel
-def smooth(residuals: Floats, work: _Work, smoothed: Floats) -> None:
-    """Discounted means, the mean age of what is in each, and their errors as forecasts."""
-    kept = 1.0 - load(work.rates, 0, 0)
+def smooth(residuals: Floats, work: _Work, k: int, smoothed: Floats) -> None:
+    """Discounted means from the kth rate, the mean age of what is in each, and their errors."""
+    kept = 1.0 - load(work.rates, 0, k)
     total = ages = weight = near = far = lowest = highest = above = lean = splat(0.0)
     first = max(residuals.size - work.path.shape[0], 0)
     for t in range(residuals.size):
@@ -204,11 +205,11 @@ def smooth(residuals: Floats, work: _Work, smoothed: Floats) -> None:
         )
         above = 0.99 * above + if_less(0.0, error, 0.5, -0.5)
         scored = 0.99 * scored + 1.0
-    store(smoothed, LEVEL, 0, total / weight)
-    store(smoothed, AGE, 0, ages / weight)
-    store(smoothed, NEAR_ERROR, 0, near / scored)
-    store(smoothed, FAR_ERROR, 0, far / scored)
-    store(smoothed, LOWEST, 0, lowest)
-    store(smoothed, HIGHEST, 0, highest)
-    store(smoothed, ABOVE, 0, above / scored)
-    store(smoothed, LEAN, 0, lean / scored)
+    store(smoothed, LEVEL, k, total / weight)
+    store(smoothed, AGE, k, ages / weight)
+    store(smoothed, NEAR_ERROR, k, near / scored)
+    store(smoothed, FAR_ERROR, k, far / scored)
+    store(smoothed, LOWEST, k, lowest)
+    store(smoothed, HIGHEST, k, highest)
+    store(smoothed, ABOVE, k, above / scored)
+    store(smoothed, LEAN, k, lean / scored)
