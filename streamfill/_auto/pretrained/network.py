@@ -75,8 +75,8 @@ def forecast(xp: Any, weights: Weights, known: Description, horizons: Any, share
     """`shares` are those of `between_knots`. The first horizon must be 1."""
 
     def layer(name: str, x: Any) -> Any:
-        matrix = weights[name]
-        product = x.reshape(-1, x.shape[-1]) @ matrix[1:] + matrix[0]
+        """A product for each series, so that the others do not change its rounding."""
+        product = x.reshape(len(x), -1, x.shape[-1]) @ weights[name][1:] + weights[name][0]
         return product.reshape(*x.shape[:-1], -1)
 
     def softmax(x: Any, axis: int, allowed: Any = 1.0) -> Any:
