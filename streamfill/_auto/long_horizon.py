@@ -11,7 +11,7 @@ from .._types import Floats
 from . import calibration, guard
 from .combine import weights
 from .holdout import usual_bias, usual_error
-from .inputs.history import recalled
+from .inputs.history import LENGTH, recalled
 from .inputs.schedule import OFF
 from .inputs.screening import as_value
 from .state import District
@@ -62,11 +62,9 @@ def answer_far(
         add_pretrained(
             district, layer, j, depth, usual, buffers.inputs.size > 0, outlook[:, place], column
         )
-        shift = 0.0
+        mean, shift, narrowing = column[MEAN], 0.0, 1.0
         if traits.kind == COUNTER:
-            shift += depth * traits.rate * traits.detrended
-            shift = max(shift, before - column[MEAN])
-        mean, narrowing = column[MEAN], 1.0
+            shift = max(depth * traits.rate * traits.detrended, before - mean)
         if inputs.schedule.now[j] == OFF:
             shift = layer.learned.ends[place, FLOOR].value + traits.offset - traits.trend - mean
             narrowing = gauge.AT_REST
@@ -88,16 +86,12 @@ def add_pretrained(
     column: Floats,
 ) -> None:
     """Move the mixture's answer toward it. `informed` is for a mixture that has regressors."""
-    screen, share = (
-        district.inputs.screen,
-        pretrained_share(district, j, depth, usual, outlook[STD]),
-    )
+    screen = district.inputs.screen
+    share = pretrained_share(district, j, depth, usual, outlook[STD])
     if not share:
         return
     traits: Traits = layer.learned.traits[district.members[j]]
-    if (
-        layer.options.expected and not screen.gap[j]
-    ):  # the guard is too wary of one that is mostly 0
+    if layer.options.expected and not screen.gap[j]:  # the mixture is biased if it is mostly 0
         share = 1.0 - (1.0 - share) * (1.0 - traits.rested) ** 6
     if informed:
         share /= 1.0 + ((outlook[MEAN] - column[MEAN]) / usual) ** 2 * maturity(screen.lived[j])
@@ -124,6 +118,8 @@ def pretrained_share(district: District, j: int, depth: float, own_sd: float, sd
     odds *= ODDS * screen.lived[j] / (screen.lived[j] + SEASONED)
     near = min(max((FADED - depth) / (FADED - TRAINED), 0.0), 1.0)
     read = min(max(2.0 * inputs.history.read[j] - 0.5, 0.0), 1.0)
+    # A model from an earlier release is older than its history.
+    read *= min(inputs.history.steps[j] / min(screen.lived[j] + 1.0, 1.0 * LENGTH), 1.0)
     return float(near * read * FRESH_GAP / (FRESH_GAP + screen.gap[j]) / (1.0 + odds))
 
 

@@ -184,3 +184,15 @@ def test_any_history_gets_finite_forecasts_inside_their_intervals(period):
         mean, std, lower, upper = core_of(model).forecast(60).transpose(1, 0, 2)
         assert np.isfinite([mean, std, lower, upper]).all()
         assert ((lower <= mean) & (mean <= upper)).all()
+
+
+def test_a_model_that_is_older_than_its_history_leans_on_what_it_has_learned():
+    values = np.tile(random(17).normal(0, 2, 24), 100) + random(18).normal(size=2400)
+    model, errors = Auto(24), []
+    model.fill_many(values[:2340])
+    core_of(model).districts()[0].inputs.history.steps[:] = 0
+    model.fill_many(values[2340:2352])
+    for muted in [], ["pretrained"]:
+        with _parts.muting(*muted):
+            errors.append(np.abs(model.forecast(48) - values[2352:]).mean())
+    assert errors[0] < 1.02 * errors[1]
