@@ -20,7 +20,7 @@ from .tasks import FILL, MEAN
 IMPLIED, PRODUCT, MOVE = range(3)  # mean squares, and the mean product
 USUAL_RATE, RECENT_RATE, SETTLED = 0.002, 0.12, 200
 TIGHT, LOOSE = 0.85, 0.5  # correlations
-CHANGED = 0.45  # the log of a ratio of sizes
+CHANGED = 0.7  # the log of a ratio of sizes; a bent relation, as a power curve is, varies by less
 LEAP_MEMORY, RARE = 100.0, 0.2  # readings for which a leap speaks for a break, unless many last
 DOUBT, NEW_GAIN, NEW_TIE = 4.0, 40.0, 200.0  # the evidence that withdraws trust, and for each cure
 AFTER_LEAP = 0.2  # the share of it that is needed then
