@@ -9,6 +9,7 @@ from .._types import Floats, Ints
 
 BORROWED = 1.5  # gaps: how much the other series' score counts in that of one
 PROOF, LONG_GAP = 8.0, 15  # gaps after which the score alone decides; and cells worth one more
+PLAIN = 3.0  # a gain past this factor needs fewer gaps
 _WAYS = np.c_[[0.0, 0.5, 1.0]]
 
 
@@ -41,7 +42,8 @@ def by_series(miss: Floats, lead: Floats, worth: Floats, gaps: Ints, p: int) -> 
     # Where both were exactly right, the series is flat, and needs only the plain estimate.
     shares = np.where(sums[2] > 0, sums / (sums[0] + sums[2] + 1e-300), _WAYS)
     pooled = shares @ tried / max(tried.sum(), 1e-9)
-    proven = min((len(distinct) + len(gaps) / LONG_GAP) / PROOF, 1.0) ** 2
+    plainness = max(pooled[0] / (PLAIN * pooled[2] + 1e-300), 1.0)
+    proven = min((len(distinct) + len(gaps) / LONG_GAP) / PROOF * plainness, 1.0) ** 2
     return proven * _lowest_point(*(tried * shares + BORROWED * pooled[:, None]))
 
 
