@@ -11,6 +11,7 @@ from ._types import LARGEST_VALUE, Key, Name, Numbers
 
 SCALAR = "y"  # the name of the one series in a feed of plain numbers
 MAX_SERIES = 5_000  # of a stream, in any model or repair
+MAX_FEATURES = 64  # regressors, in `Auto` or a repair
 
 
 class OutOfRange(ValueError):
@@ -79,6 +80,11 @@ def _number(value: object, noun: str, name: Name) -> float:
             f"{noun} {name!r} is {value}; values must be finite and within ±{LARGEST_VALUE:g}"
         )
     return float(value)
+
+
+def check_feature_count(count: int) -> None:
+    if count > MAX_FEATURES:
+        raise ValueError(f"{count:,} regressors are past the limit of {MAX_FEATURES}")
 
 
 def check_series_count(count: int) -> None:

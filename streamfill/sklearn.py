@@ -1,4 +1,4 @@
-"""streamfill as a step of a scikit-learn pipeline. It needs scikit-learn 1.6 or later."""
+"""streamfill as a step of a scikit-learn pipeline."""
 
 import copy
 import warnings

@@ -180,3 +180,13 @@ def test_blocks_give_the_report_of_ticks(command, name):
     said, page = report(True)
     assert "flagged" in page
     assert (said, page) == report(False)
+
+
+@pytest.mark.parametrize("blocks", [True, False])
+def test_the_command_gives_a_regressor_to_the_repair(command, blocks):
+    frame = plant()[["a", "b"]].interpolate().asfreq("h").interpolate()
+    frame.iloc[300:340, 0] = np.nan
+    table, _ = command(
+        "backfill", frame, "--feature", "b", "--timezone", "Europe/Berlin", blocks=blocks
+    )
+    np.testing.assert_allclose(table["a"], streamfill.backfill(frame, x=["b"]).mean["a"], rtol=1e-5)

@@ -73,9 +73,7 @@ def gather(source: Source, resolved: ResolvedSettings, first: int | None = None)
                 clock = Clock(name, resolved.timing, source.audit.discard, PATIENCE)
                 streams[name] = Gathered(Timeline(name, resolved, clock))
             timeline = streams[name].timeline
-            streams[name].add(
-                timeline.accept(timeline.place(entry.tick, entry.line, with_features=True))
-            )
+            streams[name].add(timeline.accept(timeline.place(entry.tick, entry.line)))
         except ValueError as error:
             source.audit.complain(entry.line, explain(error))
         if first and len(streams[name].marks) >= first:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_series_count
+from .._checks import check_feature_count, check_series_count
 from .._core.answers import LEVEL
 from .._core.core import EXACT_SKIP, Core, Parts, new_buffers, silent_rows
 from .._jit import Many, pin, with_fields
@@ -28,7 +28,7 @@ from .plan import LONE_GROUP, Plan, regroup
 from .pretrained import outlook
 from .state import FIRST_REVIEW, Auto, Common, District
 
-MAX_FEATURES, MAX_PERIODS = 64, 6
+MAX_PERIODS = 6
 RAREST_REVIEW = 1_600  # steps
 _PRETRAINED = Switch("pretrained")
 
@@ -61,8 +61,7 @@ class AutoCore(Core[Auto]):
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
         check_series_count(len(series))
-        if len(features) > MAX_FEATURES:
-            raise ValueError(f"{len(features):,} regressors are past the limit of {MAX_FEATURES}")
+        check_feature_count(len(features))
 
     def _width(self) -> int:
         return len(self.series)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._checks import check_series_count
+from .._checks import check_feature_count, check_series_count
 from .._time.arrivals import Discarder, Tag
 from .._time.clock import Clock, Closed
 from .._time.times import Time
@@ -38,7 +38,8 @@ class Backfiller:
         check_series_count(len(self.series))
         self.repairer = Repairer(request, len(self.series), patience)
         self.steps, self._method = 0, request.options.method
-        self._closed: list[tuple[Numbers, int, float]] = []  # as in `Steps`
+        self._closed: list[tuple[Numbers, Numbers, int, float]] = []  # as in `Steps`
+        self._features: dict[str, None] = {}
         self._times: collections.deque[Time] = collections.deque()
 
     @property
@@ -47,9 +48,13 @@ class Backfiller:
 
     def check_room(self, series: list[str], features: list[str]) -> None:
         check_series_count(len(series))
+        check_feature_count(len(features))
 
     def push(self, tick: Checked, tag: Tag = None) -> Iterator[RecordData]:
         """A tick with no slot raises at once. The records are made lazily."""
+        if tick.features and not tick.features.keys() <= self._features.keys():
+            check_feature_count(len(features := self._features | dict.fromkeys(tick.features)))
+            self._features = features
         return self._take(self._timeline.accept(self._timeline.place(tick, tag)))
 
     def finish(self) -> Iterator[RecordData]:
@@ -68,7 +73,8 @@ class Backfiller:
         timeline = self._timeline
         for number, slot, skipped in closed:
             jump = timeline.ahead(number) - timeline.ahead(number - skipped - 1)
-            self._closed.append((slot.values(timeline.resolved.aggregate), skipped, jump))
+            values = slot.values(timeline.resolved.aggregate)
+            self._closed.append((values, slot.features, skipped, jump))
             # The newest tick is thousands of steps on, and may be in another zone.
             later = self.clock.open
             like = later[min(later)].like if slot.like is None and later else slot.like
@@ -79,9 +85,10 @@ class Backfiller:
 
     def _hand_over(self) -> Iterator[RecordData]:
         if self._closed:
-            (rows, skipped, jumps), self._closed = zip(*self._closed, strict=True), []
-            table = as_table(rows, self.series)
-            steps = Steps(self.series, table, [], table[:, :0], np.array(skipped), np.array(jumps))
+            (rows, inputs, *others), self._closed = zip(*self._closed, strict=True), []
+            names, features = self.series, list(self._features)
+            table, known = as_table(rows, names), as_table(inputs, features)
+            steps = Steps(names, table, features, known, *map(np.array, others))
             yield from self._records(self.repairer.push(steps))
 
     def _records(self, repaired: Iterable[Repaired]) -> Iterator[RecordData]:

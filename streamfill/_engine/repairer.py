@@ -78,7 +78,8 @@ class Repairer:
         for start, stop in runs(steps.skipped > 0):
             if steps.skipped[start]:  # rows on either side of a silence are unrelated
                 self._end_table()
-            for pair in self.windows.push(steps.values[start:stop], steps.names, ahead[start:stop]):
+            part = steps.part(slice(start, stop))
+            for pair in self.windows.push(part.values, part.names, ahead[start:stop], part.inputs):
                 self._take(*pair)
                 self.progress(self._repaired)
         return self._answers()

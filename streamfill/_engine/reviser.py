@@ -127,7 +127,9 @@ class Reviser:
         if self._revisions or self.clock.closed is not None:
             request = request._replace(turn=self._timeline.count)
         ahead = np.array([self._timeline.ahead(first + row) for row in range(len(values))])
-        ((_, block, one_sided),) = Repairer(request).repair_all([Steps.plain(names, values, ahead)])
+        slots = map(self.clock.open.get, range(self.clock.due, first + len(values)))
+        steps = Steps.plain(names, values, ahead, [slot.features if slot else {} for slot in slots])
+        ((_, block, one_sided),) = Repairer(request).repair_all([steps])
         block = block.rows(due)
         block.leave_empty(np.c_[first + due] < [self._spans[n][0] for n in names])  # not begun yet
         return Repaired(names, block, one_sided[due] & ~np.isnan(block.mean))

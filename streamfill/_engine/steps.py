@@ -8,6 +8,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._checks import MAX_FEATURES
 from .._core.answers import Anomaly
 from .._time.clock import Clock
 from .._time.times import Time, parse_time, to_json
@@ -70,10 +71,17 @@ class Steps(NamedTuple):
     jumps: Floats
 
     @classmethod
-    def plain(cls, names: list[Key], values: Floats, ahead: Floats) -> "Steps":
-        """With no regressors and no silence. `ahead` is the sum of the jumps so far."""
+    def plain(
+        cls, names: list[Key], values: Floats, ahead: Floats, inputs: Sequence[Numbers] = ()
+    ) -> "Steps":
+        """With no silence. `ahead` is the sum of the jumps so far, and `inputs` are the last rows'.
+
+        Regressors past the limit are left out.
+        """
+        features = list(dict.fromkeys(itertools.chain(*inputs)))[:MAX_FEATURES]
+        table = as_table([{}] * (len(values) - len(inputs)) + list(inputs), features)
         skipped = np.zeros(len(values), np.int64)
-        return cls(names, values, [], values[:, :0], skipped, np.diff(ahead, prepend=0.0))
+        return cls(names, values, features, table, skipped, np.diff(ahead, prepend=0.0))
 
     @classmethod
     def joined(cls, parts: Sequence["Steps"]) -> "Steps":

@@ -25,9 +25,9 @@ class Timeline:
         self.times: dict[int, Time] = {}  # of the slots, with no step
         self._jumps: list[tuple[int, float]] = []  # from each slot on, how far that clock is ahead
 
-    def place(self, tick: Checked, tag: Tag, *, with_features: bool = False) -> Arrival:
+    def place(self, tick: Checked, tag: Tag) -> Arrival:
         """Find a tick's slot. One that can have none raises ValueError, and changes nothing."""
-        features = observed(tick.features or {}, "regressor") if with_features else {}
+        features = observed(tick.features or {}, "regressor")
         arrival = self.clock.locate(tick.time, tick.values, features, tag)
         named = tick.values if self.count else tick.named  # a first row keeps the columns in order
         if not named.keys() <= self.names.keys():

@@ -2,13 +2,13 @@
 
 import itertools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar, overload
 
 import numpy as np
 
-from ..._checks import check_series_count
+from ..._checks import check_feature_count, check_series_count
 from ..._core.answers import LEVEL
 from ..._engine.repairer import Repaired, Repairer, Request
 from ..._repair.methods.diagnostics import Diagnostics
@@ -81,6 +81,7 @@ def backfill(
     progress: Callable[[float], None] | None = ...,
     time: Name | None = ...,
     by: By = ...,
+    x: Sequence[Name] = ...,
 ) -> Repair[Frame]: ...
 @overload
 def backfill(
@@ -98,6 +99,7 @@ def backfill(
     progress: Callable[[float], None] | None = ...,
     time: Name | None = ...,
     by: By = ...,
+    x: Sequence[Name] = ...,
 ) -> Repair[Floats]: ...
 def backfill(
     table: object,
@@ -114,6 +116,7 @@ def backfill(
     progress: Callable[[float], None] | None = None,
     time: Name | None = None,
     by: By = None,
+    x: Sequence[Name] = (),
 ) -> Repair[Any]:
     """Fill the gaps of an array or a data frame from both sides.
 
@@ -140,6 +143,8 @@ def backfill(
     by
         The columns or index levels that tell streams apart, by default the other levels beside a
         time. Each stream is repaired alone, and large ones on all cores.
+    x
+        The columns that are regressors, such as the weather. They are used, and not filled.
 
     Examples
     --------
@@ -147,7 +152,8 @@ def backfill(
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
     keys, series = find_keys(table, time, by), SeriesOptions(kinds, bounds, max_fill)
-    source = Table(table, keys.names)
+    source = Table(table, keys.names, x)
+    check_feature_count(len(source.features))
     names = [source.label] if source.label in series.names() else source.names
     check_series_count(len(names))
     series.warn_of_unmatched(names)
@@ -161,7 +167,7 @@ def backfill(
     tables = np.full((DRAWS + draws + 1, *source.values.shape), np.nan)  # the sd is the last
     one_sided, suspect, silent = np.zeros((3, *source.values.shape), bool)
     found, ignored, checks = dict[Name, str](), dict[Name, dict[str, int]](), []
-    done = _repair_all(streams, requests, names, source.values, progress or (lambda _: None))
+    done = _repair_all(streams, requests, names, source, progress or (lambda _: None))
     for stream, (block, sides, windows) in zip(streams, done, strict=True):
         tables[:, stream.rows], one_sided[stream.rows] = [*block.tables, block.std], sides
         suspect[stream.rows], silent[stream.rows] = block.suspect, is_silent(block)
@@ -182,12 +188,13 @@ def _repair_all(
     streams: list[StreamRows],
     requests: list[Request],
     names: list[Name],
-    values: Floats,
+    source: Table,
     show: Callable[[float], None],
 ) -> Iterator[tuple[Block, Mask, Windows]]:
+    values, inputs = source.values, source.inputs
     jobs = [
-        (stream._replace(rows=np.arange(len(stream.rows))), request, names, values[stream.rows])
-        for stream, request in zip(streams, requests, strict=True)
+        (s._replace(rows=np.arange(len(s.rows))), request, names, values[s.rows], inputs[s.rows])
+        for s, request in zip(streams, requests, strict=True)
     ]
     if len(jobs) == 1:
         yield _repair_stream(*jobs[0], show)
@@ -209,12 +216,13 @@ def _repair_stream(
     request: Request,
     names: list[Name],
     values: Floats,
+    inputs: Floats,
     show: Callable[[float], None] = lambda _: None,
 ) -> tuple[Block, Mask, Windows]:
     repairer, places, repaired = Repairer(request, len(names)), list[Ints](), list[Repaired]()
     length = stream.length
     repairer.progress = lambda rows: show(rows / length)
-    for _, place, steps in stream.blocks(names, values, [], values[:, :0]):
+    for _, place, steps in stream.blocks(names, values, list(range(inputs.shape[1])), inputs):
         places.append(place)
         repaired += repairer.push(steps)
     pairs = list(zip([*repaired, *repairer.finish()], places, strict=True))

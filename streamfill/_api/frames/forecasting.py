@@ -154,8 +154,6 @@ class _Maker(NamedTuple):
 class _Source(NamedTuple):
     keys: Keys
     table: Table
-    features: list[Name]
-    inputs: Floats
     streams: list[StreamRows]
     backend: Any
 
@@ -164,9 +162,8 @@ class _Source(NamedTuple):
         native = nw.from_native(table, eager_only=True, allow_series=True, pass_through=True)
         if not isinstance(native, nw.DataFrame | nw.Series):
             raise TypeError("expected a pandas or polars frame; for an array, use `Auto.forecast`")
-        keys, features = find_keys(table, time, by), list[Name]([x] if isinstance(x, str) else x)
-        inputs = regressor_columns(table, features, "the table")
-        source = Table(table, [*keys.names, *features])
+        keys = find_keys(table, time, by)
+        source = Table(table, keys.names, x)
         if not len(source.values):
             raise ValueError("the table has no rows")
         check_series_count(len(source.names))
@@ -174,14 +171,16 @@ class _Source(NamedTuple):
         for stream in streams if keys.time is not None else ():
             if stream.grid is None:
                 raise ValueError(f"the times of stream {stream.name!r} show no step to go on by")
-        return cls(keys, source, features, inputs, streams, native.implementation)
+        return cls(keys, source, streams, native.implementation)
 
     def jobs(self, horizon: Cycle, question: Question, maker: _Maker) -> list[Job]:
         names = ["y" if self.table.label in (None, "") else self.table.label]
         names, jobs = names if self.table.flat else self.table.names, []
         core_of(maker.model).options.warn_of_unmatched(names)
         for stream in self.streams:
-            steps, slots = stream.whole(names, self.table.values, self.features, self.inputs)
+            steps, slots = stream.whole(
+                names, self.table.values, self.table.features, self.table.inputs
+            )
             past = Past(
                 stream.name, steps, slots, stream.grid, stream.times[-1] if stream.times else None
             )
@@ -192,18 +191,18 @@ class _Source(NamedTuple):
                     past,
                     asked,
                     functools.partial(maker.core, periods, stream.step),
-                    self.inputs[:0],
+                    self.table.inputs[:0],
                 )
             )
         return jobs
 
     def ahead(self, future: object, time: Name | None, by: By, jobs: list[Job]) -> list[Floats]:
         """Each stream's regressors, step by step from its end."""
-        if not self.features:
+        if not self.table.features:
             raise ValueError("future holds regressors, so x must name them")
         keys, inputs = (
             find_keys(future, time, by),
-            regressor_columns(future, self.features, "future"),
+            regressor_columns(future, self.table.features, "future"),
         )
         if (keys.time is None, len(keys.by)) != (self.keys.time is None, len(self.keys.by)):
             raise ValueError("future needs the same time and by columns as the table")
@@ -217,7 +216,7 @@ class _Source(NamedTuple):
             wanted = (steps >= 0) & (steps < job.question.horizon)
             if len(np.unique(steps[wanted])) < wanted.sum():
                 raise ValueError(f"future has two rows for one step of stream {stream.name!r}")
-            found.append(np.full((job.question.horizon, len(self.features)), np.nan))
+            found.append(np.full((job.question.horizon, len(self.table.features)), np.nan))
             found[-1][steps[wanted]] = inputs[rows[wanted]]
         return found
 

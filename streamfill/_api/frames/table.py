@@ -18,8 +18,9 @@ class Table:
     An array's columns are named 0, 1, ... Other columns of a frame, and its index, pass through.
     """
 
-    def __init__(self, table: object, passed: Container[Name] = ()) -> None:
-        """The columns that are `passed` pass through too."""
+    def __init__(self, table: object, passed: Iterable[Name] = (), x: Sequence[Name] = ()) -> None:
+        """The columns that are `passed` pass through too, and so do the regressors, `x`."""
+        self.features = list[Name](dict.fromkeys([x] if isinstance(x, str) else x))
         native = nw.from_native(table, eager_only=True, allow_series=True, pass_through=True)
         self._frame: nw.DataFrame[Any] | None = None
         self.label: Any = None  # the name of a lone series
@@ -30,13 +31,16 @@ class Table:
             native = native.alias("y").to_frame()
         if isinstance(native, nw.DataFrame):
             self._frame = native
-            self.names, self.values = _from_frame(native, passed)
+            self.inputs = regressor_columns(native, self.features, "the table")
+            self.names, self.values = _from_frame(native, [*passed, *self.features])
+        elif self.features:
+            raise ValueError("x names columns, so it needs a data frame")
         else:
             self.values = _from_array(table)
             self.flat = self.values.ndim == 1
             if self.flat:
                 self.values = self.values[:, None]
-            self.names = list(range(self.values.shape[1]))
+            self.names, self.inputs = list(range(self.values.shape[1])), self.values[:, :0]
         self._check_range()
 
     @property

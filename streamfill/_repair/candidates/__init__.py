@@ -6,7 +6,7 @@ A candidate is given a `Task`, and gives a `Proposal`, or None where it has noth
 from collections.abc import Callable
 
 from ..._numerics.gaps import interpolated
-from . import detrended_regression, linear_models
+from . import detrended_regression, drivers, linear_models
 from .task import Proposal, Task, with_means
 
 
@@ -19,6 +19,7 @@ CANDIDATES: list[Callable[[Task], Proposal | None]] = [
     linear_models.joint,
     linear_models.own,
     linear_models.walk,
+    drivers.propose,
     detrended_regression.propose,
     line,
 ]

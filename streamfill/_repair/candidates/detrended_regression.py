@@ -69,7 +69,8 @@ def propose(task: Task) -> Proposal | None:
     The slopes are learned on spans as long as the holdout's usual gap.
     """
     seen, judged = task.tables, task.judged
-    if not task.first_fit or judged.sum() < 2 or not _DETRENDED:
+    helpers = judged | ~np.isnan(seen[1]).any(axis=0)
+    if not task.first_fit or helpers.sum() < 2 or not _DETRENDED:
         return None
     model = task.proposal_of(linear_models.joint, linear_models.own)
     filled = [estimate.mean for estimate in model]
@@ -79,7 +80,7 @@ def propose(task: Task) -> Proposal | None:
     whole = ~(missing[reach:-reach] | missing[: -2 * reach] | missing[2 * reach :])
     known, tables = detrended(rows, filled[0], reach), [interpolated(table) for table in seen]
     for j in np.flatnonzero(judged):
-        others, middles = judged & (np.arange(len(judged)) != j), np.flatnonzero(whole[:, j])
+        others, middles = helpers & (np.arange(len(judged)) != j), np.flatnonzero(whole[:, j])
         middles = middles[:: len(middles) // MOST_SPANS + 1]
         closeness = explained(known[middles][:, others], known[middles, j])
         terms = [enriched(table[:, others], closeness) for table in filled]

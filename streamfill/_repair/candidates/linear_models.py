@@ -12,7 +12,7 @@ from numpy.random import Generator
 from ..._numerics.gaps import Estimate, interpolated
 from ..._parts import Switch
 from ..._time.cycles import with_week
-from ..._types import Floats, Mask
+from ..._types import Floats, Ints, Mask
 from . import leads
 from .autoregression import Autoregression, Form
 from .box_cox import BoxCox
@@ -38,7 +38,7 @@ def new_task(
     draws: int,
     random: Generator,
     *,
-    led: bool = False,
+    width: int = 0,
 ) -> Task:
     """Series that lead or follow another get shifted copies, as further columns."""
     (rows, p), first_fit = tables[0].shape, None
@@ -46,13 +46,13 @@ def new_task(
     if rows >= SHORTEST:
         form = replace(OWN, own_lags=WIDE_LAGS) if p > WIDE else OWN
         first_fit = _started(form, box_cox.take(tables[0]), seasons)
-        sought = _LEADS and not led
+        sought = _LEADS and not width
         if sought and (found := leads.find(first_fit[0].surprises(np.isnan(tables[0])))):
             tables = [leads.widened(table, found) for table in tables]
             judged = np.pad(judged, (0, 2 * len(found)), constant_values=True)
-            return new_task(tables, judged, seasons, draws, random, led=True)
+            return new_task(tables, judged, seasons, draws, random, width=p)
     noise = random.standard_normal((draws, np.isnan(tables[1]).sum()))
-    return Task(tables, judged, seasons, noise, box_cox, first_fit, {})
+    return Task(tables, judged, width or p, seasons, noise, box_cox, first_fit, {})
 
 
 def walk(task: Task) -> Proposal:
@@ -72,6 +72,15 @@ def joint(task: Task) -> Proposal | None:
     model.change_form(replace(model.form, cross_lags=3, individual=0.4))
     model.improve(np.isnan(task.tables[0]), ROUNDS - 1)
     return _run(model, base, task)
+
+
+def bridged(task: Task, series: Ints, fitted: Floats) -> Proposal:
+    """Of these series alone: what was `fitted` to them, and an autoregression on the rest."""
+    tables = [table[:, series] - fitted for table in task.tables]
+    noise = task.noise[:, np.isin(np.nonzero(np.isnan(task.tables[1]))[1], series)]
+    rest = task._replace(tables=tables, noise=noise, box_cox=BoxCox.fitted(tables[1], plain=True))
+    found = _run(*_started(OWN, tables[0].copy(order="C"), task.seasons), rest)
+    return [Estimate(mean + fitted, std, draws + fitted) for mean, std, draws in found]
 
 
 def _started(form: Form, values: Floats, seasons: Seasons) -> tuple[Autoregression, Floats]:

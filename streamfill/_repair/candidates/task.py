@@ -16,7 +16,8 @@ Proposal = list[Estimate]  # one for each of the task's tables
 
 class Task(NamedTuple):
     tables: list[Floats]  # without the holdout's values, and with them
-    judged: Mask  # [series] the others only help
+    judged: Mask  # [series] the others only help: slow ones, and regressors, which have no gaps
+    width: int  # the columns that were given, after which come shifted copies
     seasons: Seasons
     noise: Floats  # [draws, missing cells of the second table] standard normal
     box_cox: BoxCox

@@ -36,8 +36,14 @@ class Outcome(NamedTuple):
 
 
 def run(
-    standard: Floats, found: Survey, seasons: Seasons, options: Options, random: Generator
+    standard: Floats,
+    regressors: Floats,
+    found: Survey,
+    seasons: Seasons,
+    options: Options,
+    random: Generator,
 ) -> Outcome:
+    """The regressors have no gaps, and join each group."""
     groups, scores = _groups(standard), np.zeros_like(standard)
     for group in groups if len(standard) >= SHORTEST_SCREENED else ():
         scores[:, group] = _spikes(standard[:, group].copy(order="C"), found.of(group))
@@ -48,8 +54,9 @@ def run(
     paths, std = np.tile(values, (DRAWS + options.draws, 1, 1)), np.zeros_like(values)
     score, diagnostics = float(quantiles(options.level)[-1]), []
     for group in groups:
-        part = values[:, group].copy(order="C")
-        if not np.isnan(part[:, ~apart[group]]).any():
+        part = np.c_[values[:, group], regressors].copy(order="C")
+        judged = np.pad(~apart[group], (0, regressors.shape[1]))
+        if not np.isnan(part[:, judged]).any():
             continue
         estimate: Estimate | Skewed
         if options.method == "ffbs":
@@ -58,9 +65,9 @@ def run(
         elif options.method == "bridge":
             estimate = control.repair(part, seasons, options.draws, random)
         else:
-            estimate = stages.repair(part, ~apart[group], seasons, options.draws, random)
-        paths[..., group], std[:, group] = estimate.paths(score)
-    others = paths[MEAN][:, ~apart]
+            estimate = stages.repair(part, judged, seasons, options.draws, random)
+        paths[..., group], std[:, group] = (t[..., : len(group)] for t in estimate.paths(score))
+    others = np.c_[paths[MEAN][:, ~apart], regressors]
     for j in np.flatnonzero(apart).tolist():
         estimate = multirate.repair(values[:, j], others, seasons, options.draws, random)
         paths[..., j], std[:, j] = estimate.paths(score)

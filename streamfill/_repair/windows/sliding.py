@@ -31,6 +31,7 @@ class Windows:
         self._size = int(min(max(WINDOW, 6 * longest), LONGEST_WINDOW))
         self._names: Sequence[Name] = ()
         self._rows: Floats = np.empty((0, 0))
+        self._inputs: Floats = np.empty((0, 0))
         self._ahead: Floats = np.empty(0)
         self._overlap: Block | None = None  # the last window's view of the first rows held
         self._kinds: Ints = np.zeros(0, np.int64)  # in that window
@@ -49,11 +50,12 @@ class Windows:
         return by_reason(self._ignored, self._names[: len(self._ignored)])
 
     def push(
-        self, rows: Floats, names: Sequence[Name], ahead: Floats
+        self, rows: Floats, names: Sequence[Name], ahead: Floats, inputs: Floats
     ) -> Iterator[tuple[Block, Mask]]:
         """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
         self._names = names
         self._rows = np.vstack([widened(self._rows, len(names), np.nan), rows])
+        self._inputs = np.vstack([widened(self._inputs, inputs.shape[1], np.nan), inputs])
         self._ahead = np.append(self._ahead, ahead)
         # The last window is never short, and a gap's length is known as far as `max_fill` asks.
         longest = self._options.series.longest_fills(names)
@@ -68,9 +70,9 @@ class Windows:
         self._overlap, self._seen, self._silence = None, self._seen[:0], self._silence[:0]
 
     def _repair(self, rows: Floats, size: int, done: int) -> tuple[Block, Mask]:
-        p = len(self._names)
+        p, known = len(self._names), (self._ahead[:size], self._inputs[:size])
         block, kinds, checks = repair_window(
-            rows[:size], self._names, self._options, self._random, self._ahead[:size]
+            rows[:size], self._names, self._options, self._random, *known
         )
         self.diagnostics = Diagnostics.worst([*checks, *filter(None, [self.diagnostics])])
         earlier = widened(self._kinds, p, k.GAUGE)
@@ -85,6 +87,7 @@ class Windows:
         one_sided = ((before < 0) & ~seen) | (after == len(rows))
         self._seen = seen | (before[-1] >= 0)
         self._rows, self._ahead = self._rows[done:], self._ahead[done:]
+        self._inputs = self._inputs[done:]
         self._leave_long_gaps(block, np.isnan(rows[size:]), done)
         block = block.rows(slice(done))
         counts = [(block.verdicts == reason).sum(axis=0) for reason in range(k.IGNORED)]

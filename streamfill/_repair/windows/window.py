@@ -10,7 +10,7 @@ from ..._core.answers import quantiles
 from ..._numerics.gaps import blurred, interpolated
 from ..._numerics.threads import one_blas_thread
 from ..._series import periods as finder
-from ..._series import shaping
+from ..._series import sentinels, shaping
 from ..._series import state as kinds
 from ..._series.kinds.counter import TREND_STEPS
 from ..._series.kinds.gauge import AT_REST
@@ -72,6 +72,7 @@ def repair_window(
     options: Options,
     random: Generator,
     ahead: Floats | None = None,
+    inputs: Floats | None = None,
 ) -> Repaired:
     """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
     found = survey(values, names, options.series)
@@ -86,7 +87,8 @@ def repair_window(
     standard = (found.totals - centre)[:, moving] / scale[moving]
     periods = list(options.periods) or found_period(standard, options.likely_period)
     seasons = Seasons(periods, options.day, ahead)
-    outcome = running.run(standard, found.of(moving), seasons, options, random)
+    regressors = _standard(values[:, :0] if inputs is None else inputs)
+    outcome = running.run(standard, regressors, found.of(moving), seasons, options, random)
     # The first reading of a stuck run is no spike, though the rest were kept from the fit.
     suspect[:, moving] |= (
         outcome.suspect & (np.roll(found.verdicts, -1, 0) != kinds.STUCK)[:, moving]
@@ -103,6 +105,18 @@ def repair_window(
     tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
     block = Block(tables, std, filled, suspect, found.verdicts)
     return Repaired(block, found.kinds, outcome.diagnostics)
+
+
+def _standard(inputs: Floats) -> Floats:
+    """The regressors that move, with a line through their gaps and their sentinels."""
+    known = inputs.copy()
+    for column in known.T:
+        column[np.isin(column, sentinels.find(column[~np.isnan(column)]))] = np.nan
+    line = interpolated(known)
+    line = (line - line[:1])[:, np.ptp(line, axis=0) > 1e-100]
+    line /= np.ptp(line, axis=0)
+    standard: Floats = (line - line.mean(axis=0)) / line.std(axis=0)
+    return standard
 
 
 def _trends(line: Floats, of: Ints) -> Floats:

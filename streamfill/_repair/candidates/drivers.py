@@ -1,0 +1,166 @@
+"""A series that others drive, as the weather drives a load: effects that bend, and change by hour.
+
+A smooth regression on bent terms does half of the work, and boosted trees do the rest. An
+autoregression then bridges what they miss.
+"""
+
+import functools
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from ..._numerics.gaps import Estimate, neighbours, quantiles
+from ..._parts import Switch
+from ..._time.cycles import with_week
+from ..._types import Floats, Ints, Mask
+from . import linear_models
+from .seasons import Seasons
+from .task import Proposal, Task, near
+
+_DRIVERS = Switch("repair drivers")
+_TREES = Switch("repair trees")
+FEWEST = 200  # readings of a driven series
+STEADY, LONG = 0.95, 6  # the share of its gaps in which a driver is read; and their usual length
+MOST_DRIVERS, MOST_FOUND = 6, 2  # of a series; and series that are driven with no regressor named
+EVIDENT, RARELY, OFTEN = 0.05, 0.01, 0.05  # a share that bends explain; and shares that are missing
+KNOTS = {1.0: (0.15, 0.4, 0.65, 0.9), 0.15: (0.3, 0.8), 0.02: (0.5,)}  # by rate of smoothing
+RIDGE, ERAS = 10.0, 5
+TREES, LEAVES, RATE = 30, 16, 0.2
+BOOSTED = 0.25  # the share of the series that get trees, which cost four times all else of one
+
+
+def propose(task: Task) -> Proposal | None:
+    usable, likely = _pairs(task)
+    if not (task.first_fit and _DRIVERS and usable.any()):
+        return None
+    model = task.proposal_of(linear_models.joint, linear_models.own)
+    table = model[1].mean
+    gains = np.where(usable, _gains(table, task.seasons) + 2 * EVIDENT * likely, -np.inf)
+    best = gains.max(axis=0).round(9)
+    ranks = np.argsort(-best, kind="stable").argsort()
+    named = gains[~task.judged].max(axis=0, initial=0.0) > EVIDENT / 4
+    driven = np.flatnonzero(named | ((best > EVIDENT) & (ranks < MOST_FOUND)))
+    if not driven.size:
+        return None
+    fitted = np.empty((len(table), len(driven)))
+    for k, j in enumerate(driven):
+        order = np.argsort(-(gains[:, j] + ~task.judged).round(9), kind="stable")
+        drivers = table[:, order[usable[order, j]][:MOST_DRIVERS]]
+        boosted = bool(_TREES) and ranks[j] < max(MOST_FOUND, BOOSTED * task.judged.sum())
+        fitted[:, k] = _fitted(task.tables[0][:, j], drivers, task.seasons, boosted=boosted)
+    rest = linear_models.bridged(task, driven, fitted)
+    proposal = [Estimate(*map(np.copy, estimate)) for estimate in model]
+    for whole, part, values in zip(proposal, rest, task.tables, strict=True):
+        kept = near(part.mean, values[:, driven])
+        whole.mean[:, driven], whole.std[:, driven] = kept, part.std
+        whole.draws[..., driven] = part.draws - part.mean + kept
+    return proposal
+
+
+def _pairs(task: Task) -> tuple[Mask, Mask]:
+    """[drivers, series]: which could drive, and which were likely brought for that, being always
+    read beside a series that is often missing. In short gaps its own readings tell more."""
+    missing = np.isnan(task.tables[1])
+    (before, after), counts = neighbours(missing), missing.sum(axis=0)
+    long = ((after - before - 1) * missing).sum(axis=0) >= LONG * counts.clip(1)
+    wanted = task.judged & ((~np.isnan(task.tables[0])).sum(axis=0) >= FEWEST)
+    wanted[task.width :] = False
+    steady = (1.0 - missing).T @ missing >= STEADY * counts.clip(1)
+    named = ~task.judged & (counts == 0)
+    usable = steady & wanted & (named[:, None] | (long & task.judged[:, None]))
+    return usable, np.outer(counts < RARELY * len(missing), long & (counts > OFTEN * len(missing)))
+
+
+def _gains(table: Floats, seasons: Seasons) -> Floats:
+    """[drivers, series]: the share that one's bends explain of the other's unexplained moves."""
+    rows, p = table.shape
+    waves = _waves(seasons, rows, 1)
+    terms = [np.maximum(table, knot) for knot in quantiles(table, 0.25, 0.5, 0.8)]
+    terms += [table * wave[:, None] for wave in waves.T]
+    plain, bent = (
+        part[LONG:] - part[:-LONG]
+        for part in (np.c_[table, _waves(seasons, rows, 4)], np.stack(terms, axis=2))
+    )
+    precision = np.linalg.inv(plain.T @ plain + 1e-6 * rows * np.eye(plain.shape[1]))
+    left = plain @ precision[:, :p]  # of each series, after all the others and the waves
+    bent = bent.transpose(1, 2, 0).copy()
+    crosses, overlap = bent @ left, bent @ plain
+    squares = bent @ bent.mT - overlap @ precision @ overlap.mT + 1e-3 * rows * np.eye(len(terms))
+    odds = (crosses * np.linalg.solve(squares, crosses)).sum(axis=1) / (left**2).sum(0).clip(1e-30)
+    gains: Floats = odds / (1 + odds) - len(terms) * LONG / rows  # less what chance explains
+    return gains
+
+
+def _waves(seasons: Seasons, rows: int, harmonics: int) -> Floats:
+    waves = [seasons.waves(period, rows, harmonics) for period in seasons.periods[:1]]
+    return np.hstack([np.empty((rows, 0)), *waves])
+
+
+def _fitted(values: Floats, drivers: Floats, seasons: Seasons, *, boosted: bool) -> Floats:
+    rows, read = len(values), ~np.isnan(values)
+    periods = [period for period in with_week(seasons.periods) if rows >= 2 * period]
+    phases = [seasons.clock(period, rows) % period for period in periods]
+    profiles = [_profile(values, phase.astype(int)) for phase in phases]
+    smoothed = [_smoothed(drivers, rate) for rate in KNOTS]
+    factors = np.column_stack([np.ones(rows), _waves(seasons, rows, 2) / 2, *profiles[:2]])
+    terms = (_bent(smoothed)[:, :, None] * factors[:, None]).reshape(rows, -1)
+    known = terms[read]
+    ridge = known.T @ known + RIDGE * np.eye(known.shape[1])
+    smooth: Floats = terms @ np.linalg.solve(ridge, known.T @ values[read])
+    if not boosted:
+        return smooth
+    features = np.column_stack([*smoothed, *phases, *profiles, np.arange(rows)])
+    return smooth / 2 + _boosted(features, values - smooth / 2)
+
+
+def _boosted(features: Floats, values: Floats) -> Floats:
+    from sklearn.ensemble import HistGradientBoostingRegressor  # which takes half a second
+
+    read, features = ~np.isnan(values), features.round(6)  # or rounding errors would break ties
+    trees = HistGradientBoostingRegressor(
+        max_iter=TREES,
+        max_leaf_nodes=LEAVES,
+        learning_rate=RATE,
+        max_bins=63,
+        early_stopping=False,
+        random_state=0,
+    )
+    with _openmp().limit(limits=1):  # in this thread alone
+        fitted: Floats = trees.fit(features[read], values[read].round(6)).predict(features)
+    return fitted
+
+
+@functools.cache
+def _openmp() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="openmp")
+
+
+def _profile(values: Floats, phases: Ints) -> Floats:
+    read, bins = ~np.isnan(values), phases.max() + 1
+    sums = np.bincount(phases[read], values[read] - values[read].mean(), bins)
+    profile: Floats = (sums / (np.bincount(phases[read], minlength=bins) + 1))[phases]
+    return profile
+
+
+def _smoothed(table: Floats, rate: float) -> Floats:
+    """Exponentially, by doubling the reach of each row."""
+    sums, kept, reach = rate * (table - table[0]), 1 - rate, 1
+    while kept > 1e-6:
+        sums[reach:] += kept * sums[:-reach]
+        kept, reach = kept**2, 2 * reach
+    smoothed: Floats = sums + table[0]
+    return smoothed
+
+
+def _bent(smoothed: list[Floats]) -> Floats:
+    """Each driver cut off at each of its knots, and a level for each era."""
+    terms = np.hstack(
+        [
+            np.maximum(table, knot)
+            for table, chances in zip(smoothed, KNOTS.values(), strict=True)
+            for knot in quantiles(table, 0.0, *chances)
+        ]
+    )
+    eras = np.abs(np.linspace(0, ERAS - 1, len(terms))[:, None] - np.arange(ERAS))
+    terms = (terms - terms.mean(axis=0)) / (terms.std(axis=0) + 1e-3)
+    return np.hstack([terms, 3 * np.maximum(1 - eras, 0.0)])
