@@ -21,7 +21,7 @@ from .._time.cycles import as_periods, is_whole_days
 from .._types import Floats, Json, Name
 from . import grouping, search, step
 from .candidates.kalman import VARIANCE, Filter
-from .inputs import leaders
+from .inputs import bends, leaders
 from .inputs.calendar import MAX_BINS
 from .inputs.regressors import Regressors
 from .plan import LONE_GROUP, Plan, regroup
@@ -58,6 +58,10 @@ class AutoCore(Core[Auto]):
 
     def districts(self) -> Sequence[District]:
         return self._state.districts if self.series else ()
+
+    def columns(self) -> Sequence[str]:
+        """The names of what the candidates propose."""
+        return next(iter(self._plan.district_axes()), {}).get("candidate", ())
 
     def _check_size(self, series: list[Name], features: list[Name]) -> None:
         check_series_count(len(series))
@@ -145,7 +149,7 @@ class AutoCore(Core[Auto]):
 
     @one_blas_thread()
     def _review(self) -> None:
-        """Regroup the series, and find their leaders. Reviews get rarer as the model ages."""
+        """Regroup the series, and find their leaders and drivers. It gets rarer with age."""
         clock = int(self._state.common.calendar.clock[0])
         if groups := grouping.better_groups([d.moves for d in self.districts()], self._plan.groups):
             self._replan(self._plan._replace(groups=groups))
@@ -155,7 +159,16 @@ class AutoCore(Core[Auto]):
         for district, leads in zip(self.districts(), found, strict=True):
             for lead in leads:
                 leaders.follow(district.inputs.leaders, district.inputs.screen, *lead)
+        self._find_drivers()
         self._state.common.review[0] = min(max(clock, FIRST_REVIEW), RAREST_REVIEW)
+
+    def _find_drivers(self) -> None:
+        (group, *others), known = self._plan.groups, list(self._plan.drivers)
+        if others or self.features or len(known) >= bends.MOST:
+            return
+        places = bends.find(self.districts()[0].inputs.history, next(iter(self.seasons), 0.0))
+        if new := [group[place] for place in places if group[place] not in known]:
+            self._replan(self._plan._replace(drivers=(known + new)[: bends.MOST]))
 
     # Time.
 
@@ -227,7 +240,8 @@ class AutoCore(Core[Auto]):
         if too_large or len(set(names)) < len(names) or len(plan["periods"]) > MAX_PERIODS:
             raise ValueError("its groups or periods are impossible")
         periods = as_periods(plan["periods"])
-        self._plan = Plan(groups, [], periods, bool(plan["searching"]), bool(plan.get("led")))
+        led, drivers = bool(plan.get("led")), list(dict.fromkeys(plan.get("drivers", ())))
+        self._plan = Plan(groups, [], periods, bool(plan["searching"]), led, drivers)
         self._supposed = next(iter(as_periods(plan["supposed"])), None)
 
     def _own_parts(self) -> Parts:

@@ -1,14 +1,21 @@
 """What `Auto` has learned, in plain values: its weights, and how it does against the last value."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._types import Array, Name
-from .candidates import COLUMNS
 from .core import AutoCore
 from .state import District
 from .tasks import BLACKOUT, BUCKET_ENDS, FILL, FORECAST, OUTAGE, SLOW_BUCKET
 
-_FAMILIES = {"walk": "walk", "last": "walk", "joint": "joint", "neighbours": "joint"}
+_FAMILIES = {
+    "walk": "walk",
+    "last": "walk",
+    "joint": "joint",
+    "neighbours": "joint",
+    "drivers": "joint",
+}
 _LENGTHS = [f"{a + 1}-{b}" for a, b in zip((0, *BUCKET_ENDS), BUCKET_ENDS, strict=False)]
 _LENGTHS.append(f"{BUCKET_ENDS[-1] + 1}+")
 
@@ -17,13 +24,14 @@ def explain(core: AutoCore) -> dict[str, object]:
     core.fill({}, {})
     places = {place: (d, j) for d in core.districts() for j, place in enumerate(d.members.tolist())}
     homes = {name: places[place] for place, name in enumerate(core.series)}
+    columns = core.columns()
     correlation = np.zeros((len(homes),) * 2)
     for f, block, _ in core.filters():
         correlation[block] = f.correlation
 
     def weights(task: int) -> dict[Name, dict[str, float]]:
         shares = {name: district.weights.shares[task, j] for name, (district, j) in homes.items()}
-        return {name: _by_family(row) for name, row in shares.items()}
+        return {name: _by_family(row, columns) for name, row in shares.items()}
 
     return {
         "periods": [float(period) for period in core.seasons],
@@ -34,10 +42,10 @@ def explain(core: AutoCore) -> dict[str, object]:
     }
 
 
-def _by_family(shares: Array) -> dict[str, float]:
+def _by_family(shares: Array, columns: Sequence[str]) -> dict[str, float]:
     """Candidates may come and go, and these three keys stay."""
     total = dict.fromkeys(("walk", "own", "joint"), 0.0)
-    for column, share in zip(COLUMNS, (shares / shares.sum()).tolist(), strict=True):
+    for column, share in zip(columns, (shares / shares.sum()).tolist(), strict=True):
         total[_FAMILIES.get(column.split()[0], "own")] += share
     return total
 

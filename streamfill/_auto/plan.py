@@ -1,6 +1,7 @@
 """What decides the shapes of `Auto`'s arrays: its groups, its regressors and its seasons."""
 
 import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._parts import Switch
@@ -8,7 +9,7 @@ from .._series.periods import LONGEST_LAG, ROWS
 from .._state.schema import Axes, Of
 from .._time.cycles import with_week
 from .._types import Name
-from .candidates import COLUMNS
+from .candidates import columns
 from .grouping import DISTRICT, GROUP, MOVES
 from .inputs import leaders, regressors, seasons
 from .inputs.calendar import bins_of
@@ -23,6 +24,7 @@ class Plan(NamedTuple):
     periods: list[float]
     searching: bool
     led: bool = False  # whether any series has had a leader
+    drivers: Sequence[Name] = ()  # series whose effects on others bend
 
     @property
     def seasons(self) -> list[float]:
@@ -41,8 +43,13 @@ class Plan(NamedTuple):
             *itertools.product("x", self.features, range(regressors.SIGNALS)),
             *itertools.product(["leader"] * self.led, range(leaders.SIGNALS)),
         ]
+        # Series drive others only in one group that has no regressors. A regressor has no role.
+        lone = self.groups[0] if len(self.groups) == 1 and not self.features else ()
+        drivers: list[Name] = [Of("driver", name) for name in self.drivers if name in lone]
+        drivers += [(None, name) for name in self.features]
         common: Axes = {
-            "candidate": COLUMNS,
+            "candidate": [*itertools.chain(*columns({"driver": drivers}))],
+            "driver": drivers,
             "feature": self.features,
             "period": self.periods,
             "season": self.seasons,

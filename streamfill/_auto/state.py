@@ -32,7 +32,7 @@ class District(NamedTuple):
     """Up to a few groups of series. Only the filters tell its groups apart."""
 
     members: Ints  # the places of its series in the buffers
-    muted: Ints = derived(lambda _: muted_columns())
+    muted: Ints = derived(muted_columns)
     user: Ints = scratch(1, dtype=np.int64)  # the model whose work the scratch holds
     inputs: Inputs = part(Inputs)
     candidates: Any = part(States)

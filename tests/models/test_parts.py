@@ -58,7 +58,13 @@ def replaced(random):
     return table
 
 
+def bursts(random):
+    table = np.exp(2 * random.normal(size=(3000, 4)))
+    return np.where(random.random(table.shape) < 0.2, np.nan, table)
+
+
 FEEDS = {
+    "repair network": bursts,
     "breaks": replaced,
     "regrouping": twins,
     "fault isolation": wild_neighbour,

@@ -4,6 +4,7 @@ A module has:
 
 - `COLUMNS`, a name for each value that it proposes for a series;
 - `State`, declared as `_state.schema` says, and `axes(outer)` if that needs axes of its own;
+- `is_wanted(outer)`, if only some models have a use for it. The others get no columns for it;
 - `propose(state, inputs, task, out)`, a kernel that writes `out[MEAN, j, column]`, or NaN for none,
   and changes nothing that is saved. It may add `out[STD, j, column]`. FAR comes step after step,
   from depth 0;
@@ -12,7 +13,7 @@ A module has:
 
 import collections
 import importlib
-import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -20,30 +21,35 @@ import numpy as np
 from ..._jit import kernel
 from ..._jit.unrolling import written_out
 from ..._parts import Switch
-from ..._state.schema import part
+from ..._state.schema import Axes, derived, part
 from ..._types import Ints
 
-NAMES = "walk", "joint", "neighbour_regression", "levels"
+NAMES = "walk", "joint", "neighbour_regression", "levels", "drivers"
 
 MODULES = {name: importlib.import_module(f"{__name__}.{name}") for name in NAMES}
-COLUMNS: list[str] = [column for module in MODULES.values() for column in module.COLUMNS]
 _SWITCHES = [Switch(name.replace("_", " ")) for name in NAMES[1:]]  # the first is the last resort
 
-_states = [part(module.State, getattr(module, "axes", lambda _: {})) for module in MODULES.values()]
-States: Any = collections.namedtuple("States", NAMES, defaults=_states)  # type: ignore[misc]
 
-_ends = itertools.pairwise(
-    [0, *itertools.accumulate(len(module.COLUMNS) for module in MODULES.values())]
-)
+def columns(outer: Axes) -> list[Sequence[str]]:
+    """Of each candidate."""
+    wanted = (getattr(module, "is_wanted", bool)(outer) for module in MODULES.values())
+    return [module.COLUMNS * on for module, on in zip(MODULES.values(), wanted, strict=True)]
+
+
+_states = [part(module.State, getattr(module, "axes", lambda _: {})) for module in MODULES.values()]
+_states.append(derived(lambda axes: np.cumsum([0, *map(len, columns(axes))], dtype=np.int64)))
+States: Any = collections.namedtuple("States", [*NAMES, "ends"], defaults=_states)  # type: ignore[misc]
+
 _proposing = [
-    f"{name}.propose(states.{name}, inputs, task, inputs.proposals[task][:, :, {start}:{stop}])"
-    for name, (start, stop) in zip(NAMES, _ends, strict=True)
+    f"{name}.propose(states.{name}, inputs, task, "
+    f"inputs.proposals[task][:, :, states.ends[{k}] : states.ends[{k + 1}]])"
+    for k, name in enumerate(NAMES)
 ]
 _updating = [f"{name}.update(states.{name}, inputs)" for name in NAMES]
 propose = kernel(written_out("propose(states, inputs, task)", _proposing, MODULES))
 update = kernel(written_out("update(states, inputs)", _updating, MODULES))
 
 
-def muted_columns() -> Ints:
-    switches = zip(MODULES.values(), [True, *_SWITCHES], strict=True)
-    return np.flatnonzero([not on for module, on in switches for _ in module.COLUMNS])
+def muted_columns(outer: Axes) -> Ints:
+    switches = zip(columns(outer), [True, *_SWITCHES], strict=True)
+    return np.flatnonzero([not on for names, on in switches for _ in names])

@@ -11,7 +11,7 @@ from ..._types import Floats, Ints
 from .. import holdout
 from ..tasks import BLACKOUT, FAR, FILL, FORECAST, GAP, HOLDOUT, OUTAGE, PRESENT, TASKS
 from . import drift, leaders, regressors, schedule, seasons
-from .calendar import Calendar
+from .calendar import Calendar, place
 from .drift import Drift
 from .history import History
 from .leaders import Leaders
@@ -34,6 +34,9 @@ class Inputs(NamedTuple):
     # A constant, and then those of the seasons, the regressors and the leader. NaN turns one off.
     signals: Floats = scratch("signal", "series", start=1.0)
     scales: Floats = scratch("signal", "series", start=1.0)  # of the variance of a slope on each
+    regressors: Floats = scratch("feature")  # in their own units
+    phase: Floats = scratch(1)  # in the first season, from 0 to 1
+    bins: Ints = scratch("season", dtype=np.int64)  # the nearest of each, among those of all
     skipped: Floats = scratch(1)  # steps of a silence that this step stands for, beside itself
     depths: Floats = scratch(TASKS, "series")
     tracks: Ints = scratch(TASKS, "series", start=PRESENT, dtype=np.int64)  # to go on from
@@ -65,7 +68,13 @@ def read_inputs(
     seasons.read(inputs.seasons, calendar, ahead, inputs.drift.rate, inputs.signals[1:, :])
     schedule.read(inputs.schedule, calendar, ahead, layer, members)
     row = 1 + calendar.periods.size * seasons.SIGNAL_COUNT
+    for season in range(inputs.bins.size):
+        bins, position = place(calendar, season, ahead)
+        inputs.bins[season] = calendar.bins[season] + int(position + 0.5) % bins
+        if season == 0:
+            inputs.phase[0] = position / bins
     for k in range(known.movement.size):
+        inputs.regressors[k] = known.past[regressors.LAST, k] + known.signals[k, 0]
         for signal in range(regressors.SIGNALS):
             for j in range(members.size):
                 inputs.signals[row, j] = known.signals[k, signal]

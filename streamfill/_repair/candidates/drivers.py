@@ -9,6 +9,7 @@ import functools
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ..._numerics import bends
 from ..._numerics.gaps import Estimate, neighbours, quantiles
 from ..._parts import Switch
 from ..._time.cycles import with_week
@@ -35,7 +36,8 @@ def propose(task: Task) -> Proposal | None:
         return None
     model = task.proposal_of(linear_models.joint, linear_models.own)
     table = model[1].mean
-    gains = np.where(usable, _gains(table, task.seasons) + 2 * EVIDENT * likely, -np.inf)
+    gains = bends.gains(table, _waves(task.seasons, len(table), 4))
+    gains = np.where(usable, gains + 2 * EVIDENT * likely, -np.inf)
     best = gains.max(axis=0).round(9)
     ranks = np.argsort(-best, kind="stable").argsort()
     named = gains[~task.judged].max(axis=0, initial=0.0) > EVIDENT / 4
@@ -69,26 +71,6 @@ def _pairs(task: Task) -> tuple[Mask, Mask]:
     named = ~task.judged & (counts == 0)
     usable = steady & wanted & (named[:, None] | (long & task.judged[:, None]))
     return usable, np.outer(counts < RARELY * len(missing), long & (counts > OFTEN * len(missing)))
-
-
-def _gains(table: Floats, seasons: Seasons) -> Floats:
-    """[drivers, series]: the share that one's bends explain of the other's unexplained moves."""
-    rows, p = table.shape
-    waves = _waves(seasons, rows, 1)
-    terms = [np.maximum(table, knot) for knot in quantiles(table, 0.25, 0.5, 0.8)]
-    terms += [table * wave[:, None] for wave in waves.T]
-    plain, bent = (
-        part[LONG:] - part[:-LONG]
-        for part in (np.c_[table, _waves(seasons, rows, 4)], np.stack(terms, axis=2))
-    )
-    precision = np.linalg.inv(plain.T @ plain + 1e-6 * rows * np.eye(plain.shape[1]))
-    left = plain @ precision[:, :p]  # of each series, after all the others and the waves
-    bent = bent.transpose(1, 2, 0).copy()
-    crosses, overlap = bent @ left, bent @ plain
-    squares = bent @ bent.mT - overlap @ precision @ overlap.mT + 1e-3 * rows * np.eye(len(terms))
-    odds = (crosses * np.linalg.solve(squares, crosses)).sum(axis=1) / (left**2).sum(0).clip(1e-30)
-    gains: Floats = odds / (1 + odds) - len(terms) * LONG / rows  # less what chance explains
-    return gains
 
 
 def _waves(seasons: Seasons, rows: int, harmonics: int) -> Floats:
