@@ -26,8 +26,8 @@ class Auto(Model):
         `(low, high)` for every series, or a dict of them by series. Either may be None. Fills,
         forecasts and intervals stay within them, and nothing is learned from a reading outside.
     kinds
-        "gauge", "counter", "angle", "state" or "held", or a dict of them by series, in which "*"
-        stands for the rest. By default a kind is found where it is plain.
+        "gauge", "count", "counter", "angle", "state" or "held", or a dict of them by series, in
+        which "*" stands for the rest. By default a kind is found where it is plain.
     max_fill
         The longest gap to fill, in steps, or a dict of them by series. The rest stays empty.
     anomaly_rate

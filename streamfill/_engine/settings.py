@@ -68,7 +68,7 @@ class Settings(BaseModel):
         {}, "Such as 0: for never negative.", "[NAME=]LOW:HIGH"
     )
     kinds: Annotated[dict[str, _Kind], BeforeValidator(_named)] = setting(
-        {}, "gauge, counter, angle, state, held or auto.", "[NAME=]KIND", flag="--kind"
+        {}, "gauge, count, counter, angle, state, held or auto.", "[NAME=]KIND", flag="--kind"
     )
     max_fill: Annotated[dict[str, AnySpan], BeforeValidator(_named)] = setting(
         {}, "Leave longer gaps empty.", "[NAME=]SPAN"

@@ -14,10 +14,10 @@ class Estimate(NamedTuple):
     std: Floats
     draws: Floats  # [draws, rows, series]
 
-    def paths(self, score: float) -> tuple[Floats, Floats]:
-        """The mean, the ends that lie so many sds from it, and the draws; and the sd."""
-        half = score * self.std
-        return np.array([self.mean, self.mean - half, self.mean + half, *self.draws]), self.std
+    def paths(self, score: float, strata: Floats) -> tuple[Floats, Floats]:
+        """The mean, the ends that lie so many sds from it, the draws and the strata; and the sd."""
+        level = self.mean + np.multiply.outer([0.0, -score, score, *strata], self.std)
+        return np.concatenate([level[:3], self.draws, level[3:]]), self.std
 
 
 def interpolated(values: Floats) -> Floats:
@@ -35,6 +35,12 @@ def neighbours(missing: Mask) -> tuple[Ints, Ints]:
     before = np.maximum.accumulate(np.where(missing, -1, rows))
     after = np.minimum.accumulate(np.where(missing, len(missing), rows)[::-1])[::-1]
     return before, after
+
+
+def runs_of(marked: Mask) -> tuple[Ints, Ints]:
+    """The starts and the stops."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    return edges[::2], edges[1::2]
 
 
 def beyond_ends(values: Floats) -> Mask:

@@ -40,14 +40,16 @@ class Skewed(NamedTuple):
     known: Floats  # [quantiles, cells] of the errors
     shapes: Floats  # [draws, cells] standard normal, and alike within a gap
 
-    def paths(self, score: float) -> tuple[Floats, Floats]:
-        """The mean, the ends that are as rare as this normal score, and the draws; and the sd.
+    def paths(self, score: float, strata: Floats) -> tuple[Floats, Floats]:
+        """The mean, the ends that are as rare as this normal score, the draws and the strata.
 
-        The sd is that of a normal distribution whose 95% interval is as wide.
+        And the sd, which is that of a normal distribution whose 95% interval is as wide.
         """
-        paths, std = np.repeat(self.mean[None], 3 + len(self.shapes), 0), np.zeros_like(self.mean)
+        drawn, std = 3 + len(self.shapes), np.zeros_like(self.mean)
+        paths = np.repeat(self.mean[None], drawn + len(strata), 0)
         paths[1:3, self.cells] += at(self.known, np.c_[[-score, score]])
-        paths[3:, self.cells] += at(self.known, self.shapes)
+        paths[3:drawn, self.cells] += at(self.known, self.shapes)
+        paths[drawn:, self.cells] += at(self.known, strata[:, None])
         std[self.cells] = half_width(self.known) / HALF_WIDTH
         return paths, std
 

@@ -5,6 +5,9 @@ from typing import Literal, NamedTuple
 
 from .._core.answers import LEVEL, quantiles
 from .._series.options import SeriesOptions
+from .._series.shaping import DRAWS
+from .._types import Floats
+from .draws import STRATA
 
 Method = Literal["auto", "ffbs", "bridge"]
 Seed = int | Sequence[int] | None
@@ -21,6 +24,14 @@ class Options(NamedTuple):
     level: float = LEVEL
     day: float = 0.0  # in rows, if they have a local clock
     likely_period: float | None = None  # that the calendar suggests, and the rows may overrule
+
+    @property
+    def strata(self) -> Floats:
+        return STRATA if self.series.statistic == "mean" else STRATA[:0]
+
+    @property
+    def layers(self) -> int:
+        return DRAWS + self.draws + len(self.strata)
 
     def check(self) -> None:
         quantiles(self.level)

@@ -15,11 +15,10 @@ from . import calibration, guard, holdout
 from .candidates import CANDIDATES, linear_models
 from .candidates.seasons import Seasons
 from .combine import correction, weighing
+from .draws import Tried
 
 
-def repair(
-    values: Floats, judged: Mask, seasons: Seasons, draws: int, random: Generator
-) -> calibration.Skewed:
+def repair(values: Floats, judged: Mask, seasons: Seasons, draws: int, random: Generator) -> Tried:
     """The series that are not `judged` only help the others, and their own estimates are rough."""
     missing = np.isnan(values)
     hidden = holdout.hide(missing, judged)
@@ -41,4 +40,4 @@ def repair(
     )
     correction.correct(mixtures, estimates, tables, places, seasons.periods)
     calibrated = calibration.calibrate(mixtures, values, places)
-    return guard.guarded(calibrated, values, seasons)
+    return Tried(guard.guarded(calibrated, values, seasons), hidden, mixtures[0].mean)

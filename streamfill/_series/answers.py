@@ -12,6 +12,11 @@ from .state import CEILING, FLOOR, TURN, Layer, Traits
 
 
 @kernel
+def whole(value: float) -> float:
+    return value + 0.5 - (value + 0.5) % 1.0
+
+
+@kernel
 def possible(layer: Layer, j: int, total: float, before: float) -> float:
     """The nearest total that the series could have, if its last reading's total was `before`."""
     series: Traits = layer.learned.traits[j]
@@ -90,6 +95,9 @@ def restore(layer: Layer, rows: Floats, j: int) -> None:
         if series.rises >= counter.FIRST_RISES and not series.falls:
             mean = max(mean, series.last)
         lower, upper = min(lower, mean), max(upper, mean)
+    if layer.options.kinds[j] == codes.COUNT:
+        mean = mean if layer.options.expected else whole(mean)
+        lower, upper = min(whole(lower), mean - mean % 1.0), max(whole(upper), mean + -mean % 1.0)
     bounds = layer.options.bounds
     low, high = max(low, bounds[j, FLOOR]), min(high, bounds[j, CEILING])
     rows[MEAN, j] = min(max(mean, low), high)

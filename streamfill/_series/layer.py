@@ -25,11 +25,12 @@ def new_layer(
     active = not asked or (options.kinds, options.bounds, options.max_fill) != (None,) * 3
     wary = asked and (options.kinds is not None or options.bounds is not None)
     by_series = kinds, options.limits(names), options.longest_fills(names)
+    by_series[1][kinds == k.COUNT] = by_series[1][kinds == k.COUNT].clip(0.0)
     rate, expected = float(options.anomaly_rate), options.statistic == "mean"
     given = k.Options(active, wary, memory, rate, expected, *by_series)
     slots = MAX_STATES if k.STATE in kinds else MOST_STATES
     learned = schema.build(k.Learned, {"series": names, "slot": range(slots)})
-    learned.traits["kind"] = np.where(kinds == k.UNTOLD, k.GAUGE, kinds)
+    learned.traits["kind"] = np.where(kinds >= k.COUNT, k.GAUGE, kinds)
     verdicts = np.full(p, k.READING, np.int64)
     return k.Layer(given, learned, verdicts, np.zeros(p), new_records(k.Finding, p))
 
@@ -50,12 +51,12 @@ def check_restored(layer: k.Layer) -> None:
     """Kernels index by these, and check nothing."""
     traits = layer.learned.traits
     counted = (traits["distinct"] >= 0) & (traits["distinct"] <= MAX_STATES)
-    if not (counted.all() and np.isin(traits["kind"], range(k.UNTOLD)).all()):
+    if not (counted.all() and np.isin(traits["kind"], range(k.COUNT)).all()):
         raise ValueError("its kinds of series are impossible")
 
 
 def kinds_of(layer: k.Layer, names: Sequence[Name]) -> dict[Name, str]:
-    codes = layer.learned.traits["kind"].tolist()
+    codes = np.where(layer.options.kinds == k.COUNT, k.COUNT, layer.learned.traits["kind"]).tolist()
     return {name: KINDS[int(code)] for name, code in zip(names, codes, strict=True)}
 
 

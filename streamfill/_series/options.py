@@ -21,7 +21,7 @@ Parsed = TypeVar("Parsed")
 
 ANOMALY_RATE, LOWEST_RATE, HIGHEST_RATE = 0.001, 1e-9, 0.1
 EVERY = "*"  # in a dict by series, stands for all that it does not name
-KINDS = ("gauge", "counter", "angle", "state", "held", "auto")  # in the order of the kernels' codes
+KINDS = "gauge", "counter", "angle", "state", "held", "count", "auto"  # by the kernels' codes
 
 
 @dataclass(frozen=True)

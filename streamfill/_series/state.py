@@ -13,7 +13,8 @@ from .._state.schema import learned
 from .._types import Array, Floats, Ints, Records
 from .thresholds import BINS
 
-GAUGE, COUNTER, ANGLE, STATE, HELD, UNTOLD = range(6)
+# The last two are only options. A count is a gauge whose answers are made whole.
+GAUGE, COUNTER, ANGLE, STATE, HELD, COUNT, UNTOLD = range(7)
 
 # What a value is taken for. The model is shown only a READING.
 SENTINEL, OUT_OF_BOUNDS, STUCK, DOUBTED, RESET, READING, MISSING = range(7)

@@ -15,12 +15,15 @@ from .layer import new_layer
 from .options import SeriesOptions
 from .shaping import LOWER, MEAN, UPPER, Column, around
 
+FEWEST_COUNTS = 30  # readings that show a count
+
 
 class Survey(NamedTuple):
     """What is true of each series of a table. The tables are [rows, series]."""
 
     kinds: Ints
     slow: Mask  # [series] whether it reports less often than the table steps
+    whole: Mask  # [series] whether it is a count, or a counter of whole numbers
     limits: Floats  # [series, 2] its learned floor and ceiling, or infinity
     bounds: Floats  # [series, 2] those that it was given
     verdicts: Array  # a table: what each value was taken for
@@ -28,7 +31,7 @@ class Survey(NamedTuple):
     totals: Floats  # a table: those without resets and turns, and for a held series at every step
 
     def of(self, columns: Ints) -> "Survey":
-        by_series: tuple[Array, ...] = self.kinds, self.slow, self.limits, self.bounds
+        by_series: tuple[Array, ...] = self.kinds, self.slow, self.whole, self.limits, self.bounds
         tables: tuple[Array, ...] = self.verdicts, self.readings, self.totals
         return Survey(*(part[columns] for part in by_series), *(t[:, columns] for t in tables))
 
@@ -55,7 +58,10 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
     seen = ~np.isnan(values)
     count, adjacent = seen.sum(axis=0), (seen[1:] & seen[:-1]).sum(axis=0)
     slow = (adjacent < noting.SLOW_BELOW * count) & (kinds != k.HELD)
-    return Survey(kinds, slow, limits, layer.options.bounds, verdicts, readings, totals)
+    counted = ~((readings < 0) | (readings % 1 > 0)).any(axis=0) & (count >= FEWEST_COUNTS)
+    counted &= (layer.options.kinds == k.UNTOLD) & (kinds == k.GAUGE) | (kinds == k.COUNTER)
+    whole = counted | (layer.options.kinds == k.COUNT)
+    return Survey(kinds, slow, whole, limits, layer.options.bounds, verdicts, readings, totals)
 
 
 def _reconsider(column: Floats, verdicts: Array, kind: int) -> None:

@@ -65,6 +65,7 @@ def bursts(random):
 
 FEEDS = {
     "repair network": bursts,
+    "repair analogues": bursts,
     "breaks": replaced,
     "regrouping": twins,
     "fault isolation": wild_neighbour,
@@ -76,8 +77,8 @@ FEEDS = {
 def answers(feed, repaired):
     table = feed(np.random.default_rng(0))
     if repaired:
-        found = streamfill.backfill(table, period=24, seed=0)
-        return np.stack([found.mean, found.lower, found.upper])
+        found = streamfill.backfill(table, period=24, draws=2, seed=0)
+        return np.stack([found.mean, found.lower, found.upper, *found.draws])
     core, names = core_of(streamfill.Auto(24)), list(range(table.shape[1]))
     fills, forecasts = batch.run(core, names, table, [], table[:, :0], (4, 4))
     return np.concatenate([fills[50:], forecasts[50:], core.forecast(30, (), 0.95)])

@@ -15,7 +15,7 @@ from ..._repair.methods.diagnostics import Diagnostics
 from ..._repair.options import Method, Options
 from ..._repair.windows.sliding import Windows, is_silent
 from ..._repair.windows.window import Block
-from ..._series.options import Bounds, Kinds, MaxFill, SeriesOptions
+from ..._series.options import Bounds, Kinds, MaxFill, SeriesOptions, Statistic
 from ..._series.shaping import DRAWS
 from ..._time.cycles import Period
 from ..._types import Floats, Frame, Ints, Mask, Name, Rows
@@ -82,6 +82,7 @@ def backfill(
     time: Name | None = ...,
     by: By = ...,
     x: Sequence[Name] = ...,
+    statistic: Statistic = ...,
 ) -> Repair[Frame]: ...
 @overload
 def backfill(
@@ -100,6 +101,7 @@ def backfill(
     time: Name | None = ...,
     by: By = ...,
     x: Sequence[Name] = ...,
+    statistic: Statistic = ...,
 ) -> Repair[Floats]: ...
 def backfill(
     table: object,
@@ -117,6 +119,7 @@ def backfill(
     time: Name | None = None,
     by: By = None,
     x: Sequence[Name] = (),
+    statistic: Statistic = "median",
 ) -> Repair[Any]:
     """Fill the gaps of an array or a data frame from both sides.
 
@@ -145,13 +148,16 @@ def backfill(
         time. Each stream is repaired alone, and large ones on all cores.
     x
         The columns that are regressors, such as the weather. They are used, and not filled.
+    statistic
+        "median" aims at the least absolute error. "mean" gives expected values, which add up.
 
     Examples
     --------
     >>> backfill([1.0, 2.0, None, 4.0, 5.0]).mean.round(2).tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
-    keys, series = find_keys(table, time, by), SeriesOptions(kinds, bounds, max_fill)
+    keys = find_keys(table, time, by)
+    series = SeriesOptions(kinds, bounds, max_fill, statistic=statistic)
     source = Table(table, keys.names, x)
     check_feature_count(len(source.features))
     names = [source.label] if source.label in series.names() else source.names

@@ -12,7 +12,7 @@ from ..._series import state as kinds
 from ..._series.shaping import DRAWS, MEAN
 from ..._series.survey import Survey
 from ..._types import Floats, Ints, Mask
-from .. import stages
+from .. import draws, stages
 from ..calibration import Skewed
 from ..candidates import multirate
 from ..candidates.seasons import Seasons
@@ -29,7 +29,7 @@ FEWEST_SLOW = 8  # readings that show a rate
 
 
 class Outcome(NamedTuple):
-    paths: Floats  # [3 + draws, rows, series] the mean, the lower and upper ends, and the draws
+    paths: Floats  # [layers, rows, series] the mean, the ends, the draws and the strata
     std: Floats
     suspect: Mask
     diagnostics: list[Diagnostics]
@@ -51,7 +51,7 @@ def run(
     values = np.where(scores > (SUSPECT if options.replace_suspects else GROSS), np.nan, standard)
     apart = found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW)
     apart &= options.method == "auto" and bool(_MULTIRATE)
-    paths, std = np.tile(values, (DRAWS + options.draws, 1, 1)), np.zeros_like(values)
+    paths, std = np.tile(values, (options.layers, 1, 1)), np.zeros_like(values)
     score, diagnostics = float(quantiles(options.level)[-1]), []
     for group in groups:
         part = np.c_[values[:, group], regressors].copy(order="C")
@@ -59,18 +59,23 @@ def run(
         if not np.isnan(part[:, judged]).any():
             continue
         estimate: Estimate | Skewed
+        tried = None
         if options.method == "ffbs":
             estimate, checked = ffbs.repair(part, seasons, options.draws, random)
             diagnostics.append(checked)
         elif options.method == "bridge":
             estimate = control.repair(part, seasons, options.draws, random)
         else:
-            estimate = stages.repair(part, judged, seasons, options.draws, random)
-        paths[..., group], std[:, group] = (t[..., : len(group)] for t in estimate.paths(score))
+            estimate = (tried := stages.repair(part, judged, seasons, options.draws, random))[0]
+        drawn, sds = estimate.paths(score, options.strata)
+        if tried and len(drawn) > DRAWS:
+            plain = np.isin(found.kinds[group], (kinds.GAUGE, kinds.STATE))
+            draws.redraw(drawn, tried, part, judged & np.resize(plain, len(judged)), seasons)
+        paths[..., group], std[:, group] = drawn[..., : len(group)], sds[:, : len(group)]
     others = np.c_[paths[MEAN][:, ~apart], regressors]
     for j in np.flatnonzero(apart).tolist():
         estimate = multirate.repair(values[:, j], others, seasons, options.draws, random)
-        paths[..., j], std[:, j] = estimate.paths(score)
+        paths[..., j], std[:, j] = estimate.paths(score, options.strata)
     return Outcome(paths, std, scores > SUSPECT, diagnostics)
 
 

@@ -8,7 +8,7 @@ from ..._numerics.gaps import neighbours
 from ..._series import state as k
 from ..._series.layer import by_reason
 from ..._series.options import KINDS
-from ..._series.shaping import DRAWS, MEAN
+from ..._series.shaping import DRAWS, LOWER, MEAN, UPPER
 from ..._types import Array, Floats, Ints, Mask, Name
 from ..methods.diagnostics import Diagnostics
 from ..options import Options, Seed
@@ -35,7 +35,7 @@ class Windows:
         self._ahead: Floats = np.empty(0)
         self._overlap: Block | None = None  # the last window's view of the first rows held
         self._kinds: Ints = np.zeros(0, np.int64)  # in that window
-        self._seen = np.zeros(0, bool)
+        self._whole = self._seen = np.zeros(0, bool)
         self._silence: Ints = np.zeros(0, np.int64)  # rows with no reading, before those held
         self._ignored: Ints = np.zeros((0, k.IGNORED), np.int64)
         self.diagnostics: Diagnostics | None = None
@@ -43,7 +43,8 @@ class Windows:
     @property
     def kinds(self) -> dict[Name, str]:
         """Those of the latest window in which each series had readings."""
-        return {name: KINDS[kind] for name, kind in zip(self._names, self._kinds, strict=False)}
+        kinds = np.where(self._whole & (self._kinds == k.GAUGE), k.COUNT, self._kinds)
+        return {name: KINDS[kind] for name, kind in zip(self._names, kinds, strict=False)}
 
     @property
     def ignored(self) -> dict[Name, dict[str, int]]:
@@ -71,13 +72,14 @@ class Windows:
 
     def _repair(self, rows: Floats, size: int, done: int) -> tuple[Block, Mask]:
         p, known = len(self._names), (self._ahead[:size], self._inputs[:size])
-        block, kinds, checks = repair_window(
+        block, found, checks = repair_window(
             rows[:size], self._names, self._options, self._random, *known
         )
         self.diagnostics = Diagnostics.worst([*checks, *filter(None, [self.diagnostics])])
         earlier = widened(self._kinds, p, k.GAUGE)
         read = (block.verdicts == k.READING).any(axis=0)
-        self._kinds = np.where(read | (kinds != k.GAUGE), kinds, earlier)
+        self._kinds = np.where(read | (found.kinds != k.GAUGE), found.kinds, earlier)
+        self._whole = np.where(read, found.whole, widened(self._whole, p, False))
         if self._overlap is not None:
             _join(self._overlap, block, np.where(self._kinds == k.GAUGE, earlier, self._kinds))
         _keep_below_next(block, rows[size:], self._kinds == k.COUNTER)
@@ -90,6 +92,8 @@ class Windows:
         self._inputs = self._inputs[done:]
         self._leave_long_gaps(block, np.isnan(rows[size:]), done)
         block = block.rows(slice(done))
+        told = self._options.series.kind_codes(self._names) == k.COUNT
+        _make_whole(block, self._whole, told, self._options.series.statistic == "median")
         counts = [(block.verdicts == reason).sum(axis=0) for reason in range(k.IGNORED)]
         self._ignored = (widened(self._ignored.T, p, 0) + counts).T
         return block, one_sided
@@ -106,6 +110,17 @@ class Windows:
 def is_silent(block: Block) -> Mask:
     """The cells that a gap's length counts: a sentinel is as good as no value."""
     return ~np.isin(block.verdicts, (k.READING, k.STUCK))
+
+
+def _make_whole(block: Block, found: Mask, told: Mask, median: bool) -> None:
+    for j in np.flatnonzero(found | told):
+        paths = block.tables[:, block.filled[:, j], j]
+        paths[DRAWS:] = paths[DRAWS:].round()
+        if told[j]:
+            paths[MEAN] = paths[MEAN].round() if median else paths[MEAN]
+            paths[LOWER] = np.minimum(paths[LOWER].round(), np.floor(paths[MEAN]))
+            paths[UPPER] = np.maximum(paths[UPPER].round(), np.ceil(paths[MEAN]))
+        block.tables[:, block.filled[:, j], j] = paths
 
 
 def _join(earlier: Block, block: Block, kinds: Ints) -> None:
@@ -139,6 +154,10 @@ def _fade(earlier: Block, block: Block, cells: Mask) -> None:
     # The two windows' draws are independent, so it is their variances that blend.
     faded[DRAWS:] = faded[MEAN] + np.sqrt(share) * (tables[DRAWS:] - tables[MEAN])
     faded[DRAWS:] += np.sqrt(1 - share) * (earlier.tables[DRAWS:] - earlier.mean)
+    # But a blend has no zeros. So a gap that one of them sees whole keeps that one's draws.
+    before, after = (side[:rows, :p] for side in neighbours(block.filled))
+    np.copyto(faded[DRAWS:], tables[DRAWS:], where=before >= 0)
+    np.copyto(faded[DRAWS:], earlier.tables[DRAWS:], where=(after < rows) & (before < rows // 2))
     both = np.concatenate([block.tables[..., :p].reshape(-1, p), earlier.tables.reshape(-1, p)])
     np.copyto(tables, np.clip(faded, np.fmin.reduce(both), np.fmax.reduce(both)), where=cells)
     np.copyto(std, np.sqrt(share * std**2 + (1 - share) * earlier.std**2), where=cells)

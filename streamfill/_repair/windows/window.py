@@ -14,7 +14,7 @@ from ..._series import sentinels, shaping
 from ..._series import state as kinds
 from ..._series.kinds.counter import TREND_STEPS
 from ..._series.kinds.gauge import AT_REST
-from ..._series.survey import shape, survey
+from ..._series.survey import Survey, shape, survey
 from ..._types import Array, Floats, Ints, Mask, Name
 from ..candidates.seasons import Seasons
 from ..methods import running
@@ -61,7 +61,7 @@ class Block(NamedTuple):
 
 class Repaired(NamedTuple):
     block: Block
-    kinds: Ints
+    found: Survey
     diagnostics: list[Diagnostics]
 
 
@@ -81,7 +81,7 @@ def repair_window(
     scale = np.abs(line - centre).mean(axis=0) * 1.25
     moving = np.flatnonzero((np.ptp(line, axis=0) > 1e-200) & (scale > 1e-200))
     unknown = np.where(np.isnan(found.totals).all(axis=0), np.nan, 0.0)
-    tables = np.tile(line + unknown, (shaping.DRAWS + options.draws, 1, 1))
+    tables = np.tile(line + unknown, (options.layers, 1, 1))
     std = np.zeros_like(values) + unknown
     suspect = np.isin(found.verdicts, (kinds.SENTINEL, kinds.OUT_OF_BOUNDS))
     standard = (found.totals - centre)[:, moving] / scale[moving]
@@ -101,10 +101,20 @@ def repair_window(
     tables[:, rows, series] = floors[series]
     tables[shaping.UPPER, rows, series] += quantiles(options.level)[-1] * std[rows, series]
     shape(tables, std, values, found)
+    tables, strata = np.split(tables, [shaping.DRAWS + options.draws])
+    for j in (
+        np.flatnonzero(~np.isin(found.kinds, (kinds.ANGLE, kinds.HELD))) if len(strata) else ()
+    ):
+        tables[shaping.MEAN, :, j] = strata[..., j].mean(axis=0).clip(*_ends(strata[..., j]))
+        shaping.enclose_mean(tables[..., j])
     filled = np.isnan(values) | (suspect & options.replace_suspects)
     tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
     block = Block(tables, std, filled, suspect, found.verdicts)
-    return Repaired(block, found.kinds, outcome.diagnostics)
+    return Repaired(block, found, outcome.diagnostics)
+
+
+def _ends(paths: Floats) -> tuple[Floats, Floats]:
+    return paths.min(axis=0), paths.max(axis=0)
 
 
 def _standard(inputs: Floats) -> Floats:

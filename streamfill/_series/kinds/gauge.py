@@ -62,5 +62,7 @@ def shape(paths: Floats, series: Column) -> Floats:
     """A blurred end leaves its margin to the interval and the draws."""
     ends = np.nanmin(series.readings), np.nanmax(series.readings)
     paths[MEAN] = np.clip(paths[MEAN], *np.where(np.isinf(series.limits), series.limits, ends))
+    for end in ends:  # which a draw has lost by rounding, on its way through standard units
+        paths[np.abs(paths - end) < 1e-12 * (ends[1] - ends[0])] = end
     enclose_mean(paths)
     return np.clip(paths, *series.limits)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._jit import kernel
 from ..._types import Floats, Ints
-from ..shaping import LOWER, MEAN, UPPER, Column
+from ..shaping import DRAWS, LOWER, MEAN, UPPER, Column
 from ..state import STATE, VALUE, VISITS, Layer, Traits
 
 MOST_STATES, STATE_READINGS = 6, 30  # of a state that is found, and not given in the options
@@ -62,6 +62,9 @@ def shape(paths: Floats, series: Column) -> Floats:
         distance = np.maximum(distance, 1e-3 * np.diff(states).min(initial=np.inf))
         plausible = _passable(states, visits, series)
         shaped = np.stack([states[_likeliest(t, states, distance, plausible)] for t in paths])
+        closest = states[np.searchsorted((states[1:] + states[:-1]) / 2, paths[DRAWS:])]
+        drawn = np.abs(paths[DRAWS:] - closest) < 1e-12 * np.ptp(states)  # from its own readings
+        shaped[DRAWS:][drawn] = closest[drawn]
     low = np.searchsorted(states, np.minimum(paths[LOWER], shaped[MEAN]))
     high = np.searchsorted(states, np.maximum(paths[UPPER], shaped[MEAN]), "right") - 1
     shaped[LOWER], shaped[UPPER] = states[low], states[high]

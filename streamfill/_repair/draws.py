@@ -1,0 +1,67 @@
+"""From a calibrated estimate to whole paths: the ends of its interval, its draws, and its strata.
+
+The strata are paths that are equally likely, so that their mean is the expected value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._numerics.gaps import blurred, neighbours
+from .._parts import Switch
+from .._series.shaping import DRAWS
+from .._types import Floats, Mask
+from . import analogues
+from .calibration import Skewed
+from .candidates.seasons import Seasons
+
+_ANALOGUES = Switch("repair analogues")
+_RESTS = Switch("repair drawn rests")
+_STRATA = 32
+_ENDS = np.exp(-0.5 * special.ndtri(np.linspace(0, 1, _STRATA + 1)) ** 2) / np.sqrt(2 * np.pi)
+STRATA: Floats = -np.diff(_ENDS) * _STRATA  # the mean normal score of each
+GOLDEN = (5**0.5 - 1) / 2  # whose multiples spread a share evenly over the paths and the gaps
+RESTING = 0.05  # the share of readings on an end of the range that makes it a value of its own
+REACH, FURTHER = 0.15, 1.5  # ranges past the range; and more, as a gap is long beside the readings
+
+
+class Tried(NamedTuple):
+    estimate: Skewed
+    hidden: Mask
+    trial: Floats  # its estimates of those cells
+
+
+def redraw(paths: Floats, tried: Tried, values: Floats, plain: Mask, seasons: Seasons) -> None:
+    """Makes the draws and the strata look like the readings of the `plain` series."""
+    estimate, missing = tried.estimate, np.isnan(values)
+    before, after = neighbours(missing)
+    for j in np.flatnonzero(plain & missing.any(axis=0)):
+        series, cells, hidden = values[:, j], missing[:, j], tried.hidden[:, j]
+        shapes = estimate.shapes[:, np.nonzero(missing)[1] == j]
+        strata = STRATA[: len(paths) - DRAWS - len(shapes), None] + np.zeros(cells.sum())
+        chances = special.ndtr(np.vstack([shapes, strata]))
+        length = (after - before)[cells, j] / (~cells).sum()
+        low, high, mean = np.nanmin(series), np.nanmax(series), estimate.mean[cells, j]
+        reach = (REACH + FURTHER * np.maximum(length, np.sqrt(length))) * (high - low)
+        ends = np.minimum(low - reach, mean), np.maximum(high + reach, mean)
+        drawn = paths[DRAWS:, cells, j].clip(*ends)
+        for end, rarity in (low, chances), (high, 1 - chances):
+            if _RESTS and np.sum(series[hidden] == end) > max(RESTING * hidden.sum(), 5):
+                drawn[rarity < _chance(tried.trial[hidden, j], series[hidden] == end, mean)] = end
+        if share := _ANALOGUES and analogues.share(series, hidden, tried.trial[:, j], seasons):
+            found, middles = analogues.donors(series, cells, seasons)
+            # Series that are out together then have large and small totals together.
+            ranks = chances[:, middles] * len(found)
+            stretches = np.take_along_axis(found, ranks.astype(int).clip(0, len(found) - 1), 0)
+            turns = (GOLDEN * np.arange(len(drawn))[:, None] + GOLDEN**2 * middles) % 1
+            drawn = np.where(turns < share, stretches, drawn)
+        paths[DRAWS:, cells, j] = drawn
+
+
+def _chance(estimates: Floats, outcomes: Mask, asked: Floats) -> Floats:
+    """Of the outcome, among the hidden readings that had estimates like these."""
+    order = np.argsort(estimates.round(9), kind="stable")
+    shares = blurred(outcomes[order].astype(float), int(np.sqrt(len(order))))
+    chances: Floats = np.interp(asked.round(9), estimates[order].round(9), shares)
+    return chances
