@@ -31,6 +31,7 @@ from .._series.buffers import (
     Block,
     Buffers,
 )
+from .._series.kinds.counter import begin_forecasts_again
 from .._series.options import SeriesOptions
 from .._series.state import Layer
 from .._state import container, migrations, schema
@@ -196,6 +197,7 @@ class Core(abc.ABC, Generic[State]):
         if (state := self._at_level(level)) and steps:
             self._has_inputs = bool(self.features)
             self._forecast(state, inputs, path)
+            begin_forecasts_again(state.layer.learned.traits, path)
         return path
 
     def run_rows(

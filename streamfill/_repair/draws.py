@@ -10,7 +10,7 @@ from scipy import special
 
 from .._numerics.gaps import blurred, neighbours
 from .._parts import Switch
-from .._series.shaping import DRAWS
+from .._series.shaping import DRAWS, GOLDEN
 from .._types import Floats, Mask
 from . import analogues
 from .calibration import Skewed
@@ -21,7 +21,6 @@ _RESTS = Switch("repair drawn rests")
 _STRATA = 32
 _ENDS = np.exp(-0.5 * special.ndtri(np.linspace(0, 1, _STRATA + 1)) ** 2) / np.sqrt(2 * np.pi)
 STRATA: Floats = -np.diff(_ENDS) * _STRATA  # the mean normal score of each
-GOLDEN = (5**0.5 - 1) / 2  # whose multiples spread a share evenly over the paths and the gaps
 RESTING = 0.05  # the share of readings on an end of the range that makes it a value of its own
 REACH, FURTHER = 0.15, 1.5  # ranges past the range; and more, as a gap is long beside the readings
 

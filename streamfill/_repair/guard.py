@@ -1,17 +1,19 @@
-"""Insurance against what no holdout shows: a series that has gone idle, and an unread phase."""
+"""Insurance against what no holdout shows: a series gone idle, a corner, and an unread phase."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
 
-from .._numerics.gaps import blurred, interpolated, neighbours
+from .._numerics.gaps import blurred, interpolated, neighbours, runs_of
 from .._parts import Switch
 from .._types import Floats
 from .calibration import Skewed, widened
 from .candidates.seasons import Seasons
 
 _REACH = Switch("repair reach")
+_CORNERS = Switch("repair corners")
+SHARPER, BESIDE = 4.0, 33  # times the sharpest bend in so many rows, from which a fill has a corner
 _UNREAD_PHASES = Switch("repair unread phases")
 AROUND, MARGIN = 3, 0.5  # lengths of a gap to either side; and a share of the range there
 
@@ -21,6 +23,8 @@ def guarded(estimate: Skewed, values: Floats, seasons: Seasons) -> Skewed:
     mean, cells = estimate.mean, estimate.cells
     if _REACH:
         mean = _within_reach(mean, values, seasons.periods)
+    if _CORNERS:
+        mean = _within_tangents(mean, values)
     withheld, least = (estimate.mean - mean)[cells], _least_sd(values, seasons)[cells]
     return estimate._replace(mean=mean, known=widened(estimate.known, withheld / 2, least))
 
@@ -41,6 +45,33 @@ def _within_reach(estimate: Floats, values: Floats, periods: Sequence[float]) ->
         cells = missing & (doublings == doubling) & (low <= high)
         margin = MARGIN * (high[cells] - low[cells])
         kept[cells] = np.clip(estimate[cells], low[cells] - margin, high[cells] + margin)
+    return kept
+
+
+def _within_tangents(estimate: Floats, values: Floats) -> Floats:
+    """A smooth series that must have turned a corner in a blackout stays between its tangents and
+    the line. A model that has never seen a corner makes a wide curve of it.
+    """
+    out, kept = np.ravel(np.isnan(values).all(axis=1)), estimate.copy()
+    if len(values) < BESIDE or not out.any():
+        return kept
+    bends = np.abs(np.diff(np.where(np.isnan(values), estimate, values), 2, axis=0))
+    seen = np.where(np.isnan(np.diff(values, 2, axis=0)), 0.0, bends)
+    usual = ndimage.maximum_filter1d(seen, BESIDE, axis=0)
+    for start, stop in zip(*runs_of(out), strict=True):
+        if start < 3 or stop + 3 > len(values) or stop - start < 3:
+            continue
+        left, right = values[start - 3 : start], values[stop : stop + 3]
+        sharp = bends[start - 1 : stop - 1].max(axis=0) > SHARPER * usual[[start - 3, stop]].max(0)
+        if (sharp := sharp & ~np.isnan(left + right).any(axis=0)).any():
+            steps, span = np.c_[1 : stop - start + 1], stop - start + 1
+            slope = (right[0] - left[2]) / span
+            line = left[2] + slope * steps
+            early = (left[2] - left[1] - slope) * steps
+            late = (slope - right[1] + right[0]) * (span - steps)
+            corner = line + np.median([early, late, 0 * early], axis=0)
+            ends = np.minimum(line, corner), np.maximum(line, corner)
+            kept[start:stop, sharp] = kept[start:stop].clip(*ends)[:, sharp]
     return kept
 
 

@@ -10,7 +10,7 @@ import math
 from .._jit import kernel
 from .._types import Ints
 from . import thresholds
-from .answers import possible
+from .answers import angle_start, possible
 from .buffers import EXPECTED, FORECAST, FORECAST_SD, LARGEST_SCORE, SCORE, SD, Buffers
 from .kinds.angle import in_turn
 from .state import ANGLE, DRIFT, JUMP, RESET, STUCK, Alarm, Finding, Layer, Traits
@@ -103,7 +103,7 @@ def expected_value(layer: Layer, buffers: Buffers, j: int) -> float:
     if not layer.options.active:
         return float(total)
     value = possible(layer, j, total, series.last + series.offset) - series.offset
-    return in_turn(value) if series.kind == ANGLE else value
+    return in_turn(value, angle_start(layer, j)) if series.kind == ANGLE else value
 
 
 @kernel

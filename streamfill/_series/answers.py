@@ -10,6 +10,14 @@ from .kinds import angle, counter, state
 from .kinds.gauge import limit
 from .state import CEILING, FLOOR, TURN, Layer, Traits
 
+first_degree = kernel(angle.first_degree)
+
+
+@kernel
+def angle_start(layer: Layer, j: int) -> float:
+    ends, least = layer.learned.ends[j], layer.options.bounds[j, FLOOR]
+    return first_degree(least if least > -math.inf else ends[FLOOR].value, ends[CEILING].value)
+
 
 @kernel
 def whole(value: float) -> float:
@@ -72,9 +80,11 @@ def restore(layer: Layer, rows: Floats, j: int) -> None:
         lower, upper = min(lower, mean), max(upper, mean)
     low, high = -math.inf, math.inf
     if series.kind == codes.ANGLE:
+        first = angle_start(layer, j)
         if upper - lower >= TURN:
-            lower, upper = 0.0, angle.ALMOST_A_TURN
-        mean, lower, upper = angle.in_turn(mean), angle.in_turn(lower), angle.in_turn(upper)
+            lower, upper = first, first + angle.ALMOST_A_TURN
+        mean, lower = angle.in_turn(mean, first), angle.in_turn(lower, first)
+        upper = angle.in_turn(upper, first)
     elif series.kind == codes.STATE:
         ends = layer.learned.ends[j]
         if layer.options.expected:

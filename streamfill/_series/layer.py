@@ -75,5 +75,6 @@ def lengthen_gaps(layer: k.Layer, steps: float) -> None:
     for j in range(layer.totals.size):
         series: k.Traits = layer.learned.traits[j]
         series.gap += steps
+        series.since += steps
         series.silence += steps
         series.trend += steps * series.rate * series.detrended * (series.kind == k.COUNTER)

@@ -33,6 +33,7 @@ def note(layer: Layer, values: Floats, steps: float) -> None:
                 series.reached = layer.totals[j]
         if series.kind == codes.COUNTER:
             counter.advance(series, steps)
+            counter.begin_again(series, layer.totals[j], steps)
 
 
 @kernel
@@ -78,10 +79,11 @@ def usual_rate(series: Traits) -> float:
 def note_reading(layer: Layer, j: int, value: float) -> None:
     series: Traits = layer.learned.traits[j]
     total, recovered = layer.totals[j], counter.is_recovery(series, value)
+    fell = layer.verdicts[j] == codes.RESET
+    counter.note_fall(series, value, fell, recovered)
     if series.count:
         note_spacing(series)
         note_change(series, value, layer.options.memory, recovered)
-    fell = layer.verdicts[j] == codes.RESET
     if fell and not total > series.last + series.offset:  # what it rose meanwhile is unknown
         total = series.last + series.offset
     if fell or recovered or series.kind == codes.ANGLE:

@@ -6,7 +6,7 @@ from .._jit import kernel
 from .._types import Floats
 from . import sentinels
 from . import state as codes
-from .kinds.counter import is_recovery
+from .kinds.counter import is_glitch, is_recovery
 from .sentinels import LEAP, PATIENCE, SETTLED
 from .state import CEILING, FLOOR, TURN, End, Layer, Traits
 
@@ -66,7 +66,9 @@ def judge(layer: Layer, j: int, value: float) -> int:
             return verdict
     if value == series.latest and is_stuck(layer, j, value):
         return codes.STUCK
-    return codes.RESET if series.kind == codes.COUNTER and value < series.last else codes.READING
+    if series.kind == codes.COUNTER and value < series.last:
+        return codes.DOUBTED if is_glitch(series, value) else codes.RESET
+    return codes.READING
 
 
 @kernel

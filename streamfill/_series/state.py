@@ -51,6 +51,10 @@ class Traits:
     detrended: float = 1.0  # the share of it that goes into the trend
     reached: float = -math.inf  # a counter's highest fill in this gap
     fell_from: float = math.nan  # the reading before a counter's fall, until it moves again
+    glitches: float  # its recent falls that it came back from, less those that were resets
+    since: float = math.nan  # steps since a counter began again, if that was seen
+    cycle: float  # steps between two such beginnings
+    punctual: float  # evidence that they keep to that, as a daily total's do
     rises: float  # evidence for a counter
     falls: float  # and against
     jumps: float  # changes of over half a turn

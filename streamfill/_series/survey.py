@@ -10,7 +10,7 @@ from .._jit import pin
 from .._types import Array, Floats, Ints, Mask, Name
 from . import noting, sentinels
 from . import state as k
-from .kinds import SHAPES, TOTALS, counter
+from .kinds import SHAPES, TOTALS, register
 from .layer import new_layer
 from .options import SeriesOptions
 from .shaping import LOWER, MEAN, UPPER, Column, around
@@ -36,7 +36,10 @@ class Survey(NamedTuple):
         return Survey(*(part[columns] for part in by_series), *(t[:, columns] for t in tables))
 
 
-def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Survey:
+def survey(
+    values: Floats, names: Sequence[Name], options: SeriesOptions, ahead: Floats | float = 0.0
+) -> Survey:
+    """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
     layer = new_layer(options, names, memory=math.inf)
     verdicts, limits = np.zeros_like(values, order="C"), np.zeros((len(names), 2))
     coded = np.zeros(values.shape, bool)
@@ -54,7 +57,7 @@ def survey(values: Floats, names: Sequence[Name], options: SeriesOptions) -> Sur
     readings = np.where(verdicts == k.READING, values, np.nan)
     totals = readings.copy()
     for j in np.flatnonzero(np.isin(kinds, list(TOTALS))).tolist():
-        totals[:, j] = TOTALS[kinds[j]](readings[:, j])
+        totals[:, j] = TOTALS[kinds[j]](readings[:, j], np.add(np.arange(len(values)), ahead))
     seen = ~np.isnan(values)
     count, adjacent = seen.sum(axis=0), (seen[1:] & seen[:-1]).sum(axis=0)
     slow = (adjacent < noting.SLOW_BELOW * count) & (kinds != k.HELD)
@@ -76,13 +79,18 @@ def _reconsider(column: Floats, verdicts: Array, kind: int) -> None:
         rows[np.isin(runs, runs[verdicts[rows] == k.STUCK]) & (~changes | (column[rows] == 0))]
     ] = k.STUCK
     if kind == k.COUNTER:
-        verdicts[rows[counter.dropouts(rows, column[rows])]] = k.SENTINEL
+        off = register.glitches(rows, column[rows])
+        verdicts[rows[off]], rows = k.SENTINEL, rows[~off]
+        verdicts[rows[register.frozen(rows, column[rows])]] = k.STUCK
 
 
-def shape(paths: Floats, std: Floats, values: Floats, found: Survey) -> None:
+def shape(
+    paths: Floats, std: Floats, values: Floats, found: Survey, clock: Floats, idle: Mask
+) -> None:
     """From repaired totals to values. `paths` is [3 + draws, rows, series]. It and `std` change."""
     for j, kind in enumerate(found.kinds):
-        series = Column(found.readings[:, j], found.totals[:, j], std[:, j], found.limits[j])
+        tables = found.readings[:, j], found.totals[:, j], std[:, j]
+        series = Column(*tables, found.limits[j], found.bounds[j], clock, idle[:, j])
         if series.rows.size:
             paths[..., j] = SHAPES[kind](paths[..., j], series)
             _keep_stuck(paths[..., j], values[:, j], found.verdicts[:, j])

@@ -63,7 +63,21 @@ def bursts(random):
     return np.where(random.random(table.shape) < 0.2, np.nan, table)
 
 
+def corner(_):
+    table = np.c_[np.interp(range(900), [0, 502, 900], [0, 502, 100])]
+    table[500:540] = np.nan
+    return table
+
+
+def nightly(random):
+    table = random.normal(size=(900, 1)) + 40 * np.c_[np.arange(900) % 24 == 3]
+    table[480:490] = np.nan
+    return table
+
+
 FEEDS = {
+    "repair corners": corner,
+    "repair recurring peaks": nightly,
     "repair network": bursts,
     "repair analogues": bursts,
     "breaks": replaced,

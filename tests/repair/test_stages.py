@@ -96,3 +96,22 @@ def test_a_listed_candidate_is_weighed_like_the_others(monkeypatch):
     before = miss(streamfill.backfill(without(truth, gaps)).mean, truth, gaps)
     monkeypatch.setattr(stages, "CANDIDATES", [*CANDIDATES[:-1], oracle, CANDIDATES[-1]])
     assert miss(streamfill.backfill(without(truth, gaps)).mean, truth, gaps) < 0.1 * before
+
+
+@pytest.mark.parametrize("corner", [500, 503, 520, 538])
+def test_a_corner_in_a_blackout_is_repaired_no_worse_than_by_a_line(corner):
+    steps = np.arange(1000)
+    truth, gap = np.interp(steps, [0, corner, 1000], [0, corner, 100]), abs(steps - 519.5) < 20
+    found = streamfill.backfill(np.where(gap, np.nan, truth)).mean
+    line = np.interp(steps, steps[~gap], truth[~gap])
+    assert np.abs(found - truth).sum() <= 1.01 * np.abs(line - truth).sum()
+
+
+def test_a_peak_that_comes_every_night_is_filled_and_not_suspect():
+    peaks = np.arange(1200) % 48 == 7
+    truth = np.random.default_rng(0).normal(size=1200) + 50 * peaks
+    truth[700] += 50
+    seen = np.where(abs(np.arange(1200) - 967) < 3, np.nan, truth)
+    result = streamfill.backfill(seen, period=48)
+    assert np.flatnonzero(result.suspect).tolist() == [700]
+    assert result.mean[967] == pytest.approx(50, abs=10)

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._numerics.gaps import blurred, interpolated, neighbours
+from ..._numerics.gaps import blurred, interpolated, neighbours, quantiles
 from ..._parts import Switch
 from ..._series.kinds.gauge import CHANCE, RESTLESS
-from ..._time.cycles import is_whole_days
+from ..._time.cycles import is_whole_days, with_week
 from ..._types import Floats, Mask
 
 _REST = Switch("repair rest")
 CYCLES, FADE = 14, 0.9  # on each side, in a profile; and how their weights fall
 PROFILE_LAG = 6  # rows, of the moves by which a profile is judged
+SHARP, USUAL = 4.0, 0.6  # times a large departure from the level; and the share of cycles with one
 UNSEEN = 0.02  # the weight of the straight line, which keeps waves calm where nothing was read
 
 
@@ -70,6 +72,30 @@ class Seasons:
             slopes = np.nansum(moves * implied, axis=0) / ((implied**2).sum(axis=0) + 1e-12)
             fitted += profile * slopes.clip(0.0, 1.0)
         return fitted
+
+    def peaks(self, values: Floats) -> Floats:
+        """The height of a spike that comes in cycle after cycle, as a nightly job's does; or 0.
+
+        A model that gives wild values little weight would never learn it.
+        """
+        rows, found = len(values), np.zeros_like(values)
+        if not self.periods or rows < 4 * self.periods[0]:
+            return found
+        line = np.pad(interpolated(values), ((3, 3), (0, 0)), "edge")
+        excess = values - np.sort(sliding_window_view(line, 7, axis=0))[..., 3]
+        sizes = np.abs(np.nan_to_num(excess))
+        sharp = sizes > np.maximum(SHARP * quantiles(sizes, 0.9)[0], 1.0)
+        for period in with_week(self.periods):
+            phases = (self.clock(period, rows) % period).astype(int)
+            cells, counts = np.unique(
+                np.c_[phases[sharp.nonzero()[0]], sharp.nonzero()[1]], axis=0, return_counts=True
+            )
+            for phase, j in cells[counts >= max(3, rows / period / 3)]:
+                due = np.flatnonzero((phases == phase) & (found[:, j] == 0))
+                heights = excess[due, j][~np.isnan(excess[due, j])]
+                if len(heights) and sharp[due, j].sum() > USUAL * len(heights):
+                    found[due, j] = np.median(heights)
+        return found
 
     def at_rest(self, readings: Floats, floors: Floats) -> Mask:
         """The gaps at phases where a series lies on its floor cycle after cycle, as at night."""

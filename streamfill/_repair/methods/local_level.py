@@ -90,4 +90,7 @@ def spikes(values: Floats, resting: Mask) -> Floats:
     for rows in np.vstack([edge, before[:-1]]), np.vstack([after[1:], edge]):
         rise = (values - np.take_along_axis(padded, rows, axis=0)) * np.sign(residuals)
         scores[rise < np.abs(residuals) / 2] = 0.0
+    bends = np.abs(np.diff(values, 2, axis=0))  # nor does one that goes on along a line
+    for side in np.s_[2:], np.s_[:-2]:
+        scores[side][bends < np.abs(residuals[side]) / 10] = 0.0
     return scores

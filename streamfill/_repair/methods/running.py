@@ -21,6 +21,7 @@ from . import control, ffbs, local_level
 from .diagnostics import Diagnostics
 
 _SPIKES = Switch("repair spikes")
+_RECURRING = Switch("repair recurring peaks")
 _MULTIRATE = Switch("repair multirate")
 LONE_GROUP, GROUP = 40, 20  # series that are modelled together
 SUSPECT, GROSS = 6.0, 12.0  # a suspect this far out would spoil the fit, and is kept out of it
@@ -44,10 +45,12 @@ def run(
     random: Generator,
 ) -> Outcome:
     """The regressors have no gaps, and join each group."""
+    peaks = seasons.peaks(standard) * (found.kinds == kinds.GAUGE) * bool(_RECURRING)
+    standard = standard - peaks
     groups, scores = _groups(standard), np.zeros_like(standard)
     for group in groups if len(standard) >= SHORTEST_SCREENED else ():
         scores[:, group] = _spikes(standard[:, group].copy(order="C"), found.of(group))
-    scores *= bool(_SPIKES)
+    scores *= bool(_SPIKES) * (peaks == 0)
     values = np.where(scores > (SUSPECT if options.replace_suspects else GROSS), np.nan, standard)
     apart = found.slow & ((~np.isnan(values)).sum(axis=0) >= FEWEST_SLOW)
     apart &= options.method == "auto" and bool(_MULTIRATE)
@@ -76,7 +79,7 @@ def run(
     for j in np.flatnonzero(apart).tolist():
         estimate = multirate.repair(values[:, j], others, seasons, options.draws, random)
         paths[..., j], std[:, j] = estimate.paths(score, options.strata)
-    return Outcome(paths, std, scores > SUSPECT, diagnostics)
+    return Outcome(paths + peaks, std, scores > SUSPECT, diagnostics)
 
 
 def _spikes(part: Floats, found: Survey) -> Floats:

@@ -75,7 +75,9 @@ def repair_window(
     inputs: Floats | None = None,
 ) -> Repaired:
     """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
-    found = survey(values, names, options.series)
+    ahead = np.zeros(len(values)) if ahead is None else ahead
+    found = survey(values, names, options.series, ahead)
+    counters = found.kinds == kinds.COUNTER
     line = interpolated(found.totals)
     centre = line[:1] + (line - line[:1]).mean(axis=0) + _trends(line, found.kinds)
     scale = np.abs(line - centre).mean(axis=0) * 1.25
@@ -84,6 +86,7 @@ def repair_window(
     tables = np.tile(line + unknown, (options.layers, 1, 1))
     std = np.zeros_like(values) + unknown
     suspect = np.isin(found.verdicts, (kinds.SENTINEL, kinds.OUT_OF_BOUNDS))
+    suspect |= (found.verdicts == kinds.STUCK) & counters
     standard = (found.totals - centre)[:, moving] / scale[moving]
     periods = list(options.periods) or found_period(standard, options.likely_period)
     seasons = Seasons(periods, options.day, ahead)
@@ -100,14 +103,17 @@ def repair_window(
     std[rows, series] *= AT_REST
     tables[:, rows, series] = floors[series]
     tables[shaping.UPPER, rows, series] += quantiles(options.level)[-1] * std[rows, series]
-    shape(tables, std, values, found)
+    filled, idle = np.isnan(values) | (suspect & options.replace_suspects), np.zeros_like(suspect)
+    if counters.any():
+        rises = np.diff(found.readings[:, counters], axis=0, prepend=np.nan)
+        idle[:, counters] = seasons.at_rest(rises, np.zeros(counters.sum()))
+    shape(tables, std, np.where(filled, np.nan, values), found, np.arange(len(std)) + ahead, idle)
     tables, strata = np.split(tables, [shaping.DRAWS + options.draws])
     for j in (
         np.flatnonzero(~np.isin(found.kinds, (kinds.ANGLE, kinds.HELD))) if len(strata) else ()
     ):
         tables[shaping.MEAN, :, j] = strata[..., j].mean(axis=0).clip(*_ends(strata[..., j]))
         shaping.enclose_mean(tables[..., j])
-    filled = np.isnan(values) | (suspect & options.replace_suspects)
     tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
     block = Block(tables, std, filled, suspect, found.verdicts)
     return Repaired(block, found, outcome.diagnostics)

@@ -1,18 +1,20 @@
 """A series that only rises, apart from resets. The total has those taken out."""
 
+import math
+
 import numpy as np
 
 from ..._jit import kernel
-from ..._types import Floats, Ints, Mask
+from ..._types import Floats, Records
+from ..buffers import LOWER, MEAN, UPPER
 from ..sentinels import LEAP
-from ..shaping import LOWER, UPPER, Column, enclose_mean
-from ..state import Traits
+from ..state import COUNTER, Traits
 
 RISES, FALL, FALL_TO_ZERO = 20.0, 150.0, 12.0  # that make a counter, and how many a fall undoes
 FIRST_RISES = 3  # after which no fill falls, since the series may yet prove to be a counter
 TREND_STEPS = 300  # behind its usual rise
 WEANING = 10_000.0  # steps over which a model that has learned that rise itself is relieved of it
-LONGEST_DROPOUT = 50  # readings that it may spend near zero, before it comes back
+PATIENCE, SHORTEST_CYCLE = 2, 4  # readings that are taken for a glitch; and steps between resets
 
 
 @kernel
@@ -35,55 +37,49 @@ def note_change(series: Traits, value: float, change: float, size: float, memory
 
 
 @kernel
+def is_glitch(series: Traits, value: float) -> bool:
+    """Whether a fall is likelier to be taken back than to last."""
+    partway = value > series.last / 2 and series.last - value > LEAP * series.rate > 0.0
+    return series.refused < PATIENCE and series.glitches + partway > 0.0
+
+
+@kernel
+def note_fall(series: Traits, value: float, fell: bool, recovered: bool) -> None:
+    """What became of the last fall, and when this one came."""
+    if not math.isnan(series.fell_from) and value != series.last:
+        series.glitches = min(max(series.glitches + (1.0 if recovered else -1.0), -3.0), 3.0)
+        series.punctual = max(series.punctual - 2.0 * recovered, 0.0)
+        series.falls = max(series.falls - FALL * recovered, 0.0)
+    if fell and value < series.last / 2 and not series.gap:
+        if series.cycle and series.since % series.cycle == 0.0:
+            series.punctual += 1.0
+        elif series.punctual:
+            series.punctual -= 1.0
+        elif series.since >= SHORTEST_CYCLE:
+            series.cycle = series.since
+        series.since = 0.0
+
+
+@kernel
+def begin_again(series: Traits, total: float, steps: float) -> None:
+    """If the next step is due to start from 0, take that for granted. A reading can undo it."""
+    series.since += steps
+    if series.punctual and series.since >= series.cycle and series.glitches <= 0.0:
+        series.since, series.punctual = series.since % series.cycle, min(series.punctual + 1.0, 4.0)
+        total = total if total > series.last + series.offset else series.last + series.offset
+        series.fell_from, series.last, series.offset = series.last, 0.0, total
+
+
+def begin_forecasts_again(traits: Records, path: Floats) -> None:
+    """`path` is [steps, 4, series]."""
+    for j in np.flatnonzero(traits["punctual"] * (traits["kind"] == COUNTER)):
+        cycle = int(traits["cycle"][j])
+        for step in range(cycle - int(traits["since"][j]) % cycle, len(path), cycle):
+            rows = [MEAN, LOWER, UPPER]
+            path[step:, rows, j] = np.maximum(path[step:, rows, j] - path[step - 1, MEAN, j], 0)
+
+
+@kernel
 def advance(series: Traits, steps: float) -> None:
     series.trend += steps * series.rate * series.detrended
     series.detrended = min(series.detrended + steps / WEANING, 1.0)
-
-
-def dropouts(rows: Ints, values: Floats) -> Mask:
-    """The readings of a counter that fell to near zero, and then leapt back to its old track."""
-    dropped, rises, rate = np.zeros(len(rows), bool), np.diff(values), _rate(rows, values)
-    for last in np.flatnonzero(values[1:] < values[:-1] / 2):
-        back = last + 1 + int(np.argmax(values[last + 1 :][:LONGEST_DROPOUT] >= values[last] / 2))
-        leapt = rises[back - 1] > LEAP * rate * (rows[back] - rows[back - 1])
-        dropped[last + 1 : back] |= leapt and values[back] >= values[last]
-    return dropped
-
-
-def _rate(rows: Ints, values: Floats) -> float:
-    """A counter's mean rise in a step, without its falls and its very largest rises."""
-    steps = np.diff(rows)
-    rates = np.diff(values) / steps
-    rising = rates[rates > 0]
-    usual = (rates >= 0) & (rates <= 20 * np.quantile(rising, 0.9)) if rising.size else False
-    return float(np.average(rates[usual], weights=steps[usual])) if np.any(usual) else 0.0
-
-
-def totals(readings: Floats) -> Floats:
-    """What it rose across a reset is unknown, and taken to be as usual."""
-    joined, rows = readings.copy(), np.flatnonzero(~np.isnan(readings))
-    changes, usual = np.diff(readings[rows]), _rate(rows, readings[rows]) * np.diff(rows)
-    joined[rows[1:]] += np.where(changes < 0, usual - changes, 0.0).cumsum()
-    return joined
-
-
-def shape(paths: Floats, series: Column) -> Floats:
-    """Each path rises from one end of its gap to the other. Across a reset it changes track."""
-    first, last = series.around(series.totals)
-    start, end = series.around(series.readings)
-    lowest = series.totals[series.rows[0]] - (end if end[0] >= 0 else np.inf)  # it began at 0
-    paths = np.fmin(np.fmax(paths, np.where(np.isnan(first), lowest, first)), last)
-    rising = np.maximum.accumulate(paths, axis=1)
-    falling = np.minimum.accumulate(paths[:, ::-1], axis=1)[:, ::-1]
-    paths = (rising + falling) / 2
-    enclose_mean(paths)
-    old, new = start + (paths - first), end - (last - paths)
-    shaped: Floats = np.where(np.isnan(first), new, np.fmin(old, end))  # fmin undoes rounding
-    if (fell := end < start).any():
-        reset = np.where(new >= np.minimum(end, 0.0), new, old)
-        reset[LOWER], reset[UPPER] = np.maximum(new[LOWER], np.minimum(end, 0.0)), old[UPPER]
-        slip = np.interp(np.arange(len(start)), series.rows, series.readings[series.rows])
-        slips = np.tile(slip, (len(paths), 1))  # a small fall is no reset, but noise
-        slips[LOWER], slips[UPPER] = end, start
-        shaped = np.where(fell, np.where(end < 0.9 * start, reset, slips), shaped)
-    return shaped

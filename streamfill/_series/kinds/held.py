@@ -6,7 +6,7 @@ from ..._types import Floats
 from ..shaping import MEAN, Column, around, enclose_mean
 
 
-def totals(readings: Floats) -> Floats:
+def totals(readings: Floats, _: Floats) -> Floats:
     return around(readings, readings)[0]
 
 
