@@ -22,7 +22,7 @@ from ..notices.words import say
 from ..prometheus.options import Server, Watching
 
 PREFIX = "STREAMFILL_"
-ALIASES = {"kind": "kinds"}  # the key may be spelled as the flag is
+ALIASES = {"kind": "kinds", "rule": "rules"}  # the key may be spelled as the flag is
 
 
 class General(BaseModel):

@@ -38,7 +38,7 @@ _LIVE = Panel("Model and clock", Settings)
 _OF_MODEL = "model", "period", "bounds", "kinds", "max_fill", "level", "anomaly_rate", "statistic"
 _LIVE_ONLY = "model", "horizon", "anomaly_rate"
 _OF_FILLS = "max_fill", "anomaly_rate", "retire_after"
-_OF_ANSWERS = ("statistic",)  # which `evaluate` does not score
+_OF_ANSWERS = "statistic", "rules"  # which `evaluate` does not score
 _ANY = _LIVE._replace(only=tuple(name for name in Settings.model_fields if name not in _LIVE_ONLY))
 _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is ambiguous)", Dialect)
 _REPAIR, _REVISE = Panel("Repair", Repairing), Panel("Repair", Revising)

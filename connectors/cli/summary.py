@@ -17,9 +17,10 @@ from ..notices.errors import UserError
 from ..notices.words import count, listing, say
 
 _REASONS = {
-    "sentinel": "with a sentinel value",
-    "out of bounds": "out of bounds",
-    "stuck": "of a stuck sensor",
+    "sentinel": ("Not learned from", "with a sentinel value"),
+    "out of bounds": ("Not learned from", "out of bounds"),
+    "stuck": ("Not learned from", "of a stuck sensor"),
+    "against a rule": ("Left as they are", "against a rule"),
 }
 
 
@@ -86,14 +87,14 @@ class Summary:
         ]
         if kinds:
             say(f"Kinds of series (--kind sets them): {'; '.join(kinds)}.")
-        for reason, words in _REASONS.items():
+        for reason, (verdict, words) in _REASONS.items():
             counts = {
                 name: n for (name, why), n in self._ignored.items() if why == reason and n > 0
             }
             if counts:
                 where = listing([f"{name[:30]} ({n:,})" for name, n in counts.items()], 12)
                 total = count(sum(counts.values()), "reading")
-                say(f"Not learned from: {total} {words}, in {where}.")
+                say(f"{verdict}: {total} {words}, in {where}.")
 
     def finish(self, output: str) -> int:
         if self._unseen and self.steps:

@@ -1,5 +1,6 @@
 """The model that needs no tuning."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from .._auto.core import AutoCore
@@ -34,6 +35,8 @@ class Auto(Model):
         The share of a series' ordinary values that `anomalies_one` may name.
     statistic
         "median" aims at the least absolute error. "mean" gives expected values, which add up.
+    rules
+        Such as "total = a + b" or "low <= open", for fills and forecasts to keep to.
 
     Examples
     --------
@@ -58,9 +61,10 @@ class Auto(Model):
         max_fill: MaxFill = None,
         anomaly_rate: float = ANOMALY_RATE,
         statistic: Statistic = "median",
+        rules: Sequence[str] | None = None,
     ) -> None:
         self._core = AutoCore(
-            as_periods(period), self._tell(kinds, bounds, max_fill, anomaly_rate, statistic)
+            as_periods(period), self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules)
         )
         self._core.untimed = is_duration(period)
         self.period = listed(period)

@@ -45,7 +45,7 @@ class MIWDLM(Model):
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
-    statistic
+    statistic, rules
         "median" or "mean". They differ only for the kind "state", whose median is a state.
 
     Examples
@@ -74,8 +74,9 @@ class MIWDLM(Model):
         max_fill: MaxFill = None,
         anomaly_rate: float = ANOMALY_RATE,
         statistic: Statistic = "median",
+        rules: Sequence[str] | None = None,
     ) -> None:
-        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic)
+        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules)
         if partial not in RULES:
             raise ValueError(f"partial must be 'conditional', 'paper' or 'drop', got {partial!r}")
         self.components, self.period = listed(components), listed(period)

@@ -48,11 +48,12 @@ class Model(Forecaster):
         max_fill: MaxFill,
         anomaly_rate: float,
         statistic: Statistic,
+        rules: Sequence[str] | None,
     ) -> SeriesOptions:
         """River reads a model's arguments back from its attributes."""
         self.kinds, self.bounds, self.max_fill = kinds, listed(bounds), max_fill
-        self.anomaly_rate, self.statistic = anomaly_rate, statistic
-        return SeriesOptions(kinds, bounds, max_fill, anomaly_rate, statistic)
+        self.anomaly_rate, self.statistic, self.rules = anomaly_rate, statistic, listed(rules)
+        return SeriesOptions(kinds, bounds, max_fill, anomaly_rate, statistic, rules or ())
 
     @property
     def series(self) -> list[Name]:

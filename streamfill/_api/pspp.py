@@ -1,5 +1,6 @@
 """The filter with a partially specified prior and posterior."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from numpy.typing import ArrayLike
@@ -38,7 +39,7 @@ class PSPP(Model):
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
-    statistic
+    statistic, rules
         "median" or "mean". They differ only for the kind "state", whose median is a state.
 
     Examples
@@ -68,8 +69,9 @@ class PSPP(Model):
         max_fill: MaxFill = None,
         anomaly_rate: float = ANOMALY_RATE,
         statistic: Statistic = "median",
+        rules: Sequence[str] | None = None,
     ) -> None:
-        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic)
+        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules)
         if variance not in ("matrix", "scalar"):
             raise ValueError(f"variance must be 'matrix' or 'scalar', got {variance!r}")
         self.components, self.period = listed(components), listed(period)

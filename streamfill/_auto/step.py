@@ -21,6 +21,7 @@ from .._series.buffers import (
 )
 from .._series.layer import lengthen_gaps
 from .._series.noting import note
+from .._series.rules import finding
 from .._series.screening import screen
 from .._series.state import STATE
 from .._types import Floats
@@ -94,6 +95,10 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
         if action == LEARN:
             district.inputs.skipped[0] = skipped
             learn(model, district)
+    for task in FILL, FORECAST:
+        if observing if task == FILL else (action == PREDICT or forecast_too):
+            rows = buffers.filled if task == FILL else buffers.forecast
+            finding.apply(model.layer, rows, buffers.values, task == FILL)
     common.stage[0] = IDLE if action == LEARN else max(stage, wanted)
     if action == LEARN:
         anomalies.learn(model.layer)
@@ -201,6 +206,8 @@ def look_far(model: Auto, ahead: int, outlook: Floats) -> None:
         if ahead:
             period = first_period(model.common.calendar)
             long_horizon.answer_far(district, model.layer, model.buffers, period, outlook)
+    if ahead:
+        finding.apply(model.layer, model.buffers.forecast, model.buffers.values, False)
     regressors.update(model.ahead, model.buffers.inputs, model.common.calendar.clock[0] + ahead)
 
 

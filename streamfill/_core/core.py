@@ -287,7 +287,7 @@ class Core(abc.ABC, Generic[State]):
     def _new_layer(self, series: list[Name], *, asked: bool) -> Layer:
         new = layer.new_layer(self.options, series, asked=asked)
         if self.series:
-            schema.carry(new.learned, layer.axes_of(new, series), [self._layer_part()])
+            layer.carry(new, series, self._state.layer, self.series)
         return new
 
     def _layer_part(self) -> tuple[Any, schema.Axes]:
@@ -297,9 +297,7 @@ class Core(abc.ABC, Generic[State]):
         return layer.kinds_of(self._state.layer, self.series) if self.series else {}
 
     def ignored(self) -> dict[Name, dict[str, int]]:
-        return (
-            layer.by_reason(self._state.layer.learned.ignored, self.series) if self.series else {}
-        )
+        return layer.ignored_of(self._state.layer, self.series) if self.series else {}
 
     def anomaly_counts(self) -> dict[Name, int]:
         counts = self._state.layer.learned.alarms["raised"].tolist() if self.series else []

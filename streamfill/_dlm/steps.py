@@ -25,6 +25,7 @@ from .._series.buffers import (
 )
 from .._series.layer import lengthen_gaps
 from .._series.noting import note
+from .._series.rules import finding
 from .._series.screening import screen
 from . import kalman, miw, pspp
 from .state import DROP, PAPER, PSPP_SCALED, Dlm
@@ -54,6 +55,7 @@ def observe(model: Dlm, row: int) -> int:
         kalman.report_fills(model, count, True)
     for j in range(belief.scale.size if model.layer.options.active else 0):
         restore_fill(model.layer, model.buffers, j)
+    finding.apply(model.layer, model.buffers.filled, model.buffers.values, True)
     return count
 
 
@@ -74,6 +76,7 @@ def look_ahead(model: Dlm, row: int) -> None:
         )
         if model.layer.options.active:
             restore(model.layer, model.buffers.forecast, j)
+    finding.apply(model.layer, model.buffers.forecast, model.buffers.values, False)
 
 
 @kernel

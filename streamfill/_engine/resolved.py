@@ -31,6 +31,7 @@ class ResolvedSettings:
         horizon: str | None,
         anomaly_rate: float,
         statistic: Statistic,
+        rules: Sequence[str],
         step: str | None,
         origin: Time | None,
         grace: str,
@@ -54,7 +55,7 @@ class ResolvedSettings:
             raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
         longest = {n: math.floor(parse_span(s).in_steps(span) + 1e-9) for n, s in max_fill.items()}
         self.series = SeriesOptions(
-            kinds or None, bounds or None, longest or None, anomaly_rate, statistic
+            kinds or None, bounds or None, longest or None, anomaly_rate, statistic, rules
         )
         self.level, self.horizon = checked_level(level), _horizon(horizon, span)
         self.grid = Grid(span, origin) if span else None

@@ -8,7 +8,14 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from .._core.answers import LEVEL
-from .._series.options import ANOMALY_RATE, EVERY, Statistic, checked_kind, checked_pair
+from .._series.options import (
+    ANOMALY_RATE,
+    EVERY,
+    Statistic,
+    checked_kind,
+    checked_pair,
+    checked_rules,
+)
 from .._time.times import parse_span
 from .declaring import setting
 from .resolved import MAX_GAP, ResolvedSettings
@@ -81,6 +88,9 @@ class Settings(BaseModel):
         ANOMALY_RATE, "The share of a series' ordinary values that may be flagged.", "SHARE"
     )
     statistic: Statistic = setting("median", "The least error, or expected values that add up.")
+    rules: Annotated[tuple[str, ...], BeforeValidator(checked_rules)] = setting(
+        (), "Such as 'total = a + b' or 'low <= open'.", "RULE", flag="--rule"
+    )
     step: AnySpan | None = setting(
         None, "Such as 10s, 5m, 1d, 1b (weekdays), 1mo, a number, or none.", "SPAN"
     )

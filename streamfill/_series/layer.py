@@ -11,10 +11,11 @@ from .._types import Array, Name
 from . import state as k
 from .kinds.state import MOST_STATES
 from .options import KINDS, SeriesOptions
+from .rules import finding, keeping
 
 MAX_STATES = 32  # values that a told state remembers
 MEMORY = 2_000.0  # changes behind the evidence for a counter
-REASONS = ("sentinel", "out of bounds", "stuck")  # in the order of the kernels' codes
+REASONS = ("sentinel", "out of bounds", "stuck", "against a rule")  # three by the kernels' codes
 
 
 def new_layer(
@@ -23,20 +24,34 @@ def new_layer(
     """`asked` is for a model that takes readings as they are, unless it is told of its series."""
     p, kinds = len(names), options.kind_codes(names, "gauge" if asked else "auto")
     active = not asked or (options.kinds, options.bounds, options.max_fill) != (None,) * 3
+    active |= bool(options.rules)
     wary = asked and (options.kinds is not None or options.bounds is not None)
     by_series = kinds, options.limits(names), options.longest_fills(names)
     by_series[1][kinds == k.COUNT] = by_series[1][kinds == k.COUNT].clip(0.0)
     rate, expected = float(options.anomaly_rate), options.statistic == "mean"
     given = k.Options(active, wary, memory, rate, expected, *by_series)
     slots = MAX_STATES if k.STATE in kinds else MOST_STATES
-    learned = schema.build(k.Learned, {"series": names, "slot": range(slots)})
+    learned = schema.build(k.Learned, _axes(names, slots))
     learned.traits["kind"] = np.where(kinds >= k.COUNT, k.GAUGE, kinds)
     verdicts = np.full(p, k.READING, np.int64)
-    return k.Layer(given, learned, verdicts, np.zeros(p), new_records(k.Finding, p))
+    room = finding.ROOM * (len(learned.orders) > 0)
+    rules = keeping.packed(options.rules_among(names), p, room)
+    return k.Layer(given, learned, verdicts, np.zeros(p), new_records(k.Finding, p), rules)
 
 
 def axes_of(layer: k.Layer, names: Sequence[Name]) -> schema.Axes:
-    return {"series": names, "slot": list(range(layer.learned.states.shape[1]))}
+    return _axes(names, layer.learned.states.shape[1])
+
+
+def _axes(names: Sequence[Name], slots: int) -> schema.Axes:
+    few = names if 1 < len(names) <= finding.MOST_SERIES else []
+    return {"series": names, "slot": list(range(slots)), "few": few}
+
+
+def carry(new: k.Layer, names: Sequence[Name], old: k.Layer, before: Sequence[Name]) -> None:
+    schema.carry(new.learned, axes_of(new, names), [(old.learned, axes_of(old, before))])
+    if list(names) != list(before):  # sums are looked for afresh
+        new.learned.sums[:] = new.learned.search[: finding.FOUND] = 0.0
 
 
 def start_from(layer: k.Layer, values: Array) -> None:
@@ -58,6 +73,10 @@ def check_restored(layer: k.Layer) -> None:
 def kinds_of(layer: k.Layer, names: Sequence[Name]) -> dict[Name, str]:
     codes = np.where(layer.options.kinds == k.COUNT, k.COUNT, layer.learned.traits["kind"]).tolist()
     return {name: KINDS[int(code)] for name, code in zip(names, codes, strict=True)}
+
+
+def ignored_of(layer: k.Layer, names: Sequence[Name]) -> dict[Name, dict[str, int]]:
+    return by_reason(np.c_[layer.learned.ignored, layer.learned.traits["unruly"]], names)
 
 
 def by_reason(counts: Array, names: Sequence[Name]) -> dict[Name, dict[str, int]]:

@@ -6,6 +6,7 @@ from .._jit import kernel, parallel_entry
 from .._types import Floats
 from . import state as codes
 from .kinds import angle, counter, gauge, state
+from .rules import finding, keeping
 from .screening import SHORTEST_STUCK, is_further, screen
 from .sentinels import LEAP
 from .state import CEILING, FLOOR, Layer, Traits
@@ -19,6 +20,7 @@ SLOW_BELOW, SLOW_UNTIL = 0.08, 0.2  # shares of adjacent readings
 @kernel
 def note(layer: Layer, values: Floats, steps: float) -> None:
     """Learn from the tick that was screened, and move on so many steps."""
+    finding.note(layer, values)
     for j in range(values.size):
         series: Traits = layer.learned.traits[j]
         verdict = layer.verdicts[j]
@@ -136,13 +138,15 @@ def evident_kind(layer: Layer, j: int) -> int:
 
 
 @parallel_entry
-def survey(layer: Layer, table: Floats, verdicts: Floats, limits: Floats) -> None:
+def survey(layer: Layer, table: Floats, verdicts: Floats, unruly: Floats, limits: Floats) -> None:
     """Learn from each row of a table, with no model. Gives its verdicts, and the final limits."""
     for row in range(table.shape[0]):
         screen(layer, table[row], verdicts[row])  # what a model would be shown is of no use here
         note(layer, table[row], 1.0)
         for j in range(table.shape[1]):
             verdicts[row, j] = layer.verdicts[j]
+            unruly[row, j] = layer.rules.cells[keeping.BEFORE, j]
+    finding.gather(layer)
     for j in range(table.shape[1]):
         for side in range(2):
             limits[j, side] = gauge.limit(layer, j, side)

@@ -11,6 +11,7 @@ from typing import Literal, TypeVar
 import numpy as np
 
 from .._types import Floats, Ints, Key, Name
+from .rules.parsing import MAX_RULES, parse
 
 Pair = Sequence[float | None]
 Bounds = Pair | Mapping[Key, Pair] | None
@@ -33,8 +34,10 @@ class SeriesOptions:
     max_fill: MaxFill = None
     anomaly_rate: float = ANOMALY_RATE
     statistic: Statistic = "median"
+    rules: Sequence[str] = ()
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "rules", checked_rules(self.rules))
         names = [EVERY, *self.names()]
         self.kind_codes(names), self.limits(names), self.longest_fills(names)
         if self.statistic not in ("median", "mean"):
@@ -56,6 +59,24 @@ class SeriesOptions:
     def longest_fills(self, names: Sequence[Name]) -> Floats:
         return np.array(_by_series(self.max_fill, names, _checked_steps), float)
 
+    def rules_among(self, names: Sequence[Name]) -> list[tuple[dict[int, float], float, bool]]:
+        """Those whose series are all there, by the places of those."""
+        places = {str(name): j for j, name in enumerate(names)} if self.rules else {}
+        return [
+            ({places[name]: slope for name, slope in slopes.items()}, constant, equal)
+            for text in self.rules
+            for slopes, constant, equal in parse(text)
+            if slopes.keys() <= places.keys()
+        ]
+
+    def idle_rules(self, names: Iterable[Name]) -> Iterator[str]:
+        """A sentence for each rule that names another series than these."""
+        known = dict.fromkeys(map(str, names))
+        for text in self.rules:
+            for name in [n for rule in parse(text) for n in rule.slopes if n not in known][:1]:
+                hint = _hint(name, known)
+                yield f"the rule {text!r} names {name!r}, which matches no series{hint}"
+
     def names(self) -> list[Name]:
         """Those that the options name."""
         return [name for _, name in self._named()]
@@ -66,9 +87,8 @@ class SeriesOptions:
         matched = {EVERY, *known, *(str(name).partition("{")[0] for name in known)}
         for option, name in self._named():
             if name not in matched:
-                close = difflib.get_close_matches(str(name), list(map(str, known)), 1)
-                hint = f" (did you mean {close[0]!r}?)" if close and close[0] != str(name) else ""
-                yield f"{option} names {name!r}, which matches no series{hint}"
+                yield f"{option} names {name!r}, which matches no series{_hint(name, known)}"
+        yield from self.idle_rules(known)
 
     def warn_of_unmatched(self, names: Iterable[Name]) -> None:
         for problem in self.unmatched(names):
@@ -77,6 +97,20 @@ class SeriesOptions:
     def _named(self) -> Iterator[tuple[str, Name]]:
         for option, given in vars(self).items():
             yield from ((option, name) for name in (given if isinstance(given, Mapping) else ()))
+
+
+def _hint(name: Name, known: Iterable[Name]) -> str:
+    close = difflib.get_close_matches(str(name), list(map(str, known)), 1)
+    return f" (did you mean {close[0]!r}?)" if close and close[0] != str(name) else ""
+
+
+def checked_rules(rules: object) -> tuple[str, ...]:
+    texts = [rules] if isinstance(rules, str) else [] if rules is None else rules
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
+        raise ValueError(f"rules must be texts such as 'total = a + b', got {rules!r}")
+    if len(texts) > MAX_RULES:
+        raise ValueError(f"{len(texts):,} rules are past the limit of {MAX_RULES:,}")
+    return tuple(text for text in texts if parse(text))
 
 
 def checked_kind(kind: object, default: str = "auto") -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from .._state.schema import learned
 from .._types import Array, Floats, Ints, Records
+from .rules.keeping import Rules
 from .thresholds import BINS
 
 # The last two are only options. A count is a gauge whose answers are made whole.
@@ -60,6 +61,7 @@ class Traits:
     jumps: float  # changes of over half a turn
     crossings: float  # those that were short steps across north
     distinct: float  # values in `states`, or one more than it has room for
+    unruly: float  # its readings that had a part in breaking a told rule
     spacing: float  # steps between the readings around the last gap
     recurring: float  # how many gaps in a row have repeated that
     regular: float  # and how many of those had just one reading between them
@@ -121,6 +123,9 @@ class Learned(NamedTuple):
     ends: Records = learned("series", 2, dtype=End, rare=True)
     states: Floats = learned("series", "slot", 2, rare=True)  # each distinct value, and its visits
     ignored: Floats = learned("series", IGNORED, rare=True)
+    orders: Array = learned("few", "few", dtype=np.float32, rare=True)  # evidence for row <= column
+    sums: Floats = learned("few", "few", rare=True)
+    search: Floats = learned(3, rare=True)
     alarms: Records = learned("series", dtype=Alarm)
     tallies: Array = learned("series", 2, BINS, dtype=np.float32)  # by JUMP or DRIFT
 
@@ -131,3 +136,4 @@ class Layer(NamedTuple):
     verdicts: Ints  # [p] of this tick
     totals: Floats  # [p] of its readings, and of the estimates for the rest
     findings: Records  # [p] Finding
+    rules: Rules

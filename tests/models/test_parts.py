@@ -75,7 +75,14 @@ def nightly(random):
     return table
 
 
+def pair(random):
+    table = random.normal(size=(900, 1)).cumsum(0) + random.normal(0, 0.05, (900, 2))
+    table[np.arange(900) % 50 > 40] = np.nan
+    return table
+
+
 FEEDS = {
+    "repair tight draws": pair,
     "repair corners": corner,
     "repair recurring peaks": nightly,
     "repair network": bursts,

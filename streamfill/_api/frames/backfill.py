@@ -26,6 +26,7 @@ from .table import Table, warn_of_empty
 Result = TypeVar("Result")
 
 MANY_CELLS = 400_000  # from which streams are worth the seconds that new processes take to start
+UNRULY = "some readings of {} break a rule. They stay as they are, and `suspect` has their places"
 POOR_MIXING = (
     "the sampler's chains mixed poorly (R-hat {0.r_hat:.2f}, effective sample size "
     "{0.effective_size:.0f}), so its estimates are rough; try the auto method"
@@ -83,6 +84,7 @@ def backfill(
     by: By = ...,
     x: Sequence[Name] = ...,
     statistic: Statistic = ...,
+    rules: Sequence[str] | None = ...,
 ) -> Repair[Frame]: ...
 @overload
 def backfill(
@@ -102,6 +104,7 @@ def backfill(
     by: By = ...,
     x: Sequence[Name] = ...,
     statistic: Statistic = ...,
+    rules: Sequence[str] | None = ...,
 ) -> Repair[Floats]: ...
 def backfill(
     table: object,
@@ -120,6 +123,7 @@ def backfill(
     by: By = None,
     x: Sequence[Name] = (),
     statistic: Statistic = "median",
+    rules: Sequence[str] | None = None,
 ) -> Repair[Any]:
     """Fill the gaps of an array or a data frame from both sides.
 
@@ -135,7 +139,7 @@ def backfill(
         How many completed tables to draw, and from what seed.
     replace_suspects
         Whether to treat suspect values as missing. Otherwise no observed value changes.
-    bounds, kinds, max_fill
+    bounds, kinds, max_fill, rules
         As for `Auto`, but a gap that is longer than `max_fill` stays empty as a whole.
     progress
         Called now and then with the share that is done.
@@ -157,11 +161,13 @@ def backfill(
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
     keys = find_keys(table, time, by)
-    series = SeriesOptions(kinds, bounds, max_fill, statistic=statistic)
+    series = SeriesOptions(kinds, bounds, max_fill, statistic=statistic, rules=rules or ())
     source = Table(table, keys.names, x)
     check_feature_count(len(source.features))
     names = [source.label] if source.label in series.names() else source.names
     check_series_count(len(names))
+    for problem in series.idle_rules(names):
+        raise ValueError(problem)
     series.warn_of_unmatched(names)
     options = Options(method, (), draws, replace_suspects, series, level)
     options.check()
@@ -183,6 +189,8 @@ def backfill(
         checks += [windows.diagnostics] if windows.diagnostics else []
     if streams:
         warn_of_empty(itertools.compress(source.names, np.ravel(silent.all(axis=0))))
+    if unruly := [repr(name) for name, counts in ignored.items() if "against a rule" in counts]:
+        warnings.warn(UNRULY.format(", ".join(unruly[:12])), stacklevel=2)
     if (diagnostics := Diagnostics.worst(checks)) and diagnostics.poor:
         warnings.warn(POOR_MIXING.format(diagnostics), stacklevel=2)
     mean, lower, upper, *drawn, std = map(source.like, tables)

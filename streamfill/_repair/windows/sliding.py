@@ -8,10 +8,11 @@ from ..._numerics.gaps import neighbours
 from ..._series import state as k
 from ..._series.layer import by_reason
 from ..._series.options import KINDS
-from ..._series.shaping import DRAWS, LOWER, MEAN, UPPER
+from ..._series.shaping import DRAWS, MEAN
 from ..._types import Array, Floats, Ints, Mask, Name
 from ..methods.diagnostics import Diagnostics
 from ..options import Options, Seed
+from .finishing import finish
 from .window import Block, repair_window
 
 WINDOW, OVERLAP = 5_000, 500
@@ -37,7 +38,7 @@ class Windows:
         self._kinds: Ints = np.zeros(0, np.int64)  # in that window
         self._whole = self._seen = np.zeros(0, bool)
         self._silence: Ints = np.zeros(0, np.int64)  # rows with no reading, before those held
-        self._ignored: Ints = np.zeros((0, k.IGNORED), np.int64)
+        self._ignored: Ints = np.zeros((0, k.IGNORED + 1), np.int64)
         self.diagnostics: Diagnostics | None = None
 
     @property
@@ -93,8 +94,11 @@ class Windows:
         self._leave_long_gaps(block, np.isnan(rows[size:]), done)
         block = block.rows(slice(done))
         told = self._options.series.kind_codes(self._names) == k.COUNT
-        _make_whole(block, self._whole, told, self._options.series.statistic == "median")
+        finish(block, found, told, self._options.series.statistic == "median")
         counts = [(block.verdicts == reason).sum(axis=0) for reason in range(k.IGNORED)]
+        unruly = found.unruly[:done]
+        block.suspect[unruly] = True  # only now, since nothing says which of them to replace
+        counts.append(unruly.sum(axis=0))
         self._ignored = (widened(self._ignored.T, p, 0) + counts).T
         return block, one_sided
 
@@ -110,17 +114,6 @@ class Windows:
 def is_silent(block: Block) -> Mask:
     """The cells that a gap's length counts: a sentinel is as good as no value."""
     return ~np.isin(block.verdicts, (k.READING, k.STUCK))
-
-
-def _make_whole(block: Block, found: Mask, told: Mask, median: bool) -> None:
-    for j in np.flatnonzero(found | told):
-        paths = block.tables[:, block.filled[:, j], j]
-        paths[DRAWS:] = paths[DRAWS:].round()
-        if told[j]:
-            paths[MEAN] = paths[MEAN].round() if median else paths[MEAN]
-            paths[LOWER] = np.minimum(paths[LOWER].round(), np.floor(paths[MEAN]))
-            paths[UPPER] = np.maximum(paths[UPPER].round(), np.ceil(paths[MEAN]))
-        block.tables[:, block.filled[:, j], j] = paths
 
 
 def _join(earlier: Block, block: Block, kinds: Ints) -> None:

@@ -1,0 +1,1 @@
+"""Linear rules between series, told or found, which fills, forecasts and draws keep to."""
