@@ -10,7 +10,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 WIDE ?= aqi36_ground=24 metr_la_wide=288
 
-.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies filters forecasts weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies filters forecasts totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -57,6 +57,9 @@ forecasts:
 weights: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[train]'
 	$(BIN)/python -m training.train
+
+totals: $(READY)
+	$(BIN)/python benchmarks/totals.py $(TABLES)
 
 harm: $(READY)
 	$(BIN)/python benchmarks/harm.py $(TABLES) $(PERIODS)

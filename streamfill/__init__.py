@@ -11,8 +11,9 @@ if TYPE_CHECKING:
     from ._api.auto import Auto
     from ._api.bridge import bridge
     from ._api.engine import Engine
-    from ._api.frames.backfill import Repair, backfill
+    from ._api.frames.backfill import backfill
     from ._api.frames.forecasting import backtest, forecast
+    from ._api.frames.repair import Repair
     from ._api.loading import from_bytes
     from ._api.miw import MIWDLM
     from ._api.model import Model
@@ -77,7 +78,8 @@ _HOMES = {
     "_api.miw": ["MIWDLM"],
     "_api.pspp": ["PSPP"],
     "_api.wrappers": ["Imputer", "Regressor"],
-    "_api.frames.backfill": ["Repair", "backfill"],
+    "_api.frames.backfill": ["backfill"],
+    "_api.frames.repair": ["Repair"],
     "_api.frames.forecasting": ["backtest", "forecast"],
     "_api.bridge": ["bridge"],
     "_repair.methods.diagnostics": ["Pooled", "pool"],

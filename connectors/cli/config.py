@@ -10,8 +10,9 @@ from typing import Annotated
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
 from streamfill._engine.declaring import setting
-from streamfill._engine.settings import Settings, several
+from streamfill._engine.settings import AnySpan, Settings, several
 from streamfill._repair.options import MAX_DRAWS, Method, Options
+from streamfill._time.closures import Closed
 
 from ..files.options import Reading, Writing
 from ..kafka.jobs.rules import Rules
@@ -41,6 +42,16 @@ class Repairing(BaseModel):
     replace_suspects: bool = setting(
         False, "Replace observed values that all the others contradict."
     )
+    closed: Closed = setting(
+        None,
+        "For times of the day or week that never have a reading. Untold, they get no new rows.",
+    )
+
+
+class Accounting(BaseModel):
+    gaps: Path | None = setting(None, "Also list each gap, with its total.")
+    totals: Path | None = setting(None, "Also write each series' totals, with their ranges.")
+    every: AnySpan | None = setting(None, "The span of a total, such as 1d or 1mo.", "SPAN")
 
 
 class Forecasting(BaseModel):
@@ -67,7 +78,7 @@ class WatchConfig(Configured, Watching, Server):
     """Apart, since `history` and a few more mean other things to `watch`."""
 
 
-class Config(Configured, Forecasting, Repairing, Reading, Writing, Service):
+class Config(Configured, Accounting, Forecasting, Repairing, Reading, Writing, Service):
     streams: dict[str, dict[str, object]] = {}  # engine settings by pattern of stream names
 
     @property
@@ -78,7 +89,7 @@ class Config(Configured, Forecasting, Repairing, Reading, Writing, Service):
         return checked_settings(defaults | self.given())
 
     def repair_options(self) -> Options:
-        return Options(self.method, draws=self.draws, replace_suspects=self.replace_suspects)
+        return Options(self.method, (), self.draws, self.replace_suspects, closed=self.closed)
 
     def rules(self) -> Rules:
         patterns = {}

@@ -18,7 +18,7 @@ from ..kafka.options import Access, Revising, Serving, Working
 from ..messages.fields import Fields
 from ..notices.words import say
 from ..prometheus.options import Server, Watching
-from .config import Config, Forecasting, General, Repairing, WatchConfig, load
+from .config import Accounting, Config, Forecasting, General, Repairing, WatchConfig, load
 from .repeats import find_repeats
 
 
@@ -47,8 +47,23 @@ _OUTPUT = Panel("Output", Writing)
 
 PANELS = {
     "demo": [_general("report"), Panel("Model", Settings, ("model",))],
-    "run": [_general("state", "report"), _OUTPUT, _LIVE, _FIELDS, _FILE],
-    "backfill": [_general("report", "seed"), _OUTPUT, _REPAIR, _ANY, _FIELDS, _FILE],
+    "run": [
+        _general("state", "report"),
+        _OUTPUT,
+        Panel("Output", Repairing, ("closed",)),
+        _LIVE,
+        _FIELDS,
+        _FILE,
+    ],
+    "backfill": [
+        _general("report", "seed"),
+        _OUTPUT,
+        Panel("Output", Accounting),
+        _REPAIR,
+        _ANY,
+        _FIELDS,
+        _FILE,
+    ],
     "forecast": [
         _general("report"),
         _OUTPUT._replace(only=("format",)),

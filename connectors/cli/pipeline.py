@@ -6,13 +6,17 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import Settings, resolve
 from streamfill._engine.steps import Answers, Filler
 from streamfill._engine.ticks import Checked
 from streamfill._time.stamps import Stamps
-from streamfill._types import Key
+from streamfill._types import Ints, Key, Mask
 
+from ..files.audit import Entry
+from ..files.closures import Closures
 from ..files.column_pipeline import ColumnPipeline
 from ..files.read.table_reader import TableReader
 from ..files.source import Source
@@ -22,6 +26,7 @@ from ..notices.errors import UserError, explain
 from ..notices.words import say
 from ..report.page import Report
 from ..report.trace import Traces
+from .accounts import Accounts
 from .config import Config
 from .summary import Summary
 from .terminal import progress
@@ -30,6 +35,7 @@ from .terminal import progress
 class Words(NamedTuple):
     doing: str  # beside the progress bar
     result: str  # in the report's title
+    live: bool = False
 
 
 class Pipeline:
@@ -41,17 +47,27 @@ class Pipeline:
         sink: Sink,
         report: Report,
         label: str | None,
+        closures: Closures,
     ) -> None:
+        self._closures = closures
+        self.accounts: Accounts | None = None
         self._source, self._settings, self._outputs, self._sink = source, settings, outputs, sink
         self.report, self._label = report, None if source.file.live else label
         self.traces = Traces(settings.level) if report.file else None
-        self.summary = Summary(source, settings)
+        self.summary = Summary(source, settings, closures)
         self.state: tuple[Path, bytes] | None = None  # to be saved with the outputs
 
     def checkpoint(self) -> None:
         """Put what has been written in its place, and the state with it. The report waits."""
         self._sink.flush()
         self._outputs.publish(self.state, but=self.report.file)
+
+    def keep_accounts(self, config: Config) -> Accounts:
+        step = resolve(self._settings).step
+        self.accounts = Accounts(self._source, config, step, self._outputs)
+        if self.traces:
+            self.traces.close_up = True
+        return self.accounts
 
     @property
     def is_readable_early(self) -> bool:
@@ -118,16 +134,45 @@ class Pipeline:
                 show(0.99 * (done := done + len(entries)) / max(len(source.order.rows), 1))
             self._write(finish())
 
-    def _watch(self, stream: str, times: Stamps, answers: Answers) -> None:
-        self.summary.add_block(answers)
-        if self.traces and (trace := self.traces.of(stream)):
+    def _watch(
+        self, stream: str, times: Stamps, added: Mask, answers: Answers
+    ) -> tuple[Ints, Answers]:
+        rows = np.flatnonzero(kept := self._closures.kept(stream, times, ~added))
+        if self.accounts:
+            self.accounts.date(stream, times, kept)
+        if self._closures.concerns(stream):
+            times, answers = times.take(rows), answers.take(rows)
+            for name, closed in self._closures.skipped(stream, times).items():
+                if name in answers.names:
+                    closed &= answers.filled[:, j := answers.names.index(name)]
+                    answers.tables[:, closed, j], answers.filled[closed, j] = np.nan, False
+                    self.summary.closed[name] += int(closed.sum())
+        self.summary.add_block(stream, answers)
+        if self.traces and len(rows) and (trace := self.traces.of(stream)):
             trace.add_block(times, answers)
             counted = self._settings.step or self._source.reader.times is None
             trace.next_time = times[-1] if counted else None
+        return rows, answers
+
+    def _keeps(self, record: RecordData, entry: Entry | None) -> bool:
+        """As `_watch` does. It may change the record."""
+        stream, kept = record["stream"], True
+        if self._closures.concerns(stream):
+            times = Stamps.of([record["time"]])
+            kept = bool(self._closures.kept(stream, times, np.array([entry is not None]))[0])
+            for name, closed in self._closures.skipped(stream, times).items():
+                if kept and closed[0] and record["filled"].pop(name, None):
+                    del record["values"][name]
+                    self.summary.closed[name] += 1
+        if self.accounts:
+            self.accounts.date_one(stream, record["time"], kept)
+        return kept
 
     def _write(self, records: Iterable[RecordData]) -> None:
         for record in records:
-            self._sink.write(record, self._source.audit.settle(record))
+            if not self._keeps(record, entry := self._source.audit.settle(record)):
+                continue
+            self._sink.write(record, entry)
             self.summary.add(record)
             if self.traces:
                 self.traces.add(record)
@@ -138,6 +183,7 @@ def open_pipeline(
     source: Source, settings: Settings, output: str, config: Config, words: Words, draws: int = 0
 ) -> Iterator[Pipeline]:
     """The files take their places together, and only if the audit holds."""
+    closures = Closures(source, resolve(settings).grid, config.closed, live=words.live)
     earlier = output != "-" and Path(output).is_file() and Path(output).stat().st_size
     with Outputs(source.file.status) as outputs:
         if config.state:
@@ -149,7 +195,7 @@ def open_pipeline(
             if listed:
                 source.audit.list_in(listed)
             label = None if output == "-" else words.doing
-            yield (pipeline := Pipeline(source, settings, outputs, sink, report, label))
+            yield (pipeline := Pipeline(source, settings, outputs, sink, report, label, closures))
             pipeline.summary.require_output(output if earlier else None)
             source.audit.check()
         outputs.publish(pipeline.state)

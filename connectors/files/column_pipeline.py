@@ -29,6 +29,7 @@ class _Given(NamedTuple):
     times: Stamps
     cells: Arrow  # the first row of each step, or nulls
     exact: Mask  # whether that row's own time is the step's
+    added: Mask  # whether it has no row
     ranks: Ints  # the place of that row in the input, or else of the next
     readings: Readings
 
@@ -88,18 +89,23 @@ class ColumnPipeline:
         return True
 
     def sheets(
-        self, watch: Callable[[str, Stamps, Answers], None], *, detailed: bool
+        self, watch: Callable[[str, Stamps, Mask, Answers], tuple[Ints, Answers]], *, detailed: bool
     ) -> Iterator[Sheet]:
-        """Each has its rows in the input's order. `watch` is shown the answers of each stream."""
+        """Each has its rows in the input's order.
+
+        `watch` is shown each stream's steps, and which are added. It picks those to write.
+        """
 
         def joined(answered: Iterable[tuple[_Stream, Answers]]) -> Iterator[Sheet]:
             sheets, ranks = list[Sheet](), list[Ints]()
             for stream, answers in answered:
                 given = stream.waiting.popleft()
                 self._reader.audit.settle_block(given.readings, answers)
-                watch(stream.name, given.times, answers)
-                sheets.append(Sheet.of(stream.name, given.times, given.cells, given.exact, answers))
-                ranks.append(given.ranks)
+                rows, kept = watch(stream.name, given.times, given.added, answers)
+                cells = given.cells if kept is answers else given.cells.take(rows)
+                times, exact = given.times.take(rows), given.exact[rows]
+                sheets.append(Sheet.of(stream.name, times, cells, exact, kept))
+                ranks.append(given.ranks[rows])
             if sheets:
                 yield Sheet.joined(sheets, np.concatenate(ranks))
 
@@ -132,7 +138,7 @@ class ColumnPipeline:
         exact = ~empty & (self._snapped | (self._fractions[rows[first]] == 0))
         cells, ranks = block.cells.take(np.ma.array(first, mask=empty)), self._ranks[rows[first]]
         times, readings = self._times(block, layout, first, exact), _readings(stream, block, places)
-        stream.waiting.append(_Given(times, cells, exact, ranks, readings))
+        stream.waiting.append(_Given(times, cells, exact, empty, ranks, readings))
         inputs = np.full((count, len(self._features)), np.nan)
         known, columns = np.nonzero(~np.isnan(block.features))
         inputs[places[known], columns] = block.features[known, columns]

@@ -34,6 +34,7 @@ class Source:
     def __init__(self, file: Input, options: Reading, modelled: Set[str]) -> None:
         self.file, self.audit, self._missing = file, Audit(file.name), Missing(options.missing)
         self._notes, self._fields = list[str](), options.value_field
+        self._keys = options.time_field, options.stream_field
         self.reader = Opening(file, options, self.audit, self._notes, modelled).reader()
         self.order = find_order(None, self.reader.streams, None)
         self._series = SeriesOptions()
@@ -73,6 +74,19 @@ class Source:
         yield
         if skipped := self.reader.skipped():
             say(f"Skipped {' and '.join(skipped)}.")
+
+    def key_names(self) -> tuple[str, str | None]:
+        """Of a new table's columns for the time and, if the input names streams, for the stream."""
+        times, streams = (
+            self._keys[0],
+            self._keys[1] or ["stream"] * bool(self.reader.streams.any()),
+        )
+        if isinstance(self.reader, TableReader):
+            found = self.reader.columns
+            times, streams = (
+                [found.names[c] for c in some] for some in (found.time, found.streams)
+            )
+        return (times[0] if len(times) == 1 else "") or "time", "/".join(streams) or None
 
     def fewest_steps(self, resolved: ResolvedSettings) -> int:
         """That the output will have, from the rows that are known."""

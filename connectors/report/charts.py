@@ -1,12 +1,14 @@
 """The report's pictures. Series are inline SVG, so hundreds of them stay small and sharp."""
 
 import base64
+import functools
 import io
 from collections.abc import Sequence
+from datetime import date, datetime
 from html import escape
 
 import numpy as np
-from matplotlib import image
+from matplotlib import image, ticker
 
 from streamfill._time.times import Time
 from streamfill._types import Floats, Mask
@@ -14,9 +16,20 @@ from streamfill._types import Floats, Mask
 from . import trace as layer
 
 _WIDTH, _HEIGHT = 1200, 200  # of the drawing's own grid, which the page stretches
+_TICKS = 4
+_UNITS = {
+    "%Y": "%Y",
+    "%m": "%b %Y",
+    "%d": "%d %b %Y",
+    "%H": "%d %b %H:00",
+    "%M": "%H:%M",
+    "%S": "%X",
+}
 
 
-def series_chart(low: Floats, high: Floats, times: Sequence[Time], future: int = 0) -> str:
+def series_chart(
+    low: Floats, high: Floats, times: Sequence[Time | None], future: int = 0, ticks: int = _TICKS
+) -> str:
     """`low` and `high` are [steps or buckets, layers] of one series. The last are the `future`."""
     shown, past = [layer.OBSERVED, layer.FILL, layer.TRUTH], len(low) - future
     values = np.r_[low[:, shown].ravel(), high[:, shown].ravel(), low[past:, layer.FORECAST]]
@@ -46,19 +59,55 @@ def series_chart(low: Floats, high: Floats, times: Sequence[Time], future: int =
     paths["flagged"] = "".join(
         f"M{x[k]} {y[layer.FLAGGED, k]:.0f}h0" for k in flagged for y in (lows, highs)
     )
+    levels = ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(bottom - margin, top + margin)
+    heights = (top + margin - levels) / (top - bottom + 2 * margin)
+    levels, heights = (part[(heights > 0.02) & (heights < 0.98)] for part in (levels, heights))
+    rules = [f"M0 {height * _HEIGHT:.0f}H{_WIDTH}" for height in heights]
+    rules += [f"M{x[step]} 0V{_HEIGHT}" for step in _ticks(ticks, *times)]
+    paths = {"grid": "".join(rules)} | paths
     drawn = "".join(f'<path class="{name}" d="{path}"/>' for name, path in paths.items() if path)
+    scale = "".join(
+        f'<span style="top:{height:.1%}">{level + 0.0:,.9g}</span>'
+        for level, height in zip(levels.round(12 - int(np.log10(margin))), heights, strict=True)
+    )
     return (
-        f'<div class="chart{"" if single else " range"}"><div class=scale><span>{top:.4g}</span>'
-        f'<span>{bottom:.4g}</span></div><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" '
-        f'preserveAspectRatio="none" role="img">{drawn}</svg>{time_axis(times)}</div>'
+        f'<div class="chart{"" if single else " range"}"><div class=scale>{scale}</div>'
+        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img">{drawn}</svg>'
+        f"{time_axis(times, ticks)}</div>"
     )
 
 
-def time_axis(times: Sequence[Time]) -> str:
+def spelled(time: Time) -> str:
+    if not isinstance(time, datetime):
+        return str(time)
+    whole = not (time.second or time.microsecond)
+    return time.isoformat(" ", "minutes" if whole else "auto").removesuffix("+00:00")
+
+
+def time_axis(times: Sequence[Time | None], ticks: int = _TICKS) -> str:
+    """There is a time for each step that is drawn, or None where that is not known."""
     labels = (
-        str(time).removesuffix("+00:00").removesuffix(":00") for time in (times[0], times[-1])
+        f'<span style="left:{(step + 0.5) / len(times):.1%}">{escape(label)}</span>'
+        for step, label in _ticks(ticks, *times).items()
     )
-    return f"<div class=axis>{''.join(f'<span>{escape(label)}</span>' for label in labels)}</div>"
+    return f"<div class=axis>{''.join(labels)}</div>"
+
+
+@functools.lru_cache(4)
+def _ticks(most: int, *times: Time | None) -> dict[int, str]:
+    """A few steps at which a year, a month or some shorter unit begins, with their labels."""
+    known = {step: time for step, time in enumerate(times) if time is not None}
+    found = {step: spelled(time) for step, time in known.items()}
+    dates = [time for time in known.values() if isinstance(time, date)]
+    for unit, form in _UNITS.items() if len(dates) == len(known) else ():
+        starts = [
+            k for k in range(1, len(dates)) if f"{dates[k]:{unit}}" != f"{dates[k - 1]:{unit}}"
+        ]
+        if len(starts) >= 2:
+            found = {k: f"{dates[k]:{form}}" for k in starts}
+            break
+    every = -(-len(found) // most) or 1
+    return dict(list(found.items())[every // 2 :: every])
 
 
 def heat_map(

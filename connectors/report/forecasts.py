@@ -12,7 +12,8 @@ from streamfill._time.cycles import likely_period
 
 from ..notices.words import Grid, count
 from . import trace as layer
-from .page import OPEN_SERIES, as_html, key
+from .page import OPEN_SERIES, key
+from .tables import as_html
 from .trace import MAX_SERIES
 
 SHOWN = 8  # horizons of the past
@@ -52,7 +53,8 @@ def _charts(past: Past, outlook: Outlook, tested: Outlook | None) -> Iterator[st
     layers[:-horizon, layer.OBSERVED] = recent.steps.values
     paths = np.concatenate([*(tested.estimates if tested else ()), outlook.estimates[0, :, :4]])
     layers[-len(paths) :, _DRAWN] = paths[:, [MEAN, LOWER, UPPER]]
-    times = [past.time_of(int(slot)) for slot in (recent.slots[0], recent.slots[-1] + horizon)]
+    slots = np.r_[recent.slots, recent.slots[-1] + 1 : recent.slots[-1] + 1 + horizon]
+    times = list(map(past.time_of, slots.tolist()))
     for j, name in enumerate(names):
         if j == OPEN_SERIES:
             yield f"<details><summary>{len(names) - j} more series</summary>"

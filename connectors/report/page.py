@@ -17,6 +17,7 @@ from streamfill._types import Floats
 from ..files.write.atomic import Outputs
 from ..notices.words import Grid, count, say
 from . import trace as layer
+from .tables import as_html
 from .trace import Trace, Traces
 
 OPEN_SERIES = 24  # further ones are folded away
@@ -48,7 +49,7 @@ class Report:
             trace.settle()
             parts += [f"<h1>Stream {escape(name)}</h1>"] * (len(traces.streams) > 1)
             parts += (
-                _stream(trace, models.get(name), traces.interval)
+                _stream(trace, models.get(name), traces, name)
                 if trace.names
                 else ["<p>No values.</p>"]
             )
@@ -80,9 +81,10 @@ def open_report(
         say(f"The report is in {path}.")
 
 
-def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
-    from . import charts
+def _stream(trace: Trace, model: Model | None, traces: Traces, stream: str) -> Iterator[str]:
+    from . import charts, repairs
 
+    interval = traces.interval
     names, used = list(trace.names), len(trace.times)
     values, gaps = trace.sums[layer.VALUES].sum(), trace.sums[layer.GAPS].sum()
     cut = " (the first ones)" * (len(names) >= layer.MAX_SERIES)
@@ -92,21 +94,27 @@ def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
         f"{count(int(gaps), 'value')} filled ({gaps / max(values + gaps, 1):.1%})."
     )
     long, future = trace.steps > layer.RECENT, trace.future()
-    if long:
+    if long and not trace.close_ups:
         yield f"On the left the whole run, and on the right its last {layer.RECENT} steps."
     if len(future):
         yield f"Past the dashed line is the forecast for the next {count(len(future), 'step')}."
     yield f"</p><p>{''.join(_key(trace, interval))}</p>"
     latest = np.concatenate([trace.recent, future])
-    last = (trace.beyond[-1]["time"] if trace.beyond else None) or trace.recent_times[-1]
+    times = [*trace.recent_times, *(step["time"] for step in trace.beyond)]
     for j, name in enumerate(names):
         if j == OPEN_SERIES:
             yield f"<details><summary>{len(names) - j} more series</summary>"
         recent, pair = latest[:, :, j], ""
         if long:
-            whole = [*trace.times[:1], trace.recent_times[-1]]
-            pair = charts.series_chart(trace.low[:used, :, j], trace.high[:used, :, j], whole)
-        pair += charts.series_chart(recent, recent, [trace.recent_times[0], last], len(future))
+            pair = charts.series_chart(
+                trace.low[:used, :, j],
+                trace.high[:used, :, j],
+                trace.times,
+                0,
+                8 if trace.close_ups else 4,
+            )
+        if not (long and trace.close_ups):
+            pair += charts.series_chart(recent, recent, times, len(future))
         kind = trace.kinds.get(name, "gauge")
         facts = [kind] * (kind != "gauge") + [f"{trace.sums[layer.GAPS, j]:,.0f} filled"]
         facts += [f"{flags:,.0f} flagged"] if (flags := trace.sums[layer.FLAGS, j]) else []
@@ -114,8 +122,12 @@ def _stream(trace: Trace, model: Model | None, interval: str) -> Iterator[str]:
         yield f"<div class=series><h3>{escape(name)} <small>{', '.join(facts)}</small></h3>"
         yield f"<div class=pair>{pair}</div></div>"
     yield "</details>" * (len(names) > OPEN_SERIES)
+    if trace.close_ups:
+        yield from repairs.close_ups(trace.close_ups, names)
+    if stream in traces.accounts:
+        yield from repairs.accounts(*traces.accounts[stream], traces.every, interval)
     yield "<h2>Gaps</h2><p class=note>The darker, the more was missing.</p>"
-    axis = charts.time_axis([trace.times[0], trace.recent_times[-1]])
+    axis = charts.time_axis(trace.times)
     yield charts.heat_map(trace.gaps[:used].T / trace.width, names, "Oranges", 0.0, axis)
     if trace.sums[layer.JUDGED].any():
         yield as_html(_accuracy(trace, interval))
@@ -177,11 +189,3 @@ def _correlations(trace: Trace, model: Model | None) -> Floats:
     scale = np.sqrt(matrix.diagonal()) + 1e-150
     correlations: Floats = matrix / scale / scale[:, None]
     return correlations if learned else np.sin(np.pi / 2 * correlations)  # from agreeing signs
-
-
-def as_html(grid: Grid) -> str:
-    def row(tag: str, cells: list[str]) -> str:
-        return f"<tr>{''.join(f'<{tag}>{escape(cell)}' for cell in cells)}"
-
-    body = row("th", grid.headings) + "".join(row("td", cells) for cells in grid.rows)
-    return f"<h2>{escape(grid.title)}</h2><div class=scroll><table>{body}</table></div>"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamfill._engine.ledger import Entries
 from streamfill._engine.records import Ahead, Forecast, RecordData
 from streamfill._engine.settings import resolve
 from streamfill._engine.steps import Answers
@@ -16,6 +17,8 @@ from streamfill._series.state import TURN
 from streamfill._time.stamps import Stamps
 from streamfill._time.times import Time
 from streamfill._types import Array, Floats
+
+from .close_ups import CloseUps
 
 BUCKETS = 600  # a longer stream is drawn as buckets of several steps
 RECENT = 200  # steps that are also kept one by one
@@ -43,7 +46,8 @@ class Flag(NamedTuple):
 class Trace:
     """One stream."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, close_up: bool = False) -> None:
+        self.close_ups = CloseUps(LAYERS, UPPER + 1) if close_up else None
         self.names: dict[str, None] = {}
         self.steps, self.width = 0, 1  # the latter is steps to a bucket
         self.times: list[Time] = []  # of the buckets
@@ -155,6 +159,8 @@ class Trace:
         self.recent = np.concatenate([self.recent, steps])[-RECENT:]
         self.recent_times.extend(times[i] for i in range(len(times))[-RECENT:])
         self._judge(steps)
+        if self.close_ups:
+            self.close_ups.add(times, steps)
         self.steps += len(steps)
 
     def _judge(self, steps: Floats) -> None:
@@ -216,12 +222,14 @@ class Traces:
     def __init__(self, level: float) -> None:
         self.interval = f"{100 * level:.6g}% interval"
         self.streams: dict[str, Trace] = {}
-        self.left_out = False
+        self.left_out = self.close_up = False
+        self.accounts: Mapping[str, tuple[Entries, Entries]] = {}  # each stream's gaps and totals
+        self.every: str | None = None
 
     def of(self, stream: str) -> Trace | None:
         """None for a stream that there is no room for."""
         if stream not in self.streams and len(self.streams) < MAX_STREAMS:
-            self.streams[stream] = Trace()
+            self.streams[stream] = Trace(close_up=self.close_up)
         self.left_out |= stream not in self.streams
         return self.streams.get(stream)
 

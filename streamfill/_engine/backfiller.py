@@ -10,6 +10,7 @@ from .._time.arrivals import Discarder, Tag
 from .._time.clock import Clock, Closed
 from .._time.times import Time
 from .._types import Numbers
+from .ledger import Ledger
 from .records import RecordData, repair_records
 from .repairer import Repaired, Repairer, Request
 from .resolved import ResolvedSettings
@@ -37,6 +38,7 @@ class Backfiller:
         self._timeline.names = dict.fromkeys(columns)
         check_series_count(len(self.series))
         self.repairer = Repairer(request, len(self.series), patience)
+        self.ledger: Ledger | None = None  # which is given the steps too
         self.steps, self._method = 0, request.options.method
         self._closed: list[tuple[Numbers, Numbers, int, float]] = []  # as in `Steps`
         self._features: dict[str, None] = {}
@@ -64,10 +66,15 @@ class Backfiller:
 
     def push_block(self, steps: Steps, *, detailed: bool) -> Iterable[Answers]:
         self.steps += len(steps.values)
-        return map(_as_answers, self.repairer.push(steps))
+        return map(_as_answers, self._push(steps))
 
     def finish_blocks(self) -> Iterable[Answers]:
         return map(_as_answers, self.repairer.finish())
+
+    def _push(self, steps: Steps) -> Iterator[Repaired]:
+        if self.ledger:
+            self.ledger.push(steps)
+        return self.repairer.push(steps)
 
     def _take(self, closed: Iterable[Closed]) -> Iterator[RecordData]:
         timeline = self._timeline
@@ -89,7 +96,7 @@ class Backfiller:
             names, features = self.series, list(self._features)
             table, known = as_table(rows, names), as_table(inputs, features)
             steps = Steps(names, table, features, known, *map(np.array, others))
-            yield from self._records(self.repairer.push(steps))
+            yield from self._records(self._push(steps))
 
     def _records(self, repaired: Iterable[Repaired]) -> Iterator[RecordData]:
         for result in repaired:

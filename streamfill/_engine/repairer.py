@@ -12,6 +12,7 @@ from .._repair.options import Options
 from .._repair.windows.sliding import Windows, is_silent, widened
 from .._repair.windows.window import Block
 from .._series.shaping import DRAWS, LOWER, MEAN, UPPER
+from .._series.state import CLOSED
 from .._time.cycles import as_periods, likely_period
 from .._time.local_clock import LocalClock
 from .._time.times import Span
@@ -86,6 +87,7 @@ class Repairer:
 
     def finish(self) -> Iterator[Repaired]:
         self._end_table()
+        self.progress(self._repaired)
         return self._answers()
 
     def repair_all(self, blocks: Iterable[Steps]) -> Iterator[Repaired]:
@@ -135,10 +137,11 @@ class Repairer:
 def _extend_backward(block: Block, longest: Floats) -> None:
     """A series that begins after the first window keeps its earliest estimate before that."""
     for j, (silent, most) in enumerate(zip(is_silent(block).T, longest, strict=False)):
-        empty = np.isnan(block.mean[:, j])
+        empty = np.isnan(block.mean[:, j]) & (block.verdicts[:, j] != CLOSED)
         empty[(begun := int(silent.argmin())) :] = False
         if empty.any() and begun <= most:
             first = np.flatnonzero(empty)[-1] + 1
+            first += np.isnan(block.mean[first:, j]).argmin()
             later = block.tables[:DRAWS, first:, j]
             block.tables[:, empty, j] = block.tables[:, first : first + 1, j]
             block.std[empty, j] = block.std[first, j] + np.nanstd(later[MEAN])

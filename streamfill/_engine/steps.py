@@ -114,6 +114,16 @@ class Answers(NamedTuple):
         filled = np.isnan(values) & ~np.isnan(tables[0])
         return cls(names, tables, filled, np.zeros_like(filled), forecasts=ahead)
 
+    def take(self, rows: Ints) -> "Answers":
+        places = {row: place for place, row in enumerate(rows.tolist())}
+        return self._replace(
+            tables=self.tables[:, rows],
+            filled=self.filled[rows],
+            suspect=self.suspect[rows],
+            forecasts=None if self.forecasts is None else self.forecasts[:, rows],
+            flagged=[(places[row], found) for row, found in self.flagged if row in places],
+        )
+
 
 class Filler(Protocol):
     """One stream, that is given blocks. Each gets its answers, in order, but perhaps later."""

@@ -15,7 +15,7 @@ LUMPY = 0.68  # errors' mean size over their root mean square, which is 0.8 if t
 RIVAL = 1.3  # times the model's squared error, under which the stretches' mean is as good
 POWER, SLIGHT = 2, 0.05  # past that their share falls with this power, and a slight one is none
 LONGEST = 96  # rows, past which a gap is drawn in pieces
-HOLES, PHASE, WEEK, TIME, EDGE = 4.0, 1.5, 0.3, 1.0, 0.5  # what each counts in a distance
+HOLES, PHASE, WEEK, TIME, EDGE, SUM = 4.0, 1.5, 0.3, 1.0, 0.5, 4.0  # what each counts in a distance
 
 
 def share(values: Floats, hidden: Mask, trial: Floats, seasons: Seasons) -> float:
@@ -34,11 +34,17 @@ def share(values: Floats, hidden: Mask, trial: Floats, seasons: Seasons) -> floa
     return float(max(ratio**POWER - SLIGHT, 0.0) / (1 - SLIGHT))
 
 
-def donors(values: Floats, cells: Mask, seasons: Seasons) -> tuple[Floats, Ints]:
-    """[stretches, cells], in the order of their sums over each gap; and each gap's middle cell."""
+def donors(
+    values: Floats, cells: Mask, seasons: Seasons, known: Floats | None = None
+) -> tuple[Floats, Ints]:
+    """[stretches, cells], in the order of their sums over each gap; and each gap's middle cell.
+
+    Their sums are to be like those of `known`, if that is given.
+    """
     rows, missing = len(values), np.isnan(values)
     period = next((round(p) for p in seasons.periods if rows >= 4 * p), 0)
     pool, holes = _without_holes(values, period), np.r_[0, missing.cumsum()]
+    sums = np.r_[0.0, pool.cumsum()]
     ranks = np.sort(pool).searchsorted(pool) / rows
     edges = np.pad(ranks / (ranks.std() + 1e-9), 1, "edge")
     clock = seasons.clock(period, rows) if period else np.zeros(rows)
@@ -51,6 +57,11 @@ def donors(values: Floats, cells: Mask, seasons: Seasons) -> tuple[Floats, Ints]
         distance += TIME * np.abs(others - start) / max(rows / 4, 1)
         for side in 0, length + 1:
             distance += EDGE * np.abs(edges[side:][: len(others)] - edges[start + side])
+        if known is not None:
+            own, wanted = sums[length:] - sums[:-length], known[start : start + length].sum()
+            distance += (
+                SUM * np.abs(own - wanted) / (np.abs(own) + abs(wanted) + 1e-9 * sums[-1] + 1e-300)
+            )
         if period:
             apart = clock[: len(others)] - clock[start] + period / 2
             distance += PHASE * np.abs(apart % period - period / 2) * min(24 / period, 2)

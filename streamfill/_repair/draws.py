@@ -6,9 +6,10 @@ The strata are paths that are equally likely, so that their mean is the expected
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy import special
 
-from .._numerics.gaps import blurred, neighbours
+from .._numerics.gaps import blurred, neighbours, runs_of
 from .._parts import Switch
 from .._series.shaping import DRAWS, GOLDEN
 from .._types import Floats, Mask
@@ -21,6 +22,7 @@ _RESTS = Switch("repair drawn rests")
 _STRATA = 32
 _ENDS = np.exp(-0.5 * special.ndtri(np.linspace(0, 1, _STRATA + 1)) ** 2) / np.sqrt(2 * np.pi)
 STRATA: Floats = -np.diff(_ENDS) * _STRATA  # the mean normal score of each
+OWN = 4  # one in so many of a counter's draws stays the model's, which knows the other series
 RESTING = 0.05  # the share of readings on an end of the range that makes it a value of its own
 REACH, FURTHER = 0.15, 1.5  # ranges past the range; and more, as a gap is long beside the readings
 
@@ -45,6 +47,9 @@ def redraw(paths: Floats, tried: Tried, values: Floats, plain: Mask, seasons: Se
         reach = (REACH + FURTHER * np.maximum(length, np.sqrt(length))) * (high - low)
         ends = np.minimum(low - reach, mean), np.maximum(high + reach, mean)
         drawn = paths[DRAWS:, cells, j].clip(*ends)
+        if len(strata):  # a few gaps teach lopsided quantiles even where nothing is skewed
+            excess = drawn[len(shapes) :].mean(axis=0) - mean
+            drawn[len(shapes) :] -= (1 - _skewness(series[~cells])) * excess
         for end, rarity in (low, chances), (high, 1 - chances):
             if _RESTS and np.sum(series[hidden] == end) > max(RESTING * hidden.sum(), 5):
                 drawn[rarity < _chance(tried.trial[hidden, j], series[hidden] == end, mean)] = end
@@ -56,6 +61,42 @@ def redraw(paths: Floats, tried: Tried, values: Floats, plain: Mask, seasons: Se
             turns = (GOLDEN * np.arange(len(drawn))[:, None] + GOLDEN**2 * middles) % 1
             drawn = np.where(turns < share, stretches, drawn)
         paths[DRAWS:, cells, j] = drawn
+
+
+def respread(
+    drawn: Floats, mean: Floats, readings: Floats, seasons: Seasons, random: Generator
+) -> None:
+    """A counter's rise over a gap is known. In most draws it rises as in a like stretch of its own.
+
+    A Gaussian path that is tied at both ends rises far more evenly than any meter.
+    """
+    rises, missing = np.diff(readings, prepend=np.nan), np.isnan(readings)
+    rises[rises < 0], expected = np.nan, np.diff(mean, prepend=mean[0])
+    if not (_ANALOGUES and missing.any()) or (rises >= 0).sum() < 4 * analogues.FEWEST:
+        return
+    cells = missing | np.roll(missing, 1)
+    found, middles = analogues.donors(rises, cells, seasons, expected.clip(0))
+    picks, places = random.integers(len(found), size=(len(drawn), len(middles))), cells.cumsum() - 1
+    stretches = np.take_along_axis(found, picks[:, middles], axis=0)
+    for start, stop in zip(*runs_of(missing), strict=True):
+        if (
+            start
+            and stop < len(readings)
+            and (expected[start : stop + 1] > -1e-9 * abs(mean[stop])).all()
+        ):
+            risen = stretches[:, places[start] : places[stop] + 1].cumsum(axis=1)
+            used = (risen[:, -1] > 0) & (picks[:, places[start]] % OWN > 0)
+            first, last = readings[start - 1], readings[stop]
+            paths = first + (last - first) * risen[used, :-1] / risen[used, -1:]
+            drawn[used, start:stop] = np.minimum(paths, last)
+
+
+def _skewness(readings: Floats) -> float:
+    """From 0 to 1: of the readings or their steps. One that rests on an end is skewed near it."""
+    parts = [part - part.mean() for part in (readings, np.diff(readings, prepend=readings[0]))]
+    skew = max(abs(np.mean(part**3)) / (np.mean(part**2) ** 1.5 + 1e-300) for part in parts)
+    resting = np.isin(readings, (readings.min(), readings.max())).mean() / RESTING
+    return float(min(max(skew, resting), 1.0))
 
 
 def _chance(estimates: Floats, outcomes: Mask, asked: Floats) -> Floats:

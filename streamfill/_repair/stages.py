@@ -10,22 +10,27 @@ import numpy as np
 from numpy.random import Generator
 
 from .._numerics.gaps import Estimate
+from .._parts import Switch
 from .._types import Floats, Mask
 from . import calibration, guard, holdout
-from .candidates import CANDIDATES, linear_models
+from .candidates import CANDIDATES, detrended_regression, line, linear_models
 from .candidates.seasons import Seasons
 from .combine import correction, weighing
 from .draws import Tried
 
+_CLOSED = Switch("repair closed")
 
-def repair(values: Floats, judged: Mask, seasons: Seasons, draws: int, random: Generator) -> Tried:
+
+def repair(
+    values: Floats, judged: Mask, closed: Mask, seasons: Seasons, draws: int, random: Generator
+) -> Tried:
     """The series that are not `judged` only help the others, and their own estimates are rough."""
     missing = np.isnan(values)
     hidden = holdout.hide(missing, judged)
     tables = [np.where(hidden, np.nan, values), values]
     places = holdout.places(missing | hidden, hidden), holdout.places(missing, missing)
 
-    task = linear_models.new_task(tables, judged, seasons, draws, random)
+    task = linear_models.new_task(tables, judged, closed, seasons, draws, random)
     with ThreadPoolExecutor(2) as threads:
         for candidate in CANDIDATES:
             task.proposals[candidate] = threads.submit(candidate, task)
@@ -39,5 +44,10 @@ def repair(values: Floats, judged: Mask, seasons: Seasons, draws: int, random: G
         estimates, values, places, list(proposals).index(linear_models.walk)
     )
     correction.correct(mixtures, estimates, tables, places, seasons.periods)
+    if closed.any() and _CLOSED:  # no season is known there, and no holdout can reach there
+        cautious = (
+            detrended_regression.propose if detrended_regression.propose in proposals else line
+        )
+        mixtures[1].mean[closed] = estimates[1][list(proposals).index(cautious)].mean[closed]
     calibrated = calibration.calibrate(mixtures, values, places)
     return Tried(guard.guarded(calibrated, values, seasons), hidden, mixtures[0].mean)

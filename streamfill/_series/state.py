@@ -17,8 +17,8 @@ from .thresholds import BINS
 # The last two are only options. A count is a gauge whose answers are made whole.
 GAUGE, COUNTER, ANGLE, STATE, HELD, COUNT, UNTOLD = range(7)
 
-# What a value is taken for. The model is shown only a READING.
-SENTINEL, OUT_OF_BOUNDS, STUCK, DOUBTED, RESET, READING, MISSING = range(7)
+# What a value is taken for. The model is shown only a READING. Only a repair has CLOSED.
+SENTINEL, OUT_OF_BOUNDS, STUCK, DOUBTED, RESET, READING, MISSING, CLOSED = range(8)
 IGNORED = 3  # how many of those, from the first, are counted and named
 
 FLOOR, CEILING = 0, 1

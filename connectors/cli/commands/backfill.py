@@ -9,6 +9,7 @@ from streamfill._engine.settings import resolve
 
 from ...files.read.table_reader import TableReader
 from ...files.source import Source
+from ...notices.errors import UserError
 from ...notices.words import say
 from ..config import Config
 from ..pipeline import Words, open_pipeline
@@ -20,6 +21,8 @@ def backfill(source: Source, output: str, config: Config) -> int:
     settings, reader = source.settings(config.given(), config.infers_step), source.reader
     resolved, options = resolve(settings), config.repair_options()
     columns = reader.names if isinstance(reader, TableReader) and not reader.long else []
+    for problem in resolved.series.idle_rules(columns) if columns else ():
+        raise UserError(problem)
     patience = HELD_CELLS / max(len(np.unique(reader.streams)), 1)
     streams: dict[str, Backfiller] = {}
 
@@ -28,10 +31,12 @@ def backfill(source: Source, output: str, config: Config) -> int:
             resolved.check_streams(len(streams))
             request = Request.of(name, resolved, options, config.seed)
             streams[name] = Backfiller(request, resolved, source.audit.discard, columns, patience)
+            streams[name].ledger = accounts.ledger(request, len(columns), patience)
         return streams[name]
 
     words = Words("Repairing", "Repairs")
     with open_pipeline(source, settings, output, config, words, options.draws) as pipeline:
+        accounts = pipeline.keep_accounts(config)
         if not pipeline.feed_blocks(stream):
             pipeline.feed(
                 lambda tick, line: stream(tick.stream).push(tick, line),
@@ -43,6 +48,10 @@ def backfill(source: Source, output: str, config: Config) -> int:
             pipeline.describe(
                 name, backfiller.repairer.windows.kinds, backfiller.repairer.windows.ignored
             )
+            pipeline.summary.add_closed(name, backfiller.repairer.windows.closed)
+        found = accounts.finish()
+        if pipeline.traces:
+            pipeline.traces.accounts, pipeline.traces.every = found, accounts.every
         pipeline.report.show(pipeline.traces, {})
     for name, backfiller in streams.items():
         if (checked := backfiller.repairer.windows.diagnostics) and checked.poor:

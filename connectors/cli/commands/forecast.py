@@ -9,10 +9,9 @@ from streamfill._engine import forecaster
 from streamfill._engine.forecaster import Job, LongTable, Outlook, Question, checked_quantiles
 from streamfill._engine.settings import resolve
 
-from ...files.read.table_reader import TableReader
 from ...files.source import Source
 from ...files.write.atomic import Outputs
-from ...files.write.forecasts import open_forecasts
+from ...files.write.long_tables import open_forecasts
 from ...notices.errors import UserError
 from ...notices.words import count, listing, say
 from ...report import forecasts as report
@@ -33,7 +32,7 @@ def forecast(source: Source, output: str, config: Config) -> int:
         raise UserError("say how far to forecast with --horizon, such as 24 or 7d")
     if resolved.grid is None and source.reader.times is not None and config.infers_step:
         raise UserError("the times show no step to go on by: give --step, or --step none")
-    time, stream = _key_names(source, config)
+    time, stream = source.key_names()
     with Outputs(source.file.status) as outputs:
         page = outputs.open(config.report, "--report") if config.report else None
         write = open_forecasts(
@@ -78,18 +77,6 @@ def forecast(source: Source, output: str, config: Config) -> int:
     if config.report:
         say(f"The report is in {config.report}.")
     return source.audit.status
-
-
-def _key_names(source: Source, config: Config) -> tuple[str, str | None]:
-    """Of the output's columns for the time and, if the input names streams, for the stream."""
-    times, streams = (
-        config.time_field,
-        config.stream_field or ["stream"] * bool(source.reader.streams.any()),
-    )
-    if isinstance(source.reader, TableReader):
-        found = source.reader.columns
-        times, streams = ([found.names[c] for c in some] for some in (found.time, found.streams))
-    return (times[0] if len(times) == 1 else "") or "time", "/".join(streams) or None
 
 
 def _backtest(job: Job) -> Outlook | None:

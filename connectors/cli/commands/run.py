@@ -19,7 +19,7 @@ from ..state import Checkpoints, Stopped, resumed
 
 
 def run(source: Source, output: str, config: Config, saved: Streams | None) -> int:
-    words, stopped = Words("Filling", "Live fills"), 0
+    words, stopped = Words("Filling", "Live fills", live=True), 0
     settings = source.settings(
         config.given(), config.infers_step, saved.settings if saved else None
     )

@@ -119,7 +119,7 @@ class JsonReader(Reader):
         self.names, self.streams, self._timed = list(names), np.concatenate(codes), timed
         if timed > 0.9 * len(self.spool):
             self.times = self._uncompacted(Stamps.joined(stamps))
-        self.keys = self.streams
+        self.keys, self._stream_names = self.streams, list(streams)
         if not (options.value_field or options.values_field or self.long):
             self._ids = self._identifiers(identifiers)
         self.names = [name for name in self.names if name not in self._ids]
@@ -131,6 +131,9 @@ class JsonReader(Reader):
 
     def leave_out(self, rows: Ints) -> list[Entry]:
         return self._counted(self._lines(rows))
+
+    def stream_of(self, row: int) -> str:
+        return str(self._stream_names[self.streams[row]])
 
     def sample(self) -> dict[str, list[float]]:
         values = collections.defaultdict(list)

@@ -51,6 +51,10 @@ class Reader(abc.ABC):
         """The ticks of rows that are not in the order."""
 
     @abc.abstractmethod
+    def stream_of(self, row: int) -> str:
+        """Of a row of the survey."""
+
+    @abc.abstractmethod
     def sample(self) -> dict[str, list[float]]:
         """Some values of each series, from all over the input. It counts for no audit."""
 

@@ -228,6 +228,9 @@ class TableReader(Reader):
             self.stream_parts.update(zip(names, parts, strict=True))
         return [name or "default" for name in names]
 
+    def stream_of(self, row: int) -> str:
+        return self.stream_names(self.block(np.array([row]), counted=False).cells)[0]
+
     def series_name(self, key: str, column: int) -> str:
         """The name of a series in a long table."""
         return key if len(self.columns.values) == 1 else f"{key}.{self.columns.names[column]}"

@@ -3,8 +3,7 @@
 import itertools
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar, overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -17,13 +16,13 @@ from ..._repair.windows.sliding import Windows, is_silent
 from ..._repair.windows.window import Block
 from ..._series.options import Bounds, Kinds, MaxFill, SeriesOptions, Statistic
 from ..._series.shaping import DRAWS
+from ..._time.closures import Closed
 from ..._time.cycles import Period
 from ..._types import Floats, Frame, Ints, Mask, Name, Rows
 from .keys import By, find_keys
+from .repair import Origin, Repair
 from .stream_rows import StreamRows, find_streams
 from .table import Table, warn_of_empty
-
-Result = TypeVar("Result")
 
 MANY_CELLS = 400_000  # from which streams are worth the seconds that new processes take to start
 UNRULY = "some readings of {} break a rule. They stay as they are, and `suspect` has their places"
@@ -31,39 +30,6 @@ POOR_MIXING = (
     "the sampler's chains mixed poorly (R-hat {0.r_hat:.2f}, effective sample size "
     "{0.effective_size:.0f}), so its estimates are rough; try the auto method"
 )
-
-
-@dataclass(frozen=True)
-class Repair(Generic[Result]):
-    """A repaired table. All up to `suspect` are tables like the input.
-
-    mean, std, lower, upper
-        An observed value is its own mean, with an sd of 0.
-    one_sided
-        True for an estimate before a series' first value or after its last, or in a gap that
-        is too long for a window to reach across.
-    suspect
-        True for an observed value that all the others contradict, a sentinel, or one out of bounds.
-    draws
-        Completed tables that carry the uncertainty, for `pool`.
-    diagnostics
-        For "ffbs", `r_hat` and `effective_size`.
-    kinds
-        The kind in force for each series. With several streams, a key is (stream, series).
-    ignored
-        By series and reason, how many readings went out as they came but were not learned from.
-    """
-
-    mean: Result
-    std: Result
-    lower: Result
-    upper: Result
-    one_sided: Result
-    suspect: Result
-    draws: list[Result]
-    diagnostics: Diagnostics | None
-    kinds: dict[Name, str] = field(default_factory=dict)
-    ignored: dict[Name, dict[str, int]] = field(default_factory=dict)
 
 
 @overload
@@ -85,6 +51,7 @@ def backfill(
     x: Sequence[Name] = ...,
     statistic: Statistic = ...,
     rules: Sequence[str] | None = ...,
+    closed: Closed = ...,
 ) -> Repair[Frame]: ...
 @overload
 def backfill(
@@ -105,6 +72,7 @@ def backfill(
     x: Sequence[Name] = ...,
     statistic: Statistic = ...,
     rules: Sequence[str] | None = ...,
+    closed: Closed = ...,
 ) -> Repair[Floats]: ...
 def backfill(
     table: object,
@@ -124,6 +92,7 @@ def backfill(
     x: Sequence[Name] = (),
     statistic: Statistic = "median",
     rules: Sequence[str] | None = None,
+    closed: Closed = None,
 ) -> Repair[Any]:
     """Fill the gaps of an array or a data frame from both sides.
 
@@ -154,6 +123,9 @@ def backfill(
         The columns that are regressors, such as the weather. They are used, and not filled.
     statistic
         "median" aims at the least absolute error. "mean" gives expected values, which add up.
+    closed
+        For a time of the day or the week at which a series is never read. By default it is filled
+        with no season. "skip" leaves it empty, and "fill" treats it as any gap.
 
     Examples
     --------
@@ -169,7 +141,7 @@ def backfill(
     for problem in series.idle_rules(names):
         raise ValueError(problem)
     series.warn_of_unmatched(names)
-    options = Options(method, (), draws, replace_suspects, series, level)
+    options = Options(method, (), draws, replace_suspects, series, level, closed=closed)
     options.check()
     streams = [stream for stream in find_streams(keys, len(source.values)) if len(stream.rows)]
     requests = [
@@ -177,16 +149,19 @@ def backfill(
         for stream in streams
     ]
     tables = np.full((DRAWS + draws + 1, *source.values.shape), np.nan)  # the sd is the last
-    one_sided, suspect, silent = np.zeros((3, *source.values.shape), bool)
+    one_sided, suspect, silent, filled = np.zeros((4, *source.values.shape), bool)
     found, ignored, checks = dict[Name, str](), dict[Name, dict[str, int]](), []
     done = _repair_all(streams, requests, names, source, progress or (lambda _: None))
     for stream, (block, sides, windows) in zip(streams, done, strict=True):
         tables[:, stream.rows], one_sided[stream.rows] = [*block.tables, block.std], sides
         suspect[stream.rows], silent[stream.rows] = block.suspect, is_silent(block)
+        filled[stream.rows] = block.filled & ~np.isnan(block.mean)
         labels = {name: (stream.key, name) if keys.by else name for name in names}
         found |= {labels[name]: kind for name, kind in windows.kinds.items()}
         ignored |= {labels[name]: counts for name, counts in windows.ignored.items()}
         checks += [windows.diagnostics] if windows.diagnostics else []
+    if progress and not streams:
+        progress(1.0)
     if streams:
         warn_of_empty(itertools.compress(source.names, np.ravel(silent.all(axis=0))))
     if unruly := [repr(name) for name, counts in ignored.items() if "against a rule" in counts]:
@@ -195,7 +170,9 @@ def backfill(
         warnings.warn(POOR_MIXING.format(diagnostics), stacklevel=2)
     mean, lower, upper, *drawn, std = map(source.like, tables)
     marks = source.like(one_sided), source.like(suspect)
-    return Repair(mean, std, lower, upper, *marks, drawn, diagnostics, found, ignored)
+    origin = Origin(keys, source, names, streams, requests, tables[:DRAWS].copy(), filled)
+    named = {"filled": source.like(filled), "_origin": origin}
+    return Repair(mean, std, lower, upper, *marks, drawn, diagnostics, found, ignored, **named)
 
 
 def _repair_all(

@@ -155,7 +155,6 @@ class _Source(NamedTuple):
     keys: Keys
     table: Table
     streams: list[StreamRows]
-    backend: Any
 
     @classmethod
     def of(cls, table: object, time: Name | None, by: By, x: Sequence[Name]) -> "_Source":
@@ -171,7 +170,7 @@ class _Source(NamedTuple):
         for stream in streams if keys.time is not None else ():
             if stream.grid is None:
                 raise ValueError(f"the times of stream {stream.name!r} show no step to go on by")
-        return cls(keys, source, streams, native.implementation)
+        return cls(keys, source, streams)
 
     def jobs(self, horizon: Cycle, question: Question, maker: _Maker) -> list[Job]:
         names = ["y" if self.table.label in (None, "") else self.table.label]
@@ -222,7 +221,7 @@ class _Source(NamedTuple):
 
     def answer(self, jobs: list[Job], progress: Progress) -> Any:
         firsts = np.array([stream.rows[0] for stream in self.streams])
-        as_frame = long_frame(self.keys, firsts, jobs, self.backend)
+        as_frame = long_frame(self.keys, firsts, jobs, self.table.backend)
         outlooks = forecaster.run_all(jobs, progress or _bar)
         empty = np.isnan(self.table.values).all(axis=0).ravel()
         warn_of_empty(itertools.compress(jobs[0].past.steps.names, empty))

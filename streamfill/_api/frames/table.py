@@ -1,5 +1,6 @@
 """Arrays and data frames as float matrices, and back as the kind that they came in."""
 
+import importlib.util
 import warnings
 from collections.abc import Container, Iterable, Sequence
 from decimal import Decimal
@@ -47,6 +48,13 @@ class Table:
     def named(self) -> bool:
         return self._frame is not None
 
+    @property
+    def backend(self) -> Any:
+        """The library of the frames that are made from it."""
+        if self._frame is not None:
+            return self._frame.implementation
+        return "pandas" if importlib.util.find_spec("pandas") else "pyarrow"
+
     def like(self, values: Array) -> Any:
         """A table of the original kind, with these values in its numeric columns."""
         if self._frame is None:
@@ -91,7 +99,7 @@ def regressor_columns(table: object, names: Sequence[Name], noun: str) -> Floats
 
 def new_column(name: Key, values: Array, backend: Any) -> nw.Series[Any]:
     column = nw.new_series(name, np.ascontiguousarray(values), backend=backend)
-    return column if values.dtype == bool else column.fill_nan(None)
+    return column if values.dtype.kind != "f" else column.fill_nan(None)
 
 
 def _from_frame(frame: nw.DataFrame[Any], passed: Container[Name]) -> tuple[list[Name], Floats]:

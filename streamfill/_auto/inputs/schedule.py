@@ -13,6 +13,7 @@ from ..._types import Array, Floats, Ints
 from .calendar import Calendar, nearest_bin
 
 VISITS = 3  # without a reading, before a phase counts as never read
+NIGHT, SHORTEST_NIGHT = 0.125, 6.0  # a gap of this share of the cycle, and so many steps, may recur
 ORDINARY, DUE, OFF, UNREAD = range(4)  # DUE is OFF, for a series that has not kept to that
 
 
@@ -33,11 +34,13 @@ def read(state: Schedule, calendar: Calendar, ahead: int, layer: Layer, members:
         return
     phase = nearest_bin(calendar, 0, ahead)
     floors, tried = state.floors[phase], state.unread and state.passed[phase] >= VISITS
+    night = max(calendar.periods[0] * NIGHT, SHORTEST_NIGHT) if state.unread else math.inf
     per_reading = min(state.floors.shape[0] / calendar.periods[0], 1.0)
     for j in range(members.size):
         traits: Traits = layer.learned.traits[members[j]]
         cycles, state.now[j] = (floors[j] - 1.0) * per_reading, ORDINARY
-        if not floors[j] and traits.recurring >= 2 and tried:
+        long = max(traits.silence, traits.spacing * (state.passed[phase] > 0)) > night
+        if not floors[j] and ((traits.recurring >= 2 and tried) or long):
             state.now[j] = UNREAD
         elif cycles >= 3 and traits.rested**cycles < CHANCE:
             reliable = state.heeded and not state.deviating[j] and state.deviations[j] < RESTLESS

@@ -73,12 +73,15 @@ def propose(task: Task) -> Proposal | None:
     if not task.first_fit or helpers.sum() < 2 or not _DETRENDED:
         return None
     model = task.proposal_of(linear_models.joint, linear_models.own)
-    filled = [estimate.mean for estimate in model]
+    tables = [interpolated(table) for table in seen]
+    filled = [
+        np.where(task.closed, line, one.mean) for line, one in zip(tables, model, strict=True)
+    ]
     missing, rows = np.isnan(seen[0]), np.arange(len(seen[0]))
     before, after = neighbours(missing)
     reach = int(np.clip(np.median((after - before)[missing & judged]) / 2, 1, len(rows) / 6))
     whole = ~(missing[reach:-reach] | missing[: -2 * reach] | missing[2 * reach :])
-    known, tables = detrended(rows, filled[0], reach), [interpolated(table) for table in seen]
+    known = detrended(rows, filled[0], reach)
     for j in np.flatnonzero(judged):
         others, middles = helpers & (np.arange(len(judged)) != j), np.flatnonzero(whole[:, j])
         middles = middles[:: len(middles) // MOST_SPANS + 1]

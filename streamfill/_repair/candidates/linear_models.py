@@ -28,12 +28,14 @@ WALK = Form(own_lags=0, individual=1.0)
 OWN = Form(own_lags=6, individual=0.7)
 WIDE, WIDE_LAGS = 24, 3  # series, past which the models look back less far, since that costs most
 ROUNDS = 3  # of EM for the joint model
+BACKWARD = 3.0  # sds that a series may have been away, as long before as it has been read since
 SHORTEST = 30  # rows; a shorter table has only the random walk and the line
 
 
 def new_task(
     tables: list[Floats],
     judged: Mask,
+    closed: Mask,
     seasons: Seasons,
     draws: int,
     random: Generator,
@@ -50,9 +52,10 @@ def new_task(
         if sought and (found := leads.find(first_fit[0].surprises(np.isnan(tables[0])))):
             tables = [leads.widened(table, found) for table in tables]
             judged = np.pad(judged, (0, 2 * len(found)), constant_values=True)
-            return new_task(tables, judged, seasons, draws, random, width=p)
+            closed = np.pad(closed, ((0, 0), (0, 2 * len(found))))
+            return new_task(tables, judged, closed, seasons, draws, random, width=p)
     noise = random.standard_normal((draws, np.isnan(tables[1]).sum()))
-    return Task(tables, judged, width or p, seasons, noise, box_cox, first_fit, {})
+    return Task(tables, judged, width or p, closed, seasons, noise, box_cox, first_fit, {})
 
 
 def walk(task: Task) -> Proposal:
@@ -110,7 +113,11 @@ def _run(model: Autoregression, base: Floats, task: Task) -> Proposal:
 def _in_units(estimate: Estimate, values: Floats, base: Floats, box_cox: BoxCox) -> Estimate:
     mean, std, draws = estimate
     sound = np.isfinite(mean) & np.isfinite(std)
-    shocks, mean = np.nan_to_num(draws - mean), mean + base
+    # Run backward from a series' first value, an autoregression that forgets will explode.
+    rows, first = np.c_[: len(values)], np.isnan(values).argmin(axis=0)
+    most = 1 + BACKWARD * np.sqrt((first - rows).clip(0) / (len(values) - first))
+    kept = np.where((rows < first) & (std > most), most / (std + 1e-300), 1.0)
+    shocks, mean, std = np.nan_to_num(draws - mean) * kept, mean * kept + base, std * kept
     if not sound.all():
         mean = np.where(sound, mean, interpolated(box_cox.take(values)))
     mean, std, draws = box_cox.undo(Estimate(mean, np.where(sound, std, 1), mean + shocks))

@@ -9,6 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..._numerics.gaps import blurred, interpolated, neighbours, quantiles
 from ..._parts import Switch
 from ..._series.kinds.gauge import CHANCE, RESTLESS
+from ..._time.closures import closed_steps
 from ..._time.cycles import is_whole_days, with_week
 from ..._types import Floats, Mask
 
@@ -95,6 +96,16 @@ class Seasons:
                 heights = excess[due, j][~np.isnan(excess[due, j])]
                 if len(heights) and sharp[due, j].sum() > USUAL * len(heights):
                     found[due, j] = np.median(heights)
+        return found
+
+    def closed(self, read: Mask) -> Mask:
+        """The cells at times of the day or the week at which their series is never read."""
+        rows, found = len(read), np.zeros_like(read)
+        periods = [self.day, 7 * self.day] if self.day >= 1 else with_week(self.periods[:1])
+        if cycles := [round(p) for p in periods if 2 <= p <= rows / 2 and abs(p - round(p)) < 1e-6]:
+            ticks = self.clock(cycles[0], rows).round().astype(np.int64)
+            for j in np.flatnonzero(~read.all(axis=0)):
+                found[:, j] = closed_steps(ticks, read[:, j], cycles)
         return found
 
     def at_rest(self, readings: Floats, floors: Floats) -> Mask:

@@ -18,6 +18,7 @@ class Task(NamedTuple):
     tables: list[Floats]  # without the holdout's values, and with them
     judged: Mask  # [series] the others only help: slow ones, and regressors, which have no gaps
     width: int  # the columns that were given, after which come shifted copies
+    closed: Mask  # the cells at times when their series is never read
     seasons: Seasons
     noise: Floats  # [draws, missing cells of the second table] standard normal
     box_cox: BoxCox

@@ -58,12 +58,15 @@ class Pooled(NamedTuple):
 def pool(estimates: ArrayLike, variances: ArrayLike, *, level: float = LEVEL) -> Pooled:
     """Rubin's rule, from a quantity's estimate and its variance in each of M completed tables.
 
-    The first axis is M. Further axes are separate quantities.
+    The first axis is M. Further axes are separate quantities, which keep their pandas names.
 
     >>> pooled = pool([10.0, 12.0, 11.0], [1.0, 1.0, 1.0])
     >>> float(pooled.mean), round(float(pooled.std**2), 3)
     (11.0, 2.333)
     """
+    like, other = _labelled(estimates), _labelled(variances)
+    if like is not None and other is not None and not like.index.equals(other.index):
+        raise ValueError("the estimates and the variances must have the same names, in order")
     estimates, variances = np.asarray(estimates, float), np.asarray(variances, float)
     quantiles(level)
     if estimates.ndim == 0 or len(estimates) < 2 or estimates.shape != variances.shape:
@@ -77,4 +80,17 @@ def pool(estimates: ArrayLike, variances: ArrayLike, *, level: float = LEVEL) ->
     dof = (count - 1) / np.maximum(share, 1e-100) ** 2  # (M - 1)(1 + 1/r)^2
     mean, half = estimates.mean(axis=0), special.stdtrit(dof, 0.5 + level / 2) * np.sqrt(total)
     lost = share + 2 * (1 - share) / (dof + 3)
-    return Pooled(mean, np.sqrt(total), mean - half, mean + half, dof, lost)
+    parts = mean, np.sqrt(total), mean - half, mean + half, dof, lost
+    return Pooled(
+        *(part if like is None else like.astype(float).fillna(0) * 0 + part for part in parts)
+    )
+
+
+def _labelled(values: Any) -> Any:
+    """The first of the M, if it is a pandas object."""
+    if getattr(values, "ndim", 0) == 2 and hasattr(values, "iloc") and len(values):
+        return values.iloc[0].rename(None)
+    first = values[0] if isinstance(values, list | tuple) and values else None
+    if hasattr(first, "iloc") and not all(one.axes[-1].equals(first.axes[-1]) for one in values):  # type: ignore[union-attr]
+        raise ValueError("each table must give the same names, in the same order")
+    return first if hasattr(first, "iloc") else None

@@ -69,7 +69,9 @@ def run(
         elif options.method == "bridge":
             estimate = control.repair(part, seasons, options.draws, random)
         else:
-            estimate = (tried := stages.repair(part, judged, seasons, options.draws, random))[0]
+            closed = np.c_[found.verdicts[:, group] == kinds.CLOSED, np.isnan(regressors)]
+            tried = stages.repair(part, judged, closed, seasons, options.draws, random)
+            estimate = tried.estimate
         drawn, sds = estimate.paths(score, options.strata)
         if tried and len(drawn) > DRAWS:
             plain = np.isin(found.kinds[group], (kinds.GAUGE, kinds.STATE))

@@ -39,6 +39,7 @@ class Windows:
         self._whole = self._seen = np.zeros(0, bool)
         self._silence: Ints = np.zeros(0, np.int64)  # rows with no reading, before those held
         self._ignored: Ints = np.zeros((0, k.IGNORED + 1), np.int64)
+        self._closed: Ints = np.zeros(0, np.int64)
         self.diagnostics: Diagnostics | None = None
 
     @property
@@ -50,6 +51,13 @@ class Windows:
     @property
     def ignored(self) -> dict[Name, dict[str, int]]:
         return by_reason(self._ignored, self._names[: len(self._ignored)])
+
+    @property
+    def closed(self) -> dict[Name, int]:
+        """The steps at which each series was closed, if any."""
+        return {
+            n: steps for n, steps in zip(self._names, self._closed.tolist(), strict=False) if steps
+        }
 
     def push(
         self, rows: Floats, names: Sequence[Name], ahead: Floats, inputs: Floats
@@ -95,6 +103,9 @@ class Windows:
         block = block.rows(slice(done))
         told = self._options.series.kind_codes(self._names) == k.COUNT
         finish(block, found, told, self._options.series.statistic == "median")
+        closed = block.verdicts == k.CLOSED
+        self._closed = widened(self._closed, p, 0) + closed.sum(axis=0)
+        block.leave_empty(closed & (self._options.closed == "skip"))
         counts = [(block.verdicts == reason).sum(axis=0) for reason in range(k.IGNORED)]
         unruly = found.unruly[:done]
         block.suspect[unruly] = True  # only now, since nothing says which of them to replace

@@ -16,6 +16,7 @@ from ..._series.kinds.counter import TREND_STEPS
 from ..._series.kinds.gauge import AT_REST
 from ..._series.survey import Survey, shape, survey
 from ..._types import Array, Floats, Ints, Mask, Name
+from .. import draws
 from ..candidates.seasons import Seasons
 from ..methods import running
 from ..methods.diagnostics import Diagnostics
@@ -90,6 +91,8 @@ def repair_window(
     standard = (found.totals - centre)[:, moving] / scale[moving]
     periods = list(options.periods) or found_period(standard, options.likely_period)
     seasons = Seasons(periods, options.day, ahead)
+    if options.closed != "fill":
+        found.verdicts[seasons.closed(~np.isnan(values))] = kinds.CLOSED
     regressors = _standard(values[:, :0] if inputs is None else inputs)
     outcome = running.run(standard, regressors, found.of(moving), seasons, options, random)
     # The first reading of a stuck run is no spike, though the rest were kept from the fit.
@@ -104,11 +107,20 @@ def repair_window(
     tables[:, rows, series] = floors[series]
     tables[shaping.UPPER, rows, series] += quantiles(options.level)[-1] * std[rows, series]
     filled, idle = np.isnan(values) | (suspect & options.replace_suspects), np.zeros_like(suspect)
+    filled |= (found.verdicts <= kinds.OUT_OF_BOUNDS) & options.replace_codes
     if counters.any():
         rises = np.diff(found.readings[:, counters], axis=0, prepend=np.nan)
         idle[:, counters] = seasons.at_rest(rises, np.zeros(counters.sum()))
     shape(tables, std, np.where(filled, np.nan, values), found, np.arange(len(std)) + ahead, idle)
     tables, strata = np.split(tables, [shaping.DRAWS + options.draws])
+    drawn, shut = tables[shaping.DRAWS :], found.verdicts == kinds.CLOSED
+    for j in np.flatnonzero(counters) if options.draws and options.method == "auto" else ():
+        known = np.where(filled[:, j], np.nan, values[:, j])
+        draws.respread(drawn[..., j], tables[shaping.MEAN, :, j], known, seasons, random)
+    np.maximum(
+        drawn, 0.0, out=drawn, where=(shut | found.whole) & ~(found.readings < 0).any(axis=0)
+    )
+    strata = np.where(shut, tables[shaping.MEAN], strata)
     for j in (
         np.flatnonzero(~np.isin(found.kinds, (kinds.ANGLE, kinds.HELD))) if len(strata) else ()
     ):

@@ -32,7 +32,9 @@ def frozen(rows: Ints, values: Floats) -> Mask:
     """The repeats of a register that then caught up in one lump."""
     found, rises, steps = np.zeros(len(rows), bool), np.diff(values), np.diff(rows)
     if (rises > 0).any():
-        large, rate = np.quantile((rises / steps)[rises > 0], 0.9), _rate(rows, values)
+        rates, rate = rises / steps, _rate(rows, values)
+        others = rates[1:][(rises[1:] > 0) & (rises[:-1] > 0)]  # which can be no lumps
+        large = max(np.quantile(rates[rises > 0], 0.9), np.quantile([0, *others], 0.995) / 2)
         for start, stop in zip(*runs_of(rises == 0), strict=True):
             if stop - start >= FROZEN and stop < len(rises):
                 owed = LUMP * max(rate, large / LUMP) * (rows[stop + 1] - rows[start])
