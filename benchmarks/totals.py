@@ -99,9 +99,7 @@ def drivers(folder):
 
 
 def coverage(folder):
-    print(
-        "| table | totals | in their 95% range | least of a series | sum of the hidden, over the truth |"
-    )
+    print("| table | totals | in range | least of a series | hidden amount restored |")
     print("| --- " * 5 + "|")
     tables = {name: (read(folder, name).iloc[:5000, :9], period) for name, period in SUMMED.items()}
     tables["bike_rides"] = tables["bike_rides"][0][["rides"]], 24

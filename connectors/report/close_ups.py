@@ -20,15 +20,16 @@ class CloseUp(NamedTuple):
     series: int
     start: Time
     cut: bool  # whether it began before what was kept
-    times: list[Time]
+    times: Stamps
     layers: Floats  # [steps, layers]
 
 
 class CloseUps:
-    def __init__(self, layers: int, kept_layers: int) -> None:
-        self._layers, self._steps = layers, np.empty((0, kept_layers, 0))
+    def __init__(self, layers: int) -> None:
+        """It keeps the first so many layers of a step."""
+        self._steps = np.empty((0, layers, 0))
         self._times, self._searched, self._dropped = Stamps.of([]), 0, False
-        self._found: list[CloseUp] = []
+        self._found: dict[int, list[CloseUp]] = {}  # by series
 
     def add(self, times: Sequence[Time] | Stamps, steps: Floats) -> None:
         """`steps` is [steps, layers, series]."""
@@ -44,36 +45,27 @@ class CloseUps:
 
     def largest(self) -> list[CloseUp]:
         self._search(len(self._steps))
-        return self._found
+        ranked = [
+            ((rank >= MOST_OF_ONE, -gap.steps, gap.series, rank), gap)
+            for gaps in self._found.values()
+            for rank, gap in enumerate(gaps)
+        ]
+        return [gap for _, gap in sorted(ranked, key=lambda pair: pair[0])[:MOST]]
 
     def _search(self, until: int) -> None:
         """Among the gaps that end up to there."""
-        for j in range(self._steps.shape[2]):
+        width = self._steps.shape[2]
+        most = MOST if width <= MOST else MOST_OF_ONE
+        for j in range(width):
             starts, stops = runs_of(~np.isnan(self._steps[:, FILL, j]))
             lengths = (stops - starts) * ((self._searched < stops) & (stops <= until))
-            for k in np.argsort(-lengths, kind="stable")[:MOST]:
-                if lengths[k] and self._ranked(lengths[k], j) < MOST:
-                    self._found.append(self._close_up(j, int(starts[k]), int(stops[k])))
-            found = sorted(self._found, key=lambda gap: -gap.steps)
-            turns = [sum(g.series == gap.series for g in found[:k]) for k, gap in enumerate(found)]
-            order = np.argsort(np.array(turns) >= MOST_OF_ONE, kind="stable")
-            self._found = [found[k] for k in order[:MOST]]
+            best = np.argsort(-lengths, kind="stable")[:most]
+            new = [self._close_up(j, int(starts[k]), int(stops[k])) for k in best if lengths[k]]
+            self._found[j] = sorted(self._found.get(j, []) + new, key=lambda g: -g.steps)[:most]
         self._searched = max(self._searched, until)
-
-    def _ranked(self, length: int, j: int) -> int:
-        """How many that are kept would surely come before such a gap."""
-        longer = [gap.series for gap in self._found if gap.steps >= length]
-        own = longer.count(j)
-        return (
-            len(longer)
-            if own >= MOST_OF_ONE
-            else sum(min(longer.count(s), MOST_OF_ONE) for s in set(longer))
-        )
 
     def _close_up(self, j: int, start: int, stop: int) -> CloseUp:
         reach = min(max(stop - start, CONTEXT), WIDEST)
-        rows = range(max(start - reach, 0), min(stop + reach, len(self._steps)))
-        layers = np.full((len(rows), self._layers), np.nan)
-        layers[:, : self._steps.shape[1]] = self._steps[rows.start : rows.stop, :, j]
-        times, cut = [self._times[row] for row in rows], self._dropped and not start
-        return CloseUp(stop - start, j, self._times[start], cut, times, layers)
+        rows = np.arange(max(start - reach, 0), min(stop + reach, len(self._steps)))
+        times, cut = self._times.take(rows), self._dropped and not start
+        return CloseUp(stop - start, j, self._times[start], cut, times, self._steps[rows, :, j])

@@ -11,6 +11,7 @@ from ..notices.words import Grid, count
 from . import charts
 from .close_ups import CloseUps
 from .tables import as_html
+from .trace import LAYERS
 
 MOST_GAPS, MOST_TOTALS = 100, 500  # rows of a table
 
@@ -20,10 +21,13 @@ def close_ups(found: CloseUps, names: list[str]) -> Iterator[str]:
         yield "<h2>The largest gaps</h2><div class=pair>"
         for gap in largest:
             length = count(gap.steps, "step") + " or more" * gap.cut
+            layers = np.full((len(gap.layers), LAYERS), np.nan)
+            layers[:, : gap.layers.shape[1]] = gap.layers
+            times = [gap.times[row] for row in range(len(layers))]
             yield (
                 f"<div><h3>{escape(names[gap.series])} <small>{length} from "
                 f"{escape(charts.spelled(gap.start))}</small></h3>"
-                f"{charts.series_chart(gap.layers, gap.layers, gap.times, ticks=3)}</div>"
+                f"{charts.series_chart(layers, layers, times, ticks=3)}</div>"
             )
         yield "</div>"
 

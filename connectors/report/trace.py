@@ -47,7 +47,7 @@ class Trace:
     """One stream."""
 
     def __init__(self, *, close_up: bool = False) -> None:
-        self.close_ups = CloseUps(LAYERS, UPPER + 1) if close_up else None
+        self.close_ups = CloseUps(UPPER + 1) if close_up else None
         self.names: dict[str, None] = {}
         self.steps, self.width = 0, 1  # the latter is steps to a bucket
         self.times: list[Time] = []  # of the buckets

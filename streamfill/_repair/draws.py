@@ -64,7 +64,7 @@ def redraw(paths: Floats, tried: Tried, values: Floats, plain: Mask, seasons: Se
 
 
 def respread(
-    drawn: Floats, mean: Floats, readings: Floats, seasons: Seasons, random: Generator
+    drawn: Floats, mean: Floats, readings: Floats, idle: Mask, seasons: Seasons, random: Generator
 ) -> None:
     """A counter's rise over a gap is known. In most draws it rises as in a like stretch of its own.
 
@@ -77,7 +77,7 @@ def respread(
     cells = missing | np.roll(missing, 1)
     found, middles = analogues.donors(rises, cells, seasons, expected.clip(0))
     picks, places = random.integers(len(found), size=(len(drawn), len(middles))), cells.cumsum() - 1
-    stretches = np.take_along_axis(found, picks[:, middles], axis=0)
+    stretches = np.take_along_axis(found, picks[:, middles], axis=0) * ~idle[cells]
     for start, stop in zip(*runs_of(missing), strict=True):
         if (
             start

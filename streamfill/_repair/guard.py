@@ -1,4 +1,4 @@
-"""Insurance against what no holdout shows: a series gone idle, a corner, and an unread phase."""
+"""Insurance against what no holdout shows: a series gone idle, a corner, and a closed time."""
 
 from collections.abc import Sequence
 
@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .._numerics.gaps import blurred, interpolated, neighbours, runs_of
 from .._parts import Switch
-from .._types import Floats
+from .._types import Floats, Mask
 from .calibration import Skewed, widened
 from .candidates.seasons import Seasons
 
@@ -18,14 +18,14 @@ _UNREAD_PHASES = Switch("repair unread phases")
 AROUND, MARGIN = 3, 0.5  # lengths of a gap to either side; and a share of the range there
 
 
-def guarded(estimate: Skewed, values: Floats, seasons: Seasons) -> Skewed:
+def guarded(estimate: Skewed, values: Floats, closed: Mask, seasons: Seasons) -> Skewed:
     """What is withheld from the mean widens the interval."""
     mean, cells = estimate.mean, estimate.cells
     if _REACH:
         mean = _within_reach(mean, values, seasons.periods)
     if _CORNERS:
         mean = _within_tangents(mean, values)
-    withheld, least = (estimate.mean - mean)[cells], _least_sd(values, seasons)[cells]
+    withheld, least = (estimate.mean - mean)[cells], _least_sd(values, closed, seasons)[cells]
     return estimate._replace(mean=mean, known=widened(estimate.known, withheld / 2, least))
 
 
@@ -75,20 +75,13 @@ def _within_tangents(estimate: Floats, values: Floats) -> Floats:
     return kept
 
 
-def _least_sd(values: Floats, seasons: Seasons) -> Floats:
-    """The least sd of each cell: 0, but at a phase that its series has never reported at.
+def _least_sd(values: Floats, closed: Mask, seasons: Seasons) -> Floats:
+    """The least sd of each cell: 0, but where its series is closed.
 
     No holdout reaches there. So the sd is the series' own swing, and half as much again,
     since the phases that were read may be the calm ones.
     """
-    rows, missing, period = len(values), np.isnan(values), next(iter(seasons.periods), np.inf)
-    if rows < 4 * period or not _UNREAD_PHASES:
+    if not (closed.any() and _UNREAD_PHASES):
         return np.zeros_like(values)
-    line = interpolated(values)
-    swing = np.sqrt(np.nanmean((values - blurred(line, round(period))) ** 2, axis=0))
-    phases = (seasons.clock(period, rows) % period).astype(int)
-    read = np.zeros((phases.max() + 1, values.shape[1]))
-    np.add.at(read, phases, ~missing)
-    # By chance alone, a sparse series misses some phases too.
-    regular = missing.mean(axis=0) ** (rows / period) < 0.1 * (read == 0).mean(axis=0)
-    return np.where((read[phases] == 0) & regular, 1.5 * swing, 0.0)
+    level = blurred(interpolated(values), max(round(seasons.day or seasons.periods[0]), 7))
+    return np.where(closed, 1.5 * np.sqrt(np.nanmean((values - level) ** 2, axis=0)), 0.0)

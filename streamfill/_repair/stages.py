@@ -50,4 +50,4 @@ def repair(
         )
         mixtures[1].mean[closed] = estimates[1][list(proposals).index(cautious)].mean[closed]
     calibrated = calibration.calibrate(mixtures, values, places)
-    return Tried(guard.guarded(calibrated, values, seasons), hidden, mixtures[0].mean)
+    return Tried(guard.guarded(calibrated, values, closed, seasons), hidden, mixtures[0].mean)

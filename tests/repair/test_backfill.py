@@ -149,7 +149,7 @@ def test_windows_leave_no_seam(monkeypatch):
     shares = []
     cut = backfill(values, progress=shares.append)
     assert np.isfinite(cut.mean).all()
-    assert 0 < shares[-1] < 1
+    assert 0 < shares[0] < shares[-1] == 1
     np.testing.assert_array_equal(cut.one_sided, whole.one_sided)
     assert np.abs(np.diff(cut.mean, axis=0)).max() < 1.2 * np.abs(np.diff(truth, axis=0)).max()
     short = np.isnan(values[1100:, 0])

@@ -20,7 +20,8 @@ from ..._time.closures import Closed
 from ..._time.cycles import Period
 from ..._types import Floats, Frame, Ints, Mask, Name, Rows
 from .keys import By, find_keys
-from .repair import Origin, Repair
+from .origin import Origin
+from .repair import Repair
 from .stream_rows import StreamRows, find_streams
 from .table import Table, warn_of_empty
 

@@ -1,4 +1,4 @@
-"""The picture of a repair."""
+"""The picture of a repair. Only `Repair.plot` loads it, and with it matplotlib."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ..._numerics.gaps import runs_of
 from ..._types import Array, Floats, Mask, Name
-from .repair import Origin
+from .origin import Origin
 
 MOST_SERIES, CLOSE_UPS, CONTEXT = 8, 2, 24  # the last is the fewest steps beside a gap
 READ, FILL, BAND = "#1f4e79", "#e2590b", "#f5a361"

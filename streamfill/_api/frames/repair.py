@@ -2,40 +2,24 @@
 
 import functools
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, TypeVar
 
 import narwhals as nw
 import numpy as np
 
 from ..._engine.ledger import Entries, Ledger, periods_of
-from ..._engine.repairer import Request
 from ..._repair.methods.diagnostics import Diagnostics
 from ..._time.closures import Closure
 from ..._time.cycles import Cycle
 from ..._time.stamps import Stamps
-from ..._types import Floats, Ints, Mask, Name
-from .keys import Keys
+from ..._types import Ints, Name
 from .long_frame import as_times, key_names, native_frame
+from .origin import Origin
 from .stream_rows import StreamRows
-from .table import Table, new_column
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from .table import new_column
 
 Result = TypeVar("Result")
 SHOWN = 12  # series in a repr
-
-
-class Origin(NamedTuple):
-    """What a repair was made from, and what it came to."""
-
-    keys: Keys
-    table: Table
-    names: list[Name]
-    streams: list[StreamRows]
-    requests: list[Request]
-    bands: Floats  # [3, rows, series] the estimates and their ends
-    filled: Mask
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,10 +78,10 @@ class Repair(Generic[Result]):
         vars(self).setdefault("_gaps", [gaps for gaps, _ in found])
         return _as_frame(self._made_from, [totals for _, totals in found])
 
-    def plot(self, *series: Name) -> "Figure":
-        """Each series with its fills and their intervals, and its largest gaps close up.
+    def plot(self, *series: Name) -> Any:
+        """A matplotlib figure of the fills and their intervals, with the largest gaps close up.
 
-        By default those are the eight with the most fills.
+        By default it has the eight series with the most fills.
         """
         from .plotting import figure
 

@@ -27,7 +27,7 @@ EVIDENT, RARELY, OFTEN = 0.05, 0.01, 0.05  # a share that bends explain; and sha
 KNOTS = {1.0: (0.15, 0.4, 0.65, 0.9), 0.15: (0.3, 0.8), 0.02: (0.5,)}  # by rate of smoothing
 RIDGE, ERAS = 10.0, 5
 TREES, LEAVES, RATE = 30, 16, 0.2
-BOOSTED = 0.25  # the share of the series that get trees, which cost four times all else of one
+FEW, BOOSTED = 6, 0.2  # series; and the share of them that get trees, which cost most
 
 
 def propose(task: Task) -> Proposal | None:
@@ -37,19 +37,21 @@ def propose(task: Task) -> Proposal | None:
     model = task.proposal_of(linear_models.joint, linear_models.own)
     table = model[1].mean
     gains = bends.gains(table, _waves(task.seasons, len(table), 4))
-    gains = np.where(usable, gains + 2 * EVIDENT * likely, -np.inf)
-    best = gains.max(axis=0).round(9)
+    gains = np.where(usable, gains, -np.inf)
+    best = (gains + 2 * EVIDENT * likely).max(axis=0).round(9)
     ranks = np.argsort(-best, kind="stable").argsort()
     named = gains[~task.judged].max(axis=0, initial=0.0) > EVIDENT / 4
     driven = np.flatnonzero(named | ((best > EVIDENT) & (ranks < MOST_FOUND)))
     if not driven.size:
         return None
-    fitted = np.empty((len(table), len(driven)))
+    fitted = np.empty((2, len(table), len(driven)))
+    # What the holdout hides is worth a second fit, in a table that is soon done.
+    lessons = task.tables if task.judged.sum() <= FEW else task.tables[:1]
     for k, j in enumerate(driven):
         order = np.argsort(-(gains[:, j] + ~task.judged).round(9), kind="stable")
         drivers = table[:, order[usable[order, j]][:MOST_DRIVERS]]
         boosted = bool(_TREES) and ranks[j] < max(MOST_FOUND, BOOSTED * task.judged.sum())
-        fitted[:, k] = _fitted(task.tables[0][:, j], drivers, task.seasons, boosted=boosted)
+        fitted[..., k] = [_fitted(t[:, j], drivers, task.seasons, boosted=boosted) for t in lessons]
     rest = linear_models.bridged(task, driven, fitted)
     proposal = [Estimate(*map(np.copy, estimate)) for estimate in model]
     for whole, part, values in zip(proposal, rest, task.tables, strict=True):
@@ -86,9 +88,13 @@ def _fitted(values: Floats, drivers: Floats, seasons: Seasons, *, boosted: bool)
     smoothed = [_smoothed(drivers, rate) for rate in KNOTS]
     factors = np.column_stack([np.ones(rows), _waves(seasons, rows, 2) / 2, *profiles[:2]])
     terms = (_bent(smoothed)[:, :, None] * factors[:, None]).reshape(rows, -1)
-    known = terms[read]
-    ridge = known.T @ known + RIDGE * np.eye(known.shape[1])
-    smooth: Floats = terms @ np.linalg.solve(ridge, known.T @ values[read])
+    roots = np.ones(read.sum())
+    for _ in range(1 + boosted):  # the second time, with less weight on large misses
+        known = terms[read] * roots[:, None]
+        ridge = known.T @ known + RIDGE * np.eye(known.shape[1])
+        smooth: Floats = terms @ np.linalg.solve(ridge, known.T @ (values[read] * roots))
+        misses = np.abs(values - smooth)[read]
+        roots = np.maximum(misses / (1.5 * np.median(misses) + 1e-9), 1.0) ** -0.5
     if not boosted:
         return smooth
     features = np.column_stack([*smoothed, *phases, *profiles, np.arange(rows)])
@@ -100,10 +106,10 @@ def _boosted(features: Floats, values: Floats) -> Floats:
 
     read, features = ~np.isnan(values), features.round(6)  # or rounding errors would break ties
     trees = HistGradientBoostingRegressor(
+        loss="absolute_error",
         max_iter=TREES,
         max_leaf_nodes=LEAVES,
         learning_rate=RATE,
-        max_bins=63,
         early_stopping=False,
         random_state=0,
     )

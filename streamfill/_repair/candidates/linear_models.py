@@ -78,12 +78,15 @@ def joint(task: Task) -> Proposal | None:
 
 
 def bridged(task: Task, series: Ints, fitted: Floats) -> Proposal:
-    """Of these series alone: what was `fitted` to them, and an autoregression on the rest."""
-    tables = [table[:, series] - fitted for table in task.tables]
+    """Of these series alone: what was `fitted` to each table, and an autoregression on the rest."""
+    tables = [table[:, series] - part for table, part in zip(task.tables, fitted, strict=True)]
     noise = task.noise[:, np.isin(np.nonzero(np.isnan(task.tables[1]))[1], series)]
     rest = task._replace(tables=tables, noise=noise, box_cox=BoxCox.fitted(tables[1], plain=True))
     found = _run(*_started(OWN, tables[0].copy(order="C"), task.seasons), rest)
-    return [Estimate(mean + fitted, std, draws + fitted) for mean, std, draws in found]
+    return [
+        Estimate(mean + part, std, draws + part)
+        for (mean, std, draws), part in zip(found, fitted, strict=True)
+    ]
 
 
 def _started(form: Form, values: Floats, seasons: Seasons) -> tuple[Autoregression, Floats]:

@@ -17,6 +17,7 @@ from .window import Block, repair_window
 
 WINDOW, OVERLAP = 5_000, 500
 LONGEST_WINDOW = 50_000
+WHOLE = 1.8  # windows: a table up to this long, as a year of hours is, is not cut
 
 
 class Windows:
@@ -70,7 +71,7 @@ class Windows:
         # The last window is never short, and a gap's length is known as far as `max_fill` asks.
         longest = self._options.series.longest_fills(names)
         reach = self._size + int(longest[np.isfinite(longest)].max(initial=self._size // 2))
-        while len(self._rows) >= reach:
+        while len(self._rows) >= max(reach, WHOLE * self._size * (self._overlap is None)):
             yield self._repair(self._rows[:reach], self._size, self._size - OVERLAP)
 
     def finish(self) -> Iterator[tuple[Block, Mask]]:

@@ -116,7 +116,9 @@ def repair_window(
     drawn, shut = tables[shaping.DRAWS :], found.verdicts == kinds.CLOSED
     for j in np.flatnonzero(counters) if options.draws and options.method == "auto" else ():
         known = np.where(filled[:, j], np.nan, values[:, j])
-        draws.respread(drawn[..., j], tables[shaping.MEAN, :, j], known, seasons, random)
+        draws.respread(
+            drawn[..., j], tables[shaping.MEAN, :, j], known, idle[:, j], seasons, random
+        )
     np.maximum(
         drawn, 0.0, out=drawn, where=(shut | found.whole) & ~(found.readings < 0).any(axis=0)
     )

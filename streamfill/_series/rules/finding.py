@@ -28,7 +28,7 @@ MOST_SERIES, ROOM = 30, 240  # of a stream in which rules are looked for; and th
 # By chance, about half of the times that one series comes this near another, in usual moves, it
 # passes it. So a rule takes this many such times; or for a sum, rows that keep it.
 NEAR, PROOF = 0.1, 12.0
-EXACT = 1e-8
+EXACT, SLIGHT = 1e-8, 1e-4  # a sum is kept to within this share of its terms, and of their moves
 BROKEN = -1.0
 KEPT, GIVEN_UP, FOUND = range(3)
 
@@ -97,15 +97,17 @@ def note_sums(layer: Layer, values: Floats, complete: bool) -> None:
     sums, search, offs = layer.learned.sums, layer.learned.search, layer.rules.cells[LOW]
     if not (complete or search[KEPT] >= PROOF):
         return
-    pivot, worst = -1, EXACT
+    pivot, worst = -1, 0.0
     for k in range(sums.shape[0]):
-        offs[k], size = 0.0, 1e-300
+        offs[k], size, moves = 0.0, 1e-300, 0.0
         for j in range(sums.shape[0]):
             slope = sums[k, j] + (j == k)
             if complete or abs(slope) > 1e-5:
                 term = slope * values[j] + layer.rules.cells[WEIGHT, j]
                 offs[k], size = offs[k] + term, size + abs(term)
-        if abs(offs[k]) > worst * size:
+                moves += abs(slope) * layer.learned.traits[j].move
+        allowed = min(EXACT * size, SLIGHT * moves + 1e-13 * size)
+        if abs(offs[k]) > max(allowed, worst * size):
             pivot, worst = k, abs(offs[k]) / size
     if pivot < 0:
         search[KEPT] += complete
