@@ -3,6 +3,7 @@
 python benchmarks/totals.py FOLDER
 """
 
+import functools
 import sys
 import warnings
 from pathlib import Path
@@ -89,13 +90,22 @@ def drivers(folder):
         ratios.append(np.divide(ours, theirs))
         print(f"| {name} |", *(f"{ratio:.2f} |" for ratio in ratios[-1]), flush=True)
     print("| geometric mean |", *(f"**{r:.2f}** |" for r in np.exp(np.log(ratios).mean(axis=0))))
-    both = weather.assign(y=truth.mask(out))
-    seconds = race(
-        {x: lambda x=x: streamfill.backfill(both[["y", *x]], x=x) for x in ((), tuple(others))}, 3
-    )
-    verdict(
-        "backfill with regressors, over without", seconds[tuple(others)] / seconds[()], at_most=2
-    )
+
+
+def speed(folder):
+    """Up to ten series with outages, and the last three columns as their regressors."""
+    table = read(folder, "electricity").iloc[:, :13]
+    weather = list(table.columns[10:])
+    for j in range(10):
+        table.iloc[outages(len(table), [6, 24, 24, 72, 168], j), j] = np.nan
+    for width in 1, 10:
+        seen = table.iloc[:, :width]
+        both = seen.join(table[weather])
+        without = functools.partial(streamfill.backfill, seen, period=24)
+        given = functools.partial(streamfill.backfill, both, period=24, x=weather)
+        seconds = race({"without": without, "with": given}, 3)
+        what = f"{width} series with regressors, {seconds['with']:.2f} s, over without"
+        verdict(what, seconds["with"] / seconds["without"], at_most=2)
 
 
 def coverage(folder):
@@ -125,3 +135,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     drivers(sys.argv[1])
     coverage(sys.argv[1])
+    speed(sys.argv[1])
