@@ -13,7 +13,7 @@ from ..._types import Array, Floats, Ints
 from .calendar import Calendar, nearest_bin
 
 VISITS = 3  # without a reading, before a phase counts as never read
-NIGHT, SHORTEST_NIGHT = 0.125, 6.0  # a gap of this share of the cycle, and so many steps, may recur
+NIGHT, SHORTEST_NIGHT = 0.22, 6.0  # a gap of this share of the cycle, and so many steps, may recur
 ORDINARY, DUE, OFF, UNREAD = range(4)  # DUE is OFF, for a series that has not kept to that
 
 
