@@ -10,6 +10,7 @@ from html import escape
 import numpy as np
 from matplotlib import image, ticker
 
+from streamfill._numerics.gaps import runs_of
 from streamfill._time.times import Time
 from streamfill._types import Floats, Mask
 
@@ -126,8 +127,7 @@ def heat_map(
 
 
 def _runs(present: Mask) -> list[slice]:
-    edges = np.flatnonzero(np.diff(present, prepend=False, append=False)).tolist()
-    return [slice(start, stop) for start, stop in zip(edges[::2], edges[1::2], strict=True)]
+    return list(map(slice, *runs_of(present)))
 
 
 def _points(x: Floats, y: Floats) -> str:

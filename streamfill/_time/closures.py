@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from .._numerics.gaps import runs_of
 from .._types import Ints, Mask
 from .grid import Grid
 from .stamps import Stamps
@@ -28,9 +29,8 @@ def closed_phases(ticks: Ints, cycles: Sequence[int]) -> list[Mask]:
         unread = np.bincount(ticks % cycle, minlength=cycle) == 0
         missing = max(1 - len(ticks) / visits[~unread].sum(), 1 / len(ticks) ** 0.5 / 10)
         turn = int(unread.argmin())  # so that no stretch wraps around
-        edges = np.flatnonzero(np.diff(np.roll(unread, -turn), prepend=False, append=False))
-        for start, stop in edges.reshape(-1, 2) + turn:
-            phases = np.arange(start, stop) % cycle
+        for start, stop in zip(*runs_of(np.roll(unread, -turn)), strict=True):
+            phases = (np.arange(start, stop) + turn) % cycle
             tries = int(np.median(visits[phases]))
             closed[phases] = tries >= 2 and cycle / len(phases) * missing**tries < CHANCE
     return found
