@@ -25,7 +25,8 @@ STEADY, LONG = 0.95, 6  # the share of its gaps in which a driver is read; and t
 MOST_DRIVERS, MOST_FOUND = 6, 2  # of a series; and series that are driven with no regressor named
 EVIDENT, RARELY, OFTEN = 0.05, 0.01, 0.05  # a share that bends explain; and shares that are missing
 KNOTS = {1.0: (0.15, 0.4, 0.65, 0.9), 0.15: (0.3, 0.8), 0.02: (0.5,)}  # by rate of smoothing
-RIDGE, ERAS = 10.0, 5
+FINE = np.linspace(0, 0.9, 10)  # the knots of a driver's main effect
+RIDGE, ERAS, LOOSER = 110.0, 5, 10.0  # the last is a main effect's prior sd over the other terms'
 TREES, LEAVES, RATE = 30, 16, 0.2
 FEW, BOOSTED = 6, 0.2  # series; and the share of them that get trees, which cost most
 
@@ -88,8 +89,9 @@ def _fitted(values: Floats, drivers: Floats, seasons: Seasons, *, boosted: bool)
     smoothed = [_smoothed(drivers, rate) for rate in KNOTS]
     factors = np.column_stack([np.ones(rows), _waves(seasons, rows, 2) / 2, *profiles[:2]])
     terms = (_bent(smoothed)[:, :, None] * factors[:, None]).reshape(rows, -1)
-    roots = np.ones(read.sum())
-    for _ in range(1 + boosted):  # the second time, with less weight on large misses
+    main = _standard(np.hstack([np.maximum(drivers, knot) for knot in quantiles(drivers, *FINE)]))
+    terms, roots = np.c_[terms, LOOSER * main, np.full(rows, LOOSER)], np.ones(read.sum())
+    for _ in range(1 + 2 * boosted):  # after the first time, with less weight on large misses
         known = terms[read] * roots[:, None]
         ridge = known.T @ known + RIDGE * np.eye(known.shape[1])
         smooth: Floats = terms @ np.linalg.solve(ridge, known.T @ (values[read] * roots))
@@ -150,5 +152,9 @@ def _bent(smoothed: list[Floats]) -> Floats:
         ]
     )
     eras = np.abs(np.linspace(0, ERAS - 1, len(terms))[:, None] - np.arange(ERAS))
-    terms = (terms - terms.mean(axis=0)) / (terms.std(axis=0) + 1e-3)
-    return np.hstack([terms, 3 * np.maximum(1 - eras, 0.0)])
+    return np.hstack([_standard(terms), 3 * np.maximum(1 - eras, 0.0)])
+
+
+def _standard(terms: Floats) -> Floats:
+    standard: Floats = (terms - terms.mean(axis=0)) / (terms.std(axis=0) + 1e-3)
+    return standard
