@@ -63,7 +63,7 @@ def redraw(paths: Floats, tried: Tried, values: Floats, plain: Mask, seasons: Se
         paths[DRAWS:, cells, j] = drawn
 
 
-def respread(
+def redraw_rises(
     drawn: Floats, mean: Floats, readings: Floats, idle: Mask, seasons: Seasons, random: Generator
 ) -> None:
     """A counter's rise over a gap is known. In most draws it rises as in a like stretch of its own.

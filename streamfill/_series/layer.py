@@ -76,7 +76,7 @@ def kinds_of(layer: k.Layer, names: Sequence[Name]) -> dict[Name, str]:
 
 
 def ignored_of(layer: k.Layer, names: Sequence[Name]) -> dict[Name, dict[str, int]]:
-    return by_reason(np.c_[layer.learned.ignored, layer.learned.traits["unruly"]], names)
+    return by_reason(np.c_[layer.learned.ignored, layer.learned.traits["violations"]], names)
 
 
 def by_reason(counts: Array, names: Sequence[Name]) -> dict[Name, dict[str, int]]:

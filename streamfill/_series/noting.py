@@ -138,14 +138,16 @@ def evident_kind(layer: Layer, j: int) -> int:
 
 
 @parallel_entry
-def survey(layer: Layer, table: Floats, verdicts: Floats, unruly: Floats, limits: Floats) -> None:
+def survey(
+    layer: Layer, table: Floats, verdicts: Floats, violations: Floats, limits: Floats
+) -> None:
     """Learn from each row of a table, with no model. Gives its verdicts, and the final limits."""
     for row in range(table.shape[0]):
         screen(layer, table[row], verdicts[row])  # what a model would be shown is of no use here
         note(layer, table[row], 1.0)
         for j in range(table.shape[1]):
             verdicts[row, j] = layer.verdicts[j]
-            unruly[row, j] = layer.rules.cells[keeping.BEFORE, j]
+            violations[row, j] = layer.rules.cells[keeping.BEFORE, j]
     finding.gather(layer)
     for j in range(table.shape[1]):
         for side in range(2):

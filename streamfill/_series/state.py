@@ -61,7 +61,7 @@ class Traits:
     jumps: float  # changes of over half a turn
     crossings: float  # those that were short steps across north
     distinct: float  # values in `states`, or one more than it has room for
-    unruly: float  # its readings that had a part in breaking a told rule
+    violations: float  # its readings that had a part in breaking a told rule
     spacing: float  # steps between the readings around the last gap
     recurring: float  # how many gaps in a row have repeated that
     regular: float  # and how many of those had just one reading between them

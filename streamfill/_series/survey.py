@@ -30,12 +30,12 @@ class Survey(NamedTuple):
     verdicts: Array  # a table: what each value was taken for
     readings: Floats  # a table: the values that are learned from, and NaN for the rest
     totals: Floats  # a table: those without resets and turns, and for a held series at every step
-    unruly: Mask  # a table: the readings that break a told rule
+    violations: Mask  # a table: the readings that break a told rule
     rules: Rules  # of all the series, whichever are picked
 
     def of(self, columns: Ints) -> "Survey":
         by_series: tuple[Array, ...] = self.kinds, self.slow, self.whole, self.limits, self.bounds
-        tables: tuple[Array, ...] = self.verdicts, self.readings, self.totals, self.unruly
+        tables: tuple[Array, ...] = self.verdicts, self.readings, self.totals, self.violations
         parts = [part[columns] for part in by_series] + [t[:, columns] for t in tables]
         return Survey._make([*parts, self.rules])
 
@@ -46,14 +46,14 @@ def survey(
     """`ahead` is by how many rows daylight saving has moved the local clock, at each row."""
     layer = new_layer(options, names, memory=math.inf)
     verdicts, limits = np.zeros_like(values, order="C"), np.zeros((len(names), 2))
-    coded, unruly = np.zeros(values.shape, bool), verdicts.copy()
+    coded, violations = np.zeros(values.shape, bool), verdicts.copy()
     for j, (column, kind) in enumerate(zip(values.T, layer.options.kinds, strict=True)):
         present, varied = column[~np.isnan(column)], kind not in (k.STATE, k.HELD)
         coded[:, j] = np.isin(
             column, sentinels.find(present, layer.options.bounds[j], varied=varied)
         )
     noting.survey(
-        pin(layer), np.where(coded, np.nan, values).copy(order="C"), verdicts, unruly, limits
+        pin(layer), np.where(coded, np.nan, values).copy(order="C"), verdicts, violations, limits
     )
     verdicts[np.isin(verdicts, (k.SENTINEL, k.DOUBTED, k.RESET))] = k.READING  # in hindsight
     verdicts = np.where(coded, k.SENTINEL, verdicts).astype(np.int8)
@@ -70,7 +70,7 @@ def survey(
     counted = ~((readings < 0) | (readings % 1 > 0)).any(axis=0) & (count >= FEWEST_COUNTS)
     counted &= (layer.options.kinds == k.UNTOLD) & (kinds == k.GAUGE) | (kinds == k.COUNTER)
     whole = counted | (layer.options.kinds == k.COUNT)
-    tables = verdicts, readings, totals, unruly > 0
+    tables = verdicts, readings, totals, violations > 0
     return Survey(kinds, slow, whole, limits, layer.options.bounds, *tables, layer.rules)
 
 

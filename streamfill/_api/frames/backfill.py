@@ -26,7 +26,7 @@ from .stream_rows import StreamRows, find_streams
 from .table import Table, warn_of_empty
 
 MANY_CELLS = 400_000  # from which streams are worth the seconds that new processes take to start
-UNRULY = "some readings of {} break a rule. They stay as they are, and `suspect` has their places"
+VIOLATED = "some readings of {} break a rule. They stay as they are, and `suspect` has their places"
 POOR_MIXING = (
     "the sampler's chains mixed poorly (R-hat {0.r_hat:.2f}, effective sample size "
     "{0.effective_size:.0f}), so its estimates are rough; try the auto method"
@@ -165,8 +165,8 @@ def backfill(
         progress(1.0)
     if streams:
         warn_of_empty(itertools.compress(source.names, np.ravel(silent.all(axis=0))))
-    if unruly := [repr(name) for name, counts in ignored.items() if "against a rule" in counts]:
-        warnings.warn(UNRULY.format(", ".join(unruly[:12])), stacklevel=2)
+    if violations := [repr(name) for name, counts in ignored.items() if "against a rule" in counts]:
+        warnings.warn(VIOLATED.format(", ".join(violations[:12])), stacklevel=2)
     if (diagnostics := Diagnostics.worst(checks)) and diagnostics.poor:
         warnings.warn(POOR_MIXING.format(diagnostics), stacklevel=2)
     mean, lower, upper, *drawn, std = map(source.like, tables)

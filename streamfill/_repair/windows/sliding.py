@@ -108,9 +108,9 @@ class Windows:
         self._closed = widened(self._closed, p, 0) + closed.sum(axis=0)
         block.leave_empty(closed & (self._options.closed == "skip"))
         counts = [(block.verdicts == reason).sum(axis=0) for reason in range(k.IGNORED)]
-        unruly = found.unruly[:done]
-        block.suspect[unruly] = True  # only now, since nothing says which of them to replace
-        counts.append(unruly.sum(axis=0))
+        violations = found.violations[:done]
+        block.suspect[violations] = True  # only now, since nothing says which of them to replace
+        counts.append(violations.sum(axis=0))
         self._ignored = (widened(self._ignored.T, p, 0) + counts).T
         return block, one_sided
 

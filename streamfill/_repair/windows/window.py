@@ -116,7 +116,7 @@ def repair_window(
     drawn, shut = tables[shaping.DRAWS :], found.verdicts == kinds.CLOSED
     for j in np.flatnonzero(counters) if options.draws and options.method == "auto" else ():
         known = np.where(filled[:, j], np.nan, values[:, j])
-        draws.respread(
+        draws.redraw_rises(
             drawn[..., j], tables[shaping.MEAN, :, j], known, idle[:, j], seasons, random
         )
     np.maximum(

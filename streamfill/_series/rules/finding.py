@@ -50,7 +50,7 @@ def note(layer: Layer, values: Floats) -> None:
             for term in range(rules.starts[k], rules.starts[k + 1]):
                 rules.cells[BEFORE, rules.series[term]] = 1.0
     for j in range(values.size if rules.counts[TOLD] else 0):
-        layer.learned.traits[j].unruly += rules.cells[BEFORE, j]
+        layer.learned.traits[j].violations += rules.cells[BEFORE, j]
     note_orders(layer, values)
     if search[GIVEN_UP] < layer.learned.sums.shape[0]:
         note_sums(layer, values, complete)
