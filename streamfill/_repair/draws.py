@@ -11,7 +11,9 @@ from scipy import special
 
 from .._numerics.gaps import blurred, neighbours, runs_of
 from .._parts import Switch
-from .._series.shaping import DRAWS, GOLDEN
+from .._series.shaping import DRAWS, GOLDEN, MEAN, enclose_mean
+from .._series.state import ANGLE, CLOSED, HELD
+from .._series.survey import Survey
 from .._types import Floats, Mask
 from . import analogues
 from .calibration import Skewed
@@ -89,6 +91,21 @@ def redraw_rises(
             first, last = readings[start - 1], readings[stop]
             paths = first + (last - first) * risen[used, :-1] / risen[used, -1:]
             drawn[used, start:stop] = np.minimum(paths, last)
+
+
+def keep_signs(drawn: Floats, found: Survey) -> None:
+    """No draw of a count, or of a closed time, is negative where no reading was."""
+    guarded = (found.verdicts == CLOSED) | found.whole
+    np.maximum(drawn, 0.0, out=drawn, where=guarded & ~(found.readings < 0).any(axis=0))
+
+
+def take_expected_values(paths: Floats, strata: Floats, found: Survey) -> None:
+    """In place of the medians. A closed time keeps its cautious estimate."""
+    strata = np.where(found.verdicts == CLOSED, paths[MEAN], strata)
+    expected = strata.mean(axis=0).clip(strata.min(axis=0), strata.max(axis=0))
+    for j in np.flatnonzero(~np.isin(found.kinds, (ANGLE, HELD))):
+        paths[MEAN, :, j] = expected[:, j]
+        enclose_mean(paths[..., j])
 
 
 def _skewness(readings: Floats) -> float:

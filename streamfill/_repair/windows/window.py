@@ -113,28 +113,18 @@ def repair_window(
         idle[:, counters] = seasons.at_rest(rises, np.zeros(counters.sum()))
     shape(tables, std, np.where(filled, np.nan, values), found, np.arange(len(std)) + ahead, idle)
     tables, strata = np.split(tables, [shaping.DRAWS + options.draws])
-    drawn, shut = tables[shaping.DRAWS :], found.verdicts == kinds.CLOSED
+    drawn = tables[shaping.DRAWS :]
     for j in np.flatnonzero(counters) if options.draws and options.method == "auto" else ():
         known = np.where(filled[:, j], np.nan, values[:, j])
         draws.redraw_rises(
             drawn[..., j], tables[shaping.MEAN, :, j], known, idle[:, j], seasons, random
         )
-    np.maximum(
-        drawn, 0.0, out=drawn, where=(shut | found.whole) & ~(found.readings < 0).any(axis=0)
-    )
-    strata = np.where(shut, tables[shaping.MEAN], strata)
-    for j in (
-        np.flatnonzero(~np.isin(found.kinds, (kinds.ANGLE, kinds.HELD))) if len(strata) else ()
-    ):
-        tables[shaping.MEAN, :, j] = strata[..., j].mean(axis=0).clip(*_ends(strata[..., j]))
-        shaping.enclose_mean(tables[..., j])
+    draws.keep_signs(drawn, found)
+    if len(strata):
+        draws.take_expected_values(tables, strata, found)
     tables, std = np.where(filled, tables, values), np.where(filled, std, 0.0)
     block = Block(tables, std, filled, suspect, found.verdicts)
     return Repaired(block, found, outcome.diagnostics)
-
-
-def _ends(paths: Floats) -> tuple[Floats, Floats]:
-    return paths.min(axis=0), paths.max(axis=0)
 
 
 def _standard(inputs: Floats) -> Floats:
