@@ -79,3 +79,12 @@ def test_smoothing_is_exponential():
     table = np.random.default_rng(0).normal(size=(900, 2))
     expected = pd.DataFrame(table).ewm(alpha=0.02, adjust=False).mean()
     np.testing.assert_allclose(drivers._smoothed(table, 0.02), expected, atol=1e-5)
+
+
+def test_a_total_that_is_out_with_its_part_does_not_hide_their_regressor():
+    heat = np.random.default_rng(0).normal(0, 3, 480)
+    truth = pd.DataFrame({"load": 50 + 4 * np.abs(heat), "base": 20.0 + np.arange(480) % 3})
+    table = truth.assign(total=truth.sum(axis=1), heat=heat)
+    table.loc[400:405, ["load", "total"]] = np.nan
+    repaired = streamfill.backfill(table, period=24, x=["heat"]).mean
+    assert (repaired["load"] - truth["load"]).abs().max() < 2.5

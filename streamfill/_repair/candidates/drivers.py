@@ -37,8 +37,7 @@ def propose(task: Task) -> Proposal | None:
         return None
     model = task.proposal_of(linear_models.joint, linear_models.own)
     table = model[1].mean
-    gains = bends.gains(table, _waves(task.seasons, len(table), 4))
-    gains = np.where(usable, gains, -np.inf)
+    gains = np.where(usable, _gains(task, table, usable), -np.inf)
     best = (gains + 2 * EVIDENT * likely).max(axis=0).round(9)
     ranks = np.argsort(-best, kind="stable").argsort()
     named = gains[~task.judged].max(axis=0, initial=0.0) > EVIDENT / 4
@@ -74,6 +73,16 @@ def _pairs(task: Task) -> tuple[Mask, Mask]:
     named = ~task.judged & (counts == 0)
     usable = steady & wanted & (named[:, None] | (long & task.judged[:, None]))
     return usable, np.outer(counts < RARELY * len(missing), long & (counts > OFTEN * len(missing)))
+
+
+def _gains(task: Task, table: Floats, usable: Mask) -> Floats:
+    """A series that is out with another, as a total is with its part, must not explain it."""
+    waves, missing = _waves(task.seasons, len(table), 4), np.isnan(task.tables[1]) * 1.0
+    gains, shared = bends.gains(table, waves), (missing.T @ missing > missing.sum(axis=0) / 2)
+    for j in np.flatnonzero(shared.sum(axis=0) > 1):
+        if len(drivers := np.flatnonzero(usable[:, j] & (~task.judged | (len(gains) <= FEW)))):
+            gains[drivers, j] = bends.gains(table[:, [j, *drivers]], waves)[1:, 0]
+    return gains
 
 
 def _waves(seasons: Seasons, rows: int, harmonics: int) -> Floats:

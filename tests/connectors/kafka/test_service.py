@@ -6,6 +6,9 @@ import subprocess
 import time
 from operator import itemgetter
 
+import numpy as np
+import pytest
+
 from tests.broker.launch import free_port
 from tests.connectors.kafka.harness import (
     COMMAND,
@@ -234,3 +237,26 @@ def test_partitions_that_restore_slowly_are_served_one_by_one(site):
     second = site.start("serve", "--step", 1, env=site.patched(hurried))
     assert by_stream(site.records(at_least=360)) == run_offline(site.folder, ticks, "--step", "1")
     assert eventually(lambda: logged(second, '"restored"'))[0]["partitions"] == [0, 1, 2]
+
+
+def test_repairs_use_regressors_keep_rules_and_leave_closed_hours(narrow):
+    random, hours = np.random.default_rng(0), np.arange(24 * 20)
+    heat = random.normal(0, 3, len(hours))
+    load = 50 + 4 * np.abs(heat)
+    gap, ticks = range(400, 406), []
+    for hour in hours.tolist():
+        values = {"load": load[hour], "base": 20.0 + hour % 3}
+        values["total"] = sum(values.values())
+        values |= {"load": None, "total": None} if hour in gap else {}
+        values |= {"shop": 5 + random.normal()} if 8 <= hour % 24 < 20 else {}
+        time = 1_767_225_600 + 3_600 * hour
+        ticks.append({"stream": "site", "time": time, "heat": heat[hour], **values})
+    narrow.send(ticks)
+    flags = "--feature", "heat", "--rule", "total = load + base", "--closed", "skip"
+    assert narrow.finish("repair", "--step", "1h", *flags, "--once").returncode == 0
+    records = narrow.records("repaired")
+    repaired = [record["values"] for record in records if "load" in record["filled"]]
+    assert [values["load"] for values in repaired] == pytest.approx(load[gap], abs=2)
+    for values in repaired:
+        assert values["total"] == pytest.approx(values["load"] + values["base"])
+    assert not any("shop" in record["filled"] or "heat" in record["values"] for record in records)
