@@ -63,8 +63,9 @@ def series_chart(
     levels = ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(bottom - margin, top + margin)
     heights = (top + margin - levels) / (top - bottom + 2 * margin)
     levels, heights = (part[(heights > 0.02) & (heights < 0.98)] for part in (levels, heights))
+    labels = _ticks(ticks, times)
     rules = [f"M0 {height * _HEIGHT:.0f}H{_WIDTH}" for height in heights]
-    rules += [f"M{x[step]} 0V{_HEIGHT}" for step in _ticks(ticks, *times)]
+    rules += [f"M{x[step]} 0V{_HEIGHT}" for step in labels]
     paths = {"grid": "".join(rules)} | paths
     drawn = "".join(f'<path class="{name}" d="{path}"/>' for name, path in paths.items() if path)
     scale = "".join(
@@ -74,7 +75,7 @@ def series_chart(
     return (
         f'<div class="chart{"" if single else " range"}"><div class=scale>{scale}</div>'
         f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" preserveAspectRatio="none" role="img">{drawn}</svg>'
-        f"{time_axis(times, ticks)}</div>"
+        f"{_axis(labels, len(times))}</div>"
     )
 
 
@@ -87,16 +88,25 @@ def spelled(time: Time) -> str:
 
 def time_axis(times: Sequence[Time | None], ticks: int = _TICKS) -> str:
     """There is a time for each step that is drawn, or None where that is not known."""
-    labels = (
-        f'<span style="left:{(step + 0.5) / len(times):.1%}">{escape(label)}</span>'
-        for step, label in _ticks(ticks, *times).items()
+    return _axis(_ticks(ticks, times), len(times))
+
+
+def _axis(labels: dict[int, str], steps: int) -> str:
+    spans = (
+        f'<span style="left:{(step + 0.5) / steps:.1%}">{escape(label)}</span>'
+        for step, label in labels.items()
     )
-    return f"<div class=axis>{''.join(labels)}</div>"
+    return f"<div class=axis>{''.join(spans)}</div>"
+
+
+def _ticks(most: int, times: Sequence[Time | None]) -> dict[int, str]:
+    """A few steps at which a year, a month or some shorter unit begins, with their labels."""
+    return _ticks_in_zone(most, getattr(times[-1], "tzinfo", None) if times else None, *times)
 
 
 @functools.lru_cache(4)
-def _ticks(most: int, *times: Time | None) -> dict[int, str]:
-    """A few steps at which a year, a month or some shorter unit begins, with their labels."""
+def _ticks_in_zone(most: int, zone: object, *times: Time | None) -> dict[int, str]:
+    """Equal instants have other labels in another zone."""
     known = {step: time for step, time in enumerate(times) if time is not None}
     found = {step: spelled(time) for step, time in known.items()}
     dates = [time for time in known.values() if isinstance(time, date)]
