@@ -29,6 +29,7 @@ ROWS, NARROW, WIDE, WIDEST = 3_000, 12, 35, 60  # rows, and numbers of series
 HORIZON, STRIDE = 48, 25
 MISS = 0.05  # the share of values that an interval should leave out
 PATTERNS = "points", "outages", "long outages", "slow series"
+SUMS = "drawn sums", "expected sums"
 
 Loss = collections.namedtuple("Loss", "errors intervals")  # of each series that was scored
 
@@ -96,6 +97,27 @@ def repaired(pattern, table, seen):
     found = streamfill.backfill(seen, period=table.period or None, seed=0)
     answers = np.stack([found.mean, found.std, found.lower, found.upper], axis=1)
     yield pattern, judged(table, answers, hidden(table, seen))
+    if pattern == "outages":
+        yield from summed(table, seen)
+
+
+def summed(table, seen):
+    """The sum of each outage: the CRPS of the draws', and the error of the expected values'."""
+    found = streamfill.backfill(
+        seen, period=table.period or None, seed=0, draws=39, statistic="mean"
+    )
+    truth, scale = hidden(table, seen), np.nanstd(table.found.readings, axis=0)
+    scores = []
+    for j in np.flatnonzero((scale > 0) & (table.found.kinds != contest.ANGLE)):
+        cells = ~np.isnan(truth[:, j] + found.mean[:, j])
+        if cells.sum() >= contest.FEWEST_HIDDEN:
+            paths = np.array([found.mean, *found.draws])[:, cells, j] - truth[cells, j]
+            starts = np.flatnonzero(np.diff(np.flatnonzero(cells), prepend=-2) > 1)
+            expected, *drawn = np.add.reduceat(paths, starts, axis=1) / scale[j]
+            crps = np.abs(drawn).mean() - np.abs(np.array(drawn)[:, None] - drawn).mean() / 2
+            scores.append((crps + FLOOR, np.sqrt(np.mean(expected**2)) + FLOOR))
+    for column, errors in zip(SUMS, np.reshape(scores, (-1, 2)).T, strict=True):
+        yield column, Loss(errors, errors)
 
 
 def trial(method, names, arguments):
@@ -118,7 +140,7 @@ def row(muted, whole):
         ratios = [np.divide(muted[column][name], loss) for name, loss in tables.items()]
         ratios = [pair for pair in ratios if pair.size]
         cells.append(geometric_mean(geometric_mean(errors) for errors, _ in ratios))
-        intervals += [geometric_mean(scores) for _, scores in ratios]
+        intervals += [geometric_mean(scores) for _, scores in ratios if column not in SUMS]
         series += [ratio for errors, _ in ratios for ratio in errors]
     figures = (f"{figure:.3f}" for figure in (*cells, geometric_mean(intervals)))
     series = np.array(series)

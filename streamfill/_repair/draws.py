@@ -21,6 +21,7 @@ from .candidates.seasons import Seasons
 
 _ANALOGUES = Switch("repair analogues")
 _RESTS = Switch("repair drawn rests")
+_SKEWNESS = Switch("repair skewness")
 _STRATA = 32
 _ENDS = np.exp(-0.5 * special.ndtri(np.linspace(0, 1, _STRATA + 1)) ** 2) / np.sqrt(2 * np.pi)
 STRATA: Floats = -np.diff(_ENDS) * _STRATA  # the mean normal score of each
@@ -49,7 +50,9 @@ def redraw(paths: Floats, tried: Tried, values: Floats, plain: Mask, seasons: Se
         reach = (REACH + FURTHER * np.maximum(length, np.sqrt(length))) * (high - low)
         ends = np.minimum(low - reach, mean), np.maximum(high + reach, mean)
         drawn = paths[DRAWS:, cells, j].clip(*ends)
-        if len(strata):  # a few gaps teach lopsided quantiles even where nothing is skewed
+        if (
+            len(strata) and _SKEWNESS
+        ):  # a few gaps teach lopsided quantiles even where nothing is skewed
             excess = drawn[len(shapes) :].mean(axis=0) - mean
             drawn[len(shapes) :] -= (1 - _skewness(series[~cells])) * excess
         for end, rarity in (low, chances), (high, 1 - chances):

@@ -5,8 +5,10 @@ The best way is the lowest point of the parabola through the absolute errors at 
 
 import numpy as np
 
+from .._parts import Switch
 from .._types import Floats, Ints
 
+_PLAIN_GAINS = Switch("repair plain gains")
 BORROWED = 1.5  # gaps: how much the other series' score counts in that of one
 PROOF, LONG_GAP = 8.0, 15  # gaps after which the score alone decides; and cells worth one more
 PLAIN = 3.0  # a gain past this factor needs fewer gaps
@@ -42,7 +44,7 @@ def by_series(miss: Floats, lead: Floats, worth: Floats, gaps: Ints, p: int) -> 
     # Where both were exactly right, the series is flat, and needs only the plain estimate.
     shares = np.where(sums[2] > 0, sums / (sums[0] + sums[2] + 1e-300), _WAYS)
     pooled = shares @ tried / max(tried.sum(), 1e-9)
-    plainness = max(pooled[0] / (PLAIN * pooled[2] + 1e-300), 1.0)
+    plainness = max(pooled[0] / (PLAIN * pooled[2] + 1e-300), 1.0) if _PLAIN_GAINS else 1.0
     proven = min((len(distinct) + len(gaps) / LONG_GAP) / PROOF * plainness, 1.0) ** 2
     return proven * _lowest_point(*(tried * shares + BORROWED * pooled[:, None]))
 

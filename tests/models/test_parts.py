@@ -81,7 +81,24 @@ def pair(random):
     return table
 
 
+def late_start(random):
+    table = random.normal(size=(900, 2))
+    table[1:] += 0.3 * table[:-1]
+    table[:500, 1] = np.nan
+    return table
+
+
+def few_gaps(random):
+    table = random.normal(size=(200, 1)).cumsum(0) + random.normal(0, 0.01, (200, 2))
+    table[80:120, 1] = np.nan
+    return table
+
+
 FEEDS = {
+    "repair backward cap": late_start,
+    "repair plain gains": few_gaps,
+    "repair shrinkage": few_gaps,
+    "repair straight values": corner,
     "repair tight draws": pair,
     "repair corners": corner,
     "repair recurring peaks": nightly,
@@ -95,10 +112,10 @@ FEEDS = {
 }
 
 
-def answers(feed, repaired):
+def answers(feed, repaired, statistic):
     table = feed(np.random.default_rng(0))
     if repaired:
-        found = streamfill.backfill(table, period=24, draws=2, seed=0)
+        found = streamfill.backfill(table, period=24, draws=2, seed=0, statistic=statistic)
         return np.stack([found.mean, found.lower, found.upper, *found.draws])
     core, names = core_of(streamfill.Auto(24)), list(range(table.shape[1]))
     fills, forecasts = batch.run(core, names, table, [], table[:, :0], (4, 4))
@@ -111,6 +128,7 @@ whole = functools.cache(answers)
 @pytest.mark.parametrize("name", _parts.NAMES)
 def test_a_muted_part_changes_the_answers_and_breaks_none(name):
     case = FEEDS.get(name, mixed), name.startswith("repair ")
+    case += ("mean" if name == "repair skewness" else "median",)
     with _parts.muting(name):
         found = answers(*case)
     assert (np.isfinite(found) == np.isfinite(whole(*case))).all()

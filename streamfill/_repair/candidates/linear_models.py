@@ -22,6 +22,7 @@ from .task import Proposal, Task, near
 _BOX_COX = Switch("repair box cox")
 _LEADS = Switch("repair leads")
 _JOINT = Switch("repair joint")
+_BACKWARD = Switch("repair backward cap")
 _WAVES = Switch("repair waves")
 _WEEK = Switch("repair week")
 WALK = Form(own_lags=0, individual=1.0)
@@ -119,7 +120,7 @@ def _in_units(estimate: Estimate, values: Floats, base: Floats, box_cox: BoxCox)
     # Run backward from a series' first value, an autoregression that forgets will explode.
     rows, first = np.c_[: len(values)], np.isnan(values).argmin(axis=0)
     most = 1 + BACKWARD * np.sqrt((first - rows).clip(0) / (len(values) - first))
-    kept = np.where((rows < first) & (std > most), most / (std + 1e-300), 1.0)
+    kept = np.where((rows < first) & (std > most) & bool(_BACKWARD), most / (std + 1e-300), 1.0)
     shocks, mean, std = np.nan_to_num(draws - mean) * kept, mean * kept + base, std * kept
     if not sound.all():
         mean = np.where(sound, mean, interpolated(box_cox.take(values)))

@@ -7,9 +7,11 @@ import numpy as np
 
 from ..._jit import parallel_entry
 from ..._numerics.gaps import blurred, interpolated, neighbours
+from ..._parts import Switch
 from ..._types import Floats, Mask
 from . import smoothing
 
+_STRAIGHT = Switch("repair straight values")
 _GAINS = np.array(
     [0.01, 0.03, 0.06, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97, 0.999]
 )
@@ -91,6 +93,7 @@ def spikes(values: Floats, resting: Mask) -> Floats:
         rise = (values - np.take_along_axis(padded, rows, axis=0)) * np.sign(residuals)
         scores[rise < np.abs(residuals) / 2] = 0.0
     bends = np.abs(np.diff(values, 2, axis=0))  # nor does one that goes on along a line
-    for side in np.s_[2:], np.s_[:-2]:
-        scores[side][bends < np.abs(residuals[side]) / 10] = 0.0
+    if _STRAIGHT:
+        for side in np.s_[2:], np.s_[:-2]:
+            scores[side][bends < np.abs(residuals[side]) / 10] = 0.0
     return scores
