@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
@@ -107,3 +108,23 @@ def arrays_of(state):
             yield own
         elif isinstance(own, tuple) or hasattr(own, "contents"):
             yield from arrays_of(own)
+
+
+def devices(steps=400, count=6, seed=0):
+    """A long frame of like devices at two sites, whose two series follow their site's."""
+    random, rows = np.random.default_rng(seed), []
+    walks = random.normal(size=(2, steps)).cumsum(axis=1)
+    for k in range(count):
+        power = 100 + 10 * k + walks[k % 2] + random.normal(0, 0.1, steps)
+        heat = power / 2 + random.normal(0, 0.1, steps)
+        own = {"step": range(steps), "device": f"d{k}", "site": "ab"[k % 2]}
+        rows.append(pd.DataFrame(own | {"power": power, "heat": heat}))
+    return pd.concat(rows).sort_values("step", kind="stable", ignore_index=True)
+
+
+def device_ticks(frame):
+    return [
+        {"stream": row.device, "time": row.step, "site": row.site}
+        | {"values": {"power": row.power, "heat": row.heat}}
+        for row in frame.itertuples()
+    ]

@@ -20,6 +20,7 @@ from .parameters import dump_parameters, listed
 from .river_base import Forecaster
 
 if TYPE_CHECKING:
+    from .frames.fleets import Fleet
     from .frames.keys import By
 
 Values: TypeAlias = Mapping[Key, float | None]
@@ -232,6 +233,7 @@ class Model(Forecaster):
         level: float = ...,
         time: Name | None = ...,
         by: "By" = ...,
+        fleet: "Fleet" = ...,
     ) -> Frame: ...
     @overload
     def fill_many(
@@ -243,6 +245,7 @@ class Model(Forecaster):
         level: float = ...,
         time: Name | None = ...,
         by: "By" = ...,
+        fleet: "Fleet" = ...,
     ) -> Interval[Frame]: ...
     @overload
     def fill_many(
@@ -254,6 +257,7 @@ class Model(Forecaster):
         level: float = ...,
         time: Name | None = ...,
         by: "By" = ...,
+        fleet: "Fleet" = ...,
     ) -> Floats: ...
     @overload
     def fill_many(
@@ -265,6 +269,7 @@ class Model(Forecaster):
         level: float = ...,
         time: Name | None = ...,
         by: "By" = ...,
+        fleet: "Fleet" = ...,
     ) -> Interval[Floats]: ...
     def fill_many(
         self,
@@ -275,6 +280,7 @@ class Model(Forecaster):
         level: float = LEVEL,
         time: Name | None = None,
         by: "By" = None,
+        fleet: "Fleet" = False,
     ) -> object:
         """`fill_one` and then `learn_one` on each row of an array or a data frame, compiled.
 
@@ -282,11 +288,12 @@ class Model(Forecaster):
 
         With a pandas `DatetimeIndex` or `PeriodIndex`, or the column that `time` names, absent rows
         are gaps and the order of the rows does not matter. `by` names the columns that tell streams
-        apart. Each then starts from a copy of the model, which stays as it was.
+        apart. Each then starts from a copy of the model, which stays as it was. With `fleet=True`
+        they are devices that fill each other, and with a column's name those that share its value.
         """
         from .frames.live import LiveTable  # the libraries of frames take a while to load
 
-        live, made = LiveTable(table, x, time, by), list[Model]()
+        live, made = LiveTable(table, x, time, by, fleet), list[Model]()
 
         def timed(periods: list[float]) -> AnyCore:
             made.append(self.clone({"period": periods}))

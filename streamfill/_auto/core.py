@@ -113,6 +113,7 @@ class AutoCore(Core[Auto]):
                 schema.carry(district, axes, [(_unpinned(home), was) for home, was in sources])
                 districts.append(pin(district))
         common = schema.build(Common, axes := plan.common_axes())
+        common.sisters.places[:] = [places[name] for name in axes["sister"]]
         if self.series:
             schema.carry(common, axes, [(self._state.common, self._plan.common_axes())])
         return len(districts), Many(districts), common, schema.build(Regressors, axes)

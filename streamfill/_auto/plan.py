@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from .._parts import Switch
+from .._series import devices
 from .._series.periods import LONGEST_LAG, ROWS
 from .._state.schema import Axes, Of
 from .._time.cycles import with_week
@@ -33,7 +34,9 @@ class Plan(NamedTuple):
     def common_axes(self) -> Axes:
         asked = range(sum(map(len, self.groups)) + 1 + len(self.features))
         rows = range(ROWS * self.searching)
-        return {"feature": self.features, "season": self.seasons, "row": rows, "asked": asked}
+        sisters = [name for group in self.groups for name in group if devices.parts(name)[1]]
+        axes: Axes = {"feature": self.features, "season": self.seasons, "sister": sisters}
+        return {**axes, "row": rows, "asked": asked}
 
     def district_axes(self) -> list[Axes]:
         bins = [[(period, b) for b in range(bins_of(period))] for period in self.seasons]

@@ -9,6 +9,7 @@ from .._series.buffers import Buffers
 from .._series.state import Layer
 from .._state.schema import derived, learned, part, scratch
 from .._types import Floats, Ints
+from . import sisters as newcomers
 from .breaks import Breaks
 from .calibration import Calibration
 from .candidates import States, muted_columns
@@ -24,6 +25,7 @@ from .inputs.calendar import Calendar
 from .inputs.regressors import Regressors
 from .inputs.state import Inputs
 from .search import Search
+from .sisters import Sisters
 
 FIRST_REVIEW = 200  # steps until the groups and the leaders are first looked at
 
@@ -51,6 +53,7 @@ class Common(NamedTuple):
     calendar: Calendar = part(Calendar)
     regressors: Regressors = part(Regressors)
     search: Search = part(Search)
+    sisters: Sisters = part(Sisters, newcomers.axes)
     review: Ints = learned(1, start=FIRST_REVIEW, dtype=np.int64)  # steps until the next
     maintenance: Ints = scratch(1, dtype=np.int64)  # 1 while Python has work to do
     stage: Ints = scratch(1, dtype=np.int64)  # how far the work in the scratch has come

@@ -25,7 +25,7 @@ from .._series.rules import finding
 from .._series.screening import screen
 from .._series.state import STATE
 from .._types import Floats
-from . import answering, breaks, candidates, grouping, guard, long_horizon, scoring, search
+from . import answering, breaks, candidates, grouping, guard, long_horizon, scoring, search, sisters
 from .candidates import multirate
 from .combine import corrector, neighbours, weights
 from .inputs import history, regressors, schedule, screening
@@ -98,10 +98,13 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
     for task in FILL, FORECAST:
         if observing if task == FILL else (action == PREDICT or forecast_too):
             rows = buffers.filled if task == FILL else buffers.forecast
+            shown = buffers.tick[: buffers.tick.size * (task == FILL)]
+            sisters.help_newcomers(common.sisters, model.layer, rows, shown, 0)
             finding.apply(model.layer, rows, buffers.values, task == FILL)
     common.stage[0] = IDLE if action == LEARN else max(stage, wanted)
     if action == LEARN:
         anomalies.learn(model.layer)
+        sisters.update(common.sisters, model.layer, buffers, common.calendar.clock[0])
         note(model.layer, buffers.values, 1.0)
         regressors.update(common.regressors, buffers.inputs, common.calendar.clock[0])
         common.calendar.clock[0] += 1
@@ -207,7 +210,9 @@ def look_far(model: Auto, ahead: int, outlook: Floats) -> None:
             period = first_period(model.common.calendar)
             long_horizon.answer_far(district, model.layer, model.buffers, period, outlook)
     if ahead:
-        finding.apply(model.layer, model.buffers.forecast, model.buffers.values, False)
+        rows, unread = model.buffers.forecast, model.buffers.tick[:0]
+        sisters.help_newcomers(model.common.sisters, model.layer, rows, unread, ahead)
+        finding.apply(model.layer, rows, model.buffers.values, False)
     regressors.update(model.ahead, model.buffers.inputs, model.common.calendar.clock[0] + ahead)
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._auto.core import AutoCore
+from .._checks import MAX_SERIES
 from .._core import batch
 from .._core.answers import Anomaly
 from .._core.core import AnyCore
@@ -16,6 +17,8 @@ from .._time.cycles import likely_period
 from .._time.times import Span
 from .._types import Floats, Key
 from .steps import Step, Steps, runs
+
+DENSE_SERIES = 60  # of a fleet in one MIWDLM or PSPP, whose cost grows faster than their number
 
 
 class Run(NamedTuple):
@@ -29,6 +32,11 @@ def suppose_period(core: AnyCore, step: Span | None) -> None:
     """For a model that was given no period. A new `Auto` starts from that of the calendar."""
     if isinstance(core, AutoCore) and not core.series and (period := likely_period(step)):
         core.suppose(period)
+
+
+def series_limit(core: AnyCore) -> int:
+    """Past which a fleet is split."""
+    return MAX_SERIES if isinstance(core, AutoCore) else DENSE_SERIES
 
 
 class Driver:

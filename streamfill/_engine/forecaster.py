@@ -12,6 +12,7 @@ import numpy as np
 
 from .._core.answers import LEVEL
 from .._core.core import AnyCore
+from .._series import devices
 from .._series.buffers import LOWER, MEAN, UPPER
 from .._time.grid import Grid
 from .._time.local_clock import LocalClock
@@ -60,6 +61,7 @@ class Job(NamedTuple):
     question: Question
     new_core: functools.partial[AnyCore]  # the same for equal arguments
     ahead: Floats  # [steps, features] the regressors past the end
+    members: Sequence[tuple[str, list[Name], slice]] = ()  # of a fleet: names, series and columns
 
     def check(self) -> None:
         (horizon, windows, *_), past = self.question, self.past
@@ -89,6 +91,22 @@ class Outlook(NamedTuple):
     actual: Floats  # [origins, horizon, series]
     kinds: dict[Name, str]
     ignored: dict[Name, dict[str, int]]
+
+
+def by_device(jobs: Sequence[Job], outlooks: Sequence[Outlook]) -> tuple[list[Job], list[Outlook]]:
+    """With one of each for each device of a fleet."""
+    pairs = []
+    for job, outlook in zip(jobs, outlooks, strict=True):
+        pairs += [] if job.members else [(job, outlook)]
+        for name, series, columns in job.members:
+            steps, keys = job.past.steps, job.past.steps.names[columns]
+            own = steps._replace(names=series, values=steps.values[:, columns])
+            names = dict(zip(series, keys, strict=True))
+            facts = devices.own(names, outlook.kinds), devices.own(names, outlook.ignored)
+            tables = outlook.estimates[..., columns], outlook.actual[..., columns]
+            past = job.past._replace(name=name, steps=own)
+            pairs.append((job._replace(past=past), Outlook(outlook.origins, *tables, *facts)))
+    return [job for job, _ in pairs], [outlook for _, outlook in pairs]
 
 
 def checked_quantiles(quantiles: Sequence[float]) -> list[float]:

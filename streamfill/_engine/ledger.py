@@ -6,7 +6,7 @@ ledger makes a repair of its own, whatever statistic and draws the user's has.
 
 import collections
 import dataclasses
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +45,11 @@ class Entries(NamedTuple):
             {name: np.concatenate([p.numbers[name] for p in parts]) for name in parts[0].numbers},
         )
 
+    def of(self, names: Mapping[Key, Key]) -> "Entries":
+        """Those of some series, under new names."""
+        kept = self.take(np.flatnonzero([name in names for name in self.series]))
+        return kept._replace(series=[names[name] for name in kept.series])
+
     def take(self, rows: Array) -> "Entries":
         return Entries(
             [self.series[row] for row in rows.tolist()],
@@ -79,6 +84,9 @@ class Ledger:
         request = request._replace(options=options, seed=request.seed or 0)
         self._repairer, self._level = Repairer(request, columns, patience), options.level
         self._periods, self._layers, self._rows = periods, 1 + draws, 0
+        # In a fleet: the slots from and to which each series counts, on the grid of the times.
+        self.spans: dict[Key, tuple[int, int]] = {}
+        self.grid: Grid | None = None
         self._blocks: collections.deque[tuple[Repaired, Mask]] = collections.deque()
         self._skips: collections.deque[Mask] = collections.deque()
         self._times, self._kept = Stamps.of([]), np.zeros(0, bool)
@@ -129,10 +137,14 @@ class Ledger:
             self._times, self._kept = self._times.take(np.s_[size:]), self._kept[size:]
             if len(rows):
                 block, sums = block.rows(rows), {}
+                slots = self.grid.locate_all(times)[0] if self.spans and self.grid else rows * 0
                 for j, name in enumerate(names):
+                    first, last = self.spans.get(name, (-np.inf, np.inf))
                     paths = block.tables[np.r_[MEAN, DRAWS : len(block.tables)], :, j]
                     shut = np.isnan(paths[0]) & (block.verdicts[:, j] == CLOSED)
+                    shut |= (slots < first) | (slots > last)
                     amounts = self._amounts(name, paths, shut, kinds.get(name, "gauge"))
+                    amounts[:, slots < first + (kinds.get(name) == "counter")] = 0.0
                     gap = block.filled[:, j] & ~shut
                     sums[name] = np.vstack([amounts, gap, ~shut])
                     self._add_gaps(name, times, sums[name], kinds.get(name) == "counter")
@@ -195,7 +207,8 @@ class Ledger:
 
     def _total_rows(self, name: Key, starts: Stamps, sums: Floats) -> Entries:
         numbers = {**self._ranges(sums), "estimated": sums[-2] / sums[-1].clip(1)}
-        return Entries([name] * len(starts), {"time": starts}, numbers)
+        entries = Entries([name] * len(starts), {"time": starts}, numbers)
+        return entries.take(np.flatnonzero(sums[-1])) if self.spans else entries
 
     def _ranges(self, sums: Floats) -> dict[str, Floats]:
         """Past what the draws can show, a range grows as a normal one would."""

@@ -1,16 +1,18 @@
 """What a user may say of series: their kinds, their bounds, the longest gap to fill, and so on."""
 
+import collections
 import difflib
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 import numpy as np
 
 from .._types import Floats, Ints, Key, Name
+from . import devices
 from .rules.parsing import MAX_RULES, parse
 
 Pair = Sequence[float | None]
@@ -60,12 +62,15 @@ class SeriesOptions:
         return np.array(_by_series(self.max_fill, names, _checked_steps), float)
 
     def rules_among(self, names: Sequence[Name]) -> list[tuple[dict[int, float], float, bool]]:
-        """Those whose series are all there, by the places of those."""
-        places = {str(name): j for j, name in enumerate(names)} if self.rules else {}
+        """Those whose series are all there, by the places of those. Each device has its own."""
+        by_device = collections.defaultdict[str | None, dict[str, int]](dict)
+        for j, (series, device) in enumerate(map(devices.parts, names if self.rules else ())):
+            by_device[device][series] = j
+        rules = [rule for text in self.rules for rule in parse(text)]
         return [
             ({places[name]: slope for name, slope in slopes.items()}, constant, equal)
-            for text in self.rules
-            for slopes, constant, equal in parse(text)
+            for places in by_device.values()
+            for slopes, constant, equal in rules
             if slopes.keys() <= places.keys()
         ]
 
@@ -142,12 +147,17 @@ def _by_series(given: object, names: Sequence[Name], parse: Callable[..., Parsed
     by_name = given if isinstance(given, Mapping) else {EVERY: given}
     usual = parse(by_name.get(EVERY))
     keys = (key_for(name, by_name) for name in names) if by_name is given else [EVERY] * len(names)
-    return [usual if key == EVERY else parse(by_name[key]) for key in keys]
+    found = [usual if key == EVERY else parse(by_name[key]) for key in keys]
+    return [
+        parse(None) if devices.is_regressor(n) else v for n, v in zip(names, found, strict=True)
+    ]
 
 
-def key_for(name: Name, keys: Container[Name]) -> Name:
+def key_for(name: Name, keys: Collection[Name]) -> Name:
     """The key that speaks for a series. A name with labels, such as cpu{core="1"}, heeds "cpu"."""
     if name in keys:
         return name
+    if keys and (of_device := devices.parts(name))[1] is not None:
+        return key_for(next((key for key in keys if str(key) == of_device[0]), of_device[0]), keys)
     family = name.partition("{")[0] if isinstance(name, str) else name
     return family if family in keys else EVERY

@@ -9,6 +9,7 @@ import streamfill
 from streamfill import _parts
 from streamfill._api.model import core_of
 from streamfill._core import batch
+from streamfill._series import devices
 
 streamfill.Auto, streamfill.backfill  # noqa: B018 (loading them lists their parts)
 
@@ -94,7 +95,14 @@ def few_gaps(random):
     return table
 
 
+def newcomer(random):
+    table = random.normal(size=(900, 1)).cumsum(0) + random.normal(0, 0.3, (900, 4))
+    table[:800, 3] = table[830:850, 3] = np.nan
+    return table
+
+
 FEEDS = {
+    "sisters": newcomer,
     "repair backward cap": late_start,
     "repair plain gains": few_gaps,
     "repair shrinkage": few_gaps,
@@ -118,6 +126,8 @@ def answers(feed, repaired, statistic):
         found = streamfill.backfill(table, period=24, draws=2, seed=0, statistic=statistic)
         return np.stack([found.mean, found.lower, found.upper, *found.draws])
     core, names = core_of(streamfill.Auto(24)), list(range(table.shape[1]))
+    if feed is newcomer:
+        names = [devices.of_device("level", str(name)) for name in names]
     fills, forecasts = batch.run(core, names, table, [], table[:, :0], (4, 4))
     return np.concatenate([fills[50:], forecasts[50:], core.forecast(30, (), 0.95)])
 

@@ -14,15 +14,17 @@ from ..._repair.methods.diagnostics import Diagnostics
 from ..._repair.options import Method, Options
 from ..._repair.windows.sliding import Windows, is_silent
 from ..._repair.windows.window import Block
+from ..._series import devices
 from ..._series.options import Bounds, Kinds, MaxFill, SeriesOptions, Statistic
 from ..._series.shaping import DRAWS
 from ..._time.closures import Closed
 from ..._time.cycles import Period
 from ..._types import Floats, Frame, Ints, Mask, Name, Rows
+from .fleets import Fleet, Unit, find_units
 from .keys import By, find_keys
 from .origin import Origin
 from .repair import Repair
-from .stream_rows import StreamRows, find_streams
+from .stream_rows import find_streams
 from .table import Table, warn_of_empty
 
 MANY_CELLS = 400_000  # from which streams are worth the seconds that new processes take to start
@@ -53,6 +55,7 @@ def backfill(
     statistic: Statistic = ...,
     rules: Sequence[str] | None = ...,
     closed: Closed = ...,
+    fleet: Fleet = ...,
 ) -> Repair[Frame]: ...
 @overload
 def backfill(
@@ -74,6 +77,7 @@ def backfill(
     statistic: Statistic = ...,
     rules: Sequence[str] | None = ...,
     closed: Closed = ...,
+    fleet: Fleet = ...,
 ) -> Repair[Floats]: ...
 def backfill(
     table: object,
@@ -94,6 +98,7 @@ def backfill(
     statistic: Statistic = "median",
     rules: Sequence[str] | None = None,
     closed: Closed = None,
+    fleet: Fleet = False,
 ) -> Repair[Any]:
     """Fill the gaps of an array or a data frame from both sides.
 
@@ -127,13 +132,16 @@ def backfill(
     closed
         For a time of the day or the week at which a series is never read. By default it is filled
         with no season. "skip" leaves it empty, and "fill" treats it as any gap.
+    fleet
+        True if the streams are like devices, which then fill each other. Or the column whose value
+        those of one fleet share.
 
     Examples
     --------
     >>> backfill([1.0, 2.0, None, 4.0, 5.0]).mean.round(2).tolist()
     [1.0, 2.0, 3.0, 4.0, 5.0]
     """
-    keys = find_keys(table, time, by)
+    keys = find_keys(table, time, by, fleet)
     series = SeriesOptions(kinds, bounds, max_fill, statistic=statistic, rules=rules or ())
     source = Table(table, keys.names, x)
     check_feature_count(len(source.features))
@@ -145,21 +153,27 @@ def backfill(
     options = Options(method, (), draws, replace_suspects, series, level, closed=closed)
     options.check()
     streams = [stream for stream in find_streams(keys, len(source.values)) if len(stream.rows)]
+    units = [*find_units(keys, streams, (names, source.values), (source.features, source.inputs))]
     requests = [
         Request(stream.name, stream.step, options._replace(periods=stream.in_steps(period)), seed)
-        for stream in streams
+        for stream in (unit.stream for unit in units)
     ]
     tables = np.full((DRAWS + draws + 1, *source.values.shape), np.nan)  # the sd is the last
     one_sided, suspect, silent, filled = np.zeros((4, *source.values.shape), bool)
     found, ignored, checks = dict[Name, str](), dict[Name, dict[str, int]](), []
-    done = _repair_all(streams, requests, names, source, progress or (lambda _: None))
-    for stream, (block, sides, windows) in zip(streams, done, strict=True):
-        tables[:, stream.rows], one_sided[stream.rows] = [*block.tables, block.std], sides
-        suspect[stream.rows], silent[stream.rows] = block.suspect, is_silent(block)
-        filled[stream.rows] = block.filled & ~np.isnan(block.mean)
-        labels = {name: (stream.key, name) if keys.by else name for name in names}
-        found |= {labels[name]: kind for name, kind in windows.kinds.items()}
-        ignored |= {labels[name]: counts for name, counts in windows.ignored.items()}
+    done = _repair_all(units, requests, progress or (lambda _: None))
+    for unit, (whole, sides, windows) in zip(units, done, strict=True):
+        kinds_found, counts = windows.kinds, windows.ignored
+        for member in unit.members:
+            block, rows = whole.columns(member.columns).rows(member.rows), member.stream.rows
+            tables[:, rows] = [*block.tables, block.std]
+            one_sided[rows] = sides[member.rows, member.columns]
+            suspect[rows], silent[rows] = block.suspect, is_silent(block)
+            filled[rows] = block.filled & ~np.isnan(block.mean)
+            labels: list[Name] = [(member.stream.key, name) if keys.by else name for name in names]
+            known_as = dict(zip(labels, unit.names[member.columns], strict=True))
+            found |= devices.own(known_as, kinds_found)
+            ignored |= devices.own(known_as, counts)
         checks += [windows.diagnostics] if windows.diagnostics else []
     if progress and not streams:
         progress(1.0)
@@ -171,54 +185,39 @@ def backfill(
         warnings.warn(POOR_MIXING.format(diagnostics), stacklevel=2)
     mean, lower, upper, *drawn, std = map(source.like, tables)
     marks = source.like(one_sided), source.like(suspect)
-    origin = Origin(keys, source, names, streams, requests, tables[:DRAWS].copy(), filled)
+    origin = Origin(keys, source, names, streams, units, requests, tables[:DRAWS].copy(), filled)
     named = {"filled": source.like(filled), "_origin": origin}
     return Repair(mean, std, lower, upper, *marks, drawn, diagnostics, found, ignored, **named)
 
 
 def _repair_all(
-    streams: list[StreamRows],
-    requests: list[Request],
-    names: list[Name],
-    source: Table,
-    show: Callable[[float], None],
+    units: list[Unit], requests: list[Request], show: Callable[[float], None]
 ) -> Iterator[tuple[Block, Mask, Windows]]:
-    values, inputs = source.values, source.inputs
-    jobs = [
-        (s._replace(rows=np.arange(len(s.rows))), request, names, values[s.rows], inputs[s.rows])
-        for s, request in zip(streams, requests, strict=True)
-    ]
+    jobs = [(unit._replace(members=[]), own) for unit, own in zip(units, requests, strict=True)]
     if len(jobs) == 1:
-        yield _repair_stream(*jobs[0], show)
+        yield _repair_unit(*jobs[0], show)
         return
     import joblib
 
     # Even a small stream costs as much as some thousand cells.
-    many = values.size + 10_000 * len(jobs) > MANY_CELLS
+    many = sum(unit.values.size + 10_000 for unit in units) > MANY_CELLS
     parallel = joblib.Parallel(-1 if many else 1, return_as="generator")
-    for done, result in enumerate(
-        parallel(joblib.delayed(_repair_stream)(*job) for job in jobs), 1
-    ):
+    for done, result in enumerate(parallel(joblib.delayed(_repair_unit)(*job) for job in jobs), 1):
         show(done / len(jobs))
         yield result
 
 
-def _repair_stream(
-    stream: StreamRows,
-    request: Request,
-    names: list[Name],
-    values: Floats,
-    inputs: Floats,
-    show: Callable[[float], None] = lambda _: None,
+def _repair_unit(
+    unit: Unit, request: Request, show: Callable[[float], None] = lambda _: None
 ) -> tuple[Block, Mask, Windows]:
-    repairer, places, repaired = Repairer(request, len(names)), list[Ints](), list[Repaired]()
-    length = stream.length
+    width, length = len(unit.names), unit.stream.length
+    repairer, places, repaired = Repairer(request, width), list[Ints](), list[Repaired]()
     repairer.progress = lambda rows: show(rows / length)
-    for _, place, steps in stream.blocks(names, values, list(range(inputs.shape[1])), inputs):
+    for _, place, steps in unit.blocks():
         places.append(place)
         repaired += repairer.push(steps)
     pairs = list(zip([*repaired, *repairer.finish()], places, strict=True))
-    block = Block.joined([repaired.block.rows(rows) for repaired, rows in pairs], len(names))
+    block = Block.joined([repaired.block.rows(rows) for repaired, rows in pairs], width)
     return (
         block,
         np.vstack([repaired.one_sided[rows] for repaired, rows in pairs]),

@@ -22,9 +22,10 @@ from ..._time.times import Span
 from ..._types import Floats, Frame, Name
 from ..auto import Auto
 from ..model import Model, core_of
+from .fleets import Fleet, Unit, find_units
 from .keys import By, Keys, find_keys, split, stamps_of
 from .long_frame import long_frame
-from .stream_rows import StreamRows, find_streams
+from .stream_rows import find_streams
 from .table import Table, regressor_columns, warn_of_empty
 
 Progress = Callable[[float], None] | None
@@ -44,6 +45,7 @@ def forecast(
     *,
     statistic: Statistic | None = None,
     progress: Progress = None,
+    fleet: Fleet = False,
 ) -> Frame:
     """Forecast each series of a pandas or polars frame past its last row.
 
@@ -54,8 +56,9 @@ def forecast(
     ----------
     horizon
         A number of steps, or with a time a duration such as "14d".
-    time, by
-        As for `backfill`. Each stream is forecast alone, and many on all cores.
+    time, by, fleet
+        As for `backfill`. Each stream is forecast alone, and many on all cores. The devices of a
+        fleet are all forecast from its last step.
     period
         The length of a cycle in steps or as a duration, or of several. By default it is found.
     x, future
@@ -78,8 +81,9 @@ def forecast(
     [[40.0, 3.0], [41.0, 5.0], [42.0, 9.0]]
     """
     question = Question(0, 0, checked_level(level), checked_quantiles(quantiles))
-    source = _Source.of(table, time, by, x)
-    jobs = source.jobs(horizon, question, _Maker.of(model, period, statistic))
+    maker = _Maker.of(model, period, statistic)
+    source = _Source.of(table, find_keys(table, time, by, fleet), x, maker)
+    jobs = source.jobs(horizon, question, maker)
     if future is None:
         parts = [job.past.split() for job in jobs]
     else:
@@ -106,6 +110,7 @@ def backtest(
     *,
     statistic: Statistic | None = None,
     progress: Progress = None,
+    fleet: Fleet = False,
 ) -> Frame:
     """`forecast` each of the last `windows` stretches of `horizon`, from the rows before it.
 
@@ -115,8 +120,9 @@ def backtest(
     if not isinstance(windows, int | np.integer) or windows < 1:
         raise ValueError(f"windows must be a whole number from 1, got {windows!r}")
     question = Question(0, int(windows), checked_level(level), checked_quantiles(quantiles))
-    source = _Source.of(table, time, by, x)
-    jobs = source.jobs(horizon, question, _Maker.of(model, period, statistic))
+    maker = _Maker.of(model, period, statistic)
+    source = _Source.of(table, find_keys(table, time, by, fleet), x, maker)
+    jobs = source.jobs(horizon, question, maker)
     jobs = [job._replace(past=job.past.split()[0]) for job in jobs]
     return cast(Frame, source.answer(jobs, progress))
 
@@ -154,43 +160,44 @@ class _Maker(NamedTuple):
 class _Source(NamedTuple):
     keys: Keys
     table: Table
-    streams: list[StreamRows]
+    names: list[Name]
+    units: list[Unit]
 
     @classmethod
-    def of(cls, table: object, time: Name | None, by: By, x: Sequence[Name]) -> "_Source":
+    def of(cls, table: object, keys: Keys, x: Sequence[Name], maker: _Maker) -> "_Source":
         native = nw.from_native(table, eager_only=True, allow_series=True, pass_through=True)
         if not isinstance(native, nw.DataFrame | nw.Series):
             raise TypeError("expected a pandas or polars frame; for an array, use `Auto.forecast`")
-        keys = find_keys(table, time, by)
-        source = Table(table, keys.names, x)
+        source, core = Table(table, keys.names, x), core_of(maker.model)
         if not len(source.values):
             raise ValueError("the table has no rows")
         check_series_count(len(source.names))
+        label = "y" if source.label in (None, "") else source.label
+        core.options.warn_of_unmatched(names := [label] if source.flat else source.names)
         streams = find_streams(keys, len(source.values))
-        for stream in streams if keys.time is not None else ():
-            if stream.grid is None:
-                raise ValueError(f"the times of stream {stream.name!r} show no step to go on by")
-        return cls(keys, source, streams)
+        tables = (names, source.values), (source.features, source.inputs)
+        units = list(find_units(keys, streams, *tables, core))
+        for unit in units if keys.time is not None else ():
+            if unit.stream.grid is None:
+                name = unit.stream.name
+                raise ValueError(f"the times of stream {name!r} show no step to go on by")
+            if unit.wide:
+                unit.wide.refuse_own_regressors()
+        return cls(keys, source, names, units)
 
     def jobs(self, horizon: Cycle, question: Question, maker: _Maker) -> list[Job]:
-        names = ["y" if self.table.label in (None, "") else self.table.label]
-        names, jobs = names if self.table.flat else self.table.names, []
-        core_of(maker.model).options.warn_of_unmatched(names)
-        for stream in self.streams:
-            steps, slots = stream.whole(
-                names, self.table.values, self.table.features, self.table.inputs
-            )
-            past = Past(
-                stream.name, steps, slots, stream.grid, stream.times[-1] if stream.times else None
-            )
+        jobs = []
+        for stream, names, values, features, inputs, members, wide in self.units:
+            steps, slots = stream.whole(names, values, features, inputs)
+            like = stream.times[-1] if stream.times else None
             periods = stream.in_steps(cast(Period, maker.model.period))
-            asked = question._replace(horizon=horizon_in_steps(horizon, stream.step, 1))
             jobs.append(
                 Job(
-                    past,
-                    asked,
+                    Past(stream.name, steps, slots, stream.grid, like),
+                    question._replace(horizon=horizon_in_steps(horizon, stream.step, 1)),
                     functools.partial(maker.core, periods, stream.step),
                     self.table.inputs[:0],
+                    [(own.stream.name, self.names, own.columns) for own in members if wide],
                 )
             )
         return jobs
@@ -207,22 +214,26 @@ class _Source(NamedTuple):
             raise ValueError("future needs the same time and by columns as the table")
         rows_of, found = split(keys.by, len(inputs)), []
         stamps = None if keys.time is None or not len(inputs) else stamps_of(keys.time)
-        for stream, job in zip(self.streams, jobs, strict=True):
-            rows = rows_of.get(stream.key, np.empty(0, int))
-            steps = np.arange(len(rows))
-            if stream.grid and stamps:
-                steps = stream.grid.locate_all(stamps.take(rows))[0] - job.past.slots[-1] - 1
-            wanted = (steps >= 0) & (steps < job.question.horizon)
-            if len(np.unique(steps[wanted])) < wanted.sum():
-                raise ValueError(f"future has two rows for one step of stream {stream.name!r}")
+        for unit, job in zip(self.units, jobs, strict=True):
             found.append(np.full((job.question.horizon, len(self.table.features)), np.nan))
-            found[-1][steps[wanted]] = inputs[rows[wanted]]
+            for stream, _, _ in unit.members:
+                rows = rows_of.get(stream.key, np.empty(0, int))
+                steps = np.arange(len(rows))
+                if job.past.grid and stamps:
+                    steps = job.past.grid.locate_all(stamps.take(rows))[0] - job.past.slots[-1] - 1
+                wanted = (steps >= 0) & (steps < job.question.horizon)
+                if len(np.unique(steps[wanted])) < wanted.sum():
+                    raise ValueError(f"future has two rows for one step of stream {stream.name!r}")
+                known, given = found[-1][steps[wanted]], inputs[rows[wanted]]
+                if (np.abs(known - given) > 0).any():
+                    raise ValueError(f"the future of stream {stream.name!r} is not its fleet's")
+                found[-1][steps[wanted]] = np.fmax(known, given)
         return found
 
     def answer(self, jobs: list[Job], progress: Progress) -> Any:
-        firsts = np.array([stream.rows[0] for stream in self.streams])
+        firsts = np.array([own.stream.rows[0] for unit in self.units for own in unit.members])
         as_frame = long_frame(self.keys, firsts, jobs, self.table.backend)
-        outlooks = forecaster.run_all(jobs, progress or _bar)
+        jobs, outlooks = forecaster.by_device(jobs, forecaster.run_all(jobs, progress or _bar))
         empty = np.isnan(self.table.values).all(axis=0).ravel()
         warn_of_empty(itertools.compress(jobs[0].past.steps.names, empty))
         return as_frame(LongTable.of(jobs, outlooks))

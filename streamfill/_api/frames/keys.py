@@ -21,14 +21,16 @@ class Keys(NamedTuple):
     names: list[Name]  # of those that are columns, and so are no series
     asked: bool  # whether the caller named the time
     frequency: object = None  # of the time, if that is a pandas period
+    fleet: bool | list[Column] = False  # whether all streams are one, or the column that names it
 
 
-def find_keys(table: object, time: Name | None, by: By) -> Keys:
+def find_keys(table: object, time: Name | None, by: By, fleet: bool | Name = False) -> Keys:
     native = nw.from_native(table, eager_only=True, allow_series=True, pass_through=True)
     wanted = list(by) if isinstance(by, list | tuple) else [] if by is None else [by]
+    in_fleets = fleet is not None and fleet is not False
     if not isinstance(native, nw.DataFrame | nw.Series):
-        if time is not None or wanted:
-            raise ValueError("time and by name columns, so they need a data frame")
+        if time is not None or wanted or in_fleets:
+            raise ValueError("time, by and fleet name columns, so they need a data frame")
         return Keys(None, [], [], False)
     levels, columns = _levels(native), list[Name](getattr(native, "columns", ()))
 
@@ -52,11 +54,15 @@ def find_keys(table: object, time: Name | None, by: By) -> Keys:
     others = [_wrapped(level) for k, (_, level) in enumerate(levels) if timed and k not in timed]
     clock = find(time) if time is not None else levels[timed[0]][1] if timed else None
     streams = others if by is None else [_wrapped(find(name)) for name in wanted]
-    names = [name for name in (time, *wanted) if name in columns]
+    sites = [fleet] if in_fleets and fleet is not True else []
+    names = [name for name in (time, *wanted, *sites) if name in columns]
+    if in_fleets and (clock is None or not streams):
+        raise ValueError("a fleet needs the `time` of each row, and `by` to tell its devices apart")
     if clock is None:
         return Keys(None, streams, names, False)
     frequency = clock.dt.freq if _is_period(clock) else None
-    return Keys(_wrapped(clock), streams, names, time is not None, frequency)
+    fleets = [_wrapped(find(name)) for name in sites] or in_fleets
+    return Keys(_wrapped(clock), streams, names, time is not None or in_fleets, frequency, fleets)
 
 
 def split(by: list[Column], rows: int) -> dict[Hashable, Ints]:

@@ -13,16 +13,17 @@ from ..._engine.driver import Driver, suppose_period
 from ..._time.cycles import Period, as_periods, is_duration
 from ..._time.local_clock import LocalClock
 from ..._types import Floats, Name
+from .fleets import Fleet, Unit, find_units
 from .keys import By, find_keys
-from .stream_rows import StreamRows, find_streams
+from .stream_rows import find_streams
 from .table import Table, warn_of_empty
 
 
 class LiveTable:
     """A table and its regressors, checked and laid out before any model has changed."""
 
-    def __init__(self, table: object, x: object, time: Name | None, by: By) -> None:
-        keys = find_keys(table, time, by)
+    def __init__(self, table: object, x: object, time: Name | None, by: By, fleet: Fleet) -> None:
+        self._keys = keys = find_keys(table, time, by, fleet)
         self.source, self.several = Table(table, keys.names), bool(keys.by)
         self._regressors = None if x is None else Table(x, keys.names)
         rows = len(self.source.values)
@@ -49,29 +50,33 @@ class LiveTable:
         elif source.named:
             core.options.warn_of_unmatched([*source.names, *core.series])
         fills = np.full((len(source.values), depth, len(source.names)), np.nan)
-        for stream in self._streams:
+        names: list[Name] = [_checks.SCALAR] if source.flat else _names(source, core.series)
+        features = _names(self._regressors, core.features) if self._regressors else []
+        tables = (names, source.values), (features, self._inputs)
+        timed_core = core
+        for unit in find_units(self._keys, self._streams, *tables, core):
             if core.untimed:
-                timed_core = timed(stream.in_steps(period))
+                timed_core = timed(unit.stream.in_steps(period))
             else:
                 timed_core = copy.deepcopy(core) if self.several else core
-            self._fill_stream(timed_core, stream, period, fills, level)
+            found = _filled(timed_core, unit, period, depth, level)
+            for stream, rows, columns in unit.members:
+                fills[stream.rows] = found[rows, :, columns]
         if not self.several:
             core, timed_core.scalar = timed_core, source.flat
         if len(fills):
             warn_of_empty(itertools.compress(source.names, np.isnan(fills[:, 0]).all(axis=0)))
         return core, [source.like(fills[:, row]) for row in range(depth)]
 
-    def _fill_stream(
-        self, core: AnyCore, stream: StreamRows, period: Period, fills: Floats, level: float
-    ) -> None:
-        source, driver = self.source, Driver(level, LocalClock(stream.step).day)
-        names: list[Name] = [_checks.SCALAR] if source.flat else _names(source, core.series)
-        features = _names(self._regressors, core.features) if self._regressors else []
-        if not (is_duration(period) or as_periods(period)):
-            suppose_period(core, stream.step)
-        core.step = stream.step or core.step
-        for rows, places, steps in stream.blocks(names, source.values, features, self._inputs):
-            fills[rows] = driver.run(core, steps, fills.shape[1]).fills[places]
+
+def _filled(core: AnyCore, unit: Unit, period: Period, depth: int, level: float) -> Floats:
+    driver = Driver(level, LocalClock(step := unit.stream.step).day)
+    if not (is_duration(period) or as_periods(period)):
+        suppose_period(core, step)
+    core.step, fills = step or core.step, np.empty((len(unit.values), depth, len(unit.names)))
+    for rows, places, steps in unit.blocks():
+        fills[rows] = driver.run(core, steps, depth).fills[places]
+    return fills
 
 
 def _names(table: Table, known: list[Name]) -> list[Name]:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from ..._engine.repairer import Request
 from ..._types import Floats, Mask, Name
+from .fleets import Unit
 from .keys import Keys
 from .stream_rows import StreamRows
 from .table import Table
@@ -14,6 +15,7 @@ class Origin(NamedTuple):
     table: Table
     names: list[Name]
     streams: list[StreamRows]
-    requests: list[Request]
+    units: list[Unit]
+    requests: list[Request]  # of those
     bands: Floats  # [3, rows, series] the estimates and their ends
     filled: Mask

@@ -113,24 +113,27 @@ class Repair(Generic[Result]):
 
 
 def _add_up(origin: Origin, every: Cycle | None) -> list[tuple[Entries, Entries]]:
-    found, table = [], origin.table
-    for stream, request in zip(origin.streams, origin.requests, strict=True):
-        like = stream.times or Stamps.of([0])
+    """For each member of each unit."""
+    found = []
+    for unit, request in zip(origin.units, origin.requests, strict=True):
+        like = (stream := unit.stream).times or Stamps.of([0])
         periods = None if every is None else periods_of(every, stream.step, like)
-        ledger, done = Ledger(request, periods, len(origin.names)), 0
+        ledger, done = Ledger(request, periods, len(unit.names)), 0
+        ledger.spans, ledger.grid = unit.spans(), stream.grid
         closure = (
             stream.times
             and request.options.closed != "fill"
             and Closure.of(stream.times, stream.grid)
         )
-        for rows, places, steps in stream.blocks(
-            origin.names, table.values, table.features, table.inputs
-        ):
+        for rows, places, steps in unit.blocks():
             times = _times(stream, done, places, (1 + steps.skipped).cumsum())
             ledger.push(steps)
             ledger.date(times, ~closure.covers(times) if closure else np.ones(len(times), bool))
             done += len(rows)
-        found.append(ledger.finish())
+        gaps, totals = ledger.finish()
+        for member in unit.members:
+            own = dict(zip(unit.names[member.columns], origin.names, strict=True))
+            found.append((gaps.of(own), totals.of(own)))
     return found
 
 
@@ -151,13 +154,12 @@ def _as_frame(origin: Origin, parts: list[Entries]) -> Any:
     if not parts:
         raise ValueError("the table has no rows")
     keys, backend, whole = origin.keys, origin.table.backend, Entries.joined(parts)
-    if any(stream.grid is None for stream in origin.streams):
+    if any(unit.stream.grid is None for unit in origin.units):
         keys = keys._replace(time=None, frequency=None)
     by, time = key_names(keys, {"series", *whole.times.keys() - {"time"}, *whole.numbers})
-    firsts = np.repeat(
-        [stream.rows[0] for stream in origin.streams], [len(p.series) for p in parts]
-    )
-    step = origin.streams[0].step
+    starts = [member.stream.rows[0] for unit in origin.units for member in unit.members]
+    firsts = np.repeat(starts, [len(part.series) for part in parts])
+    step = origin.units[0].stream.step
     times = {
         time if name == "time" else name: as_times(stamps, keys.time, step, backend)
         for name, stamps in whole.times.items()

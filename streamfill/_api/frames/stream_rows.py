@@ -105,6 +105,8 @@ def find_streams(keys: Keys, rows: int) -> list[StreamRows]:
         _timed(key, streams[key], stream_times, common or _fitting([stream_times]))
         for key, stream_times in times.items()
     ]
+    if keys.fleet:  # whose devices need only fit the step of them all
+        return [s._replace(times=stamps.take(s.rows)) for s in found]
     if uneven := [s.key for s in found if s.step is None and len(streams[s.key]) > 1]:
         whose = f" of stream {uneven[0]!r}" * bool(keys.by)
         advice = "If the frame holds several streams, pass by=; otherwise resample it."

@@ -41,6 +41,10 @@ class Block(NamedTuple):
         tables: Iterable[Array] = self
         return Block(*(table[..., part, :] for table in tables))
 
+    def columns(self, part: slice | Ints) -> "Block":
+        tables: Iterable[Array] = self
+        return Block(*(table[..., part] for table in tables))
+
     @classmethod
     def joined(cls, blocks: Sequence["Block"], width: int) -> "Block":
         """One after another. A series that some do not have yet is empty there."""
