@@ -41,12 +41,19 @@ class Accounts:
             for path, flag in ((config.gaps, "--gaps"), (config.totals, "--totals"))
         ]
         self._ledgers: dict[str, Ledger] = {}
+        self.found: dict[str, tuple[Entries, Entries]] = {}  # by the callers of `new_ledger`
         self._waiting: dict[str, list[tuple[Time, bool]]] = collections.defaultdict(list)
 
     def ledger(self, request: Request, columns: int, patience: float) -> Ledger | None:
-        if self._wanted and (self._asked or len(self._ledgers) < MAX_STREAMS):
-            self._ledgers[request.stream] = Ledger(request, self._periods, columns, patience)
-        return self._ledgers.get(request.stream)
+        """One that is dated and finished here."""
+        if ledger := self.new_ledger(request, columns, patience):
+            self._ledgers[request.stream] = ledger
+        return ledger
+
+    def new_ledger(self, request: Request, columns: int, patience: float = np.inf) -> Ledger | None:
+        few = len(self._ledgers) + len(self.found) < MAX_STREAMS
+        wanted = self._asked or (self._wanted and few and columns <= REPORTED_SERIES)
+        return Ledger(request, self._periods, columns, patience) if wanted else None
 
     def date(self, stream: str, times: Stamps, kept: Mask) -> None:
         if ledger := self._ledgers.get(stream):
@@ -62,7 +69,7 @@ class Accounts:
         """Writes the files. Returns each stream's gaps and totals."""
         for stream in list(self._waiting):
             self._flush(stream)
-        found = {stream: ledger.finish() for stream, ledger in self._ledgers.items()}
+        found = self.found | {stream: ledger.finish() for stream, ledger in self._ledgers.items()}
         time, stream_name = self._source.key_names()
         for write, parts in zip(self._writers, zip(*found.values(), strict=True), strict=False):
             if write:

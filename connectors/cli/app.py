@@ -63,84 +63,84 @@ def streamfill(
 
 
 @app.command("demo")
-def demo(context: typer.Context) -> None:
+def demo(ctx: typer.Context) -> None:
     """Fill a simulated sensor feed with outages, and compare with the truth."""
     from .commands.demo import demo
 
-    raise typer.Exit(demo(context.obj))
+    raise typer.Exit(demo(ctx.obj))
 
 
 @app.command("run")
-def run(context: typer.Context, path: Input, output: Output = "-") -> None:
+def run(ctx: typer.Context, path: Input, output: Output = "-") -> None:
     """Fill and forecast each step, using only the past."""
     from .inputs import resuming
 
-    with resuming(path, context.obj) as (source, saved):
+    with resuming(path, ctx.obj) as (source, saved):
         from .commands.run import run
 
-        status = run(source, output, context.obj, saved)
+        status = run(source, output, ctx.obj, saved)
     raise typer.Exit(status)
 
 
 @app.command("backfill")
-def backfill(context: typer.Context, path: Input, output: Output = "-") -> None:
+def backfill(ctx: typer.Context, path: Input, output: Output = "-") -> None:
     """Repair each gap, using what came after it too."""
     from ..files.source import open_source
 
-    with open_source(path, context.obj) as source:
+    with open_source(path, ctx.obj) as source:
         from .commands.backfill import backfill
 
-        status = backfill(source, output, context.obj)
+        status = backfill(source, output, ctx.obj)
     raise typer.Exit(status)
 
 
 @app.command("forecast")
-def forecast(context: typer.Context, path: Input, output: Output = "-") -> None:
+def forecast(ctx: typer.Context, path: Input, output: Output = "-") -> None:
     """Forecast each series past the end of a file, as a table."""
     from ..files.source import open_source
 
-    with open_source(path, context.obj) as source:
+    with open_source(path, ctx.obj) as source:
         from .commands.forecast import forecast
 
-        status = forecast(source, output, context.obj)
+        status = forecast(source, output, ctx.obj)
     raise typer.Exit(status)
 
 
 @app.command("evaluate")
-def evaluate(context: typer.Context, path: Input) -> None:
+def evaluate(ctx: typer.Context, path: Input) -> None:
     """Hide known values of your data, and rank the methods and the usual baselines on them."""
     from .commands.evaluate import evaluate
 
-    raise typer.Exit(evaluate(path, context.obj))
+    raise typer.Exit(evaluate(path, ctx.obj))
 
 
 @app.command("serve")
-def serve(context: typer.Context) -> None:
+def serve(ctx: typer.Context) -> None:
     """Fill and forecast the ticks of a Kafka topic, exactly once."""
     from .commands.service import serve
 
-    raise typer.Exit(serve(context.obj, context.meta["repeats"]))
+    raise typer.Exit(serve(ctx.obj, ctx.meta["repeats"]))
 
 
 @app.command("repair")
-def repair(context: typer.Context) -> None:
+def repair(ctx: typer.Context) -> None:
     """Publish repairs for the gaps of a Kafka topic as they close, and revise them."""
     from .commands.service import repair
 
-    raise typer.Exit(repair(context.obj, context.meta["repeats"]))
+    raise typer.Exit(repair(ctx.obj, ctx.meta["repeats"]))
 
 
 @app.command("watch")
-def watch(context: typer.Context) -> None:
+def watch(ctx: typer.Context) -> None:
     """Follow queries in Prometheus, and expose fills, bands and anomalies for it to scrape."""
     from .commands.watch import watch
 
-    raise typer.Exit(watch(context.obj, context.meta["repeats"]))
+    raise typer.Exit(watch(ctx.obj, ctx.meta["repeats"]))
 
 
 @app.command("replay")
 def replay(
-    context: typer.Context,
+    ctx: typer.Context,
     path: Annotated[
         str, typer.Argument(metavar="INPUT", help="As for run; or demo: for a live simulated feed.")
     ],
@@ -148,7 +148,7 @@ def replay(
     """Publish a file as ticks."""
     from .commands.replay import replay
 
-    raise typer.Exit(replay(path, context.obj))
+    raise typer.Exit(replay(path, ctx.obj))
 
 
 def main() -> None:

@@ -85,6 +85,10 @@ class Config(Configured, Accounting, Forecasting, Repairing, Reading, Writing, S
     def infers_step(self) -> bool:
         return "step" not in (self.model_extra or {})
 
+    def given(self) -> dict[str, object]:
+        said = self.model_fields_set & {"fleet", "fleet_field"}
+        return super().given() | ({"fleet": self.fleets} if said else {})
+
     def settings(self, **defaults: object) -> Settings:
         return checked_settings(defaults | self.given())
 

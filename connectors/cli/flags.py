@@ -34,13 +34,15 @@ def _general(*names: str) -> Panel:
     return Panel("Options", General, (*names, "config"))
 
 
-_LIVE = Panel("Model and clock", Settings)
+_ENGINE = tuple(name for name in Settings.model_fields if name != "fleet")  # which is a field
+_LIVE = Panel("Model and clock", Settings, _ENGINE)
 _OF_MODEL = "model", "period", "bounds", "kinds", "max_fill", "level", "anomaly_rate", "statistic"
 _LIVE_ONLY = "model", "horizon", "anomaly_rate"
 _OF_FILLS = "max_fill", "anomaly_rate", "retire_after"
-_OF_ANSWERS = "statistic", "rules"  # which `evaluate` does not score
-_ANY = _LIVE._replace(only=tuple(name for name in Settings.model_fields if name not in _LIVE_ONLY))
+_OF_ANSWERS = "statistic", "rules", "context"  # which `evaluate` does not score
+_ANY = _LIVE._replace(only=tuple(name for name in _ENGINE if name not in _LIVE_ONLY))
 _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is ambiguous)", Dialect)
+_APART = _FIELDS._replace(only=tuple(n for n in Fields.model_fields if not n.startswith("fleet")))
 _REPAIR, _REVISE = Panel("Repair", Repairing), Panel("Repair", Revising)
 _KAFKA, _WORKER = Panel("Kafka", Access), Panel("Worker", Working)
 _OUTPUT = Panel("Output", Writing)
@@ -68,7 +70,7 @@ PANELS = {
         _general("report"),
         _OUTPUT._replace(only=("format",)),
         Panel("Output", Forecasting),
-        _LIVE._replace(only=tuple(n for n in Settings.model_fields if n not in _OF_FILLS)),
+        _LIVE._replace(only=tuple(n for n in _ENGINE if n not in _OF_FILLS)),
         _FIELDS,
         _FILE,
     ],
@@ -76,7 +78,7 @@ PANELS = {
         _general("report", "seed"),
         _OUTPUT._replace(only=("format",)),
         _ANY._replace(only=(*(n for n in _ANY.only if n not in _OF_ANSWERS), "horizon")),
-        _FIELDS,
+        _APART,
         _FILE,
     ],
     "serve": [_general(), _KAFKA, _WORKER, Panel("Worker", Serving), _LIVE, _FIELDS],
@@ -98,7 +100,7 @@ def with_flags(name: str, command: Callable[..., None], words: Sequence[str] = (
     flags = [_flag(panel.title, *field) for panel in PANELS[name] for field in _fields(panel)]
 
     def call(**arguments: Any) -> None:
-        context = arguments["context"]
+        context = arguments["ctx"]
         context.meta["repeats"] = list(find_repeats(context, words))
         if name not in _SERVICES:
             for repeat in context.meta["repeats"]:

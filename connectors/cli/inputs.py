@@ -20,6 +20,7 @@ def resuming(path: str, config: Config) -> Iterator[tuple[Source, "Streams | Non
             from .state import load_streams
 
             if saved := load_streams(config.state):
-                modelled.update(*(stream.series for stream in saved.by_name.values()))
+                for stream in saved.by_name.values():
+                    modelled.update(*stream.members().values())
         with open_source(path, config, eager=True, modelled=modelled) as source:
             yield source, saved

@@ -1,6 +1,7 @@
 """What `run` and `backfill` share: source -> a filler -> audit, sink, summary and report."""
 
 import contextlib
+import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -51,6 +52,7 @@ class Pipeline:
     ) -> None:
         self._closures = closures
         self.accounts: Accounts | None = None
+        self._later: list[Callable[[], None]] = []
         self._source, self._settings, self._outputs, self._sink = source, settings, outputs, sink
         self.report, self._label = report, None if source.file.live else label
         self.traces = Traces(settings.level) if report.file else None
@@ -86,10 +88,17 @@ class Pipeline:
         if self.traces and (trace := self.traces.streams.get(stream)):
             trace.kinds, trace.ignored = kinds, ignored
 
+    def describe_later(
+        self, stream: str, kinds: Mapping[Key, str], ignored: Mapping[Key, Mapping[str, int]]
+    ) -> None:
+        """Once `feed` has written its records."""
+        self._later.append(functools.partial(self.describe, stream, kinds, ignored))
+
     def feed_blocks(self, fillers: Callable[[str], Filler], *, final: bool = True) -> bool:
         """Fill by columns. False, and nothing is read, unless a whole table goes to a table."""
         source, reader, sink = self._source, self._source.reader, self._sink
         whole = len(source.order.rows) and not source.file.live
+        whole = whole and not (self._settings.fleet or self._settings.context)
         if not (whole and isinstance(reader, TableReader) and isinstance(sink, Tables)):
             return False
         snapped = self._settings.origin is not None
@@ -127,12 +136,17 @@ class Pipeline:
                     except ValueError as error:
                         source.audit.refuse(entry.line, entry.tick.values, explain(error))
                         continue
-                    source.audit.expect(entry)
+                    if entry.tick.stream in self._settings.context:
+                        source.audit.use_as_context(entry)
+                    else:
+                        source.audit.expect(entry)
                     self._write(records)
                 if source.file.live:
                     self._sink.flush()
                 show(0.99 * (done := done + len(entries)) / max(len(source.order.rows), 1))
             self._write(finish())
+        for call in self._later:
+            call()
 
     def _watch(
         self, stream: str, times: Stamps, added: Mask, answers: Answers

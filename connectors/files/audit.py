@@ -21,7 +21,7 @@ from ..notices.errors import BAD_LINES, UserError
 from ..notices.words import count, say
 from .cells import as_text
 
-BAD, LATE, REPEATED, COPIED, MERGED, SENTINEL, REPLACED, WAITING = REASONS = (
+BAD, LATE, REPEATED, COPIED, MERGED, SENTINEL, REPLACED, WAITING, CONTEXT = REASONS = (
     "bad",
     "late",
     "repeated",
@@ -30,6 +30,7 @@ BAD, LATE, REPEATED, COPIED, MERGED, SENTINEL, REPLACED, WAITING = REASONS = (
     "sentinel",
     "replaced",
     "waiting",
+    "context",
 )
 _WORDS = {
     BAD: "in bad lines",
@@ -40,6 +41,7 @@ _WORDS = {
     SENTINEL: "missing by --missing",
     REPLACED: "replaced as suspect",
     WAITING: "waiting in the state file",
+    CONTEXT: "used as regressors by --context",
 }
 MOST_COMPLAINTS, MOST_LINES = 100, 5  # of each kind that are printed; --audit has them all
 
@@ -97,6 +99,10 @@ class Audit:
         if len(self._first[reason]) <= MOST_LINES:
             self._first[reason][line] = None
         self._list(line, as_text(series), value, reason, "")
+
+    def use_as_context(self, entry: Entry) -> None:
+        for series, value in entry.tick.values.items():
+            self.name(entry.line, series, value, CONTEXT)
 
     def expect(self, entry: Entry) -> None:
         """A tick has been taken, and its record is still to come."""

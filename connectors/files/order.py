@@ -16,7 +16,10 @@ class Order(NamedTuple):
     absurd: Ints  # rows that are left out
 
 
-def find_order(times: Stamps | None, streams: Ints, grid: Grid | None) -> Order:
+def find_order(
+    times: Stamps | None, streams: Ints, grid: Grid | None, *, together: bool = False
+) -> Order:
+    """The rows of streams that are modelled `together` go by time across all of them."""
     rows = np.arange(len(streams))
     if times is None:
         return Order(rows, False, rows[:0])
@@ -27,7 +30,7 @@ def find_order(times: Stamps | None, streams: Ints, grid: Grid | None) -> Order:
     falls, by_time = (moves < 0).sum(), rows[np.argsort(positions[rows], kind="stable")]
     # With no step, local times that fall back an hour once a year are in order as they are.
     in_turn = not grid and falls < 0.02 * len(moves) and not np.diff(positions[by_time]).all()
-    disordered = bool(falls and not in_turn)
+    disordered = bool((falls and not in_turn) or (together and (by_time != rows).any()))
     return Order(by_time if disordered else rows, disordered, np.flatnonzero(absurd))
 
 

@@ -2,7 +2,7 @@
 
 import collections
 import contextlib
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping, Sequence, Set
 from datetime import date
 
 import numpy as np
@@ -48,13 +48,13 @@ class Source:
         self._arrange(settings, infer)
         return settings
 
-    def introduce(self) -> Json:
+    def introduce(self, fleet: bool | str = False) -> Json:
         """Say what was understood, for a command with no clock. Returns the step, if one shows."""
         try:
             inferred = self._inferred()
         except UserError:
             inferred = {}
-        self._arrange(checked_settings(inferred), infer=True)
+        self._arrange(checked_settings(inferred | {"fleet": inferred and fleet}), infer=True)
         return inferred
 
     def __iter__(self) -> Iterator[Entry]:
@@ -103,7 +103,9 @@ class Source:
         self.audit.grid, self.audit.aggregate = resolve(settings).grid, settings.aggregate
         self._series = resolve(settings).series
         if not self.file.live:
-            self.order = find_order(self.reader.times, self.reader.streams, self.audit.grid)
+            times, streams, grid = self.reader.times, self.reader.streams, self.audit.grid
+            self.order = find_order(times, streams, grid, together=bool(settings.fleet))
+            self._put_first(settings.context)
         try:
             doubts = [*self.reader.doubts, *check_turns(self.reader, resolve(settings))]
         except UserError as error:
@@ -122,9 +124,24 @@ class Source:
             )
             step += f", as the {cause} (--step sets one)"
         parts = [time or "no time column", step, series, *["sorted by time"] * self.order.sorted]
+        if settings.fleet:
+            parts.append("one fleet" if settings.fleet is True else f"fleets by {settings.fleet!r}")
         say(f"{self.file.name}: {'; '.join(parts + self._notes)}.")
         for doubt in doubts[:20]:
             say(f"Warning: {doubt}.")
+
+    def _put_first(self, context: Sequence[str]) -> None:
+        """Its rows are then known ahead of their times."""
+        streams, rows = self.reader.streams, self.order.rows
+        codes, firsts = np.unique(streams if context else streams[:0], return_index=True)
+        found = {
+            self.reader.stream_of(int(row)): code for code, row in zip(codes, firsts, strict=True)
+        }
+        for name in [name for name in context if name not in found]:
+            say(f"Warning: --context names {name!r}, which is no stream of {self.file.name}.")
+        if wanted := [found[name] for name in context if name in found]:
+            later = ~np.isin(streams[rows], wanted)
+            self.order = self.order._replace(rows=rows[np.argsort(later, kind="stable")])
 
     def _inferred(self) -> Json:
         reader, times = self.reader, self.reader.times

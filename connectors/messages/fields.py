@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import BaseModel, BeforeValidator
 
 from streamfill._engine.declaring import setting
+from streamfill._engine.settings import Fleet
 from streamfill._types import Floats, Ints, Mask
 
 
@@ -24,6 +25,8 @@ class Fields(BaseModel):
 
     time_field: Several = setting([], "The time's column or key; twice for a date and a time.")
     stream_field: Several = setting([], "Where the stream's name is; several are joined by /.")
+    fleet: Fleet = setting(False, "The streams are like devices, which fill each other.")
+    fleet_field: str | None = setting(None, "Or those that share this field's value are.")
     series_field: str | None = setting(None, "Where the series' name is, in the long form.")
     value_field: Several = setting([], "Where the values are.")
     values_field: str | None = setting(None, "The JSON object that holds the values by series.")
@@ -34,6 +37,16 @@ class Fields(BaseModel):
     missing: Several = setting(
         [], "A value that means missing, such as -999, in all series or one.", "[NAME=]VALUE"
     )
+
+    @property
+    def fleets(self) -> bool | str:
+        """As the engine's setting."""
+        return self.fleet_field or self.fleet
+
+    @property
+    def site(self) -> str | None:
+        """The field that names a tick's fleet."""
+        return self.fleets if isinstance(self.fleets, str) else None
 
 
 class Missing:

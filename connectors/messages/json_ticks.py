@@ -8,7 +8,7 @@ from typing import Literal
 
 import pydantic_core
 
-from streamfill._engine.ticks import Checked, check
+from streamfill._engine.ticks import Checked, check, checked_fleet
 from streamfill._types import Json
 
 from ..notices.words import listing
@@ -52,9 +52,11 @@ def from_json(text: str | bytes) -> object:
         raise ValueError(f"not JSON: {error}") from None
 
 
-def as_json(tick: Checked) -> bytes:
+def as_json(tick: Checked, site: str | None = None) -> bytes:
+    """`site` is the field to name its fleet in."""
     message = {"stream": tick.stream, "time": tick.time, "values": tick.named}
     more = {} if tick.features is None else {"features": tick.features}
+    message |= {site: tick.fleet} if site and tick.fleet else {}
     return pydantic_core.to_json(message | more, inf_nan_mode="null")
 
 
@@ -83,14 +85,16 @@ class TickParser:
         self.passed_over: list[str] = []  # its fields that held no number
         self.unseen = {*options.value_field, *options.feature} - {self._paths.get("value")}
         named = options.stream_field, options.value_field, options.feature, options.ignore
-        self._plain = not (any(self._paths.values()) or any(named) or options.missing)
+        self._plain = not (
+            any(self._paths.values()) or any(named) or options.missing or options.site
+        )
 
     def parse(self, text: str | bytes, stream: str | None = None, sent: int = -1) -> Checked:
         return self.read(from_json(text), stream, sent)
 
     def read(self, message: object, stream: str | None = None, sent: int = -1) -> Checked:
         """`stream` and `sent`, in epoch ms, are the defaults. Raises ValueError with the cause."""
-        self.sentinels, self.passed_over = [], []
+        self.sentinels, self.passed_over, fleet = [], [], None
         if not isinstance(message, dict):
             raise ValueError("expected a JSON object")
         if not (self._plain and "time" in message and ("values" in message or "series" in message)):
@@ -98,6 +102,8 @@ class TickParser:
                 "payload" in message or "op" in message or "__deleted" in message
             ):
                 message = self._envelopes.opened(message)
+            site = find(message, self._options.site) if self._options.site else ABSENT
+            fleet = None if site is ABSENT else checked_fleet(site, str(self._options.site))
             message = self._mapped(message)
         if "series" in message and "value" not in message:
             raise ValueError("a tick with a `series` must have a `value`")
@@ -108,7 +114,10 @@ class TickParser:
         elif self._respell:
             message["time"] = self._respell([str(time)])
         try:
-            return check(message)._replace(single=True) if self._several else check(message)
+            if self._several or fleet:
+                tick = check(message)
+                return tick._replace(single=tick.single or self._several, fleet=fleet)
+            return check(message)
         except ValueError:
             if not self._plain:
                 raise
@@ -125,7 +134,7 @@ class TickParser:
         tick |= {field: take(message, path) for field, path in paths.items()}
         tick = {field: value for field, value in tick.items() if value is not ABSENT}
         features = message.pop("features", None)
-        for name in self._options.ignore:
+        for name in filter(None, [*self._options.ignore, self._options.site]):
             take(message, name), take(tick.get("values"), name)
         if flat := "values" not in tick and "series" not in tick:
             tick["values"] = message | ({"value": tick.pop("value")} if "value" in tick else {})

@@ -1,12 +1,23 @@
 """Wording for people: lines on standard error, counts, lists and tables."""
 
+import contextlib
 import sys
+import warnings
+from collections.abc import Iterator
 from typing import NamedTuple
 
 
 def say(message: str) -> None:
     """Print a line. Control characters from users' files are shown, not obeyed."""
     print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
+
+
+@contextlib.contextmanager
+def saying_warnings() -> Iterator[None]:
+    """The library's, as the command's own."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}.")
+        yield
 
 
 def count(number: int, noun: str, plural: str | None = None) -> str:

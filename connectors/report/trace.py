@@ -242,4 +242,4 @@ class Traces:
         for name, trace in self.streams.items():
             trace.settle()
             steps = resolve(streams.settings).horizon or min(BEYOND, trace.steps // 5 + 1)
-            trace.beyond = streams.by_name[name].ahead(steps, trace.next_time)
+            trace.beyond = streams.ahead(name, steps, trace.next_time)

@@ -7,7 +7,7 @@ from typing import Self
 from .._engine.records import Record, as_model
 from .._engine.settings import Settings
 from .._engine.streams import Streams
-from .._engine.ticks import FIELDS, Tick, check
+from .._engine.ticks import FIELDS, Tick, check, checked_fleet
 from .._time.arrivals import Discarder, Tag
 from .loading import FRONTS
 from .model import Model
@@ -30,6 +30,7 @@ class Engine:
     wary
         Whether to doubt a tick that skips steps until others bear it out, as the Kafka workers do.
         It is for a stream that several devices share, any of which may have the wrong time.
+        A fleet is always wary.
 
     Examples
     --------
@@ -50,7 +51,10 @@ class Engine:
         *,
         wary: bool = False,
     ) -> None:
-        self._streams = Streams(settings or Settings(), FRONTS, model, on_discard, wary=wary)
+        settings = settings or Settings()
+        self._streams = Streams(
+            settings, FRONTS, model, on_discard, wary=wary or bool(settings.fleet)
+        )
 
     @property
     def settings(self) -> Settings:
@@ -63,7 +67,7 @@ class Engine:
 
     @property
     def streams(self) -> dict[str, Model]:
-        """Each stream's model."""
+        """Each stream's model. A fleet has one, under "fleet/all" or "fleet/" and its name."""
         return {name: stream.model(lasting=True) for name, stream in self._streams.by_name.items()}
 
     @property
@@ -79,7 +83,13 @@ class Engine:
         `now` is the wall clock in epoch seconds, for a caller that also calls `advance`. `tag` is
         any JSON value. A bad tick raises ValueError, and changes nothing.
         """
-        checked = check(tick)
+        if type(field := self._streams.settings.fleet) is str and isinstance(tick, _MAPPINGS):
+            site, tick = tick.get(field), {name: tick[name] for name in tick if name != field}
+            checked = check(tick)._replace(
+                fleet=None if site is None else checked_fleet(site, field)
+            )
+        else:
+            checked = check(tick)
         if isinstance(tick, _MAPPINGS) and not FIELDS.issuperset(tick):
             for name in tick.keys() - FIELDS - checked.named.keys():
                 warnings.warn(f"the field {name!r} of a tick is not used", stacklevel=2)

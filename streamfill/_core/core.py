@@ -118,10 +118,12 @@ class Core(abc.ABC, Generic[State]):
             if self._step(state, NO_BLOCK, LEARN, id(tick), 0) == MAINTAIN:
                 self.maintain()
 
-    def answer(self, level: float = LEVEL) -> Answer:
-        """For the step that was just learned, at that level."""
+    def answer(self, level: float = LEVEL, inputs: Numbers | None = None) -> Answer:
+        """For the step that was just learned, at that level. `inputs` are those of the next."""
         if not (state := self._at_level(level)):
             return {}, {}, {}, 0.0, {}
+        if inputs:
+            self._load_inputs(dict(zip(self.features, self.buffers.inputs, strict=True)) | inputs)
         parts: tuple[Any, ...] = ({}, {}, {}) + dicts.KEYS  # noqa: RUF005 (in half the time)
         self._step(state, NO_BLOCK, REPORT, 0, id(parts))
         return parts[0], parts[1], parts[2], self.buffers.score.item(), self.anomalies()

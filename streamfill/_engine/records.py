@@ -74,6 +74,7 @@ class RecordData(TypedDict):
     suspect: NotRequired[list[str]]
     draws: NotRequired[dict[str, list[float]]]
     revision: NotRequired[int]
+    devices: NotRequired[list["RecordData"]]  # of a fleet's step, which go out in its place
 
 
 class AnomalyRecord(Anomaly):

@@ -32,6 +32,8 @@ class ResolvedSettings:
         anomaly_rate: float,
         statistic: Statistic,
         rules: Sequence[str],
+        fleet: bool | str,
+        context: tuple[str, ...],
         step: str | None,
         origin: Time | None,
         grace: str,
@@ -47,6 +49,9 @@ class ResolvedSettings:
             raise ValueError("step must be above zero")
         if span is None and (aggregate or origin is not None or parse_span(grace).in_steps(None)):
             raise ValueError("aggregate, grace and origin need a step")
+        if span is None and (fleet or context):
+            raise ValueError("a fleet or a context needs a step, at which the streams meet")
+        self.fleet, self.context = fleet, context
         self.periods = [parse_span(cycle).in_steps(span) for cycle in period]
         if not all(2 <= steps <= 1e9 for steps in self.periods):
             raise ValueError(f"a period must be from 2 to 1e9 steps, got {', '.join(period)}")

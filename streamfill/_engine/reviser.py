@@ -1,23 +1,26 @@
 """Repairs for a live stream: made when a gap closes, and revised when a late tick changes it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
 import numpy as np
 
 from .._numerics.gaps import neighbours
 from .._repair.options import Options
+from .._repair.windows.window import Block
 from .._state import container
 from .._time.arrivals import Arrival, Discarder, Tag, dumped, loaded
 from .._time.clock import NEAR, Clock, Closed
 from .._time.times import Time
-from .._types import Floats, Ints, Mask, Numbers
+from .._types import Floats, Mask, Numbers
+from .context import Context
 from .records import RecordData, repair_records
 from .repairer import Repaired, Repairer, Request
 from .settings import Settings, resolve
 from .steps import Steps, as_table
 from .ticks import Checked
 from .timeline import Timeline
+from .wide import Device
 
 MARGIN = 20  # a gap is repaired before it comes this close, as a part of the history, to its end
 
@@ -30,6 +33,8 @@ class Reviser:
     def __init__(self, name: str, settings: Settings, history: int, discard: Discarder) -> None:
         self.name, self.settings, self.history = name, settings, history
         self.asked, self.seed = Options(), 0  # how to repair; not saved
+        self.context: Context | None = None
+        self.repair_with_sisters: Callable[..., Iterator[RecordData]] | None = None  # in a fleet
         self._resolved = resolve(settings)
         self.clock = Clock(name, self._resolved.timing, discard, history, wary=True)
         self._timeline = Timeline(name, self._resolved, self.clock)
@@ -50,6 +55,20 @@ class Reviser:
         arrival, self._heard = self._timeline.place(tick, tag), now
         return self._accept(arrival)
 
+    @property
+    def waiting(self) -> int:
+        return self.clock.waiting
+
+    @property
+    def is_interrupted(self) -> bool:
+        return bool(self._next)
+
+    def is_new_to(self, tick: Checked) -> bool:
+        return not tick.values.keys() <= self._timeline.names.keys()
+
+    def members(self) -> dict[str, list[str]]:
+        return {self.name: list(self._spans)}
+
     def suspend(self, records: Iterable[RecordData]) -> Iterator[RecordData]:
         """As for a `Stream`. This one can be saved after each record as it is."""
         return iter(records)
@@ -67,7 +86,12 @@ class Reviser:
         except ValueError:
             return None
 
-    def has_forgotten(self, time: Time) -> bool:
+    def note_late(self, time: Time, member: str) -> int | None:
+        """A reading of this time came too late for `serve`. Returns its slot, if that is news."""
+        slot = self.slot_of(time)
+        return slot if slot is not None and self.owe(slot) else None
+
+    def has_forgotten(self, time: Time, member: str) -> bool:
         return (slot := self.slot_of(time)) is not None and slot < self.clock.due
 
     def owe(self, slot: int) -> bool:
@@ -89,7 +113,12 @@ class Reviser:
         self.clock.adopt(self._resolved.timing, history)
         self._held = {n: value for n, value in self._held.items() if self._resolved.is_held(n)}
 
-    def repair(self, *, forgetting: bool = False) -> Iterator[RecordData]:
+    def repair(
+        self,
+        *,
+        forgetting: bool = False,
+        solve: Callable[[Self, Device], tuple[Block, Mask]] | None = None,
+    ) -> Iterator[RecordData]:
         """A record for each step whose gap has closed or changed since the last repair.
 
         With none to make, nothing changes, so no snapshot is due; unless it is `forgetting`.
@@ -100,12 +129,17 @@ class Reviser:
         if not names:
             return
         due = np.flatnonzero(self._due(first, names, values))
+        begun = [self._spans[name][0] for name in names]
         if len(due) or forgetting:
             self._fresh, self._oldest_fresh = set(), None
             self._owed = {slot for slot in self._owed if slot >= first + len(values)}
             self._retire()
         if len(due):
-            repaired = self._repaired(first, names, values, due)
+            table = self._with_inputs(first, names, values)
+            block, one_sided = solve(self, table) if solve else self.solved(table)
+            block = block.rows(rows := due + first - table.slots[0])
+            block.leave_empty(np.c_[first + due] < begun)
+            repaired = Repaired(names, block, one_sided[rows] & ~np.isnan(block.mean))
             slots = (first + due).tolist()
             revisions = [self._revisions.get(slot, 0) + 1 for slot in slots]
             times = [self._timeline.time_of(slot) for slot in slots]
@@ -116,23 +150,32 @@ class Reviser:
                 self._revisions[slot] = record["revision"]
                 yield record
 
-    def _repaired(self, first: int, names: list[str], values: Floats, due: Ints) -> Repaired:
-        if self._held:  # their last values, as a row before the history
-            first, values, due = (
-                first - 1,
-                np.vstack([as_table([self._held], names), values]),
-                due + 1,
-            )
-        request = Request.of(self.name, self._resolved, self.asked, self.seed)
+    def history_table(self) -> Device:
+        return self._with_inputs(*self._table())
+
+    def solved(self, table: Device) -> tuple[Block, Mask]:
+        """The repair of a table with no silence, and which of its estimates are one-sided."""
+        request = Request.of(table.name, self._resolved, self.asked, self.seed)
         if self._revisions or self.clock.closed is not None:
             request = request._replace(turn=self._timeline.count)
-        ahead = np.array([self._timeline.ahead(first + row) for row in range(len(values))])
-        slots = map(self.clock.open.get, range(self.clock.due, first + len(values)))
-        steps = Steps.plain(names, values, ahead, [slot.features if slot else {} for slot in slots])
+        ahead = np.array(list(map(self._timeline.ahead, table.slots.tolist())))
+        steps = Steps.plain(list(table.names), table.values, ahead)
+        steps = steps._replace(features=list(table.features), inputs=table.inputs)
+        streams, grid = self._resolved.context, self._resolved.grid
+        if self.context and streams and grid:
+            steps = steps.beside(self.context.between(streams, grid, table.slots[0], len(ahead)))
         ((_, block, one_sided),) = Repairer(request).repair_all([steps])
-        block = block.rows(due)
-        block.leave_empty(np.c_[first + due] < [self._spans[n][0] for n in names])  # not begun yet
-        return Repaired(names, block, one_sided[due] & ~np.isnan(block.mean))
+        return block, one_sided
+
+    def _with_inputs(self, first: int, names: list[str], values: Floats) -> Device:
+        if self._held:  # their last values, as a row before the history
+            first, values = first - 1, np.vstack([as_table([self._held], names), values])
+        slots = np.arange(first, first + len(values))
+        inputs = [
+            slot.features if slot else {} for slot in map(self.clock.open.get, slots.tolist())
+        ]
+        steps = Steps.plain(names, values, np.zeros(len(values))).beside(inputs)
+        return Device(self.name, slots, names, values, steps.features, steps.inputs)
 
     def to_bytes(self) -> bytes:
         header = {
@@ -177,7 +220,7 @@ class Reviser:
         if repairing or (self._oldest_fresh is not None and present - self._oldest_fresh > reach):
             self._next = [tick]
             try:
-                yield from self.repair(forgetting=True)
+                yield from (self.repair_with_sisters or self.repair)(forgetting=True)
             finally:
                 self._next = []
         late = (

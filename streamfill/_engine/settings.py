@@ -21,7 +21,7 @@ from .declaring import setting
 from .resolved import MAX_GAP, ResolvedSettings
 from .ticks import AnyTime
 
-SHAPE = "model", "period", "step", "origin"  # what a model and its slots are built on
+SHAPE = "model", "period", "step", "origin", "fleet"  # what a model and its slots are built on
 
 
 def _canonical(value: float | str | timedelta) -> str:
@@ -42,6 +42,12 @@ def _named(value: object) -> object:
     return value if isinstance(value, Mapping) else {} if value is None else {EVERY: value}
 
 
+def _yes_or_field(value: object) -> object:
+    """A variable's value is text."""
+    words = {"true": True, "1": True, "false": False, "0": False, "": False}
+    return words.get(value.lower(), value) if isinstance(value, str) else value or False
+
+
 def _ends(pair: object) -> object:
     return [end or None for end in pair.split(":")] if isinstance(pair, str) else pair
 
@@ -54,6 +60,7 @@ def _open_ends(pair: tuple[float | None, float | None]) -> tuple[float | None, .
 _Pair = Annotated[
     tuple[float | None, float | None], BeforeValidator(_ends), AfterValidator(_open_ends)
 ]
+Fleet = Annotated[bool | str, BeforeValidator(_yes_or_field)]
 _Kind = Annotated[str, BeforeValidator(checked_kind)]
 AnySpan = Annotated[str | float | timedelta, BeforeValidator(_canonical)]
 
@@ -90,6 +97,10 @@ class Settings(BaseModel):
     statistic: Statistic = setting("median", "The least error, or expected values that add up.")
     rules: Annotated[tuple[str, ...], BeforeValidator(checked_rules)] = setting(
         (), "Such as 'total = a + b' or 'low <= open'.", "RULE", flag="--rule"
+    )
+    fleet: Fleet = setting(False, "The streams are like devices, which fill each other.")
+    context: Annotated[tuple[str, ...], BeforeValidator(several)] = setting(
+        (), "A stream whose series are regressors of every other.", "STREAM"
     )
     step: AnySpan | None = setting(
         None, "Such as 10s, 5m, 1d, 1b (weekdays), 1mo, a number, or none.", "SPAN"

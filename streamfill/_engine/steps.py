@@ -71,17 +71,16 @@ class Steps(NamedTuple):
     jumps: Floats
 
     @classmethod
-    def plain(
-        cls, names: list[Key], values: Floats, ahead: Floats, inputs: Sequence[Numbers] = ()
-    ) -> "Steps":
-        """With no silence. `ahead` is the sum of the jumps so far, and `inputs` are the last rows'.
-
-        Regressors past the limit are left out.
-        """
-        features = list(dict.fromkeys(itertools.chain(*inputs)))[:MAX_FEATURES]
-        table = as_table([{}] * (len(values) - len(inputs)) + list(inputs), features)
+    def plain(cls, names: list[Key], values: Floats, ahead: Floats) -> "Steps":
+        """With no silence and no regressors. `ahead` is the sum of the jumps so far."""
         skipped = np.zeros(len(values), np.int64)
-        return cls(names, values, features, table, skipped, np.diff(ahead, prepend=0.0))
+        return cls(names, values, [], values[:, :0], skipped, np.diff(ahead, prepend=0.0))
+
+    def beside(self, inputs: Sequence[Numbers]) -> "Steps":
+        """With these regressors of each step too. Those past the limit are left out."""
+        more = list(dict.fromkeys(itertools.chain(*inputs)))[: MAX_FEATURES - len(self.features)]
+        table = np.c_[self.inputs, as_table(inputs, more)]
+        return self._replace(features=[*self.features, *more], inputs=table)
 
     @classmethod
     def joined(cls, parts: Sequence["Steps"]) -> "Steps":

@@ -1,16 +1,19 @@
 """One stream: its clock, its model, and the records that they make."""
 
 import collections
-from collections.abc import Iterable, Iterator
-from typing import Self
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any, Self
 
 import numpy as np
 
+from .._core.core import AnyCore
+from .._series import devices
 from .._state import container
 from .._time.arrivals import Arrival, Discarder, Tag
 from .._time.clock import Clock, Closed
-from .._time.times import SECOND, Time, instant, spell
-from .._types import Numbers
+from .._time.times import SECOND, Time, instant, parse_time, spell, to_json
+from .._types import Array, Json, Key, Numbers
+from .context import Context
 from .driver import Driver
 from .learner import Front, Fronts, Learner
 from .records import Ahead, RecordData, live_record, steps_ahead
@@ -23,6 +26,8 @@ _NOBODY: frozenset[str] = frozenset()
 
 
 class Stream:
+    kind = "stream"  # of its saved bytes
+
     def __init__(
         self,
         name: str,
@@ -39,12 +44,20 @@ class Stream:
         self._driver.retire_after(resolved.retire_after, resolved.is_held)
         self._learner = Learner(fronts, resolved, self._driver, model)
         self._seen, self.clock.series = self._driver.seen, self._driver.seen.keys
+        self._fronts, self._context = fronts, Context()
         self._features: set[str] = set()
         self._owed = StepQueue()  # closed, and not answered yet
         self._suspending = False
+        # The last record's time, values and fills. None if only the model has them.
+        self._last: tuple[Time | None, Numbers, dict[Key, Any]] | None = None, {}, {}
         self._heard: float | None = None  # the wall clock at the last tick
         self._newest_heard: float | None = None  # and at the newest one, if that was live
         self._quiet_until = 0.0  # the wall clock can close no slot before this
+
+    def follow(self, context: Context) -> None:
+        """A full slot then waits for the context that is due, for as long as its grace allows."""
+        self._context = context
+        self.clock.is_ready = self._has_context if self._resolved.context else None
 
     def push(
         self, tick: Checked, now: float | None, tag: Tag, patient: bool = False
@@ -73,6 +86,8 @@ class Stream:
         run = self._driver.run(self._learner.core, steps, 4, detailed=detailed)
         self._features.update(map(str, self._learner.core.features))
         self._heard = self._newest_heard = None
+        self._last = None
+        self._last = self._last_answer()
         answers = Answers.live(steps.names, steps.values, run.fills, run.forecasts)
         return [answers._replace(anomalies=run.anomalies, flagged=run.flagged)]
 
@@ -80,10 +95,17 @@ class Stream:
         return ()
 
     def check_room(self, series: Iterable[str], features: Iterable[str]) -> None:
-        self._learner.core.check_room([*self._seen, *series], [*self._features, *features])
+        inputs: list[Key] = [*self._features, *features, *self._context_names()]
+        self._learner.core.check_room([*self._seen, *series], inputs)
         self._resolved.check_horizon({*self._seen, *series})
 
+    def catch_up(self) -> Iterator[RecordData]:
+        """The records that only waited for the context."""
+        return self._records(self.clock.close_complete(self._seen.keys()))
+
     def advance(self, now: float) -> Iterator[RecordData]:
+        if self.clock.is_ready and self.clock.open:
+            yield from self.catch_up()
         if now < self._quiet_until:
             return
         if self._newest_heard is not None and self._resolved.grid and self.clock.latest is not None:
@@ -105,6 +127,95 @@ class Stream:
         model = self._learner.grow() if lasting else self._learner.wake()
         self._learner.rest()
         return model
+
+    @property
+    def waiting(self) -> int:
+        return self.clock.waiting
+
+    # Its members are itself, or the devices of a fleet.
+
+    def members(self) -> dict[str, list[str]]:
+        """Each with its series."""
+        return {self.name: self.series}
+
+    def latest(self, member: str) -> Time | None:
+        """The time of its last tick, or with no step that of its last record."""
+        return self.clock.latest if self._resolved.grid else self._last_answer()[0]
+
+    def last_record(self, member: str) -> Json | None:
+        """Without its forecast and its anomalies. None if it is from an earlier release."""
+        (time, values, filled), names = self._last_answer(), self.model_of(member)[1]
+        own = [devices.own(names, values), devices.own(names, filled)]
+        return (
+            {"stream": member, "time": time, "values": own[0], "filled": own[1]} if own[0] else None
+        )
+
+    def _last_answer(self) -> tuple[Time | None, Numbers, dict[Key, Any]]:
+        if self._last is None:
+            closed, owed = self.clock.closed, next(iter(self._owed), None)
+            slot = owed.slot - owed.skipped - 1 if owed and owed.slot is not None else closed
+            self._last = None if slot is None else self.clock.time_of(slot), {}, {}
+            for core in self._cores():
+                values, filled, *_ = core.answer(self._resolved.level)
+                self._last[1].update(values)
+                self._last[2].update(filled)
+            self._learner.rest()
+        return self._last
+
+    def _cores(self) -> list[AnyCore]:
+        self._learner.wake()
+        return [self._learner.core]
+
+    def facts(self, member: str) -> tuple[dict[Key, str], dict[Key, Any]]:
+        """The kinds of its series, and how many of their readings were ignored."""
+        core = self._fronts.core(self.model(lasting=False))
+        return core.kinds(), core.ignored()
+
+    def model_of(self, member: str) -> tuple[Front, Mapping[str, str]]:
+        """And the names that its series have there."""
+        return self.model(lasting=False), {name: name for name in self._seen}
+
+    def ahead_of(self, member: str, steps: int, first: Time | None) -> list[Ahead]:
+        """Forecasts past the last record, whose `forecast_time` is `first`."""
+        self._learner.wake()
+        ahead = self._ahead(self._learner.core, steps, first, self.clock.closed)
+        self._learner.rest()
+        return ahead
+
+    def reset(self, member: str | None = None, series: Iterable[str] = ()) -> None:
+        """Learn these series afresh, or else all. The clock goes on."""
+        self._last_answer()
+        if series:
+            self._learner.grow()
+            self._driver.prepare(self._learner.core, 0, 0.0, list(series))
+        else:
+            self._learner = Learner(self._fronts, self._resolved, self._driver, None)
+
+    def succeed(self, other: "Stream | None") -> bool:
+        """Take the place of one of the same shape, so that no step is answered twice.
+
+        Returns False if the other is behind, and so must first give up its open steps.
+        """
+        was_live, self._heard, self._newest_heard = self._heard is not None, None, None
+        if other and other.clock.latest is not None and other.clock.due >= self.clock.due:
+            self._inherit(other)
+            return True
+        if other:
+            self._driver.steps = max(self._driver.steps, other.steps * (not self._resolved.grid))
+        if not (was_live or other or self.clock.open):  # it is from a file, which may be old
+            self.clock.cross_silence()
+        return False
+
+    def _inherit(self, other: "Stream") -> None:
+        """Its clock. The steps that only it has answered are a silence to this model."""
+        closed, (saved, _) = self.clock.closed, other._dump()  # noqa: SLF001
+        self.clock.restore(saved["clock"])
+        self.clock.local.restore(saved["local"])
+        self.clock.closed = other.clock.closed if closed is None else closed
+        self._heard, self._newest_heard = saved["heard"]
+        self._features.update(saved["features"])
+        for name in other.series:
+            self._seen.setdefault(name, self._driver.steps)
 
     @property
     def series(self) -> list[str]:
@@ -144,24 +255,21 @@ class Stream:
         """Learn the steps of records that were made before, and spare the making."""
         self.suspend(records)
         while self._owed:
-            self._learner.learn(self._owed.get(), answering=False)
-
-    def ahead(self, steps: int, first: Time | None) -> list[Ahead]:
-        """Forecasts past the last record, whose `forecast_time` is `first`."""
-        self._learner.wake()
-        ahead = self._ahead(steps, first, self.clock.closed)
-        self._learner.rest()
-        return ahead
+            self._last = None
+            self._learn(self._owed.get(), answering=False)
 
     def is_idle(self, now: float) -> bool:
         return self._resolved.is_idle(self._heard, now)
 
     def adopt(self, settings: Settings) -> None:
         """Go on under other settings of the same shape. A horizon too long for it is refused."""
-        resolve(settings).check_horizon(self._seen)
+        for series in self.members().values():
+            resolve(settings).check_horizon(series)
+        self._last_answer()
         self.settings, self._resolved = settings, resolve(settings)
         self.clock.adopt(self._resolved.timing)
         self._learner.adopt(self._resolved)
+        self.follow(self._context)
         self._driver.retire_after(self._resolved.retire_after, self._resolved.is_held)
         self._driver.level, self._quiet_until = self._resolved.level, 0.0
 
@@ -178,6 +286,9 @@ class Stream:
         self._newest_heard = None
 
     def to_bytes(self) -> bytes:
+        return container.encode(self.kind, *self._dump())
+
+    def _dump(self) -> tuple[Json, dict[str, Array]]:
         header = {
             "name": self.name,
             "settings": self.settings.model_dump(mode="json"),
@@ -192,14 +303,17 @@ class Stream:
         self._learner.rest()
         if self._learner.youth is not None:
             header["youth"] = self._learner.youth.dump()
+        if self._last or not self.is_young:
+            time, *answers = self._last_answer()
+            header["last"] = [to_json(time), *answers]
         model = np.frombuffer(self._learner.model.to_bytes(), np.uint8)
-        return container.encode("stream", header, {"model": model})
+        return header, {"model": model}
 
     @classmethod
     def from_bytes(
         cls, data: bytes, fronts: Fronts, discard: Discarder, *, wary: bool = False
     ) -> Self:
-        with container.decode("stream", data) as (header, arrays):
+        with container.decode(cls.kind, data) as (header, arrays):
             model = None if "youth" in header else fronts.load(arrays["model"].tobytes())
             stream = cls(
                 str(header["name"]),
@@ -209,15 +323,35 @@ class Stream:
                 model,
                 wary=wary,
             )
-            if stream._learner.youth is not None:
-                stream._learner.youth.restore(header["youth"])
-            stream._owed.restore(header.get("owed", ()))
-            stream.clock.restore(header["clock"])
-            stream.clock.local.restore(header.get("local"))
-            stream._driver.steps, stream._features = int(header["steps"]), set(header["features"])
-            stream._seen.update((name, int(step)) for name, step in header["seen"].items())
-            stream._heard, stream._newest_heard = header["heard"]
+            stream._restore(header, arrays)
             return stream
+
+    def _restore(self, header: Json, arrays: container.Arrays) -> None:
+        if self._learner.youth is not None:
+            self._learner.youth.restore(header["youth"])
+        self._owed.restore(header.get("owed", ()))
+        self.clock.restore(header["clock"])
+        self.clock.local.restore(header.get("local"))
+        self._driver.steps, self._features = int(header["steps"]), set(header["features"])
+        self._seen.update((name, int(step)) for name, step in header["seen"].items())
+        self._heard, self._newest_heard = header["heard"]
+        if "last" in header:
+            time, values, filled = header["last"]
+            self._last = None if time is None else parse_time(time), dict(values), dict(filled)
+        elif self.is_young:
+            self._last = None
+
+    def _context_names(self) -> list[str]:
+        return self._context.names(self._resolved.context)
+
+    def _has_context(self, slot: int) -> bool:
+        assert self._resolved.grid
+        return self._context.at(self._resolved.context, self._resolved.grid, slot)[1]
+
+    def _inputs(self, slot: int) -> Numbers:
+        """Those that the context gives."""
+        streams, grid = self._resolved.context, self._resolved.grid
+        return self._context.at(streams, grid, slot)[0] if streams and grid else {}
 
     def _admit(self, values: Numbers, features: Numbers) -> None:
         """Refuse new names while the tick can still be blamed, and not when its slot closes."""
@@ -242,9 +376,8 @@ class Stream:
             like, values = slot.like, slot.values(self._resolved.aggregate)
             jump = self.clock.local.day and self.clock.local.jump(number, like)
             like = self.clock.latest if like is None else like
-            step = Step(
-                values, slot.features, self._driver.count(values), number, like, skipped, jump
-            )
+            inputs = slot.features | self._inputs(number) if self.clock.is_ready else slot.features
+            step = Step(values, inputs, self._driver.count(values), number, like, skipped, jump)
             if self._suspending:
                 self._owed.put(step)
             else:
@@ -256,19 +389,32 @@ class Stream:
         time_of, slot = self.clock.time_of, step.slot
         return self._answer(step, time_of(slot, step.like), time_of(slot + 1, step.like))
 
+    def _learn(self, step: Step, *, answering: bool = True) -> None:
+        self._learner.learn(step, answering=answering)
+
     def _answer(self, step: Step, time: Time, then: Time | None) -> RecordData:
         self._learner.learn(step)
-        record = live_record(self.name, time, then, self._learner.core.answer(self._resolved.level))
+        core = self._learner.core
+        inputs = (
+            self._inputs(step.slot + 1) if self.clock.is_ready and step.slot is not None else None
+        )
+        record = live_record(self.name, time, then, core.answer(self._resolved.level, inputs))
+        self._last = time, record["values"], record["filled"]
         if self._resolved.horizon:
-            record["ahead"] = self._ahead(self._resolved.horizon, then, step.slot)
+            record["ahead"] = self._ahead(core, self._resolved.horizon, then, step.slot)
             record["ahead"][0]["forecast"] = record["forecast"]
         return record
 
-    def _ahead(self, steps: int, first: Time | None, slot: int | None) -> list[Ahead]:
+    def _ahead(
+        self, core: AnyCore, steps: int, first: Time | None, slot: int | None
+    ) -> list[Ahead]:
         times: list[Time | None] = [None] * steps
         if first is not None and slot is None:
             times = [self._driver.steps + step for step in range(steps)]
         elif first is not None and slot is not None:
             times = [self.clock.time_of(slot + 1 + k, first) for k in range(steps)]
-        core = self._learner.core
-        return steps_ahead(core.series, times, core.forecast(steps, (), self._resolved.level))
+        known = (
+            range(slot + 1, slot + 1 + steps) if slot is not None and self.clock.is_ready else ()
+        )
+        path = core.forecast(steps, map(self._inputs, known), self._resolved.level)
+        return steps_ahead(core.series, times, path)

@@ -60,6 +60,13 @@ class Checked(NamedTuple):
     features: Mapping[str, float | None] | None
     named: dict[str, float | None]  # the values as they came, missing ones too
     single: bool  # whether it came as one `series` and its `value`
+    fleet: str | None = None  # the value of the field that names its fleet
+
+
+def checked_fleet(value: object, field: str) -> str:
+    if type(value) not in (str, int, float) or not 0 < len(name := str(value)) <= MAX_NAME:
+        raise ValueError(f"the field {field!r} must name the tick's fleet")
+    return name.encode(errors="replace").decode()
 
 
 def check(tick: Tick | Mapping[str, object]) -> Checked:

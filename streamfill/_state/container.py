@@ -90,6 +90,14 @@ def decode(kind: str, data: bytes) -> Iterator[tuple[Json, Arrays]]:
         raise StateError(f"the saved state is damaged: {e}") from e
 
 
+def kind_of(data: bytes) -> str | None:
+    """From the header's first bytes alone. None where those can't be read."""
+    with contextlib.suppress(*_DAMAGE):
+        start = zlib.decompressobj().decompress(data[_PREFIX.size : _PREFIX.size + 1_000], 60)
+        return start.split(b'"')[3].decode()
+    return None
+
+
 def _packed(numbers: bytes) -> list[bytes]:
     """Seven bytes of each word as they are, since digits don't compress, and then the eighth."""
     words = np.frombuffer(numbers + bytes(-len(numbers) % 8), _WORD)

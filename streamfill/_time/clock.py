@@ -72,6 +72,7 @@ class Clock:
         self._traces_all = not least_grace  # a long history of ticks would double the state
         self.series: Callable[[], Set[str]] = frozenset  # those that are active
         self.on_landing: Callable[[Arrival], None] | None = None
+        self.is_ready: Callable[[int], bool] | None = None  # whether a full slot may close early
         self.local = LocalClock(timing.grid.step if timing.grid else None)
         self.open: dict[int, Slot] = {}
         self.latest: Time | None = None  # the newest time that is believed
@@ -169,6 +170,10 @@ class Clock:
             self.closed, self.due = self.due, self.due + 1
             yield self.closed, slot or Slot(), skipped
 
+    def close_complete(self, expected: Set[str]) -> Iterator[Closed]:
+        """Those that were full before, and have only now become ready."""
+        return self.close_before(self.due, expected) if self._is_complete(expected) else iter(())
+
     def settle(self, expected: Set[str], *, final: bool) -> Iterator[Closed]:
         """No more ticks will come for now. A run is believed, unless its like were proved wrong."""
         self._land(self.newest[0] + 1)
@@ -194,7 +199,12 @@ class Clock:
         for tick in itertools.chain(*self._ticks.values(), self._run):
             self._discard(tick, "lost")
         self.due = max(self.due, max(self.open, default=self.due - 1) + 1)
-        self.open, self._ticks, self._run, self._empty_run = {}, {}, [], self._max_gap
+        self.open, self._ticks, self._run = {}, {}, []
+        self.cross_silence()
+
+    def cross_silence(self) -> None:
+        """Close no empty slot before the next tick."""
+        self._empty_run = self._max_gap
 
     def adopt(self, timing: Timing, least_grace: float = 0.0) -> None:
         """Go on under other settings, on the same grid."""
@@ -230,6 +240,7 @@ class Clock:
         self.due, self._empty_run = int(saved["due"]), int(saved["empty_run"])
         self.closed = None if saved["closed"] is None else int(saved["closed"])
         self._run, self._ahead = (loaded(saved.get(name, ())) for name in ("run", "ahead"))
+        self._ticks = {}
         for tick in loaded(saved.get("ticks", ())):
             self._ticks.setdefault(tick.slot, []).append(tick)
 
@@ -264,7 +275,8 @@ class Clock:
         slot = self.open.get(self.due)
         if slot is None or self._aggregate or self.closed is None or not expected:
             return False
-        return len(slot.totals) >= len(expected) and slot.totals.keys() >= expected
+        full = len(slot.totals) >= len(expected) and slot.totals.keys() >= expected
+        return full and (self.is_ready is None or self.is_ready(self.due))
 
     def _discard(self, tick: Arrival, reason: Reason) -> None:
         self._report(Discard(self._stream, tick.time, reason, tick.tag))

@@ -23,7 +23,7 @@ class Grid:
     """
 
     def __init__(self, step: Span, origin: Time | None = None) -> None:
-        self.step = step
+        self.step, self.identity = step, f"{step} {origin}"
         self._local = step.unit != "duration" or step.size % DAY == 0
         self._lead = 0.0 if origin is None else 0.5
         self._origin: float = _MONDAY if step.unit == "duration" else 0

@@ -12,7 +12,9 @@ from ...files.source import Source
 from ...notices.errors import UserError
 from ...notices.words import say
 from ..config import Config
+from ..gathering import Gathering
 from ..pipeline import Words, open_pipeline
+from ..together import Together
 
 HELD_CELLS = 1_000_000  # that may wait for a column which has had no value yet
 
@@ -37,7 +39,15 @@ def backfill(source: Source, output: str, config: Config) -> int:
     words = Words("Repairing", "Repairs")
     with open_pipeline(source, settings, output, config, words, options.draws) as pipeline:
         accounts = pipeline.keep_accounts(config)
-        if not pipeline.feed_blocks(stream):
+        together = Together(
+            gathering := Gathering(settings, source.audit.discard), pipeline, options, config.seed
+        )
+        if settings.fleet or settings.context:
+            by_time = bool(
+                (np.diff(reader.streams) != 0).sum() >= 2 * len(np.unique(reader.streams))
+            )
+            pipeline.feed(gathering.push, lambda: together.records(by_time=by_time))
+        elif not pipeline.feed_blocks(stream):
             pipeline.feed(
                 lambda tick, line: stream(tick.stream).push(tick, line),
                 lambda: (
@@ -53,8 +63,9 @@ def backfill(source: Source, output: str, config: Config) -> int:
         if pipeline.traces:
             pipeline.traces.accounts, pipeline.traces.every = found, accounts.every
         pipeline.report.show(pipeline.traces, {})
-    for name, backfiller in streams.items():
-        if (checked := backfiller.repairer.windows.diagnostics) and checked.poor:
+    repaired = together.windows | {name: own.repairer.windows for name, own in streams.items()}
+    for name, windows in repaired.items():
+        if (checked := windows.diagnostics) and checked.poor:
             say(f"Warning: in stream {name!r}, {POOR_MIXING.format(checked)}.")
         elif checked:
             say(f"R-hat {checked.r_hat:.2f}, effective sample size {checked.effective_size:.0f}.")

@@ -87,7 +87,7 @@ def evaluate(path: str, config: Config) -> int:
 
 def _first_rows(source: Source, settings: Settings, summary: Summary) -> tuple[Past, list[Time]]:
     """The start of the first stream, and of it the series that move."""
-    for gathered in gather(source, resolve(settings), MOST_ROWS):
+    for gathered in gather(source, settings, MOST_ROWS).finish():
         past = gathered.past()
         summary.know(names := past.steps.names)
         past = past.part(slice(min(max(MOST_CELLS // max(len(names), 1), 300), MOST_ROWS)))

@@ -1,24 +1,29 @@
 """`streamfill forecast`: a table of forecasts past the end of a file."""
 
 import functools
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from streamfill._api.loading import new_core
 from streamfill._engine import forecaster
+from streamfill._engine.driver import series_limit
 from streamfill._engine.forecaster import Job, LongTable, Outlook, Question, checked_quantiles
-from streamfill._engine.settings import resolve
+from streamfill._engine.settings import Settings, resolve
+from streamfill._engine.steps import as_table
+from streamfill._engine.together import joined, with_context
 
 from ...files.source import Source
 from ...files.write.atomic import Outputs
 from ...files.write.long_tables import open_forecasts
 from ...notices.errors import UserError
-from ...notices.words import count, listing, say
+from ...notices.words import count, listing, say, saying_warnings
 from ...report import forecasts as report
 from ...report.page import Report
 from ...report.trace import MAX_STREAMS
 from ..config import Config
-from ..gathering import gather
+from ..gathering import Gathering, gather
 from ..summary import Summary
 from ..terminal import progress
 
@@ -42,21 +47,19 @@ def forecast(source: Source, output: str, config: Config) -> int:
             question = Question(
                 resolved.horizon, 0, settings.level, checked_quantiles(config.quantile)
             )
-            parts = [gathered.past().split() for gathered in gather(source, resolved)]
-            make = functools.partial(new_core, settings)
-            jobs = [Job(past, question, make, ahead) for past, ahead in parts if past.steps.names]
-            if not jobs:
+            with saying_warnings():
+                whole = list(_jobs(gather(source, settings), settings, question))
+            if not whole:
                 raise ValueError("it has no values to forecast from")
             with progress("Forecasting", shown=output != "-") as show:
-                outlooks = forecaster.run_all(jobs, show)
+                jobs, outlooks = forecaster.by_device(whole, forecaster.run_all(whole, show))
         except ValueError as error:
             raise UserError(f"{source.file.name}: {error}") from None
         write([job.past.name for job in jobs], LongTable.of(jobs, outlooks))
         if page:
-            shown = [
-                (j.past, o, _backtest(j))
-                for j, o in zip(jobs[:MAX_STREAMS], outlooks, strict=False)
-            ]
+            tests = itertools.chain.from_iterable(map(_backtests, whole))
+            pasts = [job.past for job in jobs[:MAX_STREAMS]]
+            shown = list(zip(pasts, outlooks, tests, strict=False))
             parts_shown = report.sections(shown, resolved, len(jobs))
             Report(page, f"Forecasts of {source.file.name}").write(parts_shown)
         outputs.publish()
@@ -79,10 +82,27 @@ def forecast(source: Source, output: str, config: Config) -> int:
     return source.audit.status
 
 
-def _backtest(job: Job) -> Outlook | None:
+def _jobs(gathering: Gathering, settings: Settings, question: Question) -> Iterator[Job]:
+    make, context = functools.partial(new_core, settings), gathering.context
+    pasts = [stream.past() for stream in gathering.finish() if stream.timeline.names]
+    for whole, members, wide in joined(pasts, gathering.fleets, series_limit(make())):
+        if wide:
+            wide.refuse_own_regressors()
+        past, ahead = whole.split()
+        if settings.context and (grid := past.grid):
+            past = with_context(past, context, settings.context, held=True)
+            slots = range(past.slots[-1] + 1, past.slots[-1] + 1 + question.horizon)
+            known = [context.at(settings.context, grid, slot)[0] for slot in slots]
+            own = np.pad(ahead, ((0, len(slots)), (0, 0)), constant_values=np.nan)[: len(slots)]
+            ahead = np.c_[own, as_table(known, past.steps.features[own.shape[1] :])]
+        devices = [(own.name, own.steps.names, columns) for own, _, columns in members if wide]
+        yield Job(past, question, make, ahead, devices)
+
+
+def _backtests(job: Job) -> Sequence[Outlook | None]:
+    """One for each of its devices."""
     windows = min(WINDOWS, len(job.past.slots) // (2 * job.question.horizon))
     if not windows or job.past.steps.skipped[-windows * job.question.horizon :].any():
-        return None
-    return forecaster.run(
-        job._replace(question=job.question._replace(windows=windows, quantiles=()))
-    )
+        return [None] * max(len(job.members), 1)
+    job = job._replace(question=job.question._replace(windows=windows, quantiles=()))
+    return forecaster.by_device([job], [forecaster.run(job)])[1]

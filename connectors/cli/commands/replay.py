@@ -31,8 +31,8 @@ def replay(path: str, config: Config) -> int:
         _publish(cluster, topic, _live_plant(), None)
         return 0
     with open_source(path, config, eager=True) as source:
-        inferred = source.introduce()
-        total = _publish(cluster, topic, _joined(source), config.rate)
+        inferred = source.introduce(config.fleets)
+        total = _publish(cluster, topic, _joined(source), config.rate, config.site)
     say(f"Published {count(total, 'tick')} to {topic}{source.audit.outcome()}.")
     if inferred:
         flags = f"--step {inferred['step']} --origin {to_json(inferred['origin'])}"
@@ -59,7 +59,13 @@ def _joined(source: Source) -> Iterator[Checked]:
     yield from filter(None, [first])
 
 
-def _publish(cluster: Cluster, topic: str, ticks: Iterable[Checked], rate: float | None) -> int:
+def _publish(
+    cluster: Cluster,
+    topic: str,
+    ticks: Iterable[Checked],
+    rate: float | None,
+    site: str | None = None,
+) -> int:
     steps, total, producer = collections.Counter[str](), 0, None
     waiting: collections.deque[Client] = collections.deque()
     try:
@@ -72,7 +78,7 @@ def _publish(cluster: Cluster, topic: str, ticks: Iterable[Checked], rate: float
             if tick.time is None:  # or the time of sending would become its time
                 tick = tick._replace(time=steps[tick.stream])
                 steps[tick.stream] += 1
-            waiting.append(producer.send(topic, as_json(tick), tick.stream.encode()))
+            waiting.append(producer.send(topic, as_json(tick, site), tick.stream.encode()))
             while waiting and (len(waiting) > 20_000 or waiting[0].is_done):
                 waiting.popleft().get(60)
         for future in waiting:

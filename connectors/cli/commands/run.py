@@ -4,7 +4,6 @@ import contextlib
 import sys
 from pathlib import Path
 
-from streamfill._api.model import core_of
 from streamfill._engine.settings import Settings
 from streamfill._engine.streams import Streams
 
@@ -27,15 +26,16 @@ def run(source: Source, output: str, config: Config, saved: Streams | None) -> i
     _check_room(settings, source, config.feature)
     with open_pipeline(source, settings, output, config, words) as pipeline:
         pipeline.summary.resumed = bool(streams.by_name)
-        for model in streams.models.values():
-            pipeline.summary.discount(core_of(model).ignored())
+        streams.bounded = source.file.live
+        for _, _, ignored in streams.facts():
+            pipeline.summary.discount(ignored)
         if not pipeline.feed_blocks(streams.stream, final=not config.state):
             stopped = _tick_by_tick(streams, source, pipeline, config.state)
         pipeline.state = (config.state, streams.to_bytes()) if config.state else None
         if pipeline.traces:
             pipeline.traces.look_ahead(streams)
-        for name, model in streams.models.items():
-            pipeline.describe(name, core_of(model).kinds(), core_of(model).ignored())
+        for facts in streams.facts():
+            pipeline.describe(*facts)
         pipeline.report.show(pipeline.traces, streams.models)
     if config.given().get("horizon") and pipeline.writes_table and not config.report:
         say("Warning: a table has no forecasts. For --horizon, write .jsonl or add --report.")

@@ -30,6 +30,7 @@ class Columns:
     stream: int | None = None
     more_streams: list[int] = field(default_factory=list)  # the other parts of its name
     series: int | None = None  # the column of series names, in a long table
+    fleet: int | None = None
     values: list[int] = field(default_factory=list)
     features: list[int] = field(default_factory=list)
     text: list[int] = field(default_factory=list)  # passed through
@@ -77,7 +78,8 @@ def assign(
     found.features, chosen = (
         list(map(found.find, given)) for given in (options.feature, options.value_field)
     )
-    ignored = list(map(found.find, options.ignore))
+    found.fleet = found.find(options.site) if options.site else None
+    ignored = [*map(found.find, options.ignore), found.fleet]
     plain = next(
         (c for c, name in enumerate(names) if name.lower() == "stream" and c not in ignored), None
     )
@@ -115,6 +117,9 @@ def assign(
     ):  # there is nothing else to fill
         found.ids = []
     values = chosen or sorted(set(values) - set(found.ids))
+    if options.fleets and len(keys) == 1 and found.stream is None:
+        found.stream, keys = keys[0], []  # the devices
+        times = None if times is None else paired(times, codes(found.stream))
     found.values = (
         _place_keys(found, keys, values, bool(chosen), options.layout) if keys else values
     )

@@ -78,7 +78,7 @@ class TableReader(Reader):
             [row for row in body.texts(self.spool.take(rows)) if any(row)] if total else []
             for rows in (np.arange(min(total, most, 1_000)), spread(total, min(most, 1_000)))
         )
-        ignored = set(map(found.find, options.ignore))
+        ignored = set(map(found.find, filter(None, [*options.ignore, options.site])))
         self.time = self._find_time(options, ignored, first, some)
         self._shortest = self._fewest_cells()
         judged = [self._judge(batch, self.faults) for batch in self.spool]
@@ -429,7 +429,8 @@ class TableReader(Reader):
             }
             time = None if block.times is None else block.times[row]
             values = {name: value for name, value in named.items() if value is not None}
-            tick = Checked(streams[row], time, values, features or None, named, self.long)
+            site = None if self.columns.fleet is None else origin_cells[self.columns.fleet] or None
+            tick = Checked(streams[row], time, values, features or None, named, self.long, site)
             if len(tick.stream) <= MAX_NAME:
                 entries.append(Entry(line, tick, origin_cells))
             else:

@@ -330,7 +330,7 @@ class Partition:
             stream = self.stream(notice.stream)
             if stream and (slot := self.job.owe(stream, notice.time)) is not None:
                 self.streams.note_event(notice.stream, self.offset, slot, now)
-            elif isinstance(stream, Reviser) and stream.has_forgotten(notice.time):
+            elif isinstance(stream, Reviser) and stream.has_forgotten(notice.time, notice.stream):
                 warn_too_old("a late tick's step left the history before it was heard of", notice)
 
     def _new_stream(self, tick: Checked) -> Stream | Reviser:
