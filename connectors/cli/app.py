@@ -148,7 +148,42 @@ def replay(
     """Publish a file as ticks."""
     from .commands.replay import replay
 
+    if len(set(ctx.obj.ticks_topic)) > 1:  # the other would get nothing
+        raise typer.BadParameter("--ticks-topic is given more than once, and `replay` takes one")
     raise typer.Exit(replay(path, ctx.obj))
+
+
+@app.command("state")
+def state(
+    ctx: typer.Context,
+    action: Annotated[
+        str, typer.Argument(metavar="COMMAND", help="list, show, export, import, reset or delete.")
+    ],
+    target: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[STREAM|FILE]", help="A file for export and import; else a stream."
+        ),
+    ] = None,
+    series: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Reset only this one. Repeatable.")
+    ] = None,
+) -> None:
+    """Look at the streams of a service or a state file, move them, or reset one."""
+    from .commands.state import state
+
+    raise typer.Exit(state(action, target, series or (), ctx.obj))
+
+
+@app.command("schema")
+def schema(
+    ctx: typer.Context,
+    subject: Annotated[str, typer.Argument(metavar="record|anomaly")] = "record",
+) -> None:
+    """Print the schema of the records and repairs, or of the anomalies."""
+    from .commands.schema import schema
+
+    raise typer.Exit(schema(subject, ctx.obj))
 
 
 def main() -> None:

@@ -85,6 +85,11 @@ class Config(Configured, Accounting, Forecasting, Repairing, Reading, Writing, S
     def infers_step(self) -> bool:
         return "step" not in (self.model_extra or {})
 
+    @property
+    def keyed(self) -> bool:
+        anywhere = [self.given(), *self.streams.values()]
+        return super().keyed or any(own.get("fleet") or own.get("context") for own in anywhere)
+
     def given(self) -> dict[str, object]:
         said = self.model_fields_set & {"fleet", "fleet_field"}
         return super().given() | ({"fleet": self.fleets} if said else {})
@@ -102,7 +107,10 @@ class Config(Configured, Accounting, Forecasting, Repairing, Reading, Writing, S
             patterns[pattern] = checked_settings(values, f" for the streams {pattern!r}")
         if "*" not in patterns:
             patterns["*"] = self.settings()
-        if self.rekey:  # the streams then get plain ticks
+        for pattern, settings in patterns.items():
+            if isinstance(settings.fleet, str) and settings.fleet != self.site:
+                raise UserError(f"the streams {pattern!r} can't have a fleet field of their own")
+        if self.keyed:  # the streams then get plain ticks
             return Rules(patterns, Fields(), self.history)
         return Rules(patterns, self, self.history, framed=bool(self.schema_registry))
 

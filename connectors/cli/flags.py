@@ -14,7 +14,7 @@ from streamfill._engine.declaring import spelling
 from streamfill._engine.settings import Settings
 
 from ..files.options import Dialect, Writing
-from ..kafka.options import Access, Revising, Serving, Working
+from ..kafka.options import Access, Revising, Serving, Visiting, Working
 from ..messages.fields import Fields
 from ..notices.words import say
 from ..prometheus.options import Server, Watching
@@ -45,6 +45,7 @@ _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is am
 _APART = _FIELDS._replace(only=tuple(n for n in Fields.model_fields if not n.startswith("fleet")))
 _REPAIR, _REVISE = Panel("Repair", Repairing), Panel("Repair", Revising)
 _KAFKA, _WORKER = Panel("Kafka", Access), Panel("Worker", Working)
+_VISITED = "state_topic", "group", "rekey", "schema_registry"
 _OUTPUT = Panel("Output", Writing)
 
 PANELS = {
@@ -89,6 +90,13 @@ PANELS = {
         Panel("Prometheus", Server),
         Panel("Model (a NAME is that of a query)", Settings, _OF_MODEL),
     ],
+    "state": [
+        _general("state"),
+        _KAFKA,
+        Panel("Kafka", Visiting),
+        Panel("Kafka", Working, tuple(n for n in Working.model_fields if n.startswith(_VISITED))),
+    ],
+    "schema": [Panel("Options", Working, ("output_format", "output_time"))],
     "replay": [_general("rate"), _KAFKA, _FIELDS, _FILE],
 }
 _SERVICES = "serve", "repair", "watch"  # whose warnings go to their log, once they have started

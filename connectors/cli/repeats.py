@@ -15,8 +15,6 @@ def find_repeats(context: typer.Context, words: Sequence[str]) -> Iterator[str]:
     for option, subject, values in _given(context, words):
         if len(set(values)) < 2:
             continue
-        if option.name == "ticks_topic":  # the readings of the other would be lost
-            raise typer.BadParameter("it is given more than once, and takes one", context, option)
         flag = "/".join([*option.opts, *option.secondary_opts])
         yield f"{flag} is given more than once{subject}, and only the last counts"
 

@@ -55,7 +55,8 @@ def resumed(saved: Streams | None, settings: Settings, path: Path | None) -> Str
     """The saved streams under today's settings, or new ones."""
     if saved is None:
         return Streams(settings, FRONTS)
-    if change := difference(saved.settings, settings):
+    earlier = [saved.settings, *(stream.settings for stream in saved.by_name.values())]
+    for change in filter(None, (difference(own, settings) for own in earlier)):
         raise UserError(
             f"{path} was saved with {change}. Restore that setting to continue, or "
             "move the file away to start afresh"

@@ -6,6 +6,9 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, BeforeValidator, Field, SecretStr
 
 from streamfill._engine.declaring import setting
+from streamfill._engine.settings import AnySpan, several
+
+from ..notices.errors import UserError
 
 _Topic = Annotated[str, Field(pattern=r"^[A-Za-z0-9._-]{1,230}$")]
 _Brokers = Annotated[str, Field(pattern=r"^[\w.:\[\]-]+(, ?[\w.:\[\]-]+)*$")]
@@ -23,7 +26,9 @@ class Access(BaseModel):
         None, "Brokers to start from, separated by commas.", "HOST:PORT"
     )
     name: _Topic = setting("streamfill", "What topics and groups are named after.")
-    ticks_topic: _Topic | None = setting(None, "In place of NAME.ticks.", "TOPIC")
+    ticks_topic: Annotated[list[_Topic], BeforeValidator(several)] = setting(
+        [], "In place of NAME.ticks. Several are merged by time.", "TOPIC"
+    )
     partitions: int = setting(6, "Of topics that have to be created.", ge=1)
     replication: int | None = setting(
         None, "Of those topics: 3, or as many as there are brokers.", ge=1
@@ -63,6 +68,9 @@ class Working(BaseModel):
     )
     rekey: bool = setting(False, "The ticks are not keyed by stream: pass them through NAME.keyed.")
     output_format: Literal["json", "avro"] = setting("json", "Avro needs a schema registry.")
+    output_time: Literal["plain", "timestamp"] = setting(
+        "plain", "In Avro: as in JSON, or as a timestamp in microseconds."
+    )
     schema_registry: SecretStr | None = setting(
         None, "Read framed Avro, Protobuf and JSON Schema.", "URL"
     )
@@ -87,6 +95,9 @@ class Working(BaseModel):
         None, "Serve /metrics, /healthz and /readyz.", "PORT", ge=0, le=65_535
     )
     metrics_host: str = setting("", "In place of all interfaces.", "ADDRESS")
+    metrics_streams: Annotated[list[str], BeforeValidator(several)] = setting(
+        [], "The streams that get labels, such as 'pump-*'. Untold, the first 100.", "PATTERN"
+    )
 
 
 class Serving(BaseModel):
@@ -99,7 +110,27 @@ class Revising(BaseModel):
     """What only `repair` takes."""
 
     interval: float = setting(10, "Between two repairs of a stream.", "SECONDS", ge=0)
+    retention: AnySpan | None = setting(None, "How long NAME.repaired keeps a step.", "SPAN")
 
 
-class Service(Access, Working, Serving, Revising):
+class Visiting(BaseModel):
+    """What only `state` takes."""
+
+    repair_state_topic: _Topic | None = setting(None, "In place of NAME.repair-state.", "TOPIC")
+    partitioner: Literal["murmur2", "crc32"] = setting(
+        "murmur2", "How producers place keys, for an import. That of librdkafka is crc32."
+    )
+
+
+class Service(Access, Working, Serving, Revising, Visiting):
     """All that a worker is told of Kafka."""
+
+    @property
+    def keyed(self) -> bool:
+        """Whether the ticks pass through NAME.keyed."""
+        return self.rekey or len(set(self.ticks_topic)) > 1
+
+    def has_timestamps(self) -> bool:
+        if self.output_time == "timestamp" and self.output_format != "avro":
+            raise UserError("--output-time timestamp needs --output-format avro")
+        return self.output_time == "timestamp"

@@ -12,6 +12,7 @@ import fastavro
 from fastavro.read import LOGICAL_READERS
 from pydantic_core import to_jsonable_python
 
+from streamfill._time.times import instant
 from streamfill._types import Json
 
 from .logical import MOST_FIELDS, TOO_MANY, VARIABLE_DECIMAL, as_decimal, leniently
@@ -30,53 +31,24 @@ LOGICAL_READERS.update(
 )
 
 
-def _record(name: str, **fields: object) -> Json:
-    """A field that may be null defaults to that, so that later schemas can do without it."""
-    listed = [
-        {"name": field_name, "type": kind}
-        | ({"default": None} if str(kind).startswith("['null'") else {})
-        for field_name, kind in fields.items()
-    ]
-    return {"type": "record", "name": name, "namespace": "streamfill", "fields": listed}
-
-
-def _by_series(kind: object) -> Json:
-    return {"type": "map", "values": kind}
-
-
-_TIME, _NAMES = ["long", "double", "string"], {"type": "array", "items": "string"}
-_BAND = dict.fromkeys(("std", "lower", "upper"), "double")
-_ANOMALY = dict.fromkeys(("value", "expected", "score"), "double")
-_AHEAD = _record("Ahead", time=["null", *_TIME], forecast=_by_series("Forecast"))
-RECORD = _record(
-    "Record",
-    stream="string",
-    time=_TIME,
-    values=_by_series("double"),
-    filled=_by_series(_record("Band", **_BAND)),
-    forecast_time=["null", *_TIME],
-    forecast=["null", _by_series(_record("Forecast", mean="double", **_BAND))],
-    score=["null", "double"],
-    method=["null", "string"],
-    one_sided=["null", _NAMES],
-    suspect=["null", _NAMES],
-    draws=["null", _by_series({"type": "array", "items": "double"})],
-    revision=["null", "long"],
-    ahead=["null", {"type": "array", "items": _AHEAD}],
-    anomalies=["null", _by_series(_record("Anomaly", **_ANOMALY))],
-)
-ANOMALY = _record("AnomalyRecord", stream="string", time=_TIME, series="string", **_ANOMALY)
-
-
-def avro_writer(schema: Json, frame: bytes) -> Callable[[object], bytes]:
-    """Times are spelled as they are in JSON."""
+def avro_writer(schema: Json, frame: bytes, stamped: bool = False) -> Callable[[Any], bytes]:
+    """Times are spelled as they are in JSON, unless they are `stamped`."""
     parsed = fastavro.parse_schema(schema)
 
-    def write(record: object) -> bytes:
+    def write(record: Any) -> bytes:
+        record = _stamped(record) if stamped else record
         fastavro.schemaless_writer(output := io.BytesIO(), parsed, to_jsonable_python(record))
         return frame + output.getvalue()
 
     return write
+
+
+def _stamped(record: Json) -> Json:
+    """In microseconds. A time with no zone, and a date's midnight, count as UTC."""
+    times = {n: instant(record[n]) for n in ("time", "forecast_time") if record.get(n) is not None}
+    return (
+        record | times | ({"ahead": [*map(_stamped, record["ahead"])]} if "ahead" in record else {})
+    )
 
 
 class AvroReader:

@@ -8,8 +8,12 @@ from typing import NamedTuple
 
 
 def say(message: str) -> None:
-    """Print a line. Control characters from users' files are shown, not obeyed."""
-    print("".join(c if c.isprintable() else repr(c)[1:-1] for c in message), file=sys.stderr)
+    print(printable(message), file=sys.stderr)
+
+
+def printable(text: str) -> str:
+    """Control characters from users' files are shown, not obeyed."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 @contextlib.contextmanager

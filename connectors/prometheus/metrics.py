@@ -2,7 +2,9 @@
 
 import bisect
 import collections
+import fnmatch
 import itertools
+import re
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -19,7 +21,10 @@ from streamfill._core.answers import LEVEL
 from streamfill._engine.records import Forecast, RecordData
 from streamfill._types import Floats, Key
 
+from ..notices.logs import warn_once
+
 MAX_STREAMS, MAX_SERIES = 100, 200  # with labels of their own
+MOST_CHOSEN = 2_000  # streams, where the user names them
 OTHER = "_other"
 
 _SECONDS = (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2, 0.3, 0.5, 1.0, 2.5, 5.0, 15.0, 60.0)
@@ -89,10 +94,15 @@ class _Watched:
 
 
 class Metrics(Collector):
-    def __init__(self, *, worker: bool) -> None:
+    def __init__(self, *, worker: bool, streams: Sequence[str] = ()) -> None:
+        """`streams` are patterns of those that get labels. Untold, those are the first to come."""
         self._worker = worker
+        self._chosen = re.compile("|".join(map(fnmatch.translate, streams))) if streams else None
         self._streams: dict[str, _Watched] = {}
         self._other, self._series_left = _Watched(), MAX_SERIES
+        self._most = MAX_STREAMS
+        if streams:
+            self._most, self._series_left = MOST_CHOSEN, MOST_CHOSEN * 10
         self._gaps: dict[str, int] = {}
         self._counts: collections.Counter[tuple[str, str]] = collections.Counter()
         self._scores, self._latency, self._commits = map(_Histogram, (_SCORES, _SECONDS, _SECONDS))
@@ -240,8 +250,13 @@ class Metrics(Collector):
 
     def _watched(self, stream: str) -> _Watched:
         watched = self._streams.get(stream)
-        if watched is None and len(self._streams) < MAX_STREAMS and stream != OTHER:
-            watched = self._streams[stream] = _Watched()
+        if watched is None and stream != OTHER and (not self._chosen or self._chosen.match(stream)):
+            if len(self._streams) < self._most:
+                watched = self._streams[stream] = _Watched()
+            elif self._chosen:
+                warn_once(
+                    "--metrics-streams matches too many; the rest get no labels", most=self._most
+                )
         return watched or self._other
 
     def _judge(self, watched: _Watched, record: RecordData) -> None:

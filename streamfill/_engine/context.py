@@ -101,13 +101,13 @@ class Context:
             for (stream, name), values in self._series.items()
         ]
 
-    def merge(self, dumped: Iterable[Json], version: float = 0.0) -> None:
+    def merge(self, dumped: Iterable[Json]) -> None:
         """What is known already stays."""
         for saved in dumped:
             for time, number in saved["values"]:
                 key = str(saved["stream"]), str(saved["series"])
                 if not (value := self._value(*key, parse_time(time))).versions:
-                    value.versions.append((version, float(number)))
+                    value.versions.append((-1.0, float(number)))
                     if self.on_change:
                         self.on_change(*key, value)
 

@@ -211,6 +211,12 @@ class Fleet(Stream):
             for name in filter(self._homes.__contains__, step.values):
                 values[self._homes[name]][name] = step.values[name]
         for part, readings in zip(self._parts, values, strict=True):
+            if not part.core.known.issuperset(
+                readings
+            ):  # they join in one order, however they came
+                readings = dict(
+                    sorted(readings.items(), key=lambda pair: devices.parts(pair[0])[1] or "")
+                )
             part.learn(replace(step, values=readings, features=features))
         if not answering:
             self._let_go(step)

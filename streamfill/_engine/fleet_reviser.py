@@ -29,7 +29,7 @@ _log = logging.getLogger("streamfill")
 class FleetReviser:
     """It stands in for a `Reviser`."""
 
-    is_young = False
+    is_young, kind = False, "fleet's repair window"
 
     def __init__(self, name: str, settings: Settings, history: int, discard: Discarder) -> None:
         self.name, self.settings, self.history, self._discard = name, settings, history, discard
@@ -43,6 +43,9 @@ class FleetReviser:
     @property
     def waiting(self) -> int:
         return sum(device.waiting for device in self.devices.values())
+
+    def follow(self, context: Context) -> None:
+        self.context = context
 
     def members(self) -> dict[str, list[str]]:
         return {name: device.members()[name] for name, device in self.devices.items()}
@@ -116,7 +119,7 @@ class FleetReviser:
             first, last = table.slots[[0, -1]]
             near = [
                 sister
-                for sister in self.devices.values()
+                for _, sister in sorted(self.devices.items())
                 if sister.clock.due <= last and sister.clock.newest[0] >= first
             ]
             tables = [table if sister is device else sister.history_table() for sister in near]
@@ -135,11 +138,11 @@ class FleetReviser:
         header = {"name": self.name, "settings": self.settings.model_dump(mode="json")}
         parts = (np.frombuffer(device.to_bytes(), np.uint8) for device in self.devices.values())
         arrays = {str(k): part for k, part in enumerate(parts)}
-        return container.encode("fleet's repair window", header | {"history": self.history}, arrays)
+        return container.encode(self.kind, header | {"history": self.history}, arrays)
 
     @classmethod
     def from_bytes(cls, data: bytes, discard: Discarder) -> Self:
-        with container.decode("fleet's repair window", data) as (header, arrays):
+        with container.decode(cls.kind, data) as (header, arrays):
             settings = Settings(**header["settings"])
             self = cls(str(header["name"]), settings, int(header["history"]), discard)
             for array in arrays.values():

@@ -66,6 +66,9 @@ class Reviser:
     def is_new_to(self, tick: Checked) -> bool:
         return not tick.values.keys() <= self._timeline.names.keys()
 
+    def follow(self, context: Context) -> None:
+        self.context = context
+
     def members(self) -> dict[str, list[str]]:
         return {self.name: list(self._spans)}
 

@@ -191,10 +191,11 @@ class Stream:
         else:
             self._learner = Learner(self._fronts, self._resolved, self._driver, None)
 
-    def succeed(self, other: "Stream | None") -> bool:
+    def succeed(self, other: "Stream | None", *, cautious: bool = True) -> bool:
         """Take the place of one of the same shape, so that no step is answered twice.
 
         Returns False if the other is behind, and so must first give up its open steps.
+        One from a file may be old, so if `cautious` it fills no step before its next tick.
         """
         was_live, self._heard, self._newest_heard = self._heard is not None, None, None
         if other and other.clock.latest is not None and other.clock.due >= self.clock.due:
@@ -202,7 +203,7 @@ class Stream:
             return True
         if other:
             self._driver.steps = max(self._driver.steps, other.steps * (not self._resolved.grid))
-        if not (was_live or other or self.clock.open):  # it is from a file, which may be old
+        if cautious and not (was_live or other or self.clock.open):
             self.clock.cross_silence()
         return False
 

@@ -37,6 +37,22 @@ def open_stream(data: bytes, fronts: Fronts, discard: Discarder, *, wary: bool =
     return kind.from_bytes(data, fronts, discard, wary=wary)
 
 
+def packed(
+    settings: Settings,
+    parts: Mapping[str, bytes],
+    context: Context,
+    discards: Mapping[str, int] | None = None,
+    *,
+    wary: bool,
+) -> bytes:
+    """A state file. The parts that are streams are named by numbers."""
+    context.trim()
+    header: Json = {"settings": settings.model_dump(mode="json"), "discards": discards or {}}
+    header |= {"wary": wary, "context": context.dump()}
+    arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
+    return container.encode("engine", header, arrays)
+
+
 class _Models(Mapping[str, Front]):
     def __init__(self, streams: dict[str, Stream]) -> None:
         self._streams = streams
@@ -151,14 +167,7 @@ class Streams:
         parts = {str(n): stream.to_bytes() for n, stream in enumerate(self.by_name.values())}
         if self._template is not None:
             parts["template"] = self._template.to_bytes()
-        header: Json = {
-            "settings": self.settings.model_dump(mode="json"),
-            "discards": self.discards,
-        }
-        self.context.trim()
-        header |= {"wary": self._wary, "context": self.context.dump()}
-        arrays = {name: np.frombuffer(part, np.uint8) for name, part in parts.items()}
-        return container.encode("engine", header, arrays)
+        return packed(self.settings, parts, self.context, self.discards, wary=self._wary)
 
     @classmethod
     def from_bytes(cls, data: bytes, fronts: Fronts, on_discard: Discarder | None = None) -> Self:

@@ -23,7 +23,7 @@ class Joined(NamedTuple):
 def joined(pasts: Sequence[Past], fleets: Mapping[str, str], most: int) -> Iterator[Joined]:
     """`fleets` has the fleet of each stream that is in one. A model takes `most` series."""
     members = collections.defaultdict(list)
-    for past in pasts:
+    for past in sorted(pasts, key=lambda past: past.name * (past.name in fleets)):
         if past.name in fleets:
             members[fleets[past.name]].append(past)
         else:

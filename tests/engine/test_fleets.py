@@ -42,6 +42,10 @@ def test_each_device_gets_its_own_records_with_the_fills_of_the_frame(model):
         assert record.forecast.keys() == record.ahead[1]["forecast"].keys() == {"power", "heat"}
 
 
+def test_the_order_of_the_devices_within_a_step_does_not_matter():
+    assert run(FLEETS, sorted(TICKS, key=lambda tick: -tick["time"])[::-1]) == run(FLEETS, TICKS)
+
+
 def test_an_anomaly_and_its_score_are_one_device_s():
     ticks = device_ticks(TRUTH)
     ticks[6 * 350 + 4]["values"]["heat"] += 30

@@ -42,7 +42,7 @@ def test_a_grown_fleet_is_filled_as_one_wide_table_is():
 
 def test_the_order_of_the_rows_and_the_library_do_not_matter():
     expected = streamfill.Auto().fill_many(hidden(), **KEYS, fleet="site")
-    backward = hidden().sort_values(["device", "step"], ascending=[True, False])
+    backward = hidden().sort_values(["device", "step"], ascending=False)
     found = streamfill.Auto().fill_many(pl.from_pandas(backward), **KEYS, fleet="site")
     assert found["power"].to_list() == expected["power"][backward.index].tolist()
 

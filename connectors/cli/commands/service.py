@@ -27,7 +27,7 @@ def repair(config: Config, repeats: list[str]) -> int:
 
 
 def _work(job: AnyJob, config: Config, repeats: list[str]) -> int:
-    metrics = Metrics(worker=True)
+    metrics = Metrics(worker=True, streams=config.metrics_streams)
     worker = Worker(job, config, metrics)
     log_as_json()
     for repeat in repeats:

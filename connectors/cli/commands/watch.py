@@ -86,8 +86,8 @@ def _timing(config: WatchConfig) -> Timing:
 
 def _settings(config: WatchConfig, timing: Timing, counters: list[str]) -> Settings:
     patience = config.retire_after or max(3_600_000 // timing.step, 240)
-    fixed = {"step": config.step, "retire_after": patience}
-    unused = dict.fromkeys(("horizon", "origin", "aggregate"))  # that a shared file may set
+    fixed = {"step": config.step, "retire_after": patience, "context": ()}
+    unused = dict.fromkeys(("horizon", "origin", "aggregate", "fleet"))  # of a shared file
     settings = checked_settings(config.given() | fixed | unused)
     kinds = {} if "*" in settings.kinds else dict.fromkeys(counters, "counter")
     return settings.model_copy(update={"kinds": kinds | settings.kinds})

@@ -1,10 +1,14 @@
 """A worker's clients, its membership of the group, and its transactions."""
 
+import contextlib
+import json
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable, Sequence
 
 from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, errors
+
+from streamfill._types import Json
 
 from .cluster import Client, Cluster, Message, close_quietly, within
 from .producing import Outgoing, send_all
@@ -19,6 +23,14 @@ Batches = dict[TopicPartition, list[Message]]
 
 class Rebalanced(Exception):
     """The partitions may have changed hands."""
+
+
+def saved_with(committed: OffsetAndMetadata | None) -> Json:
+    """What a worker that rekeys has committed beside an offset."""
+    with contextlib.suppress(ValueError):
+        if committed and committed.metadata.startswith('{"item"'):
+            return dict(json.loads(committed.metadata))
+    return {}
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
@@ -60,7 +72,7 @@ class Connection:
         self.member: Client = None  # the group's generation, as of the last poll
         self.out_of_range: dict[TopicPartition, int] = {}  # positions whose messages are gone
 
-    def open(self, job: str, group: str, topic: str, assignors: Sequence[object]) -> None:
+    def open(self, job: str, group: str, topics: list[str], assignors: Sequence[object]) -> None:
         self.cluster.check_login()
         self.shapes = within(60, lambda: ensure_topics(self.cluster, self.topics, job))
         self.sentry = Sentry(self.cluster, self.topics, self.shapes)
@@ -80,7 +92,13 @@ class Connection:
             fetch_max_wait_ms=max(int(250 * min(self._options.commit_interval, 0.4)), 1),
         )
         self._listener = _Listener(self.consumer)
-        self.consumer.subscribe([topic], listener=self._listener)
+        self.consumer.subscribe(topics, listener=self._listener)
+
+    @property
+    def sources(self) -> list[TopicPartition]:
+        """The partitions of all the topics of ticks, in an order that all workers share."""
+        counts = self.shapes.partitions
+        return sorted(TopicPartition(t, k) for t in self.topics.sources for k in range(counts[t]))
 
     def close(self) -> None:
         if self.producer:

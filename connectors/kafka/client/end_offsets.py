@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from kafka import TopicPartition
 
 from .cluster import Client, close_quietly
-from .connection import Connection
+from .connection import Connection, saved_with
 
 LONGEST_PAUSE = 0.7
 OUTAGE = 2.0  # seconds with no answer, after which producers may be holding ticks back too
@@ -77,7 +77,7 @@ class _Lookout:
 
 class EndOffsets:
     def __init__(self, connection: Connection, rekey_group: str | None) -> None:
-        cluster, topics = connection.cluster, connection.topics
+        cluster = connection.cluster
         self._group, self._closed = rekey_group, threading.Event()
         self._pause = min(max(cluster.options.commit_interval, 0.1), LONGEST_PAUSE)
         self.eager = True  # whether a timer waits for the next answer
@@ -88,8 +88,8 @@ class EndOffsets:
         )
         self._own, self._raw = _Lookout(self._consumer), _Lookout(self._consumer)
         self._admin = cluster.admin() if rekey_group else None
-        for number in range(connection.shapes.partitions[topics.ticks]):
-            self._raw.sightings[TopicPartition(topics.ticks, number)] = Sightings()
+        self._raw.sightings = {where: Sightings() for where in connection.sources}
+        self._sums = Sightings()  # of the ends of all those
         threading.Thread(target=self._watch, daemon=True).start()
 
     def __getitem__(self, where: TopicPartition) -> Sightings:
@@ -109,9 +109,13 @@ class EndOffsets:
             close_quietly(client.close)
 
     def _rekeyed_until(self) -> float | None:
-        """The time up to which all ticks have been passed on to NAME.keyed."""
+        """The time up to which all ticks have been passed on to NAME.keyed, and released."""
         assert self._admin
-        self._raw.look(time.time())
+        self._raw.look(asked := time.time())
+        ends = [own.latest for own in self._raw.sightings.values() if own.latest]
+        if len(ends) == len(self._raw.sightings):
+            total = sum(end for _, end in ends)
+            self._sums.add(min(asked, *(at for at, _ in ends)), total, after_failure=False)
         try:
             done = self._admin.list_group_offsets(self._group)[self._group]
         except Exception:
@@ -120,4 +124,8 @@ class EndOffsets:
             sighting.known_until(done[where].offset if where in done else 0)
             for where, sighting in self._raw.sightings.items()
         ]
+        if not (first := done.get(next(iter(self._raw.sightings)))):
+            return None
+        if "released" in (saved := saved_with(first)):  # an earlier release holds no ticks back
+            times.append(self._sums.known_until(saved["released"]))
         return None if None in times else min(filter(None, times))

@@ -11,13 +11,16 @@ from .trouble import Stalled
 
 
 class Scanner:
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, *, onlooker: bool = False) -> None:
+        """An `onlooker` stops before the transactions that a partition's owner has open."""
         cluster, self._connection = connection.cluster, connection
         self._reader = cluster.consumer(
             max_partition_fetch_bytes=8 * 2**20, max_poll_records=2_000, auto_offset_reset="none"
         )
         # Only this level shows the high watermark, past transactions that are still open.
-        self._watcher = cluster.consumer(isolation_level="read_uncommitted")
+        self._watcher = cluster.consumer(
+            isolation_level=f"read_{'' if onlooker else 'un'}committed"
+        )
 
     def close(self) -> None:
         close_quietly(self._reader.close)

@@ -21,9 +21,10 @@ class Reshaped(Exception):
 
 class Sentry:
     def __init__(self, cluster: Cluster, topics: Topics, shapes: Shapes) -> None:
-        self._admin, watched = cluster.admin(), (topics.ticks, topics.input, topics.rejected)
+        self._admin, watched = cluster.admin(), (*topics.sources, topics.input, topics.rejected)
         self._known = {name: (shapes.ids[name], shapes.partitions[name]) for name in watched}
-        self._trusted_until = 0.0
+        self._commands, self._trusted_until = topics.commands, 0.0
+        self.commands: tuple[str | None, int] = None, 0  # that topic's id and partitions, if any
         self.confirmed = 0.0  # the time at which they were last seen unchanged
         self.gone: list[str] = []  # those that are absent, or have another id
 
@@ -36,13 +37,14 @@ class Sentry:
             return True
         asked = time.time()
         try:
-            found = within(2, lambda: describe_topics(self._admin, list(self._known)))
+            found = within(2, lambda: describe_topics(self._admin, [*self._known, self._commands]))
         except Exception:  # the client can fail in any way while a broker is down
             return False
         if changed := [name for name, shape in self._known.items() if found[name] != shape]:
             for name in changed:
                 self._report(name, *found[name])
             raise Reshaped(*changed)
+        self.commands = found[self._commands]
         trust = min(max(10 * (time.monotonic() - started), SHORTEST_TRUST), LONGEST_TRUST)
         self.confirmed, self._trusted_until = asked, time.monotonic() + trust
         return True

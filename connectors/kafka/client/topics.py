@@ -10,9 +10,11 @@ from typing import NamedTuple, Self
 from kafka import errors
 from kafka.admin import ConfigResource
 
+from streamfill._time.times import parse_span
+
 from ...notices.errors import UserError
 from ...notices.logs import warn_once
-from ..options import Access, Service
+from ..options import Service
 from .cluster import LARGEST_MESSAGE, Client, Cluster
 
 AWAITED = 30.0  # seconds that whoever deleted a topic has to make it again, before a worker does
@@ -37,20 +39,32 @@ class Topics(NamedTuple):
     state: str
     keyed: str | None
     anomalies: str | None = None
+    more_ticks: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, options: Service, job: str) -> Self:
+        ticks, *more = dict.fromkeys(options.ticks_topic or [f"{options.name}.ticks"])
         topics = cls(
-            options.ticks_topic or f"{options.name}.ticks",
+            ticks,
             options.output_topic or f"{options.name}.{'filled' if job == 'serve' else 'repaired'}",
             options.rejected_topic or f"{options.name}.rejected",
             options.state_topic or f"{options.name}.{job}-state",
-            f"{options.name}.keyed" if options.rekey else None,
+            f"{options.name}.keyed" if options.keyed else None,
             (options.anomalies_topic or f"{options.name}.anomalies") if job == "serve" else None,
+            tuple(more),
         )
-        if len(set(named := list(filter(None, topics)))) < len(named):
+        named = [name for name in (*topics[:-1], *more, topics.commands) if isinstance(name, str)]
+        if len(set(named)) < len(named):
             raise UserError(f"the topics must differ, and they are {', '.join(named)}")
         return topics
+
+    @property
+    def sources(self) -> list[str]:
+        return [self.ticks, *self.more_ticks]
+
+    @property
+    def commands(self) -> str:
+        return f"{self.state}-commands"
 
     @property
     def input(self) -> str:
@@ -85,10 +99,12 @@ def await_topics(cluster: Cluster, names: Sequence[str], stopping: threading.Eve
                 return
 
 
-def ensure_topic(cluster: Cluster, topic: str) -> int:
-    """A topic of ticks. Returns its number of partitions."""
+def ensure_topic(cluster: Cluster, topic: str, partitions: int | None = None) -> int:
+    """A topic with the brokers' usual settings. Returns its number of partitions."""
     with contextlib.closing(cluster.admin()) as admin:
-        return TopicMaker(admin, cluster.options).ensure(topic, cluster.options.partitions, {})
+        return TopicMaker(admin, cluster.options).ensure(
+            topic, partitions or cluster.options.partitions, {}
+        )
 
 
 def ensure_topics(cluster: Cluster, topics: Topics, job: str) -> Shapes:
@@ -97,19 +113,20 @@ def ensure_topics(cluster: Cluster, topics: Topics, job: str) -> Shapes:
 
 
 class TopicMaker:
-    def __init__(self, admin: Client, options: Access) -> None:
+    def __init__(self, admin: Client, options: Service) -> None:
         self._admin, self._options = admin, options
 
     def ensure_all(self, topics: Topics, job: str) -> Shapes:
         saved = describe_topics(self._admin, [topics.state])[topics.state][1]
         asked = "partitions" in self._options.model_fields_set or not saved
         wanted = self._options.partitions if asked else saved
-        counts = {topics.ticks: self.ensure(topics.ticks, wanted, {})}
+        counts = {topic: self.ensure(topic, wanted, {}) for topic in topics.sources}
         if topics.keyed:
-            counts[topics.keyed] = self.ensure(topics.keyed, saved or counts[topics.ticks], _LARGE)
+            counts[topics.keyed] = self.ensure(topics.keyed, saved or max(counts.values()), _LARGE)
         output, wanted = _COMPACT if job == "repair" else _LARGE, counts[topics.input]
+        retention = self._retention() if job == "repair" else {}
         for topic, config in (
-            (topics.output, output),
+            (topics.output, output | retention),
             (topics.rejected, _LARGE),
             (topics.state, _STATE),
         ):
@@ -120,9 +137,11 @@ class TopicMaker:
             raise UserError(
                 f"{topics.state} has {counts[topics.state]} partitions and {topics.input} has "
                 f"{wanted}, and they must match. Streams move when partitions are added, so start "
-                "with a new --state-topic"
+                "with a new --state-topic. `streamfill state export` and `import` keep the models"
             )
-        configs = self._configs(list(counts)[1:])
+        configs = self._configs(list(counts)[len(topics.sources) :])
+        if not retention.items() <= configs[topics.output].items():
+            self._alter(topics.output, retention)
         if configs[topics.state].get("cleanup.policy", "compact") != "compact":
             raise UserError(f"{topics.state} must have cleanup.policy=compact, or it loses state")
         sizes = {
@@ -152,6 +171,31 @@ class TopicMaker:
         if found := describe_topics(self._admin, [topic])[topic][1]:
             return found
         raise errors.UnknownTopicOrPartitionError(topic)
+
+    def _retention(self) -> dict[str, str]:
+        if (given := self._options.retention) is None:
+            return {}
+        if (span := parse_span(given)).unit == "number" or span.microseconds() < 1_000:
+            raise UserError(f"--retention must be a duration such as 30d, got {given}")
+        return {
+            "cleanup.policy": "compact,delete",
+            "retention.ms": f"{span.microseconds() / 1e3:.0f}",
+        }
+
+    def _alter(self, topic: str, configs: dict[str, str]) -> None:
+        try:
+            outcome = self._admin.alter_configs(
+                [ConfigResource("TOPIC", topic, configs)], incremental=True
+            )
+            if (said := outcome["topic"][topic]) == "OK":
+                _log.info("changed a topic's settings", extra={"topic": topic, "settings": configs})
+                return
+        except (ValueError, errors.TopicAuthorizationFailedError) as error:
+            said = error
+        raise UserError(
+            f"can't give {topic} its --retention: {str(said)[-400:]}. Grant the ACLs "
+            "DescribeConfigs and AlterConfigs on it, or set it yourself and leave the flag out"
+        )
 
     def _if_allowed(self, topic: str, partitions: int) -> int | None:
         """ACLs that were enough before there was a topic of anomalies must still be."""

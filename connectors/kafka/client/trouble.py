@@ -46,6 +46,11 @@ _CASES: list[tuple[type[BaseException] | tuple[type[BaseException], ...], str, s
         "Kafka can't be reached, or does not answer",
         _REACH,
     ),
+    (
+        errors.InconsistentGroupProtocolError,
+        "other workers rekey the ticks under other settings",
+        "give `serve` and `repair` the same fleets, context and topics of ticks",
+    ),
     (errors.KafkaError, "Kafka answered with an error", "if it recurs, see the brokers' logs"),
     (OSError, "a file or a connection failed", "check the files and hosts in the settings"),
 ]

@@ -64,7 +64,11 @@ def as_text(data: bytes | None) -> str | None:
 
 
 class Intake:
-    def __init__(self, fields: Fields, manner: Manner, registry: Registry | None) -> None:
+    def __init__(
+        self, fields: Fields, manner: Manner, registry: Registry | None, *, quiet: bool = False
+    ) -> None:
+        """A `quiet` one only tries a mapping, and logs no mismatch."""
+        self._quiet = quiet
         self._parser, self._manner, self._registry = TickParser(fields, manner), manner, registry
         self._taken = 0
         self._unmatched: str | None = None
@@ -124,7 +128,8 @@ class Intake:
         except NoSuchField as error:
             self._unmatched = str(error)
             text = "the field mapping does not match a message, so it is rejected"
-            log_once(logging.ERROR, text, reason=self._unmatched)
+            if not self._quiet:
+                log_once(logging.ERROR, text, reason=self._unmatched)
             return Fault("unreadable", self._unmatched)
         except (ValueError, TypeError) as error:
             return Fault(
@@ -133,7 +138,7 @@ class Intake:
         self._taken += 1
         if self._taken == PATIENCE:
             self._name_unseen()
-        if self._parser.passed_over:
+        if self._parser.passed_over and not self._quiet:
             text = "fields that hold no number are passed over; --ignore silences this"
             warn_once(text, fields=self._parser.passed_over[:20])
         return tick

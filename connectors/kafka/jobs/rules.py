@@ -4,12 +4,14 @@ import fnmatch
 from typing import Self
 
 from streamfill._engine.settings import Settings
+from streamfill._engine.streams import FLEET, home_of
+from streamfill._engine.ticks import Checked
 from streamfill._types import Json
 
 from ...messages.fields import Fields
 from ...messages.json_ticks import Manner
 
-EDITION = 3  # of what is done with the same message under the same settings
+EDITION = 4  # of what is done with the same message under the same settings
 _MANNERS: dict[int, Manner] = {1: "first release", 2: "second release"}
 
 
@@ -26,6 +28,9 @@ class Rules:
     ) -> None:
         self._patterns, self.fields, self.history, self.framed = patterns, fields, history, framed
         self.first_release = edition < 2  # it believed any leap, and took fewer messages
+        self.merges = edition >= 4  # earlier ones took the ticks of NAME.keyed as they came
+        self.contexts = {name: own for own in patterns.values() for name in own.context}
+        self.has_fleets = any(own.fleet for own in patterns.values())
         self.manner = _MANNERS.get(edition, "topic")
         self.saved = {
             "patterns": [
@@ -49,6 +54,34 @@ class Rules:
     def all_settings(self) -> list[Settings]:
         return list(self._patterns.values())
 
+    @property
+    def general(self) -> Settings:
+        return self._patterns["*"]
+
     def settings(self, stream: str) -> Settings:
-        """Those of the first pattern that matches."""
-        return next(s for p, s in self._patterns.items() if fnmatch.fnmatchcase(stream, p))
+        """Those of the first pattern that matches. A fleet has those of its devices."""
+        for pattern, settings in self._patterns.items():
+            if settings.fleet and stream.startswith(_prefix(pattern)):
+                return settings
+        return self._patterns[self._pattern(stream)]
+
+    def home(self, tick: Checked) -> str:
+        """The stream or the fleet that takes it. Raises ValueError if it names no fleet."""
+        if not self.has_fleets:
+            return tick.stream
+        pattern = self._pattern(tick.stream)
+        return home_of(tick, self._patterns[pattern], _prefix(pattern))
+
+    @property
+    def routing(self) -> str:
+        """All that decides the partition of a tick in NAME.keyed, beside its stream's name."""
+        fleets = [(pattern, own.fleet) for pattern, own in self._patterns.items()]
+        return repr([fleets * self.has_fleets, sorted(self.contexts)])
+
+    def _pattern(self, stream: str) -> str:
+        return next(pattern for pattern in self._patterns if fnmatch.fnmatchcase(stream, pattern))
+
+
+def _prefix(pattern: str) -> str:
+    """Devices that match different patterns may differ in their steps, so they share no fleet."""
+    return FLEET if pattern == "*" else f"fleet {pattern}/"

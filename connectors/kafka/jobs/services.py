@@ -10,6 +10,8 @@ import numpy as np
 import pydantic_core
 
 from streamfill._api.loading import FRONTS, new_model
+from streamfill._engine.fleet import Fleet
+from streamfill._engine.fleet_reviser import FleetReviser
 from streamfill._engine.records import AnomalyRecord, RecordData
 from streamfill._engine.repairer import Repairer, Request
 from streamfill._engine.resolved import LARGEST_RECORD
@@ -17,17 +19,22 @@ from streamfill._engine.reviser import Reviser
 from streamfill._engine.settings import difference, resolve
 from streamfill._engine.steps import Steps
 from streamfill._engine.stream import Stream
+from streamfill._engine.streams import open_stream
 from streamfill._repair.options import Options
+from streamfill._state import container
 from streamfill._time.arrivals import Discarder
 from streamfill._time.times import Time
 
+from ...messages.schemas import avro_schema
 from ...notices.errors import UserError
 from ..client.topics import Topics
 from ..options import Service
 from .intake import Intake, open_registry
 from .rules import Rules
 
-Kept = TypeVar("Kept", Stream, Reviser)  # what a job keeps of a stream
+Window: TypeAlias = Reviser | FleetReviser
+AnyKept: TypeAlias = Stream | Window  # what a job keeps of a stream, or of a fleet
+Kept = TypeVar("Kept", bound=AnyKept)
 Records: TypeAlias = Iterator[RecordData]  # each is made as it is asked for
 
 
@@ -42,6 +49,9 @@ class Job(abc.ABC, Generic[Kept]):
         self.encode_anomaly: Callable[[AnomalyRecord], bytes] = pydantic_core.to_json
         if options.output_format == "avro" and not importlib.util.find_spec("fastavro"):
             raise UserError("--output-format avro needs the extra streamfill[avro]")
+        steps = [resolve(settings).step for settings in rules.all_settings]
+        if options.has_timestamps() and not all(s and s.unit != "number" for s in steps):
+            raise UserError("--output-time timestamp needs a --step that is a duration")
 
     def intake_for(self, rules: Rules) -> Intake:
         if rules.framed and not self.registry:
@@ -51,13 +61,14 @@ class Job(abc.ABC, Generic[Kept]):
     def prepare_output(self, topics: Topics) -> None:
         """Raises `Unavailable` while the registry is down."""
         if self.options.output_format == "avro" and self.registry:
-            from ...messages.avro import ANOMALY, RECORD, avro_writer
+            from ...messages.avro import avro_writer
 
-            register = self.registry.register
-            self.encode = avro_writer(RECORD, register(f"{topics.output}-value", RECORD))
+            register, stamped = self.registry.register, self.options.has_timestamps()
+            record, anomaly = (avro_schema(name, stamped) for name in ("record", "anomaly"))
+            self.encode = avro_writer(record, register(f"{topics.output}-value", record), stamped)
             if topics.anomalies:
-                frame = register(f"{topics.anomalies}-value", ANOMALY)
-                self.encode_anomaly = avro_writer(ANOMALY, frame)
+                frame = register(f"{topics.anomalies}-value", anomaly)
+                self.encode_anomaly = avro_writer(anomaly, frame, stamped)
 
     def check_fit(self, limit: int, stream: Kept | None = None) -> None:
         """Stop if the records of this stream, or of the smallest, would pass `limit` bytes."""
@@ -92,7 +103,7 @@ class Job(abc.ABC, Generic[Kept]):
         """How the stream's shape differs from that of the rules, in words."""
         return difference(stream.settings, rules.settings(stream.name))
 
-    def owe(self, stream: Kept, time: Time) -> int | None:
+    def owe(self, stream: Kept, time: Time, member: str) -> int | None:
         """A reading of this time came too late for `serve`. Returns an event, if that is news."""
         return None
 
@@ -111,7 +122,8 @@ class Serve(Job[Stream]):
             new_model(resolve(settings)).learn_one(1.0)
 
     def check_fit(self, limit: int, stream: Stream | None = None) -> None:
-        names = stream.series if stream else self.rules.fields.value_field or ["value"]
+        members = stream.members().values() if stream else [self.rules.fields.value_field]
+        names = max(members, key=len, default=[]) or ["value"]
         try:
             for settings in (
                 [self.rules.settings(stream.name)] if stream else self.rules.all_settings
@@ -121,12 +133,13 @@ class Serve(Job[Stream]):
             raise UserError(f"{error}. The output topic's max.message.bytes limits it") from None
 
     def new(self, name: str, rules: Rules, discard: Discarder) -> Stream:
-        stream = Stream(name, rules.settings(name), FRONTS, discard, wary=True)
+        kind = Fleet if (settings := rules.settings(name)).fleet else Stream
+        stream = kind(name, settings, FRONTS, discard, wary=True)
         self.adopt(stream, rules)
         return stream
 
     def load(self, data: bytes, discard: Discarder) -> Stream:
-        return Stream.from_bytes(data, FRONTS, discard, wary=True)
+        return open_stream(data, FRONTS, discard, wary=True)
 
     def adopt(self, stream: Stream, rules: Rules) -> None:
         stream.clock.trusting = rules.first_release
@@ -151,7 +164,7 @@ class Serve(Job[Stream]):
         stream.clock.due = max(stream.clock.due, event)  # where ticks were lost, it stops short
 
 
-class Repair(Job[Reviser]):
+class Repair(Job[Window]):
     name, live = "repair", False
 
     def __init__(self, options: Service, rules: Rules, asked: Options, seed: int) -> None:
@@ -164,15 +177,17 @@ class Repair(Job[Reviser]):
         request = Request("", None, self._asked, self._seed)
         list(Repairer(request).repair_all([Steps.plain(["a", "b"], values, np.zeros(60))]))
 
-    def new(self, name: str, rules: Rules, discard: Discarder) -> Reviser:
-        stream = self._equipped(Reviser(name, rules.settings(name), rules.history, discard))
+    def new(self, name: str, rules: Rules, discard: Discarder) -> Window:
+        kind = FleetReviser if (settings := rules.settings(name)).fleet else Reviser
+        stream = self._equipped(kind(name, settings, rules.history, discard))
         self.adopt(stream, rules)
         return stream
 
-    def load(self, data: bytes, discard: Discarder) -> Reviser:
-        return self._equipped(Reviser.from_bytes(data, discard))
+    def load(self, data: bytes, discard: Discarder) -> Window:
+        kind = FleetReviser if container.kind_of(data) == FleetReviser.kind else Reviser
+        return self._equipped(kind.from_bytes(data, discard))
 
-    def pass_time(self, stream: Reviser, now: float, *, last: bool, idle: bool) -> Records:
+    def pass_time(self, stream: Window, now: float, *, last: bool, idle: bool) -> Records:
         if last or idle:
             stream.settle(final=idle)
         elif now - stream.checked < self.options.interval:
@@ -180,22 +195,21 @@ class Repair(Job[Reviser]):
         stream.checked = now
         yield from stream.repair()
 
-    def repeat(self, stream: Reviser, records: Iterable[RecordData]) -> bool:
+    def repeat(self, stream: Window, records: Iterable[RecordData]) -> bool:
         return sum(1 for _ in records) > 0
 
-    def owe(self, stream: Reviser, time: Time) -> int | None:
-        slot = stream.slot_of(time)
-        return slot if slot is not None and stream.owe(slot) else None
+    def owe(self, stream: Window, time: Time, member: str) -> int | None:
+        return stream.note_late(time, member)
 
-    def redo(self, stream: Reviser, event: int) -> None:
+    def redo(self, stream: Window, event: int) -> None:
         stream.owe(event)
 
-    def adopt(self, stream: Reviser, rules: Rules) -> None:
+    def adopt(self, stream: Window, rules: Rules) -> None:
         stream.clock.trusting, settings = rules.first_release, rules.settings(stream.name)
         if (settings, rules.history) != (stream.settings, stream.history):
             stream.adopt(settings, rules.history)
 
-    def change(self, stream: Reviser, rules: Rules) -> str | None:
+    def change(self, stream: Window, rules: Rules) -> str | None:
         """Repairs use no live model. They fit their seasons afresh, so a period may change too."""
         free = {"model": stream.settings.model, "period": stream.settings.period}
         return difference(stream.settings, rules.settings(stream.name).model_copy(update=free))
@@ -204,7 +218,7 @@ class Repair(Job[Reviser]):
         """The time is in UTC, so that every revision of a step has the same key."""
         return stream + f"@{in_utc(record['time'])}".encode()
 
-    def _equipped(self, stream: Reviser) -> Reviser:
+    def _equipped(self, stream: Window) -> Window:
         stream.asked = self._asked
         stream.seed = self._seed
         return stream

@@ -53,7 +53,8 @@ class Assignment:
         }
         for where in list(self.partitions):
             if where not in self.mine or not self.committer.is_untouched(where):
-                self._metrics.release(self.partitions.pop(where).streams)
+                for name, kept in self.partitions.pop(where).streams.items():
+                    self._metrics.release(kept.stream.members() if kept.stream else [name])
         gc.collect()  # earlier streams must be gone before others are restored
         self._kept, self._joined_at = list(self.partitions), started
         self.queue = [where for where in self.mine if where not in self._kept]

@@ -45,6 +45,10 @@ class Committer:
         if (topics := self._connection.topics).input in self._connection.sentry.gone:
             # No offset at all, for a topic that is there, still fences a worker that was replaced.
             offsets = {TopicPartition(topics.state, 0): OffsetAndMetadata(-1, "", -1)}
+        for p in (p for p in changed if p.commands.done and self._connection.sentry.commands[1]):
+            # Whoever gave a command waits for this.
+            outcome = OffsetAndMetadata(p.commands.done, p.commands.trouble, -1)
+            offsets[TopicPartition(topics.commands, p.where.partition)] = outcome
         self._connection.transact([m for p in changed for m in p.outbox.messages], offsets)
         sent = [timestamp for p in changed for timestamp in p.outbox.sent]
         self._metrics.committed(time.monotonic() - started, sent)

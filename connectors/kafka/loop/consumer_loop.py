@@ -14,8 +14,8 @@ from ...prometheus.metrics import Metrics
 from ...web.client import Unavailable
 from ..client.connection import Batches, Connection, Rebalanced
 from ..client.end_offsets import EndOffsets
+from ..client.listening import Listener
 from ..client.sentry import Reshaped
-from ..jobs.late import Listener
 from ..jobs.services import AnyJob
 from ..state.kept import MOST_TOUCHED
 from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
@@ -36,7 +36,14 @@ class ConsumerLoop:
         self._held = Assignment(connection, job, metrics)
         self._partitions, self._committer = self._held.partitions, self._held.committer
         self._ends = EndOffsets(connection, rekey_group)
-        self._listener = None if job.live else Listener(connection)
+        rejected, loss = (
+            connection.topics.rejected,
+            "steps that the wall clock closed early are not repaired",
+        )
+        count = connection.shapes.partitions[rejected]
+        self._listener = None if job.live else Listener(connection, rejected, count, loss)
+        self._commands: Listener | None = None
+        self._commands_topic: tuple[str | None, int] = None, 0  # as the sentry has it
         self._timed = job.live and any(
             resolve(settings).seconds for settings in job.rules.all_settings
         )
@@ -45,8 +52,8 @@ class ConsumerLoop:
 
     def close(self) -> None:
         self._ends.close()
-        if self._listener:
-            self._listener.close()
+        for listener in filter(None, (self._listener, self._commands)):
+            listener.close()
         self._metrics.assigned(None)
 
     def run(self) -> None:
@@ -72,8 +79,11 @@ class ConsumerLoop:
             self._held.mend()
             if not pacer.commit_is_due(self._size(), self._take_stock):
                 continue
-            if self._listener:
-                self._listener.poll()
+            if connection.sentry.commands != self._commands_topic:
+                self._held.pause_all()
+                self._follow()
+            for listener in filter(None, (self._listener, self._commands)):
+                listener.poll()
             if options.once:
                 if all(map(self._is_done, self._held.mine)):
                     self._close_all()
@@ -100,7 +110,22 @@ class ConsumerLoop:
             self._listener.follow(
                 {w.partition: partition.notices for w, partition in self._partitions.items()}
             )
+        self._follow_commands()
         self._take_stock()
+
+    def _follow_commands(self) -> None:
+        connection = self._connection
+        connection.sentry.confirm()
+        if (shape := connection.sentry.commands) != self._commands_topic:
+            if self._commands:
+                self._commands.close()
+            loss, topic = "`streamfill state` changes nothing", connection.topics.commands
+            self._commands = Listener(connection, topic, shape[1], loss) if shape[1] else None
+            self._commands_topic = shape
+        if self._commands:
+            for partition in self._partitions.values():
+                partition.commands.belong_to(shape[0])
+            self._commands.follow({w.partition: p.commands for w, p in self._partitions.items()})
 
     def _try_again(self) -> None:
         """A restore holds up the others, so it is tried only where both leaders answer."""

@@ -1,7 +1,7 @@
-"""Passing ticks on to NAME.keyed, under their streams' names, exactly once and in time order.
+"""Passing ticks on to NAME.keyed, under the names of their streams or fleets, exactly once.
 
-Only one reader can merge by time. So the group gives all partitions to one member, and the others
-stand by.
+The workers share the partitions. Each passes its own on in order of time, and the partitions of
+NAME.keyed merge those again, as far as the marks allow.
 """
 
 import collections
@@ -10,35 +10,43 @@ import itertools
 import json
 import math
 import time
+import zlib
 from collections.abc import Sequence
-from datetime import date
 from typing import Any, NamedTuple
 
 from kafka import OffsetAndMetadata, TopicPartition, errors
 from kafka.coordinator.assignors.range import RangePartitionAssignor
+from kafka.coordinator.assignors.roundrobin import RoundRobinPartitionAssignor
 
 from streamfill._engine.ticks import Checked
-from streamfill._time.times import SECOND, instant
 
 from ...messages.json_ticks import as_json
+from ...notices.errors import explain
 from ...notices.logs import warn_once
 from ...prometheus.metrics import Metrics
-from ..client.cluster import Message
-from ..client.connection import Connection, Rebalanced
+from ..client.cluster import Message, close_quietly, within
+from ..client.connection import Connection, Rebalanced, saved_with
 from ..client.producing import Outgoing
 from ..client.scanner import Scanner
-from ..jobs.intake import Fault, Intake, Origin
+from ..jobs.intake import Fault, Origin
+from ..jobs.rules import Rules
+from ..jobs.sorting import Sorter
 from ..state.bookmark import Bookmark
+from ..state.merging import Place, label_of
 from ..state.outbox import ORIGIN_HEADER, Outbox, headers_of
 from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN
 from ..state.restoring import report_vanished
+from .marking import Marker, Progress
 
 LOOKAHEAD = 8  # messages, so that one with a wrong time does not hold up those behind it
 BUFFER = 2_000  # messages of one partition
 STALLED = 30.0  # seconds that the others wait for a partition that gives nothing
+AHEAD = 50_000  # ticks that a worker passes on from past the time of the slowest, which are held
 
 
 class AllToOne(RangePartitionAssignor):  # type: ignore[misc]
+    """Earlier releases know only this, and the group uses it while such a worker is in it."""
+
     name = "streamfill-all-to-one"
 
     @classmethod
@@ -47,6 +55,13 @@ class AllToOne(RangePartitionAssignor):  # type: ignore[misc]
         given = super().assign(cluster, [chosen])[chosen.member_id]
         nothing = type(given)(cls.version, [], b"")
         return {member.member_id: given if member is chosen else nothing for member in members}
+
+
+def assignors(rules: Rules, sources: list[str]) -> list[object]:
+    """The group admits only workers that would send a tick to the same place."""
+    name = f"streamfill-{zlib.crc32(f'{rules.routing} {sorted(sources)}'.encode()):x}"
+    shared = type("Shared", (RoundRobinPartitionAssignor,), {"name": name})
+    return [shared] if rules.has_fleets or rules.contexts or sources[1:] else [shared, AllToOne]
 
 
 class _Parsed(NamedTuple):
@@ -60,11 +75,12 @@ class _Queue:
         self, where: TopicPartition, offset: int, item: int, bookmark: Bookmark, outbox: Outbox
     ) -> None:
         self.where, self.bookmark, self.outbox = where, bookmark, outbox
+        self.label, self.passed = label_of(where.topic, bookmark.topic, where.partition), -math.inf
         self.waiting: collections.deque[_Parsed] = collections.deque()
         self.read = offset  # the next that the consumer gives
         self.begun = offset, item  # an array, and how many of its ticks have been passed on
         self.committed: OffsetAndMetadata | None = None
-        self.settled = self.end = offset  # the ends as of the last round, and of this one
+        self.end = offset  # as of this round
         self.moved = time.monotonic()
 
     @property
@@ -76,9 +92,13 @@ class _Queue:
         return self.begun[1] if self.begun[0] == self.offset else 0
 
     @property
-    def position(self) -> OffsetAndMetadata:
-        saved = {"item": self.item, "bookmark": self.bookmark.dump()}
-        return OffsetAndMetadata(self.offset, json.dumps(saved), -1)
+    def progress(self) -> Progress:
+        when = self.when() if self.waiting else self.passed
+        return Progress(self.offset, when, self.offset >= self.end, self.is_stalled)
+
+    def position(self, **more: object) -> OffsetAndMetadata:
+        saved = {"item": self.item, "bookmark": self.bookmark.dump(), "progress": self.progress[1:]}
+        return OffsetAndMetadata(self.offset, json.dumps(saved | more), -1)
 
     @property
     def is_stalled(self) -> bool:
@@ -89,21 +109,43 @@ class _Queue:
         return len(self.waiting) < LOOKAHEAD and self.read < self.end and not self.is_stalled
 
     def when(self) -> float:
-        """That of its first, unless two behind it are earlier. One alone may just be late."""
+        """That of its first, unless two behind it are earlier. One alone may just be late.
+
+        So is any that is earlier than the last one that was passed on.
+        """
         times = [entry.when for entry in itertools.islice(self.waiting, LOOKAHEAD)]
-        timed = sorted(time for time in times if time > -math.inf)
+        timed = sorted(time for time in times if time > -math.inf and time >= self.passed)
         return min(times[0], *timed[len(timed) > 2 :][:1], math.inf)
 
 
 class Rekeyer:
-    def __init__(self, connection: Connection, intake: Intake, metrics: Metrics) -> None:
-        self._connection, self._intake, self._metrics = connection, intake, metrics
+    def __init__(
+        self, connection: Connection, sorter: Sorter, group: str, metrics: Metrics
+    ) -> None:
+        self._connection, self._sorter, self._group, self._metrics = (
+            connection,
+            sorter,
+            group,
+            metrics,
+        )
+        self._admin, ids = connection.cluster.admin(), connection.shapes.ids
+        self._labels = {w: label_of(w.topic, ids[w.topic], w.partition) for w in connection.sources}
+        self._others: dict[TopicPartition, Progress] = {}  # as their workers last committed
+        self._marker: Marker | None = None  # if this worker has the first partition
+        self._ends = dict.fromkeys(self._labels, 0)  # of the others' partitions
+        self._ahead = collections.deque[float]()  # the times of ticks that may still be held
         self._queues: list[_Queue] = []
         self._merged: list[Outgoing] = []  # in the order of their times
         self._size, self._committed_at = 0, 0.0
 
     def run(self) -> None:
         """A registry that is down ends it, and the next starts from the last commit."""
+        try:
+            self._run()
+        finally:
+            close_quietly(self._admin.close)
+
+    def _run(self) -> None:
         connection = self._connection
         while not connection.stopping.is_set():
             with contextlib.suppress(Rebalanced):
@@ -114,26 +156,35 @@ class Rekeyer:
                 for queue in self._queues:
                     connection.go_to(queue.where, queue.read)
                 self._metrics.rekey_trouble = None
+                self._others = {where: Progress() for where in self._labels if where not in mine}
+                self._marker = Marker() if connection.sources[0] in mine else None
+                self._look()  # a mark needs two
+                self._fetch(connection.cluster.options.commit_interval)
                 while not connection.stopping.is_set():
                     self._round()
 
     def _queue(self, where: TopicPartition, scanner: Scanner) -> _Queue:
         connection, committed = self._connection, self._connection.committed(where)
         outbox = Outbox(where.partition, connection.topics, connection.shapes, self._metrics)
-        text, offset = (committed.metadata, max(committed.offset, 0)) if committed else ("", 0)
-        saved = json.loads(text) if text.startswith('{"item"') else {}
+        saved, offset = saved_with(committed), Progress.of(committed).offset
+        outbox.source = where.topic
         bookmark, ids = Bookmark(**saved.get("bookmark", {})), connection.shapes.ids
         bookmark, found = bookmark.locate(offset, where, ids[where.topic], scanner)
         item = 0 if found is None else saved.get("item", 0)
         return _Queue(where, found or 0, item, bookmark, outbox)
 
     def _round(self) -> None:
-        """Pass on what was there a round ago. By now, what was sent beside it has come too."""
+        """Pass on what is there now."""
         due = time.monotonic() + self._connection.cluster.options.commit_interval
         self._look()
-        while any(q.offset < q.settled and (q.waiting or q.is_short) for q in self._queues):
+        while any(q.offset < q.end and (q.waiting or q.is_short) for q in self._queues):
             if any(queue.is_short for queue in self._queues):
                 self._fetch(0.05)
+            elif len(self._ahead) > AHEAD and self._is_far_ahead():
+                self._commit()
+                self._fetch(0.05)
+                if self._connection.stopping.is_set():
+                    return
             else:
                 self._pass_on(min((q for q in self._queues if q.waiting), key=_Queue.when))
             if time.monotonic() - self._committed_at > LONGEST_TURN or self._size > LARGEST_COMMIT:
@@ -152,6 +203,35 @@ class Rekeyer:
         self._metrics.rekey_trouble = f"partitions {stalled} give nothing" if stalled else None
         if stalled:
             warn_once("partitions give nothing; the others are merged without", partitions=stalled)
+        if self._marker and self._see_others():
+            ends = self._ends | {queue.where: queue.end for queue in self._queues}
+            self._marker.see({self._labels[where]: end for where, end in ends.items()})
+
+    def _see_others(self) -> bool:
+        """Whether the ends of all the other workers' partitions are known, but for the stalled."""
+        wanted = [where for where, other in self._others.items() if not other.stalled]
+        try:
+            self._ends |= self._connection.consumer.end_offsets(wanted, 500) if wanted else {}
+        except errors.KafkaTimeoutError:
+            return False
+        return True
+
+    def _hear_others(self) -> None:
+        with contextlib.suppress(errors.KafkaError):  # what was last heard still holds
+            if self._others:
+                found = within(2, lambda: self._admin.list_group_offsets(self._group))[self._group]
+                self._others = {where: Progress.of(found.get(where)) for where in self._others}
+
+    def _is_far_ahead(self) -> bool:
+        """The worker with the earliest tick never is, so one can always go on."""
+        self._hear_others()
+        busy = [other.next for other in self._others.values() if not (other.idle or other.stalled)]
+        slowest = min(busy, default=math.inf)
+        self._ahead = collections.deque(when for when in self._ahead if when > slowest)
+        mine = min(queue.when() for queue in self._queues if queue.waiting)
+        if mine <= slowest:
+            self._ahead.clear()
+        return len(self._ahead) > AHEAD * 0.9
 
     def _ask(self, queues: list[_Queue]) -> bool:
         try:
@@ -160,7 +240,7 @@ class Rekeyer:
         except errors.KafkaTimeoutError:
             return False
         for queue in queues:
-            queue.settled, queue.end = queue.end, ends[queue.where]
+            queue.end = ends[queue.where]
             if queue.read >= queue.end or len(queue.waiting) >= LOOKAHEAD:
                 queue.moved = time.monotonic()
         return True
@@ -173,8 +253,8 @@ class Rekeyer:
         batches = connection.poll(seconds)
         for queue in self._queues:
             for message in batches.get(queue.where, ()):
-                ticks = self._intake.ticks(message, None)
-                when = min((_when(tick) for tick, _ in ticks), default=-math.inf)
+                ticks = self._sorter.ticks(message, queue.where.topic)
+                when = min((self._sorter.when(tick) for tick, _ in ticks), default=-math.inf)
                 queue.waiting.append(_Parsed(message, when, ticks))
             if (offset := connection.out_of_range.pop(queue.where, None)) is not None:
                 if (first := connection.first(queue.where)) > offset:
@@ -192,22 +272,14 @@ class Rekeyer:
 
     def _pass_on(self, queue: _Queue) -> None:
         outbox, queue.moved = queue.outbox, time.monotonic()
-        message, _, ticks = queue.waiting[0]
+        (message, _, ticks), queue.passed = queue.waiting[0], queue.when()
         queue.bookmark.note(message)
         for item in range(queue.item, len(ticks)):
             if self._size > LARGEST_COMMIT:
                 queue.begun = message.offset, item
                 return
             tick, origin = ticks[item]
-            fault = tick if isinstance(tick, Fault) else None
-            if isinstance(tick, Checked):
-                place = json.dumps([outbox.number, origin.offset, origin.key, origin.item])
-                headers = [*headers_of(origin), (ORIGIN_HEADER, place.encode())]
-                said = outbox.publish(
-                    outbox.topics.input, tick.stream.encode(), as_json(tick), headers
-                )
-                fault = Fault("refused", said) if said else None
-            if fault:
+            if fault := tick if isinstance(tick, Fault) else self._send(queue, tick, origin):
                 self._metrics.count("rejected", fault.kind)
                 outbox.reject(origin, *fault, keyed=False)
             self._merged += outbox.messages
@@ -215,8 +287,37 @@ class Rekeyer:
             outbox.clear()
         queue.waiting.popleft()
 
+    def _send(self, queue: _Queue, tick: Checked, origin: Origin) -> Fault | None:
+        outbox, rules = queue.outbox, self._sorter.rules
+        shared = tick.stream in rules.contexts
+        place = Place(queue.label, origin.offset, queue.passed, tick.fleet, shared)
+        first = json.dumps([outbox.number, origin.offset, origin.key, origin.item]).encode()
+        headers = [*headers_of(origin), place.header(), (ORIGIN_HEADER, first)]
+        try:
+            key = (tick.stream if shared else rules.home(tick)).encode()
+        except ValueError as error:
+            return Fault("refused", explain(error))
+        if said := outbox.publish(outbox.topics.input, key, value := as_json(tick), headers):
+            return Fault("refused", said)
+        if shared:
+            outbox.clear()
+            outbox.broadcast(outbox.topics.input, key, value, headers)
+        self._ahead.append(queue.passed)
+        return None
+
     def _commit(self) -> None:
-        moved = {q.where: now for q in self._queues if (now := q.position) != q.committed}
+        more, first = {}, self._connection.sources[0]
+        if self._marker:
+            self._hear_others()
+            sources = self._others | {queue.where: queue.progress for queue in self._queues}
+            outbox = self._queues[0].outbox
+            for mark in self._marker.marks({self._labels[w]: own for w, own in sources.items()}):
+                outbox.broadcast(outbox.topics.input, b"", None, [mark.header()])
+            self._merged += outbox.messages
+            outbox.clear()
+            more["released"] = self._marker.released
+        positions = {q: q.position(**more if q.where == first else {}) for q in self._queues}
+        moved = {q.where: now for q, now in positions.items() if now != q.committed or self._merged}
         if moved:
             self._connection.sentry.confirm()
             self._connection.transact(self._merged, moved)
@@ -224,9 +325,3 @@ class Rekeyer:
             queue.committed = moved.get(queue.where, queue.committed)
         self._merged, self._size, self._committed_at = [], 0, time.monotonic()
         self._fetch(0)
-
-
-def _when(tick: Checked | Fault) -> float:
-    if isinstance(tick, Fault) or tick.time is None:
-        return -math.inf
-    return instant(tick.time) / SECOND if isinstance(tick.time, date) else tick.time

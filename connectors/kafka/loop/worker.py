@@ -19,10 +19,10 @@ from ..client.connection import Connection
 from ..client.sentry import Reshaped
 from ..client.topics import Topics, await_topics
 from ..client.trouble import describe, diagnose
-from ..jobs.intake import Intake
 from ..jobs.services import AnyJob
+from ..jobs.sorting import Sorter
 from .consumer_loop import ConsumerLoop
-from .rekey import AllToOne, Rekeyer
+from .rekey import Rekeyer, assignors
 
 # The first release knows only the second, which the group uses while such a worker is in it.
 _ASSIGNORS = StickyPartitionAssignor, RangePartitionAssignor
@@ -36,8 +36,9 @@ class Worker:
     def __init__(self, job: AnyJob, fields: Fields, metrics: Metrics) -> None:
         self._job, self._metrics, self._options = job, metrics, job.options
         self._cluster, self._topics = Cluster(job.options), Topics.of(job.options, job.name)
-        self._rekey_group = f"{job.options.name}.rekey" if job.options.rekey else None
-        self._intake = Intake(fields, "topic", job.registry) if job.options.rekey else job.intake
+        self._rekey_group = f"{job.options.name}.rekey" if job.options.keyed else None
+        self._sorter = Sorter(fields, job) if job.options.keyed else None
+        self._intake = self._sorter.intake if self._sorter else job.intake
         self._fatal: UserError | None = None  # of the thread that rekeys
         self.stopping = threading.Event()
 
@@ -80,7 +81,7 @@ class Worker:
         with contextlib.closing(connection):
             job.prepare_output(topics)
             group = self._options.group or f"{self._options.name}.{job.name}"
-            connection.open(job.name, group, topics.input, _ASSIGNORS)
+            connection.open(job.name, group, [topics.input], _ASSIGNORS)
             job.check_fit(connection.shapes.limits[topics.output])
             with contextlib.closing(
                 ConsumerLoop(connection, job, metrics, self._rekey_group)
@@ -99,10 +100,11 @@ class Worker:
         connection = Connection(self._cluster, self._topics, time.monotonic, self.stopping)
         with contextlib.closing(connection):
             try:
-                connection.open(
-                    self._job.name, str(self._rekey_group), self._topics.ticks, [AllToOne]
-                )
-                Rekeyer(connection, self._intake, self._metrics).run()
+                assert self._sorter and self._rekey_group
+                sources = self._topics.sources
+                protocols = assignors(self._job.rules, sources)
+                connection.open(self._job.name, self._rekey_group, sources, protocols)
+                Rekeyer(connection, self._sorter, self._rekey_group, self._metrics).run()
             except Exception as error:
                 self._metrics.rekey_trouble = describe(error)
                 raise

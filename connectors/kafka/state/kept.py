@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from streamfill._engine.records import RecordData
-from streamfill._engine.reviser import Reviser
-from streamfill._engine.stream import Stream
 from streamfill._state.container import StateError
 
+from ..jobs.commands import PIECE
+from ..jobs.services import AnyKept
 from . import store
 from .outbox import Outbox
 
@@ -23,7 +23,7 @@ MOST_BUSY, MOST_WAITING_BYTES, MOST_WAITING_MESSAGES = 256, 64 * 2**20, 1_000
 
 @dataclass(slots=True)
 class KeptStream:
-    stream: Stream | Reviser | None = None  # None once dropped, and while it is `packed`
+    stream: AnyKept | None = None  # None once dropped, and while it is `packed`
     packed: bytes = b""  # its snapshot, until the stream is first needed
     backlog: list[Callable[[], object]] = field(default_factory=list)  # the replay, until then
     place: tuple[int, int] = (0, 0)  # that its snapshot is at: an offset, and an item there
@@ -46,7 +46,7 @@ class Arrears:
 class KeptStreams(dict[str, KeptStream]):
     """By the stream's name. Offsets are those of the input."""
 
-    def __init__(self, outbox: Outbox, opened: Callable[[str], Stream | Reviser | None]) -> None:
+    def __init__(self, outbox: Outbox, opened: Callable[[str], AnyKept | None]) -> None:
         self._outbox, self._opened = outbox, opened
         self.unsaved: dict[str, tuple[int, float]] = {}  # since what offset and time, oldest first
         self.urgent: set[str] = set()  # need a snapshot in the next commit
@@ -74,21 +74,25 @@ class KeptStreams(dict[str, KeptStream]):
             if suspended and (stream := self._opened(name)):
                 self.arrears(name).records = stream.resume()
             for step in waiting:
-                self.put_off(step)
+                self.put_off(name, step)
         self.urgent, self.touched = set(), set()
 
     @property
     def is_full(self) -> bool:
         return len(self.busy) >= MOST_BUSY or self._weight > MOST_WAITING_BYTES
 
-    def arrears(self, name: str) -> Arrears:
-        """To be changed. A replay could not tell how far they have been worked off."""
+    def touch(self, name: str) -> None:
+        """It changes in a way that no replay could repeat."""
         self.urgent.add(name)
         self.touched.add(name)
+
+    def arrears(self, name: str) -> Arrears:
+        """To be changed."""
+        self.touch(name)
         return self.busy.get(name) or self.busy.setdefault(name, Arrears())
 
-    def put_off(self, waiting: store.Waiting) -> None:
-        self.arrears(waiting.tick.stream).ticks.append(waiting)
+    def put_off(self, name: str, waiting: store.Waiting) -> None:
+        self.arrears(name).ticks.append(waiting)
         self._weight += _weight(waiting)
 
     def take_up(self, name: str) -> store.Waiting:
@@ -138,7 +142,7 @@ class KeptStreams(dict[str, KeptStream]):
         return offset - first > SNAPSHOT_OFFSETS or time.time() - since > SNAPSHOT_SECONDS
 
     def _snapshot(self, name: str, offset: int, item: int) -> None:
-        kept, size = self[name], min(store.PIECE, self._outbox.limits[self._outbox.topics.state])
+        kept, size = self[name], min(PIECE, self._outbox.limits[self._outbox.topics.state])
         stream = self._opened(name)
         if kept.fault:  # its snapshot stays as it is, for a release that can read it
             self.unsaved.pop(name, None)

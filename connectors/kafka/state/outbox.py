@@ -11,6 +11,7 @@ from ...prometheus.metrics import Metrics
 from ..client.producing import Header, Outgoing
 from ..client.topics import Shapes, Topics
 from ..jobs.intake import Origin
+from .merging import TICK_HEADER, label_of
 
 # Of a tick in NAME.keyed: the partition, offset, key and place in its array that it first had.
 ORIGIN_HEADER = "streamfill.origin"
@@ -31,6 +32,8 @@ class Outbox:
         self.number, self.topics, self.limits = number, topics, shapes.limits
         self._rejected_to, self._metrics = number % shapes.partitions[topics.rejected], metrics
         self._partitions, self.ids = shapes.partitions, shapes.ids
+        self.source = topics.ticks  # of the messages that it rejects, unless they say otherwise
+        self._sources = {label_of(t, self.ids.get(t), 0)[:-2]: t for t in topics.sources}
         self.messages: list[Outgoing] = []
         self.size = 0
         self.sent: list[int] = []  # the Kafka timestamps of the ticks behind them
@@ -49,21 +52,29 @@ class Outbox:
         self.size += size
         return None
 
+    def broadcast(self, topic: str, key: bytes, value: bytes | None, headers: list[Header]) -> None:
+        """To each partition."""
+        self.messages += [(topic, value, key, headers, k) for k in range(self._partitions[topic])]
+        self.size += self._partitions[topic] * (len(value or b"") + _size(headers))
+
     def reject(
         self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = (), *, keyed: bool
     ) -> None:
         """The message as it came, with our headers after its own. `keyed` if it was rekeyed."""
-        partition = self.number
+        partition, topic = self.number, self.source
         if keyed and origin.headers and origin.headers[-1][0] == ORIGIN_HEADER:
             partition, offset, key, item = json.loads(origin.headers[-1][1] or "")
-            origin = origin._replace(offset=offset, key=key, headers=origin.headers[:-1], item=item)
+            label = json.loads(dict(origin.headers).get(TICK_HEADER) or '[""]')[0]
+            topic = self._sources.get(label.partition(".")[0], topic)
+            own = [pair for pair in origin.headers[:-1] if pair[0] != TICK_HEADER]
+            origin = origin._replace(offset=offset, key=key, headers=own, item=item)
         key, value, headers = (
             as_bytes(origin.key),
             origin.value.encode("latin-1"),
             headers_of(origin),
         )
         room, whole = self.limits[self.topics.rejected] - 2_000 - _size(more), len(value)
-        facts = {"kind": kind, "reason": reason[:400], "topic": self.topics.ticks}
+        facts = {"kind": kind, "reason": reason[:400], "topic": topic}
         place = {"partition": partition, "offset": origin.offset, "timestamp": origin.timestamp}
         place |= {} if origin.item is None else {"item": origin.item}
         if whole + len(key or b"") + _size(headers) > room:

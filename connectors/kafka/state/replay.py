@@ -7,11 +7,13 @@ import time
 
 from ...notices.errors import UserError
 from ..client.cluster import Message
+from ..jobs.commands import Commands
 from ..jobs.rules import Rules
 from . import store
 from .kept import KeptStream
 from .memory import Gate
-from .partition import RESET, Partition
+from .merging import Merger
+from .partition import RESET, Partition, version_of
 
 RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
 
@@ -33,7 +35,12 @@ class Replay:
         if checkpoint and checkpoint.rules != job.rules.saved:
             partition.rules = partition.saved_rules = Rules.restore(checkpoint.rules)
             partition.intake = job.intake_for(partition.rules)
-        self._streams.load(saved, checkpoint.base if checkpoint else 0)
+        base = checkpoint.base if checkpoint else 0
+        if checkpoint:
+            partition.merger = Merger(checkpoint.merging, base)
+            partition.commands = Commands(outbox.ids.get(outbox.topics.state), checkpoint.commands)
+        saved.give_context(partition.context)
+        self._streams.load(saved, base)
         # Under the same rules a stream can't have changed its shape, so it need not be looked at.
         partition.familiar = checkpoint is not None and partition.rules is job.rules
         if job.options.reset_state or not (partition.familiar and job.live):
@@ -59,7 +66,9 @@ class Replay:
         """Go on under today's rules. `lost` if the state is of no use at this offset."""
         partition, job, outbox = self._partition, self._job, self._partition.outbox
         if lost:
-            partition.gate = Gate()
+            partition.gate, partition.merger = Gate(), Merger()
+            for name in partition.context.streams():  # their versions are of other offsets
+                partition.context.forget(name)
         else:
             self._redo_until(offset)
         partition.go_live(offset, item)
@@ -84,11 +93,12 @@ class Replay:
         while self._to_redo and self._to_redo[0][0] <= offset:
             at, event, name = self._to_redo.popleft()
             if (kept := self._streams[name]).packed or kept.stream:
-                self._redo(kept, event)
+                self._redo(kept, at, event)
                 self._streams.unsaved.setdefault(name, (at, time.time()))
 
-    def _redo(self, kept: KeptStream, event: int) -> None:
+    def _redo(self, kept: KeptStream, at: int, event: int) -> None:
         if kept.packed:
-            kept.backlog.append(functools.partial(self._redo, kept, event))
+            kept.backlog.append(functools.partial(self._redo, kept, at, event))
         else:
+            self._partition.context.as_of = version_of(at + self._streams.base, 0)
             self._job.redo(kept.stream, event)

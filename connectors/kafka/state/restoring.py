@@ -14,6 +14,8 @@ from .bookmark import Bookmark
 from .partition import Partition
 from .replay import Replay
 
+State = tuple[store.Saved, store.Checkpoint | None, str | None]  # and what is wrong with it
+
 _log = logging.getLogger("streamfill")
 
 
@@ -29,20 +31,22 @@ def report_vanished(where: TopicPartition, start: int, stop: int, metrics: Metri
 
 
 class Restorer:
-    def __init__(self, connection: Connection, metrics: Metrics) -> None:
-        self._connection, self._metrics, self._scanner = connection, metrics, Scanner(connection)
+    def __init__(self, connection: Connection, metrics: Metrics, *, onlooker: bool = False) -> None:
+        self._connection, self._metrics = connection, metrics
+        self._scanner = Scanner(connection, onlooker=onlooker)
 
     def close(self) -> None:
         self._scanner.close()
 
-    def restore(self, partition: Partition, committed: int) -> None:
+    def restore(self, partition: Partition, committed: int, state: State | None = None) -> None:
         """`committed` is the group's offset, which counts only where there is no checkpoint."""
         topics, ticks = self._connection.topics, partition.where
         first, end = self._scanner.extent(ticks)
-        saved, checkpoint, fault = self._state(TopicPartition(topics.state, ticks.partition))
+        saved, checkpoint, fault = state or self.state(ticks.partition)
         before, lost = checkpoint, False
         if checkpoint and checkpoint.keyed != bool(topics.keyed):
-            fault = f"it was saved {'with' if checkpoint.keyed else 'without'} --rekey"
+            saved_as = "with" if checkpoint.keyed else "without"
+            fault = f"it was saved {saved_as} --rekey, a fleet, a context or several topics"
             lost = True
         elif checkpoint:
             try:
@@ -93,9 +97,8 @@ class Restorer:
                 )
         return moved
 
-    def _state(
-        self, where: TopicPartition
-    ) -> tuple[store.Saved, store.Checkpoint | None, str | None]:
+    def state(self, partition: int) -> State:
+        where = TopicPartition(self._connection.topics.state, partition)
         saved, fault = store.Saved(), None
         for message in self._scanner.read(where, *self._scanner.extent(where)):
             try:

@@ -4,17 +4,21 @@
     stream/I/NAME       piece I of a snapshot: a stream's state, the offset that it is at, and
                         what it has still to do for the ticks before
     events/NAME         what the wall clock did to the stream since, each with its offset
+    context/KEY         one value of a context stream, with the offset at which each version came
 
 A stream is its snapshot, plus its ticks since, plus those events. So a large model is written
 rarely, and a commit costs little.
 """
 
 import collections
+import contextlib
+import json
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from streamfill._engine.context import Context, Value
 from streamfill._engine.ticks import Checked
 from streamfill._state import container
 from streamfill._time.times import parse_time, to_json
@@ -23,7 +27,6 @@ from streamfill._types import Json
 from ..jobs.intake import Origin
 
 CHECKPOINT = b"checkpoint"
-PIECE = 900_000  # bytes, below the usual limit of a message
 
 Key = TypeVar("Key")
 Pair = tuple[bytes, bytes | None]  # a key and a value; None deletes
@@ -40,6 +43,9 @@ class Checkpoint(NamedTuple):
     base: int = 0  # by which the offsets in snapshots and events are above those of today's topic
     rejected: str | None = None  # the id of the topic that `noticed` is of
     gate: Sequence[Sequence[int]] = ()  # where new streams were refused, in offsets with `base`
+    merging: Json | None = None  # the ticks of NAME.keyed that were held, in such offsets too
+    commands: Sequence[Any] = ()  # how far those have been read and obeyed
+    sources: Sequence[str] = ()  # the topics of ticks, for `streamfill state`
 
     @property
     def stop(self) -> int:
@@ -78,7 +84,7 @@ def snapshot_pairs(name: str, snapshot: Snapshot, size: int, had: int) -> list[P
     header: Json = {"offset": snapshot.offset, "key": snapshot.key and snapshot.key.hex()}
     header |= {"item": snapshot.item, "suspended": snapshot.suspended}
     header["waiting"] = [
-        (to_json(tick.time), tick.values, tick.features, origin, now)
+        (to_json(tick.time), tick.values, tick.features, origin, now, tick.stream)
         for tick, origin, now in snapshot.waiting
     ]
     whole = container.encode("snapshot", header, {"state": np.frombuffer(snapshot.state, np.uint8)})
@@ -96,6 +102,13 @@ def events_pair(name: str, events: list[tuple[int, int]]) -> Pair:
     return f"events/{name}".encode(), value
 
 
+def context_pair(stream: str, name: str, value: Value) -> Pair:
+    key = b"context/" + json.dumps([stream, name, value.position]).encode()
+    header: Json = {"stream": stream, "series": name, "time": to_json(value.time)}
+    header["versions"] = value.versions
+    return key, container.encode("context", header, {}) if value.versions else None
+
+
 class Saved:
     """The latest value of each key, as a partition is read."""
 
@@ -103,6 +116,7 @@ class Saved:
         self._checkpoint: bytes | None = None
         self._pieces: dict[str, dict[int, bytes]] = collections.defaultdict(dict)
         self._events: dict[str, bytes] = {}
+        self._context: dict[str, bytes] = {}
 
     def take(self, key: bytes | None, value: bytes | None) -> None:
         kind, _, rest = (key or b"").decode(errors="replace").partition("/")
@@ -111,6 +125,8 @@ class Saved:
             self._checkpoint = value
         elif kind == "events":
             _put(self._events, rest, value)
+        elif kind == "context":
+            _put(self._context, rest, value)
         elif kind == "stream" and index.isdecimal():
             _put(self._pieces[name], int(index), value)
         else:
@@ -125,6 +141,16 @@ class Saved:
             offsets = int(header["offset"]), int(header["replay_from"])
             later = {name: header[name] for name in Checkpoint._fields[3:] if name in header}
             return Checkpoint(*offsets, dict(header["rules"]), **later)
+
+    def give_context(self, context: Context) -> None:
+        """A damaged value is passed over, and counts as missing."""
+        for data in self._context.values():
+            with (
+                contextlib.suppress(container.StateError),
+                container.decode("context", data) as (saved, _),
+            ):
+                names = str(saved["stream"]), str(saved["series"])
+                context.restore(*names, parse_time(saved["time"]), saved["versions"])
 
     def streams(self) -> Iterator[tuple[str, int]]:
         """Each name, and how many pieces it has."""
@@ -150,10 +176,18 @@ class Saved:
 
 
 def _waiting(
-    name: str, time: object, values: Json, features: Json | None, origin: list[Any], now: float
+    name: str,
+    time: object,
+    values: Json,
+    features: Json | None,
+    origin: list[Any],
+    now: float,
+    device: str | None = None,
 ) -> Waiting:
     when = None if time is None else parse_time(time)
-    return Waiting(Checked(name, when, values, features, values, False), Origin(*origin), now)
+    return Waiting(
+        Checked(device or name, when, values, features, values, False), Origin(*origin), now
+    )
 
 
 def _put(values: dict[Key, bytes], key: Key, value: bytes | None) -> None:

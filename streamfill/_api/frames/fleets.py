@@ -87,6 +87,8 @@ def find_units(
 
 
 def _fleets(keys: Keys, streams: list[StreamRows], rows: int) -> dict[Hashable, list[StreamRows]]:
+    """The devices are in order of their names, so that the order of the rows does not matter."""
+    streams = sorted(streams, key=lambda stream: stream.name)
     if isinstance(keys.fleet, bool):
         return {"all": streams} if streams else {}
     labels, codes = split(keys.fleet, rows), np.zeros(rows, np.int64)

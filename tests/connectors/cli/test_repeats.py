@@ -6,9 +6,8 @@ import logging
 import pytest
 
 
-@pytest.mark.parametrize("command", ["serve", "repair", "replay in.csv"])
-def test_a_second_topic_of_ticks_is_refused(cli, command):
-    done = cli(*command.split(), "--ticks-topic", "a", "--ticks-topic=b")
+def test_a_second_topic_to_replay_to_is_refused(cli):
+    done = cli("replay", "in.csv", "--ticks-topic", "a", "--ticks-topic=b")
     assert done.status == 2
     assert "more than once" in " ".join(done.err.replace("│", " ").split())
 

@@ -143,7 +143,7 @@ class Deployment:
     def start(self, command, *flags, env=None):
         log = self.folder / f"{self.name}-{len(self.processes)}.log"
         usual = ["--bootstrap", self.address, "--name", self.name]
-        usual += ["--session-timeout", "3"] * (command != "replay")
+        usual += ["--session-timeout", "3"] * (command in ("serve", "repair"))
         with log.open("w") as file:
             arguments = [COMMAND, command, *usual, *map(str, flags)]
             process = subprocess.Popen(arguments, stderr=file, env=os.environ | (env or {}))
@@ -155,6 +155,11 @@ class Deployment:
         process = self.start(command, *flags, env=env)
         process.wait(120)
         return process
+
+    def state(self, *words):
+        usual = "--bootstrap", self.address, "--name", self.name
+        arguments = [COMMAND, "state", *usual, *map(str, words)]
+        return subprocess.run(arguments, capture_output=True, text=True, timeout=200, check=False)
 
     def patched(self, code):
         """The environment of a worker that runs this first."""

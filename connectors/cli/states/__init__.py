@@ -1,0 +1,1 @@
+"""`streamfill state`: the streams of a state file or of a service."""

@@ -1,0 +1,62 @@
+"""How the workers that rekey keep abreast of each other, and say what may be released.
+
+Each commits with its offsets the time of its partitions' next ticks. The one that has the first
+partition reads those, and writes the marks.
+"""
+
+import collections
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from kafka import OffsetAndMetadata
+
+from ..client.connection import saved_with
+from ..state.merging import Mark
+
+MOST_LOOKS = 50
+
+
+class Progress(NamedTuple):
+    """Of one source partition."""
+
+    offset: int = 0
+    next: float = -math.inf  # the time of its next tick, or else of its last
+    idle: bool = False  # whether all that was there has been passed on
+    stalled: bool = False
+
+    @classmethod
+    def of(cls, committed: OffsetAndMetadata | None) -> "Progress":
+        saved = saved_with(committed).get("progress", ())
+        return cls(max(committed.offset, 0) if committed else 0, *saved)
+
+
+class Marker:
+    def __init__(self) -> None:
+        self._looks = collections.deque[dict[str, int]]()  # the sources' ends, round by round
+        self._last: Mark | None = None
+        self.released = -1  # the sum of the offsets before which all has been released
+
+    def see(self, ends: dict[str, int]) -> None:
+        if len(self._looks) >= MOST_LOOKS:
+            self._looks.pop()
+        self._looks.append(ends)
+
+    def marks(self, sources: Mapping[str, Progress]) -> list[Mark]:
+        """What was there at one look is merged against all that was there at the next."""
+        marks, looks = list[Mark](), self._looks
+        while len(looks) > 1:
+            left = [
+                source.next
+                for label, source in sources.items()
+                if source.offset < looks[1][label] and not source.stalled
+            ]
+            if left:
+                marks += [Mark(min(left), looks[0])] * (min(left) > -math.inf)
+                break
+            marks = [Mark(math.inf, looks.popleft())]
+            self.released = sum(marks[0].settled.values())
+        # Ticks can only be waiting if something has moved.
+        news = [mark for mark in marks if mark != self._last]
+        self._last = marks[-1] if marks else self._last
+        return news

@@ -1,0 +1,121 @@
+"""Putting the ticks of a partition of NAME.keyed into order of time.
+
+Many workers pass ticks on at once, so they come out of order. Each is held until a mark says that
+no source partition has an earlier one left. What is released depends on the topic's messages
+alone, so a replay releases the same.
+"""
+
+import collections
+import heapq
+import json
+import math
+import zlib
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import pydantic_core
+
+from streamfill._types import Json
+
+from ..client.cluster import Message
+from ..client.producing import Header
+
+TICK_HEADER, MARK_HEADER = "streamfill.merge", "streamfill.mark"
+
+
+def label_of(topic: str, identity: str | None, partition: int) -> str:
+    """Of a source partition. A topic that was made again has others."""
+    return f"{zlib.crc32(f'{topic} {identity}'.encode()):x}.{partition}"
+
+
+class Place(NamedTuple):
+    """Of a tick, in its source and in time."""
+
+    source: str
+    offset: int
+    when: float
+    fleet: str | None
+    early: bool  # whether it is meant to come ahead of its time, as context is
+
+    def header(self) -> Header:
+        return TICK_HEADER, pydantic_core.to_json(self, inf_nan_mode="constants")
+
+
+class Mark(NamedTuple):
+    until: float  # no source has a tick left from before this time
+    settled: Mapping[str, int]  # before these offsets, what was sent beside a tick has come too
+
+    def header(self) -> Header:
+        return MARK_HEADER, json.dumps(self).encode()
+
+
+class Held(NamedTuple):
+    place: Place
+    message: Message
+
+
+class Merger:
+    """Its saved form says from where each source's ticks were held, when a replay starts."""
+
+    def __init__(self, saved: Json | None = None, base: int = 0) -> None:
+        self._queues = collections.defaultdict[str, collections.deque[Held]](collections.deque)
+        self._start = saved["from"] - base if saved else 0
+        self._heads = {s: at - base for s, at in saved["heads"].items()} if saved else {}
+        self._history = collections.deque[tuple[int, dict[str, int]]]()  # the heads before marks
+        self._released: tuple[int, list[Held]] = -1, []
+
+    def take(self, message: Message) -> list[Held] | None:
+        """The ticks that it releases, the same if it is given again. None if it is a plain one."""
+        headers = dict(message.headers[-2:]) if message.headers else {}
+        try:
+            if text := headers.get(TICK_HEADER):
+                source, offset, when, fleet, early = pydantic_core.from_json(text)
+                place = Place(str(source), int(offset), float(when), fleet and str(fleet), early)
+                if message.offset >= min(self._start, self._heads.get(place.source, math.inf)):
+                    self._queues[place.source].append(Held(place, message))
+                return []
+            if message.offset < self._start:
+                return []
+            if not (text := headers.get(MARK_HEADER)):
+                return None
+            until, settled = json.loads(text)
+            mark = Mark(float(until), {source: int(end) for source, end in settled.items()})
+        except (ValueError, TypeError, AttributeError):  # no worker wrote it
+            return None
+        if self._released[0] != message.offset:
+            self._history.append((message.offset, self._firsts()))
+            self._released = message.offset, self._release(mark)
+        return self._released[1]
+
+    def dump(self, start: int, base: int) -> tuple[int, Json]:
+        """For a replay of what was released from `start` on: where to read from, and the state."""
+        while self._history and self._history[0][0] < start:
+            self._history.popleft()
+        heads = self._history[0][1] if self._history else self._firsts()
+        heads = {source: at for source, at in heads.items() if at < start}
+        saved = {"from": start + base, "heads": {s: at + base for s, at in heads.items()}}
+        return min(heads.values(), default=start), saved
+
+    def _firsts(self) -> dict[str, int]:
+        return {source: queue[0].message.offset for source, queue in self._queues.items() if queue}
+
+    def _release(self, mark: Mark) -> list[Held]:
+        """Each source keeps its own order. A settled tick takes all earlier ones with it."""
+
+        def is_settled(place: Place) -> bool:
+            return place.offset < mark.settled.get(place.source, math.inf)
+
+        def pulls(source: str) -> bool:
+            queue = self._queues[source]
+            return bool(queue) and is_settled(queue[0].place) and not queue[0].place.early
+
+        heads = sorted((queue[0].place.when, s) for s, queue in self._queues.items() if queue)
+        pulling, released = set(filter(pulls, self._queues)), []
+        while heads and heads[0][0] <= mark.until:
+            queue = self._queues[source := heapq.heappop(heads)[1]]
+            if pulling or is_settled(queue[0].place):
+                released.append(queue.popleft())
+                (pulling.add if pulls(source) else pulling.discard)(source)
+                if queue:
+                    heapq.heappush(heads, (queue[0].place.when, source))
+        return released

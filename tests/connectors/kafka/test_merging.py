@@ -1,0 +1,117 @@
+"""The order in which a partition of NAME.keyed takes the ticks of several workers. No broker."""
+
+import json
+import math
+import random
+
+import pytest
+from streamfill.connectors.kafka.jobs.commands import Command
+from streamfill.connectors.kafka.jobs.services import Serve
+from streamfill.connectors.kafka.loop.marking import Marker, Progress
+from streamfill.connectors.kafka.state import store
+from streamfill.connectors.kafka.state.merging import Mark, Merger, Place
+from streamfill.connectors.kafka.state.pacing import Turn
+
+from tests.connectors.kafka.offline import as_message, commit, new_partition, restored
+from tests.support import device_ticks, devices
+
+SETTINGS = {"step": "1", "fleet_field": "site", "context": "weather", "model": "miw"}
+
+
+def keyed(sources, chance):
+    """As workers of unlike speeds write it, with the marks of one that hears of them late."""
+    passed, marker, log = dict.fromkeys(sources, 0), Marker(), []
+    heard = {name: Progress() for name in sources}
+    while marker.released < sum(map(len, sources.values())):
+        name = chance.choice(list(sources))
+        for tick in sources[name][passed[name] :][: chance.randrange(40)]:
+            early = tick["stream"] == "weather"
+            place = Place(name, passed[name], tick["time"] - 2 * early, tick.get("site"), early)
+            body = {key: value for key, value in tick.items() if key != "site"}
+            log.append((json.dumps(body).encode(), [place.header()]))
+            passed[name] += 1
+        if chance.random() < 0.5:
+            upcoming = sources[name][min(passed[name], len(sources[name]) - 1)]
+            heard[name] = Progress(passed[name], upcoming["time"] - 2 * (name == "weather"))
+        marker.see({name: len(ticks) for name, ticks in sources.items()})
+        log += [(None, [mark.header()]) for mark in marker.marks(heard)]
+    return [as_message(value, k, b"", headers) for k, (value, headers) in enumerate(log)]
+
+
+def feeds(steps=60):
+    ticks = [tick for k, tick in enumerate(device_ticks(devices(steps))) if k % 17 != 16]
+    sources = {name: [t for t in ticks if t["stream"] in name] for name in ("d0d1", "d2d5", "d3d4")}
+    weather = [{"stream": "weather", "time": t, "values": {"x": t % 7}} for t in range(steps)]
+    return sources | {"weather": weather}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_tick_is_released_once_and_in_order_of_time(seed):
+    merger = Merger()
+    released = [h.place for m in keyed(feeds(), random.Random(seed)) for h in merger.take(m)]
+    assert (
+        len({place[:2] for place in released}) == len(released) == sum(map(len, feeds().values()))
+    )
+    assert [place.when for place in released] == sorted(place.when for place in released)
+
+
+def test_a_forecast_of_tomorrow_takes_no_fresh_tick_with_it():
+    merger, places = Merger(), [Place("a", 5, 10.0, None, False), Place("w", 0, 99.0, None, True)]
+    for offset, place in enumerate(places):
+        merger.take(as_message(b"{}", offset, headers=[place.header()]))
+    mark = as_message(None, 2, headers=[Mark(math.inf, {"a": 5, "w": 1}).header()])
+    assert [held.place for held in merger.take(mark)] == places[1:]
+
+
+def test_a_header_that_no_worker_wrote_holds_nothing():
+    for name in "streamfill.merge", "streamfill.mark":
+        assert Merger().take(as_message(b"{}", headers=[(name, b"[1")])) is None
+
+
+def serve(messages, chance=None, commands=()):
+    """With `chance`, it stops anywhere, commits, and is restored."""
+    (partition, _), topic, records = new_partition(Serve, SETTINGS), {}, []
+    while partition.offset < len(messages) or partition.streams.busy:
+        for offset, (key, value) in enumerate(commands):
+            partition.commands.hear(as_message(value, offset, key))
+        turn = Turn(size=chance.choice([0, 3_000, 10**9]) if chance else math.inf)
+        if partition.offset < len(messages):
+            partition.take(messages[partition.offset], 0.0, turn)
+        partition.work(Turn(size=partition.outbox.size + 1))
+        if not chance or partition.outbox.messages or chance.random() < 0.02:
+            made, rejected = commit(
+                partition, topic, thorough=bool(chance and chance.random() < 0.2)
+            )
+            records += made
+            assert not rejected
+            if chance and chance.random() < 0.5:
+                topic = {key: value for key, value in topic.items() if value is not None}
+                partition, _ = restored(Serve, topic, messages, SETTINGS)
+    partition.pass_time(0.0, math.inf, last=True)
+    return sorted(records + commit(partition, topic)[0], key=lambda r: (r["stream"], r["time"]))
+
+
+def without_forecasts(records):
+    """A record that was put off has seen more of the context."""
+    return [(r["stream"], r["time"], r["values"], r["filled"]) for r in records]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_restore_at_any_point_changes_no_record(seed):
+    messages = keyed(feeds(), random.Random(seed))
+    ends = dict.fromkeys(feeds(), 60)
+    commands = [*Command("reset", "fleet/a", "d2", ends=ends).pieces()]
+    calm = serve(messages, commands=commands)
+    assert len(calm) == 360 and calm != serve(messages)
+    assert without_forecasts(serve(messages, random.Random(seed), commands)) == without_forecasts(
+        calm
+    )
+
+
+def test_old_context_leaves_the_state_topic(monkeypatch):
+    (partition, _), topic = new_partition(Serve, SETTINGS), {}
+    for message in keyed({"weather": feeds()["weather"]}, random.Random(0)):
+        partition.take(message, 0.0)
+    partition.context.trim(10)
+    commit(partition, topic)
+    assert sum(value is not None for key, value in topic.items() if key != store.CHECKPOINT) == 10
