@@ -34,7 +34,7 @@ class Progress(NamedTuple):
 class Marker:
     def __init__(self) -> None:
         self._looks = collections.deque[dict[str, int]]()  # the sources' ends, round by round
-        self._last: Mark | None = None
+        self._last: list[Mark] = []
         self.released = -1  # the sum of the offsets before which all has been released
 
     def see(self, ends: dict[str, int]) -> None:
@@ -44,19 +44,16 @@ class Marker:
 
     def marks(self, sources: Mapping[str, Progress]) -> list[Mark]:
         """What was there at one look is merged against all that was there at the next."""
+
+        def left(ends: Mapping[str, int]) -> list[float]:
+            behind = (own for label, own in sources.items() if own.offset < ends[label])
+            return [own.next for own in behind if not own.stalled]
+
         marks, looks = list[Mark](), self._looks
-        while len(looks) > 1:
-            left = [
-                source.next
-                for label, source in sources.items()
-                if source.offset < looks[1][label] and not source.stalled
-            ]
-            if left:
-                marks += [Mark(min(left), looks[0])] * (min(left) > -math.inf)
-                break
+        while len(looks) > 1 and not left(looks[1]):
             marks = [Mark(math.inf, looks.popleft())]
             self.released = sum(marks[0].settled.values())
-        # Ticks can only be waiting if something has moved.
-        news = [mark for mark in marks if mark != self._last]
-        self._last = marks[-1] if marks else self._last
+        if len(looks) > 1 and (until := min(left(looks[-1]), default=-math.inf)) > -math.inf:
+            marks.append(Mark(until, looks[-2]))
+        news, self._last = [mark for mark in marks if mark not in self._last], marks or self._last
         return news

@@ -136,7 +136,7 @@ class Rekeyer:
         self._ahead = collections.deque[float]()  # the times of ticks that may still be held
         self._queues: list[_Queue] = []
         self._merged: list[Outgoing] = []  # in the order of their times
-        self._size, self._committed_at = 0, 0.0
+        self._size = 0
 
     def run(self) -> None:
         """A registry that is down ends it, and the next starts from the last commit."""
@@ -174,21 +174,18 @@ class Rekeyer:
         return _Queue(where, found or 0, item, bookmark, outbox)
 
     def _round(self) -> None:
-        """Pass on what is there now."""
-        due = time.monotonic() + self._connection.cluster.options.commit_interval
+        """Pass on what is there now, or as much as a turn allows."""
+        due = (began := time.monotonic()) + self._connection.cluster.options.commit_interval
         self._look()
         while any(q.offset < q.end and (q.waiting or q.is_short) for q in self._queues):
             if any(queue.is_short for queue in self._queues):
                 self._fetch(0.05)
             elif len(self._ahead) > AHEAD and self._is_far_ahead():
-                self._commit()
-                self._fetch(0.05)
-                if self._connection.stopping.is_set():
-                    return
+                break
             else:
                 self._pass_on(min((q for q in self._queues if q.waiting), key=_Queue.when))
-            if time.monotonic() - self._committed_at > LONGEST_TURN or self._size > LARGEST_COMMIT:
-                self._commit()
+            if time.monotonic() - began > LONGEST_TURN or self._size > LARGEST_COMMIT:
+                break
         self._commit()
         while (wait := due - time.monotonic()) > 0:
             self._fetch(wait)
@@ -323,5 +320,5 @@ class Rekeyer:
             self._connection.transact(self._merged, moved)
         for queue in self._queues:
             queue.committed = moved.get(queue.where, queue.committed)
-        self._merged, self._size, self._committed_at = [], 0, time.monotonic()
+        self._merged, self._size = [], 0
         self._fetch(0)

@@ -55,6 +55,14 @@ def test_every_tick_is_released_once_and_in_order_of_time(seed):
     assert [place.when for place in released] == sorted(place.when for place in released)
 
 
+def test_a_backlog_that_comes_at_once_is_released_as_it_is_passed_on():
+    marker = Marker()
+    for ends in 0, 900, 900:
+        marker.see({"a": ends, "b": ends})
+    marks = marker.marks({"a": Progress(100, 7.0), "b": Progress(300, 9.0)})
+    assert marks == [Mark(7.0, {"a": 900, "b": 900})]
+
+
 def test_a_forecast_of_tomorrow_takes_no_fresh_tick_with_it():
     merger, places = Merger(), [Place("a", 5, 10.0, None, False), Place("w", 0, 99.0, None, True)]
     for offset, place in enumerate(places):
