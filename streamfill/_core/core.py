@@ -8,7 +8,7 @@ import copy
 import itertools
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from math import nan
 from threading import get_ident
 from typing import Any, ClassVar, Generic, Protocol, TypeAlias, TypeVar
@@ -36,8 +36,8 @@ from .._series.options import SeriesOptions
 from .._series.state import Layer
 from .._state import container, migrations, schema
 from .._time.times import Span, parse_span
-from .._types import Array, Floats, Json, Key, Name, Numbers
-from . import dicts
+from .._types import Floats, Json, Key, Name, Numbers
+from . import dicts, rewinding
 from .answers import LEVEL, Anomaly, quantiles
 
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one
@@ -343,17 +343,7 @@ class Core(abc.ABC, Generic[State]):
             self._fill_state(axes, arrays)
 
     def rewinder(self) -> Callable[[], None]:
-        """What puts the model back as it is now, in far less time than a new one takes to build."""
-        attributes = dict(vars(self))
-        arrays = [(array, array.copy()) for array in _arrays(self._state)]
-
-        def rewind() -> None:
-            vars(self).clear()
-            vars(self).update(attributes)
-            for array, before in arrays:
-                array[...] = before
-
-        return rewind
+        return rewinding.rewinder(self, self._state)
 
     def _parts(self) -> Parts:
         return {"series.": self._layer_part(), **self._own_parts()} if self.series else {}
@@ -427,14 +417,6 @@ class Core(abc.ABC, Generic[State]):
 
 
 AnyCore: TypeAlias = Core[Any]
-
-
-def _arrays(state: Any) -> Iterator[Array]:
-    for field in getattr(state, "contents", state):
-        if isinstance(field, np.ndarray):
-            yield field
-        elif isinstance(field, tuple) or hasattr(field, "contents"):
-            yield from _arrays(field)
 
 
 def silent_rows(rows: int, core: AnyCore) -> tuple[Floats, Floats, Floats, Floats]:
