@@ -7,7 +7,7 @@ has a version, so that a replay can see the context as it was.
 import bisect
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -29,9 +29,11 @@ class Value(NamedTuple):
 class Context:
     def __init__(self) -> None:
         self.as_of = math.inf  # only earlier versions are seen
-        self.on_change: Callable[[str, str, Value], None] | None = None  # no versions: it is gone
         self._series: dict[tuple[str, str], list[Value]] = {}  # by stream and name, in time order
         self._answers: dict[object, tuple[Numbers, bool]] = {}
+
+    def changed(self, stream: str, name: str, value: Value) -> None:
+        """For a subclass that saves each change. A value with no versions is gone."""
 
     def names(self, streams: Sequence[str]) -> list[str]:
         return [name for name, _ in self._of(streams)]
@@ -49,20 +51,18 @@ class Context:
             value = self._value(tick.stream, name, tick.time)
             value.versions.append((version, number))
             del value.versions[: max(sum(at < oldest for at, _ in value.versions) - 1, 0)]
-            if self.on_change:
-                self.on_change(tick.stream, name, value)
+            self.changed(tick.stream, name, value)
 
     def trim(self, kept: int = KEPT) -> None:
         for key, values in self._series.items():
-            for value in values[: max(len(values) - kept, 0)] if self.on_change else ():
-                self.on_change(*key, value._replace(versions=[]))  # type: ignore[misc]
+            for value in values[: max(len(values) - kept, 0)]:
+                self.changed(*key, value._replace(versions=[]))
             del values[: max(len(values) - kept, 0)]
 
     def forget(self, stream: str) -> None:
         for key in [key for key in self._series if key[0] == stream]:
             for value in self._series.pop(key):
-                if self.on_change:
-                    self.on_change(*key, value._replace(versions=[]))
+                self.changed(*key, value._replace(versions=[]))
         self._answers.clear()
 
     def at(self, streams: Sequence[str], grid: Grid, slot: int) -> tuple[Numbers, bool]:
@@ -108,8 +108,7 @@ class Context:
                 key = str(saved["stream"]), str(saved["series"])
                 if not (value := self._value(*key, parse_time(time))).versions:
                     value.versions.append((-1.0, float(number)))
-                    if self.on_change:
-                        self.on_change(*key, value)
+                    self.changed(*key, value)
 
     def restore(
         self, stream: str, name: str, time: Time, versions: Iterable[Sequence[float]]

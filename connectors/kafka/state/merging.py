@@ -15,10 +15,12 @@ from typing import NamedTuple
 
 import pydantic_core
 
+from streamfill._engine.ticks import Checked
 from streamfill._types import Json
 
 from ..client.cluster import Message
 from ..client.producing import Header
+from ..jobs.intake import Fault, Intake, Origin
 
 TICK_HEADER, MARK_HEADER = "streamfill.merge", "streamfill.mark"
 
@@ -52,6 +54,14 @@ class Mark(NamedTuple):
 class Held(NamedTuple):
     place: Place
     message: Message
+
+    def read(self, intake: Intake, mark: int, item: int) -> tuple[Checked | Fault, Origin]:
+        """As an item of the mark that released it."""
+        empty = Fault("unreadable", "it has no tick"), Origin(mark, None, "")
+        tick, origin = next(iter(intake.ticks(self.message, None)), empty)
+        if self.place.fleet and isinstance(tick, Checked):
+            tick = tick._replace(fleet=self.place.fleet)
+        return tick, origin._replace(offset=mark, item=item)
 
 
 class Merger:

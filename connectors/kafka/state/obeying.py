@@ -7,7 +7,6 @@ and no replay has to know of it.
 import logging
 from typing import Protocol, cast
 
-from streamfill._engine.context import Context
 from streamfill._engine.fleet import Fleet
 from streamfill._engine.fleet_reviser import FleetReviser
 from streamfill._engine.stream import Stream
@@ -15,6 +14,7 @@ from streamfill._engine.stream import Stream
 from ...notices.errors import UserError, explain
 from ..jobs.commands import Command, Commands
 from ..jobs.services import AnyJob, AnyKept
+from .contexts import KeptContext
 from .kept import KeptStream, KeptStreams
 
 _log = logging.getLogger("streamfill")
@@ -24,7 +24,7 @@ class Keeper(Protocol):
     job: AnyJob
     streams: KeptStreams
     commands: Commands
-    context: Context
+    context: KeptContext
 
     def stream(self, name: str) -> AnyKept | None: ...
 

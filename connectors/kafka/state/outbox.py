@@ -11,7 +11,7 @@ from ...prometheus.metrics import Metrics
 from ..client.producing import Header, Outgoing
 from ..client.topics import Shapes, Topics
 from ..jobs.intake import Origin
-from .merging import TICK_HEADER, label_of
+from .merging import TICK_HEADER, Place, label_of
 
 # Of a tick in NAME.keyed: the partition, offset, key and place in its array that it first had.
 ORIGIN_HEADER = "streamfill.origin"
@@ -64,8 +64,10 @@ class Outbox:
         partition, topic = self.number, self.source
         if keyed and origin.headers and origin.headers[-1][0] == ORIGIN_HEADER:
             partition, offset, key, item = json.loads(origin.headers[-1][1] or "")
-            label = json.loads(dict(origin.headers).get(TICK_HEADER) or '[""]')[0]
-            topic = self._sources.get(label.partition(".")[0], topic)
+            if text := dict(origin.headers).get(TICK_HEADER):
+                source = Place(*json.loads(text.encode("latin-1")))
+                topic = self._sources.get(source.source.partition(".")[0], topic)
+                more = [*[("fleet", str(source.fleet).encode())] * bool(source.fleet), *more]
             own = [pair for pair in origin.headers[:-1] if pair[0] != TICK_HEADER]
             origin = origin._replace(offset=offset, key=key, headers=own, item=item)
         key, value, headers = (

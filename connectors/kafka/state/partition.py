@@ -10,8 +10,7 @@ from collections.abc import Iterable, Sequence
 
 from kafka import TopicPartition
 
-from streamfill._engine.context import Context, Value
-from streamfill._engine.records import RecordData, anomaly_records
+from streamfill._engine.records import RecordData
 from streamfill._engine.settings import resolve
 from streamfill._engine.stream import Stream
 from streamfill._engine.ticks import Checked
@@ -30,21 +29,18 @@ from ..jobs.rejections import describe, judge_late, warn_of_key
 from ..jobs.services import AnyJob, AnyKept
 from . import store
 from .bookmark import Bookmark
+from .contexts import KeptContext
 from .kept import MOST_TOUCHED, KeptStream, KeptStreams
 from .memory import Gate
 from .merging import Held, Merger, label_of
 from .obeying import obey_next
 from .outbox import Outbox, as_bytes
 from .pacing import ENDLESS, LARGEST_COMMIT, Turn
+from .publishing import Publisher
 
 RESET = "To start afresh where the state can't be used, pass --reset-state"
 
 _log = logging.getLogger("streamfill")
-
-
-def version_of(offset: int, item: int) -> int:
-    """Of the context, at this place in the input."""
-    return offset << 24 | item
 
 
 class Partition:
@@ -60,8 +56,7 @@ class Partition:
         self.gate, self.merger, self._released = Gate(), Merger(), list[Held]()
         self.commands = Commands(outbox.ids.get(outbox.topics.state))
         self._label = label_of(self.where.topic, self.bookmark.topic, outbox.number)
-        self.context, self._context_changes = Context(), dict[bytes, bytes | None]()
-        self.context.on_change, self._oldest_version = self._note_context, 0
+        self.context, self._publisher = KeptContext(), Publisher(job, outbox, metrics)
         self.unreadable = 0  # streams
         self.familiar = False  # whether its state was saved under today's rules
         self.rules, self.intake = job.rules, job.intake
@@ -75,9 +70,8 @@ class Partition:
     @property
     def changed(self) -> bool:
         moved = (self.offset, self.item) != self._committed or self.outbox.messages
-        return bool(moved or self._obeyed or self._context_changes) or self.streams.need_saving(
-            self.offset
-        )
+        unsaved = self._obeyed or self.context.changes
+        return bool(moved or unsaved) or self.streams.need_saving(self.offset)
 
     @property
     def must_save_all(self) -> bool:
@@ -131,14 +125,8 @@ class Partition:
         if (released := self.merger.take(message) if merging else None) is None:
             self._released = []
             return self.intake.ticks(message, named)
-        self._released, ticks = released, []
-        for item, (place, held) in enumerate(released):
-            empty = Fault("unreadable", "it has no tick"), Origin(held.offset, None, "")
-            tick, origin = next(iter(self.intake.ticks(held, None)), empty)
-            if place.fleet and isinstance(tick, Checked):
-                tick = tick._replace(fleet=place.fleet)
-            ticks.append((tick, origin._replace(offset=message.offset, item=item)))
-        return ticks
+        self._released = released
+        return [held.read(self.intake, message.offset, item) for item, held in enumerate(released)]
 
     def _obey(self, source: str, offset: int, known: float = 0.0) -> bool:
         """The commands that were given before this tick was sent, or were heard of before `known`.
@@ -225,11 +213,8 @@ class Partition:
         if not self.streams.unsaved:
             self.saved_rules, self._cut = self.rules, False
         self.gate.forget(replay_from + self.streams.base)
-        self._oldest_version = version_of(replay_from + self.streams.base, 0)
+        self.context.save(self.outbox, replay_from + self.streams.base)
         replay_from, merging = self.merger.dump(replay_from, self.streams.base)
-        for pair in self._context_changes.items():
-            self.outbox.store(*pair)
-        self._context_changes, self._obeyed = {}, False
         checkpoint = store.Checkpoint(
             offset=self.offset,
             item=self.item,
@@ -246,7 +231,7 @@ class Partition:
             sources=self.outbox.topics.sources,
         )
         self.outbox.store(*checkpoint.pair())
-        self._committed = self.offset, self.item
+        self._committed, self._obeyed = (self.offset, self.item), False
 
     def skip_to(self, first: int) -> None:
         """The input now begins here, so no later restore may need the ticks before."""
@@ -325,7 +310,8 @@ class Partition:
     ) -> None:
         try:
             if tick.stream in self.rules.contexts:
-                self._push_context(tick, origin, item)
+                if not self.replaying:
+                    self._push_context(tick, origin.offset, item)
                 return
             name = self.rules.home(tick)
         except ValueError as error:
@@ -346,17 +332,11 @@ class Partition:
         if name != named and not self.outbox.topics.keyed:
             warn_of_key(name, named)
 
-    def _push_context(self, tick: Checked, origin: Origin, item: int) -> None:
-        """Each change is saved as it comes, so a replay has none to make."""
-        if not self.replaying and (grid := resolve(self.rules.contexts[tick.stream]).grid):
-            version = version_of(origin.offset + self.streams.base, item)
-            self.context.put(tick, grid, version, self._oldest_version)
-            self.context.trim()
-            if not self.where.partition:
-                self._metrics.tick(tick.stream)
-
-    def _note_context(self, stream: str, name: str, value: Value) -> None:
-        self._context_changes.update([store.context_pair(stream, name, value)])
+    def _push_context(self, tick: Checked, offset: int, item: int) -> None:
+        """Each partition has a copy, and the first speaks for all."""
+        self.context.take(tick, self.rules.contexts[tick.stream], offset + self.streams.base, item)
+        if not self.where.partition:
+            self._metrics.tick(tick.stream)
 
     def _feed(self, name: str, tick: Checked, origin: Origin, now: float) -> None:
         kept, kind = self.streams.get(name) or KeptStream(), "refused"
@@ -369,7 +349,7 @@ class Partition:
                 place = origin.offset + self.streams.base, origin.item or 0
                 self.gate.check(place, replaying=self.replaying)
             if self.replaying:
-                self.context.as_of = version_of(origin.offset + self.streams.base, origin.item or 0)
+                self.context.rewind(origin.offset + self.streams.base, origin.item or 0)
             stream = kept.stream or self._new_stream(name, tick)
             records = stream.push(tick, now, origin)
             kept.stream, self.streams[name], kind = stream, kept, "failed"
@@ -441,7 +421,7 @@ class Partition:
 
     def _publish(self, name: str, records: Iterable[RecordData], origin: Origin | None) -> None:
         """Those that the turn has no time or room for become the stream's arrears."""
-        job, outbox, kept = self.job, self.outbox, self.streams[name]
+        job, kept = self.job, self.streams[name]
         assert kept.stream
         if self.replaying:
             if job.repeat(kept.stream, records):
@@ -450,16 +430,9 @@ class Partition:
         for step in (records := iter(records)):
             if not job.live:
                 self.streams.urgent.add(name)
-            for record in step.get("devices", (step,)):
-                key = job.key(kept.key or record["stream"].encode(), record)
-                if fault := outbox.publish(outbox.topics.output, key, job.encode(record)):
-                    nameless = Origin(self.offset, key.decode("latin-1"), "")
-                    self._reject(origin or nameless, "refused", fault)
-                else:
-                    self._metrics.record(record, kept.stream.settings.level)
-                if "anomalies" in record and (topic := outbox.topics.anomalies) in outbox.limits:
-                    for anomaly in anomaly_records(record):
-                        outbox.publish(str(topic), key, job.encode_anomaly(anomaly))
+            self._publisher.publish(
+                step, kept.key, kept.stream.settings.level, origin or self.offset
+            )
             if self._is_spent():
                 if rest := kept.stream.suspend(records):
                     self.streams.arrears(name).records = rest
@@ -476,8 +449,5 @@ class Partition:
         self._reject(origin, *describe(reason, tick.time), more)
 
     def _reject(self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = ()) -> None:
-        if self.replaying and kind != "lost":
-            return
-        self._metrics.count("rejected", kind)
-        if self.job.live:  # `serve` writes it, and once is enough
-            self.outbox.reject(origin, kind, reason, more, keyed=bool(self.outbox.topics.keyed))
+        if kind == "lost" or not self.replaying:
+            self._publisher.reject(origin, kind, reason, more)

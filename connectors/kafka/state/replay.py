@@ -13,7 +13,7 @@ from . import store
 from .kept import KeptStream
 from .memory import Gate
 from .merging import Merger
-from .partition import RESET, Partition, version_of
+from .partition import RESET, Partition
 
 RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
 
@@ -100,5 +100,5 @@ class Replay:
         if kept.packed:
             kept.backlog.append(functools.partial(self._redo, kept, at, event))
         else:
-            self._partition.context.as_of = version_of(at + self._streams.base, 0)
+            self._partition.context.rewind(at + self._streams.base)
             self._job.redo(kept.stream, event)

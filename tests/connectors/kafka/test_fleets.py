@@ -57,7 +57,11 @@ def test_a_device_is_repaired_from_its_sisters_and_a_late_tick_too(site):
         assert site.finish(job, *FLAGS, "--once").returncode == 0
     (rejected,) = site.messages("rejected")
     headers = dict(rejected.headers)
-    assert (rejected.key, headers["kind"]) == (b"d1", b"late") and "streamfill.merge" not in headers
+    assert (rejected.key, headers["kind"], headers["fleet"]) == (
+        b"d1",
+        b"late",
+        b"b",
+    ) and "streamfill.merge" not in headers
     repaired = {m.key.decode(): json.loads(m.value) for m in site.messages("repaired")}
     assert repaired.keys() == {"d1@100", *(f"d2@{step}" for step in range(300, 340))}
     assert readings([repaired["d1@100"]]) == readings([late])
