@@ -18,7 +18,7 @@ from streamfill.connectors.prometheus.following import Followed
 
 import streamfill
 from streamfill import MIWDLM, PSPP, Level, Matrices, Noise, Regression, Season, StateError, Trend
-from tests.connectors.kafka.offline import as_messages, new_partition
+from tests.connectors.kafka.offline import as_message, as_messages, commit, new_partition, restored
 from tests.support import as_ticks, learn, related
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -133,3 +133,25 @@ def test_states_of_watch_of_each_format_version_still_open(path):
     ((record,),) = followed.take([reading], 1, 15_000, 9)
     assert record["time"] == 1_800_000_000_000 + 40 * 15_000
     assert [followed.members[name].labels["cpu"] for name in record["filled"]] == ["1"]
+
+
+@pytest.mark.parametrize("job", [Serve, Repair])
+@pytest.mark.parametrize("path", sorted(SAMPLES.glob("*.fleets")), ids=lambda path: path.name)
+def test_fleets_their_context_and_their_held_ticks_still_open(path, job):
+    sample = json.loads(path.read_text())
+    messages = [
+        as_message(value and value.encode(), k, b"", [(n, v.encode()) for n, v in headers])
+        for k, (value, headers) in enumerate(sample["messages"])
+    ]
+    topic = {key.encode(): base64.b64decode(value) for key, value in sample[job.name]}
+    settings = {"step": "1", "fleet_field": "site", "context": "weather"}
+    resumed, found = restored(job, topic, messages, settings)[0], []
+    for partition in resumed, new_partition(job, settings)[0]:
+        for message in messages[partition.offset :]:
+            partition.take(message, 0.0)
+        partition.pass_time(0.0, math.inf, last=True)
+        records, rejected = commit(partition, {})
+        found.append({(r["stream"], r["time"]): r["values"]["power"] for r in records})
+        assert not rejected
+    assert found[0] == pytest.approx({step: found[1][step] for step in found[0]}, abs=1)
+    assert {step for step in found[1] if step[1] > 25} <= found[0].keys()

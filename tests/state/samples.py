@@ -5,6 +5,7 @@ Each `.bytes` is learned from its feed. The rest are those of the version before
 
 import base64
 import json
+import random
 from pathlib import Path
 
 from streamfill.connectors.kafka.jobs.services import Repair, Serve
@@ -12,10 +13,13 @@ from streamfill.connectors.prometheus.following import Followed
 
 import streamfill
 from streamfill._state.container import VERSION
-from tests.connectors.kafka.offline import as_messages, commit, restored
+from tests.connectors.kafka.offline import as_messages, commit, new_partition, restored
+from tests.connectors.kafka.test_merging import SETTINGS, keyed
+from tests.connectors.kafka.test_merging import feeds as fleet_feeds
 from tests.state import feeds
 
 SAMPLES = Path(__file__).parents[1] / "samples"
+FLEETS = SETTINGS | {"model": "auto"}
 
 
 def earlier(pattern):
@@ -62,6 +66,24 @@ def write_services():
             write_json(new, sample | {"state": state})
 
 
+def write_fleets():
+    """Half way through a feed of fleets and a context, with ticks that are held."""
+    messages, sample = keyed(fleet_feeds(40), random.Random(0)), {}
+    for job in Serve, Repair:
+        (partition, _), topic = new_partition(job, FLEETS), {}
+        for message in messages[: len(messages) // 2]:
+            partition.take(message, 0.0)
+            commit(partition, topic, thorough=message.offset == len(messages) // 3)
+        sample[job.name] = [
+            [k.decode(), base64.b64encode(v).decode()] for k, v in topic.items() if v
+        ]
+    sample["messages"] = [
+        [m.value and m.value.decode(), [(n, v.decode()) for n, v in m.headers]] for m in messages
+    ]
+    write_json(SAMPLES / f"v{VERSION}.fleets", sample)
+
+
 if __name__ == "__main__":
     write_models()
     write_services()
+    write_fleets()
