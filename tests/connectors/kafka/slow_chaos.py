@@ -1,6 +1,8 @@
 """`make chaos`: three brokers, both workers, a live feed, compaction, and fault after fault.
 
-Each tenth fault deletes the topic of ticks, and makes it again.
+It runs twice: with streams apart, and with two fleets and a context, which are rekeyed. Of each ten
+faults, one deletes the topic of ticks and makes it again. Two more import a backup and reset a
+stream, while a worker is killed.
 """
 
 import collections
@@ -11,6 +13,7 @@ import random
 import signal
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import confluent_kafka as other  # shares no code with the workers' client
 import pytest
@@ -29,6 +32,7 @@ COMPACTING = {
     "min.insync.replicas": "2",
 }
 FLAGS = "--step", f"{STEP}ms", "--max-gap", "100000", "--session-timeout", "6"
+FLEETS = "--fleet-field", "site", "--context", "weather", "--grace", "1"
 OWN = {
     "serve": ("--model", "miw"),
     "repair": ("--method", "bridge", "--interval", "2", "--history", "600"),
@@ -38,8 +42,9 @@ OWN = {
 class Feed(threading.Thread):
     """Live ticks with holes, in every codec. The first and the last step are whole."""
 
-    def __init__(self, site):
+    def __init__(self, site, together):
         super().__init__(daemon=True)
+        self.together = together
         self.topic, self.ticks, self.over, self.failures = f"{site.name}.ticks", [], False, []
         self.address, self.sending, self.held = site.address, threading.Lock(), []
         self.connect()
@@ -74,7 +79,14 @@ class Feed(threading.Thread):
                     "values": {n: chance.random() for n in names},
                 }
                 self.ticks.append(tick)
-                self.held.append((stream % 4, tick))
+                self.held.append(
+                    (stream % 4, tick | ({"site": stream % 2} if self.together else {}))
+                )
+            if self.together:  # just after the devices, and ahead of time too
+                weather = {"stream": "weather", "values": {"heat": chance.random()}}
+                self.held += [
+                    (0, weather | {"time": when + k * STEP}) for k in range(chance.randint(1, 3))
+                ]
             if self.sending.acquire(blocking=False):
                 for k, tick in self.held:
                     value, producer = json.dumps(tick), self.producers[k]
@@ -145,11 +157,13 @@ def has_read_all(site, admin, job, members):
     return read and (group.state, len(group.members)) == (other.ConsumerGroupState.STABLE, members)
 
 
-def make_the_ticks_again(site, pause):
+def make_the_ticks_again(site, pause, together):
     # One that has seen an earlier topic of that name keeps to its leaders.
     admin = AdminClient({"bootstrap.servers": site.address, "log_level": 0})
 
     def is_calm():
+        if together:
+            return has_read_all(site, admin, "rekey", 3)
         return has_read_all(site, admin, "serve", 2) and has_read_all(site, admin, "repair", 1)
 
     eventually(lambda: is_calm() and (time.sleep(3) or is_calm()), 120)
@@ -160,7 +174,8 @@ def make_the_ticks_again(site, pause):
     eventually(lambda: in_sync(admin))
 
 
-def test_each_step_comes_once_and_every_value_is_accounted_for(cluster):
+@pytest.mark.parametrize("together", [False, True])
+def test_each_step_comes_once_and_every_value_is_accounted_for(cluster, tmp_path, together):
     (brokers, site), chance = cluster, random.Random(FAULTS)
     admin = AdminClient({"bootstrap.servers": site.address, "log_level": 0})
     states = [NewTopic(f"{site.name}.{job}-state", 3, 3, config=COMPACTING) for job in OWN]
@@ -168,14 +183,14 @@ def test_each_step_comes_once_and_every_value_is_accounted_for(cluster):
         future.result()
 
     def start(job):
-        worker = site.start(job, *FLAGS, *OWN[job])
+        worker = site.start(job, *FLAGS, *OWN[job], *FLEETS * together)
         worker.job = job
         return worker
 
     workers = [start(job) for job in ("serve", "serve", "repair")]
     eventually(lambda: all(logged(worker, '"restored"') for worker in workers), 120)
     eventually(lambda: in_sync(admin))
-    feed, reader, faults = Feed(site), Reader(site), collections.Counter()
+    feed, reader, faults = Feed(site, together), Reader(site), collections.Counter()
     feed.start(), reader.start()
 
     def has_started_over(worker):
@@ -185,16 +200,19 @@ def test_each_step_comes_once_and_every_value_is_accounted_for(cluster):
         newest = {record["stream"]: record["time"] for record in reader["filled"]}
         return len(newest) == STREAMS and time.time() - min(newest.values()) / 1000 < 3
 
+    eventually(is_current, 180)
+    backup = tmp_path / "backup"
+    assert site.state("export", backup).returncode == 0
     for number in range(FAULTS):
         eventually(is_current, 180)
         time.sleep(chance.uniform(0, 1))
         fault = chance.choice(["kill"] * 4 + ["leader"] * 3 + ["freeze"] * 2 + ["stop"])
-        fault = "remake" if number % 10 == 1 else fault
+        fault = {1: "remake", 4: "import", 7: "reset"}.get(number % 10, fault)
         faults[fault] += 1
         worker = workers[k := chance.randrange(len(workers))]
         if fault == "remake":
             with feed.holding_back():
-                make_the_ticks_again(site, chance.choice([0, 1, 3]))
+                make_the_ticks_again(site, chance.choice([0, 1, 3]), together)
             eventually(lambda: all(map(has_started_over, workers)), 120)
         elif fault == "leader":
             topic = f"{site.name}.{chance.choice(['ticks', 'ticks', 'serve-state', 'filled'])}"
@@ -213,9 +231,14 @@ def test_each_step_comes_once_and_every_value_is_accounted_for(cluster):
             time.sleep(chance.choice([2, 9]))
             worker.send_signal(signal.SIGCONT)
         else:
-            worker.kill() if fault == "kill" else worker.terminate()
-            workers[k] = start(worker.job)
-            eventually(lambda k=k: logged(workers[k], '"restored"'), 120)
+            words = {"import": (fault, backup), "reset": (fault, f"s{number % STREAMS}")}.get(fault)
+            with ThreadPoolExecutor(1) as aside:
+                command = words and aside.submit(site.state, *words)
+                time.sleep(chance.uniform(1, 6) if command else 0)
+                worker.terminate() if fault == "stop" else worker.kill()
+                workers[k] = start(worker.job)
+                eventually(lambda k=k: logged(workers[k], '"restored"'), 120)
+            assert not command or command.result().returncode == 0, command.result().stderr
     feed.over = True
     feed.join()
     assert feed.failures == []
