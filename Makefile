@@ -10,7 +10,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 WIDE ?= aqi36_ground=24 metr_la_wide=288
 
-.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies filters forecasts totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies filters fleets forecasts totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -47,6 +47,9 @@ ablation: $(READY)
 
 filters: $(READY)
 	$(BIN)/python benchmarks/filters.py $(TABLES) $(PERIODS)
+
+fleets: $(READY)
+	$(BIN)/python benchmarks/fleets.py $(TABLES)
 
 # The peers need other versions than constraints.txt has, so they get an environment of their own.
 forecasts:

@@ -22,6 +22,7 @@ import streamfill
 from streamfill import _parts
 from streamfill._api.model import core_of
 from streamfill._core import batch
+from streamfill._series import devices
 from streamfill._series.options import SeriesOptions
 from streamfill._series.survey import survey
 
@@ -41,6 +42,7 @@ def cases(*arguments):
         yield from (
             (pattern, narrow, seen) for pattern, seen in losses(narrow) if pattern in PATTERNS
         )
+        yield "new devices", *as_fleet(narrow)
         if len(table.names) >= WIDE:
             wide = first_series(table, WIDEST)
             yield "wide streams", wide, dict(losses(wide))["outages"]
@@ -49,6 +51,15 @@ def cases(*arguments):
 def first_series(table, width):
     names, values = table.names[:width], table.values[:ROWS, :width].copy()
     return table._replace(names=names, values=values, found=survey(values, names, SeriesOptions()))
+
+
+def as_fleet(table):
+    """Every third series is a device that joins late, reports for 24 steps, and is out for 48."""
+    seen = table.values.copy()
+    for j in range(0, seen.shape[1], 3):
+        start = len(seen) // 2 + len(seen) // 30 * j
+        seen[:start, j] = seen[start + 24 : start + 72, j] = np.nan
+    return table._replace(names=[devices.of_device("", name) for name in table.names]), seen
 
 
 def judged(table, answers, truth):
@@ -94,6 +105,8 @@ def live(pattern, table, seen):
 
 
 def repaired(pattern, table, seen):
+    if pattern == "new devices":
+        return
     found = streamfill.backfill(seen, period=table.period or None, seed=0)
     answers = np.stack([found.mean, found.std, found.lower, found.upper], axis=1)
     yield pattern, judged(table, answers, hidden(table, seen))

@@ -21,7 +21,7 @@ from benchmarks.feeds import table, ticks, verdict
 from tests.broker.launch import Broker, free_port
 from tests.connectors.kafka.harness import Deployment, eventually, fetch
 
-INTERVAL, STREAMS, STEPS = 0.1, 100, 1_000
+INTERVAL, STREAMS, STEPS, DEVICES = 0.1, 100, 1_000, 1_000
 FEED = [json.dumps({n: v and round(v, 4) for n, v in t.items()}) for t in ticks(table(5_000))]
 MODELS = {"miw": ("--model", "miw"), "auto": ("--period", "24")}
 
@@ -75,7 +75,7 @@ class Served:
         self.site, self.port, self.job = site, free_port(), job
         flags = "--step", "1", "--commit-interval", INTERVAL, *flags
         status = "--metrics-port", self.port, "--metrics-host", "127.0.0.1"
-        self.process = site.start(job, *flags, *status, "--session-timeout", "30")
+        self.process = site.start(job, "--session-timeout", "120", *flags, *status)
         eventually(lambda: until in self.process.log(), 600)
 
     def metric(self, name, prefix="streamfill_"):
@@ -186,6 +186,57 @@ def scale_out(broker, folder):
     verdict("  two workers over one", busiest[1] / busiest[2], at_least=1.8, unit="x")
 
 
+def load_devices(site, steps):
+    """Of three series, at sites of 50, each keyed by its own name."""
+    rows = [list(json.loads(tick).values()) for tick in FEED]
+    for step in steps:
+        for device in range(DEVICES):
+            row = rows[(step + 37 * (device // 3)) % len(rows) if step else 0][3 * (device % 3) :]
+            tick = {
+                "time": step,
+                "site": f"p{device // 50}",
+                "values": dict(zip("abc", row, strict=False)),
+            }
+            site.send_raw(json.dumps(tick).encode(), f"d{device}".encode())
+    site.producer.flush()
+
+
+def serve_devices(broker, folder, count, flags, steps=250):
+    """The seconds and each worker's processor seconds to catch up, and the most memory."""
+    site = Deployment(broker.address, folder, 6)
+    workers = [Served(site, *MODELS["auto"], *flags) for _ in range(count)]
+    eventually(
+        lambda: [own.metric("assigned_partitions") for own in workers] == [6 // count] * count
+    )
+    time.sleep(5)  # for the group that rekeys
+    with frozen(workers):
+        load_devices(site, range(steps))
+    start, before = time.monotonic(), [worker.processor_seconds() for worker in workers]
+    output = f"{site.name}.filled"
+    reader = Cluster(Service(bootstrap=site.address)).consumer()
+    wanted = [TopicPartition(output, k) for k in range(6)]
+    while sum(reader.end_offsets(wanted).values()) < DEVICES * (steps - 1):
+        time.sleep(0.1)
+    seconds = time.monotonic() - start
+    spent = [own.processor_seconds() - then for own, then in zip(workers, before, strict=True)]
+    assert not sum(own.metric("rejected_messages_total") for own in workers)
+    memory = max(worker.megabytes() for worker in workers)
+    site.close(quietly=True)
+    return seconds, spent, memory
+
+
+def fleets(broker, folder):
+    together = "--fleet-field", "site"
+    runs = [(1, ("--ignore", "site")), (1, together), (2, together)]
+    apart, one, two = (serve_devices(broker, folder, *run) for run in runs)
+    print(f"{DEVICES:,} devices take {apart[0]:.1f} s and {apart[2]:.0f} MB apart, ", end="")
+    print(f"and {one[0]:.1f} s and {one[2]:.0f} MB in fleets of 50")
+    verdict("  their speed over that apart", apart[0] / one[0], at_least=0.7, unit="x")
+    verdict("  their memory over that apart", one[2] / apart[2], at_most=1.5, unit="x")
+    print(f"  one worker takes {one[1][0]:.1f} s of a core, and two", *(f"{s:.1f}" for s in two[1]))
+    verdict("  two workers over one", one[1][0] / max(two[1]), at_least=1.7, unit="x")
+
+
 @contextlib.contextmanager
 def frozen(workers):
     for started in workers:
@@ -228,7 +279,8 @@ def main(parts):
             for model, target in ("miw", 0.6), ("auto", 0.4):
                 if model in parts:
                     throughput(broker, folder, model, target)
-            for name, part in {"repair": repairs, "scale": scale_out, "many": many_streams}.items():
+            named = {"repair": repairs, "scale": scale_out, "fleets": fleets, "many": many_streams}
+            for name, part in named.items():
                 if name in parts:
                     part(broker, folder)
         finally:
@@ -239,4 +291,4 @@ if __name__ == "__main__":
     if len(sys.argv) == 6:
         forward(*sys.argv[1:3], *map(int, sys.argv[3:5]), float(sys.argv[5]))
     else:
-        main(sys.argv[1:] or ["miw", "auto", "repair", "scale", "many"])
+        main(sys.argv[1:] or ["miw", "auto", "repair", "scale", "fleets", "many"])
