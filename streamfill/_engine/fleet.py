@@ -73,10 +73,8 @@ class Fleet(Stream):
     def push(
         self, tick: Checked, now: float | None, tag: Tag, patient: bool = False
     ) -> Iterable[RecordData]:
-        device, features = (
-            self.devices.get(tick.stream),
-            self._learner.core.regressors(tick.features),
-        )
+        device = self.devices.get(tick.stream)
+        features = self._learner.core.regressors(tick.features)
         arrival = self.clock.locate(tick.time, {}, {}, (tick.stream, tag))
         assert arrival
         disputed = self._disputed_in(arrival.slot, features) if features else self._disputed
@@ -97,6 +95,8 @@ class Fleet(Stream):
         if not arrival.values.keys() <= self._seen.keys():
             for name in arrival.values:
                 self._seen.setdefault(name, self._driver.steps)
+        if arrival.slot == self.clock.closed and not self._is_answered(device, arrival.slot):
+            return self._just_in_time(tick, device, arrival.slot)
         return self._place(arrival, now, patient)
 
     def members(self) -> dict[str, list[str]]:
@@ -142,6 +142,14 @@ class Fleet(Stream):
         super().adopt(settings)
         for part in self._parts[1:]:
             part.adopt(self._resolved)
+
+    def _is_answered(self, device: _Device, slot: int) -> bool:
+        return device.slot is not None and slot - device.slot <= self._resolved.max_gap
+
+    def _just_in_time(self, tick: Checked, device: _Device, slot: int) -> list[RecordData]:
+        """A newcomer's step has closed, since nobody waited for it. Its readings still go out."""
+        device.slot, times = slot, (self.clock.time_of(slot + k, tick.time) for k in (0, 1))
+        return [live_record(tick.stream, next(times), next(times), (tick.values, {}, {}, 0.0, {}))]
 
     def _cores(self) -> list[AnyCore]:
         return [part.core for part in self._parts]
@@ -211,12 +219,8 @@ class Fleet(Stream):
             for name in filter(self._homes.__contains__, step.values):
                 values[self._homes[name]][name] = step.values[name]
         for part, readings in zip(self._parts, values, strict=True):
-            if not part.core.known.issuperset(
-                readings
-            ):  # they join in one order, however they came
-                readings = dict(
-                    sorted(readings.items(), key=lambda pair: devices.parts(pair[0])[1] or "")
-                )
+            if not part.core.known.issuperset(readings):
+                readings = dict(sorted(readings.items(), key=_device_of))
             part.learn(replace(step, values=readings, features=features))
         if not answering:
             self._let_go(step)
@@ -248,20 +252,15 @@ class Fleet(Stream):
         whole = live_record(self.name, time, then, ({}, {}, {}, 0.0, {}))
         records = whole["devices"] = []
         for name, device in self.devices.items():
-            if device.slot is None or step.slot - device.slot > self._resolved.max_gap:
+            if not self._is_answered(device, step.slot):
                 continue
             (values, filled, forecast, _, anomalies), scores, ahead = answers[device.part]
-            flagged = own(device.names, anomalies) if anomalies else {}
+            names = device.names
+            flagged = own(names, anomalies) if anomalies else {}
             score = max(
-                [0.0, *own(device.names, scores).values(), *(a["score"] for a in flagged.values())]
+                [0.0, *own(names, scores).values(), *(a["score"] for a in flagged.values())]
             )
-            answer = (
-                own(device.names, values),
-                own(device.names, filled),
-                own(device.names, forecast),
-                score,
-                flagged,
-            )
+            answer = own(names, values), own(names, filled), own(names, forecast), score, flagged
             records.append(record := live_record(name, time, then, answer))
             if horizon:
                 record["ahead"] = _own_ahead(device, ahead)
@@ -272,15 +271,8 @@ class Fleet(Stream):
     def _dump(self) -> tuple[Json, dict[str, Array]]:
         header, arrays = super()._dump()
         header["devices"] = [
-            [
-                name,
-                device.part,
-                list(device.names),
-                list(device.regressors),
-                device.slot,
-                device.leaving,
-            ]
-            for name, device in self.devices.items()
+            [name, d.part, list(d.names), list(d.regressors), d.slot, d.leaving]
+            for name, d in self.devices.items()
         ]
         for k, part in enumerate(self._parts[1:], 1):
             arrays[f"model {k}"] = np.frombuffer(part.model.to_bytes(), np.uint8)
@@ -310,6 +302,11 @@ class Fleet(Stream):
             device.regressors |= theirs.regressors
             device.slot = theirs.slot
             self._register(name, device)
+
+
+def _device_of(reading: tuple[str, float]) -> str:
+    """New series join in this order, whatever that in which their ticks came."""
+    return devices.parts(reading[0])[1] or ""
 
 
 def _scores(core: AnyCore) -> list[float]:

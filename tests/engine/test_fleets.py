@@ -64,6 +64,12 @@ def test_a_silent_device_holds_up_the_others_for_the_grace_alone(grace):
     assert delays["d0"] >= {0} and max(delays["d0"]) == 1 + grace
 
 
+def test_a_new_device_that_comes_after_its_sisters_loses_no_reading():
+    records = run(FLEETS, device_ticks(TRUTH.query("device != 'd4' or step >= 100")))
+    assert [step for name, step in records if name == "d4"] == list(range(100, 400))
+    assert records["d4", 100].values["power"] == TRUTH["power"][604]
+
+
 def test_a_late_tick_is_named_by_its_device_and_its_tag():
     discards = []
     pushed(engine := Engine(FLEETS, on_discard=discards.append), TICKS[:60])
