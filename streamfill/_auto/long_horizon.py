@@ -62,6 +62,7 @@ def answer_far(
         add_pretrained(
             district, layer, j, depth, usual, buffers.inputs.size > 0, outlook[:, place], column
         )
+        keep_drifting(district, j, depth, column)
         mean, shift, narrowing = column[MEAN], 0.0, 1.0
         if traits.kind == COUNTER:
             shift = max(depth * traits.rate * traits.detrended, before - mean)
@@ -72,6 +73,22 @@ def answer_far(
             column[row] = mean + shift + narrowing * (column[row] - mean)
         column[STD] *= narrowing
         restore(layer, rows, place)
+
+
+@kernel
+def keep_drifting(district: District, j: int, depth: float, column: Floats) -> None:
+    """Past the longest holdout a steady drift takes over, since the weights were never tried there.
+
+    The interval holds both courses, for the drift may end.
+    """
+    inputs = district.inputs
+    share = min((depth - TRAINED) / (FADED - TRAINED), 1.0)
+    if share > 0.0 and inputs.drift.rate[j]:
+        z = inputs.drift.levels[0, j] + inputs.seasons.shape[j] + inputs.drift.rate[j] * (depth + 1)
+        shift = share * (as_value(inputs.screen, j, z) - column[MEAN])
+        column[MEAN] += shift
+        column[LOWER if shift < 0.0 else UPPER] += 2.0 * shift
+        column[STD] = math.hypot(column[STD], 0.5 * shift)
 
 
 @kernel

@@ -87,3 +87,13 @@ def test_a_regressor_that_is_known_ahead_is_used():
 def test_the_longest_horizon_stays_finite():
     last = learn(Auto(), as_ticks(related(200))).forecast(100_000, with_interval=True)[-1]
     assert np.isfinite(list(last.values())).all()
+
+
+@pytest.mark.parametrize("noise", [0.0, 2.0])
+@pytest.mark.parametrize("rows", [480, 2000])
+def test_a_steady_fall_goes_on_thousands_of_steps_ahead(rows, noise):
+    model, line = Auto(), 2500.0 - np.arange(-rows, 5000.0)
+    model.learn_many(line[:rows] + np.random.default_rng(0).normal(0, noise, rows))
+    last = model.forecast(5000, with_interval=True)[-1]
+    assert last.mean == pytest.approx(line[-1], abs=150)
+    assert last.lower < last.mean < last.upper
