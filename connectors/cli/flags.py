@@ -36,9 +36,19 @@ def _general(*names: str) -> Panel:
 
 _ENGINE = tuple(name for name in Settings.model_fields if name != "fleet")  # which is a field
 _LIVE = Panel("Model and clock", Settings, _ENGINE)
-_OF_MODEL = "model", "period", "bounds", "kinds", "max_fill", "level", "anomaly_rate", "statistic"
-_LIVE_ONLY = "model", "horizon", "anomaly_rate"
-_OF_FILLS = "max_fill", "anomaly_rate", "retire_after"
+_OF_MODEL = (
+    "model",
+    "period",
+    "bounds",
+    "kinds",
+    "max_fill",
+    "level",
+    "anomaly_rate",
+    "min_change",
+    "statistic",
+)
+_LIVE_ONLY = "model", "horizon", "anomaly_rate", "min_change"
+_OF_FILLS = "max_fill", "anomaly_rate", "min_change", "retire_after"
 _OF_ANSWERS = "statistic", "rules", "context"  # which `evaluate` does not score
 _ANY = _LIVE._replace(only=tuple(name for name in _ENGINE if name not in _LIVE_ONLY))
 _FIELDS, _FILE = Panel("Fields", Fields), Panel("File (detected, unless it is ambiguous)", Dialect)

@@ -7,7 +7,7 @@ from typing import Any
 
 import typer
 
-_BY_SERIES = "bounds", "kinds", "max_fill"
+_BY_SERIES = "bounds", "kinds", "max_fill", "min_change"
 
 
 def find_repeats(context: typer.Context, words: Sequence[str]) -> Iterator[str]:

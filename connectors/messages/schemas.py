@@ -6,7 +6,7 @@ from streamfill._types import Json
 
 _NAMES = {"type": "array", "items": "string"}
 _BAND = dict.fromkeys(("std", "lower", "upper"), "double")
-_ANOMALY = dict.fromkeys(("value", "expected", "score"), "double")
+_ANOMALY = dict.fromkeys(("value", "expected", "score"), "double") | {"reason": ["null", "string"]}
 _IN_JSON = {"long": "integer", "double": "number"}
 
 
@@ -34,6 +34,7 @@ def avro_schema(subject: str, stamped: bool = False) -> Json:
         revision=["null", "long"],
         ahead=["null", {"type": "array", "items": ahead}],
         anomalies=["null", _by_series(_record("Anomaly", **_ANOMALY))],
+        anomalous=["null", _NAMES],
     )
 
 

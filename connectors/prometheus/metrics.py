@@ -36,7 +36,9 @@ _BY_STREAM = {
     "records": "Records made.",
     "fills": "Values filled in those records.",
 }
-_BY_SERIES = {
+ACTIVE = "1 from an anomaly until the series is back in place."
+INTERVAL_LEVEL = "The share of values that an interval should hold."
+BY_SERIES = {
     "forecasts": "One-step forecasts whose value then came.",
     "forecasts_covered": "Those whose value lay in the interval.",
     "forecast_absolute_error": "Their summed absolute error, in the series' units.",
@@ -89,7 +91,7 @@ class _Watched:
         self.counts = [0] * len(_BY_STREAM)
         self.score, self.level = 0.0, LEVEL
         self.anomalies = collections.Counter[str]()  # by series
-        self.series: dict[str, list[float]] = {}  # the sums of `_BY_SERIES`, and the last value
+        self.series: dict[str, list[float]] = {}  # the sums of `BY_SERIES`, and the last value
         self.forecast: dict[str, Forecast] = {}
 
 
@@ -104,6 +106,7 @@ class Metrics(Collector):
         if streams:
             self._most, self._series_left = MOST_CHOSEN, MOST_CHOSEN * 10
         self._gaps: dict[str, int] = {}
+        self._faulty: dict[str, Sequence[str]] = {}  # the series whose fault goes on, by stream
         self._counts: collections.Counter[tuple[str, str]] = collections.Counter()
         self._scores, self._latency, self._commits = map(_Histogram, (_SCORES, _SECONDS, _SECONDS))
         self._gauges = {"partitions": 0, "streams": 0, "unreadable_streams": 0, "restore": 0.0}
@@ -140,11 +143,14 @@ class Metrics(Collector):
         if watched is not self._other and (watched.series or self._series_left):
             watched.level = level
             self._judge(watched, record)
+        if (active := record.get("anomalous", ())) or self._faulty:
+            self._faulty.pop(record["stream"], None)
+            self._faulty |= {record["stream"]: active} if active else {}
         for name in record.get("anomalies", ()):
             watched.anomalies[name if name in watched.series else OTHER] += 1
 
     def forget(self, stream: str) -> None:
-        self._gaps.pop(stream, None)
+        self.release([stream])
         if watched := self._streams.pop(stream, None):
             self._series_left += len(watched.series)
 
@@ -169,6 +175,7 @@ class Metrics(Collector):
         """Another worker may have them now."""
         for stream in streams:
             self._gaps.pop(stream, None)
+            self._faulty.pop(stream, None)
             if watched := self._streams.get(stream):
                 watched.forecast = {}
 
@@ -189,7 +196,7 @@ class Metrics(Collector):
             values = {(stream,): watched.counts[index] for stream, watched in streams.items()}
             yield _family(CounterMetricFamily, name, text, values, "stream")
         series = {(s, n): sums for s, w in streams.items() for n, sums in dict(w.series).items()}
-        for index, (name, text) in enumerate(_BY_SERIES.items()):
+        for index, (name, text) in enumerate(BY_SERIES.items()):
             values = {labels: sums[index] for labels, sums in series.items()}  # type: ignore[misc]
             yield _family(CounterMetricFamily, name, text, values, "stream", "series")
         # Each is there from the start, since `increase` can't see a counter's first value.
@@ -199,11 +206,16 @@ class Metrics(Collector):
         yield _family(
             CounterMetricFamily, "anomalies", "Values flagged.", flagged, "stream", "series"
         )
+        active = dict.fromkeys(flagged, 0)
+        for stream, names in dict(self._faulty).items():
+            own = stream if stream in streams else OTHER
+            active |= {(own, name if (own, name) in active else OTHER): 1 for name in names}
+        yield _family(GaugeMetricFamily, "anomaly_active", ACTIVE, active, "stream", "series")
         levels = {(stream,): watched.level for stream, watched in streams.items() if watched.series}
         yield _family(
             GaugeMetricFamily,
             "interval_level",
-            "The share of values that it should hold.",
+            INTERVAL_LEVEL,
             levels,
             "stream",
         )
@@ -266,14 +278,20 @@ class Metrics(Collector):
             if name in filled or (sums is None and not self._series_left):
                 continue
             if sums is None:
-                sums = watched.series[name] = [0, 0, 0.0, 0.0, value]
+                watched.series[name] = [0, 0, 0.0, 0.0, value]
                 self._series_left -= 1
-            elif forecast := forecasts.get(name):
-                sums[0] += 1
-                sums[1] += forecast["lower"] <= value <= forecast["upper"]
-                sums[2] += abs(value - forecast["mean"])
-                sums[3] += abs(value - sums[4])
-            sums[4] = value
+            else:
+                add_reading(sums, value, forecasts.get(name))
+
+
+def add_reading(sums: list[float], value: float, forecast: Forecast | None) -> None:
+    """To the sums of `BY_SERIES`, after which comes the last value."""
+    if forecast:
+        sums[0] += 1
+        sums[1] += forecast["lower"] <= value <= forecast["upper"]
+        sums[2] += abs(value - forecast["mean"])
+        sums[3] += abs(value - sums[4])
+    sums[4] = value
 
 
 def as_label(name: object) -> str:

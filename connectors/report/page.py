@@ -170,11 +170,11 @@ def _accuracy(trace: Trace, interval: str) -> Grid:
 def _flags(trace: Trace, title: str) -> Grid:
     flags = sorted(trace.flags, key=lambda flag: (-flag.score, flag.time))
     rows = [
-        [flag.series, flag.time, f"{flag.value:.6g}", f"{flag.expected:.6g}", f"{flag.score:.3g}"]
-        for flag in flags
+        [series, time, f"{value:.6g}", f"{expected:.6g}", f"{score:.3g}", reason]
+        for score, time, series, value, expected, reason in flags
     ]
-    width = 3 if math.isinf(flags[0].score) else 5
-    headings = ["series", "time", "value", "expected", "score"][:width]
+    width = 3 if math.isinf(flags[0].score) else 6
+    headings = ["series", "time", "value", "expected", "score", "reason"][:width]
     if (total := trace.sums[layer.FLAGS].sum()) > len(flags):
         title += f" ({len(flags)} of {total:,.0f})"
     return Grid(title, headings, [row[:width] for row in rows])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamfill._core.answers import Anomaly
 from streamfill._engine.ledger import Entries
 from streamfill._engine.records import Ahead, Forecast, RecordData
 from streamfill._engine.settings import resolve
@@ -41,6 +42,11 @@ class Flag(NamedTuple):
     series: str
     value: float
     expected: float
+    reason: str
+
+
+def _facts(anomaly: Anomaly) -> tuple[float, float, str]:
+    return anomaly["score"], anomaly["expected"], anomaly.get("reason", "")
 
 
 class Trace:
@@ -73,16 +79,16 @@ class Trace:
         values, filled = record["values"], record["filled"]
         self._name(values)
         row, nan = list[tuple[float, ...]](), math.nan
-        flagged = dict.fromkeys(record.get("suspect", ()), (math.inf, nan))
-        flagged |= {n: (a["score"], a["expected"]) for n, a in record.get("anomalies", {}).items()}
+        flagged = dict.fromkeys(record.get("suspect", ()), (math.inf, nan, ""))
+        flagged |= {n: _facts(a) for n, a in record.get("anomalies", {}).items()}
         for name in self.names:
             value, band, ahead = values.get(name, nan), filled.get(name), self._ahead.get(name)
             real = truth.get(name, nan) if truth and band else nan
             now = (nan, value, band["lower"], band["upper"]) if band else (value, nan, nan, nan)
             then = (ahead["mean"], ahead["lower"], ahead["upper"]) if ahead else (nan, nan, nan)
             row.append((*now, *then, real, value if name in flagged else nan))
-        for name, (score, expected) in flagged.items():
-            self._flag(Flag(score, str(record["time"]), name, values[name], expected))
+        for name, (score, expected, reason) in flagged.items():
+            self._flag(Flag(score, str(record["time"]), name, values[name], expected, reason))
         self._ahead, self.next_time = record.get("forecast", {}), record.get("forecast_time")
         self._pending.append((record["time"], row))
         if len(self._pending) >= _CHUNK:
@@ -103,15 +109,14 @@ class Trace:
         if truth is not None:
             layers[TRUTH] = np.where(filled, truth, np.nan)
         places = {name: j for j, name in enumerate(names)}
-        flags = [(row, j, math.inf, math.nan) for row, j in np.argwhere(answers.suspect).tolist()]
+        flags = [
+            (row, j, math.inf, math.nan, "") for row, j in np.argwhere(answers.suspect).tolist()
+        ]
         for row, found in answers.flagged:
-            flags += [
-                (row, places[n], anomaly["score"], anomaly["expected"])
-                for n, anomaly in found.items()
-            ]
-        for row, j, score, expected in flags:
+            flags += [(row, places[n], *_facts(anomaly)) for n, anomaly in found.items()]
+        for row, j, score, expected, reason in flags:
             layers[FLAGGED, row, j] = mean[row, j]
-            self._flag(Flag(score, str(times[row]), names[j], mean.item(row, j), expected))
+            self._flag(Flag(score, str(times[row]), names[j], mean.item(row, j), expected, reason))
         self.absorb(times, layers.transpose(1, 0, 2)[..., [places[name] for name in self.names]])
 
     def _name(self, names: Collection[str]) -> None:

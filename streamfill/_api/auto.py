@@ -5,7 +5,7 @@ from typing import Any
 
 from .._auto.core import AutoCore
 from .._auto.explaining import explain
-from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, Statistic
+from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, MinChange, Statistic
 from .._time.cycles import Period, as_periods, is_duration
 from .model import Model
 from .parameters import listed
@@ -33,6 +33,8 @@ class Auto(Model):
         The longest gap to fill, in steps, or a dict of them by series. The rest stays empty.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
+    min_change
+        A reading that is nearer than this to the expected one is no anomaly. Or a dict by series.
     statistic
         "median" aims at the least absolute error. "mean" gives expected values, which add up.
     rules
@@ -62,9 +64,11 @@ class Auto(Model):
         anomaly_rate: float = ANOMALY_RATE,
         statistic: Statistic = "median",
         rules: Sequence[str] | None = None,
+        min_change: MinChange = None,
     ) -> None:
         self._core = AutoCore(
-            as_periods(period), self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules)
+            as_periods(period),
+            self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules, min_change),
         )
         self._core.untimed = is_duration(period)
         self.period = listed(period)

@@ -9,7 +9,7 @@ from .. import _checks
 from .._dlm.components import Component, Noise, frozen
 from .._dlm.miw_core import RULES, MiwCore
 from .._dlm.structure import compose
-from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, Statistic
+from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, MinChange, Statistic
 from .._time.cycles import Period, as_periods, is_duration
 from .model import Features, Model, Values
 from .parameters import listed
@@ -45,6 +45,8 @@ class MIWDLM(Model):
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
+    min_change
+        A reading that is nearer than this to the expected one is no anomaly. Or a dict by series.
     statistic, rules
         "median" or "mean". They differ only for the kind "state", whose median is a state.
 
@@ -75,8 +77,9 @@ class MIWDLM(Model):
         anomaly_rate: float = ANOMALY_RATE,
         statistic: Statistic = "median",
         rules: Sequence[str] | None = None,
+        min_change: MinChange = None,
     ) -> None:
-        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules)
+        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules, min_change)
         if partial not in RULES:
             raise ValueError(f"partial must be 'conditional', 'paper' or 'drop', got {partial!r}")
         self.components, self.period = listed(components), listed(period)

@@ -12,7 +12,7 @@ from .. import _checks
 from .._core.answers import LEVEL, Anomaly, Interval, Joint
 from .._core.core import AnyCore
 from .._series.buffers import FILL, LEARN, MEAN, PREDICT
-from .._series.options import Bounds, Kinds, MaxFill, SeriesOptions, Statistic
+from .._series.options import Bounds, Kinds, MaxFill, MinChange, SeriesOptions, Statistic
 from .._state import container
 from .._time.cycles import Cycle, Period, horizon_in_steps
 from .._types import Floats, Frame, Key, Labelled, Name, Numbers, Rows
@@ -50,11 +50,15 @@ class Model(Forecaster):
         anomaly_rate: float,
         statistic: Statistic,
         rules: Sequence[str] | None,
+        min_change: MinChange,
     ) -> SeriesOptions:
         """River reads a model's arguments back from its attributes."""
         self.kinds, self.bounds, self.max_fill = kinds, listed(bounds), max_fill
         self.anomaly_rate, self.statistic, self.rules = anomaly_rate, statistic, listed(rules)
-        return SeriesOptions(kinds, bounds, max_fill, anomaly_rate, statistic, rules or ())
+        self.min_change = min_change
+        return SeriesOptions(
+            kinds, bounds, max_fill, anomaly_rate, statistic, rules or (), min_change
+        )
 
     @property
     def series(self) -> list[Name]:
@@ -217,8 +221,9 @@ class Model(Forecaster):
     def anomalies_one(self, y: Values | float | None, x: Features = None) -> dict[Name, Anomaly]:
         """The series whose reading in this tick is an anomaly. Changes nothing.
 
-        Each has its `value`, the `expected` one, and a `score` in standard deviations. Ask before
-        `learn_one`. A series has none in its first 120 readings, and a lasting fault is named once.
+        Each has its `value`, the `expected` one, a `score` in standard deviations and a `reason`.
+        Ask before `learn_one`. A series has none in its first 120 readings, and a lasting fault is
+        named once.
         """
         core = self._core
         return core.judge(_checks.tick(y, core.known), core.regressors(x))
@@ -234,6 +239,7 @@ class Model(Forecaster):
         time: Name | None = ...,
         by: "By" = ...,
         fleet: "Fleet" = ...,
+        with_anomalies: Literal[False] = ...,
     ) -> Frame: ...
     @overload
     def fill_many(
@@ -246,6 +252,7 @@ class Model(Forecaster):
         time: Name | None = ...,
         by: "By" = ...,
         fleet: "Fleet" = ...,
+        with_anomalies: Literal[False] = ...,
     ) -> Interval[Frame]: ...
     @overload
     def fill_many(
@@ -258,6 +265,7 @@ class Model(Forecaster):
         time: Name | None = ...,
         by: "By" = ...,
         fleet: "Fleet" = ...,
+        with_anomalies: Literal[False] = ...,
     ) -> Floats: ...
     @overload
     def fill_many(
@@ -270,7 +278,21 @@ class Model(Forecaster):
         time: Name | None = ...,
         by: "By" = ...,
         fleet: "Fleet" = ...,
+        with_anomalies: Literal[False] = ...,
     ) -> Interval[Floats]: ...
+    @overload
+    def fill_many(
+        self,
+        table: object,
+        x: object = ...,
+        *,
+        with_interval: bool = ...,
+        level: float = ...,
+        time: Name | None = ...,
+        by: "By" = ...,
+        fleet: "Fleet" = ...,
+        with_anomalies: Literal[True],
+    ) -> tuple[Any, Any]: ...
     def fill_many(
         self,
         table: object,
@@ -281,6 +303,7 @@ class Model(Forecaster):
         time: Name | None = None,
         by: "By" = None,
         fleet: "Fleet" = False,
+        with_anomalies: bool = False,
     ) -> object:
         """`fill_one` and then `learn_one` on each row of an array or a data frame, compiled.
 
@@ -290,6 +313,8 @@ class Model(Forecaster):
         are gaps and the order of the rows does not matter. `by` names the columns that tell streams
         apart. Each then starts from a copy of the model, which stays as it was. With `fleet=True`
         they are devices that fill each other, and with a column's name those that share its value.
+
+        `with_anomalies` returns a pair, of that and a frame with a row for each anomaly.
         """
         from .frames.live import LiveTable  # the libraries of frames take a while to load
 
@@ -302,10 +327,13 @@ class Model(Forecaster):
         if live.source.flat and not self._core.series:
             self._also_as_scalar(live.source.label)
         depth, period = 4 if with_interval else 1, cast(Period, self.period)
-        self._core, tables = live.fill(self._core, period, timed, depth, level)
+        self._core, tables = live.fill(
+            self._core, period, timed, depth, level, flagging=with_anomalies
+        )
         if made and not live.several:
             self.period = made[0].period
-        return Interval(*tables) if with_interval else tables[MEAN]
+        filled = Interval(*tables) if with_interval else tables[MEAN]
+        return (filled, live.anomalies()) if with_anomalies else filled
 
     def learn_many(self, table: object, x: object = None, *, time: Name | None = None) -> None:
         """`fill_many`, where the fills are not wanted."""

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._dlm.components import Noise, frozen
 from .._dlm.pspp_core import BySeries, PsppCore
-from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, Statistic
+from .._series.options import ANOMALY_RATE, Bounds, Kinds, MaxFill, MinChange, Statistic
 from .._time.cycles import Period, as_periods, is_duration
 from .model import Model
 from .parameters import listed
@@ -39,6 +39,8 @@ class PSPP(Model):
         found. With `kinds` or `bounds`, spikes, sentinels and stuck sensors are not learned from.
     anomaly_rate
         The share of a series' ordinary values that `anomalies_one` may name.
+    min_change
+        A reading that is nearer than this to the expected one is no anomaly. Or a dict by series.
     statistic, rules
         "median" or "mean". They differ only for the kind "state", whose median is a state.
 
@@ -70,8 +72,9 @@ class PSPP(Model):
         anomaly_rate: float = ANOMALY_RATE,
         statistic: Statistic = "median",
         rules: Sequence[str] | None = None,
+        min_change: MinChange = None,
     ) -> None:
-        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules)
+        options = self._tell(kinds, bounds, max_fill, anomaly_rate, statistic, rules, min_change)
         if variance not in ("matrix", "scalar"):
             raise ValueError(f"variance must be 'matrix' or 'scalar', got {variance!r}")
         self.components, self.period = listed(components), listed(period)

@@ -3,7 +3,7 @@
 import math
 
 from .._jit import kernel
-from .._series import anomalies
+from .._series.anomalies import judging
 from .._series.answers import restore, restore_fill
 from .._series.buffers import EXPECTED, FORECAST_SD, LARGEST_SCORE, SD, Buffers
 from .._series.buffers import FORECAST as FORECAST_MEAN
@@ -115,11 +115,11 @@ def answer(district: District, layer: Layer, buffers: Buffers, task: int) -> Non
 
 
 @kernel
-def judge(district: District, layer: Layer, buffers: Buffers) -> None:
+def judge(district: District, layer: Layer, buffers: Buffers, period: float) -> None:
     screen, estimates = district.inputs.screen, district.inputs.estimates
     for j in range(district.members.size):
         place = district.members[j]
         for task, mean, sd in (FILL, EXPECTED, SD), (FORECAST, FORECAST_MEAN, FORECAST_SD):
             buffers.basis[mean, place] = as_value(screen, j, estimates[task, MEAN, j])
             buffers.basis[sd, place] = screen.unit[j] * estimates[task, STD, j]
-    anomalies.judge(layer, buffers, district.members)
+    judging.judge(layer, buffers, district.members, period)

@@ -5,8 +5,8 @@ import math
 from .._core import dicts
 from .._jit import entry, kernel, nth
 from .._numerics.linalg import copy
-from .._series import anomalies
 from .._series import buffers as actions
+from .._series.anomalies import judging
 from .._series.buffers import (
     DONE,
     LEARN,
@@ -91,7 +91,7 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
             if observing if task == FILL else (action == PREDICT or forecast_too):
                 answering.answer(district, model.layer, buffers, task)
         if action not in (actions.FILL, PREDICT):
-            answering.judge(district, model.layer, buffers)
+            answering.judge(district, model.layer, buffers, first_period(common.calendar))
         if action == LEARN:
             district.inputs.skipped[0] = skipped
             learn(model, district)
@@ -103,7 +103,7 @@ def act(model: Auto, action: int, forecast_too: bool, skipped: int) -> None:
             finding.apply(model.layer, rows, buffers.values, task == FILL)
     common.stage[0] = IDLE if action == LEARN else max(stage, wanted)
     if action == LEARN:
-        anomalies.learn(model.layer)
+        judging.learn(model.layer, buffers, first_period(common.calendar), 1.0)
         sisters.update(common.sisters, model.layer, buffers, common.calendar.clock[0])
         note(model.layer, buffers.values, 1.0)
         regressors.update(common.regressors, buffers.inputs, common.calendar.clock[0])

@@ -1,11 +1,13 @@
 """What the models answer with, beside plain numbers."""
 
 import functools
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, NotRequired, TypeVar
 
 import numpy as np
 from typing_extensions import TypedDict
 
+from .._series.anomalies.state import REASONS
+from .._series.buffers import Buffers
 from .._types import Floats, Name
 
 Value = TypeVar("Value")
@@ -23,11 +25,15 @@ class Interval(NamedTuple, Generic[Value]):
 
 
 class Anomaly(TypedDict):
-    """A reading, what the past and the other series implied, and their distance in sds."""
+    """A reading, what was expected, their distance in sds, and why it is flagged.
+
+    Only the records of releases before 0.3 lack the `reason`.
+    """
 
     value: float
     expected: float
     score: float
+    reason: NotRequired[str]
 
 
 class Joint(NamedTuple):
@@ -36,6 +42,15 @@ class Joint(NamedTuple):
     series: list[Name]
     mean: Floats
     covariance: Floats
+
+
+def anomalies_of(series: list[Name], buffers: Buffers) -> dict[Name, Anomaly]:
+    found = zip(series, buffers.values.tolist(), *buffers.alarms.tolist(), strict=True)
+    return {
+        name: {"value": value, "expected": expected, "score": score, "reason": REASONS[int(reason)]}
+        for name, value, expected, score, reason, _ in found
+        if score
+    }
 
 
 def checked_level(level: float) -> float:

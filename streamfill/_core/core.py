@@ -19,6 +19,7 @@ from .. import _checks
 from .._jit import pin, with_fields
 from .._series import layer
 from .._series.buffers import (
+    ACTIVE,
     FILL,
     JUDGE,
     LEARN,
@@ -38,7 +39,7 @@ from .._state import container, migrations, schema
 from .._time.times import Span, parse_span
 from .._types import Floats, Json, Key, Name, Numbers
 from . import dicts, rewinding
-from .answers import LEVEL, Anomaly, quantiles
+from .answers import LEVEL, Anomaly, anomalies_of, quantiles
 
 EXACT_SKIP = 64  # steps of a silence that are filtered one by one
 PATIENCE = 0.05  # seconds in a kernel, which can't be interrupted, under which a block doubles
@@ -58,8 +59,10 @@ Parts: TypeAlias = dict[
 NO_BLOCK = pin(Block(np.empty((0, 0)), np.empty((0, 0)), np.empty((0, 0, 0)), np.empty((0, 0, 0))))
 
 # What a model says of one step, by series: the values, the fills' bands, the forecasts with
-# theirs, the score, and the anomalies.
-Answer: TypeAlias = tuple[Numbers, dict[Key, Any], dict[Key, Any], float, dict[Name, Anomaly]]
+# theirs, the score, the anomalies, and the series whose fault goes on.
+Answer: TypeAlias = tuple[
+    Numbers, dict[Key, Any], dict[Key, Any], float, dict[Name, Anomaly], list[Key]
+]
 
 
 class Core(abc.ABC, Generic[State]):
@@ -121,12 +124,21 @@ class Core(abc.ABC, Generic[State]):
     def answer(self, level: float = LEVEL, inputs: Numbers | None = None) -> Answer:
         """For the step that was just learned, at that level. `inputs` are those of the next."""
         if not (state := self._at_level(level)):
-            return {}, {}, {}, 0.0, {}
+            return {}, {}, {}, 0.0, {}, []
         if inputs:
             self._load_inputs(dict(zip(self.features, self.buffers.inputs, strict=True)) | inputs)
         parts: tuple[Any, ...] = ({}, {}, {}) + dicts.KEYS  # noqa: RUF005 (in half the time)
         self._step(state, NO_BLOCK, REPORT, 0, id(parts))
-        return parts[0], parts[1], parts[2], self.buffers.score.item(), self.anomalies()
+        buffers = self.buffers
+        raised, active = buffers.alarm_count.tolist()
+        return (
+            parts[0],
+            parts[1],
+            parts[2],
+            buffers.score.item(),
+            anomalies_of(self.series, buffers) if raised else {},
+            [*itertools.compress(self.series, buffers.alarms[ACTIVE].tolist())] if active else [],
+        )
 
     def step_quickly(self, action: int, y: object, x: object, means: Numbers | None = None) -> bool:
         """Do `action` with a dict of numbers under known names. False for all else, errors too."""
@@ -169,16 +181,9 @@ class Core(abc.ABC, Generic[State]):
 
     def anomalies(self) -> dict[Name, Anomaly]:
         """Of the tick that was last judged or learned."""
-        if not self.series or not self.buffers.alarm_count.item():
+        if not self.series or not self.buffers.alarm_count.item(0):
             return {}
-        found = zip(
-            self.series, self.buffers.values.tolist(), *self.buffers.alarms.tolist(), strict=True
-        )
-        return {
-            name: {"value": value, "expected": expected, "score": score}
-            for name, value, expected, score in found
-            if score
-        }
+        return anomalies_of(self.series, self.buffers)
 
     def predict(self, x: object, level: float = LEVEL) -> Floats:
         """[4, series]"""
@@ -436,8 +441,8 @@ def new_buffers(series: int, features: int, *, screened: bool) -> Buffers:
         forecast=np.zeros((4, series)),
         score=np.zeros(1),
         basis=np.zeros((4, series)),
-        alarms=np.zeros((2, series)),
-        alarm_count=np.zeros(1, np.int64),
+        alarms=np.zeros((4, series)),
+        alarm_count=np.zeros(2, np.int64),
         memo=np.zeros(1 + series + features),
         quantiles=quantiles(LEVEL),
     )

@@ -16,7 +16,7 @@ from .._state import container, schema
 from .._state.carrying import carry_by
 from .._types import Floats, Json, Name
 from . import steps as kernels
-from .components import Component, Noise, Regression
+from .components import Component, Noise, Regression, Season
 from .defaults import for_real_series
 from .state import DROP, PAPER, VAGUE, Belief, Dlm, Scratch, Structure
 from .structure import Layout
@@ -100,7 +100,7 @@ class DlmCore(Core[Dlm]):
     def _structure(self, layout: Layout, rule: int, rows: int = 1, **special: Any) -> Structure:
         starts, columns, transition = layout.transition()
         design_starts, design_columns, design, design_features = layout.design(rows)
-        empty = np.empty((0, 0))
+        empty, components = np.empty((0, 0)), (part.component for part in layout.parts)
         return Structure(
             rule=rule,
             block=0,
@@ -108,6 +108,7 @@ class DlmCore(Core[Dlm]):
             row_variance=1.0,
             scale_from_data=self._noise is None,
             robust=self.defaults and rule not in (PAPER, DROP),
+            period=next((float(c.period) for c in components if isinstance(c, Season)), 0.0),
             static=bool(
                 np.array_equal(starts, np.arange(layout.size + 1))
                 and np.array_equal(columns, starts[:-1])

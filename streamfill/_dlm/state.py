@@ -32,6 +32,7 @@ class Structure(NamedTuple):
     scale_from_data: bool
     robust: bool  # whether an outlier is taken for a jump of its own level
     static: bool  # G = I
+    period: float  # of the first season, or 0
     transition_starts: Ints
     transition_columns: Ints
     transition: Floats

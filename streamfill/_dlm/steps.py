@@ -7,7 +7,7 @@ from .._core.regressors import remember
 from .._jit import entry, kernel
 from .._numerics.conditioning import condition
 from .._numerics.linalg import copy
-from .._series import anomalies
+from .._series.anomalies import judging
 from .._series.answers import restore, restore_fill
 from .._series.buffers import (
     DONE,
@@ -62,7 +62,7 @@ def observe(model: Dlm, row: int) -> int:
 @kernel
 def judge(model: Dlm) -> None:
     model.buffers.alarm_count[0] = 0
-    anomalies.judge(model.layer, model.buffers, model.scratch.places)
+    judging.judge(model.layer, model.buffers, model.scratch.places, model.structure.period)
 
 
 @kernel
@@ -92,7 +92,7 @@ def take(model: Dlm, row: int, last_row: bool, asked: bool) -> None:
         count = observe(model, row)
     forget(model.buffers)
     judge(model)
-    anomalies.learn(model.layer)
+    judging.learn(model.layer, model.buffers, model.structure.period, 1.0 * last_row)
     kalman.take_jumps(model, count * model.structure.robust)
     remember(belief, model.buffers.inputs)
     if model.layer.options.active:

@@ -149,7 +149,9 @@ class Fleet(Stream):
     def _just_in_time(self, tick: Checked, device: _Device, slot: int) -> list[RecordData]:
         """A newcomer's step has closed, since nobody waited for it. Its readings still go out."""
         device.slot, times = slot, (self.clock.time_of(slot + k, tick.time) for k in (0, 1))
-        return [live_record(tick.stream, next(times), next(times), (tick.values, {}, {}, 0.0, {}))]
+        return [
+            live_record(tick.stream, next(times), next(times), (tick.values, {}, {}, 0.0, {}, []))
+        ]
 
     def _cores(self) -> list[AnyCore]:
         return [part.core for part in self._parts]
@@ -249,18 +251,20 @@ class Fleet(Stream):
         for (values, filled, *_), _, _ in answers:
             self._last[1].update(values)
             self._last[2].update(filled)
-        whole = live_record(self.name, time, then, ({}, {}, {}, 0.0, {}))
+        whole = live_record(self.name, time, then, ({}, {}, {}, 0.0, {}, []))
         records = whole["devices"] = []
         for name, device in self.devices.items():
             if not self._is_answered(device, step.slot):
                 continue
-            (values, filled, forecast, _, anomalies), scores, ahead = answers[device.part]
+            (values, filled, forecast, _, anomalies, active), scores, ahead = answers[device.part]
             names = device.names
             flagged = own(names, anomalies) if anomalies else {}
             score = max(
                 [0.0, *own(names, scores).values(), *(a["score"] for a in flagged.values())]
             )
-            answer = own(names, values), own(names, filled), own(names, forecast), score, flagged
+            lasting = [*own(names, dict.fromkeys(active))] if active else []
+            parts = own(names, values), own(names, filled), own(names, forecast)
+            answer = *parts, score, flagged, lasting
             records.append(record := live_record(name, time, then, answer))
             if horizon:
                 record["ahead"] = _own_ahead(device, ahead)

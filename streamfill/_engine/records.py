@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from .._core.core import Answer
     from .repairer import Repaired
 
+_OPTIONAL = "ahead", "anomalies", "anomalous"
+
 
 class Band(TypedDict):
     std: float
@@ -37,7 +39,8 @@ class Record(BaseModel):
     """One step of one stream. `filled` names each of `values` that was not observed.
 
     `ahead` has an entry for each step of the horizon, and `anomalies` one for each series that
-    is flagged. A dump leaves them out when they are empty.
+    is flagged. `anomalous` names each series from its anomaly until it is back in place. A dump
+    leaves these out when they are empty.
     """
 
     stream: str
@@ -49,12 +52,13 @@ class Record(BaseModel):
     score: float
     ahead: list[Ahead] = []
     anomalies: dict[str, Anomaly] = {}
+    anomalous: list[str] = []
 
     @model_serializer(mode="wrap")
     def _without_the_empty(self, dump: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
         """With a return type, pydantic would take that for the schema."""
         fields: Json = dump(self)
-        return {n: value for n, value in fields.items() if value or n not in ("ahead", "anomalies")}
+        return {n: value for n, value in fields.items() if value or n not in _OPTIONAL}
 
 
 class RecordData(TypedDict):
@@ -69,6 +73,7 @@ class RecordData(TypedDict):
     score: NotRequired[float]
     ahead: NotRequired[list[Ahead]]
     anomalies: NotRequired[dict[Key, Anomaly]]
+    anomalous: NotRequired[list[str]]
     method: NotRequired[str]
     one_sided: NotRequired[list[str]]
     suspect: NotRequired[list[str]]
@@ -84,7 +89,7 @@ class AnomalyRecord(Anomaly):
 
 
 def live_record(stream: str, time: Time, then: Time | None, answer: "Answer") -> RecordData:
-    values, filled, forecast, score, anomalies = answer
+    values, filled, forecast, score, anomalies, anomalous = answer
     record: RecordData = {
         "stream": stream,
         "time": time,
@@ -96,6 +101,8 @@ def live_record(stream: str, time: Time, then: Time | None, answer: "Answer") ->
     }
     if anomalies:
         record["anomalies"] = anomalies
+    if anomalous:
+        record["anomalous"] = anomalous
     return record
 
 
@@ -113,6 +120,7 @@ def as_model(record: RecordData) -> Record:
     _set_private(model, None)
     record.setdefault("ahead", [])
     record.setdefault("anomalies", {})
+    record.setdefault("anomalous", [])
     _set_fields(model, record)
     return model
 

@@ -30,6 +30,7 @@ class ResolvedSettings:
         level: float,
         horizon: str | None,
         anomaly_rate: float,
+        min_change: Mapping[str, float],
         statistic: Statistic,
         rules: Sequence[str],
         fleet: bool | str,
@@ -60,7 +61,13 @@ class ResolvedSettings:
             raise ValueError(f"grace must be at most {MAX_GAP:,} steps")
         longest = {n: math.floor(parse_span(s).in_steps(span) + 1e-9) for n, s in max_fill.items()}
         self.series = SeriesOptions(
-            kinds or None, bounds or None, longest or None, anomaly_rate, statistic, rules
+            kinds or None,
+            bounds or None,
+            longest or None,
+            anomaly_rate,
+            statistic,
+            rules,
+            min_change or None,
         )
         self.level, self.horizon = checked_level(level), _horizon(horizon, span)
         self.grid = Grid(span, origin) if span else None

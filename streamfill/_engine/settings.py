@@ -94,6 +94,9 @@ class Settings(BaseModel):
     anomaly_rate: float = setting(
         ANOMALY_RATE, "The share of a series' ordinary values that may be flagged.", "SHARE"
     )
+    min_change: Annotated[dict[str, float], BeforeValidator(_named)] = setting(
+        {}, "A smaller distance from the expected value is no anomaly.", "[NAME=]SIZE"
+    )
     statistic: Statistic = setting("median", "The least error, or expected values that add up.")
     rules: Annotated[tuple[str, ...], BeforeValidator(checked_rules)] = setting(
         (), "Such as 'total = a + b' or 'low <= open'.", "RULE", flag="--rule"

@@ -12,7 +12,7 @@ LARGEST_SCORE = 1e12
 FILL, PREDICT, LEARN, JUDGE, REPORT, RUN, PATH = range(7)
 REFUSED, DONE, MAINTAIN = range(3)  # its outcome for a tick; the last if Python has work to do
 EXPECTED, SD, FORECAST, FORECAST_SD = range(4)  # rows of `basis`
-SCORE = 1  # in `alarms`, after EXPECTED
+SCORE, REASON, ACTIVE = 1, 2, 3  # in `alarms`, after EXPECTED
 
 
 class Buffers(NamedTuple):
@@ -24,8 +24,8 @@ class Buffers(NamedTuple):
     forecast: Floats  # [4, series]: the same, before the step is seen
     score: Floats  # [1]
     basis: Floats  # [4, series] of an alarm: a value's estimate from all else, and from the past
-    alarms: Floats  # [2, series] the score is 0 where there is none
-    alarm_count: Ints  # [1]
+    alarms: Floats  # [4, series] the score is 0 where there is none
+    alarm_count: Ints  # [2] of those raised, and of the faults that go on
     memo: Floats  # [1 + series + features] the last quantile and tick, or first a 0
     quantiles: Floats  # Student's t for 1, 2, ... degrees of freedom; the last is the normal's
 

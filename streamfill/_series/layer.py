@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._jit import kernel
+from .._parts import Switch
 from .._state import schema
 from .._state.records import new_records
 from .._types import Array, Name
 from . import state as k
+from .anomalies.state import Finding
 from .kinds.state import MOST_STATES
 from .options import KINDS, SeriesOptions
 from .rules import finding, keeping
@@ -16,6 +18,15 @@ from .rules import finding, keeping
 MAX_STATES = 32  # values that a told state remembers
 MEMORY = 2_000.0  # changes behind the evidence for a counter
 REASONS = ("sentinel", "out of bounds", "stuck", "against a rule")  # three by the kernels' codes
+
+# Of the rate, by view. They add up to more than 1, since one fault shows in several.
+SHARES = 0.8, 0.5, 0.4, 0.4, 0.3
+_JUMPS, _DRIFTS, _LEVELS, _SHIFTS = (
+    Switch(f"anomaly {view}") for view in ("jump", "drift", "level", "shift")
+)
+_ISOLATING, _HABITS, _GROSS = (
+    Switch(f"anomaly {part}") for part in ("isolation", "habits", "gross errors")
+)
 
 
 def new_layer(
@@ -29,14 +40,16 @@ def new_layer(
     by_series = kinds, options.limits(names), options.longest_fills(names)
     by_series[1][kinds == k.COUNT] = by_series[1][kinds == k.COUNT].clip(0.0)
     rate, expected = float(options.anomaly_rate), options.statistic == "mean"
-    given = k.Options(active, wary, memory, rate, expected, *by_series)
+    shares = np.multiply(SHARES, [*map(bool, (_JUMPS, _DRIFTS, _LEVELS, _LEVELS, _SHIFTS))])
+    told = active, wary, memory, rate, expected, *by_series, options.least_changes(names)
+    given = k.Options(*told, shares, bool(_ISOLATING), bool(_HABITS), bool(_GROSS))
     slots = MAX_STATES if k.STATE in kinds else MOST_STATES
     learned = schema.build(k.Learned, _axes(names, slots))
     learned.traits["kind"] = np.where(kinds >= k.COUNT, k.GAUGE, kinds)
     verdicts = np.full(p, k.READING, np.int64)
     room = finding.ROOM * (len(learned.orders) > 0)
     rules = keeping.packed(options.rules_among(names), p, room)
-    return k.Layer(given, learned, verdicts, np.zeros(p), new_records(k.Finding, p), rules)
+    return k.Layer(given, learned, verdicts, np.zeros(p), new_records(Finding, p), rules)
 
 
 def axes_of(layer: k.Layer, names: Sequence[Name]) -> schema.Axes:
@@ -91,6 +104,7 @@ def by_reason(counts: Array, names: Sequence[Name]) -> dict[Name, dict[str, int]
 @kernel
 def lengthen_gaps(layer: k.Layer, steps: float) -> None:
     """For steps that a model crosses without filtering them."""
+    layer.learned.clock[0] += steps
     for j in range(layer.totals.size):
         series: k.Traits = layer.learned.traits[j]
         series.gap += steps

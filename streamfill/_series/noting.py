@@ -123,6 +123,7 @@ def note_change(series: Traits, value: float, memory: float, recovered: bool) ->
     size, steps = angle.note_move(series, abs(change)), series.gap + 1.0
     if series.count > 10 and series.move:
         size = min(size, 100.0 * series.move * steps)
+    series.changes += change != 0.0
     counter.note_change(series, value, change, size, memory)
     series.move += usual_rate(series) * (size / math.sqrt(steps) - series.move)
 

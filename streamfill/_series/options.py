@@ -19,6 +19,7 @@ Pair = Sequence[float | None]
 Bounds = Pair | Mapping[Key, Pair] | None
 Kinds = str | Mapping[Key, str] | None
 MaxFill = int | Mapping[Key, int | None] | None
+MinChange = float | Mapping[Key, float | None] | None
 Statistic = Literal["median", "mean"]
 Parsed = TypeVar("Parsed")
 
@@ -29,7 +30,7 @@ KINDS = "gauge", "counter", "angle", "state", "held", "count", "auto"  # by the 
 
 @dataclass(frozen=True)
 class SeriesOptions:
-    """The first three are one value for all series, or a dict by series. Bad ones are refused."""
+    """Those by series are one value for all, or a dict of them. Bad ones are refused."""
 
     kinds: Kinds = None
     bounds: Bounds = None
@@ -37,11 +38,13 @@ class SeriesOptions:
     anomaly_rate: float = ANOMALY_RATE
     statistic: Statistic = "median"
     rules: Sequence[str] = ()
+    min_change: MinChange = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rules", checked_rules(self.rules))
         names = [EVERY, *self.names()]
         self.kind_codes(names), self.limits(names), self.longest_fills(names)
+        self.least_changes(names)
         if self.statistic not in ("median", "mean"):
             raise ValueError(f"statistic must be 'median' or 'mean', got {self.statistic!r}")
         rate = self.anomaly_rate
@@ -60,6 +63,9 @@ class SeriesOptions:
 
     def longest_fills(self, names: Sequence[Name]) -> Floats:
         return np.array(_by_series(self.max_fill, names, _checked_steps), float)
+
+    def least_changes(self, names: Sequence[Name]) -> Floats:
+        return np.array(_by_series(self.min_change, names, checked_change), float)
 
     def rules_among(self, names: Sequence[Name]) -> list[tuple[dict[int, float], float, bool]]:
         """Those whose series are all there, by the places of those. Each device has its own."""
@@ -141,6 +147,12 @@ def _checked_steps(steps: object) -> float:
     if not isinstance(steps, numbers.Real) or not float(steps) >= 0 or float(steps) % 1:
         raise ValueError(f"max_fill must be a whole number of steps, 0 or more; got {steps!r}")
     return float(steps)
+
+
+def checked_change(size: object) -> float:
+    if size is not None and not (isinstance(size, numbers.Real) and 0 <= float(size) < math.inf):
+        raise ValueError(f"min_change must be a number, 0 or more; got {size!r}")
+    return 0.0 if size is None else float(size)
 
 
 def _by_series(given: object, names: Sequence[Name], parse: Callable[..., Parsed]) -> list[Parsed]:

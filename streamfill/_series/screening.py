@@ -18,6 +18,7 @@ DEATH, RARELY = (
 MOST_DEATHS = 3.0  # past which zeros are the series' habit
 SHORTEST_STUCK, CHANCE = 6, 1e-9  # a stuck run is at least this long, and this unlikely
 COARSE = 5.0  # and has this many times the repeats of the longest run before
+FEWEST_CHANGES = 30  # before which most runs lie at an end of the range, and so tell nothing
 
 is_code, grade = kernel(sentinels.is_code), kernel(sentinels.grade)
 
@@ -119,6 +120,8 @@ def is_stuck(layer: Layer, j: int, value: float) -> bool:
     ):  # an idle meter is not stuck
         return False
     if series.count < SETTLED + series.run or series.run + 1 < SHORTEST_STUCK:
+        return False
+    if series.changes < FEWEST_CHANGES:
         return False
     for side in range(2):
         end: End = layer.learned.ends[j, side]

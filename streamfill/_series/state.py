@@ -11,8 +11,8 @@ import numpy as np
 
 from .._state.schema import learned
 from .._types import Array, Floats, Ints, Records
+from .anomalies.state import HABITS, PEAKS, VIEWS, Alarm, Episode, Habit
 from .rules.keeping import Rules
-from .thresholds import BINS
 
 # The last two are only options. A count is a gauge whose answers are made whole.
 GAUGE, COUNTER, ANGLE, STATE, HELD, COUNT, UNTOLD = range(7)
@@ -23,7 +23,6 @@ IGNORED = 3  # how many of those, from the first, are counted and named
 
 FLOOR, CEILING = 0, 1
 VALUE, VISITS = 0, 1  # of a state
-JUMP, DRIFT = 0, 1  # the two ways to raise an alarm
 TURN = 360.0
 
 
@@ -40,6 +39,7 @@ class Traits:
     last: float = math.nan  # the last reading
     gap: float  # steps since then
     count: float  # readings
+    changes: float  # those that were no repeat
     move: float  # their mean absolute change
     repeats: float  # the share of them that repeat the one before
     longest: float  # run of equal readings that was believed
@@ -78,33 +78,6 @@ class End:
     broken: float  # how often a rest was passed after all
 
 
-class Alarm:
-    """What has been learned of a series' scores."""
-
-    count: float  # readings
-    usual: float  # their mean absolute error
-    drift: float  # the running mean of their signed scores, in its own sds
-    jump_limit: float = math.inf  # the thresholds on a score and on that mean
-    drift_limit: float = math.inf
-    jump_cap: float = math.inf  # past which they are taken for faults
-    drift_cap: float = math.inf
-    peak: float  # the worst score of this episode, or 0 if there is none
-    calm: float  # readings since its last high one
-    faulty: float  # 1 in a run of sentinels, or of readings that are stuck or out of bounds
-    raised: float  # alarms so far
-
-
-class Finding:
-    """What a series' reading in this tick comes to."""
-
-    error: float  # NaN if there is none
-    score: float  # signed
-    alone: float  # its size, were there no other series
-    drift: float
-    excused: float  # 1 if it is high only through a neighbour's fault
-    raised: float
-
-
 class Options(NamedTuple):
     """What the user said."""
 
@@ -116,6 +89,11 @@ class Options(NamedTuple):
     kinds: Ints  # [p]
     bounds: Floats  # [p, 2]
     max_fill: Floats  # [p]
+    min_change: Floats  # [p]
+    shares: Floats  # of the rate, by view
+    isolating: bool  # whether a series is excused by a likelier culprit
+    habits: bool  # and by having done the same in earlier cycles
+    gross_errors: bool  # whether those are kept out of the thresholds
 
 
 class Learned(NamedTuple):
@@ -127,7 +105,10 @@ class Learned(NamedTuple):
     sums: Floats = learned("few", "few", rare=True)
     search: Floats = learned(3, rare=True)
     alarms: Records = learned("series", dtype=Alarm)
-    tallies: Array = learned("series", 2, BINS, dtype=np.float32)  # by JUMP or DRIFT
+    peaks: Array = learned("series", VIEWS, PEAKS, dtype=np.float32)
+    episodes: Records = learned("series", dtype=Episode, rare=True)
+    habits: Records = learned("series", HABITS, dtype=Habit, rare=True)
+    clock: Floats = learned(1)  # steps
 
 
 class Layer(NamedTuple):

@@ -101,6 +101,20 @@ def newcomer(random):
     return table
 
 
+def faulty(random):
+    """Twins, two of which have faults, and some random walks."""
+    table = random.normal(size=(3000, 1)) + random.normal(0, 0.1, (3000, 4))
+    table[1000::400, 0] += 2
+    table[1100:1130, 1] += 0.25
+    return np.c_[table, random.normal(size=(3000, 8)).cumsum(0)]
+
+
+def growing_job(random):
+    table = random.normal(size=(3000, 1))
+    table[2400::24, 0] += 20 * 1.9 ** np.arange(25)
+    return table
+
+
 FEEDS = {
     "sisters": newcomer,
     "repair backward cap": late_start,
@@ -135,7 +149,21 @@ def answers(feed, repaired, statistic):
 whole = functools.cache(answers)
 
 
-@pytest.mark.parametrize("name", _parts.NAMES)
+def anomalies(feed):
+    table = feed(np.random.default_rng(0))
+    return streamfill.Auto(24).fill_many(table, with_anomalies=True)[1]
+
+
+@pytest.mark.parametrize("name", [name for name in _parts.NAMES if name.startswith("anomaly ")])
+def test_a_muted_part_changes_the_anomalies(name):
+    feed = growing_job if name == "anomaly habits" else faulty
+    with _parts.muting(name):
+        found = anomalies(feed)
+    assert len(found)
+    assert not found.equals(anomalies(feed))
+
+
+@pytest.mark.parametrize("name", [name for name in _parts.NAMES if not name.startswith("anomaly ")])
 def test_a_muted_part_changes_the_answers_and_breaks_none(name):
     case = FEEDS.get(name, mixed), name.startswith("repair ")
     case += ("mean" if name == "repair skewness" else "median",)

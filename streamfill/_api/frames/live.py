@@ -7,12 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ... import _checks
-from ..._core.answers import checked_level
+from ..._core.answers import Anomaly, checked_level
 from ..._core.core import AnyCore
 from ..._engine.driver import Driver, suppose_period
 from ..._time.cycles import Period, as_periods, is_duration
 from ..._time.local_clock import LocalClock
 from ..._types import Floats, Name
+from .anomalies import Flag, anomaly_frame
 from .fleets import Fleet, Unit, find_units
 from .keys import By, find_keys
 from .stream_rows import find_streams
@@ -31,6 +32,11 @@ class LiveTable:
         if len(self._inputs) != rows:
             raise ValueError(f"x has {len(self._inputs)} rows for a table of {rows}")
         self._streams = find_streams(keys, rows)
+        self._flags: list[Flag] = []
+
+    def anomalies(self) -> object:
+        """Those of a `fill` that was `flagging`."""
+        return anomaly_frame(self._flags, self.source, self._keys)
 
     def fill(
         self,
@@ -39,6 +45,8 @@ class LiveTable:
         timed: Callable[[list[float]], AnyCore],
         depth: int,
         level: float,
+        *,
+        flagging: bool,
     ) -> tuple[AnyCore, list[object]]:
         """The core to go on with, and the first `depth` of mean, std, lower and upper as tables.
 
@@ -59,9 +67,12 @@ class LiveTable:
                 timed_core = timed(unit.stream.in_steps(period))
             else:
                 timed_core = copy.deepcopy(core) if self.several else core
-            found = _filled(timed_core, unit, period, depth, level)
+            found, flags = _filled(timed_core, unit, period, depth, level, flagging)
             for stream, rows, columns in unit.members:
                 fills[stream.rows] = found[rows, :, columns]
+                for j, name in enumerate(unit.names[columns]):
+                    for row, anomaly in flags.get(name, ()):
+                        self._flags.append((int(stream.rows[rows.searchsorted(row)]), j, anomaly))
         if not self.several:
             core, timed_core.scalar = timed_core, source.flat
         if len(fills):
@@ -69,14 +80,22 @@ class LiveTable:
         return core, [source.like(fills[:, row]) for row in range(depth)]
 
 
-def _filled(core: AnyCore, unit: Unit, period: Period, depth: int, level: float) -> Floats:
+def _filled(
+    core: AnyCore, unit: Unit, period: Period, depth: int, level: float, flagging: bool
+) -> tuple[Floats, dict[Name, list[tuple[int, Anomaly]]]]:
+    """The fills, and each series' anomalies with their rows."""
     driver = Driver(level, LocalClock(step := unit.stream.step).day)
     if not (is_duration(period) or as_periods(period)):
         suppose_period(core, step)
     core.step, fills = step or core.step, np.empty((len(unit.values), depth, len(unit.names)))
+    flags: dict[Name, list[tuple[int, Anomaly]]] = {}
     for rows, places, steps in unit.blocks():
-        fills[rows] = driver.run(core, steps, depth).fills[places]
-    return fills
+        run = driver.run(core, steps, depth, detailed=flagging)
+        fills[rows] = run.fills[places]
+        for place, anomalies in run.flagged:
+            for name, anomaly in anomalies.items():
+                flags.setdefault(name, []).append((rows[places.searchsorted(place)], anomaly))
+    return fills, flags
 
 
 def _names(table: Table, known: list[Name]) -> list[Name]:

@@ -1,4 +1,7 @@
-"""Version 5 gives some parts of `Auto` other names, and its leaders to the joint autoregression."""
+"""Version 5 gives some parts of `Auto` other names, and its leaders to the joint autoregression.
+
+Every model keeps the peaks of its scores in place of their tallies.
+"""
 
 import numpy as np
 
@@ -20,6 +23,8 @@ _RENAMED = {
 
 
 def upgrade(header: Json, arrays: dict[str, Array]) -> dict[str, Array]:
+    if "series.tallies" in arrays:
+        _keep_peaks(header, arrays)
     if header["model"] != "Auto":
         return arrays
     for first in range(0, len(groups := header["plan"]["groups"]), 4):
@@ -35,6 +40,19 @@ def upgrade(header: Json, arrays: dict[str, Array]) -> dict[str, Array]:
     for before, after in _RENAMED.items():
         arrays = {name.replace(before, after): array for name, array in arrays.items()}
     return arrays
+
+
+def _keep_peaks(header: Json, arrays: dict[str, Array]) -> None:
+    """The 16 largest scores of a tally, at its bins' upper ends. Levels are watched afresh."""
+    tallies, fields = arrays.pop("series.tallies"), header["axes"]["Alarm"]
+    ranks = tallies[..., ::-1].cumsum(axis=-1)
+    bins = 31 - (ranks[..., None, :] <= np.c_[:16]).sum(axis=-1)
+    peaks = arrays["series.peaks"] = np.zeros((len(tallies), 5, 19), np.float32)
+    peaks[:, :2, :16] = np.where(bins < 0, 0.0, (1.001 - (bins + 1) / 32) ** -4)
+    peaks[:, :2, 16] = ranks[..., -1]
+    alarms = arrays["series.alarms"]
+    arrays["series.alarms"] = alarms[:, [*range(len(fields)), fields.index("count")]]
+    header["axes"] = header["axes"] | {"Alarm": [*fields, "moves"]}
 
 
 def _hand_over_leaders(old: dict[str, Array], sizes: list[int]) -> None:
