@@ -112,7 +112,7 @@ def surface(inherited=False):
         flags = [flag for p in command.params for flag in (*p.opts, *p.secondary_opts)]
         yield from (f"command {command.name} {flag}" for flag in flags if flag.startswith("-"))
     yield from (f"setting {name}" for name in KEYS if name != "config")
-    for collector in Metrics(worker=True), Board(Source(None, {}, 1)):
+    for collector in Metrics(worker=True), Board(Source(None, {}, 1), 0.95):
         yield from (f"metric {family.name}" for family in collector.collect())
 
 

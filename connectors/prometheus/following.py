@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from streamfill._api.loading import FRONTS
+from streamfill._core.core import AnyCore
 from streamfill._engine.records import RecordData
 from streamfill._engine.streams import Streams
 from streamfill._engine.ticks import Checked
@@ -26,7 +27,7 @@ class Member(NamedTuple):
 
 
 class Followed:
-    """All that a state file holds. A series' name is its query's, and then its labels in braces."""
+    """All that a state file holds."""
 
     def __init__(self, streams: Streams, queries: Mapping[str, str], by: Sequence[str]) -> None:
         self.streams, self.queries, self.by = streams, dict(queries), list(by)
@@ -38,9 +39,7 @@ class Followed:
         self, found: Sequence[Series], steps: int, step: int, most: int
     ) -> Iterator[list[RecordData]]:
         """Each step's records, from the one that is due. `most` is the limit of series."""
-        named = {
-            f"{series.query}{json.dumps(series.labels, sort_keys=True)}": series for series in found
-        }
+        named = {series.name: series for series in found}
         table = np.array([series.values for series in named.values()]).reshape(len(named), steps)
         for row in table.T:
             assert self.due is not None
@@ -64,6 +63,12 @@ class Followed:
             stream.drop([name for name in stream.series if self.members[name].query in changed])
         self.queries = dict(queries)
         self._forget_the_retired()
+
+    def cores(self) -> Iterator[AnyCore]:
+        """Of the streams that are still there when their turn comes."""
+        for name in list(self.streams.by_name):
+            if stream := self.streams.by_name.get(name):
+                yield FRONTS.core(stream.model(lasting=False))
 
     def to_bytes(self) -> bytes:
         header = {"queries": self.queries, "by": self.by, "due": self.due, "members": self.members}

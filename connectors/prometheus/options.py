@@ -28,6 +28,24 @@ def _several(given: object) -> object:
     return given.split(",") if isinstance(given, str) else given
 
 
+def _as_written(given: object) -> object:
+    """A horizon's label is its own text."""
+    spans = _several(given)
+    return [str(span).strip() for span in (spans if isinstance(spans, list) else [spans])]
+
+
+def _headers(given: object) -> object:
+    """No error quotes one, since it may be a key."""
+    if not isinstance(given, Mapping):
+        lines = given if isinstance(given, list) else str(given).splitlines()
+        given = dict([*re.split(r"[:=]", str(line), maxsplit=1), ""][:2] for line in lines)
+    headers = {name.strip(): str(value).strip() for name, value in given.items()}
+    for name, value in headers.items():
+        if not (re.fullmatch(r"(?a)[\w-]+", name) and re.fullmatch(r"[ -~]+", value)):
+            raise ValueError("write NAME=VALUE in ASCII, such as X-Scope-OrgID=team-a")
+    return headers
+
+
 class Watching(BaseModel):
     """What to follow, and where to show it."""
 
@@ -41,6 +59,9 @@ class Watching(BaseModel):
     history: AnySpan = setting("2d", "How much of the past to learn from first.", "SPAN")
     grace: AnySpan | None = setting(
         None, "How long a step waits for slow scrapes. Default: a third of it, 1s to 10s.", "SPAN"
+    )
+    horizon: Annotated[list[str], BeforeValidator(_as_written)] = setting(
+        [], "Also expose the forecast for so far ahead, such as 1d.", "SPAN"
     )
     retire_after: int | None = setting(
         None, "Drop a series after so many silent steps. Default: an hour's, or 240.", ge=1
@@ -64,6 +85,9 @@ class Server(BaseModel):
         None, "A bearer token. Better set as STREAMFILL_PROMETHEUS_TOKEN.", "SECRET"
     )
     prometheus_token_file: Path | None = setting(None, "Or a file, which is read for each request.")
+    prometheus_header: Annotated[dict[str, SecretStr], BeforeValidator(_headers)] = setting(
+        {}, "For each request, such as X-Scope-OrgID=team-a.", "NAME=VALUE"
+    )
     prometheus_cafile: Path | None = setting(None, "Certificates to trust.")
     prometheus_certfile: Path | None = setting(None, "This client's certificate.")
     prometheus_keyfile: Path | None = setting(None, "Its key, with no passphrase.")

@@ -2,18 +2,19 @@
 
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from streamfill._engine.records import RecordData
 
 from ..notices.logs import warn_once
 from ..web.client import Unavailable
-from .api import MOST_POINTS, Source
+from .ahead import Lookahead
+from .api import MOST_CELLS, MOST_POINTS, Source
 from .board import Board
 from .following import Followed
+from .lateness import LateSamples
 
-MOST_CELLS = 200_000  # series times steps in one answer, which is some 5 MB
 SAVE_EVERY = 300.0  # seconds
 LONGEST_WAIT = 10.0  # seconds between two tries
 SHORTEST_LIFE = 5.0  # seconds by which a step may be overdue before the last one is withdrawn
@@ -41,10 +42,12 @@ class Watcher:
         timing: Timing,
         most: int,
         save: Callable[[], None],
+        horizons: Mapping[str, Lookahead],
     ) -> None:
         self._source, self._followed, self._timing = source, followed, timing
         self._most, self._save, self._saved = most, save, time.monotonic()
-        self.board = Board(source)
+        self._horizons, self._late = horizons, LateSamples(source)
+        self.board = Board(source, followed.streams.settings.level)
         self._learning = followed.due is None  # anomalies of the history page nobody
         self._stopping = self._taking = False
         self._batch, self._failures = MOST_POINTS, 0
@@ -88,12 +91,16 @@ class Watcher:
         self._taking = True
         for records in followed.take(found, max(steps, 0), step, self._most):
             self.board.progress(followed, (followed.due - step) / 1000)
+            self.board.score(records)
             self._announce(records)
             if followed.due > last:
                 due = asked + (followed.due + grace - now) / 1000
-                self.board.show(
-                    followed.members, records, due + max(2 * step / 1000, SHORTEST_LIFE)
-                )
+                until = due + max(2 * step / 1000, SHORTEST_LIFE)
+                for ahead in self._horizons.values():
+                    ahead.work(followed, last, max(step / 4000, 1.0) / len(self._horizons))
+                bands = {label: ahead.bands for label, ahead in self._horizons.items()}
+                self.board.show(followed.members, records, bands, until)
+                self._late.look(last, found)
             if self._stopping:
                 break
         self._keep(caught_up=followed.due > last)

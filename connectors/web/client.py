@@ -8,6 +8,7 @@ import ssl
 import urllib.error
 import urllib.parse
 import urllib.request
+from collections.abc import Mapping
 from pathlib import Path
 
 from streamfill._types import Json
@@ -30,7 +31,7 @@ class WebService:
     """`what` names it in errors. A user and a password may also stand in the URL.
 
     A bearer `token` is given, or read from a file for each request. `identity` is a client's
-    certificate and its key.
+    certificate and its key. The values of `headers` are kept as secret as those.
     """
 
     def __init__(
@@ -43,6 +44,7 @@ class WebService:
         token: str | Path | None = None,
         identity: tuple[Path, Path | None] | None = None,
         seconds: float = SECONDS,
+        headers: Mapping[str, str] | None = None,
     ) -> None:
         try:
             parts = urllib.parse.urlsplit(url)
@@ -56,6 +58,7 @@ class WebService:
         self._url = parts._replace(netloc=parts.netloc.rpartition("@")[2])
         self.name, self._login = f"{what} at {self._url._replace(query='').geturl()}", login
         self._token, self._seconds, loading = token, seconds, cafile
+        self._headers = dict(headers or {})
         try:
             self._tls = ssl.create_default_context(cafile=cafile)
             if identity:
@@ -73,6 +76,8 @@ class WebService:
         request = urllib.request.Request(url.geturl(), body, {"Content-Type": kind} if kind else {})
         if credentials := self._credentials():
             request.add_unredirected_header("Authorization", credentials)
+        for name, value in self._headers.items():
+            request.add_unredirected_header(name, value)
         try:
             try:
                 reply = urllib.request.urlopen(request, timeout=self._seconds, context=self._tls)
@@ -108,11 +113,13 @@ class WebService:
         said = str(answer.get("message") or answer.get("error") or "")
         if not answer and len(content) <= 200 and b"<" not in content:
             said = content.decode(errors="replace")
-        for secret in filter(None, (credentials.partition(" ")[2], (self._login or ("", ""))[1])):
+        secrets = [credentials.partition(" ")[2], (self._login or ("", ""))[1]]
+        secrets += [value.rpartition(" ")[2] for value in self._headers.values() if len(value) > 3]
+        for secret in filter(None, secrets):
             said = said.replace(secret, "***")
         fault = f"{status} {' '.join(said.split())[:300]}".strip()
         if status in (401, 403):
-            fault = f"refused the login ({status}): check its credentials"
+            fault = f"refused the login ({fault}): check its credentials"
         elif len(content) > LARGEST_ANSWER:
             fault = f"answered with more than {LARGEST_ANSWER // 2**20} MiB"
         else:

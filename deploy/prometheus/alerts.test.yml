@@ -1,5 +1,6 @@
 # promtool test rules alerts.test.yml
-# Each alert is silent for the ten calm minutes, and fires an hour into its trouble.
+# Each alert is silent while all is calm, and fires within an hour of its trouble. Counters rise as
+# at the shipped steps: a minute for `serve`, and 15 seconds for `watch`.
 rule_files: [alerts.yml]
 tests:
   - interval: 1m
@@ -70,8 +71,8 @@ tests:
               summary: Messages keep being rejected. The rejected topic has them, with reasons.
   - interval: 1m
     input_series:
-      - { series: 'streamfill_late_ticks_total{stream="s"}', values: 0x10 0+10x60 }
-      - { series: 'streamfill_ticks_total{stream="s"}', values: 0+60x70 }
+      - { series: 'streamfill_late_ticks_total{stream="s"}', values: 0x10 0+0.2x60 }
+      - { series: 'streamfill_ticks_total{stream="s"}', values: 0+1x70 }
     alert_rule_test:
       - { alertname: StreamfillManyLateTicks, eval_time: 10m, exp_alerts: [] }
       - alertname: StreamfillManyLateTicks
@@ -93,20 +94,26 @@ tests:
               summary: A stream has had a series missing for half an hour.
   - interval: 1m
     input_series:
-      - { series: 'streamfill_forecasts_covered_total{stream="s", series="a"}', values: 0+57x10 600+30x60 }
-      - { series: 'streamfill_forecasts_total{stream="s", series="a"}', values: 0+60x71 }
-      - { series: 'streamfill_interval_level{stream="s"}', values: 0.95x71 }
-      - { series: 'streamfill_forecasts_covered_total{stream="narrow", series="a"}', values: 0+30x71 }
-      - { series: 'streamfill_forecasts_total{stream="narrow", series="a"}', values: 0+60x71 }
-      - { series: 'streamfill_interval_level{stream="narrow"}', values: 0.5x71 }
+      - { series: 'streamfill_forecasts_covered_total{stream="s", series="a"}', values: 0+0.95x120 114.5+0.5x60 }
+      - { series: 'streamfill_forecasts_total{stream="s", series="a"}', values: 0+1x181 }
+      - { series: 'streamfill_interval_level{stream="s"}', values: 0.95x181 }
+      - { series: 'streamfill_forecasts_covered_total{stream="narrow", series="a"}', values: 0+0.5x181 }
+      - { series: 'streamfill_forecasts_total{stream="narrow", series="a"}', values: 0+1x181 }
+      - { series: 'streamfill_interval_level{stream="narrow"}', values: 0.5x181 }
+      - { series: 'streamfill_forecasts_covered_total{query="q", series="a"}', values: 0+3.8x120 458+2x60 }
+      - { series: 'streamfill_forecasts_total{query="q", series="a"}', values: 0+4x181 }
+      - { series: 'streamfill_interval_level{query="q", series="a"}', values: 0.95x181 }
+      - { series: 'streamfill_interval_level{query="q", series="b"}', values: 0.95x181 }
     alert_rule_test:
-      - { alertname: StreamfillPoorCoverage, eval_time: 10m, exp_alerts: [] }
+      - { alertname: StreamfillPoorCoverage, eval_time: 120m, exp_alerts: [] }
       - alertname: StreamfillPoorCoverage
-        eval_time: 70m
+        eval_time: 180m
         exp_alerts:
           - exp_labels: { severity: warning, stream: s, series: a }
-            exp_annotations:
+            exp_annotations: &coverage
               summary: A series' intervals hold ten points fewer of its values than they should.
+          - exp_labels: { severity: warning, query: q, series: a }
+            exp_annotations: *coverage
   - interval: 1m
     input_series:
       - { series: 'streamfill_forecast_absolute_error_total{stream="s", series="a"}', values: 0+1x10 12+4x60 }
@@ -160,3 +167,67 @@ tests:
           - exp_labels: { severity: warning }
             exp_annotations:
               summary: The queries have more series than are followed. Narrow them, or raise max_series.
+  - interval: 1m
+    input_series:
+      - { series: 'streamfill_anomaly_active{query="latency"}', values: 0x9 1x59 0x10 }
+      - { series: 'streamfill_anomaly_active{stream="s", series="spike"}', values: 0x9 1x3 0x66 }
+    alert_rule_test:
+      - { alertname: StreamfillLastingAnomaly, eval_time: 14m, exp_alerts: [] }
+      - alertname: StreamfillLastingAnomaly
+        eval_time: 69m
+        exp_alerts:
+          - exp_labels: { severity: critical, query: latency }
+            exp_annotations:
+              summary: A series has left its usual level, and has not come back.
+      - alertname: StreamfillAnomaly
+        eval_time: 69m
+        exp_alerts:
+          - exp_labels: { severity: warning, query: latency }
+            exp_annotations:
+              summary: A series had a value that neither its past nor its neighbours explain.
+      - { alertname: StreamfillLastingAnomaly, eval_time: 71m, exp_alerts: [] }
+      - { alertname: StreamfillAnomaly, eval_time: 71m, exp_alerts: [] }
+  - interval: 1m
+    input_series:
+      - { series: 'streamfill_value{query="disk", mountpoint="/"}', values: 900x71 }
+      - { series: 'streamfill_ahead{query="disk", mountpoint="/", horizon="1d"}', values: 700x10 -50x60 }
+      - { series: 'streamfill_ahead{query="disk", mountpoint="/", horizon="7d"}', values: -50x71 }
+      - { series: 'streamfill_value{query="load"}', values: 1x71 }
+      - { series: 'streamfill_ahead{query="load", horizon="1d"}', values: 0x71 }
+      - { series: streamfill_watch_late_samples_total, values: 0x10 0+1x60 }
+    alert_rule_test:
+      - { alertname: StreamfillDiskFullWithinADay, eval_time: 15m, exp_alerts: [] }
+      - alertname: StreamfillDiskFullWithinADay
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning, query: disk, mountpoint: /, horizon: 1d }
+            exp_annotations:
+              summary: The free space of a disk is forecast to run out within a day.
+      - { alertname: StreamfillLateSamples, eval_time: 10m, exp_alerts: [] }
+      - alertname: StreamfillLateSamples
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: Samples reach the server after `watch` has read their step. Raise grace.
+  - interval: 1m
+    input_series:
+      - { series: 'streamfill_ready{app="streamfill-serve", pod="old"}', values: 1x10 stale }
+      - { series: 'streamfill_ready{app="streamfill-serve", pod="new"}', values: _x10 1x60 }
+      - { series: 'streamfill_ready{app="streamfill-repair", pod="only"}', values: 1x20 stale }
+    alert_rule_test:
+      - { alertname: StreamfillVanished, eval_time: 20m, exp_alerts: [] }
+      - alertname: StreamfillVanished
+        eval_time: 70m
+        exp_alerts:
+          - exp_labels: { severity: critical, app: streamfill-repair }
+            exp_annotations: &gone
+              summary: No worker of a job is left, or Prometheus finds none at all.
+  - interval: 1m
+    input_series:
+      - { series: 'up{job="node"}', values: 1x70 }
+    alert_rule_test:
+      - alertname: StreamfillVanished
+        eval_time: 70m
+        exp_alerts:
+          - { exp_labels: { severity: critical }, exp_annotations: *gone }

@@ -8,6 +8,15 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: Prometheus can't reach a worker.
+      - alert: StreamfillVanished
+        # A pod that is gone leaves no `up` of 0 behind. Silence this for a job that you take away.
+        expr: >-
+          max by (job, app) (max_over_time(streamfill_ready[1d])) unless max by (job, app) (streamfill_ready)
+          or (absent(streamfill_ready) and absent(streamfill_ticks_total) unless on () max_over_time(streamfill_ready[1d]))
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: No worker of a job is left, or Prometheus finds none at all.
       - alert: StreamfillNotReady
         expr: streamfill_ready == 0
         for: 10m
@@ -61,28 +70,55 @@ groups:
         annotations:
           summary: A stream has had a series missing for half an hour.
       - alert: StreamfillPoorCoverage
+        # For steps of up to a minute. `watch` gives the level by series, and the others by stream.
         expr: >-
-          increase(streamfill_forecasts_covered_total[30m]) / increase(streamfill_forecasts_total[30m])
-          < ignoring (series) group_left () (streamfill_interval_level - 0.1)
-          and increase(streamfill_forecasts_total[30m]) > 200
+          (increase(streamfill_forecasts_covered_total[2h]) / increase(streamfill_forecasts_total[2h])
+          < ignoring (series) group_left () (streamfill_interval_level{query=""} - 0.1)
+          or increase(streamfill_forecasts_covered_total[2h]) / increase(streamfill_forecasts_total[2h])
+          < streamfill_interval_level{query!=""} - 0.1)
+          and increase(streamfill_forecasts_total[2h]) > 80
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: A series' intervals hold ten points fewer of its values than they should.
       - alert: StreamfillWorseThanLastValue
         expr: >-
-          increase(streamfill_forecast_absolute_error_total[30m]) > 1.25 * increase(streamfill_baseline_absolute_error_total[30m])
-          and increase(streamfill_baseline_absolute_error_total[30m]) > 0
+          increase(streamfill_forecast_absolute_error_total[2h]) > 1.25 * increase(streamfill_baseline_absolute_error_total[2h])
+          and increase(streamfill_baseline_absolute_error_total[2h]) > 0
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: A series' forecasts are well behind carrying the last value forward.
       - alert: StreamfillAnomaly
-        # A lasting fault is flagged at one step only, which the counter keeps a scrape from missing.
-        expr: increase(streamfill_anomalies_total[5m]) > 0 or max_over_time(streamfill_is_anomaly[5m]) == 1
+        # The counter keeps a scrape from missing a brief one.
+        expr: >-
+          streamfill_anomaly_active == 1
+          or increase(streamfill_anomalies_total[5m]) > 0 or max_over_time(streamfill_is_anomaly[5m]) == 1
         labels: { severity: warning }
         annotations:
           summary: A series had a value that neither its past nor its neighbours explain.
+      - alert: StreamfillLastingAnomaly
+        # The one to page on, with an anomaly rate near 1e-6. A lone spike is active for four steps.
+        expr: streamfill_anomaly_active == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: A series has left its usual level, and has not come back.
+      - alert: StreamfillDiskFullWithinADay
+        # For `watch --horizon 1d`, and a query of free space whose name has "disk" or "filesystem".
+        expr: >-
+          streamfill_ahead{horizon=~"1d|24h", query=~"(?i).*(disk|filesystem).*"}
+          <= ignoring (horizon) group_left () 0.02 * streamfill_value
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: The free space of a disk is forecast to run out within a day.
+      - alert: StreamfillLateSamples
+        expr: increase(streamfill_watch_late_samples_total[30m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: Samples reach the server after `watch` has read their step. Raise grace.
       - alert: StreamfillRefusingSeries
         expr: streamfill_watch_refused_series > 0
         for: 5m

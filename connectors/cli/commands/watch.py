@@ -16,6 +16,7 @@ from ...files.write.locks import locked
 from ...notices.errors import UserError, checked_settings
 from ...notices.logs import log_as_json, warn_once
 from ...notices.words import listing
+from ...prometheus.ahead import Lookahead
 from ...prometheus.api import Source, connect
 from ...prometheus.following import Followed
 from ...prometheus.status import serve_status
@@ -26,6 +27,7 @@ from ..room import check_room
 from ..state import load_state, resumed
 
 LONGEST_HISTORY = 1_000_000  # steps
+MOST_HORIZONS = 10
 
 
 def watch(config: WatchConfig, repeats: list[str]) -> int:
@@ -37,6 +39,7 @@ def _watch(config: WatchConfig, repeats: list[str]) -> int:
     if not config.query:
         raise UserError("name what to follow with --query NAME=PROMQL")
     timing, server = _timing(config), connect(config)
+    horizons = _horizons(config, timing)
     check_room(_settings(config, timing, []))
     saved = load_state(config.state, Followed.from_bytes)
     source = Source(server, config.query, timing.step)
@@ -51,7 +54,8 @@ def _watch(config: WatchConfig, repeats: list[str]) -> int:
             Outputs().publish((config.state, followed.to_bytes()))
 
     save()  # so that a path that can't be written fails at once
-    watcher = Watcher(source, followed, timing, config.max_series, save)
+    ahead = {n: Lookahead(source, settings, span, timing.history) for n, span in horizons.items()}
+    watcher = Watcher(source, followed, timing, config.max_series, save, ahead)
     prometheus_client.REGISTRY.register(watcher.board)
     patience = 180 + len(sizes) * config.prometheus_timeout
     serve_status(watcher.board, config.metrics_host, config.metrics_port, patience)
@@ -82,6 +86,22 @@ def _timing(config: WatchConfig) -> Timing:
         raise UserError(f"--history is {history:,.0f} steps, and the limit is {LONGEST_HISTORY:,}")
     wait = round(grace * step) if config.grace else min(max(step // 3, 1_000), 10_000)
     return Timing(step, wait, round(history * step))
+
+
+def _horizons(config: WatchConfig, timing: Timing) -> dict[str, int]:
+    """In milliseconds, by their labels."""
+    found = {}
+    for text in config.horizon:
+        try:
+            steps = parse_span(text).in_steps(parse_span(config.step))
+        except ValueError as error:
+            raise UserError(f"--horizon: {error}") from None
+        if not 1 <= steps <= LONGEST_HISTORY:
+            raise UserError(f"--horizon {text} must be from 1 to {LONGEST_HISTORY:,} steps")
+        found[text] = round(steps * timing.step)
+    if len(found) > MOST_HORIZONS:
+        raise UserError(f"{len(found)} horizons are past the limit of {MOST_HORIZONS}")
+    return found
 
 
 def _settings(config: WatchConfig, timing: Timing, counters: list[str]) -> Settings:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 import urllib.parse
+import urllib.request
 from pathlib import Path
 
 from prometheus_client.parser import text_string_to_metric_families
@@ -62,6 +63,17 @@ class Site:
         )
         eventually(lambda: fetch(self.web, "/-/ready")[0] in (200, 400))  # the latter under TLS
         return process
+
+    def victoria(self, series):
+        """VictoriaMetrics in its place, with these series, as for `backfill`."""
+        flags = "-retentionPeriod=100y", "-search.latencyOffset=0s", "-loggerLevel=ERROR"
+        address = f"-httpListenAddr=127.0.0.1:{self.web}"
+        self.start("victoria-metrics", "-storageDataPath=victoria", address, *flags)
+        eventually(lambda: fetch(self.web, "/health")[0] == 200)
+        lines = [f"{name} {value} {1000 * when}" for name, own in series for when, value in own]
+        urllib.request.urlopen(f"{self.url}/api/v1/import/prometheus", "\n".join(lines).encode())
+        last = f"count(last_over_time({series[-1][0]}[50y]))"
+        eventually(lambda: fetch(self.web, "/internal/force_flush") and self.ask(last))
 
     def exporter(self, pumps):
         return self.start(

@@ -1,20 +1,24 @@
 """What counts as a reading, on a real Prometheus; and the steps that `watch` makes of those."""
 
+import itertools
 import json
+import math
+from types import SimpleNamespace
 from urllib.parse import parse_qs
 
 import numpy as np
 import pytest
 from streamfill.connectors.notices.errors import UserError
-from streamfill.connectors.prometheus import promql, watcher
+from streamfill.connectors.prometheus import api, watcher
 from streamfill.connectors.prometheus.api import Source
 from streamfill.connectors.prometheus.following import Followed
+from streamfill.connectors.prometheus.options import Server
 from streamfill.connectors.web.client import Unavailable, WebService
 
 from streamfill import Settings
 from streamfill._api.loading import FRONTS
 from streamfill._engine.streams import Streams
-from tests.connectors.kafka.harness import web_server
+from tests.connectors.kafka.harness import fetch, web_server
 from tests.connectors.prometheus.conftest import ODD, START
 
 
@@ -26,29 +30,6 @@ def source_of(url, step=60_000, **queries):
 
 def read(archive, query, steps=40):
     return source_of(archive.url, q=query).read(1000 * START, steps)
-
-
-@pytest.mark.parametrize(
-    "query",
-    [
-        'load{source="b"}',
-        '{__name__="load", source=~"b|\\\\}"}',
-        'SUM BY (source) (load{source="b"}) * 2 # load[1m] (',
-        'sum(load{source="b"}) without (source) + 1e-3',
-        'load{source="b"} + ignoring (source) group_left () load{source="a"} >= bool -Inf',
-        'sum(rate((sent_total{source="b"}[15m])))',
-        'quantile_over_time(0.5, load{source="b"}[15m])',
-        'label_replace(load{source="b"}, "x", "load[$1", "source", `(.*)`)',
-        'scalar(load{source="b"})',
-        'max_over_time(load{source="b"}[30s:1m])',
-    ],
-)
-def test_a_quiet_source_has_no_readings_and_the_others_are_the_querys_own(archive, query):
-    (series,) = read(archive, query)
-    assert (np.flatnonzero(np.isnan(series.values[1:])) + 1).tolist() == list(range(10, 20))
-    server = WebService("Prometheus", archive.url, None)
-    plain = Source(server, {}, 60_000)._ask("query", query=query, time=START + 60 * 25)["result"]
-    assert series.values[25] == float((plain[0]["value"] if len(plain) == 1 else plain)[1])
 
 
 def test_an_offset_moves_the_silence(archive):
@@ -93,11 +74,6 @@ def test_only_raw_counters_are_told_to_be_counters(archive):
     assert source_of(archive.url, **queries).counters == ["raw"]
 
 
-def test_names_that_begin_like_keywords_are_selectors():
-    names = "order", "online", "info", "by_zone", "offset_seconds", "bool:x", "a:b:c"
-    assert all(map(promql.is_selector, names))
-
-
 def test_warnings_and_native_histograms_are_counted():
     def answer(path, headers, body):
         result = [{"metric": {}, "histograms": [[1, {"count": "2"}]]}]
@@ -122,7 +98,7 @@ class Replay:
         self.followed = followed or Followed(Streams(settings, FRONTS), queries, by)
         self.followed.due = self.followed.due or 1000 * START
         timing = watcher.Timing(1000 * step, 0, 0)
-        self.watcher = watcher.Watcher(self.source, self.followed, timing, most, lambda: None)
+        self.watcher = watcher.Watcher(self.source, self.followed, timing, most, lambda: None, {})
         self.watcher._announce = self.steps.append
 
     def until(self, minute):
@@ -141,9 +117,9 @@ def test_failures_and_a_restart_neither_lose_nor_double_a_step(archive):
     whole, first = Replay(archive, **queries).until(39), Replay(archive, **queries)
     reading, luck = first.source.read, iter([0, 1, 0, 0, 1, 0, 1] * 9)
 
-    def flaky(*span):
+    def flaky(*span, **again):
         if next(luck):
-            return reading(*span)
+            return reading(*span, **again)
         raise Unavailable("down")
 
     first.source.read = flaky
@@ -162,9 +138,9 @@ def test_more_steps_than_one_answer_may_have(archive):
     assert sum(len(r["values"]) - len(r["filled"]) for own in replay.steps for r in own) == 40
 
 
-def test_a_query_that_fails_at_some_steps_holds_up_nothing(archive):
-    clash = 'load{source="a"} + on () (load{source="a"} or pod{n="1"} < 15)'
-    replay = Replay(archive, retire=100, clash=clash, load='load{source="a"}').until(39)
+def test_a_query_that_fails_at_some_steps_holds_up_nothing(server):
+    clash = 'load{source="a"} + on () (load{source="a"} or last_over_time(pod{n="1"}[30s]) < 15)'
+    replay = Replay(server, retire=100, clash=clash, load='load{source="a"}').until(39)
     assert [len(r["filled"]) for (r,) in replay.steps] == [0] * 10 + [1] * 5 + [0] * 25
 
 
@@ -189,3 +165,87 @@ def test_a_query_that_changes_starts_afresh_and_the_others_go_on(archive):
     followed = Replay(archive, one='load{source="a"}', two="odd").until(5).followed
     followed.ask({"one": 'load{source="a"} * 2', "two": "odd"})
     assert [member.query for member in followed.members.values()] == ["two"]
+
+
+def behind(archive, change):
+    """A stand-in before the archive. `change` may answer in its place, given the parameters."""
+
+    def answer(path, headers, body):
+        asked = {name: own[0] for name, own in parse_qs(path.partition("?")[2]).items()}
+        status, text = fetch(archive.web, path)
+        return change(asked, headers) or (status, json.loads(text))
+
+    return web_server(answer)
+
+
+def test_a_store_that_is_down_is_waited_for_but_not_for_ever(archive, monkeypatch):
+    down = [False]
+
+    def thanos(asked, _):
+        return (
+            down[0] and "start" in asked and (422, {"errorType": "execution", "error": "no store"})
+        )
+
+    with behind(archive, thanos) as url:
+        replay = Replay(SimpleNamespace(url=url), retire=100, load='load{source="a"}').until(5)
+        down[0], replay.source.now = True, lambda: 1000 * (START + 60 * 7)
+        assert min([replay.watcher.turn(0) for _ in range(5)][1:]) > 0
+        down[0] = False
+        assert not any(record["filled"] for (record,) in replay.until(7).steps)
+        down[0], clock = True, itertools.count(step=100)
+        monkeypatch.setattr(api, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+        assert [len(r["filled"]) for (r,) in replay.until(9).steps] == [0] * 8 + [1] * 2
+
+
+def test_mimir_needs_a_tenant_and_knows_nothing_before_its_retention(archive, cli):
+    def mimir(asked, headers):
+        if headers["X-Scope-OrgID"] != "team-a":
+            return 401, {"error": f"no org id, or not {headers['X-Scope-OrgID']}"}
+        empty = {"data": {"resultType": "vector", "result": []}}
+        return float(asked.get("time", START)) < START and (200, empty)
+
+    with behind(archive, mimir) as url:
+        flags = "watch", "--prometheus", url, "--query", "load=load"
+        assert "no org id" in cli(*flags).err
+        for header, reason in ("X-Scope-OrgID: sesame", "not ***"), ("sesame", "NAME=VALUE"):
+            refusal = cli(*flags, "--prometheus-header", header).err
+            assert reason in refusal
+            assert "sesame" not in refusal
+        options = Server(prometheus=url, prometheus_header=["X-Scope-OrgID=team-a"])
+        source = Source(api.connect(options), {"load": "load"}, 60_000)
+        source.prepare()
+        assert len(source.read(1000 * START, 5)) == 2
+
+
+def test_samples_that_come_after_their_step_are_noticed(archive, caplog):
+    newest = [math.inf]
+
+    def remote_write(asked, _):
+        empty = {"data": {"resultType": "matrix", "result": []}}
+        return float(asked.get("start", 0)) > newest[0] and (200, empty)
+
+    with behind(archive, remote_write) as url:
+        replay = Replay(SimpleNamespace(url=url), retire=100, load='load{source="a"}')
+        for minute in range(5, 30):
+            newest[0] = START + 60 * (minute - 3 * (minute > 15))
+            assert not replay.until(minute).source.late or minute > 15
+    assert replay.shown("watch_late_samples")[0].value > 0
+    assert caplog.text.count("raise --grace") == 1
+
+
+def test_coverage_and_errors_are_those_of_the_live_steps(archive):
+    replay = Replay(archive, retire=100, load='load{source="b"}').until(5).until(39)
+    records = [record for (record,) in replay.steps]
+    pairs = [
+        (*after["values"].values(), *before["forecast"].values())
+        for before, after in itertools.pairwise(records[5:])
+        if not after["filled"]
+    ]
+    readings = [m % 7 for m in range(5, 40) if not 10 <= m < 20]
+    expected = {
+        "forecasts": 24,
+        "forecasts_covered": sum(f["lower"] <= value <= f["upper"] for value, f in pairs),
+        "forecast_absolute_error": sum(abs(value - f["mean"]) for value, f in pairs),
+        "baseline_absolute_error": np.abs(np.diff(readings)).sum(),
+    }
+    assert {name: replay.shown(name)[0].value for name in expected} == pytest.approx(expected)

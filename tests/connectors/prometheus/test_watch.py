@@ -42,6 +42,9 @@ def test_it_fills_alerts_withdraws_and_resumes(site):
     alerts = eventually(lambda: site.ask('ALERTS{alertname="StreamfillAnomaly"}'))
     assert [alert["metric"]["pump"] for alert in alerts] == ["0"]
     assert logged(watch, "an anomaly")[0]["labels"]["pump"] == "0"
+    since = site.shown("watch_steps_total")[0]
+    eventually(lambda: site.shown("watch_steps_total")[0] > since + 10)
+    assert site.shown("anomaly_active") == [1, 0, 0]
     for panel in json.loads((ROOT / "deploy/grafana/watch.json").read_text())["panels"]:
         for target in panel["targets"]:
             query = target["expr"].replace("$__rate_interval", "1m").replace("$query", "flow")
@@ -114,6 +117,8 @@ def test_a_token_is_sent_and_never_repeated(cli, tmp_path, monkeypatch):
         (["--query", "a=load", "--level", "95"], "between 0 and 1"),
         (["--query", "a=load", "--step", "15"], "duration"),
         (["--query", "a=load", "--history", "9y"], "limit"),
+        (["--query", "a=load", "--horizon", "soon"], "--horizon"),
+        (["--query", "a=load", "--horizon", "9y"], "1,000,000 steps"),
         (["--query", "a=load", "--state", "absent/state"], "No such file"),
         (["--query", "a=load", "--prometheus", "localhost:9090"], "http://"),
         (["--query", "a=load", "--prometheus", "{url}/wrong"], "404"),
