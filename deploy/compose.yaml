@@ -56,7 +56,7 @@ services:
       - --step=5s
 
   prometheus:
-    image: prom/prometheus:v3.5.0
+    image: prom/prometheus:v2.42.0 # the version that the tests run
     ports: ["127.0.0.1:9090:9090"]
     volumes: ["./prometheus:/etc/prometheus:ro"]
 

@@ -36,8 +36,8 @@ spec:
           readinessProbe:
             httpGet: { path: /readyz, port: metrics }
             timeoutSeconds: 5
-          resources:
-            requests: { cpu: "1", memory: 512Mi }
+          resources: # for the sizing guide's 1,000 series; see docs/operations.md for more
+            requests: { cpu: 700m, memory: 1Gi }
             limits: { memory: 3Gi }
           securityContext:
             allowPrivilegeEscalation: false

@@ -71,7 +71,7 @@ def test_promtool_passes_the_rules(check):
 def test_deployments_use_real_flags_and_settings():
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
     commands = [service["command"] for service in services if "command" in service]
-    for job in "serve", "repair":
+    for job in "serve", "repair", "watch":
         manifest = yaml.safe_load((DEPLOY / f"kubernetes/{job}.yaml").read_text())
         commands.append(manifest["spec"]["template"]["spec"]["containers"][0]["args"])
     for command in commands:
@@ -87,7 +87,7 @@ def test_deployments_use_real_flags_and_settings():
 def test_one_image_is_built_once_and_has_one_tag():
     services = yaml.safe_load((DEPLOY / "compose.yaml").read_text())["services"].values()
     images = {service["image"] for service in services if "command" in service}
-    for job in "serve", "repair":
+    for job in "serve", "repair", "watch":
         manifest = yaml.safe_load((DEPLOY / f"kubernetes/{job}.yaml").read_text())
         (container,) = manifest["spec"]["template"]["spec"]["containers"]
         images.add(container["image"])
@@ -96,7 +96,7 @@ def test_one_image_is_built_once_and_has_one_tag():
     assert sum("build" in service for service in services) == 1
 
 
-@pytest.mark.parametrize("job", ["serve", "repair"])
+@pytest.mark.parametrize("job", ["serve", "repair", "watch"])
 def test_a_pod_can_write_temporary_files_under_its_read_only_root(job):
     manifest = yaml.safe_load((DEPLOY / f"kubernetes/{job}.yaml").read_text())
     pod = manifest["spec"]["template"]["spec"]
@@ -104,3 +104,27 @@ def test_a_pod_can_write_temporary_files_under_its_read_only_root(job):
     (volume,) = (own for own in pod["volumes"] if own["name"] == mount["name"])
     assert "emptyDir" in volume
     assert not mount.get("readOnly")
+
+
+def test_every_rule_has_a_test_in_which_it_fires():
+    rules, tests = (
+        yaml.safe_load((DEPLOY / "prometheus" / name).read_text())
+        for name in ("alerts.yml", "alerts.test.yml")
+    )
+    cases = [case for test in tests["tests"] for case in test["alert_rule_test"]]
+    fired = {case["alertname"] for case in cases if case["exp_alerts"]}
+    assert fired == {rule["alert"] for rule in rules["groups"][0]["rules"]}
+
+
+def test_the_kubernetes_files_name_each_other_rightly():
+    folder = DEPLOY / "kubernetes"
+    whole = yaml.safe_load((folder / "kustomization.yaml").read_text())
+    listed = [*whole["resources"], *whole["configMapGenerator"][0]["files"], "kustomization.yaml"]
+    assert sorted(listed) == sorted(path.name for path in folder.iterdir())
+    *pods, budget, monitor = (
+        yaml.safe_load((folder / name).read_text())["spec"] for name in whole["resources"]
+    )
+    apps = [pod["template"]["metadata"]["labels"]["app"] for pod in pods]
+    assert monitor["selector"]["matchExpressions"][0]["values"] == apps
+    assert budget["selector"] == pods[0]["selector"]
+    assert config.load({"config": folder / "watch.toml"}, config.WatchConfig).horizon == ["1d"]
