@@ -289,3 +289,11 @@ def test_a_table_with_no_anomaly_gives_an_empty_frame_with_the_same_columns():
     bands, found = Auto().fill_many(related(50), with_interval=True, with_anomalies=True)
     assert bands.mean.shape == (50, 3)
     assert (len(found), [*found]) == (0, ["row", "series", "value", "expected", "score", "reason"])
+
+
+def test_busy_spells_that_keep_coming_are_learned_after_all():
+    random = np.random.default_rng(0)
+    busy = np.convolve(random.random(20_000) < 0.003, np.ones(20), "same") > 0
+    busy[:500] = False
+    values = random.normal(size=20_000) + 40 * busy
+    assert 1 <= len(Auto(anomaly_rate=1e-5).fill_many(values, with_anomalies=True)[1]) <= 6

@@ -15,6 +15,7 @@ HELD = 0.1  # the most of the mean time between alarms that this may take
 WORSE = 1.5  # times its worst excess so far; twice that at a rate for paging
 RECOVERY, BRIEF, LONGEST = 3.0, 12.0, 10_000.0  # readings
 WITHHELD = 0.01  # of the mean time between alarms, for which a fault teaches nothing
+MOST_LASTING = 3.0  # such faults, beside those that the rate allows
 SHARP = 3  # the rank among the jumps from which an alarm is held as one
 # So many times as often as the rate, a lone and a related series may have gross errors.
 ERRORS = 2.0, 10.0
@@ -42,6 +43,10 @@ def decide(layer: Layer, j: int, period: float) -> None:
     fresh = episode.quiet >= hold and not is_withheld(episode, rate)
     back = abs(found.level - episode.origin) < 0.5 * episode.distance
     returning = episode.active > 0.0 and back and episode.distance > WANDER * episode.move
+    if found.reason > DRIFT and BRIEF * rate < WITHHELD:
+        # The means follow a plateau that passed, and then take its end for a departure.
+        departure = views.departure(layer.learned.alarms[j], found)
+        returning |= habits.height(layer, j) < RESIDUE * abs(departure)
     paging = episode.active and max(episode.length, BRIEF) * rate < WITHHELD
     worse = 2.0 * WORSE if paging else WORSE
     habitual = episode.active and not is_fault(episode)
@@ -115,7 +120,11 @@ def end(layer: Layer, j: int) -> None:
     habits.note_length(layer, j, episode.time, episode.length)
     if episode.length >= LONGEST:
         alarm.measure = math.nan  # which is then watched afresh
-    if withheld and lasted:  # the means took in some of the fault before its alarm
+    # One that keeps coming back is the series' way, and is learned after all.
+    episode.lasting += withheld and lasted and not episode.gross and is_fault(episode)
+    allowed = MOST_LASTING + layer.options.anomaly_rate * alarm.count
+    if withheld and lasted and (episode.lasting <= allowed or not is_fault(episode)):
+        # The means took in some of the fault before its alarm.
         alarm.centre = alarm.fast = alarm.slow = layer.findings[j].level
         for view in range(VIEWS):
             layer.learned.peaks[j, view, RUN] = 0.0

@@ -134,10 +134,14 @@ def limit_of(layer: Layer, j: int, view: int) -> float:
     lower = int(min(max(AIM * rate * alarm.count - alarm.raised, 0.0) / OWED, 3.0))
     peaks = layer.learned.peaks[j, view]
     limit = thresholds.threshold(peaks, rate * layer.options.shares[view], lower, view == SHIFT)
+    least = 0.75 * math.sqrt(-2.0 * math.log(rate))  # sds, however small the peaks have been
     if view <= DRIFT:
-        return max(limit, 0.75 * math.sqrt(-2.0 * math.log(rate)))
+        return max(limit, least)
+    if view == SHIFT:
+        return limit
+    limit = max(limit, (least - 2.0) * alarm.spread)
     # Peaks that are all one count high say little of how rare two are.
-    return limit + alarm.resolution * (view != SHIFT and alarm.resolution > 0.2 * limit)
+    return limit + alarm.resolution * (alarm.resolution > 0.2 * limit)
 
 
 @kernel

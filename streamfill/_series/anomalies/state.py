@@ -48,6 +48,7 @@ class Episode:
     move: float  # the usual move before it
     gross: float  # 1 if it is taken for a gross error, and so teaches nothing
     errors: float  # those so far
+    lasting: float  # and the long ones that taught nothing
     excused: float  # readings for which it may last as a habit, and is no fault
 
 
