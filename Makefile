@@ -37,6 +37,8 @@ bench-watch: $(READY)
 
 anomalies: $(READY)
 	$(BIN)/python benchmarks/anomalies.py $(TABLES) $(PERIODS)
+	$(BIN)/python benchmarks/nab.py $(TABLES)
+	$(BIN)/python benchmarks/false_alarms.py $(TABLES) $(PERIODS)
 
 accuracy: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
@@ -44,6 +46,7 @@ accuracy: $(READY)
 
 ablation: $(READY)
 	$(BIN)/python benchmarks/ablation.py $(TABLES) $(PERIODS) $(WIDE)
+	$(BIN)/python benchmarks/anomaly_parts.py $(TABLES) $(PERIODS)
 
 filters: $(READY)
 	$(BIN)/python benchmarks/filters.py $(TABLES) $(PERIODS)

@@ -167,6 +167,7 @@ def row(muted, whole):
 def main(*arguments):
     streamfill.Auto, streamfill.backfill  # noqa: B018 (loading them lists their parts)
     wanted = os.environ.get("PARTS", "").split() or [n.replace(" ", "_") for n in _parts.NAMES]
+    wanted = [name for name in wanted if not name.startswith("anomaly_")]  # see anomaly_parts.py
     with ProcessPoolExecutor(2) as pool:
         for method, title in (live, "`Auto`"), (repaired, "the repair"):
             parts = [name for name in wanted if name.startswith("repair_") == (method is repaired)]

@@ -12,17 +12,7 @@ import pandas as pd
 from river import anomaly, preprocessing, time_series
 from tables import read_tables
 
-import streamfill
-
-PEER_SERIES, WINDOW = 8, 100  # River takes one series at a time, and is slow
-
-
-def ours(values, period):
-    model, alarms = streamfill.Auto(period or None), np.zeros(values.shape, bool)
-    for row, tick in enumerate(dict(enumerate(readings)) for readings in values.tolist()):
-        alarms[row, list(model.anomalies_one(tick))] = True
-        model.learn_one(tick)
-    return alarms
+WINDOW = 100
 
 
 def rolling_z(series):
@@ -85,12 +75,12 @@ def threshold(clean, allowed):
 
 def compare(table):
     """Our share of alarms on the whole table, and by detector and kind what was caught."""
-    flagged = ours(table.values, table.period).sum() / np.isfinite(table.values).sum()
-    values = table.values[:, np.nanstd(table.values, axis=0) > 0][:, :PEER_SERIES]
+    flagged = faults.alarms(table.values, table.period).sum() / np.isfinite(table.values).sum()
+    values = faults.varying(table)
     faulty, known = faults.inject(values)
     judged = slice(len(values) // 5, None)
-    allowed = ours(values, table.period)[judged].sum()
-    found = {"streamfill": faults.caught(ours(faulty, table.period), known)}
+    allowed = faults.alarms(values, table.period)[judged].sum()
+    found = {"streamfill": faults.caught(faults.alarms(faulty, table.period), known)}
     for name, peer in PEERS.items():
         limit = threshold(scores(peer, values, values)[judged], allowed)
         found[name] = faults.caught(onsets(scores(peer, faulty, values) > limit), known)

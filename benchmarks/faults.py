@@ -1,8 +1,10 @@
-"""Faults of four kinds, put into real tables at known places."""
+"""Faults of four kinds, put into real tables at known places; and the alarms of `Auto`."""
 
 from typing import NamedTuple
 
 import numpy as np
+
+import streamfill
 
 KINDS = ("spike", "shift", "stuck", "departure")
 LASTS = {"spike": 1, "shift": 40, "stuck": 40, "departure": 40}  # rows
@@ -14,6 +16,19 @@ class Fault(NamedTuple):
     kind: str
     row: int
     series: int
+
+
+def alarms(values, period=0, **options):
+    """[rows, series]: whether `Auto` flags each reading."""
+    model, raised = streamfill.Auto(period or None, **options), np.zeros(values.shape, bool)
+    _, found = model.fill_many(np.asarray(values, float), with_anomalies=True)
+    raised[found["row"], found["series"]] = True
+    return raised
+
+
+def varying(table):
+    """Its first eight such series. River takes one at a time, and is slow."""
+    return table.values[:, np.nanstd(table.values, axis=0) > 0][:, :8]
 
 
 def inject(values, kinds=KINDS, seed=0):
