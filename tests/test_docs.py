@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
@@ -62,16 +63,33 @@ def shell_outputs(page, folder):
 
 
 def parts(text):
-    """Its words, and its numbers, whose last digits depend on the processor."""
+    """Its words, and its numbers."""
     pieces = NUMBER.split(text)
-    return "".join("#".join(pieces[::2]).split()), [float(n.replace(",", "")) for n in pieces[1::2]]
+    return "".join("#".join(pieces[::2]).split()), [
+        Decimal(n.replace(",", "")) for n in pieces[1::2]
+    ]
+
+
+def is_near(printed, shown):
+    """Processors round differently. So a number with two digits or more may be off in its last."""
+    digits, last = shown.as_tuple()[1:]
+    return abs(printed - shown) <= max(
+        abs(shown) / 100, Decimal(10) ** last * (len(digits) > 1 and last < 0)
+    )
+
+
+def test_a_near_number_passes_and_a_wrong_one_does_not():
+    near = [("13.7", "13.8"), ("56765", "56770"), ("-0.0", "0.0")]
+    wrong = [("0.1", "0.2"), ("13.7", "13.9"), ("4", "5"), ("120", "122"), ("55097", "56765")]
+    assert [is_near(*map(Decimal, pair)) for pair in near + wrong] == [True] * 3 + [False] * 5
 
 
 def assert_as_shown(outputs, page, language):
     for printed, (_, shown) in zip(outputs, examples(page, language), strict=True):
         if shown:
-            words, numbers = parts(shown)
-            assert parts(printed) == (words, pytest.approx(numbers, rel=0.03, abs=0.11)), printed
+            (words, numbers), (shown_words, shown_numbers) = parts(printed), parts(shown)
+            assert words == shown_words, printed
+            assert all(map(is_near, numbers, shown_numbers)), printed
 
 
 @pages("python")
