@@ -10,7 +10,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 WIDE ?= aqi36_ground=24 metr_la_wide=288
 
-.PHONY: demo test ablation bench bench-kafka bench-watch accuracy anomalies filters fleets forecasts totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: reference site demo test ablation bench bench-kafka bench-watch accuracy anomalies filters fleets forecasts totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -20,6 +20,13 @@ test: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+reference: $(READY)
+	$(BIN)/python manual/reference.py
+
+site: reference
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[manual]'
+	$(BIN)/mkdocs build --strict
 
 bench: $(READY)
 	$(BIN)/python benchmarks/live.py

@@ -77,22 +77,22 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         self.kinds, self.bounds, self.max_fill = kinds, bounds, max_fill
 
     def fit(self, X: object, y: object = None) -> Self:
-        """Learn from the rows. `y` is ignored."""
+        """Learn from the rows `X`. `y` is ignored."""
         self._learn(self._start(X), filling=False)
         return self
 
     def partial_fit(self, X: object, y: object = None) -> Self:
-        """Learn from rows that follow those learned so far."""
+        """Learn from rows `X` that follow those learned so far. `y` is ignored."""
         table = self._table(X, reset=False) if hasattr(self, "model_") else self._start(X)
         self._learn(table, filling=False)
         return self
 
     def fit_transform(self, X: object, y: object = None) -> Floats:
-        """Learn from the rows, and give the fills that were made on the way."""
+        """Learn from `X`, and give the fills that were made on the way. `y` is ignored."""
         return self._learn(self._start(X), filling=True)
 
     def transform(self, X: object) -> Floats:
-        """Fill rows that follow those of `fit`."""
+        """Fill rows `X` that follow those of `fit`."""
         check_is_fitted(self)
         table = self._table(X, reset=False)
         if self.model_ is not None:
@@ -100,6 +100,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):  # type: i
         return self._completed(self._repaired(_joined(self.context_, table))[-len(table) :], table)
 
     def get_feature_names_out(self, input_features: object = None) -> Any:
+        """Those of `fit`, or `input_features`, and then those of any indicators."""
         names = super().get_feature_names_out(input_features)
         if self._indicator is None:
             return names

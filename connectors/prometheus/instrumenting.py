@@ -34,6 +34,15 @@ def instrument(
     """A stand-in for the model, whose `learn_one` also updates the metrics, labelled `stream`.
 
     The model itself is its attribute `model`.
+
+    The metrics go to `registry`, which is by default the one that Prometheus' client serves.
+
+    >>> import prometheus_client
+    >>> import streamfill
+    >>> registry = prometheus_client.CollectorRegistry()
+    >>> instrument(streamfill.Auto(), "plant", registry).learn_one({"a": 1.0})
+    >>> registry.get_sample_value("streamfill_ticks_total", {"stream": "plant"})
+    1
     """
     if registry not in _collectors:
         _collectors[registry] = Metrics(worker=False)

@@ -44,6 +44,8 @@ def bridge(
     noise
         The covariance that weighs the steering. By default that of the model's errors on
         `history`; the identity gives the paper's unweighted problem.
+    with_interval, level
+        Whether to give an `Interval` of four arrays, and the share that it should hold.
 
     Examples
     --------

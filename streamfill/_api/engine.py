@@ -96,7 +96,7 @@ class Engine:
         return list(map(as_model, self._streams.push(checked, now, tag)))
 
     def advance(self, now: float) -> list[Record]:
-        """Close the slots of live streams that the wall clock has passed, and drop idle streams."""
+        """Close the slots of live streams that have ended by `now`, and drop idle streams."""
         return list(map(as_model, self._streams.advance(now)))
 
     def flush(self) -> list[Record]:
@@ -109,7 +109,7 @@ class Engine:
 
     @classmethod
     def from_bytes(cls, data: bytes, on_discard: Discarder | None = None) -> Self:
-        """The engine that `to_bytes` saved. Raises `StateError` for damaged or newer bytes."""
+        """The engine that `to_bytes` saved as `data`. Raises `StateError` if damaged or newer."""
         engine = cls()
         engine._streams = Streams.from_bytes(data, FRONTS, on_discard)
         return engine

@@ -19,7 +19,16 @@ _BY_SETTING: dict[str, Callable[..., Model]] = {"auto": Auto, "miw": MIWDLM, "ps
 
 
 def from_bytes(data: bytes) -> Model:
-    """The model that `to_bytes` saved. Raises `StateError` for damaged or newer bytes."""
+    """The model that `to_bytes` saved. Raises `StateError` for damaged or newer bytes.
+
+    `data` is never run as code, so it is safe to take from a network.
+
+    >>> import streamfill
+    >>> model = streamfill.Auto()
+    >>> model.learn_one({"a": 1.5})
+    >>> streamfill.from_bytes(model.to_bytes()).predict_one()
+    {'a': 1.5}
+    """
     with container.decode("model", data) as (header, arrays):
         if header["model"] not in _MODELS:
             raise container.StateError(

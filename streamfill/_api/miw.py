@@ -95,7 +95,7 @@ class MIWDLM(Model):
     def learn_rows(
         self, ys: Sequence[Values | float | None], xs: Sequence[Features] | None = None
     ) -> None:
-        """Learn from a matrix observation: several ticks of one and the same step."""
+        """Learn from a matrix observation: ticks `ys` of one step, with their regressors `xs`."""
         xs = self._by_row(len(ys), xs)
         rows = [_checks.tick(y, self._core.known) for y in ys]
         self._core.learn_rows(rows, [self._core.regressors(x) for x in xs])
@@ -103,6 +103,7 @@ class MIWDLM(Model):
     def predict_rows(self, rows: int = 1, xs: Sequence[Features] | None = None) -> "MatrixT":
         """The matrix-t forecast of the next step, `rows` by series (Proposition 4c).
 
+        `xs` are the rows' regressors.
         It leaves out the extra doubt about series in a gap, which `predict_joint` includes.
         """
         from .._dlm.distributions import MatrixT

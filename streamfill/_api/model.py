@@ -37,6 +37,15 @@ class Model(Forecaster):
 
     A tick `y` is a dict of values by series, or a plain number. An absent key, `None` and NaN all
     mean missing. `x` holds regressors, and one that is missing keeps its last value.
+
+    `with_interval` gives an `Interval` for each number, to hold the share `level` of the values.
+
+    >>> import streamfill
+    >>> model = streamfill.Auto()
+    >>> for value in [5.0, 5.0, None, 5.0]:
+    ...     model.learn_one(value)
+    >>> model.predict_one(), model.fill_one(None)
+    (5.0, 5.0)
     """
 
     _core: AnyCore
@@ -336,7 +345,7 @@ class Model(Forecaster):
         return (filled, live.anomalies()) if with_anomalies else filled
 
     def learn_many(self, table: object, x: object = None, *, time: Name | None = None) -> None:
-        """`fill_many`, where the fills are not wanted."""
+        """`fill_many` with this `table`, `x` and `time`, where the fills are not wanted."""
         self.fill_many(cast(Rows, table), x, time=time)
 
     def _also_as_scalar(self, label: Name) -> None:

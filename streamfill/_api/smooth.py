@@ -26,6 +26,10 @@ class Smoothed:
         Each value less its estimate from all other values, and that estimate's sd.
     influence
         How much each value moves the smoothed signal in its own cell.
+
+    >>> result = smooth([1.0, 2.0, 9.0, 4.0], 1, 1, noise=1e-9, evolution=1, mean=0, covariance=1e6)
+    >>> round(float(result.residuals[2]), 3)  # its neighbours imply 3
+    6.0
     """
 
     states: Floats
@@ -72,6 +76,7 @@ def smooth(
 ) -> Smoothed:
     """Smooth y_t = design x_t + N(0, noise), x_t = transition x_{t-1} + N(0, evolution).
 
+    `table` has a row for each y_t.
     `mean` and `covariance` are the prior of the state one step before the first row.
 
     >>> result = smooth([1.0, None, 3.0], 1, 1, noise=1e-9, evolution=1, mean=0, covariance=1e6)

@@ -53,6 +53,7 @@ class Imputer(base.MiniBatchTransformer):
         self._waiting = _Waiting()
 
     def learn_one(self, x: Row) -> None:
+        """Learn from the row `x`, and advance one step."""
         if self.delayed:
             earlier = self._waiting.take(x)
             self._learned = (
@@ -67,6 +68,7 @@ class Imputer(base.MiniBatchTransformer):
         self._transformed_first = False
 
     def transform_one(self, x: Row) -> Row:
+        """The row `x`, with its gaps filled."""
         learned, self._learned = self._learned, None
         if learned and (learned[0] is None or learned[0] is x) and _same(learned[1], x):
             return learned[2]
@@ -77,11 +79,11 @@ class Imputer(base.MiniBatchTransformer):
         return filled
 
     def learn_many(self, X: Any) -> None:
-        """From a pandas frame, whose fills `transform_many` then gives."""
+        """From the pandas frame `X`, whose fills `transform_many` then gives."""
         self._batch = X.copy(), self._fill_many(X, learning=True)
 
     def transform_many(self, X: Any) -> Any:
-        """Fill rows that follow those that were learned, each from the rows before it."""
+        """Fill rows `X` that follow those that were learned, each from the rows before it."""
         batch, self._batch = self._batch, None
         if batch and batch[0].equals(X):
             return batch[1]
@@ -159,18 +161,30 @@ class Regressor(base.MultiTargetRegressor):
     ----------
     model
         The model that forecasts. By default, `Auto()`.
+
+    Examples
+    --------
+    >>> import streamfill
+    >>> regressor = streamfill.Regressor()
+    >>> for _ in range(5):
+    ...     regressor.learn_one({}, {"a": 1.0, "b": 2.0})
+    >>> regressor.predict_one({})
+    {'a': 1.0, 'b': 2.0}
     """
 
     def __init__(self, model: Model | None = None) -> None:
         self.model = _or_default(model)
 
     def learn_one(self, x: Row, y: Row, **kwargs: object) -> None:
+        """Learn from a step. `kwargs` are River's, and are not used."""
         self.model.learn_one(y, x)
 
     def predict_one(self, x: Row) -> Any:
+        """The next step's forecast, given its regressors."""
         return self.model.predict_one(x)
 
     def learn_many(self, X: object, y: object) -> None:
+        """From a frame `X` of regressors, and one of series with the same rows."""
         self.model.learn_many(y, X)
 
     @classmethod

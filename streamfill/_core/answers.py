@@ -16,7 +16,20 @@ LEVEL = 0.95
 
 
 class Interval(NamedTuple, Generic[Value]):
-    """An estimate with its standard deviation and its interval: numbers, or whole tables."""
+    """An estimate with its standard deviation and its interval: numbers, or whole tables.
+
+    mean, std
+        The estimate, which is a median unless the model's `statistic` is "mean", and its sd.
+    lower, upper
+        The ends of the interval, which need not lie evenly around it.
+
+    >>> import streamfill
+    >>> model = streamfill.Auto()
+    >>> model.learn_many([4.0, 6.0, 5.0, 7.0] * 9)
+    >>> band = model.predict_one(with_interval=True, level=0.8)
+    >>> band.lower < band.mean < band.upper
+    True
+    """
 
     mean: Value
     std: Value
@@ -37,7 +50,16 @@ class Anomaly(TypedDict):
 
 
 class Joint(NamedTuple):
-    """The mean and covariance of the next tick, in the order of `series`."""
+    """The mean and covariance of the next tick, in the order of `series`.
+
+    >>> import streamfill
+    >>> model = streamfill.Auto()
+    >>> for t in range(50):
+    ...     model.learn_one({"a": t % 3, "b": t % 5})
+    >>> joint = model.predict_joint()
+    >>> joint.series, joint.covariance.shape
+    (['a', 'b'], (2, 2))
+    """
 
     series: list[Name]
     mean: Floats

@@ -69,6 +69,12 @@ class Level(Component):
         The evolution covariance, in place of a discount. It may be a full matrix.
     mean, covariance
         The prior, one step before the first tick. By default it is vague.
+
+    >>> import streamfill
+    >>> model = streamfill.PSPP([streamfill.Level(discount=0.9)])
+    >>> model.learn_many([2.0, 2.1, 1.9] * 9)
+    >>> round(model.predict_one(), 1)
+    2.0
     """
 
     def _block(self, features: Sequence[Name]) -> Block:
@@ -77,7 +83,16 @@ class Level(Component):
 
 @dataclass(frozen=True)
 class Trend(Component):
-    """A level with a slope, of which `damping` survives a step. It takes the place of `Level`."""
+    """A level with a slope, of which `damping` survives a step. It takes the place of `Level`.
+
+    `discount`, `W`, `mean` and `covariance` are as for `Level`.
+
+    >>> import streamfill
+    >>> model = streamfill.PSPP([streamfill.Trend(damping=1.0)])
+    >>> model.learn_many(range(20))
+    >>> [round(value) for value in model.forecast(2)]
+    [20, 21]
+    """
 
     damping: float = 0.98
 
@@ -90,7 +105,16 @@ class Trend(Component):
 
 @dataclass(frozen=True)
 class Season(Component):
-    """A cycle of `period` steps, not necessarily whole, as its first `harmonics` sine waves."""
+    """A cycle of `period` steps, not necessarily whole, as its first `harmonics` sine waves.
+
+    `discount`, `W`, `mean` and `covariance` are as for `Level`.
+
+    >>> import streamfill
+    >>> model = streamfill.PSPP([streamfill.Level(), streamfill.Season(4, harmonics=2)])
+    >>> model.learn_many([1.0, 5.0, 9.0, 3.0] * 9)
+    >>> [round(value) for value in model.forecast(4)]
+    [1, 5, 9, 3]
+    """
 
     period: float
     harmonics: int = 3
@@ -108,7 +132,17 @@ class Season(Component):
 
 @dataclass(frozen=True)
 class Regression(Component):
-    """A coefficient on each of `features`, or on every regressor in `x`. Static by default."""
+    """A coefficient on each of `features`, or on every regressor in `x`. Static by default.
+
+    `discount`, `W`, `mean` and `covariance` are as for `Level`.
+
+    >>> import streamfill
+    >>> model = streamfill.PSPP([streamfill.Level(), streamfill.Regression(["heat"])])
+    >>> for t in range(40):
+    ...     model.learn_one(10.0 + 2 * (t % 5), {"heat": t % 5})
+    >>> round(model.predict_one({"heat": 3}))
+    16
+    """
 
     features: Sequence[Name] | None = None
 
@@ -132,6 +166,14 @@ class Matrices(Component):
 
     `F` has one row per state. With several columns, they are the rows of a matrix observation in
     `MIWDLM`, and in `PSPP` the series of `noise`, which then share these states.
+
+    `discount`, `W`, `mean` and `covariance` are as for `Level`.
+
+    >>> import streamfill
+    >>> model = streamfill.PSPP([streamfill.Matrices(F=[1, 0], G=[[1, 1], [0, 1]])])  # a line
+    >>> model.learn_many(range(0, 60, 3))
+    >>> round(model.predict_one())
+    60
     """
 
     F: ArrayLike
@@ -155,6 +197,13 @@ class Noise:
     """A prior for the noise covariance of `series`, worth `weight` observations.
 
     `weight` may have one value per series, and `math.inf` means that the covariance is known.
+
+    `covariance` has a row and a column for each.
+
+    >>> import streamfill
+    >>> known = streamfill.Noise(["a", "b"], [[1.0, 0.5], [0.5, 2.0]], weight=float("inf"))
+    >>> streamfill.PSPP([streamfill.Level()], noise=known).covariance.round(2).tolist()
+    [[1.0, 0.5], [0.5, 2.0]]
     """
 
     series: Sequence[Name]

@@ -35,22 +35,23 @@ class MIW:
             raise ValueError("N must be positive and finite, and 2v + mean(N) must exceed 2p")
 
     def logpdf(self, covariance: ArrayLike) -> float:
-        """The log of density (5)."""
+        """The log of density (5) at this `covariance`."""
         return float(self._inverted_wishart().logpdf(covariance))
 
     def mean(self) -> Floats:
+        """Raises ValueError if there are too few degrees of freedom for one."""
         if self._dof <= len(self.S) + 1:
             raise ValueError("there are too few degrees of freedom for a mean")
         return self._scale / (self._dof - len(self.S) - 1)
 
     def marginal(self, series: Sequence[int]) -> "MIW":
-        """The distribution of the block of these rows and columns (Proposition 3)."""
+        """The distribution of the block of the rows and columns `series` (Proposition 3)."""
         kept = np.asarray(series)
         v = self.v - len(self.N) + len(kept) + (self.N.mean() - self.N[kept].mean()) / 2
         return MIW(self.S[np.ix_(kept, kept)], self.N[kept], v)
 
     def sample(self, size: int, seed: int | Generator | None = None) -> Floats:
-        """Draws, as an array of shape (size, p, p)."""
+        """Draws from `seed`, as an array of shape (`size`, p, p)."""
         draws = self._inverted_wishart().rvs(size, random_state=np.random.default_rng(seed))
         return np.reshape(draws, (size, *self.S.shape))
 
@@ -65,6 +66,9 @@ class MatrixT:
 
     It is matrix normal with mean `f`, row covariance `Q` and a column covariance that follows
     `MIW(S, N, v)`.
+
+    >>> MatrixT([[1.0, 2.0]], 1.0, [[1.0, 0.5], [0.5, 1.0]], N=9).sample(5, seed=0).shape
+    (5, 1, 2)
     """
 
     def __init__(
@@ -79,7 +83,7 @@ class MatrixT:
         check_covariance(self.Q, "Q", definite=True)
 
     def logpdf(self, y: ArrayLike) -> float:
-        """The log of density (9). The paper prints its constant partly upside down."""
+        """The log of density (9) at `y`. The paper prints its constant partly upside down."""
         (r, p), dof, scale = self.f.shape, *_as_inverted_wishart(self._columns)
         error = np.reshape(y, (r, p)) - self.f
         updated = scale + error.T @ np.linalg.solve(self.Q, error)
@@ -88,15 +92,16 @@ class MatrixT:
         return float(gammas + (determinants - r * p * np.log(np.pi)) / 2)
 
     def mean(self) -> Floats:
+        """A copy of `f`."""
         return self.f.copy()
 
     def marginal(self, series: Sequence[int]) -> "MatrixT":
-        """The distribution of these columns."""
+        """The distribution of the columns `series`."""
         block = self._columns.marginal(series)
         return MatrixT(self.f[:, list(series)], self.Q, block.S, block.N, block.v)
 
     def sample(self, size: int, seed: int | Generator | None = None) -> Floats:
-        """Draws, as an array of shape (size, r, p)."""
+        """Draws from `seed`, as an array of shape (`size`, r, p)."""
         random = np.random.default_rng(seed)
         roots = np.linalg.cholesky(self._columns.sample(size, random))
         noise = random.standard_normal((size, *self.f.shape))

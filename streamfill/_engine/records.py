@@ -41,6 +41,14 @@ class Record(BaseModel):
     `ahead` has an entry for each step of the horizon, and `anomalies` one for each series that
     is flagged. `anomalous` names each series from its anomaly until it is back in place. A dump
     leaves these out when they are empty.
+
+    `forecast` is for the step after `time`, which begins at `forecast_time`. `score` says how
+    surprising the step was, as `score_one` does.
+
+    >>> import streamfill
+    >>> (record,) = streamfill.Engine().push({"time": 1, "values": {"a": 2.0}})
+    >>> record.stream, record.values, record.filled
+    ('default', {'a': 2.0}, {})
     """
 
     stream: str

@@ -21,6 +21,8 @@ AnyTime = Annotated[Any, AfterValidator(parse_time)]  # a `Time`, or on the way 
 class Tick(BaseModel):
     """Values of one stream at one time: under `values`, flat, or as a `series` and its `value`.
 
+    `features` are its regressors.
+
     >>> Tick(series="a", value=1.5, time="2026-01-01").values
     {'a': 1.5}
     """

@@ -40,7 +40,15 @@ Arrays = Mapping[str, Array]
 
 
 class StateError(ValueError):
-    """Saved state that is damaged, of another kind, or from a newer streamfill."""
+    """Saved state that is damaged, of another kind, or from a newer streamfill.
+
+    >>> import streamfill
+    >>> try:
+    ...     streamfill.from_bytes(b"no model")
+    ... except streamfill.StateError:
+    ...     print("starting afresh")
+    starting afresh
+    """
 
 
 def encode(kind: str, header: Mapping[str, object], arrays: Arrays) -> bytes:

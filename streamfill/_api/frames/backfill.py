@@ -100,7 +100,7 @@ def backfill(
     closed: Closed = None,
     fleet: Fleet = False,
 ) -> Repair[Any]:
-    """Fill the gaps of an array or a data frame from both sides.
+    """Fill the gaps of `table`, an array or a data frame, from both sides.
 
     Parameters
     ----------
@@ -116,6 +116,8 @@ def backfill(
         Whether to treat suspect values as missing. Otherwise no observed value changes.
     bounds, kinds, max_fill, rules
         As for `Auto`, but a gap that is longer than `max_fill` stays empty as a whole.
+    level
+        The share of the true values that an interval should hold.
     progress
         Called now and then with the share that is done.
     time

@@ -47,7 +47,7 @@ def forecast(
     progress: Progress = None,
     fleet: Fleet = False,
 ) -> Frame:
-    """Forecast each series of a pandas or polars frame past its last row.
+    """Forecast each series of `table`, a pandas or polars frame, past its last row.
 
     The result has a row for each stream, time and series. Its columns are those of `by`, the time
     (or `step`, if there is none), `series`, `mean`, `std`, `lower`, `upper` and the quantiles.
@@ -116,6 +116,14 @@ def backtest(
 
     The result also has `origin`, the last time that was seen, and `actual`. The regressors of a
     window are taken as known.
+
+    `table`, `time`, `by`, `fleet`, `period`, `x`, `level`, `quantiles`, `model`, `statistic` and
+    `progress` are as for `forecast`.
+
+    >>> import pandas as pd
+    >>> sales = pd.DataFrame({"sales": [3.0, 5.0, 9.0, 4.0] * 10})
+    >>> backtest(sales, 2, windows=2, period=4)[["mean", "actual"]].round().to_numpy().tolist()
+    [[3.0, 3.0], [5.0, 5.0], [9.0, 9.0], [4.0, 4.0]]
     """
     if not isinstance(windows, int | np.integer) or windows < 1:
         raise ValueError(f"windows must be a whole number from 1, got {windows!r}")

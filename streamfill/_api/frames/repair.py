@@ -44,6 +44,14 @@ class Repair(Generic[Result]):
         By series and reason, how many readings went out as they came but were not believed.
     filled
         True where a value was estimated.
+
+    >>> import pandas as pd
+    >>> import streamfill
+    >>> repair = streamfill.backfill(pd.DataFrame({"use": [1.0, 2.0, None, 4.0, 5.0, 6.0]}))
+    >>> repair.filled["use"].tolist()
+    [False, False, True, False, False, False]
+    >>> repair.totals(3)["total"].round().tolist()
+    [6.0, 15.0]
     """
 
     mean: Result
@@ -68,7 +76,7 @@ class Repair(Generic[Result]):
         return _as_frame(self._made_from, self._gaps)
 
     def totals(self, every: Cycle) -> Any:
-        """A frame with a row for each series in each period, such as "1d", "1mo" or 24 steps.
+        """A frame with a row for each series in `every` period, such as "1d", "1mo" or 24 steps.
 
         It has any `by` columns, the period's start, `series`, the expected `total` with its `lower`
         and `upper` ends, and the share of its steps that were `estimated`. A counter's total is its
@@ -81,7 +89,7 @@ class Repair(Generic[Result]):
     def plot(self, *series: Name) -> Any:
         """A matplotlib figure of the fills and their intervals, with the largest gaps close up.
 
-        By default it has the eight series with the most fills.
+        By default it has the eight `series` with the most fills.
         """
         from .plotting import figure
 

@@ -45,7 +45,16 @@ def diagnose(traces: Floats) -> Diagnostics:
 
 
 class Pooled(NamedTuple):
-    """A quantity over all completed tables. `missing_information` is the share lost to the gaps."""
+    """A quantity over all completed tables. `missing_information` is the share lost to the gaps.
+
+    mean, std, lower, upper
+        The estimate, its standard error, and the ends of its interval.
+    dof
+        The degrees of freedom of the Student's t behind that interval.
+
+    >>> round(float(pool([10.0, 12.0, 11.0], [1.0, 1.0, 1.0]).missing_information), 2)
+    0.67
+    """
 
     mean: Any
     std: Any
@@ -56,9 +65,10 @@ class Pooled(NamedTuple):
 
 
 def pool(estimates: ArrayLike, variances: ArrayLike, *, level: float = LEVEL) -> Pooled:
-    """Rubin's rule, from a quantity's estimate and its variance in each of M completed tables.
+    """Rubin's rule, from a quantity's `estimates` and their `variances` in M completed tables.
 
     The first axis is M. Further axes are separate quantities, which keep their pandas names.
+    `level` is the chance that the interval should have of holding the truth.
 
     >>> pooled = pool([10.0, 12.0, 11.0], [1.0, 1.0, 1.0])
     >>> float(pooled.mean), round(float(pooled.std**2), 3)
