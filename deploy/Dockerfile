@@ -1,4 +1,4 @@
-# Build from the project's root: docker build -f deploy/Dockerfile -t streamfill:0.1.0 .
+# Build from the project's root: docker build -f deploy/Dockerfile -t streamfill:0.3.0 .
 FROM python:3.11-slim AS build
 COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY streamfill /source/streamfill

@@ -2,7 +2,7 @@
 name: streamfill
 
 x-streamfill: &streamfill
-  image: streamfill:0.1.0
+  image: streamfill:0.3.0
   pull_policy: never # `serve` builds it
   environment:
     STREAMFILL_BOOTSTRAP: kafka:19092

@@ -19,7 +19,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: serve
-          image: streamfill:0.1.0
+          image: streamfill:0.3.0
           args: [serve, --config, /etc/streamfill/streamfill.toml, --metrics-port, "9464"]
           envFrom:
             - secretRef: { name: streamfill, optional: true } # STREAMFILL_SASL_PASSWORD

@@ -20,7 +20,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: watch
-          image: streamfill:0.1.0
+          image: streamfill:0.3.0
           args: [watch, --config, /etc/streamfill/watch.toml, --metrics-port, "9464"]
           envFrom:
             - secretRef: { name: streamfill, optional: true } # STREAMFILL_PROMETHEUS_TOKEN
