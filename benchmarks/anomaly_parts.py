@@ -13,12 +13,15 @@ from streamfill import _parts
 RATE = 1e-3
 
 
-def nightly_alarms():
-    """In the last 20 nights of 30, for a job that takes two hours, at a rate for paging."""
-    step = np.arange(288 * 30)
-    job = (step > 1000) & (step % 288 < 24)
+def nightly_job():
+    """Of eight series with a long job each night, at a rate for paging: the alarms from its third
+    night on, and how many are flagged when it once runs by day.
+    """
+    step, noon = np.arange(288 * 30), 288 * 29 + 144
+    job = ((step >= 288 * 4) & (step % 288 < 24)) | ((step >= noon) & (step < noon + 24))
     load = np.random.default_rng(0).normal(20, 1, (len(step), 8)) + 60 * np.c_[job]
-    return sum(faults.alarms(np.c_[one], 288, anomaly_rate=1e-6)[2880:].sum() for one in load.T)
+    raised = np.hstack([faults.alarms(np.c_[one], 288, anomaly_rate=1e-6) for one in load.T])
+    return str(raised[288 * 6 : noon].sum()), f"{raised[noon:].any(axis=0).sum()} of 8"
 
 
 def row(names, arguments):
@@ -31,13 +34,13 @@ def row(names, arguments):
             for kind, hits in faults.caught(raised, known).items():
                 caught[kind] += hits
         shares = (f"{np.mean(hits):.0%}" for hits in (*caught.values(), bystanders))
-        return [f"{nab.scores(arguments[0], RATE)[0]:.1f}", *shares, str(nightly_alarms())]
+        return [f"{nab.scores(arguments[0], RATE)[0]:.1f}", *shares, *nightly_job()]
 
 
 def main(*arguments):
     faults.streamfill.Auto  # noqa: B018 (loading it lists its parts)
     parts = [[], *([name] for name in _parts.NAMES if name.startswith("anomaly "))]
-    columns = "muted", "NAB", *faults.KINDS, "a neighbour is named", "nightly alarms"
+    columns = "muted", "NAB", *faults.KINDS, "a neighbour is named", "night", "day"
     print(f"\n| {' | '.join(columns)} |\n" + "| --- " * len(columns) + "|")
     with ProcessPoolExecutor(2) as pool:
         for names, cells in zip(parts, pool.map(row, parts, [arguments] * len(parts)), strict=True):

@@ -202,6 +202,20 @@ def test_series_that_hardly_move_page_nobody(seed):
     assert not model.explain()["ignored"]
 
 
+@pytest.mark.parametrize(
+    ("rest", "then", "pages"), [(0.01, 0.02, False), (3, 2, False), (1, 0, True), (3, 30, True)]
+)
+def test_a_first_move_pages_unless_it_is_in_the_last_digit(rest, then, pages):
+    records = run(np.repeat([rest, then], [300, 20]) * 1.0, anomaly_rate=1e-6)
+    assert bool(records[-1].anomalous) == pages
+
+
+def test_two_counts_in_a_row_of_a_counter_that_is_hardly_used_page_nobody():
+    used = np.arange(12_000) % 251 == 0
+    used[11_047] = True  # just after another
+    assert Auto(anomaly_rate=1e-6).fill_many(0.01 * used.cumsum(), with_anomalies=True)[1].empty
+
+
 def test_a_long_job_that_comes_every_night_stops_paging():
     step = np.arange(96 * 20)
     job = (step > 400) & (step % 96 < 20)

@@ -57,17 +57,11 @@ def judge(layer: Layer, buffers: Buffers, members: Ints, period: float) -> None:
         if math.isnan(found.error) or alarm.count < HISTORY:
             continue
         if is_fault(layer, j):
-            found.raised, found.reason = (
-                not alarm.faulty and is_due(layer, j),
-                VIEWS + layer.verdicts[j],
-            )
+            found.raised = not alarm.faulty and is_due(layer, j)
+            found.reason = VIEWS + layer.verdicts[j]
         else:
-            compare(
-                layer,
-                j,
-                worst_jump * layer.options.isolating,
-                abs(found.drift) >= worst_drift or not found.related,
-            )
+            drifts_most = abs(found.drift) >= worst_drift or not found.related
+            compare(layer, j, worst_jump * layer.options.isolating, drifts_most)
         if found.excess and distance(layer, j) >= layer.options.min_change[j]:
             episodes.decide(layer, j, period)
         if found.raised:
@@ -129,7 +123,7 @@ def limit_of(layer: Layer, j: int, view: int) -> float:
     if not layer.options.shares[view]:
         return math.inf
     if alarm.moves <= 1.0:
-        return FIRST_MOVE * abs(alarm.centre) if view > DRIFT and alarm.centre else math.inf
+        return first_move(alarm.centre, layer.findings[j].level) if view > DRIFT else math.inf
     # How far the views overlap depends on the series, so one that is short of alarms looks lower.
     lower = int(min(max(AIM * rate * alarm.count - alarm.raised, 0.0) / OWED, 3.0))
     peaks = layer.learned.peaks[j, view]
@@ -137,11 +131,19 @@ def limit_of(layer: Layer, j: int, view: int) -> float:
     least = 0.75 * math.sqrt(-2.0 * math.log(rate))  # sds, however small the peaks have been
     if view <= DRIFT:
         return max(limit, least)
-    if view == SHIFT:
-        return limit
-    limit = max(limit, (least - 2.0) * alarm.spread)
+    limit = max(limit, (least - 2.0) * alarm.spread * (view != SHIFT))
     # Peaks that are all one count high say little of how rare two are.
-    return limit + alarm.resolution * (alarm.resolution > 0.2 * limit)
+    count = alarm.resolution * (2.0 * views.FAST_RATE if view == SHIFT else 1.0)
+    return limit + count if count > 0.2 * limit else limit
+
+
+@kernel
+def first_move(rest: float, level: float) -> float:
+    """The limit of a series that has never moved. A step or two in its last digit is no fault."""
+    digit = 1.0 * (level != 0.0)
+    while digit > 1e-6 and abs(rest / digit - math.floor(rest / digit + 0.5)) > 1e-6:
+        digit *= 0.1
+    return max(FIRST_MOVE * abs(rest), 2.5 * digit) if rest else math.inf
 
 
 @kernel
