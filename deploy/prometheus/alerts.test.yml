@@ -1,5 +1,5 @@
 # promtool test rules alerts.test.yml
-# Each alert is silent while all is calm, and fires within an hour of its trouble. Counters rise as
+# Each alert is silent while all is calm, and fires within two hours of its trouble. Counters rise as
 # at the shipped steps: a minute for `serve`, and 15 seconds for `watch`.
 rule_files: [alerts.yml]
 tests:
@@ -112,20 +112,26 @@ tests:
           - exp_labels: { severity: warning, stream: s, series: a }
             exp_annotations: &coverage
               summary: A series' intervals hold ten points fewer of its values than they should.
-          - exp_labels: { severity: warning, query: q, series: a }
+          - exp_labels: { severity: warning, query: q }
             exp_annotations: *coverage
   - interval: 1m
     input_series:
-      - { series: 'streamfill_forecast_absolute_error_total{stream="s", series="a"}', values: 0+1x10 12+4x60 }
-      - { series: 'streamfill_baseline_absolute_error_total{stream="s", series="a"}', values: 0+2x71 }
+      - { series: 'streamfill_forecast_absolute_error_total{stream="s", series="a"}', values: 0+1x10 12+4x110 }
+      - { series: 'streamfill_baseline_absolute_error_total{stream="s", series="a"}', values: 0+2x121 }
+      - { series: 'streamfill_forecast_absolute_error_total{query="busy"}', values: 0+4x121 }
+      - { series: 'streamfill_baseline_absolute_error_total{query="busy"}', values: 0+2x121 }
+      - { series: 'streamfill_forecast_absolute_error_total{query="moved once"}', values: 0x20 9x100 }
+      - { series: 'streamfill_baseline_absolute_error_total{query="moved once"}', values: 0x20 3x100 }
     alert_rule_test:
       - { alertname: StreamfillWorseThanLastValue, eval_time: 10m, exp_alerts: [] }
       - alertname: StreamfillWorseThanLastValue
-        eval_time: 70m
+        eval_time: 120m
         exp_alerts:
           - exp_labels: { severity: warning, stream: s, series: a }
-            exp_annotations:
+            exp_annotations: &behind
               summary: A series' forecasts are well behind carrying the last value forward.
+          - exp_labels: { severity: warning, query: busy }
+            exp_annotations: *behind
   - interval: 1m
     input_series:
       - { series: 'streamfill_vanished_ticks_total{instance="w"}', values: 0x20 7x50 }

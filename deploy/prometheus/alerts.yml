@@ -70,21 +70,26 @@ groups:
         annotations:
           summary: A stream has had a series missing for half an hour.
       - alert: StreamfillPoorCoverage
-        # For steps of up to a minute. `watch` gives the level by series, and the others by stream.
+        # For steps of up to a minute. Among a machine's metrics some are always off, so those of
+        # `watch` are judged by their query.
         expr: >-
-          (increase(streamfill_forecasts_covered_total[2h]) / increase(streamfill_forecasts_total[2h])
+          increase(streamfill_forecasts_covered_total{query=""}[2h]) / increase(streamfill_forecasts_total[2h])
           < ignoring (series) group_left () (streamfill_interval_level{query=""} - 0.1)
-          or increase(streamfill_forecasts_covered_total[2h]) / increase(streamfill_forecasts_total[2h])
-          < streamfill_interval_level{query!=""} - 0.1)
           and increase(streamfill_forecasts_total[2h]) > 80
+          or sum by (query) (increase(streamfill_forecasts_covered_total{query!=""}[2h]))
+          / (sum by (query) (increase(streamfill_forecasts_total[2h])) > 80)
+          < max by (query) (streamfill_interval_level) - 0.1
         for: 15m
         labels: { severity: warning }
         annotations:
           summary: A series' intervals hold ten points fewer of its values than they should.
       - alert: StreamfillWorseThanLastValue
         expr: >-
-          increase(streamfill_forecast_absolute_error_total[2h]) > 1.25 * increase(streamfill_baseline_absolute_error_total[2h])
+          increase(streamfill_forecast_absolute_error_total{query=""}[2h]) > 1.25 * increase(streamfill_baseline_absolute_error_total[2h])
           and increase(streamfill_baseline_absolute_error_total[2h]) > 0
+          or quantile by (query) (0.5,
+          increase(streamfill_forecast_absolute_error_total{query!=""}[2h]) / increase(streamfill_baseline_absolute_error_total[2h])
+          and changes(streamfill_baseline_absolute_error_total[2h]) > 80) > 1.25
         for: 15m
         labels: { severity: warning }
         annotations:
