@@ -116,12 +116,14 @@ def spell(moment: int, like: Time, *, local: bool = False) -> Time:
     if not isinstance(like, date):
         whole, rest = divmod(moment * epoch_unit(like), SECOND)
         return whole + rest / SECOND if rest else whole
-    plain = EPOCH + moment * _MICROSECOND
+    since = moment * _MICROSECOND
     if not isinstance(like, datetime):
-        return plain if moment % DAY else plain.date()
-    if like.tzinfo is None or local:
-        return plain.replace(tzinfo=like.tzinfo)
-    return plain.replace(tzinfo=UTC).astimezone(like.tzinfo)
+        return EPOCH + since if moment % DAY else (EPOCH + since).date()
+    if like.tzinfo is None:  # `replace` takes longer than all the rest
+        return EPOCH + since
+    if local:
+        return (EPOCH + since).replace(tzinfo=like.tzinfo)
+    return (_UTC_EPOCH + since).astimezone(like.tzinfo)
 
 
 def to_json(time: Time | None) -> int | float | str | None:
