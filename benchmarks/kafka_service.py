@@ -276,7 +276,7 @@ def main(parts):
         broker = Broker(folder, free_port())
         try:
             broker.start()
-            for model, target in ("miw", 0.6), ("auto", 0.4):
+            for model, target in ("miw", 0.7), ("auto", 0.5):
                 if model in parts:
                     throughput(broker, folder, model, target)
             named = {"repair": repairs, "scale": scale_out, "fleets": fleets, "many": many_streams}

@@ -3,6 +3,7 @@
 import functools
 import resource
 import time
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 from feeds import race, statsmodels_level, table, ticks, verdict
@@ -44,14 +45,15 @@ def against(peer, contestant, models, job):
 
 
 def through_the_engine(feed):
-    timed = [{"time": step, "values": tick} for step, tick in enumerate(feed)]
+    times = (datetime(2026, 1, 1, tzinfo=UTC) + timedelta(hours=step) for step in range(len(feed)))
+    timed = [{"time": at.isoformat(), "values": tick} for at, tick in zip(times, feed, strict=True)]
 
     def push_all(**settings):
-        engine = streamfill.Engine(streamfill.Settings(step=1, **settings))
+        engine = streamfill.Engine(streamfill.Settings(step="1h", **settings))
         for tick in timed:
             engine.push(tick)
 
-    print("Engine.push with a step, over the bare model's tick")
+    print("Engine.push with a step and ISO times, over the bare model's tick")
     for model, settings in (daily_auto, {"period": 24}), (streamfill.MIWDLM, {"model": "miw"}):
         seconds = race(
             {
@@ -60,7 +62,7 @@ def through_the_engine(feed):
             }
         )
         what = f"  {model.__name__}, {seconds['engine'] / ROWS * 1e6:.1f} us"
-        verdict(what, seconds["engine"] / seconds["bare"], at_most=1.5, unit="x")
+        verdict(what, seconds["engine"] / seconds["bare"], at_most=1.3, unit="x")
 
 
 def far_ahead(feed, horizon=48):
@@ -68,15 +70,19 @@ def far_ahead(feed, horizon=48):
     peers, models = river_loop(feed), [daily_auto(), daily_auto()]
     for model, ticks_seen in zip(models, (feed, feed[1:]), strict=True):
         streamfill_loop(model, ticks_seen)
+
+    def forecast(model):
+        return model.forecast(horizon, with_interval=True)
+
     contestants = {
         "peer": lambda: [[peer.forecast(horizon) for peer in peers] for _ in range(100)],
-        "after a tick": lambda: [models[turn % 2].forecast(horizon) for turn in range(100)],
-        "asked again": lambda: [models[0].forecast(horizon) for _ in range(100)],
+        "after a tick": lambda: [forecast(models[turn % 2]) for turn in range(100)],
+        "asked again": lambda: [forecast(models[0]) for _ in range(100)],
     }
     seconds = race(contestants)
     print(f"forecast({horizon}): ten River SNARIMAX take {seconds['peer'] * 1e4:.0f} us")
     for name in "after a tick", "asked again":
-        what = f"  Auto {name}, {seconds[name] * 1e4:.0f} us"
+        what = f"  Auto with intervals {name}, {seconds[name] * 1e4:.0f} us"
         verdict(what, seconds["peer"] / seconds[name], at_least=5, unit="x")
 
 
