@@ -33,9 +33,8 @@ class Imputer(base.MiniBatchTransformer):
     --------
     >>> from river import linear_model, preprocessing
     >>> import streamfill
-    >>> pipeline = (
-    ...     streamfill.Imputer() | preprocessing.StandardScaler() | linear_model.LinearRegression()
-    ... )
+    >>> regression = preprocessing.StandardScaler() | linear_model.LinearRegression()
+    >>> pipeline = streamfill.Imputer() | regression
     >>> pipeline.learn_one({"a": 1.0, "b": 2.0}, 3.0)
     >>> pipeline.learn_one({"a": 1.5, "b": None}, 3.5)
     """
