@@ -113,15 +113,15 @@ def parts(kind: type, axes: Callable[[Axes], Sequence[Axes]]) -> Any:
 
 
 def build(kind: type[State], axes: Axes, scratch_of: Any = None, **given: object) -> State:
-    """A new state. It uses the scratch of `scratch_of`, if that is a state of the same shapes."""
+    """A new state. It shares the scratch and the empty arrays of one of the same shapes."""
     values: dict[str, Any] = {}
     for name, declared in _declared(kind).items():
         theirs = getattr(scratch_of, name, None)
         if isinstance(declared, _Field):
-            lengths = (axis if isinstance(axis, int) else len(axes[axis]) for axis in declared.axes)
-            values[name] = (
-                declared.new(tuple(lengths)) if declared.saved or theirs is None else theirs
-            )
+            if theirs is None or (declared.saved and theirs.size):
+                shape = [a if isinstance(a, int) else len(axes[a]) for a in declared.axes]
+                theirs = declared.new(tuple(shape))
+            values[name] = theirs
         elif isinstance(declared, _Derived):
             values[name] = declared.make(axes)
         else:

@@ -32,11 +32,11 @@ class Rules(NamedTuple):
 def packed(
     rules: Sequence[tuple[Mapping[int, float], float, bool]], p: int, room: int = 0
 ) -> Rules:
-    """`room` is for so many more terms."""
-    starts = np.cumsum([0, *(len(rule[0]) for rule in rules), *[0] * room], dtype=np.int64)
+    """`room` is for so many more terms, in rules of two or more."""
+    starts = np.cumsum([0, *(len(rule[0]) for rule in rules), *[0] * (room // 2)], dtype=np.int64)
     series = np.array([j for rule in rules for j in rule[0]] + [0] * room, np.int64)
     slopes = np.array([slope for rule in rules for slope in rule[0].values()] + [0] * room, float)
-    facts = np.array([rule[1:] for rule in rules] + [(0, 0)] * room, float).reshape(-1, 2)
+    facts = np.array([rule[1:] for rule in rules] + [(0, 0)] * (room // 2), float).reshape(-1, 2)
     return Rules(np.full(2, len(rules), np.int64), starts, series, slopes, facts, np.zeros((5, p)))
 
 
