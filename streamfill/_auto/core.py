@@ -16,6 +16,7 @@ from .._numerics.threads import one_blas_thread
 from .._parts import Switch
 from .._series.buffers import PATH, RUN, STD, Block
 from .._series.options import SeriesOptions
+from .._series.periods import REVIEWS, ROWS
 from .._state import container, schema
 from .._time.cycles import as_periods, is_whole_days
 from .._types import Floats, Json, Name
@@ -41,7 +42,7 @@ class AutoCore(Core[Auto]):
         super().__init__(options)
         if len(cycles) > MAX_PERIODS:
             raise ValueError(f"the limit is {MAX_PERIODS} periods")
-        self._plan = Plan([], [], cycles, searching=not cycles)
+        self._plan = Plan([], [], cycles, searching=0 if cycles else REVIEWS[0])
         self._supposed: float | None = None
 
     @property
@@ -145,7 +146,8 @@ class AutoCore(Core[Auto]):
     def _search(self) -> None:
         current = next(iter(self._plan.periods), None)
         found, going = search.look(self._state.common.search, current, self._supposed)
-        plan = self._plan._replace(periods=[found] if found else [], searching=bool(going))
+        rows = len(going.history) if going else 0
+        plan = self._plan._replace(periods=[found] if found else [], searching=rows)
         self._replan(plan, going)
 
     @one_blas_thread()
@@ -242,7 +244,8 @@ class AutoCore(Core[Auto]):
             raise ValueError("its groups or periods are impossible")
         periods = as_periods(plan["periods"])
         led, drivers = bool(plan.get("led")), list(dict.fromkeys(plan.get("drivers", ())))
-        self._plan = Plan(groups, [], periods, bool(plan["searching"]), led, drivers)
+        rows = ROWS if plan["searching"] is True else int(plan["searching"])  # before format 5
+        self._plan = Plan(groups, [], periods, min(max(rows, 0), ROWS), led, drivers)
         self._supposed = next(iter(as_periods(plan["supposed"])), None)
 
     def _own_parts(self) -> Parts:

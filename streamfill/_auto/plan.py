@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from .._parts import Switch
 from .._series import devices
-from .._series.periods import LONGEST_LAG, ROWS
+from .._series.periods import LONGEST_LAG
 from .._state.schema import Axes, Of
 from .._time.cycles import with_week
 from .._types import Name
@@ -23,7 +23,7 @@ class Plan(NamedTuple):
     groups: list[list[Name]]
     features: list[Name]
     periods: list[float]
-    searching: bool
+    searching: int  # rows that the search for a period has room for, and 0 if there is none
     led: bool = False  # whether any series has had a leader
     drivers: Sequence[Name] = ()  # series whose effects on others bend
 
@@ -33,10 +33,9 @@ class Plan(NamedTuple):
 
     def common_axes(self) -> Axes:
         asked = range(sum(map(len, self.groups)) + 1 + len(self.features))
-        rows = range(ROWS * self.searching)
         sisters = [name for group in self.groups for name in group if devices.parts(name)[1]]
         axes: Axes = {"feature": self.features, "season": self.seasons, "sister": sisters}
-        return {**axes, "row": rows, "asked": asked}
+        return {**axes, "row": range(self.searching), "asked": asked}
 
     def district_axes(self) -> list[Axes]:
         bins = [[(period, b) for b in range(bins_of(period))] for period in self.seasons]

@@ -17,7 +17,7 @@ SETTLED = 12  # cycles on record, after which the last look but one is spared
 
 class Search(NamedTuple):
     steps: Ints = learned(3, start=lambda _: np.array([REVIEWS[0], 0, 1]), dtype=np.int64)
-    history: Array = learned("row", CHANNELS, dtype=np.float32)  # empty once the search is over
+    history: Array = learned("row", CHANNELS, dtype=np.float32)  # with room until the next look
 
 
 @kernel
@@ -34,7 +34,7 @@ def update(search: Search, screen: Screen, members: Ints) -> None:
         change = (screen.z[j] - screen.accepted[j]) / math.sqrt(screen.movement[j])
         if abs(change) < 1e6 and 1 <= steps <= recorded + 1:
             change = min(max(change / steps, -4.0), 4.0)
-            for step in range(recorded + 1 - int(steps), min(recorded + 1, ROWS * width)):
+            for step in range(recorded + 1 - int(steps), min(recorded + 1, len(history) * width)):
                 history[step // width, members[j] % CHANNELS] += change
 
 
@@ -51,7 +51,8 @@ def look(
     search: Search, current: float | None, supposed: float | None
 ) -> tuple[float | None, Search | None]:
     """The period; and the search as it goes on, unless it is over."""
-    history, (_, steps, width) = search.history.copy(), search.steps.tolist()
+    history = np.pad(search.history, ((0, ROWS - len(search.history)), (0, 0)))
+    _, steps, width = search.steps.tolist()
     found = find_period(history[: steps // width].astype(float), width, current) or supposed
     settled = found is not None and steps > SETTLED * found
     if settled and ROWS <= steps // width < 2 * ROWS:
@@ -63,7 +64,9 @@ def look(
         history[: len(halved)], history[len(halved) :], width = halved, 0, 2 * width
     looks = [rows * width for rows in REVIEWS if not (settled and ROWS / 2 < rows < ROWS)]
     due = min(look for look in looks if look > steps)
-    return found, Search(np.array([due - steps, steps, width], np.int64), history)
+    return found, Search(
+        np.array([due - steps, steps, width], np.int64), history[: due // width].copy()
+    )
 
 
 def check(search: Search) -> None:

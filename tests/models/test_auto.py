@@ -214,3 +214,12 @@ def test_no_name_of_a_series_changes_an_answer(names):
     plain, named = (learn(Auto(), as_ticks(values, given)) for given in ("ab", names))
     assert plain.explain()["periods"]
     assert list(named.predict_one().values()) == list(plain.predict_one().values())
+
+
+def test_the_search_for_a_period_takes_room_as_it_needs_it():
+    model, rows = Auto(), []
+    for block in np.random.default_rng(0).normal(size=(5, 90, 2)):
+        model.learn_many(block)
+        model = Auto.from_bytes(model.to_bytes())
+        rows.append(len(model._core._state.common.search.history))
+    assert rows == [96, 192, 384, 384, 768]
