@@ -12,7 +12,8 @@ from ..._types import Floats, Ints
 Singles = NDArray[np.float32]
 
 FOLDS, HIDDEN = 4, 16
-STEPS, BATCH = 150, 256
+FEWEST_STEPS, MOST_STEPS, BATCH = 60, 150, 256
+CELLS_A_STEP = 10  # more passes over a small holdout teach nothing more
 RATE, DECAY = 0.02, 0.3  # Adam's first step, which falls to 0; and the pull of weights toward 0
 MOMENTUM, MEMORY = 0.9, 0.99  # of Adam's mean gradient, and of its mean square
 HEAD_START = 1.5  # of the first guess, in log odds
@@ -40,8 +41,9 @@ class Network:
         examples = np.vstack(
             [self._standard(inputs), guesses, truth, worth / worth.mean()], dtype=np.float32
         ).T.copy()
+        steps = min(max(len(truth) // CELLS_A_STEP, FEWEST_STEPS), MOST_STEPS)
         batches = [
-            self._random.choice(np.flatnonzero(folds != k), (STEPS, BATCH)) for k in range(FOLDS)
+            self._random.choice(np.flatnonzero(folds != k), (steps, BATCH)) for k in range(FOLDS)
         ]
         mean, square = np.zeros((2, *self._weights.shape), np.float32)
         for step, cells in enumerate(np.stack(batches, axis=1), 1):
@@ -50,7 +52,7 @@ class Network:
             mean += (1 - MOMENTUM) * (gradient - mean)
             square += (1 - MEMORY) * (gradient**2 - square)
             move = mean / (1 - MOMENTUM**step) / (np.sqrt(square / (1 - MEMORY**step)) + 1e-5)
-            self._weights -= RATE * (1 - step / STEPS) * (move + DECAY * self._weights)
+            self._weights -= RATE * (1 - step / steps) * (move + DECAY * self._weights)
 
     def answers(self, inputs: Singles, guesses: Singles) -> Floats:
         """[folds, cells]: those of each copy."""
