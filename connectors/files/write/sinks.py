@@ -16,6 +16,7 @@ from streamfill._engine.settings import Settings, resolve
 from streamfill._time.stamps import Stamps
 from streamfill._time.times import parse_time
 
+from ...messages.encoding import record_json
 from ...notices.errors import UserError
 from ..audit import Entry
 from ..options import Writing
@@ -42,7 +43,7 @@ class JsonLines:
         self._file = file
 
     def write(self, record: RecordData, entry: Entry | None) -> None:
-        self._file.write(pydantic_core.to_json(record) + b"\n")
+        self._file.write(record_json(record) + b"\n")
 
     def flush(self) -> None:
         self._file.flush()

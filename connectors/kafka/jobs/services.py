@@ -25,6 +25,7 @@ from streamfill._state import container
 from streamfill._time.arrivals import Discarder
 from streamfill._time.times import Time
 
+from ...messages.encoding import record_json
 from ...messages.schemas import avro_schema
 from ...notices.errors import UserError
 from ..client.topics import Topics
@@ -45,8 +46,8 @@ class Job(abc.ABC, Generic[Kept]):
     def __init__(self, options: Service, rules: Rules) -> None:
         self.options, self.rules, self.registry = options, rules, open_registry(options)
         self.intake = self.intake_for(rules)
-        self.encode: Callable[[RecordData], bytes] = pydantic_core.to_json
-        self.encode_anomaly: Callable[[AnomalyRecord], bytes] = pydantic_core.to_json
+        self.encode: Callable[[RecordData], bytes] = record_json
+        self.encode_anomaly: Callable[[AnomalyRecord], bytes] = record_json
         if options.output_format == "avro" and not importlib.util.find_spec("fastavro"):
             raise UserError("--output-format avro needs the extra streamfill[avro]")
         steps = [resolve(settings).step for settings in rules.all_settings]
