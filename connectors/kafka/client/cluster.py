@@ -2,9 +2,11 @@
 
 import contextlib
 import threading
+import time
 import uuid
 from collections.abc import Callable
-from typing import Any, Protocol, TypeAlias, TypeVar
+from concurrent.futures import Future, wait
+from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
 from kafka import KafkaAdminClient, KafkaProducer, errors
 
@@ -76,23 +78,37 @@ class Cluster:
         return max(self.options.session_timeout, 4.0)
 
 
-def within(seconds: float, work: Callable[[], Result]) -> Result:
-    """Run client calls that would block for ever while the broker is down."""
-    results: list[Result] = []
-    failures: list[Exception] = []
+class Errand(Generic[Result]):
+    """Client calls on a thread of their own, since they would block for ever while the broker is
+    down, and since other work can go on meanwhile."""
 
-    def run() -> None:
+    def __init__(self, seconds: float, work: Callable[[], Result]) -> None:
+        self._seconds, self._deadline = seconds, time.monotonic() + seconds
+        self._outcome = Future[Result]()
+        threading.Thread(target=self._run, args=[work], daemon=True).start()
+
+    @property
+    def is_over(self) -> bool:
+        return self._outcome.done() or time.monotonic() > self._deadline
+
+    def wait(self) -> None:
+        wait([self._outcome], max(self._deadline - time.monotonic(), 0.0))
+
+    def result(self) -> Result:
+        self.wait()
+        if not self._outcome.done():
+            raise errors.KafkaTimeoutError(f"no answer in {self._seconds:g} s")
+        return self._outcome.result()
+
+    def _run(self, work: Callable[[], Result]) -> None:
         try:
-            results.append(work())
+            self._outcome.set_result(work())
         except Exception as error:
-            failures.append(error)
+            self._outcome.set_exception(error)
 
-    thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    thread.join(seconds)
-    if not results:
-        raise failures[0] if failures else errors.KafkaTimeoutError(f"no answer in {seconds:g} s")
-    return results[0]
+
+def within(seconds: float, work: Callable[[], Result]) -> Result:
+    return Errand(seconds, work).result()
 
 
 def close_quietly(close: Callable[[], object], seconds: float = 2.0) -> None:

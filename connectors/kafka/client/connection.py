@@ -10,7 +10,7 @@ from kafka import ConsumerRebalanceListener, OffsetAndMetadata, TopicPartition, 
 
 from streamfill._types import Json
 
-from .cluster import Client, Cluster, Message, close_quietly, within
+from .cluster import Client, Cluster, Errand, Message, close_quietly, within
 from .producing import Outgoing, send_all
 from .sentry import Sentry
 from .topics import Shapes, Topics, ensure_topics
@@ -34,15 +34,18 @@ def saved_with(committed: OffsetAndMetadata | None) -> Json:
 
 
 class _Listener(ConsumerRebalanceListener):  # type: ignore[misc]
-    """Runs on the client's own thread, and so does nothing that waits."""
+    """Runs on the consumer's own thread, and so waits for nothing that needs the consumer."""
 
     def __init__(self, consumer: Client) -> None:
         self._consumer = consumer
         self.disturbed, self.assigned = threading.Event(), threading.Event()
+        self.transaction: Errand[None] | None = None  # that is under way
 
     def on_partitions_revoked(self, revoked: object) -> None:
         self.assigned.clear()
         self.disturbed.set()
+        if transaction := self.transaction:  # it would fail in the next generation
+            transaction.wait()
 
     def on_partitions_assigned(self, assigned: Collection[TopicPartition]) -> None:
         self._consumer.pause(*assigned)
@@ -101,6 +104,9 @@ class Connection:
         return sorted(TopicPartition(t, k) for t in self.topics.sources for k in range(counts[t]))
 
     def close(self) -> None:
+        if hasattr(self, "_listener"):
+            with contextlib.suppress(errors.CommitFailedError):
+                self.settle()
         if self.producer:
             close_quietly(lambda: self.producer.close(timeout=1))
         if self.consumer:
@@ -110,6 +116,7 @@ class Connection:
 
     def join(self) -> list[TopicPartition]:
         """Wait for the group to give this worker its partitions, which start paused."""
+        self.settle()
         waiting = time.monotonic()
         while not self._listener.assigned.is_set():
             self.consumer.poll(1_000, max_records=1)  # a join between two short polls is lost
@@ -124,12 +131,14 @@ class Connection:
         self.consumer.faults.clear()
         return sorted(self.consumer.assignment())
 
-    def poll(self, seconds: float) -> Batches:
+    def poll(self, seconds: float, most: int | None = None) -> Batches:
         """Raises `Reshaped`, and gives no message that could be of another topic."""
         batches: Batches = {}
+        if (transaction := self._listener.transaction) and transaction.is_over:
+            self.settle()
         self.sentry.confirm()  # before a poll joins the rebalance of those who noticed first
         try:
-            batches = self.consumer.poll(1000 * seconds)
+            batches = self.consumer.poll(1000 * seconds, most)
         except errors.OffsetOutOfRangeError as error:
             self.out_of_range |= error.args[0]
         # Taken here, it belongs to these records. An evicted consumer still lists its partitions.
@@ -172,24 +181,35 @@ class Connection:
         return int(self.consumer.beginning_offsets([where], timeout_ms=PATIENCE_MS)[where])
 
     def transact(
-        self, messages: Iterable[Outgoing], offsets: dict[TopicPartition, OffsetAndMetadata]
+        self,
+        messages: Iterable[Outgoing],
+        offsets: dict[TopicPartition, OffsetAndMetadata],
+        then: Callable[[], None] = lambda: None,
     ) -> None:
-        """All of them, or none."""
-        try:
-            within(self.cluster.transaction_seconds + 2, lambda: self._transact(messages, offsets))
-        except Exception as error:
-            close_quietly(self.producer.abort_transaction)  # frees the readers at once
-            raise errors.CommitFailedError(describe(error)) from None
+        """All of them, or none. It goes on behind other work, and `settle` tells how it went."""
+        self.settle()
+        producer, member = self.producer, self.member
 
-    def _transact(
-        self, messages: Iterable[Outgoing], offsets: dict[TopicPartition, OffsetAndMetadata]
-    ) -> None:
-        producer = self.producer
-        producer.begin_transaction()
-        futures = list(send_all(producer, messages))
-        producer.flush()
-        for future in futures:  # a send can fail without failing the transaction
-            if not future.succeeded():
-                raise future.exception or errors.KafkaTimeoutError("a record was not sent")
-        producer.send_offsets_to_transaction(offsets, self.member)  # fails if we were replaced
-        producer.commit_transaction()
+        def run() -> None:
+            producer.begin_transaction()
+            futures = list(send_all(producer, messages))
+            producer.flush()
+            for future in futures:  # a send can fail without failing the transaction
+                if not future.succeeded():
+                    raise future.exception or errors.KafkaTimeoutError("a record was not sent")
+            producer.send_offsets_to_transaction(offsets, member)  # fails if we were replaced
+            producer.commit_transaction()
+            then()
+
+        self._listener.transaction = Errand(self.cluster.transaction_seconds + 2, run)
+
+    def settle(self) -> None:
+        """Wait for the last transaction. If it has failed, all work since then is void too."""
+        if transaction := self._listener.transaction:
+            try:
+                transaction.result()
+            except Exception as error:
+                close_quietly(self.producer.abort_transaction)  # frees the readers at once
+                raise errors.CommitFailedError(describe(error)) from None
+            finally:
+                self._listener.transaction = None

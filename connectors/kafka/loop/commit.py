@@ -32,6 +32,12 @@ class Committer:
         return signature != "" and signature == self.signed[where]
 
     def commit(self, *, thorough: bool = False) -> None:
+        self.begin(thorough=thorough)
+        self._connection.settle()
+
+    def begin(self, *, thorough: bool = False) -> None:
+        """The partitions go on while it is under way. If it fails, they are all restored."""
+        self._connection.settle()
         started = time.monotonic()
         changed = [
             p for p in self._partitions.values() if p.changed or (thorough and p.streams.unsaved)
@@ -49,9 +55,12 @@ class Committer:
             # Whoever gave a command waits for this.
             outcome = OffsetAndMetadata(p.commands.done, p.commands.trouble, -1)
             offsets[TopicPartition(topics.commands, p.where.partition)] = outcome
-        self._connection.transact([m for p in changed for m in p.outbox.messages], offsets)
         sent = [timestamp for p in changed for timestamp in p.outbox.sent]
-        self._metrics.committed(time.monotonic() - started, sent)
+        self._connection.transact(
+            [message for p in changed for message in p.outbox.messages],
+            offsets,
+            lambda: self._metrics.committed(time.monotonic() - started, sent),
+        )
         for partition in changed:
             partition.outbox.clear()
             self.signed[partition.where] = signature

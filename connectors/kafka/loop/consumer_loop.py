@@ -73,7 +73,7 @@ class ConsumerLoop:
         pacer, since, heard = Pacer(options.commit_interval), time.monotonic(), False
         while not connection.stopping.is_set():
             self._held.go_on()
-            batches = connection.poll(0.001 if self._busy() else pacer.patience())
+            batches = connection.poll(0.001 if self._busy() else pacer.patience(), pacer.portion())
             self._work(hurried=self._take(batches))
             heard = heard or bool(batches)
             self._held.mend()
@@ -91,8 +91,9 @@ class ConsumerLoop:
                 self._pass_time()
             else:
                 pacer.when_spare(self._pass_time)
+            connection.settle()
             connection.sentry.confirm()  # a commit for a deleted topic would fail
-            self._committer.commit()
+            self._committer.begin()
             self._try_again()
             if self._held.queue and (heard or time.monotonic() - since > FIRST_FETCH):
                 self._held.restore_more()

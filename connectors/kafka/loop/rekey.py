@@ -318,6 +318,7 @@ class Rekeyer:
         if moved:
             self._connection.sentry.confirm()
             self._connection.transact(self._merged, moved)
+            self._connection.settle()
         for queue in self._queues:
             queue.committed = moved.get(queue.where, queue.committed)
         self._merged, self._size = [], 0

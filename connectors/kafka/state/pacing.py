@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable
 from typing import NamedTuple
 
-LARGEST_COMMIT = 16 * 2**20  # bytes in the outbox that bring a commit forward
-BACKLOG = 5_000  # messages
+LARGEST_COMMIT = 16 * 2**20  # bytes in the outbox
+BACKLOG, PORTION = 5_000, 2_000  # messages; and those of one poll, with such a backlog
+FULL = 0.75  # of the largest commit. A poll that does not fit into the rest is fetched twice
 LONGEST_TURN = 1.0  # seconds of work between two polls
 SPARE = 0.05  # of the time
 
@@ -31,9 +32,13 @@ class Pacer:
         """Seconds that the next poll may wait."""
         return min(max(self._due - self._clock(), 0.001), 0.5)
 
+    def portion(self) -> int | None:
+        """The most messages of the next poll, or None for the usual few."""
+        return PORTION if self._behind else None
+
     def commit_is_due(self, waiting: float, backlog: Callable[[], int]) -> bool:
         """Asked once a turn. `waiting` is the bytes in the outbox, and `backlog` is slow to ask."""
-        now, full = self._clock(), waiting >= LARGEST_COMMIT
+        now, full = self._clock(), waiting >= FULL * LARGEST_COMMIT
         if now < self._due and not full:
             return False
         # Far behind, latency is lost already, and fewer commits catch up sooner.

@@ -116,7 +116,8 @@ class Partition:
                 self.outbox.sent += [held.message.timestamp for held in self._released]
             elif ticks or not (self.outbox.topics.keyed and message.headers):
                 self.outbox.sent.append(message.timestamp)
-                self._metrics.count("tombstones", by=not ticks)
+                if not ticks:
+                    self._metrics.count("tombstones")
         return True
 
     def _read(self, message: Message, named: str | None) -> list[tuple[Checked | Fault, Origin]]:

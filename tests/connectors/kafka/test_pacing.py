@@ -1,5 +1,5 @@
 import pytest
-from streamfill.connectors.kafka.state.pacing import BACKLOG, LARGEST_COMMIT, SPARE, Pacer
+from streamfill.connectors.kafka.state.pacing import BACKLOG, LARGEST_COMMIT, PORTION, SPARE, Pacer
 
 
 def commits(times, waiting=0, backlog=0):
@@ -34,3 +34,8 @@ def test_work_that_can_wait_gives_way_to_a_backlog_but_is_never_starved(backlog,
         assert pacer.commit_is_due(0, lambda: backlog)
         pacer.when_spare(work)
     assert len(worked) / now[0] == pytest.approx(share, rel=0.05)
+
+
+def test_only_a_backlog_is_polled_in_large_portions():
+    assert commits([0.0])[1].portion() is None
+    assert commits([0.0], backlog=BACKLOG + 1)[1].portion() == PORTION
