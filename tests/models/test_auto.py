@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from streamfill import Auto, Engine, Settings
+from streamfill import Auto, Engine, Settings, from_bytes
 from streamfill._api.model import core_of
 from streamfill._auto.candidates.autoregression import FAST_RATE
 from streamfill._core import batch
@@ -220,6 +220,6 @@ def test_the_search_for_a_period_takes_room_as_it_needs_it():
     model, rows = Auto(), []
     for block in np.random.default_rng(0).normal(size=(5, 90, 2)):
         model.learn_many(block)
-        model = Auto.from_bytes(model.to_bytes())
+        model = from_bytes(model.to_bytes())
         rows.append(len(model._core._state.common.search.history))
     assert rows == [96, 192, 384, 384, 768]
