@@ -10,7 +10,7 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 WIDE ?= aqi36_ground=24 metr_la_wide=288
 
-.PHONY: reference site demo test ablation bench bench-kafka bench-watch accuracy anomalies filters fleets forecasts totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: reference site demo test ablation bench bench-kafka bench-watch accuracy anomalies filters fleets forecasts published totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
@@ -38,6 +38,7 @@ bench: $(READY)
 
 bench-kafka: $(READY)
 	$(BIN)/python -m benchmarks.kafka_service
+	$(BIN)/python -m benchmarks.sizing
 
 bench-watch: $(READY)
 	$(BIN)/python -m benchmarks.watch
@@ -50,6 +51,10 @@ anomalies: $(READY)
 accuracy: $(READY)
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[bench]'
 	$(BIN)/python benchmarks/accuracy.py $(TABLES) $(PERIODS)
+	$(BIN)/python benchmarks/levels.py $(TABLES) $(PERIODS)
+
+published: $(READY)
+	$(BIN)/python benchmarks/published.py $(TABLES)
 
 ablation: $(READY)
 	$(BIN)/python benchmarks/ablation.py $(TABLES) $(PERIODS) $(WIDE)

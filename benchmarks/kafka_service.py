@@ -255,7 +255,7 @@ def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
         worker.await_ticks(streams * steps * (turn + 1))
         memory.append(worker.megabytes())
     print(f"{streams:,} streams of Auto over {streams * steps * rounds:,} ticks")
-    verdict("  memory", max(memory) / 1000, at_most=2, unit="GB")
+    verdict("  memory", max(memory) / 1000, at_most=1.5, unit="GB")
     written = worker.metric("state_bytes_total") / (streams * steps * rounds)
     print(f"  state written: {written:,.0f} bytes a tick")
     worker.process.terminate()
