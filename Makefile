@@ -19,6 +19,7 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/python -m compileall -q streamfill connectors # for the many processes, which may not write it
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 reference: $(READY)
