@@ -117,7 +117,9 @@ class WebService:
         secrets += [value.rpartition(" ")[2] for value in self._headers.values() if len(value) > 3]
         for secret in filter(None, secrets):
             said = said.replace(secret, "***")
-        fault = f"{status} {' '.join(said.split())[:300]}".strip()
+        if len(said := " ".join(said.split())) > 400:  # the cause may come after a whole query
+            said = f"{said[:150]} … {said[-250:]}"
+        fault = f"{status} {said}".strip()
         if status in (401, 403):
             fault = f"refused the login ({fault}): check its credentials"
         elif len(content) > LARGEST_ANSWER:

@@ -138,7 +138,9 @@ def test_more_steps_than_one_answer_may_have(archive):
     assert sum(len(r["values"]) - len(r["filled"]) for own in replay.steps for r in own) == 40
 
 
-def test_a_query_that_fails_at_some_steps_holds_up_nothing(server):
+def test_a_query_that_fails_at_some_steps_holds_up_nothing(server, monkeypatch):
+    gives_up = Source._gives_up
+    monkeypatch.setattr(Source, "_gives_up", lambda *a: gives_up(*a) or pytest.fail(str(a[-1])))
     clash = 'load{source="a"} + on () (load{source="a"} or last_over_time(pod{n="1"}[30s]) < 15)'
     replay = Replay(server, retire=100, clash=clash, load='load{source="a"}').until(39)
     assert [len(r["filled"]) for (r,) in replay.steps] == [0] * 10 + [1] * 5 + [0] * 25
