@@ -19,8 +19,9 @@ CASES = {
 }
 
 
-def worked(job, settings, steps):
+def worked(job, settings, steps, begin=lambda: None):
     partition, outbox = new_partition(job, {"step": 1, **settings})
+    begin()
     for offset, (value, key) in enumerate(messages(STREAMS, range(steps))):
         partition.take(as_message(value, offset, key), 0.0)
         outbox.clear()
@@ -32,8 +33,7 @@ def main():
         partition, start = worked(*case), time.process_time()  # and what streams share is made
         partition.pass_time(0.0, math.inf, last=True)
         seconds = (time.process_time() - start) / STREAMS
-        tracemalloc.start()
-        partition = worked(*case)
+        partition = worked(*case, tracemalloc.start)
         gc.collect()
         memory, snapshot = tracemalloc.get_traced_memory()[0], partition.stream("s0").to_bytes()
         tracemalloc.stop()
