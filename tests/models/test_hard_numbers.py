@@ -148,13 +148,13 @@ def test_a_bad_regressor_or_table_changes_nothing(default):
 
 
 def test_a_million_ticks_leave_the_state_its_size(default):
-    model, values = default(), with_holes(related(1_000_000, 2))
+    # At both ends, the search for a period has all of its room.
+    model, values = default(), with_holes(related(1_010_000, 2))
     model.fill_many(values[:1000])
     sizes = [array.size for array in arrays_of(core_of(model)._state)], len(model.to_bytes())
     model.fill_many(values[1000:])
-    # The search for a period is at its largest after 1,000 steps, and starts over now and then.
-    assert np.less_equal([own.size for own in arrays_of(core_of(model)._state)], sizes[0]).all()
-    assert len(model.to_bytes()) <= 1.1 * sizes[1]  # they are compressed
+    assert [array.size for array in arrays_of(core_of(model)._state)] == sizes[0]
+    assert len(model.to_bytes()) == pytest.approx(sizes[1], rel=0.1)  # they are compressed
     assert_sound(model)
     assert 1 < model.predict_one(with_interval=True)[0].std < 2.5
 
