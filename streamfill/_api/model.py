@@ -137,9 +137,9 @@ class Model(Forecaster):
         core = self._core
         means: Numbers = {}
         if level == LEVEL and core.step_quickly(FILL, y, x, means):
-            return _by_name(core.series, core.buffers.filled, True)[0] if with_interval else means
+            return _by_name(core.series, core.buffers.filled, True) if with_interval else means
         tick = _checks.tick(y, core.known)
-        (answer,) = _by_name(core.series, core.fill(tick, core.regressors(x), level), with_interval)
+        answer = _by_name(core.series, core.fill(tick, core.regressors(x), level), with_interval)
         for name, value in tick.items():
             if name not in answer:
                 answer[name] = Interval(value, 0.0, value, value) if with_interval else value
@@ -160,7 +160,7 @@ class Model(Forecaster):
         core = self._core
         answer: dict[Name, Any] = {}
         if with_interval or level != LEVEL or not core.step_quickly(PREDICT, answer, x, answer):
-            (answer,) = _by_name(core.series, core.predict(x, level), with_interval)
+            answer = _by_name(core.series, core.predict(x, level), with_interval)
         return answer.get(_checks.SCALAR) if core.scalar else answer
 
     def predict_joint(self, x: Features = None) -> Joint:
@@ -215,7 +215,7 @@ class Model(Forecaster):
             problem = f"regressor {unknown[0]!r} was never learned from, so it is left out"
             warnings.warn(f"{problem}; the model has {known}", stacklevel=2)
         path = core.forecast(horizon, rows, level)
-        steps = _by_name(core.series, path, with_interval)
+        steps = [_by_name(core.series, rows, with_interval) for rows in path]
         return [step.get(_checks.SCALAR) for step in steps] if core.scalar else steps
 
     def score_one(self, y: Values | float | None, x: Features = None) -> float:
@@ -408,17 +408,14 @@ def _rows(xs: object) -> Sequence[object]:
     return [dict(enumerate(row)) for row in np.asarray(xs).reshape(xs.shape[0], -1).tolist()]
 
 
-def _by_name(series: list[Name], path: Floats, with_interval: bool) -> list[dict[Name, object]]:
-    """For each step of [steps, 4, series], or for the one of [4, series]."""
-    path = path if path.ndim == 3 else path[None]
-    means = path[:, MEAN].tolist()
-    rows = [map(_as_interval, step) for step in path.mT.tolist()] if with_interval else means
-    steps = [dict(zip(series, row, strict=True)) for row in rows]
-    for step, own in zip(steps, means, strict=True):
-        if isnan(sum(own)):  # a series has had no reading yet, or its gap is past `max_fill`
-            for name in itertools.compress(series, map(isnan, own)):
-                del step[name]
-    return steps
+_as_interval = functools.partial(tuple.__new__, Interval)  # quicker than `_make`
 
 
-_as_interval = functools.partial(tuple.__new__, Interval)  # in a third of the time of `_make`
+def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name, object]:
+    means = rows[MEAN].tolist()
+    values = map(_as_interval, rows.T.tolist()) if with_interval else means
+    answer: dict[Name, object] = dict(zip(series, values, strict=True))
+    if isnan(sum(means)):  # a series has had no reading yet, or its gap is past `max_fill`
+        for name in itertools.compress(series, map(isnan, means)):
+            del answer[name]
+    return answer
