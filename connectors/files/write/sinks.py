@@ -103,7 +103,7 @@ class Gathered:
     def write(self, record: RecordData, entry: Entry | None) -> None:
         self._names.update(record["values"])
         self._has_streams |= record["stream"] != "default"
-        self._spool.write(pydantic_core.to_json({**record, "forecast": {}, "ahead": []}) + b"\n")
+        self._spool.write(record_json({**record, "forecast": {}, "ahead": []}) + b"\n")
 
     def flush(self) -> None:
         pass
