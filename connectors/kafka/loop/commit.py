@@ -37,7 +37,6 @@ class Committer:
 
     def begin(self, *, thorough: bool = False) -> None:
         """The partitions go on while it is under way. If it fails, they are all restored."""
-        self._connection.settle()
         started = time.monotonic()
         changed = [
             p for p in self._partitions.values() if p.changed or (thorough and p.streams.unsaved)
