@@ -1,4 +1,4 @@
-"""A record as JSON."""
+"""A record or a tick as JSON."""
 
 import orjson
 import pydantic_core
@@ -7,6 +7,7 @@ import pydantic_core
 def record_json(record: object) -> bytes:
     """pydantic writes the same, and also odd times that orjson refuses, but takes twice as long."""
     try:
-        return orjson.dumps(record, option=orjson.OPT_UTC_Z)
+        # A copy, since orjson's own bytes keep 4 kB however short they are.
+        return memoryview(orjson.dumps(record, option=orjson.OPT_UTC_Z)).tobytes()
     except TypeError:
-        return pydantic_core.to_json(record)
+        return pydantic_core.to_json(record, inf_nan_mode="null")

@@ -1,3 +1,4 @@
+import tracemalloc
 from datetime import UTC, date, datetime
 from zoneinfo import ZoneInfo
 
@@ -21,3 +22,12 @@ from streamfill.connectors.messages.encoding import record_json
 def test_each_kind_of_time_has_one_spelling(time, text):
     record = {"time": time, "values": {"é": 0.1, "b": 3.0}}
     assert record_json(record).decode() == f'{{"time":{text},"values":{{"é":0.1,"b":3.0}}}}'
+
+
+def test_a_short_record_takes_little_memory_while_it_waits_for_its_commit():
+    tracemalloc.start()
+    try:
+        waiting = [record_json({"time": step}) for step in range(1_000)]
+        assert tracemalloc.get_traced_memory()[0] < 200 * len(waiting)
+    finally:
+        tracemalloc.stop()
