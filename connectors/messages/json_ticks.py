@@ -12,6 +12,7 @@ from streamfill._engine.ticks import Checked, check, checked_fleet
 from streamfill._types import Json
 
 from ..notices.words import listing
+from .encoding import record_json
 from .envelopes import Envelopes
 from .fields import Fields, Missing
 from .paths import ABSENT, find, flattened, take
@@ -21,6 +22,7 @@ MAX_MESSAGE = 4 * 2**20  # bytes in a line or a message; the JSON parser stops a
 _TIME_KEYS = ("time", "timestamp", "datetime", "date", "ts")
 _QUOTED = re.compile(r" *[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)? *", re.ASCII)
 _BLANKS = {"", "nan", "null", "none", "na", "n/a", "unavailable", "unknown"}
+_CLEAN = frozenset((float, int, NoneType))
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
@@ -54,10 +56,12 @@ def from_json(text: str | bytes) -> object:
 
 def as_json(tick: Checked, site: str | None = None) -> bytes:
     """`site` is the field to name its fleet in."""
-    message = {"stream": tick.stream, "time": tick.time, "values": tick.named}
-    more = {} if tick.features is None else {"features": tick.features}
-    message |= {site: tick.fleet} if site and tick.fleet else {}
-    return pydantic_core.to_json(message | more, inf_nan_mode="null")
+    message: Json = {"stream": tick.stream, "time": tick.time, "values": tick.named}
+    if site and tick.fleet:
+        message[site] = tick.fleet
+    if tick.features is not None:
+        message["features"] = tick.features
+    return record_json(message)
 
 
 class TickParser:
@@ -79,6 +83,10 @@ class TickParser:
         self._several = bool(options.series_field and options.value_field[1:]) and not self.legacy
         if self._several:
             del self._paths["value"]
+        self._usual_paths = {field: path or field for field, path in self._paths.items()}
+        self._required = [*filter(None, (*options.stream_field, *self._paths.values()))]
+        self._site = options.site
+        self._left_out = [*filter(None, (*options.ignore, self._site))]
         self._missing = Missing(options.missing, exact=self.legacy)
         self._envelopes = None if self.legacy else Envelopes(options)
         self.sentinels: list[tuple[str, float]] = []  # that the last tick had, by --missing
@@ -102,8 +110,8 @@ class TickParser:
                 "payload" in message or "op" in message or "__deleted" in message
             ):
                 message = self._envelopes.opened(message)
-            site = find(message, self._options.site) if self._options.site else ABSENT
-            fleet = None if site is ABSENT else checked_fleet(site, str(self._options.site))
+            if self._site and (site := find(message, self._site)) is not ABSENT:
+                fleet = checked_fleet(site, self._site)
             message = self._mapped(message)
         if "series" in message and "value" not in message:
             raise ValueError("a tick with a `series` must have a `value`")
@@ -114,27 +122,26 @@ class TickParser:
         elif self._respell:
             message["time"] = self._respell([str(time)])
         try:
-            if self._several or fleet:
-                tick = check(message)
-                return tick._replace(single=tick.single or self._several, fleet=fleet)
-            return check(message)
+            tick = check(message)._replace(single=True) if self._several else check(message)
+            return tick.in_fleet(fleet) if fleet else tick
         except ValueError:
             if not self._plain:
                 raise
         return check(self._cleaned(message))  # its numbers may be in quotes
 
     def _mapped(self, message: Json) -> Json:
-        paths = {field: path or field for field, path in self._paths.items()}
+        paths = self._usual_paths
         if not self._paths["time"]:
-            paths["time"] = next((key for key in message if key.lower() in _TIME_KEYS), "time")
-        for path in filter(None, (*self._options.stream_field, *self._paths.values())):
+            paths = paths | {"time": _time_key(message)}
+        for path in self._required:
             if find(message, path) is ABSENT:
                 raise NoSuchField(path, flattened(message))
-        tick = {"stream": self._stream(message)}
-        tick |= {field: take(message, path) for field, path in paths.items()}
-        tick = {field: value for field, value in tick.items() if value is not ABSENT}
+        tick = {} if (stream := self._stream(message)) is ABSENT else {"stream": stream}
+        for field, path in paths.items():
+            if (value := take(message, path)) is not ABSENT:
+                tick[field] = value
         features = message.pop("features", None)
-        for name in filter(None, [*self._options.ignore, self._options.site]):
+        for name in self._left_out:
             take(message, name), take(tick.get("values"), name)
         if flat := "values" not in tick and "series" not in tick:
             tick["values"] = message | ({"value": tick.pop("value")} if "value" in tick else {})
@@ -146,10 +153,12 @@ class TickParser:
             tick["values"] = self._of_series(tick.pop("series"), values or message, message)
         elif isinstance(values, dict) and "values" in tick:
             tick["values"] = self._chosen(values, message, flat)
-        return self._cleaned(tick | {"features": features})
+        return self._cleaned(tick if features is None else tick | {"features": features})
 
     def _stream(self, message: Json) -> object:
-        parts = [take(message, path) for path in self._options.stream_field or ["stream"]]
+        if not self._options.stream_field:
+            return message.pop("stream", ABSENT)
+        parts = [take(message, path) for path in self._options.stream_field]
         if len(parts) == 1:
             return parts[0]
         if any(part is ABSENT or isinstance(part, dict | list | None) for part in parts):
@@ -203,7 +212,10 @@ class TickParser:
 
     def _cleaned(self, tick: Json) -> Json:
         unquoted = _unquoted if self._manner != "first release" else lambda value: value
-        if isinstance(values := tick.get("values"), dict):
+        values = tick.get("values")
+        if isinstance(values, dict) and (
+            self._options.missing or not _CLEAN.issuperset(map(type, values.values()))
+        ):
             tick["values"] = {name: self._number(name, value) for name, value in values.items()}
         if isinstance(features := tick.get("features"), dict):
             tick["features"] = {name: unquoted(value) for name, value in features.items()}
@@ -223,6 +235,13 @@ class TickParser:
             self.sentinels.append((name, value))
             return None
         return value
+
+
+def _time_key(message: Json) -> str:
+    for key in message:
+        if key.lower() in _TIME_KEYS:
+            return key
+    return "time"
 
 
 def _unquoted(value: object) -> object:

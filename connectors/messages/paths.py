@@ -8,11 +8,15 @@ MOST_NESTED = 100_000  # fields, each of which repeats the names above it
 
 
 def find(message: object, path: str) -> object:
+    if type(message) is dict and "." not in path:
+        return message.get(path, ABSENT)
     holder, key = _holder(message, path)
     return holder.get(key, ABSENT)
 
 
 def take(message: object, path: str) -> object:
+    if type(message) is dict and "." not in path:
+        return message.pop(path, ABSENT)
     holder, key = _holder(message, path)
     return holder.pop(key, ABSENT)
 

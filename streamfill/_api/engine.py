@@ -85,9 +85,7 @@ class Engine:
         """
         if type(field := self._streams.settings.fleet) is str and isinstance(tick, _MAPPINGS):
             site, tick = tick.get(field), {name: tick[name] for name in tick if name != field}
-            checked = check(tick)._replace(
-                fleet=None if site is None else checked_fleet(site, field)
-            )
+            checked = check(tick).in_fleet(None if site is None else checked_fleet(site, field))
         else:
             checked = check(tick)
         if isinstance(tick, _MAPPINGS) and not FIELDS.issuperset(tick):

@@ -1,5 +1,6 @@
 """A fleet's live model: one clock and one wide stream, with a record for each device."""
 
+import itertools
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -78,14 +79,13 @@ class Fleet(Stream):
         arrival = self.clock.locate(tick.time, {}, {}, (tick.stream, tag))
         assert arrival
         disputed = self._disputed_in(arrival.slot, features) if features else self._disputed
-        if not (
-            device
-            and tick.values.keys() <= device.names.keys()
-            and all(n in (device.regressors if n in disputed else self._features) for n in features)
+        if not (device and tick.values.keys() <= device.names.keys()) or (
+            features and not self._has_regressors(device, features, disputed)
         ):
             device = self._enrol(tick, features, disputed)
         self._disputed, self._heard, device.leaving = disputed, now, None
-        arrival.values.update((device.names[name], value) for name, value in tick.values.items())
+        for name, value in tick.values.items():
+            arrival.values[device.names[name]] = value
         arrival.features[device.mark] = 1.0
         for name, value in features.items():
             if name in disputed:
@@ -155,6 +155,9 @@ class Fleet(Stream):
 
     def _cores(self) -> list[AnyCore]:
         return [part.core for part in self._parts]
+
+    def _has_regressors(self, device: _Device, features: Numbers, disputed: set[str]) -> bool:
+        return all(n in (device.regressors if n in disputed else self._features) for n in features)
 
     def _disputed_in(self, number: int, features: Numbers) -> set[str]:
         known = slot.features if (slot := self.clock.open.get(number)) else {}
@@ -259,9 +262,9 @@ class Fleet(Stream):
             (values, filled, forecast, _, anomalies, active), scores, ahead = answers[device.part]
             names = device.names
             flagged = own(names, anomalies) if anomalies else {}
-            score = max(
-                [0.0, *own(names, scores).values(), *(a["score"] for a in flagged.values())]
-            )
+            score = max([0.0, *map(scores.get, names.values(), itertools.repeat(0.0))])
+            if flagged:
+                score = max(score, *(anomaly["score"] for anomaly in flagged.values()))
             lasting = [*own(names, dict.fromkeys(active))] if active else []
             parts = own(names, values), own(names, filled), own(names, forecast)
             answer = *parts, score, flagged, lasting

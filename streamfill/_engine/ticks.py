@@ -64,6 +64,9 @@ class Checked(NamedTuple):
     single: bool  # whether it came as one `series` and its `value`
     fleet: str | None = None  # the value of the field that names its fleet
 
+    def in_fleet(self, fleet: str | None) -> "Checked":
+        return Checked(*self[:-1], fleet)  # in half the time of `_replace`
+
 
 def checked_fleet(value: object, field: str) -> str:
     if type(value) not in (str, int, float) or not 0 < len(name := str(value)) <= MAX_NAME:
