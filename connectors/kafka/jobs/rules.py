@@ -1,6 +1,7 @@
 """All settings that decide what a message does to a stream."""
 
 import fnmatch
+import re
 from typing import Self
 
 from streamfill._engine.settings import Settings
@@ -30,6 +31,7 @@ class Rules:
         self.first_release = edition < 2  # it believed any leap, and took fewer messages
         self.merges = edition >= 4  # earlier ones took the ticks of NAME.keyed as they came
         self.contexts = {name: own for own in patterns.values() for name in own.context}
+        self._matchers = [(p, re.compile(fnmatch.translate(p)).match) for p in patterns]
         self.has_fleets = any(own.fleet for own in patterns.values())
         self.manner = _MANNERS.get(edition, "topic")
         self.saved = {
@@ -79,7 +81,10 @@ class Rules:
         return repr([fleets * self.has_fleets, sorted(self.contexts)])
 
     def _pattern(self, stream: str) -> str:
-        return next(pattern for pattern in self._patterns if fnmatch.fnmatchcase(stream, pattern))
+        for pattern, matches in self._matchers:
+            if matches(stream):
+                return pattern
+        return "*"
 
 
 def _prefix(pattern: str) -> str:

@@ -43,7 +43,10 @@ class Sorter:
                     return found
         return self.intake.ticks(message, key if self._by_key else None)
 
-    def when(self, tick: Checked | Fault) -> float:
+    def earliest(self, ticks: list[tuple[Checked | Fault, Origin]]) -> float:
+        return min([self._when(tick) for tick, _ in ticks]) if ticks else -math.inf
+
+    def _when(self, tick: Checked | Fault) -> float:
         if isinstance(tick, Fault) or tick.time is None:
             return -math.inf
         time = instant(tick.time) / SECOND if isinstance(tick.time, date) else tick.time

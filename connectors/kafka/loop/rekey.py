@@ -6,6 +6,7 @@ NAME.keyed merge those again, as far as the marks allow.
 
 import collections
 import contextlib
+import heapq
 import itertools
 import json
 import math
@@ -33,13 +34,14 @@ from ..jobs.rules import Rules
 from ..jobs.sorting import Sorter
 from ..state.bookmark import Bookmark
 from ..state.merging import Place, label_of
-from ..state.outbox import ORIGIN_HEADER, Outbox, headers_of
+from ..state.outbox import Outbox, headers_of
 from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN
 from ..state.restoring import report_vanished
 from .marking import Marker, Progress
 
 LOOKAHEAD = 8  # messages, so that one with a wrong time does not hold up those behind it
 BUFFER = 2_000  # messages of one partition
+RUN = 500  # messages that are passed on between two looks at the clock
 STALLED = 30.0  # seconds that the others wait for a partition that gives nothing
 AHEAD = 50_000  # ticks that a worker passes on from past the time of the slowest, which are held
 
@@ -113,9 +115,11 @@ class _Queue:
 
         So is any that is earlier than the last one that was passed on.
         """
+        if (first := self.waiting[0].when) <= self.passed:
+            return first
         times = [entry.when for entry in itertools.islice(self.waiting, LOOKAHEAD)]
         timed = sorted(time for time in times if time > -math.inf and time >= self.passed)
-        return min(times[0], *timed[len(timed) > 2 :][:1], math.inf)
+        return min(first, *timed[len(timed) > 2 :][:1], math.inf)
 
 
 class Rekeyer:
@@ -183,7 +187,7 @@ class Rekeyer:
             elif len(self._ahead) > AHEAD and self._is_far_ahead():
                 break
             else:
-                self._pass_on(min((q for q in self._queues if q.waiting), key=_Queue.when))
+                self._merge()
             if time.monotonic() - began > LONGEST_TURN or self._size > LARGEST_COMMIT:
                 break
         self._commit()
@@ -251,8 +255,7 @@ class Rekeyer:
         for queue in self._queues:
             for message in batches.get(queue.where, ()):
                 ticks = self._sorter.ticks(message, queue.where.topic)
-                when = min((self._sorter.when(tick) for tick, _ in ticks), default=-math.inf)
-                queue.waiting.append(_Parsed(message, when, ticks))
+                queue.waiting.append(_Parsed(message, self._sorter.earliest(ticks), ticks))
             if (offset := connection.out_of_range.pop(queue.where, None)) is not None:
                 if (first := connection.first(queue.where)) > offset:
                     report_vanished(queue.where, offset, first, self._metrics)
@@ -267,9 +270,20 @@ class Rekeyer:
             ) > BUFFER:
                 queue.read, queue.moved = max(position, queue.read), time.monotonic()
 
+    def _merge(self) -> None:
+        """Pass on the earliest messages, until one of the queues needs more."""
+        heads = sorted((queue.when(), k) for k, queue in enumerate(self._queues) if queue.waiting)
+        for _ in range(RUN):
+            when, k = heapq.heappop(heads)
+            queue = self._queues[k]
+            queue.passed, queue.moved = when, time.monotonic()
+            self._pass_on(queue)
+            if queue.is_short or not queue.waiting or self._size > LARGEST_COMMIT:
+                return
+            heapq.heappush(heads, (queue.when(), k))
+
     def _pass_on(self, queue: _Queue) -> None:
-        outbox, queue.moved = queue.outbox, time.monotonic()
-        (message, _, ticks), queue.passed = queue.waiting[0], queue.when()
+        outbox, (message, _, ticks) = queue.outbox, queue.waiting[0]
         queue.bookmark.note(message)
         for item in range(queue.item, len(ticks)):
             if self._size > LARGEST_COMMIT:
@@ -288,8 +302,7 @@ class Rekeyer:
         outbox, rules = queue.outbox, self._sorter.rules
         shared = tick.stream in rules.contexts
         place = Place(queue.label, origin.offset, queue.passed, tick.fleet, shared)
-        first = json.dumps([outbox.number, origin.offset, origin.key, origin.item]).encode()
-        headers = [*headers_of(origin), place.header(), (ORIGIN_HEADER, first)]
+        headers = [*headers_of(origin), place.header(), outbox.origin_header(origin)]
         try:
             key = (tick.stream if shared else rules.home(tick)).encode()
         except ValueError as error:

@@ -18,6 +18,7 @@ import pydantic_core
 from streamfill._engine.ticks import Checked
 from streamfill._types import Json
 
+from ...messages.encoding import record_json
 from ..client.cluster import Message
 from ..client.producing import Header
 from ..jobs.intake import Fault, Intake, Origin
@@ -40,7 +41,9 @@ class Place(NamedTuple):
     early: bool  # whether it is meant to come ahead of its time, as context is
 
     def header(self) -> Header:
-        return TICK_HEADER, pydantic_core.to_json(self, inf_nan_mode="constants")
+        if math.isfinite(self.when):
+            return TICK_HEADER, record_json(tuple(self))
+        return TICK_HEADER, json.dumps(self).encode()
 
 
 class Mark(NamedTuple):
@@ -57,11 +60,12 @@ class Held(NamedTuple):
 
     def read(self, intake: Intake, mark: int, item: int) -> tuple[Checked | Fault, Origin]:
         """As an item of the mark that released it."""
-        empty = Fault("unreadable", "it has no tick"), Origin(mark, None, "")
-        tick, origin = next(iter(intake.ticks(self.message, None)), empty)
+        if not (found := intake.ticks(self.message, None)):
+            return Fault("unreadable", "it has no tick"), Origin(mark, None, "", item=item)
+        tick, (_, key, value, headers, timestamp, _) = found[0]
         if self.place.fleet and isinstance(tick, Checked):
-            tick = tick._replace(fleet=self.place.fleet)
-        return tick, origin._replace(offset=mark, item=item)
+            tick = tick.in_fleet(self.place.fleet)
+        return tick, Origin(mark, key, value, headers, timestamp, item)
 
 
 class Merger:

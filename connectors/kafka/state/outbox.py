@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from kafka.partitioner import murmur2
 
+from ...messages.encoding import record_json
 from ...notices.logs import warn_once
 from ...prometheus.metrics import Metrics
 from ..client.producing import Header, Outgoing
@@ -57,6 +58,12 @@ class Outbox:
         self.messages += [(topic, value, key, headers, k) for k in range(self._partitions[topic])]
         self.size += self._partitions[topic] * (len(value or b"") + _size(headers))
 
+    def origin_header(self, origin: Origin) -> Header:
+        """In ASCII, as `reject` reads it. Only `json` sees to that, and takes ten times as long."""
+        facts = [self.number, origin.offset, origin.key, origin.item]
+        text = record_json(facts)
+        return ORIGIN_HEADER, text if text.isascii() else json.dumps(facts).encode()
+
     def reject(
         self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = (), *, keyed: bool
     ) -> None:
@@ -104,4 +111,7 @@ def _hashed(key: bytes) -> int:
 
 
 def _size(headers: Sequence[Header]) -> int:
-    return sum(4 * len(name) + len(value or b"") + 10 for name, value in headers)
+    size = 0
+    for name, value in headers:
+        size += 4 * len(name) + len(value or b"") + 10
+    return size

@@ -6,6 +6,7 @@ import random
 
 import pytest
 from streamfill.connectors.kafka.jobs.commands import Command
+from streamfill.connectors.kafka.jobs.intake import Origin
 from streamfill.connectors.kafka.jobs.services import Serve
 from streamfill.connectors.kafka.loop.marking import Marker, Progress
 from streamfill.connectors.kafka.state import store
@@ -123,3 +124,14 @@ def test_old_context_leaves_the_state_topic(monkeypatch):
     partition.context.trim(10)
     commit(partition, topic)
     assert sum(value is not None for key, value in topic.items() if key != store.CHECKPOINT) == 10
+
+
+@pytest.mark.parametrize("key", [None, "plain", "d\xe9vice \xff"])
+@pytest.mark.parametrize("when", [5, 2.5, -math.inf])
+def test_a_tick_that_was_passed_on_is_rejected_under_its_first_key_and_place(key, when):
+    _, outbox = new_partition(Serve, {"step": 1, "rekey": True})
+    headers = Place("a.0", 7, when, None, False).header(), outbox.origin_header(Origin(7, key, ""))
+    texts = [(name, value.decode("latin-1")) for name, value in headers]
+    outbox.reject(Origin(90, "fleet/all", "{}", texts), "late", "why", keyed=True)
+    ((_, _, found, told, _),) = outbox.messages
+    assert (found, dict(told)["offset"]) == (key and key.encode("latin-1"), b"7")
