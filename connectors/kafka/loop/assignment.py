@@ -15,9 +15,10 @@ from ..client.connection import Connection, Rebalanced
 from ..client.sentry import Reshaped
 from ..client.trouble import describe, diagnose
 from ..jobs.services import AnyJob
+from ..state.feeding import RESET
 from ..state.outbox import Outbox
 from ..state.pacing import LONGEST_TURN
-from ..state.partition import RESET, Partition
+from ..state.partition import Partition
 from ..state.restoring import Restorer, UnusableState, report_vanished
 from .commit import Committer
 

@@ -17,9 +17,10 @@ from ..client.end_offsets import EndOffsets
 from ..client.listening import Listener
 from ..client.sentry import Reshaped
 from ..jobs.services import AnyJob
+from ..state.feeding import RESET
 from ..state.kept import MOST_TOUCHED
 from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN, Pacer, Turn
-from ..state.partition import RESET, Partition
+from ..state.partition import Partition
 from .assignment import Assignment
 
 FRESH = 5.0  # seconds after which a partition's end says little

@@ -10,10 +10,11 @@ from ..client.cluster import Message
 from ..jobs.commands import Commands
 from ..jobs.rules import Rules
 from . import store
+from .feeding import RESET
 from .kept import KeptStream
 from .memory import Gate
 from .merging import Merger
-from .partition import RESET, Partition
+from .partition import Partition
 
 RECENT = 3_600.0  # seconds within which a replayed message is taken to have come when it was sent
 
