@@ -1,6 +1,5 @@
 """One stream: its clock, its model, and the records that they make."""
 
-import collections
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Self
 
@@ -223,6 +222,10 @@ class Stream:
         return list(self._seen)
 
     @property
+    def width(self) -> int:
+        return len(self._seen)
+
+    @property
     def steps(self) -> int:
         """How many have closed."""
         return self._driver.steps
@@ -239,12 +242,23 @@ class Stream:
 
         Returns any such records, which must all be taken before the stream is given more.
         """
+        self.owe(records)
+        return self.resume() if self._owed else None
+
+    def owe(self, records: Iterable[RecordData]) -> None:
         self._suspending = True
         try:
-            collections.deque(records, maxlen=0)
+            for _ in records:
+                pass
         finally:
             self._suspending = False
-        return self.resume() if self._owed else None
+
+    def can_owe(self, tick: Checked) -> bool:
+        """Whether this tick may come while steps are owed, and its own would be quick to answer."""
+        plain = self.clock.closed is not None and not (self._resolved.horizon or self.is_young)
+        known = tick.values.keys() <= self._seen.keys()
+        known &= not tick.features or self._features.issuperset(tick.features)
+        return plain and known and self.clock.is_ready is None
 
     def resume(self) -> Iterator[RecordData]:
         """The records that `suspend` left. The stream can be saved after each."""
@@ -254,7 +268,7 @@ class Stream:
 
     def relearn(self, records: Iterable[RecordData]) -> None:
         """Learn the steps of records that were made before, and spare the making."""
-        self.suspend(records)
+        self.owe(records)
         while self._owed:
             self._last = None
             self._learn(self._owed.get(), answering=False)

@@ -147,10 +147,8 @@ class ConsumerLoop:
             partition = self._partitions[where]
             turn, before = self._turn(partition, len(batches)), (partition.offset, partition.item)
             try:
-                for message in messages:
-                    if not partition.take(message, now, turn):
-                        self._connection.go_to(where, message.offset)  # the rest comes again
-                        break
+                if left := partition.take_all(messages, now, turn):
+                    self._connection.go_to(where, left.offset)  # the rest comes again
             except Unavailable as error:
                 self._held.set_aside(where, error)
             else:

@@ -9,6 +9,7 @@ from kafka import TopicPartition
 
 from streamfill._engine.records import RecordData
 from streamfill._engine.settings import resolve
+from streamfill._engine.stream import Stream
 from streamfill._engine.ticks import Checked
 from streamfill._state.container import StateError
 from streamfill._time.arrivals import Discard
@@ -22,6 +23,7 @@ from ..jobs.late import late_header
 from ..jobs.rejections import describe, judge_late, warn_of_key
 from ..jobs.services import AnyJob, AnyKept
 from . import store
+from .batching import Batch
 from .contexts import KeptContext
 from .kept import MOST_TOUCHED, KeptStream, KeptStreams
 from .memory import Gate
@@ -43,6 +45,7 @@ class Feeder:
         self.streams, self.gate = KeptStreams(outbox, self.stream), Gate()
         self.context, self._publisher = KeptContext(), Publisher(job, outbox, metrics)
         self.unreadable = 0  # streams
+        self._batch, self._batching = Batch(), False
 
     def stream(self, name: str) -> AnyKept | None:
         """Opens its snapshot, if that is still to do. None if it is dropped or unreadable."""
@@ -148,22 +151,49 @@ class Feeder:
             if self.replaying:
                 self.context.rewind(origin.offset + self.streams.base, origin.item or 0)
             stream = kept.stream or self._new_stream(name, tick)
+            batched = self._batchable(name, stream, tick)
             records = stream.push(tick, now, origin)
             kept.stream, self.streams[name], kind = stream, kept, "failed"
             if "\\x" in name and key_name(key := as_bytes(origin.key)) == name:
                 kept.key = key
             if name not in self.streams.unsaved:
                 self.streams.unsaved[name] = origin.offset, now
-            self._publish(name, records, origin)
+            if not batched:
+                self._publish(name, records, origin)
+            elif not self._batch.add(name, batched, records, origin):
+                self._answer_batch()
+                self._publish(name, batched.resume(), origin)
             if not self.replaying:
                 self._metrics.tick(tick.stream)
         except Exception as error:  # one stream's failure must not reach the others
             if kind == "refused" and isinstance(error, ValueError | TypeError):
                 self._reject(origin, kind, explain(error))
-                return
-            facts = {"partition": self.where.partition, "offset": origin.offset}
-            _log.exception("a tick failed", extra=facts)
-            self._reject(origin, "failed", repr(error))
+            else:
+                self._fail(origin, error)
+
+    def _batchable(self, name: str, stream: AnyKept, tick: Checked) -> Stream | None:
+        """If it is not, what it owes is answered before it takes the tick."""
+        if self._batching and type(stream) is Stream and stream.can_owe(tick):
+            return stream
+        if name in self._batch:
+            self._answer_batch()
+        return None
+
+    def _answer_batch(self) -> None:
+        batch, self._batch = self._batch, Batch()
+        for name, (stream, origins) in batch.items():
+            records, key, level = stream.resume(), self.streams[name].key, stream.settings.level
+            for origin in origins:
+                try:
+                    self._publisher.publish(next(records), key, level, origin)
+                except Exception as error:
+                    self._fail(origin, error)
+                    records = stream.resume()
+
+    def _fail(self, origin: Origin, error: Exception) -> None:
+        facts = {"partition": self.where.partition, "offset": origin.offset}
+        _log.error("a tick failed", exc_info=error, extra=facts)
+        self._reject(origin, "failed", repr(error))
 
     def _attempt(self, name: str, records: Iterable[RecordData]) -> bool:
         try:

@@ -4,6 +4,7 @@ import collections
 import contextlib
 import math
 import time
+from collections.abc import Iterable
 
 from streamfill._engine.stream import Stream
 from streamfill._engine.ticks import Checked
@@ -50,6 +51,17 @@ class Partition(Feeder):
     def must_save_all(self) -> bool:
         """Before the next tick, since a replay would lack its ticks or have other rules."""
         return (self._cut or self.saved_rules is not self.rules) and bool(self.streams.unsaved)
+
+    def take_all(self, messages: Iterable[Message], now: float, turn: Turn) -> Message | None:
+        """`take` for each. Returns the first that has to be given again."""
+        self._batching = not self.commands.waiting
+        try:
+            return next(
+                (message for message in messages if not self.take(message, now, turn)), None
+            )
+        finally:
+            self._batching = False
+            self._answer_batch()
 
     def take(
         self, message: Message, now: float, turn: Turn = ENDLESS, items: int | None = None
