@@ -1,8 +1,9 @@
 """The Kafka worker against a bare transactional loop, on a real broker in the same run."""
 
-import contextlib
 import gc
+import itertools
 import json
+import os
 import re
 import signal
 import subprocess
@@ -12,7 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from kafka import KafkaAdminClient, OffsetAndMetadata, TopicPartition
+from kafka import OffsetAndMetadata, TopicPartition
 from streamfill.connectors.kafka.client.cluster import Cluster
 from streamfill.connectors.kafka.client.topics import Topics, ensure_topics
 from streamfill.connectors.kafka.options import Service
@@ -22,6 +23,7 @@ from tests.broker.launch import Broker, free_port
 from tests.connectors.kafka.harness import Deployment, eventually, fetch
 
 INTERVAL, STREAMS, STEPS, DEVICES = 0.1, 100, 1_000, 1_000
+TURN = 3.0  # seconds
 FEED = [json.dumps({n: v and round(v, 4) for n, v in t.items()}) for t in ticks(table(5_000))]
 MODELS = {"miw": ("--model", "miw"), "auto": ("--period", "24")}
 
@@ -40,22 +42,24 @@ def load(site, streams, steps):
 
 
 def forward(address, name, size, total, interval):
-    """The peer: consume, and produce a record of the same size, in transactions. Prints ticks/s."""
-    cluster = Cluster(Service(bootstrap=address, name=name))
+    """The peer: consume, and produce a record of the same size, in transactions."""
+    cluster = Cluster(Service(bootstrap=address, name=name, session_timeout=120))
     topics = Topics.of(cluster.options, "serve")
     ensure_topics(cluster, topics, "serve")
     consumer, producer = (
-        cluster.consumer(group_id=f"bare{interval}", max_poll_records=1_000),
+        cluster.consumer(group_id=f"{name}.bare{interval}", max_poll_records=1_000),
         cluster.producer(transactional=True),
     )
     producer.init_transactions()
     consumer.subscribe([topics.ticks])
     gc.freeze()  # as the worker does
     gc.set_threshold(50_000, 20, 100)
-    record, waiting, offsets, done, start, due = b"x" * size, [], {}, 0, None, 0.0
+    record, waiting, offsets, done, due = b"x" * size, [], {}, 0, 0.0
+    while not consumer.assignment():
+        consumer.poll(100)
+    print("joined", flush=True)
     while done < total:
-        for where, batch in consumer.poll(1000 if start is None else 10).items():
-            start = start or time.monotonic()
+        for where, batch in consumer.poll(10).items():
             waiting += [message.key for message in batch]
             offsets[where] = OffsetAndMetadata(batch[-1].offset + 1, "", -1)
         if waiting and (time.monotonic() >= due or done + len(waiting) >= total):
@@ -67,7 +71,16 @@ def forward(address, name, size, total, interval):
             producer.send_offsets_to_transaction(offsets, consumer.group_metadata())
             producer.commit_transaction()
             done, waiting = done + len(waiting), []
-    print(total / (time.monotonic() - start))
+
+
+class Bare:
+    def __init__(self, site, size, total, interval):
+        arguments = map(str, (site.address, site.name, size, total, interval))
+        command = [sys.executable, "-m", __spec__.name, *arguments]
+        self.process = subprocess.Popen(command, stdout=subprocess.PIPE)
+        self.site, self.job = site, f"bare{interval}"
+        site.processes.append(self.process)
+        self.process.stdout.readline()
 
 
 class Served:
@@ -78,46 +91,68 @@ class Served:
         self.process = site.start(job, "--session-timeout", "120", *flags, *status)
         eventually(lambda: until in self.process.log(), 600)
 
-    def metric(self, name, prefix="streamfill_"):
-        lines = re.findall(rf"(?m)^{prefix}{name}\S* (\S+)", fetch(self.port, "/metrics")[1])
+    def metric(self, name):
+        lines = re.findall(rf"(?m)^streamfill_{name}\S* (\S+)", fetch(self.port, "/metrics")[1])
         return sum(map(float, lines))
 
     def await_ticks(self, total):
-        """By the group's offsets. Scraping this often would slow the worker."""
-        admin, group = (
-            KafkaAdminClient(bootstrap_servers=self.site.address),
-            f"{self.site.name}.{self.job}",
-        )
-        while sum(at.offset for at in admin.list_group_offsets(group)[group].values()) < total:
+        while taken(self) < total:
             time.sleep(0.1)
-        admin.close()
 
     def processor_seconds(self):
-        return self.metric("seconds_total", "process_cpu_")
+        fields = Path(f"/proc/{self.process.pid}/stat").read_text().rpartition(")")[2].split()
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
     def megabytes(self):
         status = Path(f"/proc/{self.process.pid}/status").read_text()
         return int(re.search(r"VmRSS:\s*(\d+)", status)[1]) / 1000
 
 
+def taken(worker):
+    """By its group's offsets. Scraping this often would slow it."""
+    return worker.site.committed(worker.job) or 0
+
+
+def signal_all(workers, number):
+    for worker in workers:
+        worker.process.send_signal(number)
+
+
+def in_turns(teams, total, done=taken):
+    """The seconds that each team of stopped workers needs to get so far.
+
+    The machine's speed drifts, so they take turns, and the one that is behind goes next.
+    """
+    seconds, progress = [0.0] * len(teams), [0] * len(teams)
+    while progress[k := progress.index(min(progress))] < total:
+        start = time.monotonic()
+        signal_all(teams[k], signal.SIGCONT)
+        while progress[k] < total and time.monotonic() - start < TURN:
+            time.sleep(0.05)
+            progress[k] = done(teams[k][0])
+        signal_all(teams[k], signal.SIGSTOP)
+        seconds[k] += time.monotonic() - start
+    signal_all(itertools.chain(*teams), signal.SIGCONT)
+    return seconds
+
+
+def record_size(broker, folder, model):
+    site = Deployment(broker.address, folder)
+    load(site, 1, range(200))
+    site.finish("serve", "--once", "--step", "1", *MODELS[model])
+    sizes = [len(message.value) for message in site.messages("filled")]
+    site.close(quietly=True)
+    return sum(sizes) // len(sizes)
+
+
 def throughput(broker, folder, model, target):
     site, total = Deployment(broker.address, folder, 6), STREAMS * STEPS
+    size, worker = record_size(broker, folder, model), Served(site, *MODELS[model])
+    workers = [worker, *(Bare(site, size, total, interval) for interval in (INTERVAL, 1.0))]
+    signal_all(workers, signal.SIGSTOP)
     load(site, STREAMS, range(STEPS))
-    worker, start = Served(site, *MODELS[model]), time.monotonic()
-    worker.await_ticks(total)
-    rate = total / (time.monotonic() - start)
+    rate, peer, patient = (total / s for s in in_turns([[own] for own in workers], total))
     delays = latencies(site, rate / 2)
-    worker.process.kill()
-    bare = [
-        sys.executable,
-        "-m",
-        __spec__.name,
-        site.address,
-        site.name,
-        str(delays.pop()),
-        str(total),
-    ]
-    peer, patient = (float(subprocess.check_output([*bare, str(s)])) for s in (INTERVAL, 1.0))
     print(f"{model}: {rate:,.0f} ticks a second, and the bare loop {peer:,.0f}")
     verdict("  throughput over the bare loop's", rate / peer, at_least=target, unit="x")
     print(
@@ -129,61 +164,68 @@ def throughput(broker, folder, model, target):
 
 
 def latencies(site, rate, seconds=15):
-    """From sending a tick to reading its record, on one partition. Last comes a record's size."""
+    """From sending a tick to reading its record, on one partition."""
     reader = Cluster(Service(bootstrap=site.address)).consumer(fetch_max_wait_ms=5)
     reader.assign([where := TopicPartition(f"{site.name}.filled", 0)])
     reader.seek(where, reader.end_offsets([where])[where])
-    sent, delays, start, size = {}, [], time.monotonic(), 0
+    sent, delays, start = {}, [], time.monotonic()
     for step in range(STEPS, STEPS + int(seconds * rate / STREAMS)):
         while (wait := start + (step - STEPS) * STREAMS / rate - time.monotonic()) > 0:
             for message in reader.poll(1000 * wait).get(where, ()):
-                size, record = len(message.value), json.loads(message.value)
+                record = json.loads(message.value)
                 # A step with a gap can close only when the next tick comes, so time runs from that.
                 closing = record["time"] + bool(record["filled"])
                 delays += [time.monotonic() - sent[closing]] if closing in sent else []
         sent[step] = time.monotonic()
         for value, key in messages(STREAMS, [step]):
             site.send_raw(value, key)
-    return [*delays[len(delays) // 10 :], size]
+    return delays[len(delays) // 10 :]
 
 
-def caught_up(site, workers, total):
-    """Seconds until they have taken so many ticks, and the processor's seconds that each spent."""
-    start, before = time.monotonic(), [worker.processor_seconds() for worker in workers]
-    workers[0].await_ticks(total)
-    seconds = time.monotonic() - start
-    spent = [
-        worker.processor_seconds() - then for worker, then in zip(workers, before, strict=True)
+def spent_in_turns(teams, total, done=taken):
+    """For each team: its seconds, and the processor's seconds that its busiest worker spent."""
+    before = [[worker.processor_seconds() for worker in team] for team in teams]
+    seconds = in_turns(teams, total, done)
+    return [
+        (own, max(worker.processor_seconds() - then for worker, then in zip(*pair, strict=True)))
+        for own, *pair in zip(seconds, teams, before, strict=True)
     ]
-    for started in workers:
-        started.process.kill()
-    return seconds, spent
+
+
+def stopped_team(broker, folder, count, *flags, job="serve"):
+    """Workers that share the partitions of a topic of their own."""
+    site = Deployment(broker.address, folder, 6)
+    team = [Served(site, *MODELS["auto"], *flags, job=job) for _ in range(count)]
+    eventually(lambda: [own.metric("assigned_partitions") for own in team] == [6 // count] * count)
+    time.sleep(5 * ("--fleet-field" in flags))  # for the group that rekeys
+    signal_all(team, signal.SIGSTOP)
+    return team
+
+
+def close_all(teams):
+    for team in teams:
+        team[0].site.close(quietly=True)
 
 
 def repairs(broker, folder, streams=20, steps=5_000):
-    site, total, rates = Deployment(broker.address, folder, 6), streams * steps, {}
-    load(site, streams, range(steps))
-    for job in "serve", "repair":
-        rates[job] = total / caught_up(site, [Served(site, *MODELS["auto"], job=job)], total)[0]
-    print(f"repair: {rates['repair']:,.0f} ticks a second, and serve {rates['serve']:,.0f}")
-    verdict("  throughput over serve's", rates["repair"] / rates["serve"], at_least=1, unit="x")
-    site.close(quietly=True)
+    teams = [stopped_team(broker, folder, 1, job=job) for job in ("serve", "repair")]
+    for (worker,) in teams:
+        load(worker.site, streams, range(steps))
+    serve, repair = (streams * steps / own for own in in_turns(teams, streams * steps))
+    print(f"repair: {repair:,.0f} ticks a second, and serve {serve:,.0f}")
+    verdict("  throughput over serve's", repair / serve, at_least=1, unit="x")
+    close_all(teams)
 
 
 def scale_out(broker, folder):
     """The broker needs a core too, so the measure is the busiest worker's processor time."""
-    busiest = {}
-    for count in 1, 2:
-        site = Deployment(broker.address, folder, 6)
-        workers = [Served(site, *MODELS["auto"]) for _ in range(count)]
-        shares = [6 // count] * count
-        eventually(lambda w=workers, s=shares: [o.metric("assigned_partitions") for o in w] == s)
-        with frozen(workers):
-            load(site, 6 * STREAMS, range(STEPS // 5))
-        busiest[count] = max(caught_up(site, workers, 6 * STREAMS * (STEPS // 5))[1])
-        site.close(quietly=True)
-    print(f"One worker takes {busiest[1]:.1f} s of a core, and the busier of two {busiest[2]:.1f}")
-    verdict("  two workers over one", busiest[1] / busiest[2], at_least=1.8, unit="x")
+    teams = [stopped_team(broker, folder, count) for count in (1, 2)]
+    for team in teams:
+        load(team[0].site, 6 * STREAMS, range(STEPS // 5))
+    (_, one), (_, two) = spent_in_turns(teams, 6 * STREAMS * (STEPS // 5))
+    print(f"One worker takes {one:.1f} s of a core, and the busier of two {two:.1f}")
+    verdict("  two workers over one", one / two, at_least=1.8, unit="x")
+    close_all(teams)
 
 
 def load_devices(site, steps):
@@ -201,49 +243,27 @@ def load_devices(site, steps):
     site.producer.flush()
 
 
-def serve_devices(broker, folder, count, flags, steps=250):
-    """The seconds and each worker's processor seconds to catch up, and the most memory."""
-    site = Deployment(broker.address, folder, 6)
-    workers = [Served(site, *MODELS["auto"], *flags) for _ in range(count)]
-    eventually(
-        lambda: [own.metric("assigned_partitions") for own in workers] == [6 // count] * count
-    )
-    time.sleep(5)  # for the group that rekeys
-    with frozen(workers):
-        load_devices(site, range(steps))
-    start, before = time.monotonic(), [worker.processor_seconds() for worker in workers]
-    output = f"{site.name}.filled"
-    reader = Cluster(Service(bootstrap=site.address)).consumer()
-    wanted = [TopicPartition(output, k) for k in range(6)]
-    while sum(reader.end_offsets(wanted).values()) < DEVICES * (steps - 1):
-        time.sleep(0.1)
-    seconds = time.monotonic() - start
-    spent = [own.processor_seconds() - then for own, then in zip(workers, before, strict=True)]
-    assert not sum(own.metric("rejected_messages_total") for own in workers)
-    memory = max(worker.megabytes() for worker in workers)
-    site.close(quietly=True)
-    return seconds, spent, memory
+def fleets(broker, folder, steps=250):
+    runs = (1, "--ignore", "site"), (1, "--fleet-field", "site"), (2, "--fleet-field", "site")
+    teams = [stopped_team(broker, folder, *run) for run in runs]
+    for team in teams:
+        load_devices(team[0].site, range(steps))
+    reader = Cluster(Service(bootstrap=broker.address)).consumer()
 
+    def published(worker):
+        wanted = [TopicPartition(f"{worker.site.name}.filled", k) for k in range(6)]
+        return sum(reader.end_offsets(wanted).values())
 
-def fleets(broker, folder):
-    together = "--fleet-field", "site"
-    runs = [(1, ("--ignore", "site")), (1, together), (2, together)]
-    apart, one, two = (serve_devices(broker, folder, *run) for run in runs)
-    print(f"{DEVICES:,} devices take {apart[0]:.1f} s and {apart[2]:.0f} MB apart, ", end="")
-    print(f"and {one[0]:.1f} s and {one[2]:.0f} MB in fleets of 50")
-    verdict("  their speed over that apart", apart[0] / one[0], at_least=0.7, unit="x")
-    verdict("  their memory over that apart", one[2] / apart[2], at_most=1.5, unit="x")
-    print(f"  one worker takes {one[1][0]:.1f} s of a core, and two", *(f"{s:.1f}" for s in two[1]))
-    verdict("  two workers over one", one[1][0] / max(two[1]), at_least=1.7, unit="x")
-
-
-@contextlib.contextmanager
-def frozen(workers):
-    for started in workers:
-        started.process.send_signal(signal.SIGSTOP)
-    yield
-    for started in workers:
-        started.process.send_signal(signal.SIGCONT)
+    (apart, _), (together, one), (_, two) = spent_in_turns(teams, DEVICES * (steps - 1), published)
+    assert not sum(own.metric("rejected_messages_total") for own in itertools.chain(*teams))
+    memory = [team[0].megabytes() for team in teams]
+    print(f"{DEVICES:,} devices take {apart:.1f} s and {memory[0]:.0f} MB apart, ", end="")
+    print(f"and {together:.1f} s and {memory[1]:.0f} MB in fleets of 50")
+    verdict("  their speed over that apart", apart / together, at_least=0.7, unit="x")
+    verdict("  their memory over that apart", memory[1] / memory[0], at_most=1.5, unit="x")
+    print(f"  one worker takes {one:.1f} s of a core, and the busier of two {two:.1f}")
+    verdict("  two workers over one", one / two, at_least=1.7, unit="x")
+    close_all(teams)
 
 
 def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
