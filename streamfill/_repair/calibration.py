@@ -113,9 +113,9 @@ def _factors(ratios: Array, worth: Array, prior: float, needed: float) -> Floats
         return np.full((len(SCORES), 1), prior, float)
 
     def shrunk(measured: Floats, beyond: Floats, toward: Floats | float) -> Floats:
-        found = (
-            np.quantile(measured, 1 - beyond, axis=1, method="weibull").diagonal().clip(LEAST, MOST)
-        )
+        ranks = np.arange(1, measured.shape[1] + 1) / (measured.shape[1] + 1)  # Weibull's
+        each = zip(1 - beyond, np.sort(measured), strict=True)
+        found = np.clip([np.interp(rank, ranks, ordered) for rank, ordered in each], LEAST, MOST)
         factors: Floats = toward + (found - toward) / (1 + needed / (beyond * worth.sum()))
         return factors
 

@@ -38,7 +38,8 @@ def closed_phases(ticks: Ints, cycles: Sequence[int]) -> list[Mask]:
 
 def closed_steps(ticks: Ints, read: Mask, cycles: Sequence[int]) -> Mask:
     """Of a series' steps."""
-    phases = closed_phases(np.unique(ticks[read]), cycles)
+    ordered = np.sort(ticks[read])  # `unique` takes ten times as long
+    phases = closed_phases(ordered[np.diff(ordered, prepend=ordered[:1] - 1) > 0], cycles)
     marks = [closed[ticks % len(closed)] for closed in phases]
     return np.ravel(np.any([np.zeros(len(ticks), bool), *marks], axis=0))
 

@@ -61,8 +61,9 @@ class Autoregression:
         change = np.diff(self.filled, axis=0, prepend=self.filled[:1])
         self._sd[:] = _root_mean_square(change, usable)
         if self.form.own_lags:
+            signals = self._signals()
             for _ in range(2):
-                self._regress(self._weights / self._sd)
+                self._regress(self._weights / self._sd, signals)
                 self._sd[:] = _root_mean_square(self._residuals(), usable)
         self._weights = self._row_weights(self._sd)
         standard = np.clip(self._residuals() / self._sd, -4, 4) * usable
@@ -106,7 +107,8 @@ class Autoregression:
         squares[0] = squares[min(1, len(squares) - 1)]
         self._learn_correlations(standard)
         if self.form.own_lags:
-            self._regress(self._weights, self._sums.products + self._sums.products.T)
+            extra = self._sums.products + self._sums.products.T
+            self._regress(self._weights, self._signals(), extra)
         self._sd = self._volatility(squares * self._sd**2)
         self._weights = self._row_weights(self._sd)
 
@@ -176,10 +178,9 @@ class Autoregression:
                 signals += self._lagged(profile, "F")[: 3 - min(index, 1)]
         return signals
 
-    def _regress(self, roots: Floats, extra: Floats | None = None) -> None:
+    def _regress(self, roots: Floats, signals: list[Floats], extra: Floats | None = None) -> None:
         """Ridge regression for each series. `roots` are the square roots of the rows' weights."""
         form, p, order = self.form, self.filled.shape[1], self._order
-        signals = self._signals()
         size, weights = order + 1 + len(signals), roots[order:].T.copy()
         terms = np.empty((size, *weights.shape))
         for term, table in zip(terms, self._lagged(self.filled, "F") + signals, strict=True):
