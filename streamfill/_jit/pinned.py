@@ -5,6 +5,7 @@ arrays that multiplies both the compile time and the cost of a tick. `Pinned` in
 arrays' addresses and shapes into a table once, and a kernel reads just the fields that it uses.
 """
 
+import ctypes
 import functools
 from collections.abc import Sequence
 from typing import Any, Protocol, Self, cast
@@ -27,6 +28,8 @@ from numba.extending import (
 
 from .arrays import WORD, new_array
 from .common import Contents, Many
+
+_NO_BYTES: Any = ctypes.c_char * 0
 
 
 class Pinned(int):
@@ -57,20 +60,33 @@ def with_fields(pinned: Contents, **fields: object) -> Contents:
 
 def _new_table(words: list[int], tables: list[Any]) -> int:
     tables.append(np.array(words, np.int64))
-    return int(tables[-1].ctypes.data)
+    return _address(tables[-1])
 
 
-def _words(value: Any, tables: list[Any]) -> list[int]:
-    if isinstance(value, Pinned):
-        return list(value.tables[-1].tolist())  # far quicker than reading its arrays again
-    if isinstance(value, tuple):
-        words = [word for field in value for word in _words(field, tables)]
-        return [_new_table(words, tables)] if isinstance(value, Many) else words
-    if isinstance(value, np.ndarray):
-        if not (value.flags.c_contiguous and value.flags.writeable):
-            raise ValueError("kernels need writable, C-contiguous arrays")
-        return [value.ctypes.data, *value.shape]
-    return [int(np.float64(value).view(np.int64)) if isinstance(value, float) else int(value)]
+def _words(fields: tuple[Any, ...], tables: list[Any]) -> list[int]:
+    words: list[int] = []
+    for value in fields:
+        if isinstance(value, np.ndarray):
+            words += _address(value), *value.shape
+        elif isinstance(value, Pinned):
+            words += value.tables[-1].tolist()  # far quicker than reading its arrays again
+        elif isinstance(value, Many):
+            words.append(_new_table(_words(value, tables), tables))
+        elif isinstance(value, tuple):
+            words += _words(value, tables)
+        else:
+            words.append(
+                int(np.float64(value).view(np.int64) if isinstance(value, float) else value)
+            )
+    return words
+
+
+def _address(array: Any) -> int:
+    """In a third of the time that `array.ctypes.data` takes."""
+    try:
+        return ctypes.addressof(_NO_BYTES.from_buffer(array))
+    except TypeError:
+        raise ValueError("kernels need writable, C-contiguous arrays") from None
 
 
 @functools.cache

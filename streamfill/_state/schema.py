@@ -141,7 +141,7 @@ def carry(new: Any, axes: Axes, homes: Sequence[tuple[Any, Axes]]) -> None:
     for home in homes:
         for piece in _pieces(*home):
             earlier.setdefault(piece.role, []).append(piece)
-    for piece in _pieces(new, axes):
+    for piece in _pieces(new, axes) if homes else ():
         sources = earlier.get(piece.role, [])
         if len(sources) > 1:
             series = set(piece.axes["series"])
