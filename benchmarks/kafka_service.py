@@ -23,7 +23,7 @@ from tests.broker.launch import Broker, free_port
 from tests.connectors.kafka.harness import Deployment, eventually, fetch
 
 INTERVAL, STREAMS, STEPS, DEVICES = 0.1, 100, 1_000, 1_000
-TURN = 3.0  # seconds
+TURN, PATIENCE = 3.0, 300.0  # seconds
 FEED = [json.dumps({n: v and round(v, 4) for n, v in t.items()}) for t in ticks(table(5_000))]
 MODELS = {"miw": ("--model", "miw"), "auto": ("--period", "24")}
 
@@ -125,6 +125,7 @@ def in_turns(teams, total, done=taken):
     """
     seconds, progress = [0.0] * len(teams), [0] * len(teams)
     while progress[k := progress.index(min(progress))] < total:
+        assert seconds[k] < PATIENCE, f"stuck at {progress[k]} of {total}"
         start = time.monotonic()
         signal_all(teams[k], signal.SIGCONT)
         while progress[k] < total and time.monotonic() - start < TURN:
