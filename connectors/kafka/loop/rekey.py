@@ -43,6 +43,7 @@ LOOKAHEAD = 8  # messages, so that one with a wrong time does not hold up those 
 BUFFER = 2_000  # messages of one partition
 RUN = 500  # messages that are passed on between two looks at the clock
 STALLED = 30.0  # seconds that the others wait for a partition that gives nothing
+LONGEST_GAP = 2.0  # seconds between two looks at the clock that count toward those
 AHEAD = 50_000  # ticks that a worker passes on from past the time of the slowest, which are held
 
 
@@ -72,6 +73,21 @@ class _Parsed(NamedTuple):
     ticks: list[tuple[Checked | Fault, Origin]]
 
 
+class _Stopwatch:
+    """Stands still while the worker does. No partition is to blame if that was frozen."""
+
+    def __init__(self) -> None:
+        self.restart()
+
+    def restart(self) -> None:
+        self._seconds, self._read = 0.0, time.monotonic()
+
+    def seconds(self) -> float:
+        before, self._read = self._read, time.monotonic()
+        self._seconds += min(self._read - before, LONGEST_GAP)
+        return self._seconds
+
+
 class _Queue:
     def __init__(
         self, where: TopicPartition, offset: int, item: int, bookmark: Bookmark, outbox: Outbox
@@ -83,7 +99,7 @@ class _Queue:
         self.begun = offset, item  # an array, and how many of its ticks have been passed on
         self.committed: OffsetAndMetadata | None = None
         self.end = offset  # as of this round
-        self.moved = time.monotonic()
+        self.silence = _Stopwatch()
 
     @property
     def offset(self) -> int:
@@ -104,7 +120,7 @@ class _Queue:
 
     @property
     def is_stalled(self) -> bool:
-        return time.monotonic() - self.moved > STALLED
+        return self.silence.seconds() > STALLED
 
     @property
     def is_short(self) -> bool:
@@ -243,7 +259,7 @@ class Rekeyer:
         for queue in queues:
             queue.end = ends[queue.where]
             if queue.read >= queue.end or len(queue.waiting) >= LOOKAHEAD:
-                queue.moved = time.monotonic()
+                queue.silence.restart()
         return True
 
     def _fetch(self, seconds: float) -> None:
@@ -265,10 +281,10 @@ class Rekeyer:
                 warn_once(
                     "a batch can't be read", partition=queue.where.partition, reason=repr(fault)
                 )
-            if (position := connection.position(queue.where)) > queue.read or len(
-                queue.waiting
-            ) > BUFFER:
-                queue.read, queue.moved = max(position, queue.read), time.monotonic()
+            position = connection.position(queue.where)
+            if position > queue.read or len(queue.waiting) > BUFFER:
+                queue.read = max(position, queue.read)
+                queue.silence.restart()
 
     def _merge(self) -> None:
         """Pass on the earliest messages, until one of the queues needs more."""
@@ -276,7 +292,8 @@ class Rekeyer:
         for _ in range(RUN):
             when, k = heapq.heappop(heads)
             queue = self._queues[k]
-            queue.passed, queue.moved = when, time.monotonic()
+            queue.passed = when
+            queue.silence.restart()
             self._pass_on(queue)
             if queue.is_short or not queue.waiting or self._size > LARGEST_COMMIT:
                 return

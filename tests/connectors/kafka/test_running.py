@@ -1,6 +1,7 @@
 """What a cluster and its producers do to a running service, on a real broker."""
 
 import base64
+import itertools
 import json
 import signal
 import time
@@ -172,3 +173,20 @@ def test_the_topics_of_the_first_release_are_taken_over(site):
         revisions.setdefault((record["stream"], record["time"]), []).append(record["revision"])
     assert all(own == list(range(1, len(own) + 1)) for own in revisions.values())
     assert revisions.keys() == {(r["stream"], r["time"]) for r in site.records() if r["filled"]}
+
+
+def test_a_worker_that_was_frozen_takes_no_partition_for_stalled(site):
+    patch = "from streamfill.connectors.kafka.loop import rekey; rekey.STALLED = 4.0"
+    flags = *FAST, "--rekey", "--session-timeout", "60"
+    worker = site.start("serve", *flags, env=site.patched(patch))
+    site.send([{"stream": "first", "time": time, "values": {"a": 1}} for time in range(2)])
+    site.records(at_least=2)
+    worker.send_signal(signal.SIGSTOP)
+    for partition, step in itertools.product(range(3), range(500)):
+        tick = {"stream": "s", "time": step, "values": {f"v{partition}": step}}
+        site.send_raw(json.dumps(tick).encode(), b"s", partition=partition)
+    site.producer.flush()
+    time.sleep(4.5)
+    worker.send_signal(signal.SIGCONT)
+    assert not any(record["filled"] for record in site.records(at_least=502))
+    assert not logged(worker, "give nothing")
