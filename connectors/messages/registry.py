@@ -39,7 +39,7 @@ class Schema(NamedTuple):
 
 def is_framed(value: bytes, headers: Headers) -> bool:
     """No JSON begins with a zero."""
-    return value[:1] == b"\0" or any(name == ID_HEADER for name, _ in headers)
+    return value[:1] == b"\0" or ID_HEADER in dict(headers)
 
 
 class Registry:
