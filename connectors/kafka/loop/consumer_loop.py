@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import time
 
 from kafka import TopicPartition
@@ -73,6 +74,7 @@ class ConsumerLoop:
         connection, options = self._connection, self._job.options
         pacer, since, heard = Pacer(options.commit_interval), time.monotonic(), False
         while not connection.stopping.is_set():
+            sys.setswitchinterval(pacer.switch_interval())
             self._held.go_on()
             batches = connection.poll(0.001 if self._busy() else pacer.patience(), pacer.portion())
             self._work(hurried=self._take(batches))

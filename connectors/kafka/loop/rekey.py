@@ -267,7 +267,7 @@ class Rekeyer:
         for queue in self._queues:
             full = len(queue.waiting) > BUFFER
             (connection.consumer.pause if full else connection.consumer.resume)(queue.where)
-        batches = connection.poll(seconds)
+        batches = connection.poll(seconds, BUFFER // 2)
         for queue in self._queues:
             for message in batches.get(queue.where, ()):
                 ticks = self._sorter.ticks(message, queue.where.topic)

@@ -3,7 +3,6 @@
 import contextlib
 import gc
 import logging
-import sys
 import threading
 import time
 from collections.abc import Callable
@@ -49,8 +48,6 @@ class Worker:
         # they set off full collections, which pause the loop for longer than an interval.
         gc.freeze()
         gc.set_threshold(50_000, 20, 100)
-        # A commit goes on beside the loop, and has to wait for the interpreter after each call.
-        sys.setswitchinterval(0.001)
         rekeying = threading.Thread(target=self._keep_rekeying, daemon=True)
         rekeying.start()
         self._persist(self._serve)

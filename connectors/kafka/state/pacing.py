@@ -36,6 +36,14 @@ class Pacer:
         """The most messages of the next poll, or None for the usual few."""
         return PORTION if self._behind else None
 
+    def switch_interval(self) -> float:
+        """Seconds for which one thread keeps the interpreter from the others.
+
+        A commit has to wait for it after each call. But far behind that matters less than the
+        processor's caches, which the loop and the thread that rekeys take from each other.
+        """
+        return 0.02 if self._behind else 0.001
+
     def commit_is_due(self, waiting: float, backlog: Callable[[], int]) -> bool:
         """Asked once a turn. `waiting` is the bytes in the outbox, and `backlog` is slow to ask."""
         now, full = self._clock(), waiting >= FULL * LARGEST_COMMIT

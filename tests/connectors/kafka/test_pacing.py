@@ -39,3 +39,8 @@ def test_work_that_can_wait_gives_way_to_a_backlog_but_is_never_starved(backlog,
 def test_only_a_backlog_is_polled_in_large_portions():
     assert commits([0.0])[1].portion() is None
     assert commits([0.0], backlog=BACKLOG + 1)[1].portion() == PORTION
+
+
+def test_threads_take_longer_turns_only_on_a_backlog():
+    behind = commits([0.0], backlog=BACKLOG + 1)[1]
+    assert commits([0.0])[1].switch_interval() <= 0.001 < behind.switch_interval()
