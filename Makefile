@@ -88,6 +88,7 @@ test-clusters: $(READY)
 	$(BIN)/pytest tests/clusters.py
 
 test-fallback: $(READY)
+	$(BIN)/pytest tests/kernels/slow_fallback.py
 	NUMBA_CACHE_DIR=$$(mktemp -d) $(BIN)/python -m pytest -p tests.kernels.without_internals \
 		tests/models tests/repair tests/series tests/test_saved_state.py -k "not million"
 
@@ -102,7 +103,7 @@ chaos: $(READY)
 
 test-kafka: $(READY)
 	$(BIN)/pytest tests/connectors/kafka/slow_registry.py tests/connectors/kafka/slow_cluster.py \
-		tests/connectors/kafka/slow_copies.py
+		tests/connectors/kafka/slow_copies.py tests/connectors/kafka/slow_tasks.py
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

@@ -26,8 +26,8 @@ def live(model, rows=40):
     return found
 
 
-def of_ticks():
-    return [live(make(period=6)) for make in (streamfill.Auto, streamfill.MIWDLM, streamfill.PSPP)]
+def of_ticks(models=("Auto", "MIWDLM", "PSPP")):
+    return [live(getattr(streamfill, model)(period=6)) for model in models]
 
 
 def of_tables():

@@ -16,14 +16,18 @@ def assert_same(done, expected):
         np.testing.assert_allclose(found, own, rtol=1e-5, atol=1e-5)
 
 
-def test_without_an_internal_the_answers_are_the_same_and_it_is_said_once(tmp_path):
-    """Unoptimised, which saves minutes. `make test-fallback` runs all the models' tests."""
-    wanted = "[*of_ticks(), streamfill.backfill(table(40)[:, 0], 'bridge').mean.tolist()]"
+def compare_without_an_internal(models, tmp_path):
+    """Unoptimised, which saves minutes."""
+    wanted = f"[*of_ticks({models}), streamfill.backfill(table(40)[:, 0], 'bridge').mean.tolist()]"
     script = "import tests.kernels.without_internals; " + PRINT.format(wanted)
     done = python(script, tmp_path, NUMBA_OPT="0")
     bridged = streamfill.backfill(answers.table(40)[:, 0], "bridge").mean
-    assert_same(done, [*answers.of_ticks(), bridged])
+    assert_same(done, [*answers.of_ticks(models), bridged])
     assert done.stderr.count(SLOWER) == 1
+
+
+def test_without_an_internal_the_answers_are_the_same_and_it_is_said_once(tmp_path):
+    compare_without_an_internal(["MIWDLM", "PSPP"], tmp_path)
 
 
 def test_as_python_the_answers_are_the_same_and_nothing_is_said(tmp_path):
