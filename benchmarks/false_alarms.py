@@ -1,5 +1,6 @@
 """Does `anomaly_rate` mean what it says? Prints the flags of series that have no fault."""
 
+import itertools
 import sys
 
 import numpy as np
@@ -8,6 +9,8 @@ from faults import alarms
 from node_metrics import RECORDING
 from scipy.signal import lfilter
 from tables import read_tables
+
+import streamfill
 
 RATES = 1e-2, 1e-3, 1e-4, 1e-5, 1e-6
 SHAPE, YOUNG = (20_000, 12), 1_000
@@ -43,6 +46,13 @@ def cases(*arguments):
     yield "The real tables", [(table.values, table.period) for table in read_tables(*arguments)]
 
 
+def least_jump(seed, rate=1e-6):
+    """In sds, that is flagged after a short history of normal noise."""
+    model = streamfill.Auto(anomaly_rate=rate)
+    model.learn_many(np.random.default_rng(seed).normal(size=YOUNG))
+    return next(jump for jump in itertools.count() if model.anomalies_one(float(jump)))
+
+
 def main(*arguments):
     print(f"| series | readings | {' | '.join(f'{rate:.0e}' for rate in RATES)} |")
     print("| --- " * (2 + len(RATES)) + "|")
@@ -51,6 +61,8 @@ def main(*arguments):
         flags = [sum(alarms(*case, anomaly_rate=rate).sum() for case in tables) for rate in RATES]
         cells = (f"{n:,} ({n / rate / readings:.2g})" for n, rate in zip(flags, RATES, strict=True))
         print(f"| {name} | {readings:,} | {' | '.join(cells)} |", flush=True)
+    jumps = list(map(least_jump, range(20)))
+    print(f"\nAt 1e-6, after {YOUNG:,} readings, a jump needs {min(jumps)} to {max(jumps)} sds")
 
 
 if __name__ == "__main__":
