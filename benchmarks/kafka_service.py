@@ -208,13 +208,15 @@ def close_all(teams):
         team[0].site.close(quietly=True)
 
 
-def repairs(broker, folder, streams=20, steps=5_000):
+def repairs(broker, folder, streams=10, steps=10_000):
     teams = [stopped_team(broker, folder, 1, job=job) for job in ("serve", "repair")]
+    teams.append(stopped_team(broker, folder, 1, "--history", "5000", job="repair"))
     for (worker,) in teams:
         load(worker.site, streams, range(steps))
-    serve, repair = (streams * steps / own for own in in_turns(teams, streams * steps))
+    serve, repair, longer = (streams * steps / own for own in in_turns(teams, streams * steps))
     print(f"repair: {repair:,.0f} ticks a second, and serve {serve:,.0f}")
     verdict("  throughput over serve's", repair / serve, at_least=1, unit="x")
+    print(f"  {longer / serve:.2f} x with a history of 5,000")
     close_all(teams)
 
 
