@@ -173,7 +173,8 @@ class Feeder:
 
     def _batchable(self, name: str, stream: AnyKept, tick: Checked) -> Stream | None:
         """If it is not, what it owes is answered before it takes the tick."""
-        if self._batching and type(stream) is Stream and stream.can_owe(tick):
+        batching = self._batching and not self.replaying  # opening a snapshot may replay, in a poll
+        if batching and type(stream) is Stream and stream.can_owe(tick):
             return stream
         if name in self._batch:
             self._answer_batch()

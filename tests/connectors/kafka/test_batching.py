@@ -4,6 +4,7 @@ import collections
 import json
 import math
 import random
+import time
 
 import pytest
 from streamfill.connectors.kafka.jobs.services import Serve
@@ -14,6 +15,7 @@ from streamfill._engine.stream import Stream
 from tests.connectors.kafka.offline import as_messages, commit, new_partition, restored, served
 
 SETTINGS = {"step": 1, "model": "miw", "retire_after": 9, "max_gap": 6}
+NOW = time.time() + 86_400  # so that no snapshot falls due by its age
 
 
 def untidy_ticks(chance, count=600):
@@ -21,9 +23,9 @@ def untidy_ticks(chance, count=600):
     clocks = collections.Counter()
     for stream in chance.choices("abcd", [9, 9, 2, 1], k=count):
         clocks[stream] += chance.choice([1] * 20 + [0, 0, 3, 30])
-        time = clocks[stream] + chance.choice([0] * 30 + [-4, 5, 10**6])
+        when = clocks[stream] + chance.choice([0] * 30 + [-4, 5, 10**6])
         names = chance.choices("xyz", [9, 9, 0.5], k=3)
-        tick = {"stream": stream, "time": time, "values": {n: chance.random() for n in names}}
+        tick = {"stream": stream, "time": when, "values": {n: chance.random() for n in names}}
         yield tick | ({"features": {"u": chance.random()}} if chance.random() < 0.2 else {})
 
 
@@ -38,11 +40,12 @@ def test_batches_and_restores_between_them_change_no_record(seed, largest, more,
     chance, settings, topic, records, rejected = random.Random(seed), SETTINGS | more, {}, [], []
     messages, (partition, _) = as_messages(untidy_ticks(chance)), new_partition(Serve, settings)
     while poll := messages[partition.offset :][: chance.randint(1, 150)]:
-        partition.take_all(poll, 0.0, chance.choice([ENDLESS, Turn(size=3_000)]))
+        partition.take_all(poll, NOW, chance.choice([ENDLESS, Turn(size=3_000)]))
         partition.work()
-        for found, new in zip((records, rejected), commit(partition, topic), strict=True):
+        committed = commit(partition, topic, thorough=chance.random() < 0.3)
+        for found, new in zip((records, rejected), committed, strict=True):
             found += new
-        if chance.random() < 0.2:
+        if chance.random() < 0.4:
             partition, _ = restored(Serve, topic, messages, settings)
     partition.pass_time(0.0, math.inf, last=True)
     last, expected = commit(partition, topic), served(Serve, messages, settings)
@@ -76,3 +79,14 @@ def test_a_step_that_fails_in_a_batch_costs_only_its_own_tick(monkeypatch):
     records, (rejected,) = commit(partition, {})
     assert [r["time"] for r in by_stream(records)] == [0, 1, 2, 3, 4, 5, 7, 8, *range(9)]
     assert (json.loads(rejected.value)["time"], dict(rejected.headers)["kind"]) == (6, b"failed")
+
+
+def test_a_snapshot_that_is_opened_in_a_poll_publishes_no_replayed_step():
+    (partition, _), messages, topic = new_partition(Serve, SETTINGS), steady(12), {}
+    for start in 0, 10:
+        partition.take_all(messages[start : start + 10], NOW, ENDLESS)
+        commit(partition, topic, thorough=not start)
+    twin, _ = restored(Serve, topic, messages, SETTINGS)
+    assert twin.streams["a"].backlog
+    twin.take_all(messages[20:], 0.0, ENDLESS)
+    assert [record["time"] for record in commit(twin, topic)[0]] == [10, 11, 10, 11]
