@@ -67,7 +67,7 @@ class Stream:
         """
         features = self._learner.core.regressors(tick.features)
         arrival = self.clock.locate(tick.time, tick.values, features, tag)
-        if not (tick.values.keys() <= self._seen.keys() and self._features.issuperset(features)):
+        if not self._knows(tick.values, features):
             self._admit(tick.values, features)
         self._heard = now
         if arrival:
@@ -256,8 +256,7 @@ class Stream:
     def can_owe(self, tick: Checked) -> bool:
         """Whether this tick may come while steps are owed, and its own would be quick to answer."""
         plain = self.clock.closed is not None and not (self._resolved.horizon or self.is_young)
-        known = tick.values.keys() <= self._seen.keys()
-        known &= not tick.features or self._features.issuperset(tick.features)
+        known = self._knows(tick.values, tick.features or ())
         return plain and known and self.clock.is_ready is None
 
     def resume(self) -> Iterator[RecordData]:
@@ -367,6 +366,9 @@ class Stream:
         """Those that the context gives."""
         streams, grid = self._resolved.context, self._resolved.grid
         return self._context.at(streams, grid, slot)[0] if streams and grid else {}
+
+    def _knows(self, values: Numbers, features: Iterable[str]) -> bool:
+        return values.keys() <= self._seen.keys() and self._features.issuperset(features)
 
     def _admit(self, values: Numbers, features: Numbers) -> None:
         """Refuse new names while the tick can still be blamed, and not when its slot closes."""
