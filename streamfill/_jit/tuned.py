@@ -5,6 +5,7 @@ reference counting.
 """
 
 import functools
+import threading
 from collections.abc import Callable
 from typing import cast
 
@@ -16,6 +17,7 @@ from .pipeline import EntryCompiler, KernelCompiler
 
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _loaded: list[object] = []  # keeps the machine code alive
+_compiling = threading.RLock()  # or two threads would each compile the same entry
 
 
 def kernel(function: Function) -> Function:
@@ -42,7 +44,8 @@ def entry(function: Function, *, nogil: bool = False) -> Function:
     def call(*arguments: object) -> object:
         nonlocal compiled
         if compiled is None:
-            compiled = _compile(function, arguments, nogil)
+            with _compiling:
+                compiled = compiled or _compile(function, arguments, nogil)
         return compiled(*arguments)
 
     return cast(Function, call)
