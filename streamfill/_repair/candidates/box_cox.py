@@ -51,8 +51,8 @@ def _fit(readings: Floats) -> tuple[float, float, float]:
     if len(readings) < 30 or not np.ptp(readings):
         return 0.0, 1.0, 1.0
     levels = (readings[1:] + readings[:-1]).round(5)
-    ordered = np.sort(levels)
-    ranks = (ordered.searchsorted(levels) + ordered.searchsorted(levels, "right")) / len(levels) - 1
+    _, places, ties = np.unique(levels, return_inverse=True, return_counts=True)
+    ranks = (2 * ties.cumsum() - ties)[places] / len(levels) - 1
     tilt, error = _tilt(readings, ranks)
     if abs(tilt) <= CHANCE * error:
         return 0.0, 1.0, 1.0

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..._jit import WIDTH, load, parallel_entry, splat, store
 from ..._numerics.gaps import blurred, interpolated, neighbours, quantiles
 from ..._parts import Switch
 from ..._series.kinds.gauge import CHANCE, RESTLESS
 from ..._time.closures import closed_steps
 from ..._time.cycles import is_whole_days, with_week
-from ..._types import Floats, Mask
+from ..._types import Floats, Ints, Mask
 
 _REST = Switch("repair rest")
 CYCLES, FADE = 14, 0.9  # on each side, in a profile; and how their weights fall
@@ -46,12 +47,13 @@ class Seasons:
         design = np.hstack([fitted[:, :0], *(self.waves(p, rows, 4) for p in self.periods)])
         if not design.size:
             return np.tile(filled.mean(axis=0), (rows, 1))
+        missing, whole = np.isnan(values), design.T @ design + 2 * np.eye(design.shape[1])
+        unseen = (design[gaps] for gaps in missing.T)
+        ridges = np.array([whole - (1 - UNSEEN) * (part.T @ part) for part in unseen])
         for _ in range(2):  # a line through a long gap misleads the first
             level = blurred(filled, min(round(max(self.periods)), rows // 2))
-            for j, missing in enumerate(np.isnan(values).T):
-                weighted = design.T * np.where(missing, UNSEEN, 1.0)
-                ridge = weighted @ design + 2 * np.eye(design.shape[1])
-                fitted[:, j] = design @ np.linalg.solve(ridge, weighted @ (filled - level)[:, j])
+            targets = ((filled - level) * np.where(missing, UNSEEN, 1.0)).T @ design
+            fitted = design @ np.linalg.solve(ridges, targets[..., None])[..., 0].T
             filled = fitted + interpolated(values - fitted)
         fitted += (filled - fitted).mean(axis=0)
         return fitted
@@ -127,14 +129,24 @@ class Seasons:
 
     def _other_cycles(self, table: Floats, period: float, fade: float) -> Floats:
         clock = self.clock(period, len(table))
-        places = (clock - clock.min()).round().astype(int)
-        local = np.zeros((places.max() + 1, table.shape[1]))
+        places = (clock - clock.min()).round().astype(np.int64)
+        local, sums = np.zeros((places.max() + 1, table.shape[1])), np.empty(table.shape)
         local[places] = table
-        total = np.zeros_like(local)
-        for cycle in range(CYCLES, 0, -1):  # Horner's rule, which needs no temporary tables
-            if (shift := round(cycle * period)) < len(local):
-                total[shift:] += local[:-shift]
-                total[:-shift] += local[shift:]
-                total *= fade
-        sums: Floats = total[places]
+        shifts = (period * np.arange(CYCLES, 0, -1)).round().astype(np.int64)
+        _add_shifted(local, places, shifts, fade, sums)
         return sums
+
+
+@parallel_entry
+def _add_shifted(table: Floats, rows: Ints, shifts: Ints, fade: float, sums: Floats) -> None:
+    """Around each of these rows, to both sides. The farthest shift comes first, and fades most."""
+    for t in range(rows.size):
+        for j in range(0, table.shape[1], WIDTH):
+            total = splat(0.0)
+            for shift in shifts:
+                if rows[t] >= shift:
+                    total += load(table, rows[t] - shift, j)
+                if rows[t] + shift < table.shape[0]:
+                    total += load(table, rows[t] + shift, j)
+                total *= fade
+            store(sums, t, j, total)
