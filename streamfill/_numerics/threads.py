@@ -1,15 +1,25 @@
-"""Holding BLAS to one thread, since its rounding depends on how many it has."""
+"""Two threads of our own; and BLAS held to one, since its rounding depends on how many it has."""
 
 import contextlib
 import functools
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
 
 _lock = threading.Lock()
 _limit = contextlib.ExitStack()
 _holders: set[object] = set()
+
+
+def two_at_a_time(function: Callable[..., Result], *arguments: Iterable[Any]) -> list[Result]:
+    """`map`, for work that is mostly in kernels or large arrays."""
+    with ThreadPoolExecutor(2) as threads:
+        return list(threads.map(function, *arguments))
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 import streamfill
 from streamfill._numerics.gaps import Estimate
@@ -10,7 +10,7 @@ from streamfill._repair import calibration, stages
 from streamfill._repair.candidates import CANDIDATES, equations, linear_models
 from streamfill._repair.candidates.box_cox import BoxCox
 from streamfill._repair.candidates.task import with_means
-from streamfill._repair.combine.network import Network
+from streamfill._repair.combine import network
 from tests.series.feeds import drift, line, miss, without
 
 
@@ -34,22 +34,37 @@ def test_the_joint_equations_are_a_dense_ridge_regression():
     np.testing.assert_allclose(np.r_[own.ravel(), shared.ravel()], dense, atol=1e-6)
 
 
-def test_the_networks_gradient_is_that_of_its_loss():
-    random = np.random.default_rng(0)
-    inputs, guesses = random.normal(size=(5, 40)), random.normal(size=(3, 40))
-    truth, network = random.normal(size=(1, 40)), Network(inputs, 3)
-    network._weights[:] = start = random.normal(0, 0.5, network._weights.shape)
+def test_the_network_answers_as_its_formula_says_and_takes_adams_steps_down_its_loss():
+    random, size = np.random.default_rng(0), network.BATCH
+    inputs, guesses = random.normal(size=(5, size)), random.normal(size=(11, size))
+    truth, worth = random.normal(size=size), random.uniform(0.5, 2, size)
+    cells = np.vstack([inputs, np.ones(size), guesses, truth, worth], dtype=np.float32).T.copy()
+    copy, found = network.Network(inputs, 11).copies[0], np.empty((3, size))
+    copy.second[network.WEIGHT] = random.normal(0, 0.5, copy.second.shape[1:])
+
+    def flat(row):
+        return np.r_[copy.first[row].ravel(), copy.second[row].ravel()]
+
+    def answers(weights):
+        sums = cells[:, :6] @ weights[:96].reshape(6, 16)
+        hidden = np.c_[(sums + np.hypot(sums, 0.1)) / 2, np.ones(size)]
+        odds = hidden @ weights[96:].reshape(17, 11) + 1.5 * np.eye(11)[0]
+        return (special.softmax(odds, axis=1) * cells[:, 6:17]).sum(axis=1)
 
     def loss(weights):
-        network._weights[:] = weights
-        errors = np.abs(network.answers(inputs, guesses) - truth)
-        return (errors - 0.02 * np.log(errors + 0.02)).mean(axis=1).sum()
+        errors = np.abs(answers(weights) - truth)
+        return np.mean(worth * (errors - 0.02 * np.log(errors + 0.02)))
 
-    batch = network._standard(inputs), guesses, truth, np.ones((1, 40))
-    gradient = network._gradient(*(part[None] for part in batch))
-    step = 1e-3 * np.sign(gradient) * (random.random(start.shape) < 0.1)
-    change = (loss(start + step) - loss(start - step)) / 2
-    assert change == pytest.approx((gradient * step).sum(), rel=0.02)
+    weights, mean, square = flat(network.WEIGHT), 0.0, 0.0
+    network.run(copy, cells, np.tile(np.arange(size), (3, 1)), True, found)
+    for step in 1, 2, 3:
+        np.testing.assert_allclose(found[step - 1], answers(weights), atol=1e-4)
+        gradient = optimize.approx_fprime(weights, loss, 1e-7)
+        mean, square = 0.9 * mean + 0.1 * gradient, 0.99 * square + 0.01 * gradient**2
+        move = mean / (1 - 0.9**step) / (np.sqrt(square / (1 - 0.99**step)) + 1e-5)
+        weights = weights - 0.02 * (1 - step / 3) * (move + 0.3 * weights)
+    np.testing.assert_allclose(flat(network.GRADIENT), gradient, atol=1e-4)
+    np.testing.assert_allclose(flat(network.WEIGHT), weights, atol=1e-4)
 
 
 @pytest.mark.parametrize("sign", [1, -1])
