@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import ndimage
 
-from ..._jit import WIDTH, pin
+from ..._jit import WIDTH, load, multiply_add, parallel_entry, pick, pin, splat, store
 from ..._numerics.gaps import Estimate, blurred
 from ..._types import Array, Floats, Mask
 from . import equations, unknowns
@@ -41,6 +41,7 @@ class Autoregression:
         self._order = max(form.own_lags, 1)
         self._lags = np.zeros((self._order + 1, p, p))
         self._lags[0], self._lags[1] = np.eye(p), -np.eye(p)
+        self._cross_lags = form.cross_lags  # of the fit so far, which may have an earlier form
         self._offsets = np.zeros((rows, p))
         self._weights = np.ones((rows, p))
         self._sd = np.ones((rows, p))
@@ -92,11 +93,11 @@ class Autoregression:
             unknowns.solve(pin(problem), shocks, not last)
             if (np.abs(problem.shift) < far).all() and (problem.uncertainty < 1e12).all():
                 break
-        cells = problem.row, problem.series
-        self.filled[cells] += problem.shift
+        cells = problem.row * missing.shape[1] + problem.series
+        self.filled.reshape(-1)[cells] += problem.shift
         std, draws = np.zeros_like(self.filled), np.tile(self.filled, (len(shocks), 1, 1))
-        std[cells] = np.sqrt(problem.uncertainty)
-        draws[:, *cells] += shocks
+        std.reshape(-1)[cells] = np.sqrt(problem.uncertainty)
+        draws.reshape(len(draws), std.size)[:, cells] += shocks
         self._sums = problem._replace(factor=std[:0])
         return Estimate(self.filled.copy(), std, draws)
 
@@ -128,15 +129,16 @@ class Autoregression:
         return [padded[self._order - lag :][: len(table)] for lag in range(self._order + 1)]
 
     def _residuals(self) -> Floats:
-        residuals = -self._offsets
-        for lag, values in zip(self._lags, self._lagged(self.filled), strict=True):
-            residuals += values @ lag.T
+        residuals, own = -self._offsets, self._lags.diagonal(0, 1, 2).copy()
+        shared = self._lags[1 : 1 + self._cross_lags].mT.copy()
+        own[1 : 1 + self._cross_lags] = 0.0
+        _add_lags(residuals, self.filled, own, shared)
         return residuals
 
     def _problem(self, missing: Mask, tie: float) -> unknowns.Problem:
         (rows, p), order = missing.shape, self._order
-        row, series = map(np.ascontiguousarray, np.nonzero(missing))
-        first = np.concatenate([[0], np.cumsum(missing.sum(axis=1))]).astype(np.int64)
+        row, series = np.divmod(np.flatnonzero(missing), p)
+        first = np.bincount(row + 1, minlength=rows + 1).cumsum()
         width = first[np.minimum(row + order + 1, rows)] - np.arange(len(row))
         widest = -(-max(width.max(initial=0), p) // WIDTH) * WIDTH
         factor = np.zeros((len(row), widest))
@@ -147,7 +149,7 @@ class Autoregression:
             series=series,
             width=width,
             lags=self._lags,
-            cross_lags=self.form.cross_lags,
+            cross_lags=self._cross_lags,
             residuals=self._residuals() / self._sd,
             inverse_sd=1 / self._sd,
             precisions=np.linalg.inv(self._correlations).astype(float),
@@ -194,13 +196,14 @@ class Autoregression:
             sums = sums.reshape(size * p, -1)
         if extra is not None:
             sums[: len(extra), : len(extra)] += extra
-        noise = np.sqrt(np.mean((roots * self._sd) ** 2, axis=0) + 1e-30)
+        noise = np.sqrt(_means((roots * self._sd) ** 2) + 1e-30)
         # With cross terms the equations are solved together, weighted by the errors' precision.
         correlation = self._correlations.mean(axis=0) if form.cross_lags else np.eye(p)
         precision = np.linalg.inv(correlation) / np.outer(noise, noise)
         slopes, cross = equations.solve(sums, precision, self._prior(size - 1))
         self._lags[1:] = -slopes[:order, :, None] * np.eye(p)
         self._lags[1 : 1 + form.cross_lags] -= cross
+        self._cross_lags = form.cross_lags
         self._offsets = np.ascontiguousarray(sum(map(np.multiply, slopes[order:], signals)))
 
     def _prior(self, terms: int) -> equations.Prior:
@@ -208,7 +211,7 @@ class Autoregression:
         lags, p = np.c_[1 : 1 + self.form.cross_lags], self.filled.shape[1]
         if not self.form.shrunk:
             return equations.Prior(np.full(terms, FLAT), np.ones(p), np.full((len(lags), p), FLAT))
-        moves = _root_mean_square(np.diff(self.filled, axis=0), True)
+        moves = _root_mean_square(np.diff(self.filled, axis=0))
         prior = np.where(np.arange(terms) < self._order, 1.0, SIGNAL)
         return equations.Prior(prior, moves, CROSS / moves / lags)
 
@@ -216,7 +219,7 @@ class Autoregression:
         assert self._sums is not None
         rows, p = standard.shape
         if self.form.drifting:
-            standard = standard / np.sqrt(np.maximum(np.mean(standard**2, axis=1) / 2, 1))[:, None]
+            standard = standard / np.sqrt(np.maximum(_means(standard.T**2) / 2, 1))[:, None]
         padded = np.zeros((len(self._correlations), SEGMENT, p))
         padded.reshape(-1, p)[1:rows] = standard[1:]
         sums = padded.transpose(0, 2, 1) @ padded + self._sums.residual_cov
@@ -228,16 +231,16 @@ class Autoregression:
 
     def _volatility(self, squares: Floats) -> Floats:
         """The noise sd of each cell, from the expected squared residuals around it."""
-        usual = np.maximum(squares.mean(axis=0), QUIETEST**2)
+        usual = np.maximum(_means(squares), QUIETEST**2)
         if not self.form.drifting:
             return np.tile(np.sqrt(usual), (len(squares), 1))
         sizes = np.sqrt(squares)
-        slow = 0.8 * np.abs(blurred(sizes, SLOW)) + 0.2 * sizes.mean(axis=0) + QUIETEST
+        slow = 0.8 * np.abs(blurred(sizes, SLOW)) + 0.2 * _means(sizes) + QUIETEST
         individual = NOW * sizes + (1 - NOW) * np.abs(blurred(sizes, FAST))
-        common = (individual / slow).mean(axis=1, keepdims=True)
+        common = _means((individual / slow).T)[:, None]
         recent = self.form.individual * individual + (1 - self.form.individual) * common * slow
         sd = np.sqrt(CALM * slow**2 + recent**2)
-        scale = np.sqrt(np.mean(np.minimum(squares / sd**2, 30), axis=0))
+        scale = np.sqrt(_means(np.minimum(squares / sd**2, 30)))
         floored: Floats = np.maximum(sd * scale, QUIETEST)
         return floored
 
@@ -245,14 +248,37 @@ class Autoregression:
         """With cross terms the equations share their weights, so that their errors agree."""
         if not self.form.cross_lags:
             return 1 / sd
-        common = (sd / sd.mean(axis=0)).mean(axis=1, keepdims=True)
+        common = _means((sd / _means(sd)).T)[:, None]
         return np.repeat(1 / common, sd.shape[1], axis=1)
 
 
-def _root_mean_square(values: Floats, where: Floats | bool) -> Floats:
-    counts = np.maximum(np.broadcast_to(where, values.shape).sum(axis=0), 1)
-    size: Floats = np.sqrt((values**2 * where).sum(axis=0) / counts)
+@parallel_entry
+def _add_lags(sums: Floats, table: Floats, own: Floats, shared: Floats) -> None:
+    """`own` is [lags, series] from lag 0, and `shared` is [lags, from, to] from lag 1."""
+    for j in range(0, table.shape[1], WIDTH):
+        for t in range(table.shape[0]):
+            total = load(sums, t, j)
+            for lag in range(own.shape[0]):
+                total = multiply_add(load(own, lag, j), load(table, max(t - lag, 0), j), total)
+            for lag in range(shared.shape[0]):
+                part, row = splat(0.0), max(t - lag - 1, 0)
+                for i in range(table.shape[1]):
+                    part = multiply_add(pick(table, row, i), load(shared[lag], i, j), part)
+                total += part
+            store(sums, t, j, total)
+
+
+def _root_mean_square(values: Floats, where: Mask | None = None) -> Floats:
+    counts = len(values) if where is None else where.sum(axis=0)
+    squares = np.einsum("tj,tj->j", values if where is None else values * where, values)
+    size: Floats = np.sqrt(squares / np.maximum(counts, 1))
     return np.maximum(size, QUIETEST)
+
+
+def _means(table: Floats) -> Floats:
+    """Of each column. On a narrow table `mean` takes ten times as long."""
+    means: Floats = np.ones(len(table)) @ table / len(table)
+    return means
 
 
 def _as_correlation(sums: Floats, rows: int) -> Floats:
