@@ -270,7 +270,7 @@ def fleets(broker, folder, steps=250):
 
 
 def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
-    """They are told no period, and have found one by the last round."""
+    """They are told no period, and first look for one in the last round."""
     site, memory = Deployment(broker.address, folder, 6), []
     worker = Served(site)
     for turn in range(rounds):

@@ -21,6 +21,10 @@ class Switch:
         return self._name not in _muted
 
 
+def muted() -> frozenset[str]:
+    return frozenset(_muted)
+
+
 @contextlib.contextmanager
 def muting(*names: str) -> Iterator[None]:
     """For models that are made and used inside the block."""

@@ -11,9 +11,9 @@ import numpy as np
 from .._checks import check_feature_count, check_series_count
 from .._core.answers import LEVEL
 from .._core.core import EXACT_SKIP, Core, Parts, new_buffers, silent_rows
-from .._jit import Many, pin, with_fields
+from .._jit import Many, Pattern, pack, pin, with_fields
 from .._numerics.threads import one_blas_thread
-from .._parts import Switch
+from .._parts import Switch, muted
 from .._series.buffers import PATH, RUN, STD, Block
 from .._series.options import SeriesOptions
 from .._series.periods import REVIEWS, ROWS
@@ -78,7 +78,8 @@ class AutoCore(Core[Auto]):
         buffers = new_buffers(len(series), len(features), screened=True)
         thread = self.thread if self.series else get_ident()
         built = self._build(series, plan, thread)
-        state = Auto(*built, buffers, self._new_layer(series, asked=False))
+        layer = self._new_layer(series, asked=False)
+        state = Auto(*built, buffers, pack(Pattern(layer)) if len(plan.groups) == 1 else pin(layer))
         return {"_state": state, "_plan": plan, "thread": thread}
 
     def _replan(self, plan: Plan, going: search.Search | None = None) -> None:
@@ -109,10 +110,15 @@ class AutoCore(Core[Auto]):
                 same = np.array_equal(kept.members, members)
                 districts.append(kept if same else with_fields(kept, members=members))
             else:
-                shared = _scratch_holder(axes) if thread and len(plan.groups) == 1 else None
-                district = schema.build(District, axes, shared, members=members)
-                schema.carry(district, axes, [(_unpinned(home), was) for home, was in sources])
-                districts.append(pin(district))
+                district = (
+                    pack(_blank(plan.nameless(places), thread, muted()))
+                    if thread and len(plan.groups) == 1
+                    else pin(schema.build(District, axes, members=members))
+                )
+                if sources:
+                    carried = [(_unpinned(home), was) for home, was in sources]
+                    schema.carry(_unpinned(district), axes, carried)
+                districts.append(district)
         common = schema.build(Common, axes := plan.common_axes())
         common.sisters.places[:] = [places[name] for name in axes["sister"]]
         if self.series:
@@ -122,9 +128,9 @@ class AutoCore(Core[Auto]):
     # Maintenance. Each job may be done again, if it was interrupted.
 
     def maintain(self) -> None:
-        if self.series and self.thread not in (0, get_ident()):
+        if self.thread != get_ident() and self.thread and self.series:
             self._replan(self._plan)  # with scratch of its own from now on
-        if not self.series or not self._state.common.maintenance[0]:
+        if not self.series or not self._state.common.maintenance.item():
             return
         if any(district.inputs.screen.stale.any() for district in self.districts()):
             self._forget()
@@ -256,6 +262,14 @@ class AutoCore(Core[Auto]):
     def _fill_state(self, then: schema.Axes, arrays: container.Arrays) -> None:
         super()._fill_state(then, arrays)
         search.check(self._state.common.search)
+
+
+@functools.lru_cache(maxsize=32)
+def _blank(plan: Plan, *_: object) -> Pattern[District]:
+    """The one district of a new model. It also depends on the thread and the switches."""
+    (axes,), members = plan.district_axes(), np.array(plan.groups[0], np.int64)
+    shared = _scratch_holder(axes)
+    return Pattern(schema.build(District, axes, shared, members=members), shared)
 
 
 @functools.lru_cache(maxsize=32)

@@ -30,7 +30,9 @@ def update(moves: Moves, before: Floats, now: Floats, clock: int) -> None:
             row[j] = row[j] + change if clock % STRIDE else change
 
 
-def better_groups(districts: Sequence[Moves], groups: list[list[Name]]) -> list[list[Name]] | None:
+def better_groups(
+    districts: Sequence[Moves], groups: Sequence[Sequence[Name]]
+) -> list[list[Name]] | None:
     """New groups, in districts, if they are clearly better than the present ones."""
     if len(groups) < 2 or not districts[0].regrouping:
         return None

@@ -1,7 +1,7 @@
 """What decides the shapes of `Auto`'s arrays: its groups, its regressors and its seasons."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from .._parts import Switch
@@ -20,16 +20,22 @@ _WEEK = Switch("weekly profile")
 
 
 class Plan(NamedTuple):
-    groups: list[list[Name]]
-    features: list[Name]
-    periods: list[float]
+    groups: Sequence[Sequence[Name]]
+    features: Sequence[Name]
+    periods: Sequence[float]
     searching: int  # rows that the search for a period has room for, and 0 if there is none
     led: bool = False  # whether any series has had a leader
     drivers: Sequence[Name] = ()  # series whose effects on others bend
 
     @property
     def seasons(self) -> list[float]:
-        return with_week(self.periods) if _WEEK else self.periods
+        return with_week(self.periods) if _WEEK else list(self.periods)
+
+    def nameless(self, places: Mapping[Name, int]) -> "Plan":
+        """For districts of the same shapes and constants. It can be a key."""
+        groups = tuple(tuple(places[name] for name in group) for group in self.groups)
+        drivers = tuple(places[name] for name in self.drivers if name in places)
+        return Plan(groups, range(len(self.features)), tuple(self.periods), 0, self.led, drivers)
 
     def common_axes(self) -> Axes:
         asked = range(sum(map(len, self.groups)) + 1 + len(self.features))
@@ -70,10 +76,10 @@ class Plan(NamedTuple):
         return found
 
 
-def regroup(groups: list[list[Name]], series: list[Name]) -> list[list[Name]]:
+def regroup(before: Sequence[Sequence[Name]], series: list[Name]) -> list[list[Name]]:
     """Series keep their groups. Newcomers fill those up, and then share new ones evenly."""
     wanted = set(series)
-    groups = [kept for group in groups if (kept := [name for name in group if name in wanted])]
+    groups = [kept for group in before if (kept := [name for name in group if name in wanted])]
     placed = {name for group in groups for name in group}
     new = [name for name in series if name not in placed]
     room = LONE_GROUP if len(series) <= LONE_GROUP and len(groups) <= 1 else GROUP

@@ -1,7 +1,8 @@
 """All that is special to numba. Kernels import from here, and from nowhere below.
 
 Python calls an `entry`, and everything that an entry calls is a `kernel`. A named tuple of arrays
-goes in through `pin`, and `Many` holds several of one type, of which a kernel picks the `nth`.
+goes in through `pin`, or as a copy of a `Pattern` through `pack`. `Many` holds several of one
+type, of which a kernel picks the `nth`.
 `load`, `store` and their like work on WIDTH floats at a time. No index may be negative.
 
 `tuned` provides these with numba's internals. If one is absent or fails the `probe`, `plain`
@@ -15,11 +16,13 @@ import numba
 
 from . import objects
 from .common import Many
+from .patterns import Pattern
 
 __all__ = [
     "WIDTH",
     "Lanes",
     "Many",
+    "Pattern",
     "add_up",
     "entry",
     "if_less",
@@ -28,6 +31,7 @@ __all__ = [
     "multiply_add",
     "nth",
     "objects",
+    "pack",
     "parallel_entry",
     "pick",
     "pin",
@@ -57,7 +61,7 @@ def _passes_self_check() -> bool:
 TUNED = not numba.config.DISABLE_JIT and _passes_self_check()
 
 if TYPE_CHECKING or TUNED:
-    from .pinned import nth, pin, with_fields
+    from .pinned import nth, pack, pin, with_fields
     from .simd import WIDTH, Lanes, add_up, if_less, load, multiply_add, pick, root, splat, store
     from .tuned import entry, kernel, parallel_entry
 else:
@@ -71,6 +75,7 @@ else:
         load,
         multiply_add,
         nth,
+        pack,
         parallel_entry,
         pick,
         pin,

@@ -28,8 +28,7 @@ from numba.extending import (
 
 from .arrays import WORD, new_array
 from .common import Contents, Many
-
-_NO_BYTES: Any = ctypes.c_char * 0
+from .patterns import Pattern, views
 
 
 class Pinned(int):
@@ -48,6 +47,34 @@ class Pinned(int):
         return self
 
 
+class Packed(Pinned):
+    """It keeps one buffer, and makes the arrays' objects when Python asks for them.
+
+    Each takes about 200 bytes, which is more than many hold. Kernels need only their addresses.
+    """
+
+    _source: tuple[Any, Any, Any]  # what `views` needs
+
+    def __new__(cls, pattern: Pattern[Any]) -> Self:
+        parts = pattern.new_buffer(), pattern.layout, pattern.other
+        tables: list[Any] = []
+        self = int.__new__(cls, _new_table(_words(views(*parts), tables), tables))
+        self._source, self.tables = parts, tables
+        return self
+
+    def __getattr__(self, name: str) -> Any:
+        return _unpacked(self) if name == "contents" else getattr(_unpacked(self), name)
+
+
+@functools.lru_cache(maxsize=4)
+def _unpacked(packed: Packed) -> Any:
+    return views(*packed._source)
+
+
+def pack(pattern: Pattern[Contents]) -> Contents:
+    return cast(Contents, Packed(pattern))
+
+
 def pin(contents: Contents) -> Contents:
     """`Pinned`, under the type that a kernel's annotation gives it."""
     return cast(Contents, Pinned(contents))
@@ -58,7 +85,7 @@ def with_fields(pinned: Contents, **fields: object) -> Contents:
     return cast(Contents, Pinned(cast(Pinned, pinned).contents._replace(**fields)))
 
 
-def _new_table(words: list[int], tables: list[Any]) -> int:
+def _new_table(words: Any, tables: list[Any]) -> int:
     tables.append(np.array(words, np.int64))
     return _address(tables[-1])
 
@@ -68,13 +95,14 @@ def _words(fields: tuple[Any, ...], tables: list[Any]) -> list[int]:
     for value in fields:
         if isinstance(value, np.ndarray):
             words += _address(value), *value.shape
-        elif isinstance(value, Pinned):
-            words += value.tables[-1].tolist()  # far quicker than reading its arrays again
+        elif isinstance(value, Many) and isinstance(value[0], Pinned):
+            joined = np.concatenate([each.tables[-1] for each in value]) if value[1:] else None
+            words.append(value[0] if joined is None else _new_table(joined, tables))
         elif isinstance(value, Many):
             words.append(_new_table(_words(value, tables), tables))
         elif isinstance(value, tuple):
             words += _words(value, tables)
-        else:
+        else:  # a number, or the address that a `Pinned` is
             words.append(
                 int(np.float64(value).view(np.int64) if isinstance(value, float) else value)
             )
@@ -82,11 +110,13 @@ def _words(fields: tuple[Any, ...], tables: list[Any]) -> list[int]:
 
 
 def _address(array: Any) -> int:
-    """In a third of the time that `array.ctypes.data` takes."""
-    try:
-        return ctypes.addressof(_NO_BYTES.from_buffer(array))
-    except TypeError:
-        raise ValueError("kernels need writable, C-contiguous arrays") from None
+    """As NumPy's `PyArray_DATA` reads it, from behind the object's header.
+
+    `array.ctypes.data` is slow, and an array that has once lent its buffer keeps a note of it.
+    """
+    if not (array.flags.c_contiguous and array.flags.writeable):
+        raise ValueError("kernels need writable, C-contiguous arrays")
+    return ctypes.c_ssize_t.from_address(id(array) + object.__basicsize__).value
 
 
 @functools.cache

@@ -13,6 +13,7 @@ from numba.typed import List
 from .._types import Floats
 from . import interpreted
 from .common import Contents, Function, Many, no_collecting
+from .patterns import Pattern, views
 
 WIDTH = 1
 Lanes: TypeAlias = float
@@ -87,6 +88,10 @@ class _Pinned:
 
 def pin(contents: Contents) -> Contents:
     return cast(Contents, _Pinned(contents))
+
+
+def pack(pattern: Pattern[Contents]) -> Contents:
+    return cast(Contents, pin(views(pattern.new_buffer(), pattern.layout, pattern.other)))
 
 
 def with_fields(pinned: Contents, **fields: object) -> Contents:
