@@ -47,7 +47,7 @@ def new_layer(
     learned = schema.build(k.Learned, _axes(names, slots))
     learned.traits["kind"] = np.where(kinds >= k.COUNT, k.GAUGE, kinds)
     verdicts = np.full(p, k.READING, np.int64)
-    room = finding.ROOM * (len(learned.orders) > 0)
+    room = min(finding.ROOM, len(learned.orders) * (p + 5))  # for a whole order, and some sums
     rules = keeping.packed(options.rules_among(names), p, room)
     return k.Layer(given, learned, verdicts, np.zeros(p), new_records(Finding, p), rules)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._jit import kernel, parallel_entry
-from ..._types import Floats, Ints
+from ..._types import Array, Floats, Ints
 from ..buffers import LOWER, MEAN, STD, UPPER
 
 ROUNDS, CLOSE = 500, 1e-14  # of projecting on each rule in turn; and what is then left, as a share
@@ -21,8 +21,8 @@ class Rules(NamedTuple):
     """The told ones come first, and there is room for some that are found."""
 
     counts: Ints  # [2]
-    starts: Ints  # [rules + 1] of each one's terms
-    series: Ints  # [terms]
+    starts: Array  # [rules + 1] of each one's terms
+    series: Array  # [terms]
     slopes: Floats  # [terms]
     facts: Floats  # [rules, 2]
     # Of each series in this step. Its weight is 0 for a reading, and NaN if it has no usable value.
@@ -33,8 +33,8 @@ def packed(
     rules: Sequence[tuple[Mapping[int, float], float, bool]], p: int, room: int = 0
 ) -> Rules:
     """`room` is for so many more terms, in rules of two or more."""
-    starts = np.cumsum([0, *(len(rule[0]) for rule in rules), *[0] * (room // 2)], dtype=np.int64)
-    series = np.array([j for rule in rules for j in rule[0]] + [0] * room, np.int64)
+    starts = np.cumsum([0, *(len(rule[0]) for rule in rules), *[0] * (room // 2)], dtype=np.int32)
+    series = np.array([j for rule in rules for j in rule[0]] + [0] * room, np.int32)
     slopes = np.array([slope for rule in rules for slope in rule[0].values()] + [0] * room, float)
     facts = np.array([rule[1:] for rule in rules] + [(0, 0)] * (room // 2), float).reshape(-1, 2)
     return Rules(np.full(2, len(rules), np.int64), starts, series, slopes, facts, np.zeros((5, p)))
