@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from streamfill import Auto
 from streamfill._api.model import core_of
 from tests.support import arrays_of, as_ticks, learn, related, with_holes
 
@@ -189,3 +190,12 @@ def test_the_first_intervals_hold(default):
             forecast = learn(model, [known]).predict_one(with_interval=True)
             hits.append(forecast.lower <= following <= forecast.upper)
     assert np.reshape(hits, (200, 3)).mean(axis=0).min() > 0.87
+
+
+def test_series_with_no_noise_are_filled_to_many_digits():
+    random, steps = np.random.default_rng(0), np.c_[:30_000]
+    waves = np.sin(steps / [37, 101, 53.3, 211]) + 0.3 * np.cos(steps / [17, 11, 23.3, 21])
+    values = np.c_[waves, waves @ random.normal(size=(4, 4))]
+    hidden = random.random(values.shape) < 0.2
+    misses = np.abs(Auto().fill_many(np.where(hidden, np.nan, values)) - values)
+    assert misses[15_000:][hidden[15_000:]].mean() < 1e-3 * np.diff(values, axis=0).std()
