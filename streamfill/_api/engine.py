@@ -91,7 +91,7 @@ class Engine:
         if isinstance(tick, _MAPPINGS) and not FIELDS.issuperset(tick):
             for name in tick.keys() - FIELDS - checked.named.keys():
                 warnings.warn(f"the field {name!r} of a tick is not used", stacklevel=2)
-        return list(map(as_model, self._streams.push(checked, now, tag)))
+        return [*map(as_model, self._streams.push(checked, now, tag))]
 
     def advance(self, now: float) -> list[Record]:
         """Close the slots of live streams that have ended by `now`, and drop idle streams."""

@@ -112,6 +112,8 @@ class Core(abc.ABC, Generic[State]):
 
     def learn(self, tick: Numbers, inputs: Numbers, level: float = LEVEL) -> None:
         """Advance one step. New names join."""
+        if level == LEVEL and not inputs and self.step_quickly(LEARN, tick, None):
+            return
         if inputs or not self.known.issuperset(tick):
             self.admit(list(tick), list(inputs))
             self.scalar &= self.known <= {_checks.SCALAR}

@@ -123,7 +123,7 @@ _set_fields, _set_given, _set_extra, _set_private = (
 def as_model(record: RecordData) -> Record:
     """What `Record.model_construct` would give, in a tenth of its time."""
     model = Record.__new__(Record)
-    _set_given(model, set(record))
+    _set_given(model, {*record})
     _set_extra(model, None)
     _set_private(model, None)
     record.setdefault("ahead", [])

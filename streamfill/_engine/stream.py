@@ -65,7 +65,7 @@ class Stream:
 
         If `patient`, a slot that has all its series still waits for a later tick to close it.
         """
-        features = self._learner.core.regressors(tick.features)
+        features = {} if tick.features is None else self._learner.core.regressors(tick.features)
         arrival = self.clock.locate(tick.time, tick.values, features, tag)
         if not self._knows(tick.values, features):
             self._admit(tick.values, features)
@@ -402,9 +402,10 @@ class Stream:
         self._learner.rest()
 
     def _record(self, step: Step) -> RecordData:
-        assert step.slot is not None
-        time_of, slot = self.clock.time_of, step.slot
-        return self._answer(step, time_of(slot, step.like), time_of(slot + 1, step.like))
+        like = self.clock.latest if step.like is None else step.like
+        assert step.slot is not None and like is not None and self._resolved.grid
+        time, then = self._resolved.grid.ends(step.slot, like)
+        return self._answer(step, time, then)
 
     def _learn(self, step: Step, *, answering: bool = True) -> None:
         self._learner.learn(step, answering=answering)

@@ -11,6 +11,7 @@ from .._types import LARGEST_VALUE, Json, Numbers
 
 MAX_NAME = 1_000
 FIELDS = frozenset(("stream", "time", "values", "features", "series", "value"))
+_LOWEST = -LARGEST_VALUE
 _PLAIN = frozenset(("stream", "time", "values"))
 
 _Name = Annotated[str, Field(max_length=MAX_NAME, coerce_numbers_to_str=True)]
@@ -88,11 +89,11 @@ def check(tick: Tick | Mapping[str, object]) -> Checked:
 def _plain(tick: Json) -> Checked | None:
     """The usual tick, without pydantic's cost. None for any other, and so for each fault."""
     stream, time, named = tick.get("stream", "default"), tick.get("time"), tick.get("values")
-    if not (tick.keys() <= _PLAIN and type(named) is dict and type(stream) is str):
+    if not (_PLAIN.issuperset(tick) and type(named) is dict and type(stream) is str):
         return None
     values, doubtful = {}, False
     for name, value in named.items():
-        if type(value) is float and abs(value) <= LARGEST_VALUE:
+        if type(value) is float and _LOWEST <= value <= LARGEST_VALUE:
             values[name] = value
         elif value is not None:
             if type(value) not in (int, float):
@@ -106,8 +107,8 @@ def _plain(tick: Json) -> Checked | None:
             return None
         if doubtful:
             values = observed(values, "series")
-        return Checked(
-            stream, None if time is None else parse_time(time), values, None, named | values, False
-        )
+        time = None if time is None else parse_time(time)
+        named = named | values if doubtful else named.copy()
+        return tuple.__new__(Checked, (stream, time, values, None, named, False, None))  # for speed
     except (TypeError, ValueError):
         return None

@@ -103,7 +103,8 @@ class Clock:
             return None
         if time is None:
             raise ValueError("the tick has no time, which a stream with a step needs")
-        return Arrival(*self._grid.locate(time), time, values, features, tag)
+        slot, fraction = self._grid.locate(time)
+        return tuple.__new__(Arrival, (slot, fraction, time, values, features, tag))  # for speed
 
     def time_of(self, slot: int, like: Time | None = None) -> Time:
         """In the kind and zone of `like`, or else of the newest tick."""
@@ -250,13 +251,14 @@ class Clock:
         in_time = self.closed is None and _passed(*self.newest, self.grace) <= tick.slot
         if self.latest is None or (in_time and tick.slot < self.due):
             self.due = tick.slot
-        if tick.slot < self.due:
+        elif tick.slot < self.due:
             self._discard(tick, "late")
             return iter(())
         if (place := tick[:2]) >= self.newest or self.latest is None:
             self.newest, self.latest = place, tick.time
         self._merge(tick)
-        return self.close_before(_passed(*self.newest, self.grace), expected)
+        slot, fraction = self.newest
+        return self.close_before(_passed(slot, fraction, self.grace), expected)
 
     def _merge(self, tick: Arrival) -> None:
         if self._traces and (

@@ -2,7 +2,7 @@
 
 import calendar
 import math
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Grid:
         self._origin: float = _MONDAY if step.unit == "duration" else 0
         self._day_of_month, self._time_of_day = 1, 0
         self._whole = origin is None and type(step.size) is int
+        self._next: tuple[int, datetime, timedelta] | None = None  # what `ends` last worked out
         if origin is not None and step.unit == "number":
             self._origin = self._number(origin)
         elif origin is not None:
@@ -36,6 +37,10 @@ class Grid:
             if step.unit != "duration":
                 self._origin = self._calendar_units(moment)[0]
                 self._day_of_month, self._time_of_day = _date(moment).day, moment % DAY
+        # The moment at which slot 0 begins, if the step is a duration.
+        self._zero = (
+            int(self._origin) - int(self._lead * step.size) if step.unit == "duration" else 0
+        )
 
     def locate(self, time: Time) -> tuple[int, float]:
         """The slot's number, and how far through the slot the time is."""
@@ -52,8 +57,8 @@ class Grid:
         if not _FIRST <= moment < _LAST:
             raise ValueError(f"time {time} is outside the years 100 to 9900")
         if unit == "duration":
-            whole, rest = divmod(moment - self._origin + int(self._lead * size), size)
-            return int(whole), rest / size
+            moment -= self._zero
+            return moment // int(size), moment % size / size
         units, fraction = self._calendar_units(moment)
         whole, rest = divmod(units - self._origin, size)
         return int(whole), (rest + fraction) / size
@@ -71,7 +76,7 @@ class Grid:
         moments = times.local if self._local else times.moments
         valid = (moments >= _FIRST) & (moments < _LAST) & (unit != "number")
         if unit == "duration":
-            slots, rest = np.divmod(moments - int(self._origin) + int(self._lead * size), int(size))
+            slots, rest = np.divmod(moments - self._zero, int(size))
             return slots, np.where(valid, rest / size, np.nan)
         if unit == "month":
             kept = np.where(valid, moments, 0).astype("M8[us]")
@@ -100,6 +105,19 @@ class Grid:
             moment = instant(date(year, month, day)) + self._time_of_day
         timed = not self._local and type(like) is date  # some exports leave out a midnight
         return spell(moment, EPOCH if timed else like, local=self._local)
+
+    def ends(self, slot: int, like: Time) -> tuple[Time, Time]:
+        """`start` for this slot and the next. In a fixed zone, the one before gives both."""
+        if (known := self._next) and known[0] == slot and isinstance(like, datetime):
+            _, start, length = known
+            if start.tzinfo == like.tzinfo:
+                self._next = slot + 1, (end := start + length), length
+                return start, end
+        first, last = self.start(slot, like), self.start(slot + 1, like)
+        timed = isinstance(like, datetime) and self.step.unit == "duration"
+        if timed and isinstance(last, datetime) and isinstance(last.tzinfo, timezone | None):
+            self._next = slot + 1, last, timedelta(microseconds=self.step.size)
+        return first, last
 
     def _calendar_units(self, moment: int) -> tuple[int, float]:
         """Whole weekdays or months, and the part of one. A weekend belongs to its Friday."""

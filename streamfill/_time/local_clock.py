@@ -1,6 +1,6 @@
 """Noticing when daylight saving moves the local clock against a stream's steps."""
 
-from datetime import datetime
+from datetime import datetime, timezone
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class LocalClock:
         follows = step and step.unit == "duration" and step.size < DAY
         self.day = DAY / step.size if step and follows else 0.0  # in steps
         self._offset: float | None = None  # from UTC, in seconds
+        self._fixed: timezone | None = None  # a zone that always has that offset
         self._since = 0  # the slot at which it last changed
         self._followed = 0.0  # that change, if it was taken for daylight saving
 
@@ -27,8 +28,12 @@ class LocalClock:
         Devices that write one time in different zones must not move it to and fro. So a change
         counts only after a day without one, or if it takes back one that counted.
         """
-        zone = time.utcoffset() if self.day and isinstance(time, datetime) else None
-        if zone is None or (offset := zone.total_seconds()) == self._offset:
+        if not (self.day and isinstance(time, datetime)) or time.tzinfo == self._fixed:
+            return 0.0
+        if (zone := time.utcoffset()) is None:
+            return 0.0
+        self._fixed = time.tzinfo if isinstance(time.tzinfo, timezone) else None
+        if (offset := zone.total_seconds()) == self._offset:
             return 0.0
         change = 0.0 if self._offset is None else offset - self._offset
         settled = slot - self._since >= self.day and abs(change) <= LARGEST_JUMP
@@ -51,4 +56,4 @@ class LocalClock:
         """Format version 1 saved none."""
         offset, since, followed = saved or (None, 0, 0.0)
         self._offset = None if offset is None else float(offset)
-        self._since, self._followed = int(since), float(followed)
+        self._since, self._followed, self._fixed = int(since), float(followed), None

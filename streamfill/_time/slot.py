@@ -21,9 +21,9 @@ class Slot:
         fraction: float,
         aggregate: str | None,
     ) -> None:
-        self.features.update(features)
+        self.features |= features
         if aggregate is None:
-            self.totals.update(values)
+            self.totals |= values
             return
         for name, value in values.items():
             if aggregate != "last":

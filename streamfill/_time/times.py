@@ -73,6 +73,8 @@ def parse_time(value: object) -> Time:
     if type(value) is int and abs(value) < 10**19:
         return value
     parsed: Any = _from_text(value.strip()) if isinstance(value, str) else value
+    if type(parsed) is datetime:
+        return parsed
     if isinstance(parsed, date) and parsed == parsed:  # pandas' NaT is a datetime
         return parsed
     if hasattr(parsed, "item"):  # a NumPy scalar
@@ -85,7 +87,7 @@ def parse_time(value: object) -> Time:
 
 def _from_text(text: str) -> Time | None:
     try:
-        if (text[4:5] == "-" and text[:4].isdigit()) or "T" in text:
+        if "T" in text or (text[4:5] == "-" and text[:4].isdigit()):
             return date.fromisoformat(text) if len(text) == 10 else datetime.fromisoformat(text)
         return int(text) if text.lstrip("-").isdigit() else float(text)
     except ValueError:
@@ -101,9 +103,10 @@ def epoch_unit(number: float) -> int:
 def instant(time: Time, *, local: bool = False) -> int:
     """Microseconds since 1970. A time with no zone counts as UTC, and with `local` all do."""
     if isinstance(time, datetime):
-        if time.tzinfo is None or local:
-            return (time.replace(tzinfo=None) - EPOCH) // _MICROSECOND
-        return (time - _UTC_EPOCH) // _MICROSECOND
+        if local and time.tzinfo is not None:
+            time = time.replace(tzinfo=None)
+        since = time - (EPOCH if time.tzinfo is None else _UTC_EPOCH)
+        return since.days * DAY + since.seconds * SECOND + since.microseconds  # `//` is slower
     if isinstance(time, date):
         return (time.toordinal() - EPOCH.toordinal()) * DAY
     if isinstance(time, int):
