@@ -19,7 +19,7 @@ from .._series.options import SeriesOptions
 from .._series.periods import REVIEWS, ROWS
 from .._state import container, schema
 from .._time.cycles import as_periods, is_whole_days
-from .._types import Floats, Json, Name
+from .._types import Floats, Ints, Json, Name
 from . import grouping, search, step
 from .candidates.kalman import VARIANCE, Filter
 from .inputs import bends, leaders
@@ -96,27 +96,26 @@ class AutoCore(Core[Auto]):
     ) -> tuple[int, Many, Common, Regressors]:
         """A district whose axes are the same as before is not built again.
 
-        Scratch is as large as the state. So small models share it within a `thread` other than 0.
+        Scratch is as large as the state. So models share it within a `thread` other than 0.
         """
         places = {name: place for place, name in enumerate(series)}
         old = [*zip(self.districts(), self._plan.district_axes(), strict=False)]
         homes = {name: index for index, (_, axes) in enumerate(old) for name in axes["series"]}
         districts = []
-        for axes in plan.district_axes():
+        for index, axes in enumerate(plan.district_axes()):
             members = np.array([places[name] for name in axes["series"]], np.int64)
-            sources = [old[i] for i in sorted({homes[n] for n in axes["series"] if n in homes})]
-            if sources and sources[0][1] == axes and thread == self.thread:
-                kept = sources[0][0]
+            if index < len(old) and old[index][1] == axes and thread == self.thread:
+                kept = old[index][0]
                 same = np.array_equal(kept.members, members)
                 districts.append(kept if same else with_fields(kept, members=members))
             else:
                 district = (
                     pack(_blank(plan.nameless(places), thread, muted()))
                     if thread and len(plan.groups) == 1
-                    else pin(schema.build(District, axes, members=members))
+                    else pin(_new_district(axes, members, thread, index)[0])
                 )
-                if sources:
-                    carried = [(_unpinned(home), was) for home, was in sources]
+                if sources := sorted({homes[name] for name in axes["series"] if name in homes}):
+                    carried = [(_unpinned(old[i][0]), old[i][1]) for i in sources]
                     schema.carry(_unpinned(district), axes, carried)
                 districts.append(district)
         common = schema.build(Common, axes := plan.common_axes())
@@ -265,26 +264,27 @@ class AutoCore(Core[Auto]):
 
 
 @functools.lru_cache(maxsize=32)
-def _blank(plan: Plan, *_: object) -> Pattern[District]:
-    """The one district of a new model. It also depends on the thread and the switches."""
+def _blank(plan: Plan, thread: int, *_: object) -> Pattern[District]:
+    """The one district of a new model. It also depends on the switches."""
     (axes,), members = plan.district_axes(), np.array(plan.groups[0], np.int64)
-    shared = _scratch_holder(axes)
-    return Pattern(schema.build(District, axes, shared, members=members), shared)
+    return Pattern(*_new_district(axes, members, thread, 0))
+
+
+def _new_district(
+    axes: schema.Axes, members: Ints, thread: int, index: int
+) -> tuple[District, District]:
+    """And what it shares with those of its shape and its place in the thread's other models."""
+    seasons = tuple(axes["period"]), tuple(axes["season"])
+    shape = *seasons, tuple(map(len, axes["group"])), *map(len, axes.values())
+    found = _shared(thread, index, shape) if thread else []
+    district = schema.build(District, axes, next(iter(found), None), members=members)
+    found[:] = found or [schema.shareable(district)]
+    return district, found[0]
 
 
 @functools.lru_cache(maxsize=32)
-def _scratch_holders(*shape: object) -> list[District]:
+def _shared(*_: object) -> list[District]:
     return []
-
-
-def _scratch_holder(axes: schema.Axes) -> District:
-    """The district whose scratch serves all of this shape in this thread."""
-    found = _scratch_holders(
-        get_ident(), *(tuple(axes[a]) for a in ("period", "season")), *map(len, axes.values())
-    )
-    if not found:
-        found.append(schema.build(District, axes, members=None))
-    return found[0]
 
 
 def _unpinned(district: Any) -> District:

@@ -14,7 +14,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
 
 import numpy as np
 
@@ -130,6 +130,18 @@ def build(kind: type[State], axes: Axes, scratch_of: Any = None, **given: object
             built: list[Any] = [build(declared.kind, {**axes, **more}, one) for more, one in each]
             values[name] = Many(built) if declared.several else built[0]
     return kind(**values | given)
+
+
+def shareable(state: State) -> State:
+    """What `build` would share of it, with None for the rest, which may then be freed."""
+    values: dict[str, Any] = {}
+    for name, declared in _declared(type(state)).items():
+        own = getattr(state, name)
+        if isinstance(declared, _Part):
+            values[name] = Many(map(shareable, own)) if declared.several else shareable(own)
+        elif not (isinstance(declared, _Field) and declared.saved and own.size):
+            values[name] = own
+    return type(state)(*map(values.get, cast(Any, state)._fields))
 
 
 def carry(new: Any, axes: Axes, homes: Sequence[tuple[Any, Axes]]) -> None:

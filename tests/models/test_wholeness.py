@@ -134,6 +134,26 @@ def test_models_in_two_threads_share_no_array_that_a_step_writes(default, moved)
     assert second.to_bytes() == saved
 
 
+@pytest.mark.parametrize("width", [4, 170])
+def test_models_that_take_turns_in_one_thread_answer_as_they_do_alone(width):
+    """They share their scratch. The wide ones have two districts of one shape, and lose series."""
+    feeds = [as_ticks(with_holes(related(40, width, seed=seed))) for seed in (1, 2)]
+
+    def answers(feed):
+        model = streamfill.Auto(period=12)
+        for step, tick in enumerate(feed):
+            if step == 20:
+                model.drop(*list(tick)[: width // 2])
+            tick = dict(list(tick.items())[width // 2 * (step >= 20) :])
+            yield model.fill_one(tick, with_interval=True)
+            yield model.learn_one(tick)
+            yield model.predict_one(with_interval=True)
+        yield model.to_bytes()
+
+    alone = [list(answers(feed)) for feed in feeds]
+    assert list(zip(*map(answers, feeds), strict=True)) == list(zip(*alone, strict=True))
+
+
 def test_models_in_threads_answer_as_they_do_alone(default):
     def work(scale, answers):
         model = default(period=12)
