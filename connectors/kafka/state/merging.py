@@ -58,13 +58,23 @@ class Held(NamedTuple):
     place: Place
     message: Message
 
-    def read(self, intake: Intake, mark: int, item: int) -> tuple[Checked | Fault, Origin]:
-        """As an item of the mark that released it."""
-        if not (found := intake.ticks(self.message, None)):
+
+class Released:
+    """The items of a mark. There may be tens of thousands, so each is read when its turn comes."""
+
+    def __init__(self, held: list[Held], intake: Intake, mark: int) -> None:
+        self._held, self._intake, self._mark = held, intake, mark
+
+    def __len__(self) -> int:
+        return len(self._held)
+
+    def __getitem__(self, item: int) -> tuple[Checked | Fault, Origin]:
+        (place, message), mark = self._held[item], self._mark
+        if not (found := self._intake.ticks(message, None)):
             return Fault("unreadable", "it has no tick"), Origin(mark, None, "", item=item)
         tick, (_, key, value, headers, timestamp, _) = found[0]
-        if self.place.fleet and isinstance(tick, Checked):
-            tick = tick.in_fleet(self.place.fleet)
+        if place.fleet and isinstance(tick, Checked):
+            tick = tick.in_fleet(place.fleet)
         return tick, Origin(mark, key, value, headers, timestamp, item)
 
 

@@ -5,6 +5,7 @@ import contextlib
 import math
 import time
 from collections.abc import Iterable
+from typing import TypeAlias
 
 from streamfill._engine.stream import Stream
 from streamfill._engine.ticks import Checked
@@ -18,17 +19,19 @@ from ..jobs.services import AnyJob
 from . import store
 from .bookmark import Bookmark
 from .feeding import Feeder
-from .merging import Held, Merger, label_of
+from .merging import Held, Merger, Released, label_of
 from .obeying import obey_next
 from .outbox import Outbox
 from .pacing import ENDLESS, Turn
+
+_Ticks: TypeAlias = list[tuple[Checked | Fault, Origin]] | Released
 
 
 class Partition(Feeder):
     def __init__(self, job: AnyJob, outbox: Outbox, metrics: Metrics) -> None:
         super().__init__(job, outbox, metrics)
         self.item = 0  # ticks that have been taken of the array at the offset
-        self._ticks: list[tuple[Checked | Fault, Origin]] = []  # of that, so that it is read once
+        self._ticks: _Ticks = []  # of that, so that it is read once
         self.bookmark = Bookmark(outbox.ids.get(self.where.topic))
         self.intake, self.notices = job.intake, Notices(self.where)
         self.merger, self._released = Merger(), list[Held]()
@@ -105,14 +108,14 @@ class Partition(Feeder):
                     self._metrics.count("tombstones")
         return True
 
-    def _read(self, message: Message, named: str | None) -> list[tuple[Checked | Fault, Origin]]:
+    def _read(self, message: Message, named: str | None) -> _Ticks:
         """The ticks that a mark releases count as its items."""
         merging = self.outbox.topics.keyed and self.rules.merges
         if (released := self.merger.take(message) if merging else None) is None:
             self._released = []
             return self.intake.ticks(message, named)
         self._released = released
-        return [held.read(self.intake, message.offset, item) for item, held in enumerate(released)]
+        return Released(released, self.intake, message.offset)
 
     def _obey(self, source: str, offset: int, known: float = 0.0) -> bool:
         """The commands that were given before this tick was sent, or were heard of before `known`.
