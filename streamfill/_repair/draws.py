@@ -18,13 +18,11 @@ from .._types import Floats, Mask
 from . import analogues
 from .calibration import Skewed
 from .candidates.seasons import Seasons
+from .options import STRATA
 
 _ANALOGUES = Switch("repair analogues")
 _RESTS = Switch("repair drawn rests")
 _SKEWNESS = Switch("repair skewness")
-_STRATA = 32
-_ENDS = np.exp(-0.5 * special.ndtri(np.linspace(0, 1, _STRATA + 1)) ** 2) / np.sqrt(2 * np.pi)
-STRATA: Floats = -np.diff(_ENDS) * _STRATA  # the mean normal score of each
 OWN = 4  # one in so many of a counter's draws stays the model's, which knows the other series
 RESTING = 0.05  # the share of readings on an end of the range that makes it a value of its own
 REACH, FURTHER = 0.15, 1.5  # ranges past the range; and more, as a gap is long beside the readings

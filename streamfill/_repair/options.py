@@ -1,19 +1,24 @@
 """What a repair is asked for."""
 
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Literal, NamedTuple
 
-from .._core.answers import LEVEL, quantiles
+import numpy as np
+
+from .._core.answers import LEVEL, checked_level
 from .._series.options import SeriesOptions
 from .._series.shaping import DRAWS
 from .._time.closures import Closed
 from .._types import Floats
-from .draws import STRATA
 
 Method = Literal["auto", "ffbs", "bridge"]
 Seed = int | Sequence[int] | None
 
 MAX_DRAWS = 1_000
+_STRATA, _NORMAL = 32, NormalDist()
+_DENSITIES = [_NORMAL.pdf(_NORMAL.inv_cdf(k / _STRATA)) for k in range(1, _STRATA)]
+STRATA: Floats = -np.diff([0.0, *_DENSITIES, 0.0]) * _STRATA  # the mean normal score of each
 
 
 class Options(NamedTuple):
@@ -37,7 +42,7 @@ class Options(NamedTuple):
         return DRAWS + self.draws + len(self.strata)
 
     def check(self) -> None:
-        quantiles(self.level)
+        checked_level(self.level)
         if self.method not in ("auto", "ffbs", "bridge"):
             raise ValueError(f"method must be 'auto', 'ffbs' or 'bridge', got {self.method!r}")
         if self.closed not in (None, "skip", "fill"):

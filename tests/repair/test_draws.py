@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import streamfill
-from streamfill._repair.draws import STRATA
+from streamfill._repair.options import STRATA
 from streamfill._repair.windows import sliding
 
 

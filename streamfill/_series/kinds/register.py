@@ -1,7 +1,7 @@
 """A counter in a repair, with hindsight: its glitches, its resets, and the shape of its rise."""
 
 import numpy as np
-from scipy import special
+import scipy  # which loads `special` on first use, and so not at every start
 
 from ..._numerics.gaps import runs_of
 from ..._types import Floats, Ints, Mask
@@ -153,9 +153,8 @@ def _on_time(shaped: Floats, paths: Floats, series: Column, began: Ints) -> Floa
     spread = np.log(peaks).std() if len(peaks) > 2 else 0.5
     chances = (GOLDEN * np.arange(len(paths))[:, None] + GOLDEN**2 * began) % 1
     chances[:DRAWS] = np.c_[[0.5, 0.025, 0.975]]
-    free = np.where(anew, 0.0, start) + risen * np.exp(
-        spread * special.ndtri(chances.clip(1e-3, 0.999))
-    )
+    scores = scipy.special.ndtri(chances.clip(1e-3, 0.999))
+    free = np.where(anew, 0.0, start) + risen * np.exp(spread * scores)
     found = np.where(closed, end * np.minimum(risen / np.maximum(whole, 1e-300), 1.0), free)
     enclose_mean(found)
     return np.where((anew | ~closed) & ~np.isnan(before), found, shaped)

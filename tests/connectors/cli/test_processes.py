@@ -104,3 +104,11 @@ def test_help_loads_nothing_heavy():
     assert "demo" in out
     assert "numpy" not in imports
     assert "pydantic" not in imports
+
+
+def test_a_refusal_does_not_wait_for_scipy_or_the_repair(tmp_path):
+    environment = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    _, imports = start("run", tmp_path / "absent.csv", env=environment).communicate()
+    assert "absent.csv" in imports
+    assert "scipy.special" not in imports
+    assert "_repair.candidates" not in imports
