@@ -2,6 +2,7 @@
 
 import os
 import platform
+import re
 import subprocess
 import sys
 
@@ -41,6 +42,24 @@ sys.addaudithook(refuse)
 """
     done = python(read_only + LOAD, tmp_path / "cache", XDG_CACHE_HOME=str(tmp_path / "home"))
     assert (done.stdout, done.stderr) == ("True\n", "")
+
+
+def test_the_script_for_images_compiles_every_entry():
+    script = """
+import runpy
+from streamfill._jit import tuned
+compile = tuned._compile
+tuned._compile = lambda own, *rest: print(own.__module__, own.__name__) or compile(own, *rest)
+runpy.run_path("deploy/compile.py")
+"""
+    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    entries = {
+        f"{'.'.join(path.relative_to(ROOT).with_suffix('').parts)} {name}"
+        for path in ROOT.glob("streamfill/**/*.py")
+        for name in re.findall(r"^@(?:parallel_)?entry\ndef (\w+)", path.read_text(), re.M)
+        if path.parent.name != "_jit"
+    }
+    assert set(done.stdout.splitlines()) == entries, done.stderr
 
 
 def test_a_damaged_cache_is_replaced(tmp_path):
