@@ -37,7 +37,7 @@ class Description(NamedTuple):
 
 class _Work(NamedTuple):
     rates: Floats
-    view: Floats
+    current: Floats  # view; numba refuses a field of that name
     rows: Floats
     copies: Floats
     path: Floats  # of the smoothed levels
@@ -84,7 +84,7 @@ def _describe(histories: Floats, period: float, work: _Work, found: Description)
             views.find_trend(seasonal, period, work.rows[TREND])
         for v in range(VIEWS):
             used = seasonal if 0 < v < FIRST_COPY else y
-            view = work.view[:, end - used.size :]
+            view = work.current[:, end - used.size :]
             start = take_view(v, used, period, facts, work, view)
             if start < used.size - 1:
                 found.steps[j, v] = used.size - start
