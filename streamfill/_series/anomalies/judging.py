@@ -113,7 +113,7 @@ def compare(layer: Layer, j: int, worst: float, drifts_most: bool) -> None:
         elif size > limit:
             found.reason = found.reason if found.excess else view
             found.excess = max(found.excess, size / limit)
-            found.gross = max(found.gross, view == JUMP and size > GROSS * limit)
+            found.gross = max(found.gross, 1.0 * (view == JUMP and size > GROSS * limit))
 
 
 @kernel

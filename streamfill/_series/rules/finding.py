@@ -54,7 +54,7 @@ def note(layer: Layer, values: Floats) -> None:
     note_orders(layer, values)
     if search[GIVEN_UP] < layer.learned.sums.shape[0]:
         note_sums(layer, values, complete)
-        search[FOUND] = max(search[FOUND], search[KEPT] >= PROOF)
+        search[FOUND] = max(search[FOUND], 1.0 * (search[KEPT] >= PROOF))
 
 
 @kernel
