@@ -10,17 +10,26 @@ PERIODS ?= air_quality=24 beijing_pm25=24 crypto_5min=0 electricity=24 energy_me
 	solar_pv=96 water_network=24 wind_turbine=144 world_indices=0
 WIDE ?= aqi36_ground=24 metr_la_wide=288
 
-.PHONY: reference site demo test ablation bench bench-kafka bench-watch accuracy anomalies filters fleets forecasts published totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
+.PHONY: reference site demo test lint compiled jars ablation bench bench-kafka bench-watch accuracy anomalies filters fleets forecasts published totals weights harm broker chaos test-clusters test-fallback test-kafka test-lowest
 
 demo: $(READY)
 	$(BIN)/streamfill demo
 
-test: $(READY)
+test: lint compiled
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+
+lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m compileall -q streamfill connectors # for the many processes, which may not write it
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
+
+# Once, for the many processes of the tests.
+compiled: $(READY)
+	$(BIN)/python -m compileall -q streamfill connectors
+	$(BIN)/python deploy/compile.py
+
+jars:
+	cd tests/broker && $(PYTHON) -c "import launch; launch.fetch_jars()"
 
 reference: $(READY)
 	$(BIN)/python manual/reference.py

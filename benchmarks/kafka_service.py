@@ -296,7 +296,7 @@ def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
 
 def main(parts):
     with tempfile.TemporaryDirectory() as folder:
-        broker = Broker(folder, free_port())
+        broker = Broker(folder, free_port(), tuned=True)
         try:
             broker.start()
             for model, target in ("miw", 0.7), ("auto", 0.5):

@@ -57,14 +57,14 @@ class Broker:
     """`more` has further listeners' ports by protocol, and `lines` further settings.
 
     In a cluster, `voters` has the controller port of each node, and `node` counts from 1.
+    Java's optimiser would take a core from the tests, so it only runs in a `tuned` broker.
     """
 
-    def __init__(self, folder, port, more=None, lines="", voters=None, node=1):
+    def __init__(self, folder, port, more=None, lines="", voters=None, node=1, *, tuned=False):
         fetch_jars()
         self.folder, self.port, self.address = Path(folder), port, f"127.0.0.1:{port}"
         self.process, self.node, voters = None, node, voters or [free_port()]
-        # Brokers that are restarted all the time would spend their cores on optimising.
-        self._flags = ["-XX:TieredStopAtLevel=1"] * (len(voters) > 1)
+        self._flags = [] if tuned else ["-XX:TieredStopAtLevel=1"]
         ports = {"PLAINTEXT": port} | (more or {})
         listeners = ",".join(f"{name}://127.0.0.1:{own}" for name, own in ports.items())
         quorum = ",".join(f"{k}@127.0.0.1:{own}" for k, own in enumerate(voters, 1))
@@ -124,7 +124,7 @@ def three_brokers(folder, lines=""):
 def main():
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     with tempfile.TemporaryDirectory() as folder, contextlib.suppress(KeyboardInterrupt):
-        broker = Broker(folder, int(sys.argv[1]))
+        broker = Broker(folder, int(sys.argv[1]), tuned=True)
         try:
             print(f"Kafka is listening on {broker.start().address}. Ctrl-C stops it.", flush=True)
             broker.process.wait()
