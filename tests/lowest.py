@@ -8,8 +8,6 @@ import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-# The page of flags is written with the pinned typer, whose help differs from an older one's.
-PINNED = "tests/test_reference.py::test_the_pages_are_those_that_make_reference_writes"
 
 
 def main():
@@ -23,8 +21,7 @@ def main():
         subprocess.run(
             [python, "-m", "pip", "install", "-q", "-e", f"{ROOT}[dev]", *pins], check=True
         )
-        pytest = [python, "-m", "pytest", "-q", "--deselect", PINNED, *sys.argv[1:]]
-        return subprocess.run(pytest, cwd=ROOT).returncode
+        return subprocess.run([python, "-m", "pytest", "-q", *sys.argv[1:]], cwd=ROOT).returncode
 
 
 if __name__ == "__main__":
