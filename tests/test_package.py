@@ -97,8 +97,9 @@ def test_no_package_imports_upward():
 
 def test_an_editor_knows_what_comes_back(tmp_path):
     (tmp_path / "user.py").write_text(TYPED)
-    mypy = [sys.executable, "-m", "mypy", "--follow-imports=silent"]  # as for an installed package
-    done = subprocess.run([*mypy, tmp_path / "user.py"], cwd=ROOT, capture_output=True)
+    done = subprocess.run(
+        [sys.executable, "-m", "mypy", tmp_path / "user.py"], cwd=ROOT, capture_output=True
+    )
     assert done.returncode == 0, done.stdout.decode()
 
 

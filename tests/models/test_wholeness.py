@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 
 import streamfill
 from streamfill._api.model import core_of
-from streamfill._jit import TUNED
 from streamfill._numerics import threads
 from tests.support import arrays_of, as_ticks, learn, related, with_holes
 
@@ -46,9 +45,6 @@ def interrupted(work, line):
         work()
     except KeyboardInterrupt:
         pass
-    except (SystemError, TypeError):  # as which numba's own boxing passes it on
-        if TUNED or line:
-            raise
     finally:
         sys.settrace(before)
     return line
