@@ -52,7 +52,7 @@ compile = tuned._compile
 tuned._compile = lambda own, *rest: print(own.__module__, own.__name__) or compile(own, *rest)
 runpy.run_path("deploy/compile.py")
 """
-    done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True)
+    done = python(script, os.environ.get("NUMBA_CACHE_DIR", ""))  # the usual cache, which is warm
     entries = {
         f"{'.'.join(path.relative_to(ROOT).with_suffix('').parts)} {name}"
         for path in ROOT.glob("streamfill/**/*.py")
