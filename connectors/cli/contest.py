@@ -128,7 +128,7 @@ def scores(
     Nor does a sentinel or the like. An angle's errors go the short way round.
     """
     truth, angles = found.readings, found.kinds == ANGLE
-    scale = np.ma.masked_invalid(truth).std(axis=0).filled(0.0)
+    scale = np.nanstd(np.where(np.isnan(truth).all(axis=0), 0.0, truth), axis=0)
     known = ~np.isnan(truth) & (np.cumsum(~np.isnan(seen), axis=0) > 1) & (scale > 0)
     known[: len(truth) // 5] = False
     for task, answer in answers.items():

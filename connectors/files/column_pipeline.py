@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
 from streamfill._engine.resolved import ResolvedSettings
 from streamfill._engine.steps import Answers, Filler, Steps
@@ -52,7 +53,8 @@ class ColumnPipeline:
         self._features = [reader.columns.names[c] for c in reader.columns.features]
         self._ranks = np.argsort(reader.streams[order], kind="stable")
         self._rows, count = order[self._ranks], len(order)
-        self._slots, self._fractions = np.arange(count), np.zeros(count)
+        self._slots: Ints = np.arange(count)
+        self._fractions: Floats = np.zeros(count)
         if resolved.grid and reader.times is not None:
             self._slots, self._fractions = resolved.grid.locate_all(reader.times.take(self._rows))
         begins = np.diff(reader.streams[self._rows], prepend=-1) != 0
@@ -136,7 +138,7 @@ class ColumnPipeline:
         first = np.searchsorted(places, np.arange(count))  # row of each step, or else the next row
         empty = places[first] != np.arange(count)
         exact = ~empty & (self._snapped | (self._fractions[rows[first]] == 0))
-        cells, ranks = block.cells.take(np.ma.array(first, mask=empty)), self._ranks[rows[first]]
+        cells, ranks = block.cells.take(pa.array(first, mask=empty)), self._ranks[rows[first]]
         times, readings = self._times(block, layout, first, exact), _readings(stream, block, places)
         stream.waiting.append(_Given(times, cells, exact, empty, ranks, readings))
         inputs = np.full((count, len(self._features)), np.nan)

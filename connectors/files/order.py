@@ -20,7 +20,7 @@ def find_order(
     times: Stamps | None, streams: Ints, grid: Grid | None, *, together: bool = False
 ) -> Order:
     """The rows of streams that are modelled `together` go by time across all of them."""
-    rows = np.arange(len(streams))
+    rows: Ints = np.arange(len(streams))
     if times is None:
         return Order(rows, False, rows[:0])
     absurd = _absurd(times, streams, grid) if grid else np.zeros(len(rows), bool)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamfill._engine.resolved import ResolvedSettings
+from streamfill._numerics.gaps import mean_of_known
 from streamfill._time.times import DAY
 from streamfill._types import Floats, Ints, Mask
 
@@ -86,12 +87,9 @@ def _is_calendar(days: float) -> bool:
 
 def _apart(values: Floats, changes: Mask, turns: list[Ints]) -> bool:
     """Whether most columns move far more across a change of label than within one."""
-    across = np.ma.masked_invalid(np.abs(np.diff(values, axis=0))[changes])
-    within = np.ma.masked_invalid(
-        np.abs(np.vstack([np.diff(values[rows], axis=0) for rows in turns]))
-    )
-    across, within = across.mean(axis=0), within.mean(axis=0)
-    return bool(2 * np.ma.filled(across > 3 * within, 0).sum() > np.ma.filled(across > 0, 0).sum())
+    across = mean_of_known(np.abs(np.diff(values, axis=0))[changes], 0)
+    within = mean_of_known(np.abs(np.vstack([np.diff(values[rows], axis=0) for rows in turns])), 0)
+    return bool(2 * (across > 3 * within).sum() > (across > 0).sum())
 
 
 def _of_registers(names: list[str], series: Ints, slots: Ints) -> Iterator[str]:

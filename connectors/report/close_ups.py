@@ -27,7 +27,7 @@ class CloseUp(NamedTuple):
 class CloseUps:
     def __init__(self, layers: int) -> None:
         """It keeps the first so many layers of a step."""
-        self._steps = np.empty((0, layers, 0))
+        self._steps: Floats = np.empty((0, layers, 0))
         self._times, self._searched, self._dropped = Stamps.of([]), 0, False
         self._found: dict[int, list[CloseUp]] = {}  # by series
 

@@ -60,14 +60,12 @@ class Trace:
         self.low, self.high = np.full((2, BUCKETS, LAYERS, 0), np.nan)
         self.gaps = np.zeros((BUCKETS, 0))
         self.sums = np.zeros((7, 0))
-        self.recent, self.recent_times = (
-            np.empty((0, LAYERS, 0)),
-            collections.deque[Time](maxlen=RECENT),
-        )
+        self.recent: Floats = np.empty((0, LAYERS, 0))
+        self.recent_times = collections.deque[Time](maxlen=RECENT)
         self.flags: list[Flag] = []
         self.next_time: Time | None = None
         self.beyond: list[Ahead] = []  # the last step
-        self.products = np.zeros((0, 0))  # of the signs of changes, for correlations
+        self.products: Floats = np.zeros((0, 0))  # of the signs of changes, for correlations
         self.kinds: Mapping[str, str] = {}
         self.ignored: Mapping[str, Mapping[str, int]] = {}
         self._held = np.zeros(0)

@@ -89,7 +89,8 @@ class Ledger:
         self.grid: Grid | None = None
         self._blocks: collections.deque[tuple[Repaired, Mask]] = collections.deque()
         self._skips: collections.deque[Mask] = collections.deque()
-        self._times, self._kept = Stamps.of([]), np.zeros(0, bool)
+        self._times = Stamps.of([])
+        self._kept: Mask = np.zeros(0, bool)
         self._last: dict[Key, Floats] = {}  # each counter's paths, at the end of the last block
         self._gap: dict[Key, tuple[Stamps, Floats]] = {}  # the ends and sums of those still open
         self._period: tuple[Stamps, dict[Key, Floats]] = Stamps.of([]), {}  # and of that
@@ -155,7 +156,8 @@ class Ledger:
         """[layers, rows]: what each step adds."""
         if kind != "counter":
             self._last[name] = paths[:, -1:].copy()
-            return np.where(shut, 0.0, paths) * (np.nan if kind == "angle" else 1.0)
+            added: Floats = np.where(shut, 0.0, paths)
+            return added * (np.nan if kind == "angle" else 1.0)
         paths = np.c_[self._last.get(name, paths[:, :1]), paths]
         paths = paths[:, neighbours(np.r_[False, shut][:, None])[0][:, 0]]
         self._last[name], rises = paths[:, -1:].copy(), np.diff(paths)

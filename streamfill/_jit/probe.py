@@ -125,7 +125,7 @@ def _new_fields() -> _Fields:
         np.full((2, 12), 3, np.float32),
         np.zeros(2, [("first", "f4"), ("second", "f8")]),
     )
-    cube = np.arange(24.0).reshape(2, 3, 4)
+    cube = np.arange(24, dtype=np.float64).reshape(2, 3, 4)
     return _Fields(True, 3, math.nan, np.zeros(2, np.int64), narrow, cube, records)
 
 

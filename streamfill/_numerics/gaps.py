@@ -123,3 +123,11 @@ def quantiles(rows: Floats, *chances: float) -> list[Floats]:
 
 def median(rows: Floats) -> Floats:
     return quantiles(rows, 0.5)[0]
+
+
+def mean_of_known(values: Floats, axis: int | None = None) -> Floats:
+    """Of the finite values. It is NaN, with no warning, where there is none."""
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        mean: Floats = values.sum(axis, where=known) / known.sum(axis)
+    return mean

@@ -126,7 +126,9 @@ def _factors(ratios: Array, worth: Array, prior: float, needed: float) -> Floats
 def widened(known: Floats, added: Floats, least: Floats) -> Floats:
     """The quantiles with a normal error of sd `added`, and no closer than those of sd `least`."""
     scores = SCORES[:, None]
-    return np.copysign(np.maximum(np.hypot(known, scores * added), np.abs(scores) * least), scores)
+    sizes = np.maximum(np.hypot(known, scores * added), np.abs(scores) * least)
+    quantiles: Floats = np.copysign(sizes, scores)
+    return quantiles
 
 
 def half_width(known: Floats) -> Floats:

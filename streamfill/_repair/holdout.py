@@ -48,7 +48,7 @@ def hide(missing: Mask, judged: Mask) -> Mask:
     keys, outage, members = np.unique(
         starts * (rows + 1) + lengths, return_inverse=True, return_counts=True
     )
-    together = np.zeros((len(keys), p), bool)
+    together: Mask = np.zeros((len(keys), p), bool)
     together[outage, series] = True
     by_chance = (np.bincount(lengths)[lengths] - members[outage]) / rows
     joint = members[outage] - 1 > by_chance + 3 * np.sqrt(by_chance)

@@ -101,7 +101,7 @@ def shape(
         if series.rows.size:
             paths[..., j] = SHAPES[kind](paths[..., j], series)
             _keep_stuck(paths[..., j], values[:, j], found.verdicts[:, j])
-    np.clip(paths, *found.bounds.T, out=paths)
+    np.clip(paths, found.bounds[:, 0], found.bounds[:, 1], out=paths)
 
 
 def _keep_stuck(paths: Floats, values: Floats, verdicts: Array) -> None:

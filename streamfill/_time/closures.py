@@ -20,7 +20,7 @@ LONGEST = 700_000  # steps of a cycle: a week of seconds
 
 def closed_phases(ticks: Ints, cycles: Sequence[int]) -> list[Mask]:
     """For each cycle, from the distinct steps of the readings, in order and by the local clock."""
-    found = [np.zeros(cycle, bool) for cycle in cycles]
+    found: list[Mask] = [np.zeros(cycle, bool) for cycle in cycles]
     if len(ticks) < 3 or np.mean(np.diff(ticks) == 1) < ADJACENT:
         return found
     span = int(ticks[-1] - ticks[0]) + 1

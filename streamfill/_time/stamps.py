@@ -71,7 +71,8 @@ class Stamps:
     @property
     def local(self) -> Ints:
         """What the clock on the wall showed."""
-        return self.moments + np.where(self.offsets < NAIVE, self.offsets, 0)
+        offsets: Ints = np.where(self.offsets < NAIVE, self.offsets, 0)
+        return self.moments + offsets
 
     @property
     def counts_steps(self) -> bool:

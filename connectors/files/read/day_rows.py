@@ -10,6 +10,9 @@ from typing import Self
 
 import numpy as np
 
+from streamfill._numerics.gaps import mean_of_known
+from streamfill._types import Floats
+
 from ...notices.errors import UserError
 from ...notices.words import listing
 from .. import cells
@@ -166,14 +169,14 @@ def _run_on(rows: list[list[str]], columns: list[int], names: list[str]) -> bool
 
     So do the intervals of a day, but not 24 sensors. If bare numbers show neither, it is asked.
     """
-    table = np.ma.masked_invalid([[_number(row[c]) for c in columns] for row in rows])
-    table = table[:, table.count(axis=0) > len(rows) / 2]
+    table = np.array([[_number(row[c]) for c in columns] for row in rows])
+    table = table[:, np.isfinite(table).sum(axis=0) > len(rows) / 2]
     if len(rows) < 3 or table.shape[1] < 12:
         near = far = overnight = 1.0
     else:
-        near, far = (abs(table[:, k:] - table[:, :-k]).mean() for k in (1, table.shape[1] // 2))
+        near, far = (_distance(table[:, k:], table[:, :-k]) for k in (1, table.shape[1] // 2))
         overnight = min(
-            abs(table[k:, a] - table[:-k, b]).mean()
+            _distance(table[k:, a], table[:-k, b])
             for k in range(1, min(len(rows) // 3, 4) + 1)  # several registers may take turns
             for a, b in ((0, -1), (-1, 0))
         )
@@ -183,6 +186,12 @@ def _run_on(rows: list[list[str]], columns: list[int], names: list[str]) -> bool
         f"its columns {names[columns[0]]} to {names[columns[-1]]} could be the intervals of each "
         "day, or series of their own: say which with --layout days or --layout wide"
     )
+
+
+def _distance(some: Floats, others: Floats) -> float:
+    """The mean one, which is infinite if no two numbers meet."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        return float(np.nan_to_num(mean_of_known(abs(some - others)), nan=np.inf))
 
 
 def _number(cell: str) -> float:

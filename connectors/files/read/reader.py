@@ -40,7 +40,7 @@ class Reader(abc.ABC):
         # For each good row of the survey:
         self.times: Stamps | None = None
         self.streams: Ints = np.zeros(0, np.int64)
-        self.keys = self.streams  # equal for the rows of one series, or if wide of one stream
+        self.keys: Ints = self.streams  # equal for the rows of a series, or if wide of a stream
 
     @abc.abstractmethod
     def entries(self, order: Ints) -> Iterator[list[Entry]]:
@@ -68,7 +68,8 @@ class Reader(abc.ABC):
     def first_rows(self, most: int) -> Ints:
         rows = np.arange(len(self.streams))
         times = rows if self.times is None else self.times.positions(self.times.counts_steps)
-        return np.lexsort((times, self.streams))[: min(most, SAMPLE_ROWS)]
+        order: Ints = np.lexsort((times, self.streams))
+        return order[: min(most, SAMPLE_ROWS)]
 
     @abc.abstractmethod
     def describe(self) -> tuple[str, str]:

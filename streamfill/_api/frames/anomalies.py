@@ -32,5 +32,5 @@ def anomaly_frame(flags: list[Flag], source: Table, keys: Keys) -> Any:
         name = str(key.name or ("time" if key is keys.time else "stream"))
         while name in (*frame.columns, *(column.name for column in columns)):
             name += "_"
-        frame = frame.with_columns(nw.maybe_reset_index(key[rows]).alias(name))
+        frame = frame.with_columns(nw.maybe_reset_index(key[rows.ravel()]).alias(name))
     return frame.with_columns(*columns).to_native()

@@ -220,7 +220,7 @@ class _Source(NamedTuple):
         )
         if (keys.time is None, len(keys.by)) != (self.keys.time is None, len(self.keys.by)):
             raise ValueError("future needs the same time and by columns as the table")
-        rows_of, found = split(keys.by, len(inputs)), []
+        rows_of, found = split(keys.by, len(inputs)), list[Floats]()
         stamps = None if keys.time is None or not len(inputs) else stamps_of(keys.time)
         for unit, job in zip(self.units, jobs, strict=True):
             found.append(np.full((job.question.horizon, len(self.table.features)), np.nan))

@@ -23,13 +23,14 @@ def long_frame(
 
     def as_frame(table: LongTable) -> Any:
         times = as_times(Stamps.of(table.times), keys.time, step, backend)
-        columns = {name: c[firsts[table.streams]] for name, c in zip(by, keys.by, strict=True)}
-        columns[time] = times[table.moments]
+        rows = firsts[table.streams].ravel()
+        columns = {name: c[rows] for name, c in zip(by, keys.by, strict=True)}
+        columns[time] = times[table.moments.ravel()]
         columns["series"] = nw.new_series("series", table.series, backend=backend)
         columns |= {name: new_column(name, v, backend) for name, v in table.numbers.items()}
         if testing:
             columns |= {
-                "origin": times[table.origins],
+                "origin": times[table.origins.ravel()],
                 "actual": new_column("", table.actual, backend),
             }
         return native_frame(columns, [time, *["origin"] * testing], keys, backend)

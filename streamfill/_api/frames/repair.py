@@ -173,7 +173,7 @@ def _as_frame(origin: Origin, parts: list[Entries]) -> Any:
         for name, stamps in whole.times.items()
     }
     series = {"series": nw.new_series("series", whole.series, backend=backend)}
-    columns = {name: column[firsts] for name, column in zip(by, keys.by, strict=True)}
+    columns = {name: column[firsts.ravel()] for name, column in zip(by, keys.by, strict=True)}
     columns |= times | series if "time" in whole.times else series | times
     columns |= {name: new_column(name, numbers, backend) for name, numbers in whole.numbers.items()}
     return native_frame(columns, [] if "time" in whole.times else times, keys, backend)

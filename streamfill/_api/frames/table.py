@@ -127,12 +127,14 @@ def _numbers(column: nw.Series[Any]) -> Floats | None:
 
 def _from_array(table: object) -> Floats:
     try:
-        array = np.ma.asarray(table) if np.ma.isMaskedArray(table) else np.asarray(table)
+        array = np.asarray(table)
+        if isinstance(table, np.ma.MaskedArray) and array.dtype.kind in "biufO":
+            array = np.where(table.mask, np.nan, array)
         if array.dtype.kind not in "biufO" or (
             array.dtype.kind == "O" and any(isinstance(cell, str) for cell in array.flat)
         ):
             raise TypeError("it holds text or other values that are not numbers")
-        values: Floats = np.ascontiguousarray(np.ma.filled(array.astype(float), np.nan))
+        values: Floats = np.ascontiguousarray(array.astype(float))
     except (TypeError, ValueError) as error:
         raise ValueError(f"expected a data frame or an array of numbers: {error}") from None
     if array.ndim not in (1, 2):

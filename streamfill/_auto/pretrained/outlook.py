@@ -48,7 +48,7 @@ def write(district: District, period: float, normal: float, expected: bool, path
 
 def _forecast(history: History, usable: Mask, period: float, steps: int) -> tuple[Floats, ...]:
     """The medians, the distances of the quantiles, and that of the mean."""
-    values = np.empty((len(usable), min(int(history.steps.max()), LENGTH)))
+    values: Floats = np.empty((len(usable), min(int(history.steps.max()), LENGTH)))
     write_out(pin(history), values)
     values = values[usable]
     known, units = features.describe(values, period, 1 + steps + -steps % CHUNK)

@@ -42,9 +42,9 @@ class Autoregression:
         self._lags = np.zeros((self._order + 1, p, p))
         self._lags[0], self._lags[1] = np.eye(p), -np.eye(p)
         self._cross_lags = form.cross_lags  # of the fit so far, which may have an earlier form
-        self._offsets = np.zeros((rows, p))
-        self._weights = np.ones((rows, p))
-        self._sd = np.ones((rows, p))
+        self._offsets: Floats = np.zeros((rows, p))
+        self._weights: Floats = np.ones((rows, p))
+        self._sd: Floats = np.ones((rows, p))
         self._correlations = np.tile(np.eye(p), (-(-rows // SEGMENT), 1, 1))
         self._sums: unknowns.Problem | None = None
 

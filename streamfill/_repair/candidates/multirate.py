@@ -79,7 +79,8 @@ def _bridge_sd(early: Array, late: Array, power: float) -> Floats:
     way = early / np.maximum(early + late, 1)
     early, late, whole = (np.asarray(h, float) ** (2 * power) for h in (early, late, early + late))
     variance: Floats = (1 - way) * early + way * late - way * (1 - way) * whole
-    return np.sqrt(np.maximum(variance, 0.0))
+    sd: Floats = np.sqrt(np.maximum(variance, 0.0))
+    return sd
 
 
 def _distances(rows: Ints, length: int) -> tuple[Ints, Ints, Ints]:

@@ -34,7 +34,8 @@ def describe(
     def at(when: Ints) -> Floats:
         """The cells' series in other rows, in sds from the cells' estimates."""
         found: Floats = filled.take(when.clip(0, len(seen) - 1) * seen.shape[1] + series)
-        return (found - mean) / std
+        scores: Floats = (found - mean) / std
+        return scores
 
     earlier, later = at(before - np.c_[:AROUND]), at(after + np.c_[:AROUND])
     guesses = [(candidate.mean[cells] - mean) / std for candidate in candidates]

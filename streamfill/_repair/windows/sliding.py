@@ -37,7 +37,8 @@ class Windows:
         self._ahead: Floats = np.empty(0)
         self._overlap: Block | None = None  # the last window's view of the first rows held
         self._kinds: Ints = np.zeros(0, np.int64)  # in that window
-        self._whole = self._seen = np.zeros(0, bool)
+        self._whole: Mask = np.zeros(0, bool)
+        self._seen: Mask = self._whole
         self._silence: Ints = np.zeros(0, np.int64)  # rows with no reading, before those held
         self._ignored: Ints = np.zeros((0, k.IGNORED + 1), np.int64)
         self._closed: Ints = np.zeros(0, np.int64)

@@ -51,4 +51,5 @@ def shape(paths: Floats, series: Column) -> Floats:
     paths = paths - (first := first_degree(low, np.nanmax(series.readings)))
     whole = paths[UPPER] - paths[LOWER] >= TURN
     paths[LOWER, whole], paths[UPPER, whole] = 0.0, ALMOST_A_TURN
-    return first + np.minimum(paths % TURN, ALMOST_A_TURN)
+    within: Floats = np.minimum(paths % TURN, ALMOST_A_TURN)
+    return first + within
