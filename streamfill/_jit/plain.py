@@ -1,8 +1,10 @@
 """Kernels through numba's public interface alone: slower to compile and to run, but as right."""
 
+import _thread
 import contextlib
 import functools
 import math
+import queue
 from collections.abc import Sequence
 from typing import Any, Self, TypeAlias, cast
 
@@ -75,11 +77,30 @@ def _reference(value: Any) -> Any:
     return value
 
 
+def _undisturbed_reference(contents: Any) -> Any:
+    """Made in a thread that gets no signals: numba's boxing turns a Ctrl-C into another error.
+
+    The thread is a bare one, since an interrupt inside `threading` can leave a lock held.
+    """
+    answers = queue.SimpleQueue[Any]()
+
+    def make() -> None:
+        try:
+            answers.put(_reference(contents))
+        except Exception as error:
+            answers.put(error)
+
+    _thread.start_new_thread(make, ())
+    if isinstance(answer := answers.get(), Exception):
+        raise answer
+    return answer
+
+
 class _Pinned:
     def __new__(cls, contents: Any) -> Self:
         self = super().__new__(cls)
         vars(self).update(contents._asdict(), contents=contents)
-        self.reference = None if numba.config.DISABLE_JIT else _reference(contents)
+        self.reference = None if numba.config.DISABLE_JIT else _undisturbed_reference(contents)
         return self
 
     contents: Any
