@@ -62,7 +62,7 @@ def quantile_loss(weights, batch):
     known, (truth, worth) = as_description(batch), batch[-2:]
     middle, distances, _ = forecast(weights, batch)
     facts = known.facts  # a model keeps to a floor on which the series rests
-    rests = facts[:, features.RESTS] * facts[:, features.LENGTH] > 5
+    rests = facts[:, features.RESTS] * facts[:, features.COUNT] > 5
     floor = jnp.where(rests, facts[:, features.LOW], -1e9)[:, None]
     total = 0.5 * abs(truth - middle) * 0.2 + 0.4 * abs(truth - jnp.maximum(middle, floor))
     chances = np.array(CHANCES)[:, None]

@@ -78,6 +78,23 @@ def close_block(history: History, j: int, block: int) -> None:
 @parallel_entry
 def write_out(history: History, values: Floats) -> None:
     """[series, time] up to the present, with NaN before a series' record."""
+    length = values.shape[1]
     for j in range(values.shape[0]):
-        for t in range(values.shape[1]):
-            values[j, t] = recalled(history, j, values.shape[1] - t)
+        first, t = int(history.steps[j]) - length, 0
+        while t < length:
+            step = first + t
+            if step < 0 or not BLOCK < length - t <= LENGTH:
+                values[j, t], t = recalled(history, j, length - t), t + 1
+                continue
+            ends, codes = (
+                history.ranges[j, step // BLOCK % BLOCKS],
+                history.codes[j][step % LENGTH :],
+            )
+            count, low, quantum = (
+                min(BLOCK - step % BLOCK, length - BLOCK - t),
+                ends[LOW],
+                ends[QUANTUM],
+            )
+            for k in range(count):
+                values[j, t + k] = low + quantum * codes[k]
+            t += count

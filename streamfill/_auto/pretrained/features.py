@@ -3,7 +3,9 @@
 All is in units of the series' own spread, from its last value. A change here needs `make weights`.
 """
 
+import functools
 import math
+import threading
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +13,7 @@ import numpy as np
 from ..._jit import WIDTH, add_up, if_less, kernel, load, parallel_entry, pin, splat, store
 from ..._numerics.linalg import copy
 from ..._types import Floats, Ints
+from ..inputs.history import LENGTH
 from . import views
 from .views import COPIES, RESIDUAL, TREND, VALUES
 
@@ -22,7 +25,7 @@ SIZES = len(LAGS) + len(RECENT_LAGS) + len(BENDS) + 3
 # Of each smoothed level. The last four are of its far errors: their extremes, and how they lean.
 LEVEL, AGE, NEAR_ERROR, FAR_ERROR, LOWEST, HIGHEST, ABOVE, LEAN, SMOOTHED = range(9)
 FAR = 8  # steps ahead, of the second error
-LENGTH, PERIOD, ZERO, LOW, HIGH, MEAN, SKEW, REPEATS, RESTS, FACTS = range(10)
+COUNT, PERIOD, ZERO, LOW, HIGH, MEAN, SKEW, REPEATS, RESTS, FACTS = range(10)
 
 
 class Description(NamedTuple):
@@ -43,48 +46,53 @@ class _Work(NamedTuple):
     path: Floats  # of the smoothed levels
     phases: Ints
     lags: Ints
-    lengths: Ints
-    units: Floats
 
 
 def describe(histories: Floats, period: float, steps: int) -> tuple[Description, Floats]:
-    """And the units. A shorter history begins with NaN."""
-    (count, length), rates = histories.shape, RATES.shape[1]
+    """And the units. A history has up to LENGTH steps, and a shorter one begins with NaN."""
+    count, rates = len(histories), RATES.shape[1]
     shapes = (FACTS,), (VIEWS,), (VIEWS, SIZES), (VIEWS, SMOOTHED, rates), (VIEWS, 3, steps)
-    found, bins = (
-        Description(*(np.zeros((count, *shape)) for shape in shapes)),
-        int(period + 0.5) or 1,
-    )
-    phases = np.floor((np.arange(-length, steps) + 0.5) * (bins / (period or 1)))
+    found, units = Description(*(np.zeros((count, *shape)) for shape in shapes)), np.zeros(count)
+    work = _work(threading.get_ident(), period, steps)
+    _describe(np.ascontiguousarray(histories), float(period), work, pin(found), units)
+    return found, units
+
+
+@functools.lru_cache(maxsize=4)
+def _work(_thread: int, period: float, steps: int) -> _Work:
+    bins = int(period + 0.5) or 1
+    phases = np.floor((np.arange(-LENGTH, steps) + 0.5) * (bins / (period or 1)))
     work = _Work(
         RATES,
-        np.zeros((views.VIEW_ROWS, length + steps)),
-        np.zeros((views.WORK_ROWS, length + WIDTH)),
+        np.zeros((views.VIEW_ROWS, LENGTH + steps)),
+        np.zeros((views.WORK_ROWS, LENGTH + 4 * WIDTH)),
         np.zeros((COPIES, views.COPIED_PAST + steps + WIDTH)),
-        np.zeros((WINDOW + FAR, rates)),
+        np.zeros((WINDOW + FAR, RATES.shape[1])),
         phases.astype(np.int64) % bins,
         np.zeros(COPIES + 1, np.int64),
-        length - np.isnan(histories).sum(axis=1, dtype=np.int64),
-        np.zeros(count),
     )
-    _describe(np.ascontiguousarray(histories), float(period), pin(work), pin(found))
-    return found, work.units
+    return pin(work)
 
 
 @parallel_entry
-def _describe(histories: Floats, period: float, work: _Work, found: Description) -> None:
+def _describe(
+    histories: Floats, period: float, work: _Work, found: Description, units: Floats
+) -> None:
     end = histories.shape[1]
     for j in range(histories.shape[0]):
-        y, facts = work.rows[VALUES][: work.lengths[j]], found.facts[j]
-        work.units[j] = standardise(histories[j][end - y.size :], y)
-        facts[ZERO] = -histories[j, end - 1] / work.units[j]
+        first = 0
+        while math.isnan(histories[j, first]):
+            first += 1
+        y, facts = work.rows[VALUES][: end - first], found.facts[j]
+        units[j] = standardise(histories[j][first:], y)
+        facts[ZERO] = -histories[j, end - 1] / units[j]
         note_facts(y, period, facts)
         seasonal = y[max(y.size - max(int(views.CYCLES * period), 2 * WINDOW), 0) :]
         if 1.0 < period < y.size - 1:
             views.find_trend(seasonal, period, work.rows[TREND])
         for v in range(VIEWS):
             used = seasonal if 0 < v < FIRST_COPY else y
-            view = work.current[:, end - used.size :]
+            view = work.current[:, LENGTH - used.size :]
             start = take_view(v, used, period, facts, work, view)
             if start < used.size - 1:
                 found.steps[j, v] = used.size - start
@@ -114,7 +122,7 @@ def standardise(history: Floats, y: Floats) -> float:
 @kernel
 def take_view(v: int, y: Floats, period: float, facts: Floats, work: _Work, view: Floats) -> int:
     if v == 0:
-        return views.plain(y, view)
+        return views.plain(work.rows, view)
     if v < FIRST_COPY:  # steady, changing and blurred seasons that add; steady and changing factors
         if not 1.0 < period < y.size - 1 or (v > 3 and facts[LOW] < facts[ZERO] - 1e-4):
             return y.size
@@ -123,6 +131,8 @@ def take_view(v: int, y: Floats, period: float, facts: Floats, work: _Work, view
             1 + int(period / 12) if v == 3 else 0,
             work.phases[work.phases.size - view.shape[1] :],
         )
+        if v in (1, 4):
+            views.find_medians(y, period, zero, work.rows)
         return views.decomposed(y, period, phases, zero, rate, blur, work.rows, view)
     if v <= 8:  # the last cycle, the last few, and the last weeks
         cycle, most = period * (7 if v == 8 else 1), 1 if v == 6 else 7
@@ -144,7 +154,7 @@ def note_facts(y: Floats, period: float, facts: Floats) -> None:
         below += y[t] * y.size < total
         repeats += abs(y[t] - y[t - 1]) < 1e-9
         rests += y[t] < low + 1e-9
-    facts[LENGTH], facts[PERIOD], facts[LOW], facts[HIGH] = y.size, period, low, high
+    facts[COUNT], facts[PERIOD], facts[LOW], facts[HIGH] = y.size, period, low, high
     facts[MEAN], facts[SKEW] = total / y.size, below / (y.size - 1) - 0.5
     facts[REPEATS], facts[RESTS] = repeats / y.size, rests / y.size
 

@@ -43,7 +43,7 @@ def inputs(xp: Any, known: Description) -> tuple[Any, Any, Any]:
     slopes = levels[..., FASTER] - levels[..., SLOWER]
     slopes = slopes / (ages[..., SLOWER] - ages[..., FASTER] + 1e-3)
     scale, facts = far.min(axis=-1, keepdims=True) + TINY, known.facts
-    length, period = facts[:, f.LENGTH, None], facts[:, f.PERIOD, None]
+    length, period = facts[:, f.COUNT, None], facts[:, f.PERIOD, None]
     shared = [
         xp.log(length) - 4.5,
         xp.log1p(period) / 2 - 1,

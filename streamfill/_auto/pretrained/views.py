@@ -9,22 +9,23 @@ and returns the first step that has a residual. A view that doesn't apply return
 
 import math
 
-from ..._jit import WIDTH, if_less, kernel, load, splat, store
+from ..._jit import WIDTH, add_up, if_less, kernel, load, multiply_add, pick, splat, store
 from ..._types import Floats, Ints
 
 SHAPE, FACTOR, SPREAD, RESIDUAL, VIEW_ROWS = range(5)
-VALUES, TREND, PROFILE, ERRORS, SPARE, WORK_ROWS = range(6)
+VALUES, TREND, MEDIANS, PROFILE, ERRORS, WEIGHTS, SPARE, WORK_ROWS = range(8)
 COPIES, COPIED_PAST = 9, 96  # earlier stretches in a median, and steps of the history that get one
 CYCLES = 15  # behind a season
 LEAST_FACTOR = 0.3  # a phase that is lower says little of the level
 
 
 @kernel
-def plain(y: Floats, view: Floats) -> int:
-    for t in range(view.shape[1]):
-        view[SHAPE, t], view[FACTOR, t], view[SPREAD, t] = 0.0, 1.0, 0.0
-    for t in range(y.size):
-        view[RESIDUAL, t] = y[t]
+def plain(work: Floats, view: Floats) -> int:
+    for t in range(0, view.shape[1], WIDTH):
+        for row in range(RESIDUAL):
+            store(view, row, t, splat(1.0 * (row == FACTOR)))
+    for t in range(0, min(work.shape[1], view.shape[1]), WIDTH):
+        store(view, RESIDUAL, t, load(work, VALUES, t))
     return 0
 
 
@@ -48,13 +49,30 @@ def find_trend(y: Floats, period: float, trend: Floats) -> None:
 
 @kernel
 def median(values: Floats, count: int) -> float:
-    """Of the first few, which it sorts."""
+    """Of the first few, which it sorts with no branch for the processor to guess."""
     for i in range(1, count):
-        value, k = values[i], i
-        while k and values[k - 1] > value:
-            values[k], k = values[k - 1], k - 1
-        values[k] = value
+        value = values[i]
+        for k in range(i):
+            values[k], value = min(values[k], value), max(values[k], value)
+        values[i] = value
     return float(0.5 * (values[count // 2] + values[(count - 1) // 2]))
+
+
+@kernel
+def detrended(value: float, trend: float, zero: float) -> float:
+    return (value - trend) / (1.0 if math.isnan(zero) else max(trend - zero, 0.05))
+
+
+@kernel
+def find_medians(y: Floats, period: float, zero: float, work: Floats) -> None:
+    """Of each phase, without the trend. Given where `zero` is, they are shares of the trend."""
+    bins, spare = int(period + 0.5), work[SPARE]
+    for phase in range(bins):
+        count = 0
+        while phase + count * period + 0.5 < y.size and count < CYCLES:
+            t = y.size - 1 - int(phase + count * period + 0.5)
+            spare[count], count = detrended(y[t], work[TREND, t], zero), count + 1
+        work[MEDIANS, bins - 1 - phase] = median(spare, count)
 
 
 @kernel
@@ -62,25 +80,17 @@ def decomposed(
     y: Floats, period: float, phases: Ints, zero: float, rate: float, blur: int, work: Floats,
     view: Floats,
 ) -> int:  # fmt: skip
-    """The classical decomposition, whose season then follows each cycle at `rate`.
+    """The classical decomposition, whose season starts as the medians and follows at `rate`.
 
     Given where `zero` is, it is multiplicative. A season is averaged over `blur` phases each way.
     """
-    trend, profile, errors, spare = work[TREND], work[PROFILE], work[ERRORS], work[SPARE]
+    trend, medians, profile, errors = work[TREND], work[MEDIANS], work[PROFILE], work[ERRORS]
     bins, relative, residuals = int(period + 0.5), not math.isnan(zero), view[RESIDUAL]
-    for t in range(y.size):
-        residuals[t] = (y[t] - trend[t]) / (max(trend[t] - zero, 0.05) if relative else 1.0)
-    for phase in range(bins):
-        count = 0
-        while phase + count * period + 0.5 < y.size and count < CYCLES:
-            spare[count] = residuals[y.size - 1 - int(phase + count * period + 0.5)]
-            count += 1
-        errors[bins - 1 - phase] = median(spare, count)
     for phase in range(bins):
         profile[phase] = 0.0
         other = (phase + bins - blur) % bins
         for k in range(-blur, blur + 1):
-            profile[phase] += errors[other] * (blur + 1 - abs(k))
+            profile[phase] += medians[other] * (blur + 1 - abs(k))
             other = other + 1 if other + 1 < bins else 0
         profile[phase] /= (blur + 1) ** 2
     errors[:bins] = 0.0
@@ -94,7 +104,7 @@ def decomposed(
             if t == cycle_end:
                 rate_of_errors, cycle_end = max(0.15, bins / (t + bins)), t + bins
             errors[phases[t]] += rate_of_errors * (abs(missed) - view[SPREAD, t])
-            profile[phases[t]] += rate * (residuals[t] - season)
+            profile[phases[t]] += rate * (detrended(y[t], trend[t], zero) - season)
             residuals[t] = trend[t] + missed / max(factor, LEAST_FACTOR)
     return 0
 
@@ -145,6 +155,33 @@ def whole_cycles(length: int, period: float, most: int, lags: Ints) -> int:
 
 
 @kernel
+def distance(work: Floats, window: int, one: int, other: int) -> float:
+    """Between the stretches that begin at these steps."""
+    total, weights = splat(0.0), work[:, :window]
+    for i in range(0, window, WIDTH):
+        apart = abs(load(work, VALUES, one + i) - load(work, VALUES, other + i))
+        total = multiply_add(load(weights, WEIGHTS, i), apart, total)
+    return float(add_up(total))
+
+
+@kernel
+def find_distances(work: Floats, window: int, last: int) -> None:
+    """The `distance` from the last stretch to each before it, in four sums that overlap."""
+    for k in range(0, last, 4 * WIDTH):
+        first = second = third = fourth = splat(0.0)
+        for i in range(window):
+            value, weight, t = pick(work, VALUES, last + i), pick(work, WEIGHTS, i), k + i
+            first = multiply_add(weight, abs(load(work, VALUES, t) - value), first)
+            second = multiply_add(weight, abs(load(work, VALUES, t + WIDTH) - value), second)
+            third = multiply_add(weight, abs(load(work, VALUES, t + 2 * WIDTH) - value), third)
+            fourth = multiply_add(weight, abs(load(work, VALUES, t + 3 * WIDTH) - value), fourth)
+        store(work, SPARE, k, first)
+        store(work, SPARE, k + WIDTH, second)
+        store(work, SPARE, k + 2 * WIDTH, third)
+        store(work, SPARE, k + 3 * WIDTH, fourth)
+
+
+@kernel
 def analogues(y: Floats, period: float, memory: float, work: Floats, lags: Ints) -> int:
     """The lags of the stretches most like the last one, at the same phase if there is a `period`.
 
@@ -152,19 +189,20 @@ def analogues(y: Floats, period: float, memory: float, work: Floats, lags: Ints)
     """
     window = int(min(3.0 * memory, 48.0, y.size // 3))
     ends, distances = y.size - window, work[SPARE]  # stretch k ends before step k + window
-    for k in range(0, ends, WIDTH):
-        total, weight = splat(0.0), 1.0
-        for i in range(window):
-            total = total + weight * abs(load(work, VALUES, k + window - 1 - i) - y[y.size - 1 - i])
-            weight *= 1.0 - 1.0 / memory
-        store(work, SPARE, k, total)
-    count, found, step = 0, 0, max(period, 1.0)
-    while (found + 1) * step + 0.5 <= ends:
-        found += 1
+    count, step, weight = 0, max(period, 1.0), 1.0
+    for i in range(window):
+        work[WEIGHTS, window - 1 - i], weight = weight, weight * (1.0 - 1.0 / memory)
+    found = int((ends - 0.5) / step)
     most = min(COPIES, (found + 2) // 3 if period else found // 12)
+    if not period:
+        find_distances(work, window, ends)
     for cycle in range(1, found + 1 if most else 0):
         lag = int(cycle * step + 0.5)
+        if period:
+            distances[ends - lag] = distance(work, window, ends - lag, ends)
         here = distances[ends - lag]
+        if count == most and here >= distances[ends - lags[most - 1]]:
+            continue
         if not period and not (  # of stretches that overlap, only the best counts
             2 < lag < ends and distances[ends - lag - 1] >= here < distances[ends - lag + 1]
         ):
