@@ -214,8 +214,7 @@ class Model(Forecaster):
             known = ", ".join(map(repr, core.features)) or "none"
             problem = f"regressor {unknown[0]!r} was never learned from, so it is left out"
             warnings.warn(f"{problem}; the model has {known}", stacklevel=2)
-        path = core.forecast(horizon, rows, level)
-        steps = [_by_name(core.series, rows, with_interval) for rows in path]
+        steps = _by_step(core.series, core.forecast(horizon, rows, level), with_interval)
         return [step.get(_checks.SCALAR) for step in steps] if core.scalar else steps
 
     def score_one(self, y: Values | float | None, x: Features = None) -> float:
@@ -419,3 +418,12 @@ def _by_name(series: list[Name], rows: Floats, with_interval: bool) -> dict[Name
         for name in itertools.compress(series, map(isnan, means)):
             del answer[name]
     return answer
+
+
+def _by_step(series: list[Name], path: Floats, with_interval: bool) -> list[dict[Name, object]]:
+    if np.isnan(path[:, MEAN]).any():
+        return [_by_name(series, rows, with_interval) for rows in path]
+    columns = path.swapaxes(0, 1)[: 4 if with_interval else 1]
+    means, *others = (column.ravel().tolist() for column in columns)
+    cells = map(_as_interval, zip(means, *others, strict=True)) if others else iter(means)
+    return [dict(zip(series, cells, strict=False)) for _ in range(len(path))]
