@@ -11,6 +11,7 @@ import optax
 from streamfill._auto.pretrained import features, network
 from streamfill._auto.pretrained.network import CHANCES, KNOTS
 
+from . import network as differentiable
 from .examples import as_description, examples
 
 HIDDEN, BRIEF, WHOLE, STEP, BATCH = 64, 12, 96, 24, 256
@@ -19,7 +20,7 @@ EMPHASIS = np.array([0.3, 0.4, 0.5, 0.7])  # of each quantile's loss, beside the
 
 
 def first_weights(arrays, random):
-    inputs = network.inputs(np, as_description([array[:1] for array in arrays]))[0].shape[-1]
+    inputs = differentiable.inputs(np, as_description([array[:1] for array in arrays]))[0].shape[-1]
     sizes = {
         "first": (inputs, HIDDEN),
         "second": (HIDDEN, HIDDEN),
@@ -47,7 +48,7 @@ def forecast(weights, batch):
     horizons = batch[-3]
     shares = jnp.asarray(network.between_knots(np.arange(1, KNOTS[-1] + 1))).T
     shares = shares[horizons.astype(int) - 1].swapaxes(1, 2)
-    return network.forecast(jnp, weights, as_description(batch), horizons[:, None], shares)
+    return differentiable.forecast(jnp, weights, as_description(batch), horizons[:, None], shares)
 
 
 def squared_loss(weights, batch):

@@ -7,18 +7,19 @@ import pytest
 from streamfill import Auto, _parts
 from streamfill._api.model import core_of
 from streamfill._auto.inputs import history
-from streamfill._auto.pretrained import features, views
+from streamfill._auto.pretrained import features, network, steps, views
 from streamfill._jit import pin
 from tests.series.feeds import drift
+from training import network as differentiable
 from training.examples import examples
 
 random = np.random.default_rng
 
 
-def ahead(values, steps, **options):
+def ahead(values, horizon, **options):
     model = Auto(**options)
     model.fill_many(values)
-    return np.array(model.forecast(steps))
+    return np.array(model.forecast(horizon))
 
 
 def recorded(model):
@@ -67,6 +68,36 @@ def test_a_shorter_history_is_described_as_it_is_alone():
     both, alone = features.describe(values, 7, 5)[0], features.describe(values[1:, 150:], 7, 5)[0]
     for among, single in zip(both, alone, strict=True):
         np.testing.assert_allclose(among[1], single[0])
+
+
+@pytest.mark.parametrize("horizon", [1, 13, 200])
+@pytest.mark.parametrize("period", [0, 7, 24.5])
+def test_the_kernels_are_the_network_that_was_trained(period, horizon):
+    """The lengths differ within a batch, and so do the views that apply."""
+    cycle = np.sin(np.arange(900) * 2 * np.pi / (period or 31))
+    values = np.array([drift(seed, 0.95, 900) + seed * cycle for seed in range(10)])
+    values[1::3], values[2::3] = np.maximum(values[1::3], 0), values[2::3] - 50
+    for row, length in zip(values, [900, 5, 30, 400, 6, 6, 5, 5, 60, 900], strict=True):
+        row[:-length] = np.nan
+    known, horizons = features.describe(values, period, horizon)[0], np.arange(1, horizon + 1)
+    weights = {name.replace("_", " "): w for name, w in steps.weights()._asdict().items()}
+    median, distances, excess = differentiable.forecast(
+        np, weights, known, horizons, network.between_knots(horizons)
+    )
+    expected = np.hstack([median[:, None], excess[:, None], distances.reshape(10, -1, horizon)])
+    np.testing.assert_allclose(steps.forecast(known), expected, rtol=1e-5, atol=1e-6)
+
+
+def test_the_analogues_are_the_nearest_stretches_by_a_plain_search():
+    values, window = random(1).normal(size=700), 24
+    known, [unit] = features.describe(values[None], 12, 5)
+    stretches = np.lib.stride_tricks.sliding_window_view(values, window)[::-1]
+    far = np.abs(stretches - stretches[0]) @ (7 / 8) ** np.arange(window)[::-1]
+    dips = [k for k in range(3, len(far) - 1) if far[k + 1] >= far[k] < far[k - 1]]
+    for view, lags in (9, range(12, len(far) - 1, 12)), (10, dips):
+        best = sorted(lags, key=far.__getitem__)[: views.COPIES]
+        followed = np.median([np.resize(values[-lag:], 5) for lag in best], axis=0)
+        np.testing.assert_allclose(known.future[0, view, views.SHAPE] * unit + values[-1], followed)
 
 
 def test_an_analogue_repeats_what_followed_a_like_stretch():

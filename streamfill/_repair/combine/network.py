@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._jit import WIDTH, Lanes, add_up, if_less, kernel, load, parallel_entry, pin, root, store
+from ..._jit import WIDTH, add_up, kernel, load, parallel_entry, pin, root, store
+from ..._numerics.lanes import exponential
 from ..._numerics.linalg import add_product, clear, gather_rows
 from ..._numerics.threads import two_at_a_time
 from ..._types import Floats, Ints
@@ -123,16 +124,6 @@ def forward(copy: Copy, answers: Floats) -> None:
         for k in range(0, count, WIDTH):
             store(shares, cell, k, load(shares, cell, k) * (1.0 / whole))
         answers[cell] = answer / whole
-
-
-@kernel
-def exponential(x: Lanes) -> Lanes:
-    """Within a millionth up to 15, and level past 50. A short series for x / 256 is squared."""
-    x = if_less(x, -50.0, -50.0, if_less(x, 50.0, x, 50.0)) * (1.0 / 256)
-    power = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120)))))
-    for _ in range(8):
-        power = power * power
-    return power
 
 
 @kernel
