@@ -66,9 +66,9 @@ def write_services():
             write_json(new, sample | {"state": state})
 
 
-def write_fleets():
+def write_fleets(bundled):
     """Half way through a feed of fleets and a context, with ticks that are held."""
-    messages, sample = keyed(fleet_feeds(40), random.Random(0)), {}
+    messages, sample = keyed(fleet_feeds(40), random.Random(0), bundled), {}
     for job in Serve, Repair:
         (partition, _), topic = new_partition(job, FLEETS), {}
         for message in messages[: len(messages) // 2]:
@@ -80,10 +80,11 @@ def write_fleets():
     sample["messages"] = [
         [m.value and m.value.decode(), [(n, v.decode()) for n, v in m.headers]] for m in messages
     ]
-    write_json(SAMPLES / f"v{VERSION}.fleets", sample)
+    write_json(SAMPLES / f"v{VERSION}{'-bundles' * bundled}.fleets", sample)
 
 
 if __name__ == "__main__":
     write_models()
     write_services()
-    write_fleets()
+    write_fleets(bundled=False)
+    write_fleets(bundled=True)

@@ -41,6 +41,9 @@ class Fault(NamedTuple):
     reason: str
 
 
+NO_TICK = Fault("unreadable", "it has no tick")
+
+
 def open_registry(options: Service) -> Registry | None:
     if options.schema_registry is None:
         if options.output_format == "avro":
@@ -101,6 +104,14 @@ class Intake:
         ]
         ticks = [self._tick(item, stream, message.timestamp) for item in content]
         return [(tick, source) for tick, source in zip(ticks, origins, strict=True) if tick]
+
+    def one(self, text: bytes, sent: int) -> Checked | Fault:
+        """A tick in plain JSON, as a worker passed it on."""
+        try:
+            content = from_json(text)
+        except ValueError as error:
+            return Fault("unreadable", str(error))
+        return self._tick(content, None, sent) or NO_TICK
 
     def conclude(self) -> None:
         """At the end of a run."""

@@ -233,7 +233,8 @@ class ConsumerLoop:
                 partition.reach(self._connection.position(where))
             latest, fetched = self._ends[where].latest, self._connection.consumer.highwater(where)
             end = max(latest[1] if latest else -1, -1 if fetched is None else fetched)
-            lags[where.partition] = None if end < 0 else max(end - partition.offset, 0)
+            lag = math.ceil(max(end - partition.offset, 0) * partition.merger.density)
+            lags[where.partition] = None if end < 0 else lag
         troubles = {w.partition: why for w in self._held.mine if (why := self._trouble(w))}
         for number in troubles.keys() - {where.partition for where in self._held.setbacks}:
             warn_once("a partition's leader does not answer; the others go on", partition=number)

@@ -33,6 +33,7 @@ from ..jobs.intake import Fault, Origin
 from ..jobs.rules import Rules
 from ..jobs.sorting import Sorter
 from ..state.bookmark import Bookmark
+from ..state.bundling import Bundler, line_of
 from ..state.merging import Place, label_of
 from ..state.outbox import Outbox, headers_of
 from ..state.pacing import LARGEST_COMMIT, LONGEST_TURN
@@ -60,11 +61,16 @@ class AllToOne(RangePartitionAssignor):  # type: ignore[misc]
         return {member.member_id: given if member is chosen else nothing for member in members}
 
 
+def is_plain(rules: Rules, sources: Sequence[str]) -> bool:
+    """Whether an earlier release could be among the workers. It reads no bundles."""
+    return not (rules.has_fleets or rules.contexts or sources[1:])
+
+
 def assignors(rules: Rules, sources: list[str]) -> list[object]:
     """The group admits only workers that would send a tick to the same place."""
     name = f"streamfill-{zlib.crc32(f'{rules.routing} {sorted(sources)}'.encode()):x}"
     shared = type("Shared", (RoundRobinPartitionAssignor,), {"name": name})
-    return [shared] if rules.has_fleets or rules.contexts or sources[1:] else [shared, AllToOne]
+    return [shared, AllToOne] if is_plain(rules, sources) else [shared]
 
 
 class _Parsed(NamedTuple):
@@ -156,7 +162,9 @@ class Rekeyer:
         self._ahead = collections.deque[float]()  # the times of ticks that may still be held
         self._queues: list[_Queue] = []
         self._merged: list[Outgoing] = []  # in the order of their times
-        self._size = 0
+        self._size, topics = 0, connection.topics
+        self._bundler = Bundler(topics.input, connection.shapes.limits[topics.input])
+        self._bundling = not is_plain(sorter.rules, topics.sources)
 
     def run(self) -> None:
         """A registry that is down ends it, and the next starts from the last commit."""
@@ -173,6 +181,7 @@ class Rekeyer:
                 with contextlib.closing(Scanner(connection)) as scanner:
                     self._queues = [self._queue(where, scanner) for where in mine]
                 self._merged, self._size = [], 0
+                self._bundler.drain()
                 for queue in self._queues:
                     connection.go_to(queue.where, queue.read)
                 self._metrics.rekey_trouble = None
@@ -310,30 +319,36 @@ class Rekeyer:
             if fault := tick if isinstance(tick, Fault) else self._send(queue, tick, origin):
                 self._metrics.count("rejected", fault.kind)
                 outbox.reject(origin, *fault, keyed=False)
-            self._merged += outbox.messages
-            self._size += outbox.size
-            outbox.clear()
+            if outbox.messages:
+                self._merged += outbox.messages
+                self._size += outbox.size
+                outbox.clear()
         queue.waiting.popleft()
 
     def _send(self, queue: _Queue, tick: Checked, origin: Origin) -> Fault | None:
         outbox, rules = queue.outbox, self._sorter.rules
         shared = tick.stream in rules.contexts
         place = Place(queue.label, origin.offset, queue.passed, tick.fleet, shared)
-        headers = [*headers_of(origin), place.header(), outbox.origin_header(origin)]
         try:
             key = (tick.stream if shared else rules.home(tick)).encode()
         except ValueError as error:
             return Fault("refused", explain(error))
-        if said := outbox.publish(outbox.topics.input, key, value := as_json(tick), headers):
+        if self._bundling:
+            line = line_of(place, outbox.number, origin, as_json(tick))
+            partitions = outbox.partitions(outbox.topics.input, None if shared else key)
+            said = self._bundler.add(line, partitions)
+            self._size += len(line) * len(partitions)
+        else:
+            headers = [*headers_of(origin), place.header(), outbox.origin_header(origin)]
+            said = outbox.publish(outbox.topics.input, key, as_json(tick), headers)
+        if said:
             return Fault("refused", said)
-        if shared:
-            outbox.clear()
-            outbox.broadcast(outbox.topics.input, key, value, headers)
         self._ahead.append(queue.passed)
         return None
 
     def _commit(self) -> None:
         more, first = {}, self._connection.sources[0]
+        self._merged += self._bundler.drain()
         if self._marker:
             self._hear_others()
             sources = self._others | {queue.where: queue.progress for queue in self._queues}

@@ -53,6 +53,7 @@ class KeptStreams(dict[str, KeptStream]):
         self.busy: dict[str, Arrears] = {}  # in the order of their turns
         self.touched: set[str] = set()  # those whose arrears have changed since the last commit
         self.base = 0  # as in the checkpoint
+        self.density = 1.0  # the ticks that an offset stands for
         self._weight = 0  # of the ticks in them
         self._eventful: set[str] = set()
         self._dropped: set[str] = set()
@@ -139,7 +140,8 @@ class KeptStreams(dict[str, KeptStream]):
 
     def _overdue(self, offset: int) -> bool:
         first, since = next(iter(self.unsaved.values()), (offset, time.time()))
-        return offset - first > SNAPSHOT_OFFSETS or time.time() - since > SNAPSHOT_SECONDS
+        ticks = (offset - first) * self.density
+        return ticks > SNAPSHOT_OFFSETS or time.time() - since > SNAPSHOT_SECONDS
 
     def _snapshot(self, name: str, offset: int, item: int) -> None:
         kept, size = self[name], min(PIECE, self._outbox.limits[self._outbox.topics.state])

@@ -11,7 +11,7 @@ import json
 import math
 import zlib
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pydantic_core
 
@@ -21,9 +21,11 @@ from streamfill._types import Json
 from ...messages.encoding import record_json
 from ..client.cluster import Message
 from ..client.producing import Header
-from ..jobs.intake import Fault, Intake, Origin
+from ..jobs.intake import NO_TICK, Fault, Intake, Origin
+from .bundling import BUNDLE_HEADER, facts_of
 
 TICK_HEADER, MARK_HEADER = "streamfill.merge", "streamfill.mark"
+RECENT = 100  # messages behind the density
 
 
 def label_of(topic: str, identity: str | None, partition: int) -> str:
@@ -39,6 +41,11 @@ class Place(NamedTuple):
     when: float
     fleet: str | None
     early: bool  # whether it is meant to come ahead of its time, as context is
+
+    @classmethod
+    def of(cls, facts: Any) -> Self:
+        source, offset, when, fleet, early = facts[:5]
+        return cls(str(source), int(offset), float(when), fleet and str(fleet), early)
 
     def header(self) -> Header:
         if math.isfinite(self.when):
@@ -57,6 +64,8 @@ class Mark(NamedTuple):
 class Held(NamedTuple):
     place: Place
     message: Message
+    item: int = 0  # in a bundle, and its line there
+    line: bytes | None = None
 
 
 class Released:
@@ -69,13 +78,25 @@ class Released:
         return len(self._held)
 
     def __getitem__(self, item: int) -> tuple[Checked | Fault, Origin]:
-        (place, message), mark = self._held[item], self._mark
-        if not (found := self._intake.ticks(message, None)):
-            return Fault("unreadable", "it has no tick"), Origin(mark, None, "", item=item)
-        tick, (_, key, value, headers, timestamp, _) = found[0]
+        (place, message, _, line), mark = self._held[item], self._mark
+        if line is not None:
+            facts, _, text = line.partition(b"\t")
+            tick, key, value = (
+                self._intake.one(text, message.timestamp),
+                None,
+                text.decode("latin-1"),
+            )
+            headers: Any = [(BUNDLE_HEADER, facts.decode("latin-1"))]
+        elif found := self._intake.ticks(message, None):
+            tick, (_, key, value, headers, _, _) = found[0]
+        else:
+            return NO_TICK, Origin(mark, None, "", item=item)
         if place.fleet and isinstance(tick, Checked):
             tick = tick.in_fleet(place.fleet)
-        return tick, Origin(mark, key, value, headers, timestamp, item)
+        return tick, Origin(mark, key, value, headers, message.timestamp, item)
+
+
+_Heads = dict[str, tuple[int, int]]  # the offset and item of each source's first
 
 
 class Merger:
@@ -84,8 +105,10 @@ class Merger:
     def __init__(self, saved: Json | None = None, base: int = 0) -> None:
         self._queues = collections.defaultdict[str, collections.deque[Held]](collections.deque)
         self._start = saved["from"] - base if saved else 0
-        self._heads = {s: at - base for s, at in saved["heads"].items()} if saved else {}
-        self._history = collections.deque[tuple[int, dict[str, int]]]()  # the heads before marks
+        heads, items = (saved["heads"], saved.get("items", {})) if saved else ({}, {})
+        self._heads = {source: (at - base, items.get(source, 0)) for source, at in heads.items()}
+        self._history = collections.deque[tuple[int, _Heads]]()  # the heads before marks
+        self.density, self._taken = 1.0, 0  # the ticks in a recent message; and the messages
         self._released: tuple[int, list[Held]] = -1, []
 
     def take(self, message: Message) -> list[Held] | None:
@@ -93,10 +116,11 @@ class Merger:
         headers = dict(message.headers[-2:]) if message.headers else {}
         try:
             if text := headers.get(TICK_HEADER):
-                source, offset, when, fleet, early = pydantic_core.from_json(text)
-                place = Place(str(source), int(offset), float(when), fleet and str(fleet), early)
-                if message.offset >= min(self._start, self._heads.get(place.source, math.inf)):
-                    self._queues[place.source].append(Held(place, message))
+                self._hold([Held(Place.of(pydantic_core.from_json(text)), message)])
+                return []
+            if BUNDLE_HEADER in headers:
+                lines = enumerate((message.value or b"").split(b"\n"))
+                self._hold([Held(Place.of(facts_of(line)), message, k, line) for k, line in lines])
                 return []
             if message.offset < self._start:
                 return []
@@ -104,7 +128,7 @@ class Merger:
                 return None
             until, settled = json.loads(text)
             mark = Mark(float(until), {source: int(end) for source, end in settled.items()})
-        except (ValueError, TypeError, AttributeError):  # no worker wrote it
+        except (ValueError, TypeError, AttributeError, KeyError):  # no worker wrote it
             return None
         if self._released[0] != message.offset:
             self._history.append((message.offset, self._firsts()))
@@ -116,12 +140,30 @@ class Merger:
         while self._history and self._history[0][0] < start:
             self._history.popleft()
         heads = self._history[0][1] if self._history else self._firsts()
-        heads = {source: at for source, at in heads.items() if at < start}
-        saved = {"from": start + base, "heads": {s: at + base for s, at in heads.items()}}
-        return min(heads.values(), default=start), saved
+        heads = {source: head for source, head in heads.items() if head[0] < start}
+        saved = {
+            "from": start + base,
+            "heads": {source: at + base for source, (at, _) in heads.items()},
+            "items": {source: item for source, (_, item) in heads.items() if item},
+        }
+        return min(heads.values(), default=(start,))[0], saved
 
-    def _firsts(self) -> dict[str, int]:
-        return {source: queue[0].message.offset for source, queue in self._queues.items() if queue}
+    def _hold(self, ticks: list[Held]) -> None:
+        """Those of one message, but for any that were released before the replay's start."""
+        self._taken += 1
+        self.density += (len(ticks) - self.density) / min(self._taken, RECENT)
+        at = ticks[0].message.offset
+        for held in ticks:
+            source = held.place.source
+            if at >= self._start or (at, held.item) >= self._heads.get(source, (math.inf,)):
+                self._queues[source].append(held)
+
+    def _firsts(self) -> _Heads:
+        return {
+            s: (queue[0].message.offset, queue[0].item)
+            for s, queue in self._queues.items()
+            if queue
+        }
 
     def _release(self, mark: Mark) -> list[Held]:
         """Each source keeps its own order. A settled tick takes all earlier ones with it."""

@@ -1,5 +1,6 @@
 """The messages of one input partition that wait for the next transaction."""
 
+import contextlib
 import functools
 import json
 from collections.abc import Sequence
@@ -12,6 +13,7 @@ from ...prometheus.metrics import Metrics
 from ..client.producing import Header, Outgoing
 from ..client.topics import Shapes, Topics
 from ..jobs.intake import Origin
+from .bundling import BUNDLE_HEADER, facts_of
 from .merging import TICK_HEADER, Place, label_of
 
 # Of a tick in NAME.keyed: the partition, offset, key and place in its array that it first had.
@@ -53,6 +55,11 @@ class Outbox:
         self.size += size
         return None
 
+    def partitions(self, topic: str, key: bytes | None) -> Sequence[int]:
+        """That of a key, or with none all."""
+        count = self._partitions[topic]
+        return range(count) if key is None else (_hashed(key) % count,)
+
     def broadcast(self, topic: str, key: bytes, value: bytes | None, headers: list[Header]) -> None:
         """To each partition."""
         self.messages += [(topic, value, key, headers, k) for k in range(self._partitions[topic])]
@@ -68,15 +75,13 @@ class Outbox:
         self, origin: Origin, kind: str, reason: str, more: Sequence[Header] = (), *, keyed: bool
     ) -> None:
         """The message as it came, with our headers after its own. `keyed` if it was rekeyed."""
-        partition, topic = self.number, self.source
-        if keyed and origin.headers and origin.headers[-1][0] == ORIGIN_HEADER:
-            partition, offset, key, item = json.loads(origin.headers[-1][1] or "")
-            if text := dict(origin.headers).get(TICK_HEADER):
-                source = Place(*json.loads(text.encode("latin-1")))
-                topic = self._sources.get(source.source.partition(".")[0], topic)
-                more = [*[("fleet", str(source.fleet).encode())] * bool(source.fleet), *more]
-            own = [pair for pair in origin.headers[:-1] if pair[0] != TICK_HEADER]
-            origin = origin._replace(offset=offset, key=key, headers=own, item=item)
+        partition, topic, source = self.number, self.source, None
+        if keyed and origin.headers and origin.headers[-1][0] in (ORIGIN_HEADER, BUNDLE_HEADER):
+            with contextlib.suppress(ValueError, TypeError):  # no worker wrote it
+                origin, partition, source = _at_first(origin)
+        if source:
+            topic = self._sources.get(source.source.partition(".")[0], topic)
+            more = [*[("fleet", str(source.fleet).encode())] * bool(source.fleet), *more]
         key, value, headers = (
             as_bytes(origin.key),
             origin.value.encode("latin-1"),
@@ -102,6 +107,24 @@ class Outbox:
         self.messages.append((self.topics.state, value, key, None, self.number))
         self.size += len(value or b"")
         self._metrics.count("state_bytes", by=len(value or b""))
+
+
+def _at_first(origin: Origin) -> tuple[Origin, int, Place | None]:
+    """Of a tick of NAME.keyed: its origin, partition and place before it was passed on."""
+    name, text = origin.headers[-1]
+    if name == BUNDLE_HEADER:
+        facts = facts_of(as_bytes(text) or b"")
+        place, (partition, key, item, own) = Place.of(facts), facts[5:]
+        return (
+            origin._replace(offset=place.offset, key=key, headers=own, item=item),
+            partition,
+            place,
+        )
+    partition, offset, key, item = json.loads(text or "")
+    merged = as_bytes(dict(origin.headers).get(TICK_HEADER))
+    own = [pair for pair in origin.headers[:-1] if pair[0] != TICK_HEADER]
+    origin = origin._replace(offset=offset, key=key, headers=own, item=item)
+    return origin, partition, Place.of(json.loads(merged)) if merged else None
 
 
 @functools.lru_cache(2**14)

@@ -114,7 +114,7 @@ class Partition(Feeder):
         if (released := self.merger.take(message) if merging else None) is None:
             self._released = []
             return self.intake.ticks(message, named)
-        self._released = released
+        self._released, self.streams.density = released, self.merger.density
         return Released(released, self.intake, message.offset)
 
     def _obey(self, source: str, offset: int, known: float = 0.0) -> bool:

@@ -3,13 +3,15 @@
 import json
 import math
 import random
+import time
 
 import pytest
 from streamfill.connectors.kafka.jobs.commands import Command
 from streamfill.connectors.kafka.jobs.intake import Origin
 from streamfill.connectors.kafka.jobs.services import Serve
 from streamfill.connectors.kafka.loop.marking import Marker, Progress
-from streamfill.connectors.kafka.state import store
+from streamfill.connectors.kafka.state import kept, store
+from streamfill.connectors.kafka.state.bundling import LARGEST, Bundler, line_of
 from streamfill.connectors.kafka.state.merging import Mark, Merger, Place
 from streamfill.connectors.kafka.state.pacing import Turn
 
@@ -19,18 +21,25 @@ from tests.support import device_ticks, devices
 SETTINGS = {"step": "1", "fleet_field": "site", "context": "weather", "model": "miw"}
 
 
-def keyed(sources, chance):
+def keyed(sources, chance, bundled=True):
     """As workers of unlike speeds write it, with the marks of one that hears of them late."""
     passed, marker, log = dict.fromkeys(sources, 0), Marker(), []
-    heard = {name: Progress() for name in sources}
+    heard, bundler = {name: Progress() for name in sources}, Bundler("keyed", 3_000)
     while marker.released < sum(map(len, sources.values())):
         name = chance.choice(list(sources))
         for tick in sources[name][passed[name] :][: chance.randrange(40)]:
             early = tick["stream"] == "weather"
             place = Place(name, passed[name], tick["time"] - 2 * early, tick.get("site"), early)
             body = {key: value for key, value in tick.items() if key != "site"}
-            log.append((json.dumps(body).encode(), [place.header()]))
+            if bundled:
+                origin = Origin(passed[name], tick["stream"], "")
+                bundler.add(line_of(place, 0, origin, json.dumps(body).encode()), [0])
+            else:
+                log.append((json.dumps(body).encode(), [place.header()]))
             passed[name] += 1
+        if bundled and chance.random() < 0.3:  # the same worker has another source
+            continue
+        log += [(value, headers) for _, value, _, headers, _ in bundler.drain()]
         if chance.random() < 0.5:
             upcoming = sources[name][min(passed[name], len(sources[name]) - 1)]
             heard[name] = Progress(passed[name], upcoming["time"] - 2 * (name == "weather"))
@@ -46,10 +55,11 @@ def feeds(steps=60):
     return sources | {"weather": weather}
 
 
+@pytest.mark.parametrize("bundled", [False, True])
 @pytest.mark.parametrize("seed", range(5))
-def test_every_tick_is_released_once_and_in_order_of_time(seed):
-    merger = Merger()
-    released = [h.place for m in keyed(feeds(), random.Random(seed)) for h in merger.take(m)]
+def test_every_tick_is_released_once_and_in_order_of_time(seed, bundled):
+    merger, messages = Merger(), keyed(feeds(), random.Random(seed), bundled)
+    released = [held.place for message in messages for held in merger.take(message)]
     assert (
         len({place[:2] for place in released}) == len(released) == sum(map(len, feeds().values()))
     )
@@ -73,8 +83,40 @@ def test_a_forecast_of_tomorrow_takes_no_fresh_tick_with_it():
 
 
 def test_a_header_that_no_worker_wrote_holds_nothing():
-    for name in "streamfill.merge", "streamfill.mark":
+    for name in "streamfill.merge", "streamfill.mark", "streamfill.bundle":
         assert Merger().take(as_message(b"{}", headers=[(name, b"[1")])) is None
+
+
+@pytest.mark.parametrize("value", [b"[1\t{}", b'["a", 1, 2, null, false]\t[', b"\n"])
+def test_a_bundle_that_no_worker_wrote_is_rejected(value):
+    partition, _ = new_partition(Serve, SETTINGS)
+    partition.take(as_message(value, 0, headers=[("streamfill.bundle", b"")]), 0.0)
+    partition.take(as_message(None, 1, headers=[Mark(math.inf, {}).header()]), 0.0)
+    assert len(commit(partition, {})[1]) == 1
+
+
+@pytest.mark.parametrize("limit", [700, 10**6])
+def test_bundles_keep_each_partitions_order_within_the_limit(limit):
+    chance, bundler, sent = random.Random(0), Bundler("keyed", limit), {0: [], 1: [], 2: []}
+    for k in range(900):
+        line, partitions = b"%d" % k * chance.randrange(1, 200), chance.choice([[0], [2], range(3)])
+        assert bundler.add(line, partitions) is None
+        for partition in partitions:
+            sent[partition].append(line)
+    assert "too large for keyed" in bundler.add(bytes(limit), [0])
+    messages = bundler.drain()
+    assert min(limit, LARGEST) * 0.8 < max(len(m[1]) for m in messages) <= min(limit, LARGEST)
+    for partition, lines in sent.items():
+        assert b"\n".join(m[1] for m in messages if m[4] == partition).split(b"\n") == lines
+    assert not bundler.drain()
+
+
+def test_snapshots_fall_due_by_the_ticks_in_bundles(monkeypatch):
+    monkeypatch.setattr(kept, "SNAPSHOT_OFFSETS", 200)
+    partition, messages = new_partition(Serve, SETTINGS)[0], keyed(feeds(), random.Random(0))
+    for message in messages:
+        partition.take(message, time.time())
+    assert len(messages) < 200 and partition.streams.need_saving(partition.offset)
 
 
 def serve(messages, chance=None, commands=()):
@@ -105,9 +147,10 @@ def without_forecasts(records):
     return [(r["stream"], r["time"], r["values"], r["filled"]) for r in records]
 
 
+@pytest.mark.parametrize("bundled", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_a_restore_at_any_point_changes_no_record(seed):
-    messages = keyed(feeds(), random.Random(seed))
+def test_a_restore_at_any_point_changes_no_record(seed, bundled):
+    messages = keyed(feeds(), random.Random(seed), bundled)
     ends = dict.fromkeys(feeds(), 60)
     commands = [*Command("reset", "fleet/a", "d2", ends=ends).pieces()]
     calm = serve(messages, commands=commands)
@@ -135,3 +178,22 @@ def test_a_tick_that_was_passed_on_is_rejected_under_its_first_key_and_place(key
     outbox.reject(Origin(90, "fleet/all", "{}", texts), "late", "why", keyed=True)
     ((_, _, found, told, _),) = outbox.messages
     assert (found, dict(told)["offset"]) == (key and key.encode("latin-1"), b"7")
+
+
+@pytest.mark.parametrize("key", [None, "d\xe9vice\t\xff\n"])
+@pytest.mark.parametrize("when", [5, -math.inf])
+def test_a_tick_of_a_bundle_is_rejected_as_it_first_came(key, when):
+    (partition, outbox), bundler = new_partition(Serve, SETTINGS), Bundler("keyed", 3_000)
+    origin, tick = (
+        Origin(7, key, "", [("trace", "\x00\xfe"), ("null", None)], 0, 2),
+        b'{"time": []}',
+    )
+    bundler.add(line_of(Place("a.3", 7, when, "s\xfcd", False), 3, origin, tick), [0])
+    ((_, value, _, headers, _),) = bundler.drain()
+    partition.take(as_message(value, 0, headers=headers), 0.0)
+    partition.take(as_message(None, 1, headers=[Mark(math.inf, {}).header()]), 0.0)
+    ((_, found, found_key, told, _),) = outbox.messages
+    assert (found, found_key) == (tick, key and key.encode("latin-1"))
+    assert told[:2] == [("trace", b"\x00\xfe"), ("null", b"")]
+    places = [dict(told)[name].decode() for name in ("partition", "offset", "item", "fleet")]
+    assert places == ["3", "7", "2", "s\xfcd"]
