@@ -10,6 +10,7 @@ BACKLOG, PORTION = 5_000, 2_000  # messages; and those of one poll, with such a 
 FULL = 0.75  # of the largest commit. A poll that does not fit into the rest is fetched twice
 LONGEST_TURN = 1.0  # seconds of work between two polls
 SPARE = 0.05  # of the time
+REST, LONGEST_REST = 0.0004, 1.0  # seconds between two rounds of a partition's timers, by stream
 
 
 class Turn(NamedTuple):

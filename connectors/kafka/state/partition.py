@@ -22,7 +22,7 @@ from .feeding import Feeder
 from .merging import Held, Merger, Released, label_of
 from .obeying import obey_next
 from .outbox import Outbox
-from .pacing import ENDLESS, Turn
+from .pacing import ENDLESS, LONGEST_REST, REST, Turn
 
 _Ticks: TypeAlias = list[tuple[Checked | Fault, Origin]] | Released
 
@@ -43,6 +43,7 @@ class Partition(Feeder):
         self._obeyed = self._blocked = False  # since the last commit; and whether a command waits
         self._waiting: collections.deque[str] = collections.deque()  # for their turn in `pass_time`
         self._young = collections.OrderedDict[str, None]()  # and those whose turn takes long
+        self._round = -math.inf  # when the last one of those turns began
 
     @property
     def changed(self) -> bool:
@@ -169,7 +170,8 @@ class Partition(Feeder):
         """Give streams their turn until the deadline. Returns whether all have had one.
 
         Unless it is `behind`, every tick that was there at `now` has been taken. Young streams
-        learn anew for each record, so they have their own queue, and half of the time.
+        learn anew for each record, so they have their own queue, and half of the time. Past a
+        hundred streams there is a rest between two rounds, or looking at them would fill a core.
         """
 
         def may_go_on(until: float) -> bool:
@@ -178,7 +180,9 @@ class Partition(Feeder):
         if self.item:
             return False
         self._heed_notices(now, 0.0 if behind else now)
-        self._turn, self._waiting = turn, self._waiting or collections.deque(self.streams)
+        self._turn, rest = turn, min(REST * (len(self.streams) - 100), LONGEST_REST)
+        if not self._waiting and (last or not 0.0 <= now - self._round < rest):
+            self._round, self._waiting = now, collections.deque(self.streams)
         if self.commands.waiting and not self._obey("", -1, 0.0 if behind else now):
             return False
         halfway = (time.monotonic() + deadline) / 2 if self._young else deadline

@@ -67,6 +67,18 @@ def test_small_turns_and_restores_change_no_record(job, more, seed, monkeypatch)
     assert sorted(m.headers[:5] for m in rejected) == sorted(m.headers[:5] for m in refused)
 
 
+def test_the_timers_of_many_streams_rest_between_rounds_but_for_the_last(monkeypatch):
+    (partition, _), now = new_partition(Serve, {"step": "1m", "model": "miw"}), int(time.time())
+    for message in as_messages([tick(f"s{k}", now) for k in range(1_100)]):
+        partition.take(message, now)
+    turns, counts = [], []
+    monkeypatch.setattr(partition, "_pass_time", lambda name, *_, **__: turns.append(name))
+    for later, last in (0, False), (0.3, False), (0.5, False), (0.6, True), (-9, False):
+        assert partition.pass_time(now + later, math.inf, last=last)
+        counts.append(len(turns) / 1_100)
+    assert counts == [1, 1, 2, 3, 4]
+
+
 def test_a_timer_that_closes_many_slots_stops_at_the_end_of_its_turn():
     now, settings, topic = int(time.time()), {"step": "1s", "model": "miw", "max_gap": 90}, {}
     (partition, _), records = new_partition(Serve, settings), []
