@@ -84,9 +84,9 @@ class Bare:
 
 
 class Served:
-    def __init__(self, site, *flags, job="serve", until='"restored"'):
+    def __init__(self, site, *flags, job="serve", until='"restored"', step="1"):
         self.site, self.port, self.job = site, free_port(), job
-        flags = "--step", "1", "--commit-interval", INTERVAL, *flags
+        flags = "--step", step, "--commit-interval", INTERVAL, *flags
         status = "--metrics-port", self.port, "--metrics-host", "127.0.0.1"
         self.process = site.start(job, "--session-timeout", "120", *flags, *status)
         eventually(lambda: until in self.process.log(), 600)
@@ -294,6 +294,32 @@ def many_streams(broker, folder, streams=10_000, rounds=4, steps=25):
     site.close(quietly=True)
 
 
+def at_their_pace(broker, folder, history=5):
+    """Each stream ticks once a minute by the wall clock, and they are spread over the minute."""
+
+    def send(site, message, minute):
+        at = time.strftime('"%Y-%m-%dT%H:%M:00Z"', time.gmtime(60 * minute)).encode()
+        site.send_raw(re.sub(rb"\d+", at, message[0], count=1), message[1])
+
+    for streams, partitions in (100, 1), (10_000, 6):
+        site = Deployment(broker.address, folder, partitions)
+        now = int(time.time() // 60)
+        for step in range(history):
+            for message in messages(streams, [step]):
+                send(site, message, now - history + 1 + step)
+        (worker := Served(site, "--period", "24", step="1m")).await_ticks(streams * history)
+        time.sleep(-time.time() % 60)
+        start, before = time.time(), worker.processor_seconds()
+        for k, message in enumerate(messages(streams, [history])):
+            time.sleep(max(start + 55 * k / streams - time.time(), 0))
+            send(site, message, int(start // 60))
+        time.sleep(max(start + 60 - time.time(), 0))
+        share = (worker.processor_seconds() - before) / (time.time() - start)
+        assert not worker.metric("rejected_messages_total")
+        print(f"{streams:,} streams with a tick a minute take {share:.2f} of a core")
+        site.close(quietly=True)
+
+
 def main(parts):
     with tempfile.TemporaryDirectory() as folder:
         broker = Broker(folder, free_port(), tuned=True)
@@ -303,7 +329,7 @@ def main(parts):
                 if model in parts:
                     throughput(broker, folder, model, target)
             named = {"repair": repairs, "scale": scale_out, "fleets": fleets, "many": many_streams}
-            for name, part in named.items():
+            for name, part in (named | {"pace": at_their_pace}).items():
                 if name in parts:
                     part(broker, folder)
         finally:
@@ -314,4 +340,4 @@ if __name__ == "__main__":
     if len(sys.argv) == 6:
         forward(*sys.argv[1:3], *map(int, sys.argv[3:5]), float(sys.argv[5]))
     else:
-        main(sys.argv[1:] or ["miw", "auto", "repair", "scale", "fleets", "many"])
+        main(sys.argv[1:] or ["miw", "auto", "repair", "scale", "fleets", "many", "pace"])

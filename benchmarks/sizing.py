@@ -33,13 +33,16 @@ def main():
         partition, start = worked(*case), time.process_time()  # and what streams share is made
         partition.pass_time(0.0, math.inf, last=True)
         seconds = (time.process_time() - start) / STREAMS
+        start = time.process_time()
+        partition.save(thorough=True)
+        saving = (time.process_time() - start) / STREAMS
         partition = worked(*case, tracemalloc.start)
         gc.collect()
         memory, snapshot = tracemalloc.get_traced_memory()[0], partition.stream("s0").to_bytes()
         tracemalloc.stop()
         print(
             f"{name}: {memory / STREAMS / 1000:,.0f} kB, a snapshot of {len(snapshot) / 1000:.1f} "
-            f"kB, and {1000 * seconds:.1f} ms of a core to answer once more"
+            f"kB in {1000 * saving:.1f} ms, and {1000 * seconds:.1f} ms to answer once more"
         )
 
 
