@@ -88,6 +88,18 @@ def test_the_kernels_are_the_network_that_was_trained(period, horizon):
     np.testing.assert_allclose(steps.forecast(known), expected, rtol=1e-5, atol=1e-6)
 
 
+def test_a_wild_history_leaves_nothing_behind_in_the_scratch():
+    def forecast(values):
+        return steps.forecast(features.describe(values, 5, 9)[0])
+
+    tame, wild = random(0).normal(size=(2, 200)), random(1).normal(size=(3, 300))
+    short, wild[0, -9], wild[1, 9], wild[2] = tame[:, :5].copy(), np.inf, -np.inf, np.nan
+    for values in tame, short:
+        before = forecast(values)
+        assert np.isnan(forecast(wild)).any(axis=(1, 2)).all()
+        np.testing.assert_array_equal(forecast(values), before)
+
+
 def test_the_analogues_are_the_nearest_stretches_by_a_plain_search():
     values, window = random(1).normal(size=700), 24
     known, [unit] = features.describe(values[None], 12, 5)

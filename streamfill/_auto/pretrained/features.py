@@ -81,7 +81,7 @@ def _describe(
     end = histories.shape[1]
     for j in range(histories.shape[0]):
         first = 0
-        while math.isnan(histories[j, first]):
+        while first < end - 2 and math.isnan(histories[j, first]):
             first += 1
         y, facts = work.rows[VALUES][: end - first], found.facts[j]
         units[j] = standardise(histories[j][first:], y)

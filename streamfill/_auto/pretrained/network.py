@@ -111,7 +111,7 @@ def run(weights: Weights, known: Description, start: int, count: int, units: Uni
     """The layers, for so many series from `start`."""
     briefs, whole, size = units.briefs[:count], units.whole[:count], weights.brief.shape[1]
     first, third, context = units.first[:count], units.third[:count], units.context[:count]
-    clear(briefs[:, 1:])
+    clear(units.scales[:, :])
     for v in range(VIEWS):
         second = units.second[v][:count]
         clear(second[:, 1:])

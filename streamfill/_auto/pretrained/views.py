@@ -158,8 +158,9 @@ def whole_cycles(length: int, period: float, most: int, lags: Ints) -> int:
 def distance(work: Floats, window: int, one: int, other: int) -> float:
     """Between the stretches that begin at these steps."""
     total, weights = splat(0.0), work[:, :window]
+    first, second = work[:, one : one + window], work[:, other : other + window]
     for i in range(0, window, WIDTH):
-        apart = abs(load(work, VALUES, one + i) - load(work, VALUES, other + i))
+        apart = abs(load(first, VALUES, i) - load(second, VALUES, i))
         total = multiply_add(load(weights, WEIGHTS, i), apart, total)
     return float(add_up(total))
 
