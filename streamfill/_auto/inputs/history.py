@@ -86,15 +86,9 @@ def write_out(history: History, values: Floats) -> None:
             if step < 0 or not BLOCK < length - t <= LENGTH:
                 values[j, t], t = recalled(history, j, length - t), t + 1
                 continue
-            ends, codes = (
-                history.ranges[j, step // BLOCK % BLOCKS],
-                history.codes[j][step % LENGTH :],
-            )
-            count, low, quantum = (
-                min(BLOCK - step % BLOCK, length - BLOCK - t),
-                ends[LOW],
-                ends[QUANTUM],
-            )
+            ends = history.ranges[j, step // BLOCK % BLOCKS]  # `recalled`, a block at a time
+            low, quantum, codes = ends[LOW], ends[QUANTUM], history.codes[j][step % LENGTH :]
+            count = min(BLOCK - step % BLOCK, length - BLOCK - t)
             for k in range(count):
                 values[j, t + k] = low + quantum * codes[k]
             t += count
