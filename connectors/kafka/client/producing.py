@@ -19,6 +19,10 @@ Header = tuple[str, bytes | None]
 Outgoing = tuple[str, bytes | None, bytes | None, list[Header] | None, int]
 
 
+def too_large(size: int, topic: str) -> str:
+    return f"its record of {size:,} bytes is too large for {topic} (max.message.bytes)"
+
+
 def send_all(producer: Client, messages: Iterable[Outgoing]) -> Iterator[Client]:
     """Each partition's in their order. Yields futures, which all succeed if all were written."""
     queues = collections.defaultdict[tuple[str, int], collections.deque[Outgoing]](

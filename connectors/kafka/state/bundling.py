@@ -12,18 +12,22 @@ from typing import Any
 import pydantic_core
 
 from ...messages.encoding import record_json
-from ..client.producing import Outgoing
+from ..client.producing import Outgoing, too_large
 from ..jobs.intake import Origin
 
 BUNDLE_HEADER = "streamfill.bundle"
 LARGEST, FRAME = 2**15, 100  # bytes of a bundle, unless one tick has more; and around its value
 
 
+def facts_json(facts: tuple[Any, ...]) -> bytes:
+    """They begin with a `Place`. Only `json` writes its time if that is infinite."""
+    return record_json(facts) if math.isfinite(facts[2]) else json.dumps(facts).encode()
+
+
 def line_of(place: tuple[Any, ...], partition: int, origin: Origin, tick: bytes) -> bytes:
     """The facts are its `Place`, and the partition, key, item and headers that it first had."""
     facts = *place, partition, origin.key, origin.item, origin.headers
-    text = record_json(facts) if math.isfinite(place[2]) else json.dumps(facts).encode()
-    return b"%b\t%b" % (text, tick)
+    return b"%b\t%b" % (facts_json(facts), tick)
 
 
 def facts_of(line: bytes) -> Any:
@@ -40,9 +44,7 @@ class Bundler:
     def add(self, line: bytes, partitions: Iterable[int]) -> str | None:
         """Returns what is wrong, if it can't be sent."""
         if (size := len(line)) > self._limit:
-            return (
-                f"its record of {size:,} bytes is too large for {self._topic} (max.message.bytes)"
-            )
+            return too_large(size, self._topic)
         for partition in partitions:
             self._lines[partition].append(line)
         return None

@@ -18,11 +18,10 @@ import pydantic_core
 from streamfill._engine.ticks import Checked
 from streamfill._types import Json
 
-from ...messages.encoding import record_json
 from ..client.cluster import Message
 from ..client.producing import Header
 from ..jobs.intake import NO_TICK, Fault, Intake, Origin
-from .bundling import BUNDLE_HEADER, facts_of
+from .bundling import BUNDLE_HEADER, facts_json, facts_of
 
 TICK_HEADER, MARK_HEADER = "streamfill.merge", "streamfill.mark"
 RECENT = 100  # messages behind the density
@@ -48,9 +47,7 @@ class Place(NamedTuple):
         return cls(str(source), int(offset), float(when), fleet and str(fleet), early)
 
     def header(self) -> Header:
-        if math.isfinite(self.when):
-            return TICK_HEADER, record_json(tuple(self))
-        return TICK_HEADER, json.dumps(self).encode()
+        return TICK_HEADER, facts_json(tuple(self))
 
 
 class Mark(NamedTuple):
@@ -81,11 +78,8 @@ class Released:
         (place, message, _, line), mark = self._held[item], self._mark
         if line is not None:
             facts, _, text = line.partition(b"\t")
-            tick, key, value = (
-                self._intake.one(text, message.timestamp),
-                None,
-                text.decode("latin-1"),
-            )
+            tick = self._intake.one(text, message.timestamp)
+            key, value = None, text.decode("latin-1")
             headers: Any = [(BUNDLE_HEADER, facts.decode("latin-1"))]
         elif found := self._intake.ticks(message, None):
             tick, (_, key, value, headers, _, _) = found[0]

@@ -10,7 +10,7 @@ from kafka.partitioner import murmur2
 from ...messages.encoding import record_json
 from ...notices.logs import warn_once
 from ...prometheus.metrics import Metrics
-from ..client.producing import Header, Outgoing
+from ..client.producing import Header, Outgoing, too_large
 from ..client.topics import Shapes, Topics
 from ..jobs.intake import Origin
 from .bundling import BUNDLE_HEADER, facts_of
@@ -50,7 +50,7 @@ class Outbox:
         """Returns what is wrong, if it can't be sent."""
         size = len(key) + len(value) + (_size(headers) if headers else 0)
         if size > self.limits[topic]:
-            return f"its record of {size:,} bytes is too large for {topic} (max.message.bytes)"
+            return too_large(size, topic)
         self.messages.append((topic, value, key, headers, _hashed(key) % self._partitions[topic]))
         self.size += size
         return None
@@ -115,11 +115,8 @@ def _at_first(origin: Origin) -> tuple[Origin, int, Place | None]:
     if name == BUNDLE_HEADER:
         facts = facts_of(as_bytes(text) or b"")
         place, (partition, key, item, own) = Place.of(facts), facts[5:]
-        return (
-            origin._replace(offset=place.offset, key=key, headers=own, item=item),
-            partition,
-            place,
-        )
+        origin = origin._replace(offset=place.offset, key=key, headers=own, item=item)
+        return origin, partition, place
     partition, offset, key, item = json.loads(text or "")
     merged = as_bytes(dict(origin.headers).get(TICK_HEADER))
     own = [pair for pair in origin.headers[:-1] if pair[0] != TICK_HEADER]
